@@ -4,10 +4,10 @@ import { dirname, join, relative, sep } from 'node:path';
 
 const LAYERS = [
   ['cli', 'index.ts'],
-  ['library'],
+  ['library', 'import'],
   ['server', 'pastebin'],
   ['gateway'],
-  ['login'],
+  ['portal'],
   ['schemes', 'handlers', 'editing'],
   ['backends', 'state'],
   ['config'],
@@ -18,7 +18,7 @@ const LAYERS = [
   ['clock.ts', 'errors.ts', 'eventually.ts', 'identity.ts', 'kept.ts', 'limits.ts'],
 ];
 /** The pastebin knows the gateway only over HTTP. */
-const NOT_FOR_PASTEBIN = /^(?:gateway|login|schemes|handlers|backends)\b/;
+const NOT_FOR_PASTEBIN = /^(?:gateway|portal|schemes|handlers|backends)\b/;
 const root = process.argv[2] ?? 'src';
 const layerOf = (file) => LAYERS.findIndex((names) => names.includes(file.split(sep)[0]));
 

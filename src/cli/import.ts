@@ -1,5 +1,5 @@
-import { importLighttpd } from '../config/lighttpd/import.ts';
 import { formatProblem } from '../config/problem.ts';
+import { importLighttpd } from '../import/lighttpd/import.ts';
 import { say } from './output.ts';
 
 export function lighttpd(file: string): void {

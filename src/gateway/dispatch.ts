@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { GateRequest } from '../http/request.ts';
-import type { Invite } from '../login/invitation.ts';
-import { OWN_PREFIX } from '../login/own-urls.ts';
+import { OWN_PREFIX } from '../portal/portal.ts';
+import type { Invite } from '../portal/sign-in/prompt.ts';
 import { refusal } from '../reasons.ts';
 import { type Decision, decide } from './decide.ts';
 import type { GateExchange } from './exchange.ts';

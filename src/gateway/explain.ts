@@ -3,7 +3,7 @@ import type { Config } from '../config/config.ts';
 import type { Conditions, RouteConfig } from '../config/route-config.ts';
 import { formatNetwork } from '../http/networks.ts';
 import type { GateRequest } from '../http/request.ts';
-import { OWN_PREFIX } from '../login/own-urls.ts';
+import { OWN_PREFIX } from '../portal/portal.ts';
 import { REASONS, type Reason, type Refusal } from '../reasons.ts';
 import { type BackendOpener, routesAssuming } from './assume.ts';
 import { failedCondition } from './conditions.ts';

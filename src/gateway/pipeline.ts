@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { RewriteConfig } from '../config/route-config.ts';
-import { OWN_PREFIX, type OwnUrls } from '../login/own-urls.ts';
+import { OWN_PREFIX, type OwnUrls } from '../portal/portal.ts';
 import { refusalFor } from './decide.ts';
 import { askForBody, type Dispatcher } from './dispatch.ts';
 import { GateExchange } from './exchange.ts';

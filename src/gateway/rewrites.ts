@@ -2,7 +2,7 @@ import type { RewriteConfig } from '../config/route-config.ts';
 import { loosePaths } from '../http/loose-paths.ts';
 import { type GateRequest, withUrl } from '../http/request.ts';
 import { fillTemplate, matchesUrl, normalUrl } from '../http/url-template.ts';
-import { OWN_PREFIX } from '../login/own-urls.ts';
+import { OWN_PREFIX } from '../portal/portal.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import { failedCondition } from './conditions.ts';
 

@@ -1,10 +1,10 @@
-import { html } from '../pages/html.ts';
-import { loopCookie } from '../schemes/ticket/loop-cookie.ts';
-import type { Ticket } from '../schemes/ticket/ticket.ts';
-import type { OidcFlow } from './oidc/flow.ts';
-import { type Methods, seeOther, show } from './reply.ts';
-import { SIGN_OUT_FORM } from './sign-out-form.ts';
-import { headersOf, sessionsOf } from './signed-in.ts';
+import { html } from '../../pages/html.ts';
+import { loopCookie } from '../../schemes/ticket/loop-cookie.ts';
+import type { Ticket } from '../../schemes/ticket/ticket.ts';
+import type { OidcFlow } from '../oidc/flow.ts';
+import { type Methods, seeOther, show } from '../reply.ts';
+import { SIGN_OUT_FORM } from '../sign-out-form.ts';
+import { headersOf, sessionsOf } from '../signed-in.ts';
 
 /** `GET` and `POST /_gate/logout`. The post needs no token, so that any page of the site can have the button. */
 export function logoutPage(tickets: readonly Ticket[], flow: OidcFlow): Methods {

@@ -1,4 +1,4 @@
-import { formatProblem, type Problem } from '../problem.ts';
+import { formatProblem, type Problem } from '../../config/problem.ts';
 import { type Scope, type Surroundings, scopeOf } from './conditionals.ts';
 import { BY_EXTENSION, natureOf } from './directives.ts';
 import type { Imagined } from './explore.ts';

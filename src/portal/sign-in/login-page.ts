@@ -1,14 +1,14 @@
-import { html } from '../pages/html.ts';
-import type { Page } from '../pages/layout.ts';
-import { REASONS, type Refusal, refusal } from '../reasons.ts';
-import type { PasswordChecker } from '../schemes/password-check.ts';
-import type { Ticket } from '../schemes/ticket/ticket.ts';
+import { html } from '../../pages/html.ts';
+import type { Page } from '../../pages/layout.ts';
+import { REASONS, type Refusal, refusal } from '../../reasons.ts';
+import type { PasswordChecker } from '../../schemes/password-check.ts';
+import type { Ticket } from '../../schemes/ticket/ticket.ts';
+import { csrfFor, hasCsrfToken } from '../csrf.ts';
+import type { OidcFlow } from '../oidc/flow.ts';
+import { type PageHandler, seeOther, show, type Visit } from '../reply.ts';
 import { loginAddress, type ReturnAddress } from './addresses.ts';
-import { csrfFor, hasCsrfToken } from './csrf.ts';
-import { ticketChallenge } from './invitation.ts';
-import { countRound } from './loops.ts';
-import type { OidcFlow } from './oidc/flow.ts';
-import { type PageHandler, seeOther, show, type Visit } from './reply.ts';
+import { countRound } from './loop-counter.ts';
+import { ticketChallenge } from './prompt.ts';
 
 const WRONG = 'Wrong user name or password.';
 

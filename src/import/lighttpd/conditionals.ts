@@ -1,6 +1,6 @@
 import { METHODS } from 'node:http';
+import { conditions } from '../../config/schema/conditions.ts';
 import { canonicalAddress } from '../../http/networks.ts';
-import { conditions } from '../schema/conditions.ts';
 import { type Fact, opposite, pathPattern, patternFact } from './facts.ts';
 import { escapeRegex, literalStart, translateRegex } from './regex.ts';
 import type { Block, Conditional } from './syntax.ts';

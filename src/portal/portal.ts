@@ -10,17 +10,17 @@ import { assets } from '../pages/assets.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import type { PasswordChecker } from '../schemes/password-check.ts';
 import type { Ticket } from '../schemes/ticket/ticket.ts';
-import { accountPage, showSignedIn } from './account-page.ts';
-import { returnAddressFor } from './addresses.ts';
-import type { Invite } from './invitation.ts';
-import { loginPage } from './login-page.ts';
-import { logoutPage } from './logout-page.ts';
+import { accountPage, showSignedIn } from './account/account-page.ts';
+import { TokenSection, type TokenServices } from './account/token-section.ts';
+import { type Decide, whoami } from './account/whoami.ts';
 import { OidcFlow } from './oidc/flow.ts';
 import { readBody } from './read-body.ts';
 import { json, type Methods, type Reply } from './reply.ts';
+import { returnAddressFor } from './sign-in/addresses.ts';
+import { loginPage } from './sign-in/login-page.ts';
+import { logoutPage } from './sign-in/logout-page.ts';
+import type { Invite } from './sign-in/prompt.ts';
 import { behindSignIn } from './signed-in.ts';
-import { TokenSection, type TokenServices } from './token-section.ts';
-import { type Decide, whoami } from './whoami.ts';
 
 export const OWN_PREFIX = '/_gate/';
 

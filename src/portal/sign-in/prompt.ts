@@ -1,17 +1,17 @@
-import type { Clock } from '../clock.ts';
-import type { TicketConfig } from '../config/auth-config.ts';
-import type { Exchange } from '../handlers/handler.ts';
-import { quote } from '../http/header-text.ts';
-import type { GateRequest } from '../http/request.ts';
-import { kindOf, originOf } from '../http/request-kind.ts';
-import { html } from '../pages/html.ts';
-import type { Page } from '../pages/layout.ts';
-import type { Refusal } from '../reasons.ts';
+import type { Clock } from '../../clock.ts';
+import type { TicketConfig } from '../../config/auth-config.ts';
+import type { Exchange } from '../../handlers/handler.ts';
+import { quote } from '../../http/header-text.ts';
+import type { GateRequest } from '../../http/request.ts';
+import { kindOf, originOf } from '../../http/request-kind.ts';
+import { html } from '../../pages/html.ts';
+import type { Page } from '../../pages/layout.ts';
+import type { Refusal } from '../../reasons.ts';
+import { SIGN_OUT_FORM } from '../sign-out-form.ts';
 import { addressOf, loginAddress } from './addresses.ts';
-import { COOKIES_BLOCKED, diagnosisPage, likelyCause } from './diagnosis.ts';
-import { LoopCounter } from './loops.ts';
-import { rescuePage } from './rescue.ts';
-import { SIGN_OUT_FORM } from './sign-out-form.ts';
+import { rescuePage } from './form-rescue.ts';
+import { LoopCounter } from './loop-counter.ts';
+import { COOKIES_BLOCKED, diagnosisPage, likelyCause } from './loop-diagnosis.ts';
 
 /** Completes a ticket's refusal with the way in that suits the client. */
 export type Invite = (

@@ -1,8 +1,8 @@
-import type { TicketConfig } from '../config/auth-config.ts';
-import type { GateRequest } from '../http/request.ts';
-import { html } from '../pages/html.ts';
-import type { Page } from '../pages/layout.ts';
-import type { Reason } from '../reasons.ts';
+import type { TicketConfig } from '../../config/auth-config.ts';
+import type { GateRequest } from '../../http/request.ts';
+import { html } from '../../pages/html.ts';
+import type { Page } from '../../pages/layout.ts';
+import type { Reason } from '../../reasons.ts';
 import { addressOf } from './addresses.ts';
 
 export const COOKIES_BLOCKED = 'This browser sends back no cookies. Allow cookies for this site.';

@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../clock.ts';
-import type { TicketConfig } from '../config/auth-config.ts';
-import { cookieValues, LOOP_COOKIE } from '../http/cookies.ts';
-import type { GateRequest } from '../http/request.ts';
-import { loopCookie } from '../schemes/ticket/loop-cookie.ts';
+import type { Clock } from '../../clock.ts';
+import type { TicketConfig } from '../../config/auth-config.ts';
+import { cookieValues, LOOP_COOKIE } from '../../http/cookies.ts';
+import type { GateRequest } from '../../http/request.ts';
+import { loopCookie } from '../../schemes/ticket/loop-cookie.ts';
 import { addressOf } from './addresses.ts';
 
 const REDIRECTS = 3;

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
-import { hides } from '../covering.ts';
-import { readText } from '../files.ts';
-import { ConfigError, type Problem, parseConfig } from '../load.ts';
-import { conditions } from '../schema/conditions.ts';
+import { hides } from '../../config/covering.ts';
+import { readText } from '../../config/files.ts';
+import { ConfigError, type Problem, parseConfig } from '../../config/load.ts';
+import { conditions } from '../../config/schema/conditions.ts';
 import { type Commented, Names, plainData, toYaml } from './document.ts';
 import { type Written, writeFacts } from './facts.ts';
 import { Listeners } from './listeners.ts';

@@ -1,13 +1,13 @@
-import { fromHeaderBytes } from '../http/header-text.ts';
-import { type Html, html } from '../pages/html.ts';
-import type { Page } from '../pages/layout.ts';
-import { timeOf } from '../pages/time.ts';
-import { refusal } from '../reasons.ts';
-import type { Session } from '../state/state.ts';
-import { csrfFor, hasCsrfToken } from './csrf.ts';
-import { seeOther, show, type Visit } from './reply.ts';
-import { SIGN_OUT_FORM } from './sign-out-form.ts';
-import type { SessionPage, SignedIn } from './signed-in.ts';
+import { fromHeaderBytes } from '../../http/header-text.ts';
+import { type Html, html } from '../../pages/html.ts';
+import type { Page } from '../../pages/layout.ts';
+import { timeOf } from '../../pages/time.ts';
+import { refusal } from '../../reasons.ts';
+import type { Session } from '../../state/state.ts';
+import { csrfFor, hasCsrfToken } from '../csrf.ts';
+import { seeOther, show, type Visit } from '../reply.ts';
+import { SIGN_OUT_FORM } from '../sign-out-form.ts';
+import type { SessionPage, SignedIn } from '../signed-in.ts';
 import type { Rejection, TokenSection } from './token-section.ts';
 
 const MAX_SHOWN = 100;

@@ -1,13 +1,13 @@
 import { isUtf8 } from 'node:buffer';
-import type { Exchange } from '../handlers/handler.ts';
-import { unescapeBuffer } from '../http/percent.ts';
-import type { GateRequest } from '../http/request.ts';
-import { senderOf } from '../http/request-kind.ts';
-import { LIMITS } from '../limits.ts';
-import { Html, html } from '../pages/html.ts';
-import type { Page } from '../pages/layout.ts';
+import type { Exchange } from '../../handlers/handler.ts';
+import { unescapeBuffer } from '../../http/percent.ts';
+import type { GateRequest } from '../../http/request.ts';
+import { senderOf } from '../../http/request-kind.ts';
+import { LIMITS } from '../../limits.ts';
+import { Html, html } from '../../pages/html.ts';
+import type { Page } from '../../pages/layout.ts';
+import { isForm, readBody } from '../read-body.ts';
 import { addressOf } from './addresses.ts';
-import { isForm, readBody } from './read-body.ts';
 
 const MAX_FIELDS = 10_000;
 /** Each may hold many megabytes, for someone who is not signed in. */

@@ -8,9 +8,9 @@ import { REASONS, type Refusal, refusal } from '../../reasons.ts';
 import type { Tokens } from '../../schemes/bearer/tokens.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { holdsMore, isVouchedFor } from '../../schemes/vouched.ts';
-import { loginAddress, type ReturnAddress } from '../addresses.ts';
-import { countRound } from '../loops.ts';
 import { type Reply, seeOther, type Visit } from '../reply.ts';
+import { loginAddress, type ReturnAddress } from '../sign-in/addresses.ts';
+import { countRound } from '../sign-in/loop-counter.ts';
 import { beginAttempt, findAttempt } from './attempts.ts';
 import type { Provider } from './provider.ts';
 

@@ -1,8 +1,8 @@
 import { readdirSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { readText } from '../../config/files.ts';
 import { messageOf } from '../../errors.ts';
 import type { DecodedText } from '../../text/decode.ts';
-import { readText } from '../files.ts';
 import { Expressions, MAX_DEPTH } from './expressions.ts';
 import { type Block, type Conditional, type Place, syntaxError, textOf, type Value } from './syntax.ts';
 import { type Token, Tokens } from './tokens.ts';

@@ -2,8 +2,8 @@ import type { GateRequest } from '../http/request.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import type { SessionAccepted } from '../schemes/ticket/sessions.ts';
 import type { Ticket } from '../schemes/ticket/ticket.ts';
-import type { Invite } from './invitation.ts';
 import { type PageHandler, type Reply, seeOther, type Visit } from './reply.ts';
+import type { Invite } from './sign-in/prompt.ts';
 
 export interface SignedIn extends SessionAccepted {
   readonly ticket: Ticket;

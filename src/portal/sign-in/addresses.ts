@@ -1,9 +1,9 @@
-import type { TicketConfig } from '../config/auth-config.ts';
-import type { RouteConfig } from '../config/route-config.ts';
-import { coversHost } from '../http/hosts.ts';
-import { escapeHighBytes } from '../http/percent.ts';
-import type { GateRequest } from '../http/request.ts';
-import { originOf } from '../http/request-kind.ts';
+import type { TicketConfig } from '../../config/auth-config.ts';
+import type { RouteConfig } from '../../config/route-config.ts';
+import { coversHost } from '../../http/hosts.ts';
+import { escapeHighBytes } from '../../http/percent.ts';
+import type { GateRequest } from '../../http/request.ts';
+import { originOf } from '../../http/request-kind.ts';
 
 /** The absolute address of a request. */
 export function addressOf(request: GateRequest): string {

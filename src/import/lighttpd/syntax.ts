@@ -1,4 +1,4 @@
-import { ConfigError } from '../problem.ts';
+import { ConfigError } from '../../config/problem.ts';
 
 export interface Place {
   readonly file: string;

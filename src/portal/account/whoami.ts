@@ -1,13 +1,13 @@
-import type { Eventually } from '../eventually.ts';
-import type { Admission } from '../handlers/handler.ts';
-import type { GateRequest } from '../http/request.ts';
-import { originOf } from '../http/request-kind.ts';
-import type { Identity } from '../identity.ts';
-import type { Refusal } from '../reasons.ts';
-import type { Ticket } from '../schemes/ticket/ticket.ts';
-import { ticketChallenge } from './invitation.ts';
-import { json, type PageHandler } from './reply.ts';
-import { headersOf, sessionsOf } from './signed-in.ts';
+import type { Eventually } from '../../eventually.ts';
+import type { Admission } from '../../handlers/handler.ts';
+import type { GateRequest } from '../../http/request.ts';
+import { originOf } from '../../http/request-kind.ts';
+import type { Identity } from '../../identity.ts';
+import type { Refusal } from '../../reasons.ts';
+import type { Ticket } from '../../schemes/ticket/ticket.ts';
+import { json, type PageHandler } from '../reply.ts';
+import { ticketChallenge } from '../sign-in/prompt.ts';
+import { headersOf, sessionsOf } from '../signed-in.ts';
 
 const FRONT_PAGE = { path: '/', rawPath: '/', search: '', plain: true };
 

@@ -1,16 +1,16 @@
-import { canConfirm } from '../backends/can-confirm.ts';
-import type { Clock } from '../clock.ts';
-import type { Config } from '../config/config.ts';
-import { codeOf, messageOf } from '../errors.ts';
-import { originOf } from '../http/request-kind.ts';
-import { type Html, html } from '../pages/html.ts';
-import type { Page } from '../pages/layout.ts';
-import { timeOf } from '../pages/time.ts';
-import { issueToken, MAX_LABEL, MAX_UNCONFIRMED_DAYS, NEVER } from '../schemes/bearer/issue.ts';
-import { mayHaveTokens } from '../schemes/bearer/owners.ts';
-import type { Tokens } from '../schemes/bearer/tokens.ts';
-import type { ApiToken, Owner } from '../state/state.ts';
-import type { Visit } from './reply.ts';
+import { canConfirm } from '../../backends/can-confirm.ts';
+import type { Clock } from '../../clock.ts';
+import type { Config } from '../../config/config.ts';
+import { codeOf, messageOf } from '../../errors.ts';
+import { originOf } from '../../http/request-kind.ts';
+import { type Html, html } from '../../pages/html.ts';
+import type { Page } from '../../pages/layout.ts';
+import { timeOf } from '../../pages/time.ts';
+import { issueToken, MAX_LABEL, MAX_UNCONFIRMED_DAYS, NEVER } from '../../schemes/bearer/issue.ts';
+import { mayHaveTokens } from '../../schemes/bearer/owners.ts';
+import type { Tokens } from '../../schemes/bearer/tokens.ts';
+import type { ApiToken, Owner } from '../../state/state.ts';
+import type { Visit } from '../reply.ts';
 
 export interface TokenServices {
   readonly tokens: Tokens;

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { resolve } from 'node:path';
-import { headerEdits } from '../schema/headers.ts';
+import { headerEdits } from '../../config/schema/headers.ts';
 import type { Imagined } from './explore.ts';
 import { anyOf, pathPattern, pathPrefix, type Written } from './facts.ts';
 import { escapeRegex } from './regex.ts';
