@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { idOf, newToken } from '../dist/schemes/token.js';
-import { openDatabase } from '../dist/state/database.js';
+import { openDatabase } from '../dist/sqlite/database.js';
 import { MIGRATIONS } from '../dist/state/sqlite/schema.js';
 import { stateFile } from '../dist/state/sqlite/state.js';
 import { dir } from './lab.js';

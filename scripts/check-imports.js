@@ -9,16 +9,17 @@ const LAYERS = [
   ['gateway'],
   ['portal'],
   ['schemes', 'handlers', 'editing'],
+  ['accounts'],
   ['backends', 'state'],
   ['config'],
-  ['passwords', 'log'],
+  ['passwords', 'log', 'sqlite'],
   ['http'],
   ['reasons.ts'],
   ['pages', 'text'],
   ['clock.ts', 'errors.ts', 'eventually.ts', 'identity.ts', 'kept.ts', 'limits.ts'],
 ];
 /** The pastebin knows the gateway only over HTTP. */
-const NOT_FOR_PASTEBIN = /^(?:gateway|portal|schemes|handlers|backends)\b/;
+const NOT_FOR_PASTEBIN = /^(?:gateway|portal|schemes|handlers|accounts|backends|state)\b/;
 const root = process.argv[2] ?? 'src';
 const layerOf = (file) => LAYERS.findIndex((names) => names.includes(file.split(sep)[0]));
 

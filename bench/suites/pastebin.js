@@ -1,7 +1,7 @@
 // The pastebin alone, with pastes of 1 KiB. Each write is synced before it is acknowledged.
 import { join } from 'node:path';
 import { MIGRATIONS } from '../../dist/pastebin/schema.js';
-import { openDatabase } from '../../dist/state/database.js';
+import { openDatabase } from '../../dist/sqlite/database.js';
 import { dir, freePort, SUBJECT_CORE, startServer } from '../lab.js';
 import { requestList } from '../load.js';
 import { number, rateTable } from '../report.js';

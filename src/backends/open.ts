@@ -3,13 +3,13 @@ import type { BackendConfig } from '../config/auth-config.ts';
 import type { Logger } from '../log/logger.ts';
 import type { PasswordVerifier } from '../passwords/verifier.ts';
 import type { Backend } from './backend.ts';
-import { DigestFileBackend } from './digest-backend.ts';
-import { FileBackend } from './file-backend.ts';
-import { groupFormat } from './group-file.ts';
-import { htdigestFormat } from './htdigest.ts';
-import { htpasswdFormat } from './htpasswd.ts';
-import { plainFormat } from './plain.ts';
-import { type FileFormat, WatchedFile } from './watched-file.ts';
+import { DigestFileBackend } from './file/digest-backend.ts';
+import { FileBackend } from './file/file-backend.ts';
+import { groupFormat } from './file/group-file.ts';
+import { type FileFormat, WatchedFile } from './file/watched-file.ts';
+import { htdigestFormat } from './htdigest/format.ts';
+import { htpasswdFormat } from './htpasswd/format.ts';
+import { plainFormat } from './plain/format.ts';
 
 export interface BackendDeps {
   readonly log: Logger;

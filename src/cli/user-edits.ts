@@ -1,7 +1,7 @@
 // What htpasswd and htdigest have in common.
 
+import { holdsHash } from '../backends/file/password-lines.ts';
 import { cleanName, nameProblem } from '../backends/lines.ts';
-import { holdsHash } from '../backends/password-lines.ts';
 import { TicketgateError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import { say } from './output.ts';

@@ -1,8 +1,8 @@
-import { htdigestFormat } from '../backends/htdigest.ts';
-import { htpasswdFormat } from '../backends/htpasswd.ts';
+import { type BrokenLine, parseHtdigest, parseHtpasswd, parsePlain } from '../backends/file/password-lines.ts';
+import { htdigestFormat } from '../backends/htdigest/format.ts';
+import { htpasswdFormat } from '../backends/htpasswd/format.ts';
 import { contentLines } from '../backends/lines.ts';
-import { type BrokenLine, parseHtdigest, parseHtpasswd, parsePlain } from '../backends/password-lines.ts';
-import { plainFormat } from '../backends/plain.ts';
+import { plainFormat } from '../backends/plain/format.ts';
 import { readPasswordFile } from '../editing/edit-file.ts';
 import { detectType } from '../editing/file-type.ts';
 import { DIGEST_MD5_WEAKNESS, weaknessOf } from '../passwords/weakness.ts';

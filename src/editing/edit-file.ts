@@ -1,5 +1,5 @@
 import { realpath } from 'node:fs/promises';
-import { readWhole, whyUnreadable } from '../backends/read-file.ts';
+import { readWhole, whyUnreadable } from '../backends/file/read-file.ts';
 import { codeOf, TicketgateError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import { type HashedType, requireType } from './file-type.ts';

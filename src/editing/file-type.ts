@@ -1,5 +1,5 @@
+import { parseHtdigest, parseHtpasswd } from '../backends/file/password-lines.ts';
 import { contentLines } from '../backends/lines.ts';
-import { parseHtdigest, parseHtpasswd } from '../backends/password-lines.ts';
 import { TicketgateError } from '../errors.ts';
 
 export type HashedType = 'htpasswd' | 'htdigest';

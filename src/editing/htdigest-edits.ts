@@ -1,7 +1,7 @@
 // Edits of an htdigest file, as pure functions of its bytes.
 
+import { type BrokenLine, type HtdigestLine, parseHtdigest } from '../backends/file/password-lines.ts';
 import { cleanName } from '../backends/lines.ts';
-import { type BrokenLine, type HtdigestLine, parseHtdigest } from '../backends/password-lines.ts';
 import { TicketgateError } from '../errors.ts';
 import { DIGEST_ALGORITHMS, type DigestAlgorithm, digestHash } from '../passwords/digest-algorithms.ts';
 import { decodeText } from '../text/decode.ts';

@@ -1,7 +1,7 @@
 // Edits of an htpasswd file, as pure functions of its bytes.
 
+import { type BrokenLine, type HtpasswdLine, parseHtpasswd } from '../backends/file/password-lines.ts';
 import { cleanName } from '../backends/lines.ts';
-import { type BrokenLine, type HtpasswdLine, parseHtpasswd } from '../backends/password-lines.ts';
 import { decodeText } from '../text/decode.ts';
 import { editLines } from './edit-lines.ts';
 

@@ -7,7 +7,7 @@ import type { AssertionSigner } from '../handlers/assertion.ts';
 import type { Handler, HandlerServices } from '../handlers/handler.ts';
 import { HandlerSet } from '../handlers/handler-set.ts';
 import { IdentityHeaders } from '../handlers/identity-headers.ts';
-import { createUploadTracker } from '../handlers/progress.ts';
+import { createUploadTracker } from '../handlers/progress/progress.ts';
 import type { Upstream } from '../handlers/proxy/upstream.ts';
 import { LOOP_COOKIE } from '../http/cookies.ts';
 import { kept } from '../kept.ts';

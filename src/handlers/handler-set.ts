@@ -4,7 +4,7 @@ import { kept } from '../kept.ts';
 import { createRedirect, createRespond } from './fixed.ts';
 import type { Handler, HandlerServices } from './handler.ts';
 import type { LoadedHooks } from './hooks/load.ts';
-import { createProgress } from './progress.ts';
+import { createProgress } from './progress/progress.ts';
 import { createProxy } from './proxy/proxy.ts';
 import { Upstream } from './proxy/upstream.ts';
 import type { FileCache } from './static/file-cache.ts';
@@ -66,7 +66,7 @@ export class HandlerSet {
       case 'respond':
         return createRespond(route, handler);
       case 'tunnel':
-        return (await import('./tunnel.ts')).createTunnel(handler);
+        return (await import('./tunnel/tunnel.ts')).createTunnel(handler);
       case 'progress':
         return createProgress(route, handler.format, services.uploads);
       default:

@@ -1,5 +1,5 @@
 import type Database from 'better-sqlite3';
-import type { Migration } from '../state/database.ts';
+import type { Migration } from '../sqlite/database.ts';
 
 const ANCESTOR_COLUMNS = 'content, created_at, id, title';
 

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Clock } from '../clock.ts';
-import { openDatabase } from '../state/database.ts';
+import { openDatabase } from '../sqlite/database.ts';
 import type { Draft } from './draft.ts';
 import type { Identity } from './identity.ts';
 import { MIGRATIONS } from './schema.ts';

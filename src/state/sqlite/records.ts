@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../../clock.ts';
+import type { Connection } from '../../sqlite/connection.ts';
 import type { RecordStore, StoredRecord } from '../records.ts';
-import type { Connection } from './connection.ts';
 
 /** SQLite works on the event loop, so a long list is read in pieces. */
 const PAGE = 1000;

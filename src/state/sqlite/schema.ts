@@ -1,4 +1,4 @@
-import type { Migration } from '../database.ts';
+import type { Migration } from '../../sqlite/database.ts';
 
 export const MIGRATIONS: readonly Migration[] = [
   (db) => db.exec('CREATE TABLE secrets (name TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT'),

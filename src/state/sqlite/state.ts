@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf } from '../../errors.ts';
+import { Connection } from '../../sqlite/connection.ts';
 import { memoryLedgers } from '../memory-ledgers.ts';
 import { withCachedRevision } from '../records.ts';
 import type { State, StateDeps } from '../state.ts';
-import { Connection } from './connection.ts';
 import { sqliteRecords } from './records.ts';
 import { EXPIRING_TABLES, MIGRATIONS } from './schema.ts';
 

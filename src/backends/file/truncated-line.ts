@@ -1,4 +1,4 @@
-import { contentLines } from './lines.ts';
+import { contentLines } from '../lines.ts';
 
 /** A last line with no line end, which may be as its author meant it or may be cut short. */
 export interface OpenEnd {

@@ -1,10 +1,10 @@
 import { stat } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Clock } from '../clock.ts';
-import { OutageError, TicketgateError } from '../errors.ts';
-import type { Logger } from '../log/logger.ts';
-import { endsOpen, findOpenEnd } from './open-end.ts';
+import type { Clock } from '../../clock.ts';
+import { OutageError, TicketgateError } from '../../errors.ts';
+import type { Logger } from '../../log/logger.ts';
 import { type Reading, readWhole, stampOf, whyUnreadable } from './read-file.ts';
+import { endsOpen, findOpenEnd } from './truncated-line.ts';
 
 const POLL_TIME = 150;
 /** A file that is still changing after so many polls is read anyway, or a removal would never take effect. */

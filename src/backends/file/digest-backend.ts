@@ -1,6 +1,6 @@
-import type { DigestAlgorithm } from '../passwords/digest-algorithms.ts';
-import { digestForms } from '../passwords/forms.ts';
-import type { DigestClaim, DigestSecret, DigestSource } from './backend.ts';
+import type { DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
+import { digestForms } from '../../passwords/forms.ts';
+import type { DigestClaim, DigestSecret, DigestSource } from '../backend.ts';
 import { FileBackend } from './file-backend.ts';
 import type { DigestUsers } from './users.ts';
 

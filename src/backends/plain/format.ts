@@ -1,8 +1,8 @@
-import { sameSecret } from '../passwords/compare.ts';
-import { digestForms } from '../passwords/forms.ts';
-import { type PlainLine, parsePlain } from './password-lines.ts';
-import { type DigestUsers, firstSecrets } from './users.ts';
-import type { FileFormat } from './watched-file.ts';
+import { sameSecret } from '../../passwords/compare.ts';
+import { digestForms } from '../../passwords/forms.ts';
+import { type PlainLine, parsePlain } from '../file/password-lines.ts';
+import { type DigestUsers, firstSecrets } from '../file/users.ts';
+import type { FileFormat } from '../file/watched-file.ts';
 
 export const plainFormat: FileFormat<DigestUsers> = {
   label: 'password file',

@@ -1,5 +1,5 @@
-import type { DigestAlgorithm } from '../passwords/digest-algorithms.ts';
-import type { PasswordVerifier } from '../passwords/verifier.ts';
+import type { DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
+import type { PasswordVerifier } from '../../passwords/verifier.ts';
 import type { BrokenLine } from './password-lines.ts';
 import type { Warn } from './watched-file.ts';
 

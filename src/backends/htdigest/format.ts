@@ -1,9 +1,9 @@
-import { sameSecret } from '../passwords/compare.ts';
-import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../passwords/digest-algorithms.ts';
-import { digestForms } from '../passwords/forms.ts';
-import { parseHtdigest } from './password-lines.ts';
-import { brokenWarning, type DigestUsers, REPEATED_WARNING } from './users.ts';
-import type { FileFormat } from './watched-file.ts';
+import { sameSecret } from '../../passwords/compare.ts';
+import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
+import { digestForms } from '../../passwords/forms.ts';
+import { parseHtdigest } from '../file/password-lines.ts';
+import { brokenWarning, type DigestUsers, REPEATED_WARNING } from '../file/users.ts';
+import type { FileFormat } from '../file/watched-file.ts';
 
 /** One user's lines in one realm. */
 interface Hashes {

@@ -1,4 +1,4 @@
-import { cleanName, contentLines, nameProblem, type SourceLine, splitAtColon } from './lines.ts';
+import { cleanName, contentLines, nameProblem, type SourceLine, splitAtColon } from '../lines.ts';
 import type { FileFormat } from './watched-file.ts';
 
 interface GroupLine {

@@ -1,11 +1,11 @@
 import { hash } from 'node:crypto';
-import type { RouteConfig } from '../config/route-config.ts';
-import type { GateRequest } from '../http/request.ts';
-import type { Identity } from '../identity.ts';
-import { refusal } from '../reasons.ts';
-import type { Progress, UploadLedger } from '../state/state.ts';
-import { answersFor, ONLY_GET } from './answer.ts';
-import type { Admission, Exchange, Handler } from './handler.ts';
+import type { RouteConfig } from '../../config/route-config.ts';
+import type { GateRequest } from '../../http/request.ts';
+import type { Identity } from '../../identity.ts';
+import { refusal } from '../../reasons.ts';
+import type { Progress, UploadLedger } from '../../state/state.ts';
+import { answersFor, ONLY_GET } from '../answer.ts';
+import type { Admission, Exchange, Handler } from '../handler.ts';
 
 const REPORT_MS = 250;
 

@@ -1,6 +1,6 @@
 import type Database from 'better-sqlite3';
-import { messageOf, OutageError } from '../../errors.ts';
-import type { Migration } from '../database.ts';
+import { messageOf, OutageError } from '../errors.ts';
+import type { Migration } from './database.ts';
 
 /** The statement for a text, prepared once. */
 export type Sql = (text: string) => Database.Statement;
@@ -42,7 +42,7 @@ export class Connection {
   }
 
   async #open(): Promise<Database.Database> {
-    const { openDatabase } = await import('../database.ts');
+    const { openDatabase } = await import('./database.ts');
     if (this.#closed) throw new Error('the store is closed');
     this.#db ??= openDatabase(this.#file, this.#migrations);
     return this.#db;

@@ -1,7 +1,7 @@
-import type { HashFormat } from '../passwords/formats.ts';
-import { type HtpasswdLine, parseHtpasswd } from './password-lines.ts';
-import { firstSecrets, type Users } from './users.ts';
-import type { FileFormat } from './watched-file.ts';
+import type { HashFormat } from '../../passwords/formats.ts';
+import { type HtpasswdLine, parseHtpasswd } from '../file/password-lines.ts';
+import { firstSecrets, type Users } from '../file/users.ts';
+import type { FileFormat } from '../file/watched-file.ts';
 
 export const htpasswdFormat: FileFormat<Users> = {
   label: 'password file',

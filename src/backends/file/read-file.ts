@@ -1,8 +1,8 @@
 import { type BigIntStats, constants } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { codeOf, messageOf } from '../errors.ts';
-import { LIMITS } from '../limits.ts';
-import { type DecodedText, decodeText } from '../text/decode.ts';
+import { codeOf, messageOf } from '../../errors.ts';
+import { LIMITS } from '../../limits.ts';
+import { type DecodedText, decodeText } from '../../text/decode.ts';
 
 export interface Reading extends DecodedText {
   readonly stats: BigIntStats;

@@ -1,9 +1,9 @@
 // Pure parsers for the lines of password files. A `problem` never quotes its line, which may hold a secret.
 
-import { LIMITS } from '../limits.ts';
-import { identifyHash, type UsableHash } from '../passwords/formats.ts';
-import { isUsablePassword } from '../passwords/forms.ts';
-import { cleanName, contentLines, nameProblem, splitAtColon } from './lines.ts';
+import { LIMITS } from '../../limits.ts';
+import { identifyHash, type UsableHash } from '../../passwords/formats.ts';
+import { isUsablePassword } from '../../passwords/forms.ts';
+import { cleanName, contentLines, nameProblem, splitAtColon } from '../lines.ts';
 
 interface UserLine {
   readonly line: number;

@@ -1,13 +1,13 @@
 import { connect, type Socket } from 'node:net';
-import type { Destination, TunnelConfig } from '../config/handler-config.ts';
-import { codeOf } from '../errors.ts';
-import { withoutBrackets } from '../http/hosts.ts';
-import type { GateRequest } from '../http/request.ts';
-import { writeHead } from '../http/write-head.ts';
-import { LIMITS } from '../limits.ts';
-import { refusal } from '../reasons.ts';
-import type { Admission, Exchange, Handler } from './handler.ts';
-import { handshakes, splice } from './splice.ts';
+import type { Destination, TunnelConfig } from '../../config/handler-config.ts';
+import { codeOf } from '../../errors.ts';
+import { withoutBrackets } from '../../http/hosts.ts';
+import type { GateRequest } from '../../http/request.ts';
+import { writeHead } from '../../http/write-head.ts';
+import { LIMITS } from '../../limits.ts';
+import { refusal } from '../../reasons.ts';
+import type { Admission, Exchange, Handler } from '../handler.ts';
+import { handshakes, splice } from '../splice.ts';
 
 const PROBE_MS = 60_000;
 

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
-import { isUsablePassword } from '../passwords/forms.ts';
-import type { PasswordVerifier } from '../passwords/verifier.ts';
-import type { Account, Backend, Verdict } from './backend.ts';
+import { isUsablePassword } from '../../passwords/forms.ts';
+import type { PasswordVerifier } from '../../passwords/verifier.ts';
+import type { Account, Backend, Verdict } from '../backend.ts';
 import type { Memberships } from './group-file.ts';
 import type { Users } from './users.ts';
 import type { WatchedFile } from './watched-file.ts';
