@@ -8,8 +8,8 @@ import { createLogger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
 import { issueToken, NEVER, type TokenWishes } from '../schemes/bearer/issue.ts';
 import { mayHaveTokens, sourcesOf, tokenPolicies } from '../schemes/bearer/owners.ts';
-import { checkHolder } from '../schemes/ticket/hand-off/holder.ts';
-import { isVouchedFor, providerOf } from '../schemes/vouched.ts';
+import { isVouchedFor, providerOf } from '../schemes/external-account.ts';
+import { checkClaims } from '../schemes/ticket/hand-off/hand-off-claims.ts';
 import type { Owner } from '../state/state.ts';
 import { say } from './output.ts';
 import { recordCommands, withState } from './records.ts';
@@ -33,7 +33,7 @@ export async function create(options: CreateOptions): Promise<void> {
 }
 
 async function ownerFor(config: Config, options: CreateOptions): Promise<Owner> {
-  const { user } = checkHolder({ user: options.user });
+  const { user } = checkClaims({ user: options.user });
   const backends = [...config.backends.keys()];
   const tickets = [...config.tickets.values()].filter(({ login }) => login === undefined).map(({ name }) => name);
   const only = (names: readonly string[]): string | undefined => (names.length === 1 ? names[0] : undefined);

@@ -11,8 +11,8 @@ import { checkRouteOptions } from './checks/route-options.ts';
 import { checkSocketPaths } from './checks/socket-paths.ts';
 import { checkTickets } from './checks/tickets.ts';
 import type { Config } from './config.ts';
-import { draftOf } from './draft.ts';
 import { type Environment, interpolate } from './interpolate.ts';
+import { partialConfigOf } from './partial-config.ts';
 import { ConfigError, type Problem } from './problem.ts';
 import { Report, type Source } from './report.ts';
 import { resolveConfig } from './resolve.ts';
@@ -57,8 +57,8 @@ function compile(source: Source, baseDir: string, env: Environment = process.env
   const input = interpolate(source.value, { baseDir, env }, report);
   const parsed = root.safeParse(input, { reportInput: true });
   reportIssues(parsed.error?.issues ?? [], report);
-  const draft = draftOf(input, baseDir);
-  for (const check of CHECKS) check(draft, report);
+  const partial = partialConfigOf(input, baseDir);
+  for (const check of CHECKS) check(partial, report);
 
   const { problems } = report;
   if (!parsed.success || problems.some(({ severity }) => severity === 'error')) throw new ConfigError(problems);

@@ -25,22 +25,22 @@ export function editLines(bytes: Buffer, { changes, append }: LineEdits): Buffer
   const parts: Buffer[] = [];
   let copied = 0;
   let line = 0;
-  let endsOpen = false;
+  let lacksLastLineEnd = false;
   for (const { 0: whole, 1: content = '', index } of units.matchAll(/(?!$)([^\r\n]*)(?:\r\n?|\n)?/g)) {
     const change = changes.get(++line);
-    endsOpen = whole === content;
+    lacksLastLineEnd = whole === content;
     if (change === undefined) continue;
     const raw = bytes.subarray(offsetOf(index), offsetOf(index + content.length));
     const changed = change(wide ? content : decodeNarrow(raw));
     parts.push(bytes.subarray(copied, offsetOf(index)));
-    if (changed === undefined) endsOpen = false;
+    if (changed === undefined) lacksLastLineEnd = false;
     else parts.push(encodeLine(changed, wide ? encoding : narrowEncoding(raw, encoding)));
     copied = offsetOf(index + (changed === undefined ? whole : content).length);
   }
   parts.push(bytes.subarray(copied));
 
   const lineEnd = encodeLine(LINE_END.exec(text)?.[0] ?? '\n', encoding);
-  if (endsOpen && append.length > 0) parts.push(lineEnd);
+  if (lacksLastLineEnd && append.length > 0) parts.push(lineEnd);
   for (const added of append) parts.push(encodeLine(added, encoding), lineEnd);
   const edited = Buffer.concat(parts);
   // UTF-16 without a mark is known only by its zero bytes, and an edit can leave too few.

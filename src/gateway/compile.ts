@@ -3,6 +3,7 @@ import { BackendChain } from '../backends/chain.ts';
 import type { Clock } from '../clock.ts';
 import type { PolicyConfig } from '../config/auth-config.ts';
 import type { Config } from '../config/config.ts';
+import { getOrCreate } from '../get-or-create.ts';
 import type { AssertionSigner } from '../handlers/assertion.ts';
 import type { Handler, HandlerServices } from '../handlers/handler.ts';
 import { HandlerSet } from '../handlers/handler-set.ts';
@@ -10,7 +11,6 @@ import { IdentityHeaders } from '../handlers/identity-headers.ts';
 import { createUploadTracker } from '../handlers/progress/progress.ts';
 import type { Upstream } from '../handlers/proxy/upstream.ts';
 import { LOOP_COOKIE } from '../http/cookies.ts';
-import { kept } from '../kept.ts';
 import type { Logger } from '../log/logger.ts';
 import { createBasicScheme } from '../schemes/basic.ts';
 import { createBearerScheme } from '../schemes/bearer/scheme.ts';
@@ -69,7 +69,7 @@ export async function compileRoutes(config: Config, inputs: CompileInputs): Prom
     routes.push({
       kind: 'route',
       config: route,
-      policy: auth === 'none' ? 'none' : kept(policies, auth, () => compilePolicy(auth, tickets, inputs)),
+      policy: auth === 'none' ? 'none' : getOrCreate(policies, auth, () => compilePolicy(auth, tickets, inputs)),
       handler: await handlers.create(route, inputs.application).catch(async (error: unknown) => {
         await Promise.all(handlers.upstreams.map((upstream) => upstream.close()));
         throw error;

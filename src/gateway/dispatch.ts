@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { GateRequest } from '../http/request.ts';
-import { OWN_PREFIX } from '../portal/portal.ts';
-import type { Invite } from '../portal/sign-in/prompt.ts';
+import { PORTAL_PREFIX } from '../portal/portal.ts';
+import type { SignInPrompt } from '../portal/sign-in/prompt.ts';
 import { refusal } from '../reasons.ts';
 import { type Decision, decide } from './decide.ts';
 import type { GateExchange } from './exchange.ts';
@@ -17,16 +17,16 @@ export function askForBody({ req, res }: GateExchange, request: GateRequest): vo
 /** Has a request decided, and gives it to its route's handler or refuses it. */
 export class Dispatcher {
   readonly router: Router;
-  readonly #invite: Invite;
+  readonly #promptSignIn: SignInPrompt;
 
-  constructor(router: Router, invite: Invite) {
+  constructor(router: Router, promptSignIn: SignInPrompt) {
     this.router = router;
-    this.#invite = invite;
+    this.#promptSignIn = promptSignIn;
   }
 
   dispatch(exchange: GateExchange, request: GateRequest): void | Promise<void> {
     exchange.request = request;
-    if (request.target.path.startsWith(OWN_PREFIX)) return exchange.refuse(refusal('no-route'));
+    if (request.target.path.startsWith(PORTAL_PREFIX)) return exchange.refuse(refusal('no-route'));
     const decision = decide(this.router, request);
     if (decision instanceof Promise) return decision.then((settled) => this.#act(exchange, request, settled));
     return this.#act(exchange, request, decision);
@@ -36,7 +36,7 @@ export class Dispatcher {
     exchange.route = decision.route;
     if (decision.kind === 'refuse') {
       if (decision.ticket === undefined) return exchange.refuse(decision);
-      return this.#invite(exchange, request, decision.ticket.config, decision).then((refused) =>
+      return this.#promptSignIn(exchange, request, decision.ticket.config, decision).then((refused) =>
         exchange.refuse(refused),
       );
     }

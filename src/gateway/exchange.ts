@@ -6,10 +6,10 @@ import { writeHead } from '../http/write-head.ts';
 import { LIMITS } from '../limits.ts';
 import { loggableUrl } from '../log/loggable-url.ts';
 import { type Reason, type Refusal, refusal } from '../reasons.ts';
-import { again } from './again.ts';
 import { countDecision } from './count.ts';
 import type { Dispatcher } from './dispatch.ts';
-import type { Observers } from './observe.ts';
+import type { Observers } from './observers.ts';
+import { forRecheck } from './recheck-request.ts';
 import { forProxyClient, logRefusal, renderRefusal } from './refusal-response.ts';
 import type { Route } from './route.ts';
 
@@ -68,7 +68,7 @@ export class GateExchange implements Exchange {
     if (this.#earlier.push([this.request, this.admission]) > LIMITS.reroutes) {
       return this.refuse(refusal('internal-error', `the path was changed more than ${LIMITS.reroutes} times`));
     }
-    return this.#dispatcher.dispatch(this, again(request, this.admission));
+    return this.#dispatcher.dispatch(this, forRecheck(request, this.admission));
   }
 
   isForEarlierRoute(request: GateRequest): boolean {

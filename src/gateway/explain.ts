@@ -3,15 +3,15 @@ import type { Config } from '../config/config.ts';
 import type { Conditions, RouteConfig } from '../config/route-config.ts';
 import { formatNetwork } from '../http/networks.ts';
 import type { GateRequest } from '../http/request.ts';
-import { OWN_PREFIX } from '../portal/portal.ts';
+import { PORTAL_PREFIX } from '../portal/portal.ts';
 import { REASONS, type Reason, type Refusal } from '../reasons.ts';
-import { type BackendOpener, routesAssuming } from './assume.ts';
 import { failedCondition } from './conditions.ts';
 import { decide } from './decide.ts';
 import { createRequestReader, type RawRequest } from './read-request.ts';
 import { forProxyClient } from './refusal-response.ts';
 import { rewritten } from './rewrites.ts';
 import { Router } from './router.ts';
+import { type BackendOpener, routesSimulating } from './simulate-user.ts';
 
 interface Place {
   readonly route: string;
@@ -56,9 +56,9 @@ export async function explainRequest(
     query: target.search,
     rewrittenFrom: request.sent?.path,
   };
-  if (target.path.startsWith(OWN_PREFIX)) return { request: read, skipped: [], verdict: 'gateway' };
+  if (target.path.startsWith(PORTAL_PREFIX)) return { request: read, skipped: [], verdict: 'gateway' };
 
-  const decision = await decide(new Router(routesAssuming(user, config.routes, open)), request);
+  const decision = await decide(new Router(routesSimulating(user, config.routes, open)), request);
   const skipped: Explanation['skipped'][number][] = [];
   for (const route of config.routes) {
     const failed = failedCondition(route.conditions, request, target.path);

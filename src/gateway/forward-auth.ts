@@ -7,15 +7,15 @@ import type { GateRequest } from '../http/request.ts';
 import { readTarget } from '../http/target.ts';
 import { writeHead } from '../http/write-head.ts';
 import { LIMITS } from '../limits.ts';
-import { OWN_PREFIX } from '../portal/portal.ts';
+import { PORTAL_PREFIX } from '../portal/portal.ts';
 import { addressOf } from '../portal/sign-in/addresses.ts';
-import type { Invite } from '../portal/sign-in/prompt.ts';
+import type { SignInPrompt } from '../portal/sign-in/prompt.ts';
 import { REASONS, type Refusal, refusal } from '../reasons.ts';
 import { type Admitted, decide } from './decide.ts';
 import type { GateExchange } from './exchange.ts';
 import type { Router } from './router.ts';
 
-const VERIFY = `${OWN_PREFIX}verify`;
+const VERIFY = `${PORTAL_PREFIX}verify`;
 const VERIFY_FULLY = `${VERIFY}/redirect`;
 const DESCRIPTION = ['x-forwarded-method', 'x-forwarded-proto', 'x-forwarded-host', 'x-forwarded-uri'];
 
@@ -25,7 +25,7 @@ export const isForwardAuth = ({ target }: GateRequest): boolean =>
   target.path === VERIFY || target.path === VERIFY_FULLY;
 
 /** Judges a request that another proxy holds, and will forward itself. */
-export function createForwardAuth(router: Router, invite: Invite, services: HandlerServices): ForwardAuth {
+export function createForwardAuth(router: Router, promptSignIn: SignInPrompt, services: HandlerServices): ForwardAuth {
   return async (exchange, question) => {
     const fully = question.target.path === VERIFY_FULLY;
     const refuse = (refused: Refusal): void => exchange.refuse(fully ? refused : forNginx(refused));
@@ -37,7 +37,9 @@ export function createForwardAuth(router: Router, invite: Invite, services: Hand
     if (decision.kind === 'refuse') {
       // The body stays with the proxy, so there is no form to rescue.
       const bodiless = { ...request, headers: { ...request.headers, 'content-type': undefined } };
-      return refuse(decision.ticket ? await invite(exchange, bodiless, decision.ticket.config, decision) : decision);
+      return refuse(
+        decision.ticket ? await promptSignIn(exchange, bodiless, decision.ticket.config, decision) : decision,
+      );
     }
     const { handler, hooks } = decision.route.config;
     // The proxy would send the request to its application, around a `respond: 403` or a hook that filters.
@@ -68,8 +70,8 @@ function describedBy(question: GateRequest): GateRequest | Refusal {
   if (url.length > LIMITS.urlBytes) return refusal('url-too-long');
   const target = readTarget(url);
   if (target === undefined) return refusal('bad-target');
-  if (target.path.startsWith(OWN_PREFIX))
-    return refusal('no-route', `the proxy must send ${OWN_PREFIX} to the gateway`);
+  if (target.path.startsWith(PORTAL_PREFIX))
+    return refusal('no-route', `the proxy must send ${PORTAL_PREFIX} to the gateway`);
   // What the gateway would mend or remove, that proxy passes on as it is.
   if (escapeHighBytes(url.slice(0, url.length - target.search.length)) !== target.rawPath) {
     return refusal('ambiguous-path', 'the path has a dot segment or a doubled slash');

@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { RewriteConfig } from '../config/route-config.ts';
-import { OWN_PREFIX, type OwnUrls } from '../portal/portal.ts';
+import { PORTAL_PREFIX, type Portal } from '../portal/portal.ts';
 import { refusalFor } from './decide.ts';
 import { askForBody, type Dispatcher } from './dispatch.ts';
 import { GateExchange } from './exchange.ts';
 import { type ForwardAuth, isForwardAuth } from './forward-auth.ts';
 import { limitLeftoverBody } from './leftover-body.ts';
-import { type Observers, observe } from './observe.ts';
+import { type Observers, observe } from './observers.ts';
 import type { RequestReader } from './read-request.ts';
 import { rewritten } from './rewrites.ts';
 
@@ -14,7 +14,7 @@ export interface PipelineParts {
   readonly readRequest: RequestReader;
   readonly rewrites: readonly RewriteConfig[];
   readonly dispatcher: Dispatcher;
-  readonly ownUrls: OwnUrls;
+  readonly portal: Portal;
   readonly forwardAuth: ForwardAuth;
   readonly observers: Observers;
   /** The requests that are waiting for something of this configuration's. */
@@ -25,7 +25,7 @@ export type Pipeline = (req: IncomingMessage, res: ServerResponse) => void;
 
 /** read target -> rewrite -> pick route -> authenticate -> authorize -> handle -> log. It answers every request. */
 export function createPipeline(parts: PipelineParts): Pipeline {
-  const { readRequest, rewrites, dispatcher, ownUrls, forwardAuth, observers, pending } = parts;
+  const { readRequest, rewrites, dispatcher, portal, forwardAuth, observers, pending } = parts;
 
   function run(exchange: GateExchange): void | Promise<void> {
     const sent = readRequest(exchange.req);
@@ -35,12 +35,12 @@ export function createPipeline(parts: PipelineParts): Pipeline {
       return exchange.refuse(request);
     }
     if (request.hasBody) limitLeftoverBody(exchange.req, exchange.res);
-    if (!request.target.path.startsWith(OWN_PREFIX)) return dispatcher.dispatch(exchange, request);
+    if (!request.target.path.startsWith(PORTAL_PREFIX)) return dispatcher.dispatch(exchange, request);
     exchange.request = request;
     // A proxy in front keeps clients from this URL, but cannot know of a rewrite that leads there.
     if (isForwardAuth(request) && request === sent) return forwardAuth(exchange, request);
     askForBody(exchange, request);
-    return ownUrls(exchange, request);
+    return portal(exchange, request);
   }
 
   return (req, res) => {

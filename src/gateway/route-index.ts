@@ -1,5 +1,5 @@
 import type { Conditions } from '../config/route-config.ts';
-import { kept } from '../kept.ts';
+import { getOrCreate } from '../get-or-create.ts';
 
 /** Routes by the whole segments of their path prefix. */
 interface Branch {
@@ -19,10 +19,14 @@ export class RouteIndex {
   constructor(table: readonly Conditions[]) {
     this.#table = table;
     for (const [position, { host, path }] of table.entries()) {
-      const roots = host?.map((name) => kept(this.#byHost, name.replace(/^\*/, ''), newBranch)) ?? [this.#anyHost];
+      const roots = host?.map((name) => getOrCreate(this.#byHost, name.replace(/^\*/, ''), newBranch)) ?? [
+        this.#anyHost,
+      ];
       for (const root of roots) {
         const segments = path.split('/').slice(1, -1);
-        segments.reduce((branch, segment) => kept(branch.children, segment, newBranch), root).positions.push(position);
+        segments
+          .reduce((branch, segment) => getOrCreate(branch.children, segment, newBranch), root)
+          .positions.push(position);
       }
     }
   }

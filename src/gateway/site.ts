@@ -10,8 +10,8 @@ import type { ServerHealth } from '../handlers/proxy/upstream.ts';
 import type { GateRequest } from '../http/request.ts';
 import type { Logger } from '../log/logger.ts';
 import type { PasswordVerifier } from '../passwords/verifier.ts';
-import { createOwnUrls } from '../portal/portal.ts';
-import { createInvite } from '../portal/sign-in/prompt.ts';
+import { createPortal } from '../portal/portal.ts';
+import { createSignInPrompt } from '../portal/sign-in/prompt.ts';
 import { tokenPolicies } from '../schemes/bearer/owners.ts';
 import { Tokens } from '../schemes/bearer/tokens.ts';
 import { createPasswordChecker } from '../schemes/password-check.ts';
@@ -22,7 +22,7 @@ import { type CompileInputs, compileRoutes } from './compile.ts';
 import { type Decision, decide } from './decide.ts';
 import { Dispatcher } from './dispatch.ts';
 import { createForwardAuth } from './forward-auth.ts';
-import type { Observers } from './observe.ts';
+import type { Observers } from './observers.ts';
 import { createPipeline, type Pipeline } from './pipeline.ts';
 import { createRequestReader } from './read-request.ts';
 import { Router } from './router.ts';
@@ -94,23 +94,23 @@ export async function openSite(config: Config, services: Services): Promise<Site
       );
     const router = new Router(compiled.routes);
     const decideHere: Site['decide'] = (request) => decide(router, request);
-    const invite = createInvite(clock);
+    const promptSignIn = createSignInPrompt(clock);
     const pending = new Set<Promise<void>>();
     const pipeline = createPipeline({
       readRequest: createRequestReader(config.trustedProxies),
       rewrites: config.rewrites,
-      dispatcher: new Dispatcher(router, invite),
-      ownUrls: createOwnUrls({
+      dispatcher: new Dispatcher(router, promptSignIn),
+      portal: createPortal({
         signer: signs ? signer : undefined,
         tickets,
         tokens,
         config,
         clock,
         checkPassword,
-        invite,
+        promptSignIn,
         decide: decideHere,
       }),
-      forwardAuth: createForwardAuth(router, invite, compiled.services),
+      forwardAuth: createForwardAuth(router, promptSignIn, compiled.services),
       observers,
       pending,
     });

@@ -3,7 +3,7 @@ import type { Eventually } from '../eventually.ts';
 import type { Admission } from '../handlers/handler.ts';
 import type { GateRequest } from '../http/request.ts';
 import { type Refusal, refusal } from '../reasons.ts';
-import { again } from './again.ts';
+import { forRecheck } from './recheck-request.ts';
 
 const RECHECK_MS = 1000;
 
@@ -24,7 +24,7 @@ export class StreamWatch {
   watch(stream: Stream, request: GateRequest, admission: Admission): void {
     if (stream.res.destroyed) return;
     const { identity } = admission;
-    const repeated = again(request, admission);
+    const repeated = forRecheck(request, admission);
     let open = true;
     const timer = setTimeout(async () => {
       const decision = await this.#decide(repeated);

@@ -1,6 +1,6 @@
 import type { UpstreamConfig } from '../config/handler-config.ts';
 import type { RouteConfig } from '../config/route-config.ts';
-import { kept } from '../kept.ts';
+import { getOrCreate } from '../get-or-create.ts';
 import { createRedirect, createRespond } from './fixed.ts';
 import type { Handler, HandlerServices } from './handler.ts';
 import type { LoadedHooks } from './hooks/load.ts';
@@ -31,7 +31,7 @@ export class HandlerSet {
     let handler = (await this.#plain(route)) ?? fallback;
     for (const file of route.hooks.toReversed()) {
       const [{ loadHooks }, { withHooks }] = await Promise.all([import('./hooks/load.ts'), import('./hooks/hooks.ts')]);
-      const hooks = await kept(this.#hooks, file, () => loadHooks(file));
+      const hooks = await getOrCreate(this.#hooks, file, () => loadHooks(file));
       handler &&= withHooks(handler, hooks, route);
     }
     return handler;
@@ -44,7 +44,7 @@ export class HandlerSet {
       case 'proxy':
         return createProxy(
           route,
-          kept(this.#upstreams, handler.upstream, () => new Upstream(handler.upstream, services)),
+          getOrCreate(this.#upstreams, handler.upstream, () => new Upstream(handler.upstream, services)),
           services,
         );
       case 'static': {
@@ -56,7 +56,7 @@ export class HandlerSet {
         return createStatic(
           route,
           handler,
-          cache && kept(this.#caches, JSON.stringify(cache), () => new FileCache(cache, services.clock)),
+          cache && getOrCreate(this.#caches, JSON.stringify(cache), () => new FileCache(cache, services.clock)),
         );
       }
       case 'cgi':

@@ -6,8 +6,8 @@ import type { policy } from '../config/schema/policy.ts';
 import type { ticket as ticketSchema } from '../config/schema/ticket.ts';
 import type { Identity } from '../identity.ts';
 import { openGateway } from '../server/gateway.ts';
-import { handOver } from './hand-over.ts';
 import { type HostOptions, load } from './load.ts';
+import { prepareRequest } from './prepare-request.ts';
 
 declare global {
   namespace Express {
@@ -49,7 +49,7 @@ export function authenticate({ baseDir, logger, ...options }: AuthenticateOption
     log,
     application: {
       handle(exchange, _request, admission) {
-        handOver(exchange, admission);
+        prepareRequest(exchange, admission);
         waiting.get(exchange.req)?.();
       },
     },

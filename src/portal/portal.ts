@@ -19,28 +19,28 @@ import { json, type Methods, type Reply } from './reply.ts';
 import { returnAddressFor } from './sign-in/addresses.ts';
 import { loginPage } from './sign-in/login-page.ts';
 import { logoutPage } from './sign-in/logout-page.ts';
-import type { Invite } from './sign-in/prompt.ts';
+import type { SignInPrompt } from './sign-in/prompt.ts';
 import { behindSignIn } from './signed-in.ts';
 
-export const OWN_PREFIX = '/_gate/';
+export const PORTAL_PREFIX = '/_gate/';
 
-export type OwnUrls = (exchange: Exchange, request: GateRequest) => Promise<void>;
+export type Portal = (exchange: Exchange, request: GateRequest) => Promise<void>;
 
-export interface OwnUrlsOptions extends TokenServices {
+export interface PortalOptions extends TokenServices {
   /** Undefined where no route sends assertions. */
   readonly signer: AssertionSigner | undefined;
   readonly tickets: readonly Ticket[];
   readonly checkPassword: PasswordChecker;
-  readonly invite: Invite;
+  readonly promptSignIn: SignInPrompt;
   readonly decide: Decide;
 }
 
-function pagesOf(options: OwnUrlsOptions): Record<string, Methods> {
-  const { signer, tickets, config, checkPassword, invite, decide } = options;
+function pagesOf(options: PortalOptions): Record<string, Methods> {
+  const { signer, tickets, config, checkPassword, promptSignIn, decide } = options;
   const returnAddress = returnAddressFor(config.routes);
   const flow = new OidcFlow({ ...options, returnAddress });
   const account = accountPage(new TokenSection(options));
-  const signedIn = behindSignIn(tickets, invite);
+  const signedIn = behindSignIn(tickets, promptSignIn);
   return {
     '/jwks.json': { get: async () => json((await signer?.jwks()) ?? { keys: [] }) },
     '/login': loginPage(tickets, returnAddress, checkPassword, flow),
@@ -53,7 +53,7 @@ function pagesOf(options: OwnUrlsOptions): Record<string, Methods> {
 }
 
 /** The gateway's own URLs. Nothing under their prefix ever reaches an upstream. */
-export function createOwnUrls(options: OwnUrlsOptions): OwnUrls {
+export function createPortal(options: PortalOptions): Portal {
   const router = express.Router({ caseSensitive: true, strict: true }).use('/assets', assets('gate'));
   for (const [path, methods] of Object.entries(pagesOf(options))) router.all(path, serve(methods));
 

@@ -3,7 +3,7 @@ import { type Refusal, refusal } from '../reasons.ts';
 import type { SessionAccepted } from '../schemes/ticket/sessions.ts';
 import type { Ticket } from '../schemes/ticket/ticket.ts';
 import { type PageHandler, type Reply, seeOther, type Visit } from './reply.ts';
-import type { Invite } from './sign-in/prompt.ts';
+import type { SignInPrompt } from './sign-in/prompt.ts';
 
 export interface SignedIn extends SessionAccepted {
   readonly ticket: Ticket;
@@ -26,7 +26,10 @@ export const headersOf = (sessions: readonly SignedIn[]): string[] =>
 export type SessionPage = (visit: Visit, sessions: readonly [SignedIn, ...SignedIn[]]) => Promise<Reply | Refusal>;
 
 /** Makes pages that need a session, and that send everyone else to sign in. */
-export function behindSignIn(tickets: readonly Ticket[], invite: Invite): (page: SessionPage) => PageHandler {
+export function behindSignIn(
+  tickets: readonly Ticket[],
+  promptSignIn: SignInPrompt,
+): (page: SessionPage) => PageHandler {
   return (page) => async (visit) => {
     const { exchange, request } = visit;
     const [first, ...others] = await sessionsOf(tickets, request);
@@ -34,7 +37,7 @@ export function behindSignIn(tickets: readonly Ticket[], invite: Invite): (page:
       const ticket = tickets.find(({ config }) => config.login ?? config.authUrl ?? config.oidc);
       if (ticket === undefined) return refusal('no-route', 'no ticket has a login page');
       if (request.method === 'POST') return seeOther(request.target.rawPath);
-      return invite(exchange, request, ticket.config, refusal('no-ticket'));
+      return promptSignIn(exchange, request, ticket.config, refusal('no-ticket'));
     }
     exchange.user = first.identity.user;
     const answer = await page(visit, [first, ...others]);

@@ -1,7 +1,7 @@
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/config.ts';
 import { messageOf } from '../errors.ts';
-import type { Observers } from '../gateway/observe.ts';
+import type { Observers } from '../gateway/observers.ts';
 import type { Pipeline } from '../gateway/pipeline.ts';
 import { openSite, type Services, type Site } from '../gateway/site.ts';
 import type { Counts, Snapshot } from '../gateway/snapshot.ts';

@@ -9,7 +9,7 @@ import { LIMITS } from '../limits.ts';
 import type { Logger } from '../log/logger.ts';
 import { prepareDrain } from './drain.ts';
 import { createHttp2Service } from './http2/service.ts';
-import { oneAtATime } from './one-at-a-time.ts';
+import { oneAtATime } from './pipelining.ts';
 import { refuseUnreadableRequests } from './socket-refusals.ts';
 import { createTlsServer } from './tls.ts';
 import { acceptUpgrades } from './upgrades.ts';

@@ -2,7 +2,7 @@ import { type IncomingMessage, type Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { Server as TlsServer } from 'node:tls';
 import type { Pipeline } from '../gateway/pipeline.ts';
-import { handshakes } from '../handlers/splice.ts';
+import { handshakes } from '../handlers/pipe-sockets.ts';
 import { withoutHeaders } from '../http/header-list.ts';
 import { announcesBody } from '../http/request.ts';
 

@@ -43,7 +43,7 @@ const file = (format, pieces) => ({
     const { text } = decodeText(Buffer.from(bytes, 'latin1'));
     return [
       Array.from(format.index(text, () => {})),
-      format.withoutOpenEnd(text.slice(text.search(/(?<![^\r\n])[^\r\n]*$/))),
+      format.withoutTruncatedPart(text.slice(text.search(/(?<![^\r\n])[^\r\n]*$/))),
     ];
   },
 });

@@ -3,7 +3,7 @@ import { beforeEach, describe } from 'vitest';
 
 const SUITES = `gateway/policies gateway/routing gateway/route-index gateway/refusals gateway/rewrites gateway/forward-auth
   gateway/near-misses schemes/remembered schemes/owners
-  schemes/basic schemes/digest schemes/throttle schemes/ticket schemes/hand-off schemes/bearer login/pages handlers/identity`;
+  schemes/basic schemes/digest schemes/throttle schemes/ticket schemes/hand-off schemes/bearer portal/pages handlers/identity`;
 
 /** These wait for other programs, which would add hours. */
 const SLOW =

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { withState } from '../../src/cli/records.ts';
 import { isOwnedBy, issueToken } from '../../src/schemes/bearer/issue.ts';
-import { holdsMore, isVouchedFor } from '../../src/schemes/vouched.ts';
+import { holdsMore, isVouchedFor } from '../../src/schemes/external-account.ts';
 import { BACKENDS, BASIC, startGateway } from '../support/gateway.js';
 import { EXTERNAL } from '../support/tickets.js';
 

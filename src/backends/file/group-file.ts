@@ -66,7 +66,7 @@ function parseMembers(text: string): Pick<GroupLine, 'members' | 'problem'> {
 export const groupFormat: FileFormat<Memberships> = {
   label: 'group file',
   // Cut short, `anna` is `ann`, and `ann roe` in quotes is an open quote.
-  withoutOpenEnd: (line) => line.slice(0, line.search(/(?<![^\s:])[^\s:]*$/)),
+  withoutTruncatedPart: (line) => line.slice(0, line.search(/(?<![^\s:])[^\s:]*$/)),
   *index(source, warn) {
     const memberships = new Map<string, string[]>();
     for (const { line, group, members, problem } of parseGroups(source)) {

@@ -1,7 +1,7 @@
 import { contentLines } from '../lines.ts';
 
 /** A last line with no line end, which may be as its author meant it or may be cut short. */
-export interface OpenEnd {
+export interface TruncatedLine {
   readonly line: number;
   /** The file without the part that could admit someone if it is cut short. */
   readonly safeText: string;
@@ -10,25 +10,26 @@ export interface OpenEnd {
 }
 
 /** Undefined where the text ends safely, or with a line that the earlier version has too. */
-export function findOpenEnd(
+export function findTruncatedLine(
   text: string,
   earlier: string,
-  withoutOpenEnd: (line: string) => string,
-): OpenEnd | undefined {
+  withoutTruncatedPart: (line: string) => string,
+): TruncatedLine | undefined {
   const start = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r')) + 1;
   const last = text.slice(start);
-  const safe = withoutOpenEnd(last);
+  const safe = withoutTruncatedPart(last);
   if (safe === last || last.trimStart().startsWith('#')) return undefined;
   let cutsEarlierLine = false;
   for (const old of contentLines(earlier)) {
     if (old.text === last) return undefined;
-    if (old.text.startsWith(last)) cutsEarlierLine ||= withoutOpenEnd(old.text.slice(0, last.length + 1)) === safe;
+    if (old.text.startsWith(last))
+      cutsEarlierLine ||= withoutTruncatedPart(old.text.slice(0, last.length + 1)) === safe;
   }
   const line = (text.match(/\r\n?|\n/g)?.length ?? 0) + 1;
   return { line, safeText: text.slice(0, start) + safe, cutsEarlierLine };
 }
 
 /** Whether the text's author leaves out the last line end, as Notepad's users do. */
-export function endsOpen(text: string): boolean {
+export function lacksLastLineEnd(text: string): boolean {
   return text !== '' && !/[\r\n]/.test(text.slice(-1));
 }

@@ -4,13 +4,13 @@ import type { Clock } from '../../clock.ts';
 import { OutageError, TicketgateError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import { type Reading, readWhole, stampOf, whyUnreadable } from './read-file.ts';
-import { endsOpen, findOpenEnd } from './truncated-line.ts';
+import { findTruncatedLine, lacksLastLineEnd } from './truncated-line.ts';
 
 const POLL_TIME = 150;
 /** A file that is still changing after so many polls is read anyway, or a removal would never take effect. */
 const RESTLESS_POLLS = 3;
 const GRACE_TIME = 1000;
-const OPEN_END_TIME = 5000;
+const TRUNCATED_LINE_TIME = 5000;
 /** FAT and some network file systems count time in steps of up to two seconds. */
 const COARSE_STAMP_TIME = 3000;
 const MAX_WARNINGS = 20;
@@ -22,7 +22,7 @@ export interface FileFormat<Content> {
   /** For messages, such as `group file`. */
   readonly label: string;
   /** The line without a last part that could admit the wrong person if it were cut short. */
-  withoutOpenEnd(line: string): string;
+  withoutTruncatedPart(line: string): string;
   /** Yields after each small step, so that a large file does not stall requests. */
   index(source: string, warn: Warn): Generator<void, Content>;
 }
@@ -138,13 +138,13 @@ export class WatchedFile<Content> {
   /** The text to put in force: all of it, unless a writer may have stopped in the middle of the last line. */
   #safeText({ text, stats }: Reading, settled: boolean): string {
     const { path, format, log, clock } = this.#options;
-    const end = findOpenEnd(text, this.#trusted.text, format.withoutOpenEnd);
+    const end = findTruncatedLine(text, this.#trusted.text, format.withoutTruncatedPart);
     if (!end) return text;
     if (!settled) return end.safeText;
     if (!end.cutsEarlierLine) {
-      const meant = stats.ino !== this.#trusted.stats.ino || endsOpen(this.#trusted.text);
-      if (meant || clock() >= this.#changedAt + OPEN_END_TIME) return text;
-      this.#rereadAt = Math.min(this.#rereadAt, this.#changedAt + OPEN_END_TIME);
+      const meant = stats.ino !== this.#trusted.stats.ino || lacksLastLineEnd(this.#trusted.text);
+      if (meant || clock() >= this.#changedAt + TRUNCATED_LINE_TIME) return text;
+      this.#rereadAt = Math.min(this.#rereadAt, this.#changedAt + TRUNCATED_LINE_TIME);
     }
     log.warn({ file: path, line: end.line }, 'the last line may be cut short; add a line end to put it in force');
     return end.safeText;

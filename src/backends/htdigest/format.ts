@@ -24,7 +24,7 @@ interface Realm {
 
 export const htdigestFormat: FileFormat<DigestUsers> = {
   label: 'password file',
-  withoutOpenEnd: (line) => line,
+  withoutTruncatedPart: (line) => line,
   *index(source, warn) {
     const realms = new Map<string, Realm>();
     /** Users with a line so broken that it names no realm. It shadows their later lines in every realm. */

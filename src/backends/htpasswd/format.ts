@@ -6,7 +6,7 @@ import type { FileFormat } from '../file/watched-file.ts';
 export const htpasswdFormat: FileFormat<Users> = {
   label: 'password file',
   // A hash that is cut short matches nothing, but a password in clear does.
-  withoutOpenEnd: (line) => line.replace(/(\{PLAIN\})[^:]*$/, '$1'),
+  withoutTruncatedPart: (line) => line.replace(/(\{PLAIN\})[^:]*$/, '$1'),
   *index(source, warn) {
     const effort = new Map<HashFormat, number>();
     const hashes = yield* firstSecrets<HtpasswdLine>(parseHtpasswd(source), warn, ({ hash, format, cost }) => {

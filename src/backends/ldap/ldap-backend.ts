@@ -7,7 +7,7 @@ import { isUsablePassword } from '../../passwords/forms.ts';
 import { type Account, type Backend, type Keepsake, NOBODY, type SignIn, type Verdict } from '../backend.ts';
 import { directoryGroupsOf, groupsFromDns } from '../directory-groups.ts';
 import { cleanName, nameProblem } from '../lines.ts';
-import { Answers } from './answers.ts';
+import { AnswerCache } from './answer-cache.ts';
 import { Directory, type DirectoryParts, NO_STAMP } from './directory.ts';
 import type { Servers } from './servers.ts';
 
@@ -25,9 +25,9 @@ export class LdapBackend implements Backend {
   readonly #secret = randomBytes(32);
   /** The latest that was seen of each account. A remembered answer with another is outdated. */
   readonly #latest = new LRUCache<string, Account>({ max: MAX_ACCOUNTS });
-  readonly #names: Answers<boolean>;
-  readonly #verdicts: Answers<Verdict>;
-  readonly #accounts: Answers<Account | undefined>;
+  readonly #names: AnswerCache<boolean>;
+  readonly #verdicts: AnswerCache<Verdict>;
+  readonly #accounts: AnswerCache<Account | undefined>;
   #changes = 0;
 
   constructor(parts: DirectoryParts, clock: Clock) {
@@ -36,9 +36,13 @@ export class LdapBackend implements Backend {
     this.name = parts.name;
     this.#servers = parts.servers;
     this.#directory = new Directory(parts);
-    this.#names = new Answers(recheck, clock, (known) => known);
-    this.#verdicts = new Answers(cache, clock, (verdict) => verdict.kind === 'accepted' && isLatest(verdict.account));
-    this.#accounts = new Answers(recheck, clock, isLatest);
+    this.#names = new AnswerCache(recheck, clock, (known) => known);
+    this.#verdicts = new AnswerCache(
+      cache,
+      clock,
+      (verdict) => verdict.kind === 'accepted' && isLatest(verdict.account),
+    );
+    this.#accounts = new AnswerCache(recheck, clock, isLatest);
   }
 
   get version(): number {

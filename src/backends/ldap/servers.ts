@@ -4,7 +4,7 @@ import type { LdapBackendConfig } from '../../config/auth-config.ts';
 import { codeOf, messageOf, OutageError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import { withConnection } from './connection.ts';
-import { Slots } from './slots.ts';
+import { Semaphore } from './semaphore.ts';
 
 export interface ServersOptions {
   readonly name: string;
@@ -18,13 +18,13 @@ export class Servers {
   /** How many outages have begun. */
   outages = 0;
   readonly #options: ServersOptions;
-  readonly #slots: Slots;
+  readonly #slots: Semaphore;
   readonly #failing = new Set<string>();
   #preferred = 0;
 
   constructor(options: ServersOptions) {
     this.#options = options;
-    this.#slots = new Slots(options.config.connections);
+    this.#slots = new Semaphore(options.config.connections);
   }
 
   /** Whether every server failed when it was last asked. */

@@ -6,7 +6,7 @@ import type { FileFormat } from '../file/watched-file.ts';
 
 export const plainFormat: FileFormat<DigestUsers> = {
   label: 'password file',
-  withoutOpenEnd: (line) => line.replace(/:.*/s, ':'),
+  withoutTruncatedPart: (line) => line.replace(/:.*/s, ':'),
   *index(source, warn) {
     const passwords = yield* firstSecrets<PlainLine>(parsePlain(source), warn, (line) => line.password);
     return {

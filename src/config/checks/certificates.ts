@@ -3,8 +3,8 @@ import { resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import { messageOf } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
-import type { Draft } from '../draft.ts';
 import { readText } from '../files.ts';
+import type { PartialConfig } from '../partial-config.ts';
 import type { KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
 import { expectReadable } from './files.ts';
@@ -15,21 +15,21 @@ interface PemFile {
   readonly text: string;
 }
 
-export function checkCertificates(draft: Draft, report: Report): void {
+export function checkCertificates(partial: PartialConfig, report: Report): void {
   const read = (written: string | undefined, at: KeyPath): PemFile | undefined => {
     if (written === undefined) return undefined;
-    const file = resolve(draft.baseDir, written);
+    const file = resolve(partial.baseDir, written);
     return expectReadable(file, LIMITS.configFileBytes, at, report)
       ? { at, file, text: readText(file).text }
       : undefined;
   };
-  for (const { at, value } of draft.listen) {
+  for (const { at, value } of partial.listen) {
     for (const [index, { cert, key }] of value.tls?.entries() ?? []) {
       const where = [...at, 'tls', index];
       checkPair(read(cert, [...where, 'cert']), read(key, [...where, 'key']), report);
     }
   }
-  for (const { at, value } of [...draft.upstreams.values(), draft.redis]) {
+  for (const { at, value } of [...partial.upstreams.values(), partial.redis]) {
     const authorities = read(value.caFile, [...at, 'caFile']);
     if (authorities) parseCertificate(authorities, report);
   }

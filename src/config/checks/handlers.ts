@@ -1,11 +1,11 @@
 import { join, resolve } from 'node:path';
-import type { Draft, RouteEntry } from '../draft.ts';
+import type { PartialConfig, RouteEntry } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 import { handlers } from '../schema/handlers.ts';
 import { isFolder } from './files.ts';
 
-export function checkHandlers(draft: Draft, report: Report): void {
-  for (const route of draft.routes) {
+export function checkHandlers(partial: PartialConfig, report: Report): void {
+  for (const route of partial.routes) {
     const { at, value, written } = route;
     const [first, second] = Object.keys(handlers).filter((key) => written.has(key));
     if (second !== undefined) report.error([...at, second], `a route has one handler, and this one has ${first} too`);
@@ -17,14 +17,14 @@ export function checkHandlers(draft: Draft, report: Report): void {
     }
     if (first === undefined && value.hooks?.length)
       report.error([...at, 'hooks'], 'need a handler: forward-auth runs none');
-    if (written.has('tunnel')) checkTunnel(route, draft, report);
+    if (written.has('tunnel')) checkTunnel(route, partial, report);
     else if (value.methods?.includes('CONNECT')) report.error([...at, 'methods'], 'CONNECT needs a tunnel');
-    checkFolders(route, draft, report);
+    checkFolders(route, partial, report);
     checkCaptures(route, report);
   }
 }
 
-function checkFolders({ at, value }: RouteEntry, { baseDir, routes }: Draft, report: Report): void {
+function checkFolders({ at, value }: RouteEntry, { baseDir, routes }: PartialConfig, report: Report): void {
   const served = value.static && resolve(baseDir, value.static.root);
   if (routes.some(({ value: { cgi } }) => cgi && !cgi.interpreters && resolve(baseDir, cgi.root) === served)) {
     report.error(
@@ -54,12 +54,12 @@ function checkCaptures({ at, value, conditions }: RouteEntry, report: Report): v
   }
 }
 
-function checkTunnel({ at, value, written }: RouteEntry, draft: Draft, report: Report): void {
+function checkTunnel({ at, value, written }: RouteEntry, partial: PartialConfig, report: Report): void {
   const { tunnel, auth } = value;
   if (tunnel && tunnel.allow.length + tunnel.names.size === 0)
     report.error([...at, 'tunnel'], 'needs at least one target');
   const block =
-    typeof auth === 'string' ? draft.authBlocks.find((named) => named.at.join() === `policies,${auth}`)?.value : auth;
+    typeof auth === 'string' ? partial.authBlocks.find((named) => named.at.join() === `policies,${auth}`)?.value : auth;
   if (auth === 'none' || block?.ticket !== undefined || block?.allowFrom?.length) {
     report.error([...at, 'auth'], 'a tunnel needs Basic or Digest from everyone: not none, a ticket or allowFrom');
   }

@@ -1,10 +1,10 @@
-import { hides } from '../covering.ts';
-import type { Draft } from '../draft.ts';
+import type { PartialConfig } from '../partial-config.ts';
 import { formatKey } from '../problem.ts';
 import type { Report } from '../report.ts';
+import { hides } from '../route-shadowing.ts';
 
 /** A route that is never reached is a rule that its author believes in and the gateway never applies. */
-export function checkHiddenRoutes({ routes }: Draft, report: Report): void {
+export function checkHiddenRoutes({ routes }: PartialConfig, report: Report): void {
   const certain = routes.flatMap(({ at, conditions }) => (conditions ? [{ at, conditions }] : []));
   for (const route of certain) {
     const first = certain.find((other) => other === route || hides(other.conditions, route.conditions));

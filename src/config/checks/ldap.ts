@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import type { Draft, Entry } from '../draft.ts';
+import type { Entry, PartialConfig } from '../partial-config.ts';
 import type { KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
 import type { ldapBackend } from '../schema/ldap.ts';
@@ -9,12 +9,12 @@ type Key = keyof z.output<typeof ldapBackend>;
 
 const LOOPBACK = /^ldap:\/\/(?:localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?$/;
 
-export function checkDirectories(draft: Draft, report: Report): void {
-  for (const [name, { at, value, written }] of draft.backends) {
+export function checkDirectories(partial: PartialConfig, report: Report): void {
+  for (const [name, { at, value, written }] of partial.backends) {
     if (value.type !== 'ldap') continue;
     checkKeys({ at, value, written }, report);
     checkEncryption({ at, value, written }, report);
-    if (written.has('userDn') && !written.has('bindDn')) checkWithoutLookups(name, draft, report);
+    if (written.has('userDn') && !written.has('bindDn')) checkWithoutLookups(name, partial, report);
   }
 }
 
@@ -46,14 +46,14 @@ function checkEncryption({ at, value }: Directory, report: Report): void {
 }
 
 /** With userDn alone, the directory is only ever asked with a user's own password. */
-function checkWithoutLookups(name: string, draft: Draft, report: Report): void {
+function checkWithoutLookups(name: string, partial: PartialConfig, report: Report): void {
   const cure = 'give it a bindDn, or a filter in place of userDn';
   const expectLast = (names: readonly string[] | undefined, at: KeyPath) => {
     if (!names?.includes(name) || names.at(-1) === name) return;
     report.error(at, `${name} cannot tell which names it holds; list it last, or ${cure}`);
   };
-  for (const { at, value } of draft.authBlocks) expectLast(value.backend, [...at, 'backend']);
-  for (const { at, value } of draft.tickets.values()) {
+  for (const { at, value } of partial.authBlocks) expectLast(value.backend, [...at, 'backend']);
+  for (const { at, value } of partial.tickets.values()) {
     expectLast(value.login, [...at, 'login']);
     if (!value.login?.includes(name)) continue;
     report.warn(

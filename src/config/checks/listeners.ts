@@ -1,7 +1,7 @@
 import { isIPv4 } from 'node:net';
 import type { ListenAddress, TcpAddress } from '../../http/listen.ts';
 import { canonicalAddress } from '../../http/networks.ts';
-import type { Draft } from '../draft.ts';
+import type { PartialConfig } from '../partial-config.ts';
 import { formatKey } from '../problem.ts';
 import type { Report } from '../report.ts';
 import { resolveAddress } from '../resolve-endpoints.ts';
@@ -15,7 +15,7 @@ function collide(a: ListenAddress, b: ListenAddress): boolean {
   return a.port !== 0 && a.port === b.port && (covers(hostOf(a), hostOf(b)) || covers(hostOf(b), hostOf(a)));
 }
 
-export function checkListeners({ listen, admin, baseDir }: Draft, report: Report): void {
+export function checkListeners({ listen, admin, baseDir }: PartialConfig, report: Report): void {
   const wanted = [
     ...listen.map(({ at, value }) => ({ name: formatKey(at), at: [...at, 'address'], written: value.address })),
     { name: 'admin', at: ['admin'], written: admin },

@@ -1,8 +1,8 @@
-import type { Draft } from '../draft.ts';
+import type { PartialConfig } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 
 /** Finds options that can never take effect on their route. */
-export function checkRouteOptions({ routes }: Draft, report: Report): void {
+export function checkRouteOptions({ routes }: PartialConfig, report: Report): void {
   for (const { at, value } of routes) {
     const { auth, assertion, path, stripPrefix } = value;
     if (auth === 'none' && assertion !== undefined) {

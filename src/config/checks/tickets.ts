@@ -1,5 +1,5 @@
 import { JWT_KEY_BYTES } from '../../limits.ts';
-import type { AuthBlock, Draft, Entry } from '../draft.ts';
+import type { AuthBlock, Entry, PartialConfig } from '../partial-config.ts';
 import { formatKey } from '../problem.ts';
 import type { Report } from '../report.ts';
 import type { ticket as ticketSchema } from '../schema/ticket.ts';
@@ -8,9 +8,9 @@ type Ticket = Entry<typeof ticketSchema>;
 
 const WAYS_IN = ['login', 'authUrl', 'oidc'] as const;
 
-export function checkTickets(draft: Draft, report: Report): void {
+export function checkTickets(partial: PartialConfig, report: Report): void {
   const cookies = new Map<string, string>();
-  for (const [name, ticket] of draft.tickets) {
+  for (const [name, ticket] of partial.tickets) {
     checkWayIn(ticket, report);
     checkCookie(ticket, report);
     checkProvider(ticket, report);
@@ -25,8 +25,8 @@ export function checkTickets(draft: Draft, report: Report): void {
     }
     cookies.set(cookie, name);
   }
-  for (const block of draft.authBlocks) {
-    if (block.written.has('ticket')) checkWithTicket(block, draft, report);
+  for (const block of partial.authBlocks) {
+    if (block.written.has('ticket')) checkWithTicket(block, partial, report);
     else checkWithoutTicket(block, report);
   }
 }
@@ -79,7 +79,7 @@ function checkProvider({ at, value: { oidc, cookieOptions } }: Ticket, report: R
   }
 }
 
-function checkWithTicket({ at, value, written }: AuthBlock, draft: Draft, report: Report): void {
+function checkWithTicket({ at, value, written }: AuthBlock, partial: PartialConfig, report: Report): void {
   const hasHeader = written.has('method') || written.has('backend');
   if (value.override === 2 && hasHeader) {
     report.warn(
@@ -93,7 +93,7 @@ function checkWithTicket({ at, value, written }: AuthBlock, draft: Draft, report
   if (value.anonymous && value.require?.anyUser === false) {
     report.error([...at, 'require'], 'has no effect with anonymous: whoever it refuses could sign out and enter');
   }
-  const ticket = draft.tickets.get(value.ticket ?? '');
+  const ticket = partial.tickets.get(value.ticket ?? '');
   if (ticket?.value.oidc && ticket.value.oidc.allow === undefined && value.require?.anyUser) {
     const cure = `give ${formatKey([...ticket.at, 'oidc'])} an allow with domains, groups or users, or allow: anyone`;
     report.error([...at, 'ticket'], `would admit everyone who has an account at the provider; ${cure}`);

@@ -51,7 +51,7 @@ const combined = {
 
 export const when = section(combined).meta({ id: 'when' });
 
-/** The keys of a route that choose its requests. A new one also needs a rule in ../covering.ts. */
+/** The keys of a route that choose its requests. A new one also needs a rule in ../route-shadowing.ts. */
 export const conditions = z.object({
   ...combined,
   urlRegex: regex

@@ -14,7 +14,7 @@ import type { Admission, Exchange, Handler } from '../handler.ts';
 import type { LoadedHooks } from './load.ts';
 import type { HookRequest } from './types.ts';
 import { answerOf, changedHeaders, checkedStatus, headersForHook } from './values.ts';
-import { within } from './within.ts';
+import { withTimeout } from './with-timeout.ts';
 
 /** Puts an operator's module in front of a handler. */
 export function withHooks(handler: Handler, hooks: LoadedHooks, route: RouteConfig): Handler {
@@ -23,7 +23,7 @@ export function withHooks(handler: Handler, hooks: LoadedHooks, route: RouteConf
 
   async function onRequest(view: HookRequest, request: GateRequest): Promise<Answer | GateRequest | Refusal> {
     try {
-      const given = await within(route.timeout, 'onRequest', hooks.onRequest?.(view));
+      const given = await withTimeout(route.timeout, 'onRequest', hooks.onRequest?.(view));
       return given === undefined ? changedRequest(request, view) : answerOf(given);
     } catch (error) {
       return failure(error);

@@ -6,7 +6,7 @@ import { messageOf, TicketgateError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Exchange } from '../handler.ts';
 import type { Hooks } from './types.ts';
-import { within } from './within.ts';
+import { withTimeout } from './with-timeout.ts';
 
 export interface LoadedHooks extends Hooks {
   readonly file: string;
@@ -25,7 +25,7 @@ export async function loadHooks(file: string): Promise<LoadedHooks> {
     const path = await realpath(file);
     delete createRequire(import.meta.url).cache[path];
     const url = `${pathToFileURL(path)}?${hash('sha256', await readFile(path))}-${failures.get(file) ?? 0}`;
-    const module = await within(LIMITS.hookLoadTime, 'loading it', import(/* @vite-ignore */ url));
+    const module = await withTimeout(LIMITS.hookLoadTime, 'loading it', import(/* @vite-ignore */ url));
     const { onRequest = module.default?.onRequest, onResponse = module.default?.onResponse } = module;
     const found = [onRequest, onResponse].filter((hook) => hook !== undefined);
     if (found.length === 0 || found.some((hook) => typeof hook !== 'function')) {

@@ -7,7 +7,7 @@ import { writeHead } from '../../http/write-head.ts';
 import { LIMITS } from '../../limits.ts';
 import { refusal } from '../../reasons.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
-import { handshakes, splice } from '../splice.ts';
+import { handshakes, splice } from '../pipe-sockets.ts';
 
 const PROBE_MS = 60_000;
 

@@ -1,5 +1,5 @@
 import { Document, isCollection, isMap, isScalar, isSeq, visit } from 'yaml';
-import { kept } from '../../kept.ts';
+import { getOrCreate } from '../../get-or-create.ts';
 import type { Written } from './facts.ts';
 
 /** A route or a rewrite, with the reason why it refuses. */
@@ -44,8 +44,8 @@ export class Names {
   }
 
   #name(section: string, hint: string, entry: Written): string {
-    const entries = kept(this.#sections, section, () => new Map());
-    const [name] = kept(entries, JSON.stringify(entry), () => {
+    const entries = getOrCreate(this.#sections, section, () => new Map());
+    const [name] = getOrCreate(entries, JSON.stringify(entry), () => {
       const stem =
         hint
           .toLowerCase()

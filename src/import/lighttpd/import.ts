@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
-import { hides } from '../../config/covering.ts';
 import { readText } from '../../config/files.ts';
 import { ConfigError, type Problem, parseConfig } from '../../config/load.ts';
+import { hides } from '../../config/route-shadowing.ts';
 import { conditions } from '../../config/schema/conditions.ts';
 import { type Commented, Names, plainData, toYaml } from './document.ts';
 import { type Written, writeFacts } from './facts.ts';

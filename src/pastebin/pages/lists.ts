@@ -1,6 +1,6 @@
 import { type Html, html } from '../../pages/html.ts';
 import type { PasteSummary } from '../store.ts';
-import { facts, titleOf } from './facts.ts';
+import { facts, titleOf } from './byline.ts';
 import type { Page } from './layout.ts';
 
 function list(pastes: readonly PasteSummary[], whenEmpty: string): Html {

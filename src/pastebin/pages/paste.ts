@@ -3,7 +3,7 @@ import type { Highlighted } from '../highlight-worker.ts';
 import { LANGUAGES } from '../languages.ts';
 import type { Paste } from '../store.ts';
 import { charsetOf } from '../text.ts';
-import { facts, titleOf } from './facts.ts';
+import { facts, titleOf } from './byline.ts';
 import type { Page } from './layout.ts';
 
 /** A numbered line costs 100 bytes and two elements, and a paste can have a million lines. */

@@ -1,7 +1,12 @@
 import type { OidcConfig } from '../../config/auth-config.ts';
-import { checkHolder, checkText, FieldError, type UncheckedHolder } from '../../schemes/ticket/hand-off/holder.ts';
+import { providerOf } from '../../schemes/external-account.ts';
+import {
+  checkClaims,
+  checkText,
+  FieldError,
+  type UncheckedClaims,
+} from '../../schemes/ticket/hand-off/hand-off-claims.ts';
 import type { Vouched } from '../../schemes/ticket/sessions.ts';
-import { providerOf } from '../../schemes/vouched.ts';
 
 export type Claims = Readonly<Record<string, unknown>>;
 
@@ -29,7 +34,7 @@ export function vouchedFrom(config: OidcConfig, sources: readonly Claims[]): Vou
   if (user === undefined)
     throw new FieldError(`the claim ${names.user} is missing${isAddress ? ', or the address is not verified' : ''}`);
   const groups = [(names.groups && first(names.groups)) || []].flat();
-  const holder = checkHolder({
+  const holder = checkClaims({
     user: Number.isSafeInteger(user) ? String(user) : user,
     groups: groups.filter((group) => fits({ groups: [group] })),
     name: [first(names.name)].find((name) => fits({ name })),
@@ -40,9 +45,9 @@ export function vouchedFrom(config: OidcConfig, sources: readonly Claims[]): Vou
 }
 
 /** A name or a group that no header can carry is dropped, which gives nobody more. */
-function fits(fields: UncheckedHolder): boolean {
+function fits(fields: UncheckedClaims): boolean {
   try {
-    return Boolean(checkHolder({ user: 'anyone', ...fields }));
+    return Boolean(checkClaims({ user: 'anyone', ...fields }));
   } catch {
     return false;
   }

@@ -1,13 +1,13 @@
 import type { Clock } from '../../clock.ts';
 import type { OidcConfig } from '../../config/auth-config.ts';
+import { getOrCreate } from '../../get-or-create.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { originOf } from '../../http/request-kind.ts';
-import { kept } from '../../kept.ts';
 import { html } from '../../pages/html.ts';
 import { REASONS, type Refusal, refusal } from '../../reasons.ts';
 import type { Tokens } from '../../schemes/bearer/tokens.ts';
+import { holdsMore, isVouchedFor } from '../../schemes/external-account.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
-import { holdsMore, isVouchedFor } from '../../schemes/vouched.ts';
 import { type Reply, seeOther, type Visit } from '../reply.ts';
 import { loginAddress, type ReturnAddress } from '../sign-in/addresses.ts';
 import { countRound } from '../sign-in/loop-counter.ts';
@@ -86,7 +86,7 @@ export class OidcFlow {
 
   /** openid-client is loaded only where it is used. */
   #provider(oidc: OidcConfig): Promise<Provider> {
-    return kept(
+    return getOrCreate(
       this.#providers,
       oidc,
       async () => new (await import('./provider.ts')).Provider(oidc, this.#options.clock),

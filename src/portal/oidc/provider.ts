@@ -3,7 +3,7 @@ import type { Clock } from '../../clock.ts';
 import type { OidcConfig } from '../../config/auth-config.ts';
 import { messageOf } from '../../errors.ts';
 import { type Refusal, refusal } from '../../reasons.ts';
-import { FieldError } from '../../schemes/ticket/hand-off/holder.ts';
+import { FieldError } from '../../schemes/ticket/hand-off/hand-off-claims.ts';
 import type { Vouched } from '../../schemes/ticket/sessions.ts';
 import type { Attempt } from './attempts.ts';
 import { type Claims, claimOf, vouchedFrom } from './claims.ts';

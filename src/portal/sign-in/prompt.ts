@@ -14,7 +14,7 @@ import { LoopCounter } from './loop-counter.ts';
 import { COOKIES_BLOCKED, diagnosisPage, likelyCause } from './loop-diagnosis.ts';
 
 /** Completes a ticket's refusal with the way in that suits the client. */
-export type Invite = (
+export type SignInPrompt = (
   exchange: Exchange,
   request: GateRequest,
   ticket: TicketConfig,
@@ -24,7 +24,7 @@ export type Invite = (
 /** RFC 9110 asks every 401 for a challenge. No browser knows this one, so none prompts. */
 export const ticketChallenge = (login: string): string[] => ['WWW-Authenticate', `Ticket login=${quote(login)}`];
 
-export function createInvite(clock: Clock): Invite {
+export function createSignInPrompt(clock: Clock): SignInPrompt {
   const loops = new LoopCounter(clock);
 
   function redirect(request: GateRequest, ticket: TicketConfig, refused: Refusal): Refusal {

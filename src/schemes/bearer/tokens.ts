@@ -4,7 +4,7 @@ import { messageOf } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { RecordStore } from '../../state/records.ts';
 import type { ApiToken, Owner } from '../../state/state.ts';
-import { holdsMore } from '../vouched.ts';
+import { holdsMore } from '../external-account.ts';
 import { isOwnedBy } from './issue.ts';
 
 const USE_NOTED_MS = 60_000;

@@ -6,10 +6,10 @@ import type { Eventually } from '../../eventually.ts';
 import type { GateRequest } from '../../http/request.ts';
 import type { RecordStore } from '../../state/records.ts';
 import type { Owner, Session } from '../../state/state.ts';
+import { isVouchedFor, vouchedIdentity } from '../external-account.ts';
 import { identitiesFor } from '../identities.ts';
 import { type Accepted, type CacheCounts, type Rejected, rejected } from '../scheme.ts';
 import { idOf, newToken } from '../token.ts';
-import { isVouchedFor, vouchedIdentity } from '../vouched.ts';
 import { fingerprint, seal, unseal } from './seal.ts';
 
 const CACHED_SESSIONS = 20_000;

@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { fromClientBytes } from '../../../http/header-text.ts';
 import { type BadHandOff, badHandOff, type HandOff } from './hand-off.ts';
-import { checkHolder, FieldError, type Holder } from './holder.ts';
+import { checkClaims, FieldError, type HandOffClaims } from './hand-off-claims.ts';
 
 // mod_auth_ticket's own construction, which no library has. docs/login-pages.md says why it is weak.
 
@@ -15,7 +15,7 @@ const stepAt = (now: number): number => Math.floor(now / 1000 / STEP_S) * STEP_S
 const sign = (key: string, step: number, data: string): Buffer => md5(`${key}${step}${data}`);
 const padFor = (key: string, step: number): Buffer => md5(`${step}${key}`);
 
-export function writeCrypt({ user, password = '' }: Holder, key: string, now: number): string {
+export function writeCrypt({ user, password = '' }: HandOffClaims, key: string, now: number): string {
   const step = stepAt(now);
   const pad = padFor(key, step);
   const plain = Buffer.from(Buffer.from(`${user}:${password}`).toString('base64'));
@@ -44,7 +44,7 @@ export function readCrypt(text: string, keys: readonly string[], now: number): H
         id: createHash('sha256').update('crypt').update(signature).digest('base64url'),
         validFrom: (step - STEP_S) * 1000,
         validUntil: (step + 2 * STEP_S) * 1000,
-        ...holderIn(Buffer.from(data, 'hex'), padFor(key, step)),
+        ...claimsIn(Buffer.from(data, 'hex'), padFor(key, step)),
       };
     }
   }
@@ -54,14 +54,14 @@ export function readCrypt(text: string, keys: readonly string[], now: number): H
   );
 }
 
-function holderIn(cipher: Buffer, pad: Buffer): Holder {
+function claimsIn(cipher: Buffer, pad: Buffer): HandOffClaims {
   const plain = cipher.map((byte, index) => byte ^ pad.readUInt8(index % pad.length) ^ (cipher[index - 1] ?? 0));
   const encoded = Buffer.from(plain).toString('latin1');
   if (!BASE64.test(encoded)) throw new FieldError('the data does not decrypt to base64');
   const credentials = Buffer.from(encoded, 'base64');
   const colon = credentials.indexOf(':');
   if (colon === -1) throw new FieldError('the data has no colon between name and password');
-  return checkHolder({
+  return checkClaims({
     user: fromClientBytes(credentials.subarray(0, colon)),
     password: fromClientBytes(credentials.subarray(colon + 1)),
   });

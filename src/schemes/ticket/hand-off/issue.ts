@@ -1,7 +1,7 @@
 import { TicketgateError } from '../../../errors.ts';
 import { JWT_KEY_BYTES } from '../../../limits.ts';
 import { writeCrypt } from './crypt.ts';
-import { checkHolder, checkText, FieldError, HAND_OFF_LIMITS } from './holder.ts';
+import { checkClaims, checkText, FieldError, HAND_OFF_LIMITS } from './hand-off-claims.ts';
 import { writeJwt } from './jwt.ts';
 
 export interface IssueTicketOptions {
@@ -56,14 +56,14 @@ async function issue(options: IssueTicketOptions): Promise<string> {
   if (unknown !== undefined) throw new FieldError(`there is no option ${unknown}`);
   if (typeof key !== 'string' || key === '') throw new FieldError("key must be one of the ticket's keys, as a string");
   if (!Number.isFinite(now) || now < 0) throw new FieldError('now must be milliseconds since 1970');
-  const holder = checkHolder({ user, groups, name, email, password });
+  const claims = checkClaims({ user, groups, name, email, password });
 
   if (format === 'crypt') {
-    if (holder.groups.length > 0 || holder.name || holder.email) {
+    if (claims.groups.length > 0 || claims.name || claims.email) {
       throw new FieldError('crypt cannot carry groups, name or email');
     }
-    if (holder.user.includes(':')) throw new FieldError('crypt cannot carry a user name with a colon');
-    return `crypt:${writeCrypt(holder, key, now)}`;
+    if (claims.user.includes(':')) throw new FieldError('crypt cannot carry a user name with a colon');
+    return `crypt:${writeCrypt(claims, key, now)}`;
   }
 
   if (format !== 'jwt') throw new FieldError('format must be jwt or crypt');
@@ -71,7 +71,7 @@ async function issue(options: IssueTicketOptions): Promise<string> {
   if (Buffer.byteLength(key) < JWT_KEY_BYTES) {
     throw new FieldError(`jwt needs a key of ${JWT_KEY_BYTES} bytes or more; "ticketgate keygen" makes one`);
   }
-  const value = `jwt:${await writeJwt(holder, key, checkText('cookie', cookie), now)}`;
+  const value = `jwt:${await writeJwt(claims, key, checkText('cookie', cookie), now)}`;
   if (value.length > HAND_OFF_LIMITS.valueBytes) {
     throw new FieldError(`it would be longer than ${HAND_OFF_LIMITS.valueBytes} bytes; list fewer groups`);
   }

@@ -11,7 +11,7 @@ import { SignJWT } from 'jose/jwt/sign';
 import { jwtVerify } from 'jose/jwt/verify';
 import { JWT_KEY_BYTES } from '../../../limits.ts';
 import { type BadHandOff, badHandOff, type HandOff } from './hand-off.ts';
-import { checkHolder, checkText, FieldError, type Holder } from './holder.ts';
+import { checkClaims, checkText, FieldError, type HandOffClaims } from './hand-off-claims.ts';
 
 const SKEW_S = 30;
 const MAX_LIFETIME_S = 300;
@@ -19,7 +19,7 @@ const MAX_LIFETIME_S = 300;
 const ISSUED_LIFETIME_S = 60;
 
 export function writeJwt(
-  { user, groups, name, email }: Holder,
+  { user, groups, name, email }: HandOffClaims,
   key: string,
   cookie: string,
   now: number,
@@ -76,7 +76,7 @@ function handOffOf({ sub, iat = 0, exp = 0, jti, groups, name, email }: JWTPaylo
     // jose compares whole seconds.
     validFrom: (Math.ceil(iat) - SKEW_S) * 1000,
     validUntil: (Math.ceil(exp) + SKEW_S) * 1000,
-    ...checkHolder({ user: sub, groups, name, email }),
+    ...checkClaims({ user: sub, groups, name, email }),
   };
 }
 

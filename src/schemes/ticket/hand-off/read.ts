@@ -1,7 +1,7 @@
 import type { TicketConfig } from '../../../config/auth-config.ts';
 import { readCrypt } from './crypt.ts';
 import { type BadHandOff, badHandOff, type HandOff } from './hand-off.ts';
-import { FieldError, HAND_OFF_LIMITS } from './holder.ts';
+import { FieldError, HAND_OFF_LIMITS } from './hand-off-claims.ts';
 
 /** Verifies a percent-decoded cookie value that begins with `jwt:` or `crypt:`. Times are milliseconds. */
 export async function readHandOff(

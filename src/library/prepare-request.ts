@@ -5,7 +5,7 @@ import { withoutHeaders } from '../http/header-list.ts';
 import { foldHeaderName, IDENTITY_HEADERS } from '../http/header-names.ts';
 
 /** Prepares an admitted request for the application that embeds the gateway. */
-export function handOver({ req, res }: Exchange, { identity, responseHeaders = [] }: Admission): void {
+export function prepareRequest({ req, res }: Exchange, { identity, responseHeaders = [] }: Admission): void {
   Object.assign(req, { identity });
   // Code that was written for life behind the proxy may believe these.
   const forged = Object.keys(req.headers).filter((name) => IDENTITY_HEADERS.has(foldHeaderName(name)));

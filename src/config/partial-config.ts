@@ -30,7 +30,7 @@ export interface RouteEntry extends Entry<typeof route> {
 }
 
 /** Whatever can be understood of a configuration, so that the cross-checks run in spite of errors elsewhere. */
-export interface Draft {
+export interface PartialConfig {
   readonly baseDir: string;
   readonly listen: readonly Entry<typeof listener>[];
   readonly admin?: z.output<typeof listenAddress>;
@@ -59,12 +59,12 @@ function salvage<Schema extends z.ZodObject>(schema: Schema, input: unknown, at:
   return { at, value: Object.fromEntries(valid), written: keysOf(input) };
 }
 
-function draftBackend(input: unknown, at: KeyPath): Entry<typeof backend> {
+function partialBackend(input: unknown, at: KeyPath): Entry<typeof backend> {
   const schema = backend.options.find(({ shape }) => shape.type.safeParse(fieldsOf(input).type).success);
   return schema ? salvage(schema, input, at) : { at, value: {}, written: keysOf(input) };
 }
 
-function draftRoute(input: unknown, at: KeyPath): RouteEntry {
+function partialRoute(input: unknown, at: KeyPath): RouteEntry {
   // An unknown key may be a misspelt condition.
   const certain = isMapping(input) && Object.keys(input).every((key) => Object.hasOwn(route.shape, key));
   const found = certain ? conditions.safeParse(input).data : undefined;
@@ -72,7 +72,7 @@ function draftRoute(input: unknown, at: KeyPath): RouteEntry {
   return { ...salvage(route, input, at), conditions: found && isTunnel ? { ...found, methods: ['CONNECT'] } : found };
 }
 
-export function draftOf(input: unknown, baseDir: string): Draft {
+export function partialConfigOf(input: unknown, baseDir: string): PartialConfig {
   const top = fieldsOf(input);
   const named = (key: string) => Object.entries(fieldsOf(top[key]));
   const routes = itemsOf(top.routes);
@@ -88,7 +88,7 @@ export function draftOf(input: unknown, baseDir: string): Draft {
     admin: listenAddress.safeParse(top.admin).data,
     redis: salvage(redis, top.state, ['state']),
     log: salvage(log, top.log, ['log']),
-    backends: new Map(named('backends').map(([name, item]) => [name, draftBackend(item, ['backends', name])])),
+    backends: new Map(named('backends').map(([name, item]) => [name, partialBackend(item, ['backends', name])])),
     tickets: new Map(named('tickets').map(([name, item]) => [name, salvage(ticket, item, ['tickets', name])])),
     policyNames: named('policies').map(([name]) => name),
     upstreams: new Map(named('upstreams').map(([name, item]) => [name, salvage(upstream, item, ['upstreams', name])])),
@@ -99,6 +99,6 @@ export function draftOf(input: unknown, baseDir: string): Draft {
         return isMapping(auth) ? [salvage(policy, auth, ['routes', i, 'auth'])] : [];
       }),
     ],
-    routes: routes.map((item, i) => draftRoute(item, ['routes', i])),
+    routes: routes.map((item, i) => partialRoute(item, ['routes', i])),
   };
 }

@@ -1,7 +1,7 @@
 const MAX_WAITING = 1000;
 
 /** Lets a fixed number of callers work at once. The others wait in order, each for a limited time. */
-export class Slots {
+export class Semaphore {
   #free: number;
   readonly #waiting = new Set<() => void>();
 

@@ -4,7 +4,7 @@ import type { Clock } from '../../clock.ts';
 const MAX_ANSWERS = 10_000;
 
 /** Recent answers by key. Callers with the same question at the same time share one answer. */
-export class Answers<Value> {
+export class AnswerCache<Value> {
   readonly #kept = new LRUCache<string, { readonly value: Value; readonly asked: number }>({ max: MAX_ANSWERS });
   readonly #pending = new Map<string, { readonly answer: Promise<Value>; readonly asked: number }>();
   readonly #lifetime: number;

@@ -1,5 +1,5 @@
 /** An operator's code may never settle. `what` names it in the error. */
-export async function within<Result>(
+export async function withTimeout<Result>(
   milliseconds: number,
   what: string,
   work: Result | Promise<Result>,

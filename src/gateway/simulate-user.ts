@@ -10,7 +10,11 @@ import type { Policy, Route } from './route.ts';
 export type BackendOpener = (name: string) => Promise<Backend>;
 
 /** Routes whose schemes take `user` for signed in, if they could be. All else in the decision is the real thing. */
-export function routesAssuming(user: string | undefined, routes: readonly RouteConfig[], open: BackendOpener): Route[] {
+export function routesSimulating(
+  user: string | undefined,
+  routes: readonly RouteConfig[],
+  open: BackendOpener,
+): Route[] {
   async function find(
     names: readonly string[],
     realm: string,

@@ -11,15 +11,15 @@ export const HAND_OFF_LIMITS = {
 } as const;
 
 /** What a hand-off says of its user. */
-export type Holder = Pick<HandOff, 'user' | 'groups' | 'name' | 'email' | 'password'>;
+export type HandOffClaims = Pick<HandOff, 'user' | 'groups' | 'name' | 'email' | 'password'>;
 
-export type UncheckedHolder = { readonly [Field in keyof Holder]?: unknown };
+export type UncheckedClaims = { readonly [Field in keyof HandOffClaims]?: unknown };
 
 /** Its message names the field and never quotes the value. */
 export class FieldError extends Error {}
 
 /** One set of rules for reading and issuing, so that nothing is issued that the gateway would refuse. */
-export function checkHolder({ user, groups, name, email, password }: UncheckedHolder): Holder {
+export function checkClaims({ user, groups, name, email, password }: UncheckedClaims): HandOffClaims {
   return {
     user: checkName('the user name', user, LIMITS.userBytes),
     groups: checkGroups(groups ?? []),
