@@ -5,12 +5,14 @@ import type { Requirement } from './requirement.ts';
 
 interface FileBackendConfig {
   readonly type: 'plain' | 'htpasswd' | 'htdigest';
+  readonly id?: string;
   readonly file: string;
   readonly groupFile?: string;
 }
 
 export interface LdapBackendConfig {
   readonly type: 'ldap';
+  readonly id?: string;
   /** Scheme, host and port, in lower case. */
   readonly url: readonly string[];
   readonly startTls: boolean;
@@ -41,6 +43,7 @@ export type BackendConfig = FileBackendConfig | LdapBackendConfig;
 
 export interface TicketConfig {
   readonly name: string;
+  readonly id?: string;
   readonly cookie: string;
   readonly cookieOptions: CookieOptions;
   /** How long a session lasts. */

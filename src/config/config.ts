@@ -9,6 +9,8 @@ import type { RewriteConfig, RouteConfig } from './route-config.ts';
  * are milliseconds and sizes are bytes. The rest of the program trusts it. It is plain data, so that it can be sent to a worker.
  */
 export interface Config {
+  /** The absolute path of the file; for a configuration that is an object, of the folder that its paths start from. */
+  readonly location: string;
   readonly listen: readonly ListenerConfig[];
   readonly workers: number;
   readonly state: StateConfig;
@@ -17,6 +19,8 @@ export interface Config {
   readonly admin?: ListenAddress;
   /** How long open requests may take after INT or TERM. */
   readonly drain: number;
+  /** For each account. */
+  readonly maxSessions: number;
   /** Undefined where it is off. */
   readonly throttle?: ThrottleConfig;
   readonly log: LogConfig;

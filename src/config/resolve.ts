@@ -38,6 +38,7 @@ export function resolveConfig(parsed: Parsed, baseDir: string, report: Report): 
   const { access } = log;
   return {
     ...rest,
+    location: resolve(report.file ?? baseDir),
     tickets,
     listen: listen.map((listener) => resolveListener(listener, baseDir)),
     workers: workers === 'auto' ? availableParallelism() : workers,

@@ -60,6 +60,13 @@ export const delay = duration.refine((milliseconds) => milliseconds < 2 ** 31, '
 export const name = z.string().refine((key) => /^[\p{L}\p{M}\p{N}_.-]{1,64}$/u.test(key), {
   error: 'a name is 1 to 64 letters, digits, dots, hyphens and underscores',
 });
+/** Pins a source of accounts, so that its sessions and tokens go on whatever else changes. */
+export const sourceId = name
+  .optional()
+  .describe(
+    'Pins the source, so that its records go on when its other keys change. Upstreams get it as Remote-Source.',
+  );
+
 /** Text that goes into a header or a token. */
 export const label = text.max(255).refine((value) => !/\p{Cc}/u.test(value), 'must not contain control characters');
 export const regex = text.transform(

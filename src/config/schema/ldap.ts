@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseDn } from '../../text/dn.ts';
-import { anyCaseOf, delay, duration, invalid, listOf, parsedBy, section, text } from '../values.ts';
+import { anyCaseOf, delay, duration, invalid, listOf, parsedBy, section, sourceId, text } from '../values.ts';
 
 /** The messages never repeat the URL, which may hold a password. */
 function parseServer(written: string): string {
@@ -40,6 +40,7 @@ const groups = section({
 
 export const ldapBackend = section({
   type: z.enum(['ldap']).describe('An LDAP directory.'),
+  id: sourceId,
   url: listOf(text.transform(parsedBy(parseServer))).describe('ldap:// or ldaps:// servers of one directory.'),
   startTls: z.boolean().default(false).describe('Encrypts ldap:// connections before anything else is sent.'),
   caFile: text.optional().describe("The certificate authorities to trust, in PEM, in place of Node's own."),

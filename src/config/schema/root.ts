@@ -34,6 +34,12 @@ export const root = section({
     .optional()
     .describe('Where /metrics, /healthz, /readyz and /status are served, without sign-in.'),
   drain: delay.prefault('5s').describe('How long open requests may take after INT or TERM.'),
+  maxSessions: z
+    .int()
+    .min(1)
+    .max(1_000_000)
+    .default(1000)
+    .describe('How many sessions one account keeps. The oldest ends.'),
   throttle: throttle.prefault({}).describe('Limits on guessing passwords, or off.'),
   log: log.prefault({}).describe('What is logged, and where.'),
   backends: z.record(name, backend).default({}).describe('Sources of accounts, by name.'),

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseCookieOptions } from '../cookie-options.ts';
-import { duration, invalid, label, listOf, parsedBy, section, text } from '../values.ts';
+import { duration, invalid, label, listOf, parsedBy, section, sourceId, text } from '../values.ts';
 import { oidc } from './oidc.ts';
 
 function parseAuthUrl(written: string): string {
@@ -12,6 +12,7 @@ function parseAuthUrl(written: string): string {
 }
 
 export const ticket = section({
+  id: sourceId,
   cookie: z
     .string()
     .regex(/^[\w!#$&'*+.^`|~-]{1,64}$/, 'is not a valid cookie name')
