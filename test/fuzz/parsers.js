@@ -1,11 +1,8 @@
 // Every parser of outside text, with the pieces that its inputs are made of. bench/parsers.js uses them too.
-import { groupFormat } from '#dist/backends/group-file.js';
+import { groupFormat } from '#dist/backends/file/group-file.js';
 import { htdigestFormat } from '#dist/backends/htdigest.js';
 import { htpasswdFormat } from '#dist/backends/htpasswd.js';
 import { plainFormat } from '#dist/backends/plain.js';
-import { parseLighttpd } from '#dist/config/lighttpd/parse.js';
-import { literalStart, translateRegex } from '#dist/config/lighttpd/regex.js';
-import { translateTemplate } from '#dist/config/lighttpd/templates.js';
 import { forDirectory, parseRequirement } from '#dist/config/requirement.js';
 import { TicketgateError } from '#dist/errors.js';
 import { readForwarded } from '#dist/gateway/forwarded.js';
@@ -14,6 +11,9 @@ import { cookieValues, withoutCookies } from '#dist/http/cookies.js';
 import { loosePaths } from '#dist/http/loose-paths.js';
 import { decodeQuery, readTarget } from '#dist/http/target.js';
 import { normalUrl } from '#dist/http/url-template.js';
+import { parseLighttpd } from '#dist/import/lighttpd/parse.js';
+import { literalStart, translateRegex } from '#dist/import/lighttpd/regex.js';
+import { translateTemplate } from '#dist/import/lighttpd/templates.js';
 import { loggableUrl } from '#dist/log/loggable-url.js';
 import { parseBasicHeader } from '#dist/schemes/basic-header.js';
 import { tokenIn } from '#dist/schemes/bearer/header.js';
