@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { idOf, newToken } from '../dist/schemes/token.js';
+import { idOf, newToken } from '../dist/accounts/secret-token.js';
 import { openDatabase } from '../dist/sqlite/database.js';
 import { MIGRATIONS } from '../dist/state/sqlite/schema.js';
 import { stateFile } from '../dist/state/sqlite/state.js';

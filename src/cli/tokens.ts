@@ -1,3 +1,4 @@
+import { isVouchedFor, providerOf } from '../accounts/external-account.ts';
 import { canConfirm } from '../backends/can-confirm.ts';
 import { openBackend } from '../backends/open.ts';
 import type { Config } from '../config/config.ts';
@@ -8,7 +9,6 @@ import { createLogger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
 import { issueToken, NEVER, type TokenWishes } from '../schemes/bearer/issue.ts';
 import { mayHaveTokens, sourcesOf, tokenPolicies } from '../schemes/bearer/owners.ts';
-import { isVouchedFor, providerOf } from '../schemes/external-account.ts';
 import { checkClaims } from '../schemes/ticket/hand-off/hand-off-claims.ts';
 import type { Owner } from '../state/state.ts';
 import { say } from './output.ts';

@@ -1,8 +1,8 @@
+import { isToken, newToken } from '../accounts/secret-token.ts';
 import { CSRF_COOKIE, cookieValues, setCookie } from '../http/cookies.ts';
 import type { GateRequest } from '../http/request.ts';
 import { type Html, html } from '../pages/html.ts';
 import { sameSecret } from '../passwords/compare.ts';
-import { isToken, newToken } from '../schemes/token.ts';
 import type { Visit } from './reply.ts';
 
 // A second guard behind the check of a post's origin, for browsers that do not state one.

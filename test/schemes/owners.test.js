@@ -1,9 +1,9 @@
 // Whose word counts where: for sessions from a provider, and for API tokens.
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { holdsMore, isVouchedFor } from '../../src/accounts/external-account.ts';
 import { withState } from '../../src/cli/records.ts';
 import { isOwnedBy, issueToken } from '../../src/schemes/bearer/issue.ts';
-import { holdsMore, isVouchedFor } from '../../src/schemes/external-account.ts';
 import { BACKENDS, BASIC, startGateway } from '../support/gateway.js';
 import { EXTERNAL } from '../support/tickets.js';
 

@@ -1,7 +1,7 @@
 import { createHmac } from 'node:crypto';
+import { isToken, newToken } from '../../accounts/secret-token.ts';
 import { cookieValues, setCookie } from '../../http/cookies.ts';
 import type { GateRequest } from '../../http/request.ts';
-import { isToken, newToken } from '../../schemes/token.ts';
 
 // Each sign-in that is under way has a cookie of its own, and nothing on the server. So tabs do not disturb each other,
 // and the callback may reach any worker or gateway.

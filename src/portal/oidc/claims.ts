@@ -1,5 +1,5 @@
+import { providerOf } from '../../accounts/external-account.ts';
 import type { OidcConfig } from '../../config/auth-config.ts';
-import { providerOf } from '../../schemes/external-account.ts';
 import {
   checkClaims,
   checkText,

@@ -1,3 +1,4 @@
+import { holdsMore, isVouchedFor } from '../../accounts/external-account.ts';
 import type { Clock } from '../../clock.ts';
 import type { OidcConfig } from '../../config/auth-config.ts';
 import { getOrCreate } from '../../get-or-create.ts';
@@ -6,7 +7,6 @@ import { originOf } from '../../http/request-kind.ts';
 import { html } from '../../pages/html.ts';
 import { REASONS, type Refusal, refusal } from '../../reasons.ts';
 import type { Tokens } from '../../schemes/bearer/tokens.ts';
-import { holdsMore, isVouchedFor } from '../../schemes/external-account.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { type Reply, seeOther, type Visit } from '../reply.ts';
 import { loginAddress, type ReturnAddress } from '../sign-in/addresses.ts';

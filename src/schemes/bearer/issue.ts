@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { idOf, newToken } from '../../accounts/secret-token.ts';
 import { canConfirm } from '../../backends/can-confirm.ts';
 import type { Config } from '../../config/config.ts';
 import { conditions } from '../../config/schema/conditions.ts';
@@ -6,7 +7,6 @@ import { duration } from '../../config/values.ts';
 import { TicketgateError } from '../../errors.ts';
 import type { RecordStore } from '../../state/records.ts';
 import type { ApiToken, Owner } from '../../state/state.ts';
-import { idOf, newToken } from '../token.ts';
 import { TOKEN_PREFIX } from './header.ts';
 
 /** The end of the year 9999. */

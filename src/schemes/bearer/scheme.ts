@@ -1,4 +1,6 @@
 import { LRUCache } from 'lru-cache';
+import { isVouchedFor, vouchedIdentity } from '../../accounts/external-account.ts';
+import { idOf } from '../../accounts/secret-token.ts';
 import type { BackendChain } from '../../backends/chain.ts';
 import type { Clock } from '../../clock.ts';
 import type { PolicyConfig } from '../../config/auth-config.ts';
@@ -6,10 +8,8 @@ import { andThen, type Eventually } from '../../eventually.ts';
 import { quote, toHeaderBytes } from '../../http/header-text.ts';
 import type { Identity } from '../../identity.ts';
 import type { ApiToken } from '../../state/state.ts';
-import { isVouchedFor, vouchedIdentity } from '../external-account.ts';
 import { identitiesFor } from '../identities.ts';
 import { type HeaderScheme, type Rejected, rejected } from '../scheme.ts';
-import { idOf } from '../token.ts';
 import { tokenIn } from './header.ts';
 import { sourcesOf } from './owners.ts';
 import { beyondScope } from './scope.ts';

@@ -1,10 +1,10 @@
+import { holdsMore } from '../../accounts/external-account.ts';
 import type { Backend } from '../../backends/backend.ts';
 import type { Clock } from '../../clock.ts';
 import { messageOf } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { RecordStore } from '../../state/records.ts';
 import type { ApiToken, Owner } from '../../state/state.ts';
-import { holdsMore } from '../external-account.ts';
 import { isOwnedBy } from './issue.ts';
 
 const USE_NOTED_MS = 60_000;

@@ -1,4 +1,7 @@
 import { LRUCache } from 'lru-cache';
+import { isVouchedFor, vouchedIdentity } from '../../accounts/external-account.ts';
+import { fingerprint, seal, unseal } from '../../accounts/seal.ts';
+import { idOf, newToken } from '../../accounts/secret-token.ts';
 import type { BackendChain, Holding } from '../../backends/chain.ts';
 import type { Clock } from '../../clock.ts';
 import type { TicketConfig } from '../../config/auth-config.ts';
@@ -6,11 +9,8 @@ import type { Eventually } from '../../eventually.ts';
 import type { GateRequest } from '../../http/request.ts';
 import type { RecordStore } from '../../state/records.ts';
 import type { Owner, Session } from '../../state/state.ts';
-import { isVouchedFor, vouchedIdentity } from '../external-account.ts';
 import { identitiesFor } from '../identities.ts';
 import { type Accepted, type CacheCounts, type Rejected, rejected } from '../scheme.ts';
-import { idOf, newToken } from '../token.ts';
-import { fingerprint, seal, unseal } from './seal.ts';
 
 const CACHED_SESSIONS = 20_000;
 /** A directory cannot tell us that it has changed, so it is asked again. It has a cache of its own. */

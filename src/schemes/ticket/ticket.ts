@@ -1,3 +1,4 @@
+import { idOf } from '../../accounts/secret-token.ts';
 import type { BackendChain, Holding } from '../../backends/chain.ts';
 import type { Clock } from '../../clock.ts';
 import type { TicketConfig } from '../../config/auth-config.ts';
@@ -7,7 +8,6 @@ import type { GateRequest } from '../../http/request.ts';
 import { kindOf } from '../../http/request-kind.ts';
 import type { State } from '../../state/state.ts';
 import { type CacheCounts, type Rejected, rejected } from '../scheme.ts';
-import { idOf } from '../token.ts';
 import type { HandOff } from './hand-off/hand-off.ts';
 import { readHandOff } from './hand-off/read.ts';
 import { loopCookie } from './loop-cookie.ts';
