@@ -7,20 +7,26 @@ import { LIMITS } from '../limits.ts';
 import { loggableUrl } from '../log/loggable-url.ts';
 import { type Reason, type Refusal, refusal } from '../reasons.ts';
 import { countDecision } from './count.ts';
-import type { Dispatcher } from './dispatch.ts';
 import type { Observers } from './observers.ts';
 import { forRecheck } from './recheck-request.ts';
 import { forProxyClient, logRefusal, renderRefusal } from './refusal-response.ts';
 import type { Route } from './route.ts';
+import type { Router } from './router.ts';
 
 const DESCRIBES_BODY = /^(?:content-|etag|last-modified|accept-ranges|expires)/;
+
+/** Where an exchange sends its request when a handler has changed the path. */
+interface Routing {
+  readonly router: Router;
+  dispatch(exchange: GateExchange, request: GateRequest): void | Promise<void>;
+}
 
 /** What the pipeline learns of one request, and the one place where a refusal becomes a response and a log line. */
 export class GateExchange implements Exchange {
   readonly req: IncomingMessage;
   readonly res: ServerResponse;
   readonly #observers: Observers;
-  readonly #dispatcher: Dispatcher;
+  readonly #routing: Routing;
   bytes = 0;
   received = 0;
   /** The decisions before a reroute. */
@@ -32,11 +38,11 @@ export class GateExchange implements Exchange {
   reason: Reason | undefined;
   #id: string | undefined;
 
-  constructor(req: IncomingMessage, res: ServerResponse, observers: Observers, dispatcher: Dispatcher) {
+  constructor(req: IncomingMessage, res: ServerResponse, observers: Observers, routing: Routing) {
     this.req = req;
     this.res = res;
     this.#observers = observers;
-    this.#dispatcher = dispatcher;
+    this.#routing = routing;
   }
 
   get id(): string {
@@ -68,11 +74,11 @@ export class GateExchange implements Exchange {
     if (this.#earlier.push([this.request, this.admission]) > LIMITS.reroutes) {
       return this.refuse(refusal('internal-error', `the path was changed more than ${LIMITS.reroutes} times`));
     }
-    return this.#dispatcher.dispatch(this, forRecheck(request, this.admission));
+    return this.#routing.dispatch(this, forRecheck(request, this.admission));
   }
 
   isForEarlierRoute(request: GateRequest): boolean {
-    return this.route !== undefined && this.#dispatcher.router.takesEarlier(request, this.route);
+    return this.route !== undefined && this.#routing.router.takesEarlier(request, this.route);
   }
 
   refuse(why: Refusal): void {
