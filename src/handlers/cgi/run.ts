@@ -6,6 +6,7 @@ import { LIMITS } from '../../limits.ts';
 import type { Logger } from '../../log/logger.ts';
 import { type Reason, refusal } from '../../reasons.ts';
 import type { ResponseHeaders } from '../response-headers.ts';
+import { hasResponseBody, ResponseRelay } from '../response-relay.ts';
 import type { Invocation } from './environment.ts';
 import { HeadReader, type ScriptHead } from './head.ts';
 import { ProcessGroup } from './process-group.ts';
@@ -23,14 +24,13 @@ export interface RunOptions {
 }
 
 /** One run of a script, whose output becomes the response at the client's pace. */
-export class ScriptRun {
+export class ScriptRun extends ResponseRelay {
   /** Settles when the process has ended and its output is closed. */
   readonly ended: Promise<void>;
   readonly #invocation: Invocation;
   readonly #options: RunOptions;
   readonly #child: ChildProcess;
   readonly #group: ProcessGroup | undefined;
-  readonly #silence: NodeJS.Timeout;
   readonly #head = new HeadReader();
   #phase: 'head' | 'body' | 'answered' = 'head';
   /** How much of an announced length is still to come. */
@@ -38,6 +38,7 @@ export class ScriptRun {
   #logRoom: number = LIMITS.scriptLogBytes;
 
   constructor(invocation: Invocation, options: RunOptions) {
+    super(invocation.exchange);
     const { file, interpreter } = invocation.script;
     this.#invocation = invocation;
     this.#options = options;
@@ -50,7 +51,7 @@ export class ScriptRun {
     });
     this.#child = child;
     this.#group = child.pid === undefined ? undefined : new ProcessGroup(child.pid);
-    this.#silence = setTimeout(() => this.#onSilence(), options.timeout);
+    this.startSilenceTimer(options.timeout);
     child.stdout?.on('data', (chunk: Buffer) => this.#onOutput(chunk));
     // A job in the background may hold it open, so the run does not wait for its end.
     child.stderr?.setEncoding('utf8').on('data', (text: string) => this.#onStderr(text));
@@ -66,10 +67,10 @@ export class ScriptRun {
     });
     await new Promise((resolve) => child.stdout?.once('close', resolve) ?? resolve(undefined));
     const outcome = await Promise.race([exited, sleep(EXIT_MS, 'its output closed')]);
-    if (this.#phase === 'head') this.#fail('script-failed', `it ended with ${outcome} before its headers`);
+    if (this.#phase === 'head') this.fail('script-failed', `it ended with ${outcome} before its headers`);
     else if (this.#phase === 'body') this.#finish();
     await exited;
-    clearTimeout(this.#silence);
+    this.stopSilenceTimer();
     this.#group?.release();
   }
 
@@ -79,21 +80,23 @@ export class ScriptRun {
     if (stderr) this.#options.log.warn({ script: this.#invocation.script.file, stderr }, 'a script wrote to stderr');
   }
 
-  #onSilence(): void {
-    if (this.#phase === 'body' && this.#child.stdout?.isPaused())
-      this.#fail('client-timeout', 'the client stopped reading');
-    else this.#fail('script-timeout', `it was silent for ${this.#options.timeout} ms`);
+  protected override resumeProducer(): void {
+    this.#child.stdout?.resume();
+  }
+
+  protected override onProducerSilent(): void {
+    this.fail('script-timeout', `it was silent for ${this.#options.timeout} ms`);
   }
 
   #onOutput(chunk: Buffer): void {
     if (this.#phase === 'answered') return;
-    this.#silence.refresh();
+    this.restartSilenceTimer();
     if (this.#phase === 'body') {
-      this.#write(chunk);
+      this.#writeBody(chunk);
       return;
     }
     const head = this.#head.read(chunk);
-    if (head?.kind === 'bad') this.#fail('script-failed', head.why);
+    if (head?.kind === 'bad') this.fail('script-failed', head.why);
     else if (head) this.#begin(head);
   }
 
@@ -109,35 +112,32 @@ export class ScriptRun {
       context,
     );
     this.#phase = 'body';
-    this.#left = request.method === 'HEAD' || status === 204 || status === 304 ? 0 : (head.length ?? this.#left);
+    this.#left = hasResponseBody(request.method, status) ? (head.length ?? this.#left) : 0;
     writeHead(exchange.res, status, head.headers);
     if (head.isEventStream) exchange.watchAccess();
-    this.#write(rest);
+    this.#writeBody(rest);
   }
 
-  #write(chunk: Buffer): void {
-    const { exchange } = this.#invocation;
+  #writeBody(chunk: Buffer): void {
+    const { exchange } = this;
     const part = chunk.subarray(0, Math.min(chunk.length, this.#left));
     exchange.bytes += part.length;
     this.#left -= part.length;
     if (this.#left === 0) {
       this.#phase = 'answered';
       exchange.res.end(part);
-    } else if (!exchange.res.write(part)) {
-      this.#child.stdout?.pause();
-      exchange.res.once('drain', () => this.#child.stdout?.resume());
-    }
+    } else if (!this.write(part)) this.#child.stdout?.pause();
   }
 
   #finish(): void {
     const { signalCode } = this.#child;
-    if (signalCode) this.#fail('script-failed', `it was ended by ${signalCode}`);
-    else if (Number.isFinite(this.#left)) this.#fail('script-failed', 'its body is shorter than its Content-Length');
-    else this.#invocation.exchange.res.end();
+    if (signalCode) this.fail('script-failed', `it was ended by ${signalCode}`);
+    else if (Number.isFinite(this.#left)) this.fail('script-failed', 'its body is shorter than its Content-Length');
+    else this.exchange.res.end();
     this.#phase = 'answered';
   }
 
-  #fail(reason: Reason, why: string): void {
+  protected override fail(reason: Reason, why: string): void {
     const { exchange, script } = this.#invocation;
     const wasAnswered = this.#phase === 'answered';
     this.#stop();

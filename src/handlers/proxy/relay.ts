@@ -6,11 +6,12 @@ import { codeOf, messageOf } from '../../errors.ts';
 import { batched } from '../../http/batch.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { writeHead } from '../../http/write-head.ts';
-import { type Refusal, refusal } from '../../reasons.ts';
+import { type Reason, refusal } from '../../reasons.ts';
 import type { Exchange } from '../handler.ts';
 import { handshakes, splice } from '../pipe-sockets.ts';
 import { requestBody } from '../request-body.ts';
 import type { ResponseContext, ResponseHead, ResponseHeaders } from '../response-headers.ts';
+import { hasResponseBody, ResponseRelay } from '../response-relay.ts';
 import { writeEarlyHints } from './early-hints.ts';
 import { relocate } from './location.ts';
 import type { Upstream } from './upstream.ts';
@@ -45,23 +46,21 @@ const MAX_EARLY_HINTS = 8;
  * Carries one request to the upstream and its response back, with back-pressure both ways. It uses the handler
  * interface of undici that gives raw headers; the newer one merges them and loses their letter case.
  */
-export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
+export class Relay extends ResponseRelay implements Dispatcher.DispatchHandler, ResponseContext {
   /** Most responses are whole by then, and need no timer. */
   static readonly #watchSilence = batched((relay: Relay) => {
-    if (!relay.#done && relay.#head)
-      relay.#silence ??= setTimeout(() => relay.#onSilence(), relay.#route.config.timeout);
+    if (!relay.#done && relay.#head) relay.startSilenceTimer(relay.#route.config.timeout);
   });
   static readonly #sendLast = batched((relay: Relay) => {
     try {
-      relay.#exchange.res.end(relay.#lastChunk);
+      relay.exchange.res.end(relay.#lastChunk);
     } catch (error) {
       // A program that embeds the gateway may have wrapped that method.
-      relay.#exchange.refuse(refusal('internal-error', messageOf(error)));
+      relay.exchange.refuse(refusal('internal-error', messageOf(error)));
     }
   });
 
   readonly #route: ProxyRoute;
-  readonly #exchange: Exchange;
   readonly #request: GateRequest;
   readonly #outgoing: UpstreamRequest;
   readonly #isHandshake: boolean;
@@ -72,7 +71,6 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
   #body: Readable | undefined;
   #abort: ((error?: Error) => void) | undefined;
   #resume: (() => void) | undefined;
-  #silence: NodeJS.Timeout | undefined;
   #head: ResponseHead | undefined;
   #statusText: string | undefined;
   #lastChunk: Buffer | undefined;
@@ -81,8 +79,8 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
   #done = false;
 
   constructor(route: ProxyRoute, exchange: Exchange, request: GateRequest, outgoing: UpstreamRequest) {
+    super(exchange);
     this.#route = route;
-    this.#exchange = exchange;
     this.#request = request;
     this.#outgoing = outgoing;
     this.#isHandshake = request.headers.upgrade !== undefined && handshakes.has(exchange.req);
@@ -90,9 +88,9 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
 
   start(): void {
     if (this.#request.hasBody) {
-      this.#body = requestBody(this.#exchange, this.#route.config, (refused) => this.#fail(refused));
+      this.#body = requestBody(this.exchange, this.#route.config, ({ reason, detail }) => this.fail(reason, detail));
     }
-    this.#exchange.res.on('close', () => this.#finish());
+    this.exchange.res.on('close', () => this.#finish());
     this.#moveTo(this.#route.upstream.acquire(this.#request));
     this.#dispatch();
   }
@@ -119,7 +117,7 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
     if (!switchesToWebSocket(status, raw)) throw new Error('the response switches to a protocol other than WebSocket');
     this.#server?.health.answered(this.#isTrial);
     const { headers } = this.#route.responseHeaders.translate(raw, this);
-    const exchange = this.#exchange;
+    const exchange = this.exchange;
     writeHead(exchange.res, status, [...headers, 'Connection', 'Upgrade', 'Upgrade', 'websocket']).end();
     splice(exchange, socket);
     exchange.watchAccess();
@@ -128,8 +126,8 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
   onHeaders(status: number, rawHeaders: Buffer[], resume: () => void, statusText: string): boolean {
     if (status < 200) return this.#onInterim(status, rawHeaders);
     this.#server?.health.answered(this.#isTrial);
-    const { req, res } = this.#exchange;
-    const hasBody = req.method !== 'HEAD' && status !== 204 && status !== 304;
+    const { req, res } = this.exchange;
+    const hasBody = hasResponseBody(req.method, status);
     this.canHaveTrailers = hasBody && req.httpVersion !== '1.0';
     const head = this.#route.responseHeaders.translate(rawHeaders, this);
     this.#head = head;
@@ -145,29 +143,24 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
     // flushHeaders() would write the head as UTF-8, and so change its bytes.
     if (head.length === undefined || head.isEventStream) this.#response().write(Buffer.alloc(0));
     Relay.#watchSilence(this);
-    if (head.isEventStream) this.#exchange.watchAccess();
+    if (head.isEventStream) this.exchange.watchAccess();
     return true;
   }
 
   onData(chunk: Buffer): boolean {
-    const exchange = this.#exchange;
+    const exchange = this.exchange;
     exchange.bytes += chunk.length;
     if (exchange.bytes === this.#head?.length) {
       this.#end(chunk);
       return true;
     }
-    this.#silence?.refresh();
-    if (this.#response().write(chunk)) return true;
-    exchange.res.once('drain', () => {
-      this.#silence?.refresh();
-      this.#resume?.();
-    });
-    return false;
+    this.#response();
+    return this.write(chunk);
   }
 
   onComplete(trailers: readonly (string | Buffer)[] | null): void {
     if (this.#done) return;
-    const { res } = this.#exchange;
+    const { res } = this.exchange;
     if (trailers?.length && this.canHaveTrailers) {
       const fields = trailers.map((item) => item.toString('latin1'));
       res.addTrailers(fields.flatMap((name, at): [string, string][] => (at % 2 ? [] : [[name, fields[at + 1] ?? '']])));
@@ -186,7 +179,7 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
       // Node's error has no message when a name has several addresses and all fail.
       server.health.unreachable(error.message || code);
       if (this.#retry(server, 'unreachable')) return;
-    } else if (!this.#exchange.res.headersSent && CONNECTION_LOST.has(code)) {
+    } else if (!this.exchange.res.headersSent && CONNECTION_LOST.has(code)) {
       this.#forgetResponse();
       server.health.lostConnection(error.message);
       const { hasBody, method } = this.#request;
@@ -194,12 +187,12 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
       if (isSafe && this.#resends++ < this.#route.upstream.resends && this.#retry(server, 'lost')) return;
     }
     const detail = `${server.url}: ${error.message || code}`;
-    this.#fail(refusal(TIMED_OUT.has(code) ? 'upstream-timeout' : 'upstream-failed', detail));
+    this.fail(TIMED_OUT.has(code) ? 'upstream-timeout' : 'upstream-failed', detail);
   }
 
   #onInterim(status: number, rawHeaders: Buffer[]): true {
     if (status === 101) throw new Error('the response is a 101 without an upgrade');
-    const { req, res } = this.#exchange;
+    const { req, res } = this.exchange;
     // HTTP/1.0 has no 1xx (RFC 9110 section 15.2), and WebSocket clients take the first status for the answer.
     if (status !== 103 || req.httpVersion === '1.0' || this.#isHandshake) return true;
     if (this.#hints++ < MAX_EARLY_HINTS)
@@ -236,7 +229,7 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
       // The connector sets the real one. Without a constant here, undici would reconnect whenever Host changes.
       servername: server.checkedHost,
       headersTimeout: this.#route.config.timeout,
-      // Ours is in #silence, because only the response tells whether it is an event stream.
+      // Ours is the silence timer, because only the response tells whether it is an event stream.
       bodyTimeout: 0,
     };
     server.pool.dispatch(options, this);
@@ -244,7 +237,7 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
 
   /** The client's response, with its head written. Until then a failure can still become a 502. */
   #response(): ServerResponse {
-    const { res } = this.#exchange;
+    const { res } = this.exchange;
     if (res.headersSent) return res;
     const headers = this.#head?.headers ?? [];
     // Node's method is faster and keeps the order, but suits only a response on which nobody has set a header.
@@ -259,15 +252,18 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
     Relay.#sendLast(this);
   }
 
-  #onSilence(): void {
-    if (this.#exchange.res.writableNeedDrain) this.#fail(refusal('client-timeout', 'the client stopped reading'));
-    else if (!this.#head?.isEventStream) this.#fail(refusal('upstream-timeout', 'the response body stopped arriving'));
+  protected override resumeProducer(): void {
+    this.#resume?.();
   }
 
-  #fail(refused: Refusal): void {
+  protected override onProducerSilent(): void {
+    if (!this.#head?.isEventStream) this.fail('upstream-timeout', 'the response body stopped arriving');
+  }
+
+  protected override fail(reason: Reason, detail?: string): void {
     if (this.#done) return;
     this.#finish();
-    this.#exchange.refuse(refused);
+    this.exchange.refuse(refusal(reason, detail));
   }
 
   /** Ends what is still open towards the upstream. */
@@ -289,7 +285,6 @@ export class Relay implements Dispatcher.DispatchHandler, ResponseContext {
   #forgetResponse(): void {
     this.#head = undefined;
     this.#resume = undefined;
-    clearTimeout(this.#silence);
-    this.#silence = undefined;
+    this.stopSilenceTimer();
   }
 }
