@@ -6,12 +6,12 @@ import { writeHead } from '../http/write-head.ts';
 import { LIMITS } from '../limits.ts';
 import { loggableUrl } from '../log/loggable-url.ts';
 import { type Reason, type Refusal, refusal } from '../reasons.ts';
-import { countDecision } from './count.ts';
 import type { Observers } from './observers.ts';
 import { forRecheck } from './recheck-request.ts';
 import { forProxyClient, logRefusal, renderRefusal } from './refusal-response.ts';
 import type { Route } from './route.ts';
 import type { Router } from './router.ts';
+import { countDecision } from './statistics.ts';
 
 const DESCRIBES_BODY = /^(?:content-|etag|last-modified|accept-ranges|expires)/;
 

@@ -4,9 +4,8 @@ import type { AccessEntry, AccessLog } from '../log/access-log.ts';
 import { loggableUrl } from '../log/loggable-url.ts';
 import type { Logger } from '../log/logger.ts';
 import type { Reason } from '../reasons.ts';
-import { countRequest } from './count.ts';
 import type { Route } from './route.ts';
-import type { Counts } from './snapshot.ts';
+import { type Counts, countRequest } from './statistics.ts';
 import type { StreamWatch } from './streams.ts';
 
 const CLIENT_LEFT = 499;

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { Exchange } from './handler.ts';
 
 /** The time that one side has to take the last bytes of the other, which has closed. */
-const FAREWELL_MS = 5000;
+const LINGER_MS = 5000;
 
 /** The WebSocket handshakes and CONNECTs whose connection the listener has handed over. No other request may become a tunnel. */
 export const handshakes = new WeakSet<IncomingMessage>();
@@ -11,14 +11,14 @@ export const handshakes = new WeakSet<IncomingMessage>();
 /** Copies bytes both ways, at the pace of the slower side, until one of them closes. */
 export function splice(exchange: Exchange, upstream: Duplex): void {
   const client = exchange.req.socket;
-  let farewell: NodeJS.Timeout | undefined;
+  let linger: NodeJS.Timeout | undefined;
   const cut = () => client.destroy();
   const closeAfterWrites = (side: Duplex) => {
     side.end(cut);
-    farewell ??= setTimeout(cut, FAREWELL_MS).unref();
+    linger ??= setTimeout(cut, LINGER_MS).unref();
   };
   exchange.res.once('close', () => {
-    clearTimeout(farewell);
+    clearTimeout(linger);
     upstream.destroy();
   });
   client.on('end', () => closeAfterWrites(upstream));

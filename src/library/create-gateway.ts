@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { ConfigInput } from '../config/load.ts';
 import { openGateway } from '../server/gateway.ts';
-import { serveHere } from '../server/serve-here.ts';
+import { serveInProcess } from '../server/serve-in-process.ts';
 import { type RunningServer, supervise } from '../server/server.ts';
 import { type HostOptions, load } from './load.ts';
 
@@ -21,7 +21,7 @@ export async function createGateway(input: ConfigInput | string, options: HostOp
   let running: Promise<RunningServer> | undefined;
   return Object.assign((req: IncomingMessage, res: ServerResponse) => gateway.pipeline(req, res), {
     async listen() {
-      running ??= serveHere(gateway, config, log).then((serving) => supervise(serving, config, { log }));
+      running ??= serveInProcess(gateway, config, log).then((serving) => supervise(serving, config, { log }));
       return (await running).urls;
     },
     // A failed listen has closed the gateway already.

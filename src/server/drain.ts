@@ -4,7 +4,7 @@ import { Server as TlsServer } from 'node:tls';
 
 const SWEEP_MS = 50;
 /** For a client that connected just before the end, to finish its handshake and begin a request. */
-const NEWCOMER_MS = 1000;
+const FIRST_REQUEST_MS = 1000;
 
 /**
  * Follows a server's connections, and returns the function that drains them. Node's own list lacks those that were
@@ -40,7 +40,7 @@ export function prepareDrain(server: Server, goAway: () => void): (graceMs: numb
         server.closeIdleConnections();
         goAway();
       }, SWEEP_MS),
-      setTimeout(cut, NEWCOMER_MS, 'unused'),
+      setTimeout(cut, FIRST_REQUEST_MS, 'unused'),
       setTimeout(cut, graceMs, 'all'),
     ];
     await closed;

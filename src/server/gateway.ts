@@ -4,7 +4,7 @@ import { messageOf } from '../errors.ts';
 import type { Observers } from '../gateway/observers.ts';
 import type { Pipeline } from '../gateway/pipeline.ts';
 import { openSite, type Services, type Site } from '../gateway/site.ts';
-import type { Counts, Snapshot } from '../gateway/snapshot.ts';
+import type { Counts, Snapshot } from '../gateway/statistics.ts';
 import { StreamWatch } from '../gateway/streams.ts';
 import type { Handler } from '../handlers/handler.ts';
 import { openAccessLog } from '../log/access-log.ts';

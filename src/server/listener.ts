@@ -7,10 +7,10 @@ import { expressServerOptions } from '../http/express-server.ts';
 import { listen, listenUrl } from '../http/listen.ts';
 import { LIMITS } from '../limits.ts';
 import type { Logger } from '../log/logger.ts';
+import { refuseUnreadableRequests } from './client-errors.ts';
 import { prepareDrain } from './drain.ts';
 import { createHttp2Service } from './http2/service.ts';
-import { oneAtATime } from './pipelining.ts';
-import { refuseUnreadableRequests } from './socket-refusals.ts';
+import { serializePipelined } from './pipelining.ts';
 import { createTlsServer } from './tls.ts';
 import { acceptUpgrades } from './upgrades.ts';
 
@@ -26,7 +26,7 @@ export interface Listener {
 }
 
 export async function openListener(config: ListenerConfig, pipeline: Pipeline, log: Logger): Promise<Listener> {
-  const app = express().disable('x-powered-by').use(oneAtATime(pipeline));
+  const app = express().disable('x-powered-by').use(serializePipelined(pipeline));
   const options: ServerOptions = {
     ...expressServerOptions(app),
     maxHeaderSize: LIMITS.headBytes,

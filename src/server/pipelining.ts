@@ -7,7 +7,7 @@ const MAX_WAITING = 64;
  * Holds a pipelined request until the one before it has been answered. Node never closes the response of a request
  * that is still in line, so whatever had been opened for it would stay open when the client leaves.
  */
-export function oneAtATime(pipeline: Pipeline): Pipeline {
+export function serializePipelined(pipeline: Pipeline): Pipeline {
   const waiting = new WeakMap<Socket, number>();
   const count = (socket: Socket, change: number): number => {
     const total = (waiting.get(socket) ?? 0) + change;

@@ -1,6 +1,6 @@
-import type { Config } from '../config/config.ts';
+import { isDeepStrictEqual } from 'node:util';
+import type { Config, ListenerConfig } from '../config/config.ts';
 import type { GatewayOptions } from './gateway.ts';
-import { withoutRestart } from './restart-only.ts';
 import type { Serving } from './serving.ts';
 
 export interface RunningServer {
@@ -19,8 +19,11 @@ export async function startServer(config: Config, options: GatewayOptions): Prom
     const { startWorkers } = await import('./cluster/primary.ts');
     return supervise(await startWorkers(config, options.log), config, options);
   }
-  const [{ openGateway }, { serveHere }] = await Promise.all([import('./gateway.ts'), import('./serve-here.ts')]);
-  return supervise(await serveHere(await openGateway(config, options), config, options.log), config, options);
+  const [{ openGateway }, { serveInProcess }] = await Promise.all([
+    import('./gateway.ts'),
+    import('./serve-in-process.ts'),
+  ]);
+  return supervise(await serveInProcess(await openGateway(config, options), config, options.log), config, options);
 }
 
 /** Adds the admin listener and reloading. */
@@ -41,7 +44,7 @@ export async function supervise(serving: Serving, first: Config, { log }: Gatewa
   }
 
   async function reload(wanted: Config): Promise<string[]> {
-    const next = withoutRestart(config, wanted);
+    const next = reloadablePart(config, wanted);
     const change = await serving.prepare(next.config);
     await (draining ? change.discard() : change.commit());
     config = next.config;
@@ -63,4 +66,23 @@ export async function supervise(serving: Serving, first: Config, { log }: Gatewa
       await admin?.close();
     },
   };
+}
+
+const sameSocket = (a: ListenerConfig, b: ListenerConfig): boolean =>
+  isDeepStrictEqual(a.address, b.address) && !a.tls === !b.tls;
+
+/** The part of `wanted` that a running gateway can take on, and the keys of the rest. */
+function reloadablePart(running: Config, wanted: Config): { config: Config; needRestart: string[] } {
+  const { workers, state, admin } = running;
+  const needRestart: string[] = (['workers', 'state', 'admin'] as const).filter(
+    (key) => !isDeepStrictEqual(running[key], wanted[key]),
+  );
+  // A listener that stays gets its renewed certificates, whatever happens to the others.
+  const unmatched = [...wanted.listen];
+  const listen = running.listen.map((listener) => {
+    const index = unmatched.findIndex((other) => sameSocket(listener, other));
+    return (index !== -1 && unmatched.splice(index, 1)[0]) || listener;
+  });
+  if (unmatched.length > 0 || wanted.listen.length !== listen.length) needRestart.unshift('listen');
+  return { config: { ...wanted, listen, workers, state, admin }, needRestart };
 }

@@ -1,5 +1,5 @@
 import type { Config } from '../config/config.ts';
-import type { Overview } from '../gateway/snapshot.ts';
+import type { Overview } from '../gateway/statistics.ts';
 
 /** A configuration that has been opened, and is not yet in force. */
 export interface Change {

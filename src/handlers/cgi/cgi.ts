@@ -9,9 +9,9 @@ import { endsInSlash, pathInFolder, toFolder } from '../folder.ts';
 import type { Handler, HandlerServices } from '../handler.ts';
 import { ResponseHeaders } from '../response-headers.ts';
 import { environmentOf, type Invocation } from './environment.ts';
-import { spoolBody } from './input.ts';
-import { ScriptRun } from './run.ts';
 import { findScript, type Script } from './script.ts';
+import { ScriptRun } from './script-run.ts';
+import { spoolBody } from './spool.ts';
 
 /** How many scripts of each folder this process runs. It outlives a reload, as they do. */
 const running = new Map<string, number>();

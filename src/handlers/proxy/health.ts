@@ -1,7 +1,7 @@
 import type { Clock } from '../../clock.ts';
 
 /** Without active checks, the time after which a server that is down gets one request as a trial. */
-const REST_MS = 10_000;
+const TRIAL_INTERVAL_MS = 10_000;
 /** One lost connection says little: a server may close a kept-alive one just as it is reused. */
 const LOSSES_UNTIL_DOWN = 3;
 const FAILED_CHECKS_UNTIL_DOWN = 2;
@@ -34,7 +34,7 @@ export class Health {
   /** Notes that a request goes to the server, and tells whether it is a trial. */
   begin(): boolean {
     if (this.isUp) return false;
-    this.#trialAt = this.#options.clock() + REST_MS;
+    this.#trialAt = this.#options.clock() + TRIAL_INTERVAL_MS;
     return !this.#options.isChecked;
   }
 
@@ -69,7 +69,7 @@ export class Health {
   }
 
   #down(detail: string): void {
-    this.#trialAt = this.#options.clock() + REST_MS;
+    this.#trialAt = this.#options.clock() + TRIAL_INTERVAL_MS;
     if (!this.isUp) return;
     this.isUp = false;
     this.#options.onChange(detail);

@@ -3,7 +3,6 @@ import type { Duplex, Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { RouteConfig } from '../../config/route-config.ts';
 import { codeOf, messageOf } from '../../errors.ts';
-import { batched } from '../../http/batch.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { writeHead } from '../../http/write-head.ts';
 import { type Reason, refusal } from '../../reasons.ts';
@@ -12,11 +11,10 @@ import { handshakes, splice } from '../pipe-sockets.ts';
 import { requestBody } from '../request-body.ts';
 import type { ResponseContext, ResponseHead, ResponseHeaders } from '../response-headers.ts';
 import { hasResponseBody, ResponseRelay } from '../response-relay.ts';
-import { writeEarlyHints } from './early-hints.ts';
-import { relocate } from './location.ts';
+import { batched } from './batch.ts';
 import type { Upstream } from './upstream.ts';
+import { relocate, switchesToWebSocket, writeEarlyHints } from './upstream-head.ts';
 import type { UpstreamServer } from './upstream-server.ts';
-import { switchesToWebSocket } from './websocket.ts';
 
 export interface ProxyRoute {
   readonly config: RouteConfig;

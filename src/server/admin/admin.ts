@@ -2,14 +2,14 @@ import { createServer } from 'node:http';
 import express, { type ErrorRequestHandler, type Express, type RequestHandler, type Response } from 'express';
 import type { Config } from '../../config/config.ts';
 import { messageOf } from '../../errors.ts';
-import type { Overview } from '../../gateway/snapshot.ts';
+import type { Overview } from '../../gateway/statistics.ts';
 import { type ListenAddress, listen, listenUrl } from '../../http/listen.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Logger } from '../../log/logger.ts';
 import { assets } from '../../pages/assets.ts';
 import { PAGE_HEADERS } from '../../pages/layout.ts';
 import { metricsOf } from './metrics.ts';
-import { obstaclesOf } from './readiness.ts';
+import { readinessProblems } from './readiness.ts';
 import { renderStatus } from './status-page.ts';
 
 export interface AdminOptions {
@@ -53,9 +53,9 @@ function createApp({ log, config, overview }: AdminOptions): Express {
     .get('/', (_req, res) => res.redirect('/status'))
     .get('/healthz', (_req, res) => say(res, 200, 'ok'))
     .get('/readyz', async (_req, res) => {
-      const obstacles = obstaclesOf(await overview());
-      if (obstacles.length === 0) say(res, 200, 'ready');
-      else say(res, 503, obstacles.join('\n'));
+      const problems = readinessProblems(await overview());
+      if (problems.length === 0) say(res, 200, 'ready');
+      else say(res, 503, problems.join('\n'));
     })
     .get('/metrics', async (_req, res) => {
       const registry = metricsOf(await overview());

@@ -5,8 +5,8 @@ import {
   type Overview,
   type RouteCounts,
   type Snapshot,
-} from '../../gateway/snapshot.ts';
-import { obstaclesOf } from './readiness.ts';
+} from '../../gateway/statistics.ts';
+import { readinessProblems } from './readiness.ts';
 
 interface Sample {
   readonly labels: Record<string, string>;
@@ -71,7 +71,7 @@ function serverMetrics({ servers }: Snapshot) {
 /** The metrics of all workers, past and present, as one registry. */
 export function metricsOf(overview: Overview): Registry {
   const { snapshots, retired } = overview;
-  const ready = obstaclesOf(overview).length === 0;
+  const ready = readinessProblems(overview).length === 0;
   return AggregatorRegistry.aggregate([
     ...[...snapshots.map(({ counts }) => counts), ...retired].map(countMetrics),
     ...snapshots.map(serverMetrics),

@@ -1,7 +1,7 @@
-import type { Overview } from '../../gateway/snapshot.ts';
+import type { Overview } from '../../gateway/statistics.ts';
 
 /** Why a load balancer should send its requests elsewhere. Empty when the gateway is ready. */
-export function obstaclesOf({ snapshots, draining }: Overview): string[] {
+export function readinessProblems({ snapshots, draining }: Overview): string[] {
   if (draining) return ['draining'];
   if (snapshots.length === 0) return ['no worker answers'];
   return [...new Set(snapshots.flatMap(({ problem }) => problem ?? []))];

@@ -1,11 +1,11 @@
 import type { Config } from '../../config/config.ts';
 import type { UpstreamConfig } from '../../config/handler-config.ts';
 import type { Conditions, RouteConfig } from '../../config/route-config.ts';
-import type { Counts, Overview } from '../../gateway/snapshot.ts';
+import type { Counts, Overview } from '../../gateway/statistics.ts';
 import type { ServerHealth } from '../../handlers/proxy/upstream.ts';
 import { type Html, html } from '../../pages/html.ts';
 import { renderPage } from '../../pages/layout.ts';
-import { obstaclesOf } from './readiness.ts';
+import { readinessProblems } from './readiness.ts';
 
 const sum = (numbers: readonly number[]): number => numbers.reduce((total, number) => total + number, 0);
 const counted = (count: number, noun: string): string =>
@@ -71,15 +71,15 @@ function serverItems({ name, servers, balance, health }: UpstreamConfig, all: re
 
 export function renderStatus(overview: Overview, { routes }: Config): string {
   const { snapshots, retired } = overview;
-  const obstacles = obstaclesOf(overview);
+  const problems = readinessProblems(overview);
   const counts = [...snapshots.map((snapshot) => snapshot.counts), ...retired];
   const reports = snapshots.flatMap(({ servers }) => servers);
   const upstreams = [...new Set(routes.flatMap(({ handler }) => (handler?.type === 'proxy' ? handler.upstream : [])))];
   const servers = upstreams.flatMap((upstream) => serverItems(upstream, reports));
   const readiness =
-    obstacles.length === 0
+    problems.length === 0
       ? html`<p>Ready, with ${counted(snapshots.length, 'worker')}.</p>`
-      : html`<p class="notice">Not ready: ${obstacles.join('; ')}</p>`;
+      : html`<p class="notice">Not ready: ${problems.join('; ')}</p>`;
   return renderPage({
     title: 'Gateway status',
     content: html`${readiness}

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../../config/config.ts';
 import { codeOf, messageOf } from '../../errors.ts';
-import type { Counts } from '../../gateway/snapshot.ts';
+import type { Counts } from '../../gateway/statistics.ts';
 import type { Logger } from '../../log/logger.ts';
 import { standardSink } from '../../log/sink.ts';
 import { memoryLedgers } from '../../state/memory-ledgers.ts';

@@ -1,5 +1,5 @@
 import type { Config } from '../../config/config.ts';
-import type { Snapshot } from '../../gateway/snapshot.ts';
+import type { Snapshot } from '../../gateway/statistics.ts';
 import type { GuessLedger, NonceLedger, UploadLedger } from '../../state/state.ts';
 
 /** What a worker may ask of the primary, which holds the ledgers for all of them. */

@@ -4,7 +4,7 @@ import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../../config/config.ts';
 import { TicketgateError } from '../../errors.ts';
-import type { Counts, Snapshot } from '../../gateway/snapshot.ts';
+import type { Counts, Snapshot } from '../../gateway/statistics.ts';
 import { standardSink } from '../../log/sink.ts';
 import type { Ledgers } from '../../state/state.ts';
 import { type Caller, openChannel } from './channel.ts';

@@ -14,7 +14,10 @@ let prepared: { config: Config; change: Change } | undefined;
 let stopping = false;
 
 async function start(first: Config, nonceKey: string): Promise<Serving> {
-  const [{ openGateway }, { serveHere }] = await Promise.all([import('../gateway.ts'), import('../serve-here.ts')]);
+  const [{ openGateway }, { serveInProcess }] = await Promise.all([
+    import('../gateway.ts'),
+    import('../serve-in-process.ts'),
+  ]);
   const gateway = await openGateway(first, {
     log,
     ledgers: {
@@ -26,7 +29,7 @@ async function start(first: Config, nonceKey: string): Promise<Serving> {
       },
     },
   });
-  return serveHere(gateway, first, log);
+  return serveInProcess(gateway, first, log);
 }
 
 function use(next: Config): void {

@@ -1,6 +1,9 @@
 import type { ServerResponse } from 'node:http';
 import { headerValues } from '../../http/header-list.ts';
 
+// What the relay reads or changes in the head of an upstream's response.
+
+const ABSOLUTE = /^(https?:\/\/[^/?#]+)(.*)$/is;
 /** One member of a Link header: commas within <> or quotes do not end it (RFC 8288 section 3). */
 const MEMBER = /<[^<>]*>(?:"[^"]*"|[^",])*/g;
 /** Node refuses a whole 103 for one link outside this form, such as one with a space in a quoted value. */
@@ -15,4 +18,17 @@ export function writeEarlyHints(res: ServerResponse, headers: readonly string[])
   if (link.length === 0) return;
   const policy = headerValues(headers, 'content-security-policy').join(', ');
   res.writeEarlyHints(policy === '' ? { link } : { link, 'content-security-policy': policy });
+}
+
+/** Replaces the upstream's own origin, which the client cannot reach, with `publicBase`. Other addresses stay. */
+export function relocate(location: string, upstreamOrigin: string, publicBase: string): string {
+  const [, origin, rest = ''] = ABSOLUTE.exec(location) ?? [];
+  if (origin === undefined || URL.parse(origin)?.origin !== upstreamOrigin) return location;
+  return publicBase + (rest.startsWith('/') ? rest : `/${rest}`);
+}
+
+/** Whether a response switches to the protocol that was asked for. Another, such as h2c, would carry unchecked requests. */
+export function switchesToWebSocket(status: number, raw: readonly Buffer[]): boolean {
+  const protocols = headerValues(raw.map(String), 'upgrade');
+  return status === 101 && protocols.join().toLowerCase() === 'websocket';
 }

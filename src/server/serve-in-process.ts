@@ -5,7 +5,7 @@ import { type Listener, openListener } from './listener.ts';
 import type { Serving } from './serving.ts';
 
 /** Opens the listeners in this process. The gateway is closed with them, or when one cannot be opened. */
-export async function serveHere(gateway: OpenGateway, config: Config, log: Logger): Promise<Serving> {
+export async function serveInProcess(gateway: OpenGateway, config: Config, log: Logger): Promise<Serving> {
   const listeners: Listener[] = [];
 
   async function close(graceMs: number): Promise<void> {

@@ -8,8 +8,8 @@ import { type Reason, refusal } from '../../reasons.ts';
 import type { ResponseHeaders } from '../response-headers.ts';
 import { hasResponseBody, ResponseRelay } from '../response-relay.ts';
 import type { Invocation } from './environment.ts';
-import { HeadReader, type ScriptHead } from './head.ts';
 import { ProcessGroup } from './process-group.ts';
+import { HeadReader, type ScriptHead } from './script-head.ts';
 
 /** A script's output ends a moment before its exit is known. One that closes it and goes on is not waited for. */
 const EXIT_MS = 100;
