@@ -1,57 +1,110 @@
 import type Database from 'better-sqlite3';
 import { messageOf, OutageError } from '../errors.ts';
 import type { Migration } from './database.ts';
+import { type Job, LockQueue, type WaitLimits } from './lock-queue.ts';
 
-/** The statement for a text, prepared once. */
+/** The statement for a text, prepared once. It returns the first column alone, until `pluck(false)` is called on it. */
 export type Sql = (text: string) => Database.Statement;
 
-/** One SQLite file. SQLite is loaded, and the file made, only when it is first used. */
+export interface ConnectionOptions extends WaitLimits {
+  /** Settings that last as long as the connection, such as `secure_delete = ON`. */
+  readonly pragmas?: readonly string[];
+}
+
+type Driver = typeof import('./database.ts');
+
+/**
+ * One SQLite file. SQLite is loaded, and the file made, only when it is first used.
+ * Waiting for another process's lock never blocks the event loop: see `LockQueue`.
+ */
 export class Connection {
   readonly #file: string;
   readonly #migrations: readonly Migration[];
+  readonly #pragmas: readonly string[];
+  readonly #queue: LockQueue;
   readonly #statements = new Map<string, Database.Statement>();
+  #driver: Driver | undefined;
+  #loading: Promise<Driver> | undefined;
   #db: Database.Database | undefined;
-  #closed = false;
+  #hasWritten = false;
 
-  constructor(file: string, migrations: readonly Migration[]) {
+  constructor(file: string, migrations: readonly Migration[], { pragmas = [], ...limits }: ConnectionOptions = {}) {
     this.#file = file;
     this.#migrations = migrations;
+    this.#pragmas = pragmas;
+    this.#queue = new LockQueue(limits);
   }
 
   get isOpen(): boolean {
     return this.#db !== undefined;
   }
 
-  /** Turns every failure into an OutageError. */
-  async run<T>(work: (sql: Sql, db: Database.Database) => T): Promise<T> {
+  /**
+   * Turns every failure into an OutageError. While the database is locked `work` is run again from its start, so it must
+   * change nothing outside the database before its first write. From the moment it asks `sql` for a statement that
+   * writes, the rest of it is one transaction. `db` is for pragmas: a write through it has neither order nor transaction.
+   */
+  run<T>(work: (sql: Sql, db: Database.Database) => T): Promise<T> {
+    return this.#submit(work, false);
+  }
+
+  /** Like `run`, but holds the write lock from the start, so that what `work` reads is still true when it writes. */
+  transaction<T>(work: (sql: Sql) => T): Promise<T> {
+    return this.#submit(work, true);
+  }
+
+  /** Work that is still waiting fails, and is not written. */
+  close(): void {
+    this.#queue.close();
+    this.#db?.close();
+    this.#db = undefined;
+  }
+
+  async #submit<T>(work: (sql: Sql, db: Database.Database) => T, lockFirst: boolean): Promise<T> {
     try {
-      const db = this.#db ?? (await this.#open());
-      return work((text) => this.#statements.get(text) ?? this.#prepare(db, text), db);
+      this.#loading ??= import('./database.ts');
+      this.#driver ??= await this.#loading;
+      const { openDatabase } = this.#driver;
+      return await this.#queue.submit((job) => {
+        this.#db ??= openDatabase(this.#file, this.#migrations, this.#pragmas);
+        return this.#attempt(this.#db, job, work, lockFirst);
+      });
     } catch (cause) {
       throw new OutageError('state-unavailable', messageOf(cause), { cause });
     }
   }
 
-  transaction<T>(work: (sql: Sql) => T): Promise<T> {
-    return this.run((sql, db) => db.transaction(() => work(sql)).immediate());
+  #attempt<T>(db: Database.Database, job: Job, work: (sql: Sql, db: Database.Database) => T, lockFirst: boolean): T {
+    const sql: Sql = (text) => {
+      const statement = this.#statement(db, text);
+      if (!statement.readonly && !db.inTransaction) this.#begin(db, job);
+      return statement;
+    };
+    try {
+      if (lockFirst) this.#begin(db, job);
+      const result = work(sql, db);
+      if (db.inTransaction) this.#statement(db, 'COMMIT').run();
+      return result;
+    } finally {
+      if (db.inTransaction) this.#statement(db, 'ROLLBACK').run();
+    }
   }
 
-  close(): void {
-    this.#closed = true;
-    this.#db?.close();
+  #begin(db: Database.Database, job: Job): void {
+    job.claimWrite();
+    // A restored copy that was locked when it was opened has no write-ahead log yet.
+    if (!this.#hasWritten) db.pragma('journal_mode = WAL');
+    this.#hasWritten = true;
+    this.#statement(db, 'BEGIN IMMEDIATE').run();
   }
 
-  async #open(): Promise<Database.Database> {
-    const { openDatabase } = await import('./database.ts');
-    if (this.#closed) throw new Error('the store is closed');
-    this.#db ??= openDatabase(this.#file, this.#migrations);
-    return this.#db;
-  }
-
-  #prepare(db: Database.Database, text: string): Database.Statement {
-    const statement = db.prepare(text);
-    if (statement.reader) statement.pluck();
-    this.#statements.set(text, statement);
+  #statement(db: Database.Database, text: string): Database.Statement {
+    let statement = this.#statements.get(text);
+    if (statement === undefined) {
+      statement = db.prepare(text);
+      if (statement.reader) statement.pluck();
+      this.#statements.set(text, statement);
+    }
     return statement;
   }
 }

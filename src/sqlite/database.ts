@@ -2,6 +2,7 @@ import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import Database from 'better-sqlite3';
 import { messageOf, TicketgateError } from '../errors.ts';
+import { isLocked } from './lock-queue.ts';
 
 /** Step N takes a database from schema version N to N + 1. A released step is never edited: add another. */
 export type Migration = (db: Database.Database) => void;
@@ -9,18 +10,28 @@ export type Migration = (db: Database.Database) => void;
 /**
  * Opens or creates an SQLite file that only its owner can read, and brings it to the newest schema in one transaction.
  * The version is SQLite's `user_version`. Every commit is synced before it returns.
+ * Neither this function nor the connection waits for a lock: `Connection` retries instead.
  */
-export function openDatabase(file: string, migrations: readonly Migration[]): Database.Database {
+export function openDatabase(
+  file: string,
+  migrations: readonly Migration[],
+  pragmas: readonly string[] = [],
+): Database.Database {
   let db: Database.Database | undefined;
   try {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
     createPrivately(file);
-    db = new Database(file);
+    db = new Database(file, { timeout: 0 });
     // Before anything is written, so that a newer file stays untouched.
-    versionOf(db, migrations);
-    db.pragma('journal_mode = WAL');
-    db.pragma('synchronous = FULL');
-    migrate(db, migrations);
+    const isCurrent = versionOf(db, migrations) === migrations.length;
+    try {
+      // This writes only to a new file or a restored copy, and a copy can be read without it.
+      db.pragma('journal_mode = WAL');
+    } catch (error) {
+      if (!(isCurrent && isLocked(error))) throw error;
+    }
+    for (const pragma of ['synchronous = FULL', ...pragmas]) db.pragma(pragma);
+    if (!isCurrent) migrate(db, migrations);
     return db;
   } catch (cause) {
     db?.close();
@@ -43,7 +54,6 @@ function versionOf(db: Database.Database, migrations: readonly Migration[]): num
 }
 
 function migrate(db: Database.Database, migrations: readonly Migration[]): void {
-  if (versionOf(db, migrations) === migrations.length) return;
   db.transaction(() => {
     // Read again under the lock: another process may have just done the work.
     for (const step of migrations.slice(versionOf(db, migrations))) step(db);
