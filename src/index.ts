@@ -1,5 +1,6 @@
-export { ConfigError, type ConfigInput, type Problem } from './config/load.ts';
+export { ConfigError, type Problem } from './config/problem.ts';
 export { TicketgateError } from './errors.ts';
+export type { ConfigInput } from './gateway/load-config.ts';
 export type { HookAnswer, HookHeaders, HookRequest, HookResponse, Hooks } from './handlers/hooks/types.ts';
 export type { Identity } from './identity.ts';
 export { type AuthenticateOptions, type Authenticator, authenticate } from './library/authenticate.ts';

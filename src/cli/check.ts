@@ -1,7 +1,8 @@
-import { openBackend } from '../backends/open.ts';
+import { openBackend } from '../backends/registry.ts';
 import type { Config } from '../config/config.ts';
-import { ConfigError, formatProblem, loadConfig, type Problem } from '../config/load.ts';
+import { ConfigError, formatProblem, type Problem } from '../config/problem.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
+import { loadConfig } from '../gateway/load-config.ts';
 import { loadHooks } from '../handlers/hooks/load.ts';
 import type { Logger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';

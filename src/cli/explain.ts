@@ -1,7 +1,7 @@
 import type { Backend } from '../backends/backend.ts';
-import { openBackend } from '../backends/open.ts';
-import { loadConfig } from '../config/load.ts';
+import { openBackend } from '../backends/registry.ts';
 import { type Explanation, explainRequest } from '../gateway/explain.ts';
+import { loadConfig } from '../gateway/load-config.ts';
 import type { RawRequest } from '../gateway/read-request.ts';
 import { toHeaderBytes } from '../http/header-text.ts';
 import { canonicalAddress } from '../http/networks.ts';

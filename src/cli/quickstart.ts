@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import type { Config } from '../config/config.ts';
+import { upstreamOf } from '../handlers/registry.ts';
 import { type ListenAddress, parseListenAddress } from '../http/listen.ts';
 import type { Logger } from '../log/logger.ts';
 import { startPastebin } from '../pastebin/server.ts';
@@ -45,8 +46,8 @@ async function startBoth(config: Config, dir: string, log: Logger): Promise<Runn
 
 function pastebinRoute({ routes }: Config): { address: ListenAddress; audience: string } | undefined {
   for (const { handler, assertion } of routes) {
-    const server =
-      handler?.type === 'proxy' && handler.upstream.name === 'pastebin' ? handler.upstream.servers[0] : undefined;
+    const upstream = upstreamOf(handler);
+    const server = upstream?.name === 'pastebin' ? upstream.servers[0] : undefined;
     if (server === undefined || assertion === undefined) continue;
     if (server.url.startsWith('unix:')) return { address: parseListenAddress(server.url), audience: assertion };
     const { hostname, port } = new URL(server.url);

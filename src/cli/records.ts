@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import type { Config } from '../config/config.ts';
-import { loadConfig } from '../config/load.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
+import { loadConfig } from '../gateway/load-config.ts';
 import { createLogger } from '../log/logger.ts';
 import { createState } from '../state/open.ts';
 import type { RecordStore, StoredRecord } from '../state/records.ts';

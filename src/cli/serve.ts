@@ -1,6 +1,7 @@
 import type { Config } from '../config/config.ts';
-import { formatProblem, loadConfig } from '../config/load.ts';
+import { formatProblem } from '../config/problem.ts';
 import { messageOf } from '../errors.ts';
+import { loadConfig } from '../gateway/load-config.ts';
 import { createLogger, type Logger } from '../log/logger.ts';
 import { type RunningServer, startServer } from '../server/server.ts';
 import { handleSignals } from './signals.ts';

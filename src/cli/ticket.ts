@@ -1,6 +1,6 @@
-import { loadConfig } from '../config/load.ts';
 import { suggest } from '../config/suggest.ts';
 import { TicketgateError } from '../errors.ts';
+import { loadConfig } from '../gateway/load-config.ts';
 import { JWT_KEY_BYTES } from '../limits.ts';
 import { issueTicket } from '../schemes/ticket/hand-off/issue.ts';
 

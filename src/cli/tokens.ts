@@ -1,10 +1,9 @@
 import { isVouchedFor, providerOf } from '../accounts/external-account.ts';
-import { canConfirm } from '../backends/can-confirm.ts';
-import { openBackend } from '../backends/open.ts';
+import { canConfirm, openBackend } from '../backends/registry.ts';
 import type { Config } from '../config/config.ts';
-import { loadConfig } from '../config/load.ts';
 import { suggest } from '../config/suggest.ts';
 import { TicketgateError } from '../errors.ts';
+import { loadConfig } from '../gateway/load-config.ts';
 import { createLogger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
 import { issueToken, NEVER, type TokenWishes } from '../schemes/bearer/issue.ts';

@@ -3,44 +3,6 @@ import type { Network } from '../http/networks.ts';
 import type { DigestAlgorithm } from '../passwords/digest-algorithms.ts';
 import type { Requirement } from './requirement.ts';
 
-interface FileBackendConfig {
-  readonly type: 'plain' | 'htpasswd' | 'htdigest';
-  readonly id?: string;
-  readonly file: string;
-  readonly groupFile?: string;
-}
-
-export interface LdapBackendConfig {
-  readonly type: 'ldap';
-  readonly id?: string;
-  /** Scheme, host and port, in lower case. */
-  readonly url: readonly string[];
-  readonly startTls: boolean;
-  readonly caFile?: string;
-  readonly service?: { readonly dn: string; readonly password: string };
-  /** `$` stands for the user name, and `attribute` holds the directory's spelling of it. */
-  readonly users: { readonly attribute: string } & (
-    | { readonly baseDn: string; readonly filter: string }
-    | { readonly dn: string }
-  );
-  readonly nameAttribute: readonly string[];
-  readonly emailAttribute: readonly string[];
-  readonly groups?: LdapGroupsConfig;
-  readonly timeout: number;
-  readonly connections: number;
-  /** How long a right password is remembered; 0 for not at all. */
-  readonly cache: number;
-  readonly recheck: number;
-}
-
-export interface LdapGroupsConfig {
-  readonly baseDn: string;
-  readonly member: 'member' | 'uniqueMember' | 'memberUid' | 'memberOf';
-  readonly nested: boolean;
-}
-
-export type BackendConfig = FileBackendConfig | LdapBackendConfig;
-
 export interface TicketConfig {
   readonly name: string;
   readonly id?: string;

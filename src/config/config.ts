@@ -1,7 +1,8 @@
 import type { ListenAddress } from '../http/listen.ts';
 import type { Network } from '../http/networks.ts';
 import type { LogConfig } from '../log/access-log.ts';
-import type { BackendConfig, TicketConfig } from './auth-config.ts';
+import type { TicketConfig } from './auth-config.ts';
+import type { BackendConfig } from './modules.ts';
 import type { RewriteConfig, RouteConfig } from './route-config.ts';
 
 /**

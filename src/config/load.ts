@@ -1,10 +1,11 @@
 import { dirname, resolve } from 'node:path';
+import { z } from 'zod';
 import { checkAuthBlocks } from './checks/auth.ts';
+import { checkBackends } from './checks/backends.ts';
 import { checkCertificates } from './checks/certificates.ts';
 import { checkFiles } from './checks/files.ts';
 import { checkHandlers } from './checks/handlers.ts';
 import { checkHiddenRoutes } from './checks/hidden-routes.ts';
-import { checkDirectories } from './checks/ldap.ts';
 import { checkListeners } from './checks/listeners.ts';
 import { checkNames } from './checks/names.ts';
 import { checkRouteOptions } from './checks/route-options.ts';
@@ -12,16 +13,14 @@ import { checkSocketPaths } from './checks/socket-paths.ts';
 import { checkTickets } from './checks/tickets.ts';
 import type { Config } from './config.ts';
 import { type Environment, interpolate } from './interpolate.ts';
+import type { Registries } from './modules.ts';
 import { partialConfigOf } from './partial-config.ts';
 import { ConfigError, type Problem } from './problem.ts';
 import { Report, type Source } from './report.ts';
 import { resolveConfig } from './resolve.ts';
-import { root } from './schema/root.ts';
+import { createSchemas, type Schemas } from './schema/root.ts';
 import { readYaml } from './yaml.ts';
 import { reportIssues } from './zod-issues.ts';
-
-export { ConfigError, formatProblem, type Problem } from './problem.ts';
-export type { ConfigInput } from './schema/root.ts';
 
 export interface LoadedConfig {
   readonly config: Config;
@@ -34,7 +33,7 @@ const CHECKS = [
   checkCertificates,
   checkFiles,
   checkNames,
-  checkDirectories,
+  checkBackends,
   checkTickets,
   checkAuthBlocks,
   checkRouteOptions,
@@ -42,25 +41,33 @@ const CHECKS = [
   checkHiddenRoutes,
 ];
 
-/** Reads a YAML or JSON file. Throws a ConfigError that lists every problem. */
-export function loadConfig(file: string, options: { env?: Environment } = {}): LoadedConfig {
-  return compile(readYaml(file), dirname(resolve(file)), options.env);
+export interface ConfigLoader {
+  /** Reads a YAML or JSON file. Throws a ConfigError that lists every problem. */
+  loadConfig(file: string, options?: { env?: Environment }): LoadedConfig;
+  /** The same for a plain object, whose paths are relative to `baseDir` or else the working directory. */
+  parseConfig(input: unknown, options?: { baseDir?: string; env?: Environment }): LoadedConfig;
+  /** The shape of a configuration, for editors. Values and cross-checks are left to `ticketgate check`. */
+  jsonSchema(): z.core.JSONSchema.BaseSchema;
 }
 
-/** The same for a plain object, whose paths are relative to `baseDir` or else the working directory. */
-export function parseConfig(input: unknown, options: { baseDir?: string; env?: Environment } = {}): LoadedConfig {
-  return compile({ value: input }, resolve(options.baseDir ?? '.'), options.env);
+export function createConfigLoader(registries: Registries): ConfigLoader {
+  const schemas = createSchemas(registries);
+  return {
+    loadConfig: (file, { env } = {}) => compile(schemas, readYaml(file), dirname(resolve(file)), env),
+    parseConfig: (value, { baseDir = '.', env } = {}) => compile(schemas, { value }, resolve(baseDir), env),
+    jsonSchema: () => z.toJSONSchema(schemas.root, { io: 'input', target: 'draft-7' }),
+  };
 }
 
-function compile(source: Source, baseDir: string, env: Environment = process.env): LoadedConfig {
+function compile(schemas: Schemas, source: Source, baseDir: string, env: Environment = process.env): LoadedConfig {
   const report = new Report(source);
   const input = interpolate(source.value, { baseDir, env }, report);
-  const parsed = root.safeParse(input, { reportInput: true });
+  const parsed = schemas.root.safeParse(input, { reportInput: true });
   reportIssues(parsed.error?.issues ?? [], report);
-  const partial = partialConfigOf(input, baseDir);
+  const partial = partialConfigOf(input, schemas, baseDir);
   for (const check of CHECKS) check(partial, report);
 
   const { problems } = report;
   if (!parsed.success || problems.some(({ severity }) => severity === 'error')) throw new ConfigError(problems);
-  return { config: resolveConfig(parsed.data, baseDir, report), warnings: problems };
+  return { config: resolveConfig(parsed.data, partial, report), warnings: problems };
 }

@@ -1,14 +1,16 @@
+import { resolve } from 'node:path';
 import type { z } from 'zod';
+import { getOrCreate } from '../get-or-create.ts';
 import { formatListenAddress } from '../http/listen.ts';
+import type { BackendDefinition, Registries, ScriptFolder } from './modules.ts';
 import type { KeyPath } from './problem.ts';
 import { isMapping } from './report.ts';
-import { backend } from './schema/backend.ts';
 import { conditions } from './schema/conditions.ts';
 import { listener } from './schema/listen.ts';
 import { log } from './schema/log.ts';
 import { policy } from './schema/policy.ts';
-import { root } from './schema/root.ts';
-import { route } from './schema/route.ts';
+import type { Schemas } from './schema/root.ts';
+import { type CommonRouteSchema, handlersOf, type RouteHandler } from './schema/route.ts';
 import { redis } from './schema/state.ts';
 import { ticket } from './schema/ticket.ts';
 import { upstream } from './schema/upstream.ts';
@@ -24,26 +26,35 @@ export interface Entry<Schema extends z.ZodType> {
 
 export type AuthBlock = Entry<typeof policy>;
 
-export interface RouteEntry extends Entry<typeof route> {
+export interface BackendEntry extends Entry<z.ZodObject> {
+  /** Undefined where the type is not known. */
+  readonly definition?: BackendDefinition;
+}
+
+export interface RouteEntry extends Entry<CommonRouteSchema> {
+  readonly handlers: readonly RouteHandler[];
   /** Present only where it is certain which requests the route takes. */
   readonly conditions?: z.output<typeof conditions>;
 }
 
 /** Whatever can be understood of a configuration, so that the cross-checks run in spite of errors elsewhere. */
 export interface PartialConfig {
+  readonly registries: Registries;
   readonly baseDir: string;
   readonly listen: readonly Entry<typeof listener>[];
   readonly admin?: z.output<typeof listenAddress>;
   /** Empty unless `state` is a mapping. */
   readonly redis: Entry<typeof redis>;
   readonly log: Entry<typeof log>;
-  readonly backends: ReadonlyMap<string, Entry<typeof backend>>;
+  readonly backends: ReadonlyMap<string, BackendEntry>;
   readonly tickets: ReadonlyMap<string, Entry<typeof ticket>>;
-  readonly policyNames: readonly string[];
+  readonly policies: ReadonlyMap<string, AuthBlock>;
   readonly upstreams: ReadonlyMap<string, Entry<typeof upstream>>;
   /** Named policies and the routes' own blocks. */
   readonly authBlocks: readonly AuthBlock[];
   readonly routes: readonly RouteEntry[];
+  /** By absolute root. */
+  readonly scriptFolders: ReadonlyMap<string, readonly ScriptFolder[]>;
 }
 
 const fieldsOf = (value: unknown) => (isMapping(value) ? value : {});
@@ -59,27 +70,44 @@ function salvage<Schema extends z.ZodObject>(schema: Schema, input: unknown, at:
   return { at, value: Object.fromEntries(valid), written: keysOf(input) };
 }
 
-function partialBackend(input: unknown, at: KeyPath): Entry<typeof backend> {
-  const schema = backend.options.find(({ shape }) => shape.type.safeParse(fieldsOf(input).type).success);
-  return schema ? salvage(schema, input, at) : { at, value: {}, written: keysOf(input) };
+function partialBackend(input: unknown, at: KeyPath, { backend, registries }: Schemas): BackendEntry {
+  const { type } = fieldsOf(input);
+  const schema = backend.options.find(({ shape }) => shape.type.safeParse(type).success);
+  if (schema === undefined) return { at, value: {}, written: keysOf(input) };
+  return { ...salvage(schema, input, at), definition: registries.backends[String(type)] };
 }
 
-function partialRoute(input: unknown, at: KeyPath): RouteEntry {
+function partialRoute(input: unknown, at: KeyPath, { route, registries }: Schemas): RouteEntry {
   // An unknown key may be a misspelt condition.
   const certain = isMapping(input) && Object.keys(input).every((key) => Object.hasOwn(route.shape, key));
   const found = certain ? conditions.safeParse(input).data : undefined;
-  const isTunnel = fieldsOf(input).tunnel !== undefined;
-  return { ...salvage(route, input, at), conditions: found && isTunnel ? { ...found, methods: ['CONNECT'] } : found };
+  const entry = salvage(route, input, at);
+  const handlers = handlersOf(fieldsOf(input), entry.value, registries.handlers);
+  const takesConnect = handlers.some(({ definition }) => definition.takesConnect);
+  return { ...entry, handlers, conditions: found && takesConnect ? { ...found, methods: ['CONNECT'] } : found };
 }
 
-export function partialConfigOf(input: unknown, baseDir: string): PartialConfig {
+function scriptFoldersOf(routes: readonly RouteEntry[], baseDir: string): PartialConfig['scriptFolders'] {
+  const folders = new Map<string, ScriptFolder[]>();
+  for (const { definition, parsed } of routes.flatMap(({ handlers }) => handlers)) {
+    const scripts = parsed === undefined ? undefined : definition.scripts?.(parsed);
+    if (scripts === undefined) continue;
+    const root = resolve(baseDir, scripts.root);
+    getOrCreate(folders, root, () => []).push({ ...scripts, root });
+  }
+  return folders;
+}
+
+export function partialConfigOf(input: unknown, schemas: Schemas, baseDir: string): PartialConfig {
   const top = fieldsOf(input);
   const named = (key: string) => Object.entries(fieldsOf(top[key]));
-  const routes = itemsOf(top.routes);
+  const policies = new Map(named('policies').map(([name, item]) => [name, salvage(policy, item, ['policies', name])]));
+  const routes = itemsOf(top.routes).map((item, i) => partialRoute(item, ['routes', i], schemas));
   return {
+    registries: schemas.registries,
     baseDir,
     listen: itemsOf(
-      top.listen ?? root.shape.listen.parse(undefined).map(({ address }) => formatListenAddress(address)),
+      top.listen ?? schemas.root.shape.listen.parse(undefined).map(({ address }) => formatListenAddress(address)),
     ).map((item, i) => ({
       at: ['listen', i],
       value: listener.safeParse(item).data ?? {},
@@ -88,17 +116,20 @@ export function partialConfigOf(input: unknown, baseDir: string): PartialConfig 
     admin: listenAddress.safeParse(top.admin).data,
     redis: salvage(redis, top.state, ['state']),
     log: salvage(log, top.log, ['log']),
-    backends: new Map(named('backends').map(([name, item]) => [name, partialBackend(item, ['backends', name])])),
+    backends: new Map(
+      named('backends').map(([name, item]) => [name, partialBackend(item, ['backends', name], schemas)]),
+    ),
     tickets: new Map(named('tickets').map(([name, item]) => [name, salvage(ticket, item, ['tickets', name])])),
-    policyNames: named('policies').map(([name]) => name),
+    policies,
     upstreams: new Map(named('upstreams').map(([name, item]) => [name, salvage(upstream, item, ['upstreams', name])])),
     authBlocks: [
-      ...named('policies').map(([name, item]) => salvage(policy, item, ['policies', name])),
-      ...routes.flatMap((item, i) => {
+      ...policies.values(),
+      ...itemsOf(top.routes).flatMap((item, i) => {
         const { auth } = fieldsOf(item);
         return isMapping(auth) ? [salvage(policy, auth, ['routes', i, 'auth'])] : [];
       }),
     ],
-    routes: routes.map((item, i) => partialRoute(item, ['routes', i])),
+    routes,
+    scriptFolders: scriptFoldersOf(routes, baseDir),
   };
 }

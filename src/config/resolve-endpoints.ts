@@ -3,8 +3,8 @@ import type { ListenAddress } from '../http/listen.ts';
 import { socketPathOf } from '../http/unix-socket.ts';
 import type { ListenerConfig, StateConfig } from './config.ts';
 import { readText } from './files.ts';
-import type { UpstreamConfig } from './handler-config.ts';
 import type { Parsed } from './schema/root.ts';
+import type { UpstreamConfig } from './upstream-config.ts';
 
 // Where the gateway listens and what it connects to, with absolute paths and with the PEM files read.
 

@@ -1,40 +1,40 @@
 import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
+import { getOrCreate } from '../get-or-create.ts';
 import type { PolicyConfig, TicketConfig } from './auth-config.ts';
 import type { Config } from './config.ts';
-import type { HandlerConfig, UpstreamConfig } from './handler-config.ts';
+import type { BackendConfig, BackendDefinition, HandlerConfig, Registries, ResolveContext } from './modules.ts';
+import type { PartialConfig } from './partial-config.ts';
 import type { Report } from './report.ts';
 import { forDirectory } from './requirement.ts';
-import { resolveBackend } from './resolve-backend.ts';
 import { resolveAddress, resolveListener, resolveState, resolveUpstream } from './resolve-endpoints.ts';
-import { resolveHandler } from './resolve-handler.ts';
 import type { Conditions, RouteConfig } from './route-config.ts';
+import type { ParsedBackend } from './schema/backend.ts';
 import type { Parsed } from './schema/root.ts';
+import { handlersOf, type RouteHandler } from './schema/route.ts';
 
 type ParsedRoute = Parsed['routes'][number];
 
 /** What routes refer to by name. */
 interface Named {
-  readonly baseDir: string;
-  readonly file: string | undefined;
+  readonly registries: Registries;
   readonly backends: Parsed['backends'];
   readonly tickets: Config['tickets'];
   readonly policies: ReadonlyMap<string, PolicyConfig>;
-  readonly upstreams: Map<string, UpstreamConfig>;
 }
 
 /** Makes paths absolute and follows names, in a configuration that has passed its checks. Other keys pass as they are. */
-export function resolveConfig(parsed: Parsed, baseDir: string, report: Report): Config {
+export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Report): Config {
+  const { registries, baseDir } = partial;
   const { listen, workers, admin, state, log, backends, policies, upstreams, routes, ...rest } = parsed;
   const tickets = mapOf(parsed.tickets, (ticket, name) => resolveTicket(name, ticket, parsed));
   const named: Named = {
-    baseDir,
-    file: report.file,
+    registries,
     backends,
     tickets,
-    policies: mapOf(policies, (policy) => resolvePolicy(policy, { tickets, backends })),
-    upstreams: mapOf(upstreams, (upstream, name) => resolveUpstream(name, upstream, baseDir)),
+    policies: mapOf(policies, (policy) => resolvePolicy(policy, { registries, tickets, backends })),
   };
+  const context = contextOf(parsed, partial, report.file);
   const { access } = log;
   return {
     ...rest,
@@ -45,13 +45,63 @@ export function resolveConfig(parsed: Parsed, baseDir: string, report: Report): 
     admin: admin && resolveAddress(admin, baseDir),
     state: resolveState(state, baseDir),
     log: { ...log, access: access === 'off' || access === 'stdout' ? access : { file: resolve(baseDir, access) } },
-    backends: mapOf(backends, (backend) => resolveBackend(backend, baseDir)),
+    backends: mapOf(backends, (backend) => resolveBackend(backend, partial)),
     routes: routes.map((route, index) => ({
       label: `routes[${index}]`,
       line: report.lineOf(['routes', index]),
-      ...resolveRoute(route, parsed, named),
+      ...resolveRoute(route, named, context),
     })),
   };
+}
+
+function contextOf(parsed: Parsed, partial: PartialConfig, file: string | undefined): ResolveContext {
+  const { baseDir, scriptFolders } = partial;
+  const upstreams = mapOf(parsed.upstreams, (upstream, name) => resolveUpstream(name, upstream, baseDir));
+  const secrets = [...secretPathsOf(parsed, partial), file && resolve(file)];
+  return {
+    baseDir,
+    scriptFolders,
+    secretPaths: [...new Set(secrets.flatMap((path) => (path ? resolve(baseDir, path) : [])))],
+    upstream(reference) {
+      if ('name' in reference) return follow(reference.name, upstreams);
+      const { url } = reference;
+      return getOrCreate(upstreams, url, () =>
+        resolveUpstream(url, { servers: [{ url, standby: false }], balance: 'fair' }, baseDir),
+      );
+    },
+  };
+}
+
+/** What no file server may give away, as it is written. */
+function secretPathsOf(
+  { backends, listen, state, log, routes }: Parsed,
+  partial: PartialConfig,
+): (string | undefined)[] {
+  return [
+    ...Object.values(backends).flatMap((backend) => definitionOf(backend, partial).secretFiles?.(backend) ?? []),
+    ...listen.flatMap((listener) => ('tls' in listener ? (listener.tls ?? []).map(({ key }) => key) : [])),
+    ...routes.flatMap(({ hooks }) => hooks),
+    ...partial.scriptFolders.keys(),
+    'folder' in state ? state.folder : undefined,
+    ['off', 'stdout'].includes(log.access) ? undefined : log.access,
+  ];
+}
+
+function definitionOf({ type }: ParsedBackend, { registries }: PartialConfig): BackendDefinition {
+  const definition = registries.backends[type];
+  if (definition === undefined) throw new Error(`The checks let the unknown type ${type} through`);
+  return definition;
+}
+
+function resolveBackend(backend: ParsedBackend, partial: PartialConfig): BackendConfig {
+  const { type, id, ...own } = backend;
+  // A registry's type is the union of just these results.
+  return { type, id, ...definitionOf(backend, partial).resolve(own, partial.baseDir) } as BackendConfig;
+}
+
+function resolveHandler({ key, definition, parsed }: RouteHandler, context: ResolveContext): HandlerConfig {
+  // As for a backend.
+  return { ...definition.resolve(parsed, context), type: key } as HandlerConfig;
 }
 
 function resolveTicket(
@@ -68,31 +118,35 @@ function resolveTicket(
 
 function resolvePolicy(
   policy: Parsed['policies'][string],
-  { tickets, backends }: Pick<Named, 'tickets' | 'backends'>,
+  { registries, tickets, backends }: Omit<Named, 'policies'>,
 ): PolicyConfig {
   const { method, backend, ticket: name, ...rest } = policy;
   const ticket = name === undefined ? undefined : follow(name, tickets);
   const methods = ticket && rest.override === 2 ? [] : [...new Set(method)];
-  const types = new Set([...(backend ?? []), ...(ticket?.login ?? [])].map((source) => backends[source]?.type));
-  const require = types.has('ldap') ? forDirectory(rest.require, types.size > 1) : rest.require;
+  const types = new Set([...(backend ?? []), ...(ticket?.login ?? [])].map((source) => backends[source]?.type ?? ''));
+  const areDirectories = [...types].map((type) => registries.backends[type]?.isDirectory ?? false);
+  const require = areDirectories.includes(true)
+    ? forDirectory(rest.require, areDirectories.includes(false))
+    : rest.require;
   return { ...rest, require, ticket, methods, backends: [...new Set(backend)] };
 }
 
-function resolveRoute(route: ParsedRoute, parsed: Parsed, named: Named): Omit<RouteConfig, 'label'> {
+function resolveRoute(route: ParsedRoute, named: Named, context: ResolveContext): Omit<RouteConfig, 'label'> {
   const { preserveHost, passAuthorization, assertion, requestHeaders, responseHeaders, maxBody, timeout } = route;
-  const { auth, proxy, path, stripPrefix } = route;
+  const { auth, path, stripPrefix } = route;
+  const [handler] = handlersOf(route, route, named.registries.handlers);
   return {
-    conditions: conditionsOf(route),
+    conditions: conditionsOf(route, handler),
     auth: resolveAuth(auth, named),
-    handler: proxy ? resolveProxy(proxy, named) : resolveHandler(route, parsed, named.baseDir, named.file),
+    handler: handler && resolveHandler(handler, context),
     stripPrefix: (stripPrefix === true ? path : stripPrefix || '').replace(/\/$/, ''),
-    hooks: route.hooks.map((file) => resolve(named.baseDir, file)),
+    hooks: route.hooks.map((file) => resolve(context.baseDir, file)),
     ...{ preserveHost, passAuthorization, assertion, requestHeaders, responseHeaders, maxBody, timeout },
   };
 }
 
 /** A condition that was left out here would match everyone, so the type asks for each. */
-function conditionsOf(route: ParsedRoute): Conditions {
+function conditionsOf(route: ParsedRoute, handler: RouteHandler | undefined): Conditions {
   return {
     host: route.host,
     hostRegex: route.hostRegex,
@@ -102,7 +156,7 @@ function conditionsOf(route: ParsedRoute): Conditions {
     pathRegex: route.pathRegex,
     queryRegex: route.queryRegex,
     urlRegex: route.urlRegex,
-    methods: route.tunnel ? ['CONNECT'] : route.methods,
+    methods: handler?.definition.takesConnect ? ['CONNECT'] : route.methods,
     from: route.from,
     headers: route.headers,
     headerRegex: route.headerRegex,
@@ -115,16 +169,6 @@ function conditionsOf(route: ParsedRoute): Conditions {
 function resolveAuth(auth: ParsedRoute['auth'], named: Named): RouteConfig['auth'] {
   if (auth === 'none') return auth;
   return typeof auth === 'string' ? follow(auth, named.policies) : resolvePolicy(auth, named);
-}
-
-function resolveProxy(proxy: NonNullable<ParsedRoute['proxy']>, { upstreams, baseDir }: Named): HandlerConfig {
-  if ('url' in proxy && !upstreams.has(proxy.url)) {
-    upstreams.set(
-      proxy.url,
-      resolveUpstream(proxy.url, { servers: [{ ...proxy, standby: false }], balance: 'fair' }, baseDir),
-    );
-  }
-  return { type: 'proxy', upstream: follow('url' in proxy ? proxy.url : proxy.name, upstreams) };
 }
 
 function mapOf<In, Out>(entries: Record<string, In>, convert: (entry: In, name: string) => Out): Map<string, Out> {

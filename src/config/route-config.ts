@@ -1,6 +1,6 @@
 import type { Network } from '../http/networks.ts';
 import type { PolicyConfig } from './auth-config.ts';
-import type { HandlerConfig } from './handler-config.ts';
+import type { HandlerConfig } from './modules.ts';
 
 export interface RewriteConfig {
   readonly match: RegExp;

@@ -48,6 +48,7 @@ export function listOf<Item extends z.ZodType>(
 }
 
 export const text = z.string().min(1);
+export const fileName = text.regex(/^(?!\.\.?$)[^/\\\0]+$/, 'must be the name of a file, without a folder');
 /** In milliseconds afterwards. */
 export const duration = z.union([z.number(), z.string()]).transform(parsedBy(parseDuration));
 /** In bytes afterwards. */

@@ -10,6 +10,7 @@ import { HandlerSet } from '../handlers/handler-set.ts';
 import { IdentityHeaders } from '../handlers/identity-headers.ts';
 import { createUploadTracker } from '../handlers/progress/progress.ts';
 import type { Upstream } from '../handlers/proxy/upstream.ts';
+import { moduleOf } from '../handlers/registry.ts';
 import { LOOP_COOKIE } from '../http/cookies.ts';
 import type { Logger } from '../log/logger.ts';
 import { createBasicScheme } from '../schemes/basic.ts';
@@ -61,7 +62,7 @@ export async function compileRoutes(config: Config, inputs: CompileInputs): Prom
   };
 
   const handlers = new HandlerSet(services);
-  const tracksUploads = config.routes.some(({ handler }) => handler?.type === 'progress');
+  const tracksUploads = config.routes.some(({ handler }) => handler && moduleOf(handler).uploads === 'reports');
   const trackUpload = tracksUploads ? createUploadTracker(inputs.state.uploads) : undefined;
   const routes: Route[] = [];
   for (const route of config.routes) {
@@ -74,7 +75,7 @@ export async function compileRoutes(config: Config, inputs: CompileInputs): Prom
         await Promise.all(handlers.upstreams.map((upstream) => upstream.close()));
         throw error;
       }),
-      trackUpload: handler?.type === 'proxy' || handler?.type === 'cgi' ? trackUpload : undefined,
+      trackUpload: handler && moduleOf(handler).uploads === 'reads' ? trackUpload : undefined,
     });
   }
   return { routes, upstreams: handlers.upstreams, tickets, services };

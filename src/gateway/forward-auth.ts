@@ -1,4 +1,5 @@
 import type { HandlerServices } from '../handlers/handler.ts';
+import { moduleOf } from '../handlers/registry.ts';
 import { withoutCookies } from '../http/cookies.ts';
 import { headerNames } from '../http/header-list.ts';
 import { foldHeaderName, IDENTITY_HEADERS } from '../http/header-names.ts';
@@ -43,7 +44,7 @@ export function createForwardAuth(router: Router, promptSignIn: SignInPrompt, se
     }
     const { handler, hooks } = decision.route.config;
     // The proxy would send the request to its application, around a `respond: 403` or a hook that filters.
-    if (hooks.length > 0 || (handler && handler.type !== 'proxy'))
+    if (hooks.length > 0 || (handler && !moduleOf(handler).allowsForwardAuth))
       return refuse(refusal('no-route', 'only the gateway can serve this route'));
     exchange.admit(decision);
     const { responseHeaders = [] } = decision;

@@ -1,5 +1,5 @@
 import type { Backend } from '../backends/backend.ts';
-import { openBackend } from '../backends/open.ts';
+import { openBackend } from '../backends/registry.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/config.ts';
 import { messageOf, OutageError } from '../errors.ts';

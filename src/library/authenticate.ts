@@ -1,9 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { z } from 'zod';
-import type { ConfigInput } from '../config/load.ts';
-import type { backend as backendSchema } from '../config/schema/backend.ts';
 import type { policy } from '../config/schema/policy.ts';
 import type { ticket as ticketSchema } from '../config/schema/ticket.ts';
+import type { BackendInput, ConfigInput } from '../gateway/load-config.ts';
 import type { Identity } from '../identity.ts';
 import { openGateway } from '../server/gateway.ts';
 import { type HostOptions, load } from './load.ts';
@@ -18,7 +17,6 @@ declare global {
   }
 }
 
-type BackendInput = string | z.input<typeof backendSchema>;
 type SharedKeys = 'backends' | 'tickets' | 'state' | 'throttle' | 'trustedProxies';
 
 /** The keys of an auth block, and those of the top level that bear on sign-in. */
@@ -27,7 +25,7 @@ export interface AuthenticateOptions
     Pick<ConfigInput, SharedKeys>,
     HostOptions {
   /** Names from `backends`, or the backends themselves. */
-  readonly backend?: BackendInput | readonly BackendInput[];
+  readonly backend?: string | BackendInput | readonly (string | BackendInput)[];
   /** A name from `tickets`, or the ticket itself. */
   readonly ticket?: string | z.input<typeof ticketSchema>;
 }

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { ConfigInput } from '../config/load.ts';
+import type { ConfigInput } from '../gateway/load-config.ts';
 import { openGateway } from '../server/gateway.ts';
 import { serveInProcess } from '../server/serve-in-process.ts';
 import { type RunningServer, supervise } from '../server/server.ts';

@@ -1,5 +1,6 @@
 import type { Config } from '../config/config.ts';
-import { formatProblem, loadConfig, parseConfig } from '../config/load.ts';
+import { formatProblem } from '../config/problem.ts';
+import { loadConfig, parseConfig } from '../gateway/load-config.ts';
 import { createLogger, type Logger } from '../log/logger.ts';
 
 export interface HostOptions {

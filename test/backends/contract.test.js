@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { BackendChain } from '../../src/backends/chain.ts';
-import { parseConfig } from '../../src/config/load.ts';
+import { parseConfig } from '../../src/gateway/load-config.ts';
 import { describeWith } from '../support/programs.js';
 import { GROUPS, startSlapd } from '../support/slapd.js';
 import { openFiles, REALM } from './support.js';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { openBackend } from '../../src/backends/open.ts';
+import { openBackend } from '../../src/backends/registry.ts';
 import { PasswordVerifier } from '../../src/passwords/verifier.ts';
 import { movableClock, recordingLogger } from '../support/fakes.js';
 import { tempFolder } from '../support/files.js';

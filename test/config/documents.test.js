@@ -3,8 +3,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { jsonSchema } from '#dist/config/json-schema.js';
-import { loadConfig } from '#dist/config/load.js';
+import { jsonSchema, loadConfig } from '#dist/gateway/load-config.js';
 import { createAuthority } from '../support/certificates.js';
 import { makeFolder, removeFolder, tempFolder } from '../support/files.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { loadConfig } from '#dist/config/load.js';
+import { loadConfig } from '#dist/gateway/load-config.js';
 import { LIMITS } from '#dist/limits.js';
 import { load, parse, problemsOf, reported, withAuth, withRoute } from './support.js';
 

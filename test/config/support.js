@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { ConfigError, formatProblem, loadConfig, parseConfig } from '#dist/config/load.js';
+import { ConfigError, formatProblem } from '#dist/config/problem.js';
+import { loadConfig, parseConfig } from '#dist/gateway/load-config.js';
 import { tempFolder } from '../support/files.js';
 
 const FILES = { users: '', groups: '' };

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { parseConfig } from '../../src/config/load.ts';
+import { parseConfig } from '../../src/gateway/load-config.ts';
 import { tempFolder } from '../support/files.js';
 import { BACKENDS, BASIC, USERS } from '../support/gateway.js';
 import { EXTERNAL, KEY } from '../support/tickets.js';

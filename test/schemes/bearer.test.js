@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { withState } from '../../src/cli/records.ts';
-import { loadConfig } from '../../src/config/load.ts';
+import { loadConfig } from '../../src/gateway/load-config.ts';
 import { issueToken } from '../../src/schemes/bearer/issue.ts';
 import { ticketgate } from '../support/cli.js';
 import { as, BACKENDS, BASIC, startGateway, startUpstream, USERS } from '../support/gateway.js';

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { parseConfig } from '../../src/config/load.ts';
+import { parseConfig } from '../../src/gateway/load-config.ts';
 import { startAdmin } from '../../src/server/admin/admin.ts';
 import { launchBrowser } from '../support/browser.js';
 import { serve } from '../support/cli.js';

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import { onTestFinished } from 'vitest';
-import { parseConfig } from '../../src/config/load.ts';
+import { parseConfig } from '../../src/gateway/load-config.ts';
 import { startServer } from '../../src/server/server.ts';
 import { movableClock, recordingLogger } from './fakes.js';
 import { tempFolder } from './files.js';

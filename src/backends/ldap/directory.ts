@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { type Client, type Entry, ResultCodeError } from 'ldapts';
-import type { LdapBackendConfig } from '../../config/auth-config.ts';
 import type { Logger } from '../../log/logger.ts';
 import { foldName } from '../../text/dn.ts';
 import type { Account, Verdict } from '../backend.ts';
-import { canConfirm } from '../can-confirm.ts';
 import { People } from './people.ts';
+import type { LdapBackendConfig } from './schema.ts';
+import { canConfirm } from './schema.ts';
 import type { Servers } from './servers.ts';
 
 /**

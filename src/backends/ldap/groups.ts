@@ -1,7 +1,7 @@
 import { type Client, type Entry, EqualityFilter, OrFilter } from 'ldapts';
-import type { LdapGroupsConfig } from '../../config/auth-config.ts';
 import { parseDn } from '../../text/dn.ts';
 import { readEntry, searchBelow, valuesOf } from './entries.ts';
+import type { LdapGroupsConfig } from './schema.ts';
 
 const MAX_GROUPS = 10_000;
 const MEMBERS_PER_SEARCH = 100;

@@ -1,17 +1,16 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
 import { FilterParser } from 'ldapts';
-import type { Clock } from '../../clock.ts';
-import type { LdapBackendConfig } from '../../config/auth-config.ts';
 import { readText } from '../../config/files.ts';
 import { messageOf, TicketgateError } from '../../errors.ts';
-import type { Logger } from '../../log/logger.ts';
 import type { Backend } from '../backend.ts';
+import type { BackendDeps } from '../module.ts';
 import { LdapBackend } from './ldap-backend.ts';
+import type { LdapBackendConfig } from './schema.ts';
 import { Servers } from './servers.ts';
 
 /** Makes no connection, so a directory that is down stops neither `serve` nor `check`. */
-export function openLdap(name: string, config: LdapBackendConfig, log: Logger, clock: Clock): Backend {
+export function openLdap(name: string, config: LdapBackendConfig, { log, clock }: BackendDeps): Backend {
   if ('filter' in config.users) checkFilter(name, config.users.filter);
   const trust = config.caFile === undefined ? undefined : readAuthorities(config.caFile);
   return new LdapBackend({ name, config, log, servers: new Servers({ name, config, trust, log }) }, clock);

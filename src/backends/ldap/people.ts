@@ -1,12 +1,12 @@
 import { hash } from 'node:crypto';
 import { type Client, type Entry, Filter, type SearchOptions, SizeLimitExceededError } from 'ldapts';
-import type { LdapBackendConfig } from '../../config/auth-config.ts';
 import { escapeDnValue, foldName, parseDn } from '../../text/dn.ts';
 import type { Account } from '../backend.ts';
 import { groupsFromDns } from '../directory-groups.ts';
 import { cleanName, nameProblem } from '../lines.ts';
 import { rawValuesOf, readEntry, searchBelow, valuesOf } from './entries.ts';
 import { findGroups } from './groups.ts';
+import type { LdapBackendConfig } from './schema.ts';
 
 /** What changes when a name passes to a new entry, or the password changes. A directory shows some of them or none. */
 const STAMP_ATTRIBUTES = [

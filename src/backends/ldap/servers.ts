@@ -1,9 +1,9 @@
 import type { SecureContext } from 'node:tls';
 import type { Client } from 'ldapts';
-import type { LdapBackendConfig } from '../../config/auth-config.ts';
 import { codeOf, messageOf, OutageError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import { withConnection } from './connection.ts';
+import type { LdapBackendConfig } from './schema.ts';
 import { Semaphore } from './semaphore.ts';
 
 export interface ServersOptions {

@@ -10,21 +10,22 @@ export function checkAuthBlocks(partial: PartialConfig, report: Report): void {
   }
 }
 
-function checkDigest({ at, value }: AuthBlock, partial: PartialConfig, report: Report): void {
+function checkDigest(block: AuthBlock, partial: PartialConfig, report: Report): void {
+  const { at, value } = block;
   const names = new Set(value.backend);
   if (names.size > 1) report.error([...at, 'backend'], 'Digest takes one backend; only Basic can try several');
-  const hashes = new Set(value.algorithms?.map(({ hash }) => hash));
   for (const name of names) {
-    const type = partial.backends.get(name)?.value.type;
-    if (type === 'htpasswd' || type === 'ldap') {
+    const backend = partial.backends.get(name);
+    if (backend?.definition && !backend.definition.hasDigest) {
+      const able = Object.entries(partial.registries.backends).flatMap(([type, { hasDigest }]) =>
+        hasDigest ? type : [],
+      );
       report.error(
         [...at, 'backend'],
-        `Digest cannot use the ${type} backend ${name}; use method: basic, or a plain or htdigest backend`,
+        `Digest cannot use the ${backend.value.type} backend ${name}; use method: basic, or a ${able.join(' or ')} backend`,
       );
     }
-    if (type === 'htdigest' && hashes.has('SHA-256') && hashes.has('SHA-512-256')) {
-      report.error([...at, 'algorithms'], 'SHA-256 and SHA-512-256 look alike in an htdigest file; keep one of them');
-    }
+    backend?.definition?.checkDigest?.(block, report);
   }
 }
 
@@ -38,17 +39,17 @@ function checkRequirement({ at, value }: AuthBlock, partial: PartialConfig, repo
   if (value.require?.hosts.length) {
     report.warn([...at, 'require'], 'host= matches nobody; to let a network in without sign-in, use allowFrom');
   }
-  const groupKey = (name: string) => (partial.backends.get(name)?.value.type === 'ldap' ? 'groups' : 'groupFile');
+  const groupsOf = (name: string) => partial.backends.get(name)?.definition?.groups;
   const hasNoGroups = (name: string) => {
     const backend = partial.backends.get(name);
-    const key = groupKey(name);
-    return backend?.value.type && !backend.written.has(key) && !report.hasFailed([...backend.at, key]);
+    const key = groupsOf(name)?.key;
+    return backend && key !== undefined && !backend.written.has(key) && !report.hasFailed([...backend.at, key]);
   };
   const login = value.ticket === undefined ? [] : partial.tickets.get(value.ticket)?.value.login;
   // An external page states groups itself.
   const sources = login ? [...new Set([...(value.backend ?? []), ...login])] : [];
   if (value.require?.groups.size && sources.length > 0 && sources.every(hasNoGroups)) {
-    const wanted = new Set(sources.map((name) => (groupKey(name) === 'groups' ? 'a groups block' : 'a groupFile')));
+    const wanted = new Set(sources.map((name) => groupsOf(name)?.described));
     report.error(
       [...at, 'require'],
       `group= can match nobody; give ${sources.join(' or ')} ${[...wanted].join(' or ')}`,

@@ -1,8 +1,8 @@
 import { statSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { LIMITS } from '../../limits.ts';
 import { whyUnreadable } from '../files.ts';
-import type { PartialConfig } from '../partial-config.ts';
+import type { PartialConfig, RouteEntry } from '../partial-config.ts';
 import type { KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
 
@@ -13,18 +13,10 @@ export function expectReadable(file: string, maxBytes: number, at: KeyPath, repo
 }
 
 export function checkFiles(partial: PartialConfig, report: Report): void {
-  const expect = (written: string | undefined, at: KeyPath, maxBytes: number) => {
-    if (written !== undefined) expectReadable(resolve(partial.baseDir, written), maxBytes, at, report);
-  };
-
-  for (const { at, value } of partial.backends.values()) {
-    if ('caFile' in value) expect(value.caFile, [...at, 'caFile'], LIMITS.configFileBytes);
-    if ('file' in value) expect(value.file, [...at, 'file'], LIMITS.passwordFileBytes);
-    if ('groupFile' in value) expect(value.groupFile, [...at, 'groupFile'], LIMITS.passwordFileBytes);
-  }
-
   for (const { at, value } of partial.routes) {
-    for (const [i, file] of value.hooks?.entries() ?? []) expect(file, [...at, 'hooks', i], LIMITS.configFileBytes);
+    for (const [i, file] of value.hooks?.entries() ?? []) {
+      expectReadable(resolve(partial.baseDir, file), LIMITS.configFileBytes, [...at, 'hooks', i], report);
+    }
   }
 
   const { access } = partial.log.value;
@@ -34,7 +26,26 @@ export function checkFiles(partial: PartialConfig, report: Report): void {
   }
 }
 
-export function isFolder(path: string): boolean {
+/** For a handler whose key names a folder, in which it looks for the request's path. */
+export function checkRouteFolder(
+  written: string,
+  key: string,
+  { at, value }: RouteEntry,
+  { baseDir }: PartialConfig,
+  report: Report,
+): void {
+  const root = resolve(baseDir, written);
+  const below = join(root, value.path?.replace(/[^/]*$/, '') ?? '');
+  if (!isFolder(root)) report.error([...at, key], `there is no folder "${root}"`);
+  else if (value.stripPrefix === false && !isFolder(below)) {
+    report.warn(
+      [...at, key],
+      `this route looks in "${below}", which is missing; to serve the folder itself, add stripPrefix: true`,
+    );
+  }
+}
+
+function isFolder(path: string): boolean {
   try {
     return statSync(path).isDirectory();
   } catch {

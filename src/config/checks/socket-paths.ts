@@ -5,22 +5,23 @@ import type { PartialConfig } from '../partial-config.ts';
 import type { KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
 
-export function checkSocketPaths(partial: PartialConfig, report: Report): void {
-  const checkAddress = (address: ListenAddress | undefined, at: KeyPath) => {
-    const why = address && 'path' in address ? whyTooLong(resolve(partial.baseDir, address.path)) : undefined;
-    if (why !== undefined) report.error(at, why);
-  };
-  const checkUrl = (url: string, at: KeyPath) => {
-    const path = socketPathOf(url);
-    if (path !== undefined) checkAddress({ path }, at);
-  };
+function checkAddress(address: ListenAddress | undefined, at: KeyPath, partial: PartialConfig, report: Report): void {
+  const why = address && 'path' in address ? whyTooLong(resolve(partial.baseDir, address.path)) : undefined;
+  if (why !== undefined) report.error(at, why);
+}
 
-  for (const { at, value } of partial.listen) checkAddress(value.address, [...at, 'address']);
-  checkAddress(partial.admin, ['admin']);
+/** Reports a `unix:` URL whose path is too long for a socket. */
+export function checkSocketUrl(url: string, at: KeyPath, partial: PartialConfig, report: Report): void {
+  const path = socketPathOf(url);
+  if (path !== undefined) checkAddress({ path }, at, partial, report);
+}
+
+export function checkSocketPaths(partial: PartialConfig, report: Report): void {
+  for (const { at, value } of partial.listen) checkAddress(value.address, [...at, 'address'], partial, report);
+  checkAddress(partial.admin, ['admin'], partial, report);
   for (const { at, value } of partial.upstreams.values()) {
-    for (const [index, { url }] of value.servers?.entries() ?? []) checkUrl(url, [...at, 'servers', index, 'url']);
-  }
-  for (const { at, value } of partial.routes) {
-    if (value.proxy && 'url' in value.proxy) checkUrl(value.proxy.url, [...at, 'proxy']);
+    for (const [index, { url }] of value.servers?.entries() ?? []) {
+      checkSocketUrl(url, [...at, 'servers', index, 'url'], partial, report);
+    }
   }
 }

@@ -1,12 +1,31 @@
 import { z } from 'zod';
-import { section, sourceId, text } from '../values.ts';
-import { ldapBackend } from './ldap.ts';
+import { getOrCreate } from '../../get-or-create.ts';
+import type { BackendDefinition, Registries } from '../modules.ts';
+import { section, sourceId } from '../values.ts';
 
-const fileBackend = section({
-  type: z.enum(['plain', 'htpasswd', 'htdigest']).describe('The format of the password file.'),
-  id: sourceId,
-  file: text.describe('The password file. It is read again when it changes.'),
-  groupFile: text.optional().describe('A group file, with lines such as "ops: ann bob".'),
-});
+export interface ParsedBackend extends Record<string, unknown> {
+  readonly type: string;
+  readonly id?: string;
+}
 
-export const backend = z.discriminatedUnion('type', [fileBackend, ldapBackend]);
+/** A backend's own keys, behind those that all backends have. */
+function withCommonKeys(types: readonly string[], { description, schema }: BackendDefinition) {
+  const whole = section({ type: z.enum(types).describe(description), id: sourceId, ...schema.shape });
+  // A refinement of the module's schema sees the same keys here, and two more.
+  return whole.check(...((schema.def.checks ?? []) as z.core.$ZodCheck<unknown>[]));
+}
+
+export function backendSchema(definitions: Registries['backends']) {
+  const bySchema = new Map<z.ZodObject, { definition: BackendDefinition; types: string[] }>();
+  for (const [type, definition] of Object.entries(definitions)) {
+    getOrCreate(bySchema, definition.schema, () => ({ definition, types: [] })).types.push(type);
+  }
+  const [first, ...others] = [...bySchema.values()].map(({ types, definition }) => withCommonKeys(types, definition));
+  if (first === undefined) throw new Error('No backend is registered');
+  return z.discriminatedUnion('type', [first, ...others]);
+}
+
+/** A backend of the registry, as it is written. */
+export type BackendInputOf<Backends extends Registries['backends']> = {
+  [Type in keyof Backends]: { type: Type; id?: string | undefined } & z.input<Backends[Type]['schema']>;
+}[keyof Backends];

@@ -1,12 +1,13 @@
 import { z } from 'zod';
 import { parseNetwork } from '../../http/networks.ts';
+import type { Registries } from '../modules.ts';
 import { delay, listenAddress, listOf, name, parsedBy, section } from '../values.ts';
-import { backend } from './backend.ts';
+import { type BackendInputOf, backendSchema, type ParsedBackend } from './backend.ts';
 import { listener } from './listen.ts';
 import { log } from './log.ts';
 import { policy } from './policy.ts';
 import { rewrite } from './rewrite.ts';
-import { route } from './route.ts';
+import { type CommonRouteSchema, type RouteInputOf, routeSchema } from './route.ts';
 import { state } from './state.ts';
 import { throttle } from './throttle.ts';
 import { ticket } from './ticket.ts';
@@ -17,43 +18,63 @@ import { upstream } from './upstream.ts';
  * and an entry in docs/configuration.md, then run `npm run schema`. resolve.ts passes it on as it is, unless it is a
  * path, a name or a key of a route. Rules that concern several keys, or the disk, go in checks/.
  */
-export const root = section({
-  listen: listOf(listener).prefault('127.0.0.1:8080').describe('Where the gateway listens.'),
-  workers: z
-    .union([z.int().min(1).max(256), z.literal('auto')], { error: 'must be auto, or a number from 1 to 256' })
-    .default(1)
-    .describe('How many processes serve requests, or auto for one on each core.'),
-  state: state.prefault('./state').describe('Where sessions and keys are kept: a folder, or Redis.'),
-  trustedProxies: listOf(
-    z.string().transform(parsedBy((peer: string) => (peer === 'unix' ? peer : parseNetwork(peer)))),
-    0,
-  )
-    .prefault([])
-    .describe('The peers whose X-Forwarded-* headers count: networks, or unix for those of a Unix socket.'),
-  admin: listenAddress
-    .optional()
-    .describe('Where /metrics, /healthz, /readyz and /status are served, without sign-in.'),
-  drain: delay.prefault('5s').describe('How long open requests may take after INT or TERM.'),
-  maxSessions: z
-    .int()
-    .min(1)
-    .max(1_000_000)
-    .default(1000)
-    .describe('How many sessions one account keeps. The oldest ends.'),
-  throttle: throttle.prefault({}).describe('Limits on guessing passwords, or off.'),
-  log: log.prefault({}).describe('What is logged, and where.'),
-  backends: z.record(name, backend).default({}).describe('Sources of accounts, by name.'),
-  tickets: z.record(name, ticket).default({}).describe('Kinds of single sign-on cookie, by name.'),
-  policies: z.record(name, policy).default({}).describe('Auth blocks that routes share, by name.'),
-  upstreams: z.record(name, upstream).default({}).describe('Applications behind the gateway, by name.'),
-  rewrites: listOf(rewrite, 0)
-    .prefault([])
-    .describe('The first that matches changes the path and query, before routing.'),
-  routes: listOf(route).describe('The first route that matches a request takes it. No match is 404.'),
-}).meta({ title: 'ticketgate configuration' });
+function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend: Backend, route: Route) {
+  return section({
+    listen: listOf(listener).prefault('127.0.0.1:8080').describe('Where the gateway listens.'),
+    workers: z
+      .union([z.int().min(1).max(256), z.literal('auto')], { error: 'must be auto, or a number from 1 to 256' })
+      .default(1)
+      .describe('How many processes serve requests, or auto for one on each core.'),
+    state: state.prefault('./state').describe('Where sessions and keys are kept: a folder, or Redis.'),
+    trustedProxies: listOf(
+      z.string().transform(parsedBy((peer: string) => (peer === 'unix' ? peer : parseNetwork(peer)))),
+      0,
+    )
+      .prefault([])
+      .describe('The peers whose X-Forwarded-* headers count: networks, or unix for those of a Unix socket.'),
+    admin: listenAddress
+      .optional()
+      .describe('Where /metrics, /healthz, /readyz and /status are served, without sign-in.'),
+    drain: delay.prefault('5s').describe('How long open requests may take after INT or TERM.'),
+    maxSessions: z
+      .int()
+      .min(1)
+      .max(1_000_000)
+      .default(1000)
+      .describe('How many sessions one account keeps. The oldest ends.'),
+    throttle: throttle.prefault({}).describe('Limits on guessing passwords, or off.'),
+    log: log.prefault({}).describe('What is logged, and where.'),
+    backends: z.record(name, backend).default({}).describe('Sources of accounts, by name.'),
+    tickets: z.record(name, ticket).default({}).describe('Kinds of single sign-on cookie, by name.'),
+    policies: z.record(name, policy).default({}).describe('Auth blocks that routes share, by name.'),
+    upstreams: z.record(name, upstream).default({}).describe('Applications behind the gateway, by name.'),
+    rewrites: listOf(rewrite, 0)
+      .prefault([])
+      .describe('The first that matches changes the path and query, before routing.'),
+    routes: listOf(route).describe('The first route that matches a request takes it. No match is 404.'),
+  }).meta({ title: 'ticketgate configuration' });
+}
+
+type Root<Backend extends z.ZodType, Route extends z.ZodType> = ReturnType<typeof rootSchema<Backend, Route>>;
 
 /** A configuration as it is written. */
-export type ConfigInput = z.input<typeof root>;
+export type ConfigInputOf<Modules extends Registries> = z.input<
+  Root<z.ZodType<unknown, BackendInputOf<Modules['backends']>>, z.ZodType<unknown, RouteInputOf<Modules['handlers']>>>
+>;
 
 /** A configuration with its values parsed, but its paths and names not yet resolved. */
-export type Parsed = z.output<typeof root>;
+export type Parsed = z.output<Root<z.ZodType<ParsedBackend>, CommonRouteSchema>>;
+
+/** The schemas that depend on the registries. */
+export interface Schemas {
+  readonly registries: Registries;
+  readonly backend: ReturnType<typeof backendSchema>;
+  readonly route: CommonRouteSchema;
+  readonly root: Root<z.ZodType<ParsedBackend>, CommonRouteSchema>;
+}
+
+export function createSchemas(registries: Registries): Schemas {
+  const backend = backendSchema(registries.backends);
+  const route = routeSchema(registries.handlers);
+  return { registries, backend, route, root: rootSchema<z.ZodType<ParsedBackend>, CommonRouteSchema>(backend, route) };
+}

@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { LIMITS } from '../../limits.ts';
+import type { HandlerDefinition, Registries } from '../modules.ts';
 import { delay, label, listOf, section, size, text } from '../values.ts';
 import { conditions } from './conditions.ts';
-import { handlers } from './handlers.ts';
 import { headerEdits } from './headers.ts';
 import { pathPrefix } from './path.ts';
 import { policy } from './policy.ts';
@@ -22,11 +22,39 @@ const options = {
   hooks: listOf(text, 0).prefault([]).describe('JavaScript modules with onRequest and onResponse.'),
 };
 
-export const route = section({
-  ...conditions.shape,
-  auth: z
-    .union([text, policy], { error: "write a policy's name, an auth block, or none for a public route" })
-    .describe('Who may enter: a name from policies, an auth block, or none for everyone.'),
-  ...handlers,
-  ...options,
-});
+const auth = z
+  .union([text, policy], { error: "write a policy's name, an auth block, or none for a public route" })
+  .describe('Who may enter: a name from policies, an auth block, or none for everyone.');
+
+/** The keys of a route beside its handler. */
+export type CommonRouteSchema = z.ZodObject<typeof conditions.shape & { auth: typeof auth } & typeof options>;
+
+export function routeSchema(definitions: Registries['handlers']): CommonRouteSchema {
+  const handlers = Object.entries(definitions).map(
+    ([key, { schema, description }]) => [key, schema.optional().describe(description)] as const,
+  );
+  return section({ ...conditions.shape, auth, ...Object.fromEntries(handlers), ...options });
+}
+
+export interface RouteHandler {
+  readonly key: string;
+  readonly definition: HandlerDefinition;
+  /** Undefined where the key has an error. */
+  readonly parsed: unknown;
+}
+
+/** The handlers that a route names. It may have only one. */
+export function handlersOf(
+  written: Readonly<Record<string, unknown>>,
+  parsed: Readonly<Record<string, unknown>>,
+  definitions: Registries['handlers'],
+): RouteHandler[] {
+  return Object.entries(definitions)
+    .filter(([key]) => written[key] !== undefined)
+    .map(([key, definition]) => ({ key, definition, parsed: parsed[key] }));
+}
+
+/** A route with the handlers of the registry, as it is written. */
+export type RouteInputOf<Handlers extends Registries['handlers']> = z.input<CommonRouteSchema> & {
+  [Key in keyof Handlers]?: z.input<Handlers[Key]['schema']> | undefined;
+};

@@ -39,8 +39,10 @@ export const upstream = section({
 });
 
 /** A key of `upstreams`, or a URL. No name has a colon or a slash. */
+export type UpstreamReference = { readonly name: string } | { readonly url: string };
+
 export const upstreamReference = text.transform(
-  parsedBy((written: string): { name: string } | { url: string } =>
-    /[:/]/.test(written) ? { url: parseOrigin(written) } : { name: written },
+  parsedBy(
+    (written: string): UpstreamReference => (/[:/]/.test(written) ? { url: parseOrigin(written) } : { name: written }),
   ),
 );

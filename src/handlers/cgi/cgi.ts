@@ -1,4 +1,3 @@
-import type { CgiConfig } from '../../config/handler-config.ts';
 import type { RouteConfig } from '../../config/route-config.ts';
 import { type GateRequest, withUrl } from '../../http/request.ts';
 import { decodePath } from '../../http/target.ts';
@@ -9,6 +8,7 @@ import { endsInSlash, pathInFolder, toFolder } from '../folder.ts';
 import type { Handler, HandlerServices } from '../handler.ts';
 import { ResponseHeaders } from '../response-headers.ts';
 import { environmentOf, type Invocation } from './environment.ts';
+import type { CgiConfig } from './schema.ts';
 import { findScript, type Script } from './script.ts';
 import { ScriptRun } from './script-run.ts';
 import { spoolBody } from './spool.ts';

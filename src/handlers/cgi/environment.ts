@@ -1,8 +1,8 @@
-import type { CgiConfig } from '../../config/handler-config.ts';
 import { fromHeaderBytes } from '../../http/header-text.ts';
 import { escapeHighBytes } from '../../http/percent.ts';
 import type { GateRequest } from '../../http/request.ts';
 import type { Admission, Exchange } from '../handler.ts';
+import type { CgiConfig } from './schema.ts';
 import type { Script } from './script.ts';
 
 const PATH = '/usr/local/bin:/usr/bin:/bin';

@@ -1,6 +1,6 @@
 import { access, constants, open } from 'node:fs/promises';
-import type { CgiConfig } from '../../config/handler-config.ts';
 import { findIn } from '../folder.ts';
+import type { CgiConfig } from './schema.ts';
 
 export interface Script {
   /** The script's file. */

@@ -1,4 +1,4 @@
-import type { UpstreamConfig } from '../../config/handler-config.ts';
+import type { UpstreamConfig } from '../../config/upstream-config.ts';
 import type { GateRequest } from '../../http/request.ts';
 import type { UpstreamServer } from './upstream-server.ts';
 

@@ -1,5 +1,5 @@
 import type * as undici from 'undici';
-import type { UpstreamConfig, UpstreamServerConfig } from '../../config/handler-config.ts';
+import type { UpstreamConfig, UpstreamServerConfig } from '../../config/upstream-config.ts';
 import { socketPathOf } from '../../http/unix-socket.ts';
 import { LIMITS } from '../../limits.ts';
 import { createConnector } from './connector.ts';

@@ -1,5 +1,5 @@
 import type { Clock } from '../../clock.ts';
-import type { UpstreamConfig } from '../../config/handler-config.ts';
+import type { UpstreamConfig } from '../../config/upstream-config.ts';
 import type { GateRequest } from '../../http/request.ts';
 import type { Logger } from '../../log/logger.ts';
 import { type Balancer, createBalancer, type Failures } from './balance.ts';

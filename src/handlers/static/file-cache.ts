@@ -2,9 +2,9 @@ import type { Stats } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../clock.ts';
-import type { FileCacheConfig } from '../../config/handler-config.ts';
 import type { Eventually } from '../../eventually.ts';
 import type { Found } from '../folder.ts';
+import type { FileCacheConfig } from './schema.ts';
 
 /** What an entry costs beside its bytes. */
 const OVERHEAD = 1024;

@@ -2,7 +2,6 @@ import { randomUUID } from 'node:crypto';
 import { realpath } from 'node:fs/promises';
 import type { IncomingHttpHeaders } from 'node:http';
 import { join, sep } from 'node:path';
-import type { StaticConfig } from '../../config/handler-config.ts';
 import type { RouteConfig } from '../../config/route-config.ts';
 import { andThen } from '../../eventually.ts';
 import { type GateRequest, withUrl } from '../../http/request.ts';
@@ -11,6 +10,7 @@ import { answersFor, ONLY_GET } from '../answer.ts';
 import { endsInSlash, type Found, findIn, pathInFolder, toFolder } from '../folder.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
 import type { FileCache } from './file-cache.ts';
+import type { StaticConfig } from './schema.ts';
 import { sendFile } from './send-file.ts';
 
 /** The cache answers only these; `send` knows the rules for the others. */

@@ -1,5 +1,4 @@
 import { connect, type Socket } from 'node:net';
-import type { Destination, TunnelConfig } from '../../config/handler-config.ts';
 import { codeOf } from '../../errors.ts';
 import { withoutBrackets } from '../../http/hosts.ts';
 import type { GateRequest } from '../../http/request.ts';
@@ -8,6 +7,7 @@ import { LIMITS } from '../../limits.ts';
 import { refusal } from '../../reasons.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
 import { handshakes, splice } from '../pipe-sockets.ts';
+import type { Destination, TunnelConfig } from './schema.ts';
 
 const PROBE_MS = 60_000;
 

@@ -1,8 +1,9 @@
 import { resolve } from 'node:path';
 import { readText } from '../../config/files.ts';
-import { ConfigError, type Problem, parseConfig } from '../../config/load.ts';
+import { ConfigError, type Problem } from '../../config/problem.ts';
 import { hides } from '../../config/route-shadowing.ts';
 import { conditions } from '../../config/schema/conditions.ts';
+import { parseConfig } from '../../gateway/load-config.ts';
 import { type Commented, Names, plainData, toYaml } from './document.ts';
 import { type Written, writeFacts } from './facts.ts';
 import { Listeners } from './listeners.ts';

@@ -1,4 +1,4 @@
-import { canConfirm } from '../../backends/can-confirm.ts';
+import { canConfirm } from '../../backends/registry.ts';
 import type { Clock } from '../../clock.ts';
 import type { Config } from '../../config/config.ts';
 import { codeOf, messageOf } from '../../errors.ts';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { idOf, newToken } from '../../accounts/secret-token.ts';
-import { canConfirm } from '../../backends/can-confirm.ts';
+import { canConfirm } from '../../backends/registry.ts';
 import type { Config } from '../../config/config.ts';
 import { conditions } from '../../config/schema/conditions.ts';
 import { duration } from '../../config/values.ts';

@@ -1,8 +1,9 @@
 import type { Config } from '../../config/config.ts';
-import type { UpstreamConfig } from '../../config/handler-config.ts';
 import type { Conditions, RouteConfig } from '../../config/route-config.ts';
+import type { UpstreamConfig } from '../../config/upstream-config.ts';
 import type { Counts, Overview } from '../../gateway/statistics.ts';
 import type { ServerHealth } from '../../handlers/proxy/upstream.ts';
+import { upstreamOf } from '../../handlers/registry.ts';
 import { type Html, html } from '../../pages/html.ts';
 import { renderPage } from '../../pages/layout.ts';
 import { readinessProblems } from './readiness.ts';
@@ -43,7 +44,8 @@ function accessOf(auth: RouteConfig['auth']): string {
 
 function routeItem({ label, conditions, auth, handler }: RouteConfig, counts: readonly Counts[]): Html {
   const requests = sum(counts.flatMap(({ routes }) => Object.values(routes[label]?.statuses ?? {})));
-  const target = handler?.type === 'proxy' ? `to ${handler.upstream.name}` : (handler?.type ?? 'forward-auth only');
+  const upstream = upstreamOf(handler);
+  const target = upstream ? `to ${upstream.name}` : (handler?.type ?? 'forward-auth only');
   return html`<li><div><strong>${conditions.path}</strong> ${conditionsOf(conditions)}<br>
 <span class="quiet">${joined([label, accessOf(auth), target, counted(requests, 'request')])}</span></div></li>`;
 }
@@ -74,7 +76,7 @@ export function renderStatus(overview: Overview, { routes }: Config): string {
   const problems = readinessProblems(overview);
   const counts = [...snapshots.map((snapshot) => snapshot.counts), ...retired];
   const reports = snapshots.flatMap(({ servers }) => servers);
-  const upstreams = [...new Set(routes.flatMap(({ handler }) => (handler?.type === 'proxy' ? handler.upstream : [])))];
+  const upstreams = [...new Set(routes.flatMap(({ handler }) => upstreamOf(handler) ?? []))];
   const servers = upstreams.flatMap((upstream) => serverItems(upstream, reports));
   const readiness =
     problems.length === 0

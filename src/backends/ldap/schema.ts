@@ -1,6 +1,8 @@
+import { resolve } from 'node:path';
 import { z } from 'zod';
+import { anyCaseOf, delay, duration, invalid, listOf, parsedBy, section, text } from '../../config/values.ts';
 import { parseDn } from '../../text/dn.ts';
-import { anyCaseOf, delay, duration, invalid, listOf, parsedBy, section, sourceId, text } from '../values.ts';
+import type { CommonKeys } from '../module.ts';
 
 /** The messages never repeat the URL, which may hold a password. */
 function parseServer(written: string): string {
@@ -38,9 +40,7 @@ const groups = section({
   nested: z.boolean().default(false).describe("Also counts the groups that a user's groups are in."),
 });
 
-export const ldapBackend = section({
-  type: z.enum(['ldap']).describe('An LDAP directory.'),
-  id: sourceId,
+export const schema = section({
   url: listOf(text.transform(parsedBy(parseServer))).describe('ldap:// or ldaps:// servers of one directory.'),
   startTls: z.boolean().default(false).describe('Encrypts ldap:// connections before anything else is sent.'),
   caFile: text.optional().describe("The certificate authorities to trust, in PEM, in place of Node's own."),
@@ -63,3 +63,31 @@ export const ldapBackend = section({
     .describe('How long a right password is remembered, or off.'),
   recheck: duration.prefault('3m').describe("How long a session may rely on the directory's last answer."),
 });
+
+/** `$` stands for the user name, and `attribute` holds the directory's spelling of it. */
+type UserSearch = { readonly attribute: string } & (
+  | { readonly baseDn: string; readonly filter: string }
+  | { readonly dn: string }
+);
+
+export function resolveDirectory(parsed: z.output<typeof schema>, baseDir: string) {
+  const { caFile, bindDn, bindPassword, baseDn, filter, userDn, userAttribute, ...rest } = parsed;
+  const place = filter && baseDn ? { baseDn, filter } : userDn && { dn: userDn };
+  if (!place) throw new Error('The checks let a directory without filter or userDn through');
+  const compared = /(?:^|\()([\w-]+)[^=()]*=[^()]*\$/.exec(filter ?? userDn ?? '')?.[1];
+  const users: UserSearch = { ...place, attribute: userAttribute ?? compared ?? 'uid' };
+  return {
+    ...rest,
+    caFile: caFile && resolve(baseDir, caFile),
+    service: bindDn && bindPassword ? { dn: bindDn, password: bindPassword } : undefined,
+    users,
+  };
+}
+
+type Resolved = Readonly<ReturnType<typeof resolveDirectory>>;
+
+export type LdapBackendConfig = Resolved & CommonKeys;
+export type LdapGroupsConfig = Readonly<z.output<typeof groups>>;
+
+/** With userDn and no service account, the directory can be asked only with a user's own password. */
+export const canConfirm = ({ users, service }: Resolved): boolean => !('dn' in users) || service !== undefined;

@@ -1,21 +1,18 @@
 import type { z } from 'zod';
-import type { Entry, PartialConfig } from '../partial-config.ts';
-import type { KeyPath } from '../problem.ts';
-import type { Report } from '../report.ts';
-import type { ldapBackend } from '../schema/ldap.ts';
+import type { Entry, PartialConfig } from '../../config/partial-config.ts';
+import type { KeyPath } from '../../config/problem.ts';
+import type { Report } from '../../config/report.ts';
+import type { schema } from './schema.ts';
 
-type Directory = Entry<typeof ldapBackend>;
-type Key = keyof z.output<typeof ldapBackend>;
+type Directory = Entry<typeof schema>;
+type Key = keyof z.output<typeof schema>;
 
 const LOOPBACK = /^ldap:\/\/(?:localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?$/;
 
-export function checkDirectories(partial: PartialConfig, report: Report): void {
-  for (const [name, { at, value, written }] of partial.backends) {
-    if (value.type !== 'ldap') continue;
-    checkKeys({ at, value, written }, report);
-    checkEncryption({ at, value, written }, report);
-    if (written.has('userDn') && !written.has('bindDn')) checkWithoutLookups(name, partial, report);
-  }
+export function checkDirectory(directory: Directory, name: string, partial: PartialConfig, report: Report): void {
+  checkKeys(directory, report);
+  checkEncryption(directory, report);
+  if (directory.written.has('userDn') && !directory.written.has('bindDn')) checkWithoutLookups(name, partial, report);
 }
 
 function checkKeys({ at, value, written }: Directory, report: Report): void {

@@ -1,0 +1,16 @@
+import { LIMITS } from '../../limits.ts';
+import { defineBackend } from '../module.ts';
+import { checkDirectory } from './checks.ts';
+import { canConfirm, resolveDirectory, schema } from './schema.ts';
+
+export const ldap = defineBackend({
+  description: 'An LDAP directory.',
+  schema,
+  files: { caFile: LIMITS.configFileBytes },
+  groups: { key: 'groups', described: 'a groups block' },
+  isDirectory: true,
+  check: checkDirectory,
+  resolve: resolveDirectory,
+  canConfirm,
+  open: async (name, config, deps) => (await import('./open.ts')).openLdap(name, config, deps),
+});

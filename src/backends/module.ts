@@ -1,0 +1,34 @@
+import type { z } from 'zod';
+import type { Clock } from '../clock.ts';
+import type { BackendDefinition } from '../config/modules.ts';
+import type { Logger } from '../log/logger.ts';
+import type { PasswordVerifier } from '../passwords/verifier.ts';
+import type { Backend } from './backend.ts';
+
+export interface BackendDeps {
+  readonly log: Logger;
+  readonly clock: Clock;
+  readonly verifier: PasswordVerifier;
+}
+
+/** The keys that every backend has, beside those of its own schema. */
+export interface CommonKeys {
+  readonly type: string;
+  readonly id?: string;
+}
+
+/** One type of backend. Every configuration loads all of these, so `open` imports any large library itself. */
+export interface BackendModule<Schema extends z.ZodObject = z.ZodObject, Resolved extends object = object>
+  extends BackendDefinition<Schema, Resolved> {
+  /** Whether it can say, without a password, that someone is still there. Without this method, it always can. */
+  canConfirm?(config: Resolved): boolean;
+  /** Throws a TicketgateError that names the cause if a file cannot be read. Broken lines are only logged. */
+  open(name: string, config: Resolved & CommonKeys, deps: BackendDeps): Promise<Backend>;
+}
+
+/** Infers the module's types from its schema and its `resolve`. */
+export function defineBackend<Schema extends z.ZodObject, Resolved extends object>(
+  module: BackendModule<Schema, Resolved>,
+): BackendModule<Schema, Resolved> {
+  return module;
+}

@@ -1,0 +1,28 @@
+import type { BackendConfig, ResolvedBy } from '../config/modules.ts';
+import type { Backend } from './backend.ts';
+import { htdigest } from './htdigest/index.ts';
+import { htpasswd } from './htpasswd/index.ts';
+import { ldap } from './ldap/index.ts';
+import type { BackendDeps, BackendModule, CommonKeys } from './module.ts';
+import { plain } from './plain/index.ts';
+
+/** Every type of backend, in the order in which messages list them. */
+export const BACKENDS = { plain, htpasswd, htdigest, ldap };
+
+declare module '../config/modules.ts' {
+  interface Registered {
+    readonly backend: ResolvedBy<typeof BACKENDS> & CommonKeys;
+  }
+}
+
+const moduleOf = ({ type }: BackendConfig): BackendModule => BACKENDS[type];
+
+/** Throws a TicketgateError that names the cause if a file cannot be read. Broken lines are only logged. */
+export function openBackend(name: string, config: BackendConfig, deps: BackendDeps): Promise<Backend> {
+  return moduleOf(config).open(name, config, deps);
+}
+
+/** Whether there is a backend that can say, without a password, that someone is still there. */
+export function canConfirm(config: BackendConfig | undefined): boolean {
+  return config !== undefined && (moduleOf(config).canConfirm?.(config) ?? true);
+}

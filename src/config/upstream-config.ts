@@ -1,0 +1,18 @@
+/** Routes that name one upstream, or the same URL, share one object. */
+export interface UpstreamConfig {
+  /** Its key in `upstreams`, or its URL. */
+  readonly name: string;
+  readonly servers: readonly UpstreamServerConfig[];
+  readonly balance: 'fair' | 'round-robin' | 'hash';
+  readonly health?: { readonly path: string; readonly interval: number; readonly timeout: number };
+  /** PEM text of the authorities for https servers, in place of the system's. */
+  readonly ca?: string;
+  /** The name that their certificates must have, in place of the URL's host. */
+  readonly serverName?: string;
+}
+
+export interface UpstreamServerConfig {
+  /** An origin such as `http://127.0.0.1:9001`, with no last slash; or `unix:` and an absolute path. */
+  readonly url: string;
+  readonly standby: boolean;
+}

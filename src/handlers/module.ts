@@ -1,0 +1,35 @@
+import type { z } from 'zod';
+import type { HandlerDefinition } from '../config/modules.ts';
+import type { RouteConfig } from '../config/route-config.ts';
+import type { UpstreamConfig } from '../config/upstream-config.ts';
+import type { Handler, HandlerServices } from './handler.ts';
+import type { Upstream } from './proxy/upstream.ts';
+
+/** One type of handler. Every configuration loads all of these, so `load` imports any large code itself. */
+export interface HandlerModule<Schema extends z.ZodType = z.ZodType, Resolved extends object = object>
+  extends HandlerDefinition<Schema, Resolved> {
+  /** Whether it only passes requests on, so that under forward-auth a proxy in front may take its place. */
+  readonly allowsForwardAuth?: boolean;
+  /** Whether it reads uploads, whose progress can be tracked; or reports that progress. */
+  readonly uploads?: 'reads' | 'reports';
+  /** Where it sends requests. */
+  upstreamOf?(config: Resolved): UpstreamConfig | undefined;
+  /** Runs once for each configuration that has such a route. What those routes share is made here. */
+  load(services: ModuleServices): HandlerFactory<Resolved> | Promise<HandlerFactory<Resolved>>;
+}
+
+export interface ModuleServices extends HandlerServices {
+  /** The open upstreams, to which a handler adds its own. They are closed with the configuration. */
+  readonly upstreams: Map<UpstreamConfig, Upstream>;
+}
+
+export interface HandlerFactory<Resolved> {
+  create(route: RouteConfig, config: Resolved): Handler;
+}
+
+/** Infers the module's types from its schema and its `resolve`. */
+export function defineHandler<Schema extends z.ZodType, Resolved extends object>(
+  module: HandlerModule<Schema, Resolved>,
+): HandlerModule<Schema, Resolved> {
+  return module;
+}

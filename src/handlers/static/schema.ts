@@ -1,0 +1,58 @@
+import { join, resolve, sep } from 'node:path';
+import { z } from 'zod';
+import type { ResolveContext } from '../../config/modules.ts';
+import { delay, fileName, listOf, section, size, text } from '../../config/values.ts';
+
+const cache = section({
+  maxMemory: size.prefault('512mb').describe('How much each worker may keep.'),
+  maxFileSize: size.prefault('512kb').describe('The largest file that is kept.'),
+  fileTypes: listOf(text, 0)
+    .prefault([])
+    .describe('The media types that are kept, or their beginnings. All by default.'),
+  expireTime: z
+    .union([z.literal(0), delay])
+    .default(0)
+    .describe('How long a file is served without a look at the disk.'),
+  slruThreshold: z
+    .int()
+    .min(0)
+    .max(1_000_000)
+    .default(0)
+    .describe('How many hits are only counted before a file is kept.'),
+});
+
+const settings = section({
+  root: text.describe('The folder.'),
+  index: listOf(fileName, 0)
+    .prefault('index.html')
+    .describe('The files that stand for a folder; the first that exists counts.'),
+  deny: listOf(text.toLowerCase(), 0)
+    .prefault(['~', '.inc', '.php', '.pl', '.cgi', '.fcgi'])
+    .describe('Suffixes that are refused, in any letter case.'),
+  dotfiles: listOf(fileName, 0).prefault([]).describe('Names with a leading dot that are served, such as .well-known.'),
+  cache: z
+    .union([z.boolean().transform((on) => (on ? cache.parse({}) : undefined)), cache])
+    .optional()
+    .describe('Keeps small files in memory: true, or its settings.'),
+});
+
+export const schema = z.union([text.transform((root) => settings.parse({ root })), settings]);
+
+const isWithin = (path: string, folder: string): boolean => join(path, sep).startsWith(join(folder, sep));
+
+export function resolveStatic(parsed: z.output<typeof settings>, context: ResolveContext) {
+  const root = resolve(context.baseDir, parsed.root);
+  const suffixes = [...context.scriptFolders]
+    .flatMap(([folder, scripts]) => (isWithin(root, folder) ? scripts : []))
+    .flatMap(({ suffixes = [] }) => suffixes.filter(Boolean));
+  return {
+    ...parsed,
+    root,
+    deny: [...new Set([...parsed.deny, ...suffixes.map((suffix) => suffix.toLowerCase())])],
+    /** The gateway's own files and the folders of scripts, where they lie below `root`. */
+    hidden: context.secretPaths.filter((path) => path !== root && isWithin(path, root)),
+  };
+}
+
+export type StaticConfig = Readonly<ReturnType<typeof resolveStatic>>;
+export type FileCacheConfig = Readonly<z.output<typeof cache>>;
