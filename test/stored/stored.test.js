@@ -2,8 +2,6 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { describe, expect, it } from 'vitest';
-import { MIGRATIONS as OF_PASTES } from '../../src/pastebin/schema.ts';
-import { MIGRATIONS as OF_STATE } from '../../src/state/sqlite/schema.ts';
 import { listedIds, pastebin } from '../pastebin/pastebin.js';
 import { ticketgate } from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
@@ -21,9 +19,24 @@ const ROUTES = [
 ];
 const TICKETS = { site: { login: 'users' }, partner: { ...EXTERNAL, cookie: 'partner' } };
 
-it('there is a store of each current schema', () => {
-  const names = [`state-${OF_STATE.length}.db`, `pastes-${OF_PASTES.length}.db`];
-  expect(readdirSync(new URL('.', import.meta.url))).toEqual(expect.arrayContaining(names));
+/** The schema versions that each release wrote. */
+const RELEASES = { '0.1.0': { state: 2, pastes: 1, redis: 1 } };
+
+describe('the recorded stores', () => {
+  it("include those of the package's version", () => {
+    expect(Object.keys(RELEASES)).toContain(JSON.parse(stored('../../package.json')).version);
+  });
+
+  it.each(Object.entries(RELEASES))('of %s have the schemas that it released', (release, versions) => {
+    // Read from the header, because opening a file would leave others beside it.
+    const userVersion = (name) => stored(`${release}/${name}`).readUInt32BE(60);
+    const meta = JSON.parse(stored(`${release}/redis.json`)).keys['ticketgate:meta'];
+    expect({
+      state: userVersion('state.db'),
+      pastes: userVersion('pastes.db'),
+      redis: Number(meta.hash.version),
+    }).toEqual(versions);
+  });
 });
 
 it('a gateway store of version 2 keeps its sessions, tokens, used hand-offs and key', async () => {

@@ -19,9 +19,10 @@ const FORM = page(
 /**
  * oidc-provider for the current test, for gateways at `origins`. `accounts` has the claims of each, and may be edited.
  * With `forge`, the ID token gets these claims or that `key`, which no real provider would do.
+ * Outside a test, `atEnd` is given the function that stops it.
  */
-export async function startProvider(origins) {
-  const port = await freePort();
+export async function startProvider(origins, { port, atEnd = onTestFinished } = {}) {
+  port ??= await freePort();
   const issuer = `http://127.0.0.1:${port}`;
   const accounts = {
     ann: {
@@ -83,7 +84,7 @@ export async function startProvider(origins) {
   );
   running.start = () => once(server.listen(port, '127.0.0.1'), 'listening');
   running.stop = () => server.close().closeAllConnections();
-  onTestFinished(running.stop);
+  atEnd(running.stop);
   await running.start();
   return running;
 }
