@@ -1,7 +1,7 @@
 import { parseSize } from '../config/units.ts';
 import { parseListenAddress } from '../http/listen.ts';
 import { createLogger } from '../log/logger.ts';
-import type { IdentitySource } from '../pastebin/identity.ts';
+import type { IdentityOptions } from '../pastebin/identity.ts';
 import { startPastebin } from '../pastebin/server.ts';
 import { handleSignals } from './signals.ts';
 import { usage } from './usage.ts';
@@ -15,7 +15,7 @@ interface PastebinFlags {
   maxSize: string;
 }
 
-function identitySource({ jwks, audience, trustHeaders }: PastebinFlags): IdentitySource {
+function identityOptions({ jwks, audience, trustHeaders }: PastebinFlags): IdentityOptions {
   if (jwks && audience && !trustHeaders) return { jwks, audience };
   if (trustHeaders && jwks === undefined && audience === undefined) return { trustHeaders };
   return usage(
@@ -24,7 +24,7 @@ function identitySource({ jwks, audience, trustHeaders }: PastebinFlags): Identi
 }
 
 export async function pastebin(flags: PastebinFlags): Promise<void> {
-  const identity = identitySource(flags);
+  const identity = identityOptions(flags);
   const listen = parseListenAddress(flags.listen);
   const maxSize = parseSize(flags.maxSize);
   const log = createLogger();

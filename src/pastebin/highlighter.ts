@@ -8,7 +8,7 @@ import type { Paste } from './store.ts';
 
 const MAX_BYTES = 100 * 1024;
 const MAX_PENDING = 8;
-const PAGE_WAITS = 3000;
+const PAGE_TIMEOUT = 3000;
 const IDLE_TIME = 30_000;
 const CACHE_CHARACTERS = 8 * 1024 * 1024;
 
@@ -42,10 +42,10 @@ export class Highlighter {
       );
     }
     let timer: NodeJS.Timeout | undefined;
-    const patience = new Promise<undefined>((resolve) => {
-      timer = setTimeout(() => resolve(undefined), PAGE_WAITS);
+    const timeout = new Promise<undefined>((resolve) => {
+      timer = setTimeout(() => resolve(undefined), PAGE_TIMEOUT);
     });
-    return Promise.race([this.#pending.get(id), patience]).finally(() => clearTimeout(timer));
+    return Promise.race([this.#pending.get(id), timeout]).finally(() => clearTimeout(timer));
   }
 
   async #run(id: string, task: HighlightTask): Promise<Highlighted | undefined> {

@@ -12,7 +12,7 @@ export interface Identity {
   name: string | undefined;
 }
 
-export type IdentitySource = { jwks: string; audience: string } | { trustHeaders: true };
+export type IdentityOptions = { jwks: string; audience: string } | { trustHeaders: true };
 
 /** Says who sent a request, or throws a refusal. */
 export type Identify = (req: IncomingMessage) => Identity | Promise<Identity>;
@@ -25,8 +25,8 @@ interface Verified {
 const CACHE_BYTES = 4 * 1024 * 1024;
 const KEYS_MAX_AGE = 5 * 60_000;
 
-export function createIdentify(source: IdentitySource, clock: Clock): Identify {
-  return 'jwks' in source ? fromAssertion(source.jwks, source.audience, clock) : fromHeaders;
+export function createIdentify(options: IdentityOptions, clock: Clock): Identify {
+  return 'jwks' in options ? fromAssertion(options.jwks, options.audience, clock) : fromHeaders;
 }
 
 function unidentified(why: string): Refusal {

@@ -11,7 +11,7 @@ export function publicOrigin(req: Request): string {
   return new URL(address).origin;
 }
 
-function comesFromHere(req: Request): boolean {
+function isSameOrigin(req: Request): boolean {
   // `same-site` is not enough: a sibling host may belong to someone else.
   const site = req.get('sec-fetch-site');
   if (site !== undefined) return site === 'same-origin' || site === 'none';
@@ -22,6 +22,6 @@ function comesFromHere(req: Request): boolean {
 
 /** Browsers attach the user's credentials to other sites' forms too, so an identity alone shows no intent. */
 export function refuseCrossSite(req: Request): void {
-  if (req.method === 'GET' || req.method === 'HEAD' || comesFromHere(req)) return;
+  if (req.method === 'GET' || req.method === 'HEAD' || isSameOrigin(req)) return;
   throw new Refusal(403, 'cross-site', "This request came from another site. Use the pastebin's own form.");
 }

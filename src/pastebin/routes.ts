@@ -1,10 +1,9 @@
 import express, { type Request, type Response, type Router } from 'express';
 import { messageOf } from '../errors.ts';
-import { readBody, readForm } from './body.ts';
-import { type Draft, draftFromForm, draftFromUpload, tooLarge } from './draft.ts';
-import { bytesOf, type Fields, queryOf, refuseUnknownFields } from './fields.ts';
+import { bytesOf, type Fields, queryOf, readBody, readForm, refuseUnknownFields } from './form-fields.ts';
 import type { Highlighter } from './highlighter.ts';
 import type { Identity } from './identity.ts';
+import { type NewPaste, pasteFromForm, pasteFromUpload, tooLarge } from './new-paste.ts';
 import { publicOrigin } from './origin.ts';
 import { formPage } from './pages/form.ts';
 import { layout, type Page } from './pages/layout.ts';
@@ -57,9 +56,9 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
   }
 
   /** Returns the new paste's path. */
-  function save(draft: Draft, author: Identity): string {
+  function save(paste: NewPaste, author: Identity): string {
     try {
-      return `/paste?id=${store.create(draft, author)}`;
+      return `/paste?id=${store.create(paste, author)}`;
     } catch (cause) {
       throw new Refusal(503, 'cannot-store', `The paste cannot be stored: ${messageOf(cause)}.`, { cause });
     }
@@ -73,10 +72,10 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
 
   async function createFromForm(req: Request, res: Reply): Promise<void> {
     const { identity } = res.locals;
-    const unread = new Refusal(413, oversized.code, `${oversized.message} Go back to shorten your text.`);
-    const fields = await readForm(req, res, maxSize * FORM_GROWTH + OTHER_FIELDS_BYTES, unread);
+    const formTooLarge = new Refusal(413, oversized.code, `${oversized.message} Go back to shorten your text.`);
+    const fields = await readForm(req, res, maxSize * FORM_GROWTH + OTHER_FIELDS_BYTES, formTooLarge);
     try {
-      res.redirect(302, save(draftFromForm(fields, maxSize), identity));
+      res.redirect(302, save(pasteFromForm(fields, maxSize), identity));
     } catch (error) {
       const refused = { fields, message: messageOf(error) };
       res.locals.refusedPage = formPage({ origin: publicOrigin(req), identity, maxSize, refused });
@@ -87,7 +86,7 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
   async function upload(req: Request, res: Reply): Promise<void> {
     const origin = publicOrigin(req);
     const body = await readBody(req, res, maxSize, oversized);
-    const url = origin + save(draftFromUpload(queryOf(req.url), body, maxSize), res.locals.identity);
+    const url = origin + save(pasteFromUpload(queryOf(req.url), body, maxSize), res.locals.identity);
     res.status(201).location(url).type('text').send(`${url}\n`);
   }
 

@@ -7,7 +7,7 @@ import { LIMITS } from '../limits.ts';
 import type { Logger } from '../log/logger.ts';
 import { createApp } from './app.ts';
 import { Highlighter } from './highlighter.ts';
-import { createIdentify, type IdentitySource } from './identity.ts';
+import { createIdentify, type IdentityOptions } from './identity.ts';
 import { openPasteStore } from './store.ts';
 import { startSweeper } from './sweeper.ts';
 
@@ -15,7 +15,7 @@ export interface PastebinOptions {
   listen: ListenAddress;
   /** The SQLite file. */
   db: string;
-  identity: IdentitySource;
+  identity: IdentityOptions;
   /** The largest paste, in bytes. */
   maxSize?: number;
   log: Logger;

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { Clock } from '../clock.ts';
 import { openDatabase } from '../sqlite/database.ts';
-import type { Draft } from './draft.ts';
 import type { Identity } from './identity.ts';
+import type { NewPaste } from './new-paste.ts';
 import { MIGRATIONS } from './schema.ts';
 
 export interface PasteSummary {
@@ -25,7 +25,7 @@ export interface Paste extends PasteSummary {
 /** No read ever returns an expired paste, swept or not. */
 export interface PasteStore {
   /** Returns the new id once the paste is on disk. */
-  create(draft: Draft, author: Identity): string;
+  create(paste: NewPaste, author: Identity): string;
   find(id: string): Paste | undefined;
   recent(limit: number): PasteSummary[];
   byAuthor(user: string, limit: number, offset: number): PasteSummary[];

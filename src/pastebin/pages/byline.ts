@@ -6,7 +6,7 @@ import { formatSize } from '../text.ts';
 export const titleOf = (paste: PasteSummary): string => paste.title || 'untitled paste';
 
 /** The line under a paste's title. Two people may share a name, so the user name is always there. */
-export function facts(paste: PasteSummary, language?: string): Html {
+export function byline(paste: PasteSummary, language?: string): Html {
   const { author, authorName, createdAt, expiresAt } = paste;
   const by = authorName && authorName !== author ? html`<bdi>${authorName}</bdi> (${author})` : author;
   const plain = [by, createdAt !== null && timeOf(createdAt), formatSize(paste.size), language];

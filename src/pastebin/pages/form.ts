@@ -1,8 +1,8 @@
 import { type Html, html } from '../../pages/html.ts';
-import { MAX_TITLE } from '../draft.ts';
-import { bytesOf, type Fields } from '../fields.ts';
+import { bytesOf, type Fields } from '../form-fields.ts';
 import type { Identity } from '../identity.ts';
 import { LANGUAGES } from '../languages.ts';
+import { MAX_TITLE } from '../new-paste.ts';
 import { formatSize, readableText } from '../text.ts';
 import type { Page } from './layout.ts';
 

@@ -1,12 +1,12 @@
 import { type Html, html } from '../../pages/html.ts';
 import type { PasteSummary } from '../store.ts';
-import { facts, titleOf } from './byline.ts';
+import { byline, titleOf } from './byline.ts';
 import type { Page } from './layout.ts';
 
 function list(pastes: readonly PasteSummary[], whenEmpty: string): Html {
   if (pastes.length === 0) return html`<div class="empty"><p>${whenEmpty}</p><a href="/">Create a paste</a></div>`;
   const item = (paste: PasteSummary): Html =>
-    html`<li><a href="/paste?id=${paste.id}" dir="auto">${titleOf(paste)}</a>${facts(paste)}</li>\n`;
+    html`<li><a href="/paste?id=${paste.id}" dir="auto">${titleOf(paste)}</a>${byline(paste)}</li>\n`;
   return html`<ul class="pastes">${pastes.map(item)}</ul>`;
 }
 

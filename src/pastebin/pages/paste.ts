@@ -3,7 +3,7 @@ import type { Highlighted } from '../highlight-worker.ts';
 import { LANGUAGES } from '../languages.ts';
 import type { Paste } from '../store.ts';
 import { charsetOf } from '../text.ts';
-import { facts, titleOf } from './byline.ts';
+import { byline, titleOf } from './byline.ts';
 import type { Page } from './layout.ts';
 
 /** A numbered line costs 100 bytes and two elements, and a paste can have a million lines. */
@@ -42,7 +42,7 @@ export function pastePage({ paste, text, highlighted, isAuthor }: PasteView): Pa
   const { lines, rest } = numberLines(text, highlighted);
   const charset = charsetOf(paste.content);
   const body = html`<div class="heading">
-<div><h1 dir="auto">${titleOf(paste)}</h1>${facts(paste, highlighted && LANGUAGES.get(highlighted.language))}</div>
+<div><h1 dir="auto">${titleOf(paste)}</h1>${byline(paste, highlighted && LANGUAGES.get(highlighted.language))}</div>
 <div class="actions">
 <button type="button" id="copy" aria-live="polite" hidden>Copy</button>
 <a href="/raw?id=${paste.id}">Raw</a>

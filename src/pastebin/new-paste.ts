@@ -1,11 +1,11 @@
 import { parseDuration } from '../config/units.ts';
-import { bytesOf, type Fields, refuseUnknownFields } from './fields.ts';
+import { bytesOf, type Fields, refuseUnknownFields } from './form-fields.ts';
 import { LANGUAGES } from './languages.ts';
 import { Refusal } from './refusal.ts';
 import { formatSize, readableText } from './text.ts';
 
 /** A paste that has passed every check, and is not stored yet. */
-export interface Draft {
+export interface NewPaste {
   title: string;
   language: string;
   unlisted: boolean;
@@ -53,7 +53,7 @@ function readUnlisted(value: string): boolean {
   throw badField('"unlisted" must be true or false.');
 }
 
-function toDraft(fields: Fields, content: Buffer, maxSize: number): Draft {
+function toNewPaste(fields: Fields, content: Buffer, maxSize: number): NewPaste {
   if (content.length === 0) throw new Refusal(400, 'empty', 'The paste is empty.');
   if (content.length > maxSize) throw tooLarge(maxSize);
   return {
@@ -65,18 +65,18 @@ function toDraft(fields: Fields, content: Buffer, maxSize: number): Draft {
   };
 }
 
-export function draftFromUpload(query: Fields, body: Buffer, maxSize: number): Draft {
+export function pasteFromUpload(query: Fields, body: Buffer, maxSize: number): NewPaste {
   // The last is meant for the gateway.
   refuseUnknownFields(query, [...OPTIONS, 'X-Progress-ID']);
-  return toDraft(query, body, maxSize);
+  return toNewPaste(query, body, maxSize);
 }
 
-export function draftFromForm(form: Fields, maxSize: number): Draft {
+export function pasteFromForm(form: Fields, maxSize: number): NewPaste {
   refuseUnknownFields(form, ['content', ...OPTIONS, 'newlines']);
   const sent = bytesOf(form, 'content') ?? Buffer.alloc(0);
   const newlines = bytesOf(form, 'newlines')?.toString();
-  if (newlines === undefined) return toDraft(form, sent, maxSize);
+  if (newlines === undefined) return toNewPaste(form, sent, maxSize);
   if (newlines !== 'lf') throw badField('"newlines" must be lf, or be left out.');
   // Browsers send a text area's LF as CRLF, which would break a pasted shell script.
-  return toDraft(form, Buffer.from(sent.toString('latin1').replaceAll('\r\n', '\n'), 'latin1'), maxSize);
+  return toNewPaste(form, Buffer.from(sent.toString('latin1').replaceAll('\r\n', '\n'), 'latin1'), maxSize);
 }

@@ -1,3 +1,5 @@
+import express, { type Request, type Response } from 'express';
+import { messageOf, statusOf } from '../errors.ts';
 import { Refusal } from './refusal.ts';
 
 /** The fields of a form or a query, in order. Values stay bytes, because URLSearchParams would replace non-UTF-8. */
@@ -26,7 +28,7 @@ function percentDecode(encoded: string): Buffer {
 }
 
 /** Reads application/x-www-form-urlencoded, given as one character for each byte. */
-export function parseFields(encoded: string): Fields {
+function parseFields(encoded: string): Fields {
   const pairs = encoded.split('&', MAX_FIELDS + 1);
   if (pairs.length > MAX_FIELDS) {
     throw new Refusal(400, 'bad-field', `There are over ${MAX_FIELDS} fields. Percent-encode the text, or use /raw.`);
@@ -57,4 +59,24 @@ export function refuseUnknownFields(fields: Fields, known: readonly string[]): v
     if (seen.has(name)) throw new Refusal(400, 'bad-field', `The field "${name}" is given twice.`);
     seen.add(name);
   }
+}
+
+/** The body's exact bytes, whatever its type. `overLimit` is thrown if there are more than `limit`. */
+export function readBody(req: Request, res: Response, limit: number, overLimit: Refusal): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    express.raw({ type: () => true, limit, inflate: false })(req, res, (error?: unknown) => {
+      if (!error) return resolve(req.body ?? Buffer.alloc(0));
+      const status = statusOf(error) ?? 400;
+      reject(
+        status === 413 ? overLimit : new Refusal(status, 'bad-body', `Cannot read the body: ${messageOf(error)}.`),
+      );
+    });
+  });
+}
+
+export async function readForm(req: Request, res: Response, limit: number, overLimit: Refusal): Promise<Fields> {
+  if (req.get('content-type') !== undefined && req.is('urlencoded') === false) {
+    throw new Refusal(415, 'bad-type', 'Send application/x-www-form-urlencoded here, or post the bare text to /raw.');
+  }
+  return parseFields((await readBody(req, res, limit, overLimit)).toString('latin1'));
 }
