@@ -31,6 +31,8 @@ async function withPastes(count, purpose) {
     '--db',
     file,
     '--trust-headers',
+    '--quota',
+    '1000gb',
   ]);
 }
 

@@ -17,11 +17,14 @@ function withConfig(name: string, description: string, parent = program): Comman
   return parent.command(name).description(description).requiredOption('-c, --config <file>', 'the configuration file');
 }
 
+const quotaOption = new Option('--quota <size>', "the most that one author's pastes may take").default('256mb');
+
 program
   .command('quickstart')
   .description('start a gateway with a pastebin behind it; the first run writes a configuration and a user')
   .argument('[dir]', 'the folder for the configuration and the data', 'ticketgate-data')
   .option('--listen <address>', 'where the gateway listens (default: 127.0.0.1:8080)')
+  .addOption(quotaOption)
   .action(async (dir, options) => (await import('./quickstart.ts')).quickstart(dir, options));
 
 withConfig('serve', 'run the gateway').action(async (options) => (await import('./serve.ts')).serve(options));
@@ -103,8 +106,12 @@ program
   .requiredOption('--db <file>', 'the SQLite file; created if it is missing')
   .option('--jwks <url>', "the gateway's /_gate/jwks.json, to verify its signed identity")
   .option('--audience <name>', "the route's `assertion` value")
-  .option('--trust-headers', 'believe Remote-User; safe only where nothing but the gateway can reach the port')
+  .option(
+    '--trust-headers',
+    'believe Remote-User and Remote-Source; safe only where nothing but the gateway can reach the port',
+  )
   .option('--max-size <size>', 'the largest paste', '1mb')
+  .addOption(quotaOption)
   .action(async (options) => (await import('./pastebin.ts')).pastebin(options));
 
 try {

@@ -1,4 +1,5 @@
 import { parseSize } from '../config/units.ts';
+import { messageOf } from '../errors.ts';
 import { parseListenAddress } from '../http/listen.ts';
 import { createLogger } from '../log/logger.ts';
 import type { IdentityOptions } from '../pastebin/identity.ts';
@@ -13,6 +14,7 @@ interface PastebinFlags {
   audience?: string;
   trustHeaders?: boolean;
   maxSize: string;
+  quota: string;
 }
 
 function identityOptions({ jwks, audience, trustHeaders }: PastebinFlags): IdentityOptions {
@@ -23,12 +25,25 @@ function identityOptions({ jwks, audience, trustHeaders }: PastebinFlags): Ident
   );
 }
 
+function sizeFlag(flag: string, value: string): number {
+  try {
+    return parseSize(value);
+  } catch (error) {
+    return usage(`${flag}: ${messageOf(error)}`);
+  }
+}
+
+export function parseQuota(value: string): number {
+  return sizeFlag('--quota', value) || usage('--quota must be at least 1 byte. For no practical limit, write 1000gb.');
+}
+
 export async function pastebin(flags: PastebinFlags): Promise<void> {
   const identity = identityOptions(flags);
   const listen = parseListenAddress(flags.listen);
-  const maxSize = parseSize(flags.maxSize);
+  const maxSize = sizeFlag('--max-size', flags.maxSize);
+  const quota = parseQuota(flags.quota);
   const log = createLogger();
-  const running = await startPastebin({ listen, db: flags.db, identity, maxSize, log });
+  const running = await startPastebin({ listen, db: flags.db, identity, maxSize, quota, log });
   handleSignals(async () => {
     await running.close();
     await log.close();

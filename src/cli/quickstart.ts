@@ -6,11 +6,13 @@ import type { Logger } from '../log/logger.ts';
 import { startPastebin } from '../pastebin/server.ts';
 import { type RunningServer, startServer } from '../server/server.ts';
 import { say } from './output.ts';
+import { parseQuota } from './pastebin.ts';
 import { CONFIG_FILE, DEFAULT_ADDRESS, prepareFolder } from './quickstart-folder.ts';
 import { serveFile } from './serve.ts';
 
-export async function quickstart(dir: string, options: { listen?: string }): Promise<void> {
+export async function quickstart(dir: string, options: { listen?: string; quota: string }): Promise<void> {
   const address = options.listen === undefined ? undefined : parseListenAddress(options.listen);
+  const quota = parseQuota(options.quota);
   const password = await prepareFolder(dir, options.listen ?? DEFAULT_ADDRESS);
   // Before anything else can fail: this is the only time that it is known.
   if (password !== undefined) process.stdout.write(`user: admin\npassword: ${password}\n`);
@@ -18,7 +20,7 @@ export async function quickstart(dir: string, options: { listen?: string }): Pro
   const file = join(dir, CONFIG_FILE);
   const server = await serveFile(
     file,
-    (config, log) => startBoth(config, dir, log),
+    (config, log) => startBoth(config, dir, quota, log),
     address && { listen: [{ address }] },
   );
   process.stdout.write(`address: ${server.urls[0]}/\n`);
@@ -26,7 +28,7 @@ export async function quickstart(dir: string, options: { listen?: string }): Pro
   say(`${hint} The configuration is ${file}. Ctrl-C stops.`);
 }
 
-async function startBoth(config: Config, dir: string, log: Logger): Promise<RunningServer> {
+async function startBoth(config: Config, dir: string, quota: number, log: Logger): Promise<RunningServer> {
   const gateway = await startServer(config, { log });
   const [url = ''] = gateway.urls;
   const route = pastebinRoute(config);
@@ -36,7 +38,7 @@ async function startBoth(config: Config, dir: string, log: Logger): Promise<Runn
   }
   try {
     const identity = { jwks: `${url}/_gate/jwks.json`, audience: route.audience };
-    const pastebin = await startPastebin({ listen: route.address, db: join(dir, 'pastes.db'), identity, log });
+    const pastebin = await startPastebin({ listen: route.address, db: join(dir, 'pastes.db'), identity, quota, log });
     return { ...gateway, close: () => gateway.close().then(() => pastebin.close()) };
   } catch (error) {
     await gateway.close();

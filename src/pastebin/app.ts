@@ -1,5 +1,5 @@
 import express, { type ErrorRequestHandler, type Express } from 'express';
-import { messageOf, statusOf } from '../errors.ts';
+import { messageOf, OutageError, statusOf } from '../errors.ts';
 import type { Logger } from '../log/logger.ts';
 import { assets } from '../pages/assets.ts';
 import type { Identify } from './identity.ts';
@@ -28,6 +28,8 @@ const SECURITY_HEADERS = {
 
 function toRefusal(error: unknown): Refusal {
   if (error instanceof Refusal) return error;
+  if (error instanceof OutageError)
+    return new Refusal(503, 'store-unavailable', `The database is not available: ${error.message}.`);
   // The static file server's own refusals, such as a range beyond the end.
   const status = statusOf(error) ?? 500;
   if (status < 500) return new Refusal(status, 'bad-request', `${messageOf(error)}.`);

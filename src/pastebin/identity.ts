@@ -9,6 +9,8 @@ import { Refusal } from './refusal.ts';
 
 export interface Identity {
   user: string;
+  /** Where the gateway found the account. The same name in two sources is two people. */
+  source: string | undefined;
   name: string | undefined;
 }
 
@@ -22,6 +24,7 @@ interface Verified {
   expiresAt: number;
 }
 
+const SOURCE_BYTES = 2048;
 const CACHE_BYTES = 4 * 1024 * 1024;
 const KEYS_MAX_AGE = 5 * 60_000;
 
@@ -34,22 +37,32 @@ function unidentified(why: string): Refusal {
 }
 
 function textHeader(req: IncomingMessage, name: string): string | undefined {
-  const [value, ...others] = req.headersDistinct[name.toLowerCase()] ?? [];
-  if (!value) return undefined;
+  const [value = '', ...others] = req.headersDistinct[name.toLowerCase()] ?? [];
   const bytes = Buffer.from(value, 'latin1');
   // Replacing bad bytes would make two users into one.
   if (others.length > 0 || !isUtf8(bytes)) throw unidentified(`${name} must be one line of UTF-8`);
-  return bytes.toString();
+  return bytes.toString() || undefined;
 }
 
-function toIdentity(user: unknown, name: unknown): Identity {
+/** A source that cannot be read is refused: without one, a new paste would belong to every namesake. */
+function toSource(source: unknown): string | undefined {
+  if (source === undefined) return undefined;
+  if (typeof source === 'string' && source !== '' && Buffer.byteLength(source) <= SOURCE_BYTES) return source;
+  throw unidentified(`the user's source must be text of 1 to ${SOURCE_BYTES} bytes`);
+}
+
+function toIdentity(user: unknown, source: unknown, name: unknown): Identity {
   if (typeof user !== 'string' || user === '') throw unidentified('the request names no user');
   if (Buffer.byteLength(user) > LIMITS.userBytes) throw unidentified(`the user name is over ${LIMITS.userBytes} bytes`);
-  return { user, name: typeof name === 'string' && name !== '' ? name.slice(0, LIMITS.userBytes) : undefined };
+  return {
+    user,
+    source: toSource(source),
+    name: typeof name === 'string' && name !== '' ? name.slice(0, LIMITS.userBytes) : undefined,
+  };
 }
 
 function fromHeaders(req: IncomingMessage): Identity {
-  return toIdentity(textHeader(req, 'Remote-User'), textHeader(req, 'Remote-Name'));
+  return toIdentity(textHeader(req, 'Remote-User'), textHeader(req, 'Remote-Source'), textHeader(req, 'Remote-Name'));
 }
 
 function gatewayKeys(jwks: string): JWTVerifyGetKey {
@@ -86,7 +99,7 @@ function fromAssertion(jwks: string, audience: string, clock: Clock): Identify {
         requiredClaims: ['exp'],
         currentDate: new Date(clock()),
       });
-      return { identity: toIdentity(payload.sub, payload.name), expiresAt: Number(payload.exp) * 1000 };
+      return { identity: toIdentity(payload.sub, payload.src, payload.name), expiresAt: Number(payload.exp) * 1000 };
     } catch (error) {
       throw error instanceof Refusal ? error : unidentified(`Remote-Assertion is not valid (${messageOf(error)})`);
     }

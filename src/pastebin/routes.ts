@@ -10,7 +10,7 @@ import { layout, type Page } from './pages/layout.ts';
 import { myPastesPage, recentPage } from './pages/lists.ts';
 import { pastePage } from './pages/paste.ts';
 import { Refusal } from './refusal.ts';
-import type { Paste, PasteStore } from './store.ts';
+import { belongsTo, type Paste, type PasteStore } from './store.ts';
 import { charsetOf, readableText } from './text.ts';
 
 export interface Services {
@@ -49,17 +49,18 @@ function allowOnly(methods: string) {
 export function routes({ store, highlighter, maxSize }: Services): Router {
   const oversized = tooLarge(maxSize);
 
-  function find(fields: Fields): Paste {
-    const paste = store.find(bytesOf(fields, 'id')?.toString() ?? '');
+  async function find(fields: Fields): Promise<Paste> {
+    const paste = await store.find(bytesOf(fields, 'id')?.toString() ?? '');
     if (paste) return paste;
     throw new Refusal(404, 'no-paste', 'There is no such paste. It may have expired or been deleted.');
   }
 
   /** Returns the new paste's path. */
-  function save(paste: NewPaste, author: Identity): string {
+  async function save(paste: NewPaste, author: Identity): Promise<string> {
     try {
-      return `/paste?id=${store.create(paste, author)}`;
+      return `/paste?id=${await store.create(paste, author)}`;
     } catch (cause) {
+      if (cause instanceof Refusal) throw cause;
       throw new Refusal(503, 'cannot-store', `The paste cannot be stored: ${messageOf(cause)}.`, { cause });
     }
   }
@@ -75,7 +76,7 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
     const formTooLarge = new Refusal(413, oversized.code, `${oversized.message} Go back to shorten your text.`);
     const fields = await readForm(req, res, maxSize * FORM_GROWTH + OTHER_FIELDS_BYTES, formTooLarge);
     try {
-      res.redirect(302, save(pasteFromForm(fields, maxSize), identity));
+      res.redirect(302, await save(pasteFromForm(fields, maxSize), identity));
     } catch (error) {
       const refused = { fields, message: messageOf(error) };
       res.locals.refusedPage = formPage({ origin: publicOrigin(req), identity, maxSize, refused });
@@ -86,39 +87,39 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
   async function upload(req: Request, res: Reply): Promise<void> {
     const origin = publicOrigin(req);
     const body = await readBody(req, res, maxSize, oversized);
-    const url = origin + save(pasteFromUpload(queryOf(req.url), body, maxSize), res.locals.identity);
+    const url = origin + (await save(pasteFromUpload(queryOf(req.url), body, maxSize), res.locals.identity));
     res.status(201).location(url).type('text').send(`${url}\n`);
   }
 
   async function showPaste(req: Request, res: Reply): Promise<void> {
-    const paste = find(queryOf(req.url));
+    const paste = await find(queryOf(req.url));
     const text = readableText(paste.content);
     const highlighted = await highlighter.highlight(paste, text);
-    show(res, pastePage({ paste, text, highlighted, isAuthor: paste.author === res.locals.identity.user }));
+    show(res, pastePage({ paste, text, highlighted, isAuthor: belongsTo(paste, res.locals.identity) }));
   }
 
-  function sendRaw(req: Request, res: Reply): void {
-    const { content } = find(queryOf(req.url));
+  async function sendRaw(req: Request, res: Reply): Promise<void> {
+    const { content } = await find(queryOf(req.url));
     res.type(`text/plain; charset=${charsetOf(content)}`).send(content);
   }
 
   async function remove(req: Request, res: Reply): Promise<void> {
     const form = await readForm(req, res, OTHER_FIELDS_BYTES, new Refusal(413, 'too-large', 'Send only "id" here.'));
     refuseUnknownFields(form, ['id']);
-    const { id, author } = find(form);
-    if (author !== res.locals.identity.user)
+    const paste = await find(form);
+    if (!belongsTo(paste, res.locals.identity))
       throw new Refusal(403, 'not-author', 'Only its author can delete a paste.');
-    store.remove(id);
+    await store.remove(paste.id);
     res.redirect(303, '/my_pastes');
   }
 
-  function showRecent(_req: Request, res: Reply): void {
-    show(res, recentPage(store.recent(RECENT)));
+  async function showRecent(_req: Request, res: Reply): Promise<void> {
+    show(res, recentPage(await store.recent(RECENT)));
   }
 
-  function showMine(req: Request, res: Reply): void {
+  async function showMine(req: Request, res: Reply): Promise<void> {
     const page = pageNumber(req);
-    const pastes = store.byAuthor(res.locals.identity.user, PAGE_SIZE + 1, (page - 1) * PAGE_SIZE);
+    const pastes = await store.byAuthor(res.locals.identity, PAGE_SIZE + 1, (page - 1) * PAGE_SIZE);
     show(res, myPastesPage(pastes.slice(0, PAGE_SIZE), page, pastes.length > PAGE_SIZE));
   }
 

@@ -38,4 +38,32 @@ function createPastes(db: Database.Database): void {
   `);
 }
 
-export const MIGRATIONS: readonly Migration[] = [createPastes];
+/** Gives each paste a source, NULL for the old ones, and keeps a total for each author and source. */
+function addSourcesAndUsage(db: Database.Database): void {
+  const bytes = (column: string): string => `coalesce(length(CAST(${column} AS BLOB)), 0)`;
+  // The same sum as `costOf` in quota.ts.
+  const cost = (row: string): string => `(256 + length(${row}.content) + ${bytes(`${row}.title`)}
+    + ${bytes(`${row}.author_name`)} + 2 * (${bytes(`${row}.author`)} + ${bytes(`${row}.source`)}))`;
+  const add = `
+    INSERT INTO usage SELECT NEW.author, coalesce(NEW.source, ''), ${cost('NEW')} WHERE NEW.author IS NOT NULL
+      ON CONFLICT (author, source) DO UPDATE SET bytes = bytes + excluded.bytes;`;
+  const subtract = `
+    UPDATE usage SET bytes = bytes - ${cost('OLD')} WHERE author = OLD.author AND source = coalesce(OLD.source, '');
+    DELETE FROM usage WHERE author = OLD.author AND bytes <= 0;`;
+  // `source` comes after `content`, which spares copying the table, so lists must take it from the index.
+  // Triggers keep the totals right whoever changes a paste, the sqlite3 shell included.
+  db.exec(`
+    ALTER TABLE pastes ADD COLUMN source TEXT;
+    DROP INDEX pastes_by_author;
+    CREATE INDEX pastes_by_author ON pastes (author, seq, expires_at, source);
+    CREATE TABLE usage (
+      author TEXT NOT NULL, source TEXT NOT NULL, bytes INTEGER NOT NULL, PRIMARY KEY (author, source)
+    ) WITHOUT ROWID;
+    INSERT INTO usage SELECT author, '', sum(${cost('pastes')}) FROM pastes WHERE author IS NOT NULL GROUP BY author;
+    CREATE TRIGGER usage_on_insert AFTER INSERT ON pastes BEGIN ${add} END;
+    CREATE TRIGGER usage_on_delete AFTER DELETE ON pastes BEGIN ${subtract} END;
+    CREATE TRIGGER usage_on_update AFTER UPDATE ON pastes BEGIN ${subtract} ${add} END;
+  `);
+}
+
+export const MIGRATIONS: readonly Migration[] = [createPastes, addSourcesAndUsage];

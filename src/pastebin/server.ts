@@ -8,8 +8,9 @@ import type { Logger } from '../log/logger.ts';
 import { createApp } from './app.ts';
 import { Highlighter } from './highlighter.ts';
 import { createIdentify, type IdentityOptions } from './identity.ts';
-import { openPasteStore } from './store.ts';
+import { PasteStore } from './store.ts';
 import { startSweeper } from './sweeper.ts';
+import { MIB } from './text.ts';
 
 export interface PastebinOptions {
   listen: ListenAddress;
@@ -18,6 +19,8 @@ export interface PastebinOptions {
   identity: IdentityOptions;
   /** The largest paste, in bytes. */
   maxSize?: number;
+  /** The most that one author's pastes may take, in bytes. */
+  quota?: number;
   log: Logger;
   clock?: Clock;
 }
@@ -27,7 +30,6 @@ export interface RunningPastebin {
   close(): Promise<void>;
 }
 
-const MIB = 1024 * 1024;
 const DRAIN_TIME = 5000;
 const SERVER_OPTIONS = {
   // Room for the largest head that the gateway admits, plus the identity that it adds.
@@ -45,13 +47,16 @@ async function drain(server: Server): Promise<void> {
 }
 
 export async function startPastebin(options: PastebinOptions): Promise<RunningPastebin> {
-  const { maxSize = MIB, log, clock = Date.now } = options;
+  const { maxSize = MIB, quota = 256 * MIB, log, clock = Date.now } = options;
   // A paste is held in memory, and its form or page can be six times as large.
   if (!(maxSize >= 1 && maxSize <= 32 * MIB)) {
     throw new TicketgateError('bad-size', `The largest paste must be from 1 byte to 32mb, not ${maxSize} bytes.`);
   }
+  if (!(Number.isSafeInteger(quota) && quota >= 1)) {
+    throw new TicketgateError('bad-size', `The quota must be a whole number of bytes above zero, not ${quota}.`);
+  }
   const identify = createIdentify(options.identity, clock);
-  const store = openPasteStore(options.db, clock);
+  const store = await PasteStore.open(options.db, { quota, clock, log });
   const highlighter = new Highlighter(log);
   const server = createServer(SERVER_OPTIONS, createApp({ store, highlighter, maxSize }, identify, log));
   const address = await listen(server, options.listen).catch((error: unknown) => {

@@ -8,16 +8,20 @@ const BATCH = 20;
 
 /** Deletes expired pastes now and every minute. Returns the function that stops it. */
 export function startSweeper(store: PasteStore, log: Logger): () => void {
-  let timer: NodeJS.Timeout;
-  function sweep(): void {
+  let timer: NodeJS.Timeout | undefined;
+  let stopped = false;
+  async function sweep(): Promise<void> {
     let more = false;
     try {
-      more = store.sweep(BATCH) === BATCH;
+      more = (await store.sweep(BATCH)) === BATCH;
     } catch (error) {
-      log.error({ error: messageOf(error) }, 'cannot delete expired pastes');
+      if (!stopped) log.error({ error: messageOf(error) }, 'cannot delete expired pastes');
     }
-    timer = setTimeout(sweep, more ? 0 : INTERVAL).unref();
+    if (!stopped) timer = setTimeout(sweep, more ? 0 : INTERVAL).unref();
   }
-  sweep();
-  return () => clearTimeout(timer);
+  void sweep();
+  return () => {
+    stopped = true;
+    clearTimeout(timer);
+  };
 }

@@ -1,8 +1,11 @@
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { startTicketgate, ticketgate } from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
+import { basic } from '../support/http.js';
 import { describeWith, run } from '../support/programs.js';
+import { startQuickstart } from '../support/quickstart.js';
 import { clientOf, newDatabasePath } from './pastebin.js';
 
 const command = (db, flags) => ['pastebin', '--listen', '127.0.0.1:0', '--db', db, ...flags];
@@ -38,15 +41,44 @@ describe('ticketgate pastebin', () => {
     expect(running.stdout).toBe(`pastebin listening on ${url}\n`);
   });
 
+  it('obeys --quota', async () => {
+    const { ann } = await start(newDatabasePath(), '--quota', '3kb');
+    expect((await ann.post('/raw', 'x'.repeat(2000))).status).toBe(201);
+    expect(await ann.post('/raw', 'x'.repeat(2000))).toMatchObject({
+      status: 413,
+      text: expect.stringContaining('3 KiB'),
+    });
+  });
+
   it.each([
     [[], 'either --jwks'],
     [['--jwks', 'http://127.0.0.1/'], 'either --jwks'],
     [['--jwks', 'http://127.0.0.1/', '--audience', 'a', '--trust-headers'], 'either --jwks'],
     [['--jwks', 'jwks.json', '--audience', 'a'], 'is not a URL'],
     [['--trust-headers', '--max-size', '0'], 'from 1 byte to 32mb'],
+    [['--trust-headers', '--max-size', 'big'], '--max-size: "big" is not a size'],
+    [['--trust-headers', '--quota', 'lots'], '--quota: "lots" is not a size'],
+    [['--trust-headers', '--quota', '-1'], '--quota: "-1" is not a size'],
+    [['--trust-headers', '--quota', ''], '--quota: "" is not a size'],
+    [['--trust-headers', '--quota', '0'], '--quota must be at least 1 byte'],
   ])('refuses the flags %j', async (flags, why) => {
     const result = await ticketgate(command(newDatabasePath(), flags));
     expect(result).toEqual({ code: 1, stdout: '', stderr: expect.stringContaining(why) });
+  });
+});
+
+describe('ticketgate quickstart', () => {
+  it('obeys --quota', async () => {
+    const { url, password } = await startQuickstart(tempFolder(), '--quota', '3kb');
+    const admin = clientOf(url, 'admin', { authorization: basic('admin', password) });
+    const post = async () => (await admin.post('/raw', 'x'.repeat(2000))).status;
+    expect([await post(), await post()]).toEqual([201, 413]);
+  });
+
+  it('refuses a bad --quota before it writes anything', async () => {
+    const dir = tempFolder();
+    const result = await ticketgate(['quickstart', dir, '--listen', '127.0.0.1:0', '--quota', '0']);
+    expect([result.code, result.stderr, readdirSync(dir)]).toEqual([1, expect.stringContaining('--quota'), []]);
   });
 });
 

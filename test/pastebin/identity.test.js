@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { freePort, send } from '../support/http.js';
-import { pastebin } from './pastebin.js';
+import { accountOf, clientOf, listedIds, pastebin } from './pastebin.js';
 
 const claims = (changes) => ({
   iss: 'ticketgate',
@@ -54,6 +54,9 @@ describe('a signed assertion', () => {
     ['another issuer', (key) => key.sign({ iss: 'other' })],
     ['no expiry', (key) => key.sign({ exp: undefined })],
     ['no user', (key) => key.sign({ sub: '' })],
+    ['a source that is no text', (key) => key.sign({ src: ['staff'] })],
+    ['an empty source', (key) => key.sign({ src: '' })],
+    ['too long a source', (key) => key.sign({ src: 'x'.repeat(2049) })],
     ['a forged signature', async () => (await newKey('first')).sign()],
     ['an unknown key', async () => (await newKey('other')).sign()],
     ['no signature', () => new UnsecuredJWT(claims()).encode()],
@@ -99,4 +102,64 @@ describe('trusted headers', () => {
       expect((await send(url, '/', { headers: { 'remote-user': user } })).status).toBe(401);
     },
   );
+});
+
+it.each([[['staff', 'guests']], [['', 'staff']], ['\xe9'], ['x'.repeat(2049)]])(
+  'the bad Remote-Source %# is refused',
+  async (source) => {
+    const { ann } = await pastebin();
+    expect(await ann.get('/', { 'remote-source': source })).toMatchObject({
+      status: 401,
+      text: expect.stringMatching(/source/i),
+    });
+  },
+);
+
+async function byHeaders() {
+  const { url } = await pastebin();
+  return (source, user) => (source ? accountOf(url, source, user) : clientOf(url, user));
+}
+
+/** Every request also claims in its headers to be ann of `staff`. */
+async function byAssertion() {
+  const { url, issuer } = await withKeys();
+  return async (src, sub = 'ann') =>
+    clientOf(url, 'ann', { 'remote-source': 'staff', 'remote-assertion': await issuer.key.sign({ src, sub }) });
+}
+
+describe.each([
+  ['headers', byHeaders],
+  ['an assertion', byAssertion],
+])('namesakes, told by %s', (_, start) => {
+  /** Whether the paste is in the client's list, whether its page offers to delete it, and the answer to deleting it. */
+  const rightsOf = async (client, id) => [
+    listedIds(await client.get('/my_pastes')).includes(id),
+    (await client.get(`/paste?id=${id}`)).text.includes('/delete_paste'),
+    (await client.form('/delete_paste', { id })).status,
+  ];
+  const OWNER = [true, true, 303];
+  const STRANGER = [false, false, 403];
+
+  it.each([
+    ['staff', 'guests'],
+    ['staff', 'Staff'],
+    ['staff', undefined],
+    ['1', '1.0'],
+    ['digest/Büro A', 'digest/Büro B'],
+    [`ticket:${'é'.repeat(550)}a`, `ticket:${'é'.repeat(550)}b`],
+  ])('do not share their pastes (%#)', async (own, other) => {
+    const signIn = await start();
+    const author = await signIn(own);
+    const id = await author.upload('mine', 'unlisted');
+    expect(await rightsOf(await signIn(other), id)).toEqual(STRANGER);
+    expect(await rightsOf(await signIn(own, 'bob'), id)).toEqual(STRANGER);
+    expect(await rightsOf(author, id)).toEqual(OWNER);
+  });
+
+  it.each(['staff', 'guests', undefined])('leave a paste without a source to its name, as from %s', async (source) => {
+    const signIn = await start();
+    const id = await (await signIn(undefined)).upload('old');
+    expect(await rightsOf(await signIn(source, 'bob'), id)).toEqual(STRANGER);
+    expect(await rightsOf(await signIn(source), id)).toEqual(OWNER);
+  });
 });

@@ -13,10 +13,14 @@ export const idOf = (response) => new URL(response.headers.location, 'http://pas
 
 export const listedIds = (response) => [...response.text.matchAll(/href="\/paste\?id=(\w+)"/g)].map(([, id]) => id);
 
-/** Requests as the gateway would send them for `user`. */
-export function clientOf(url, user = 'ann') {
+/** Requests as the gateway would send them for `user`, with the `others` of its headers. */
+export function clientOf(url, user = 'ann', others = {}) {
   const request = (method, path, body, headers) =>
-    send(url, path, { method, body, headers: { 'remote-user': Buffer.from(user).toString('latin1'), ...headers } });
+    send(url, path, {
+      method,
+      body,
+      headers: { 'remote-user': Buffer.from(user).toString('latin1'), ...others, ...headers },
+    });
   const post = (path, body, headers) => request('POST', path, Buffer.from(body), headers);
   return {
     post,
@@ -29,6 +33,9 @@ export function clientOf(url, user = 'ann') {
     upload: async (body, query = '') => idOf(await post(`/raw?${query}`, body)),
   };
 }
+
+export const accountOf = (url, source, user = 'ann') =>
+  clientOf(url, user, { 'remote-source': Buffer.from(source).toString('latin1') });
 
 /** A pastebin for the current test, with clients for two users. */
 export async function pastebin(options = {}) {

@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { describe, expect, it } from 'vitest';
-import { HTML, listedIds, newDatabasePath, pastebin } from './pastebin.js';
+import { tempFolder } from '../support/files.js';
+import { accountOf, HTML, listedIds, newDatabasePath, pastebin } from './pastebin.js';
 
 function query(file, use) {
   const db = new Database(file);
@@ -58,7 +60,38 @@ describe("the ancestor's database", () => {
   });
 });
 
+describe('a stored database', () => {
+  const copyOf = (name) =>
+    join(tempFolder({ [name]: readFileSync(new URL(`../stored/${name}`, import.meta.url)) }), name);
+
+  it('of version 2 keeps its pastes with their sources', async () => {
+    const { url, ann } = await pastebin({ db: copyOf('pastes-2.db') });
+    async function textsOf(client) {
+      const ids = listedIds(await client.get('/my_pastes'));
+      return Promise.all(ids.map(async (id) => (await client.get(`/raw?id=${id}`)).text));
+    }
+    expect(await textsOf(accountOf(url, 'staff'))).toEqual(['from nowhere', 'from staff']);
+    expect(await textsOf(accountOf(url, 'guests'))).toEqual(['from nowhere', 'from guests']);
+    expect(await textsOf(ann)).toEqual(['from nowhere']);
+  });
+
+  it('of version 1 stays as it was if its upgrade fails half-way', async () => {
+    const db = copyOf('pastes-1.db');
+    query(db, (file) => file.exec('CREATE TABLE usage (note TEXT)'));
+    const schema = () =>
+      query(db, (file) => [file.pragma('user_version'), file.prepare('SELECT sql FROM sqlite_schema').all()]);
+    const before = schema();
+    await expect(pastebin({ db })).rejects.toThrow(/^Cannot open [^:]*: table usage already exists/);
+    expect(schema()).toEqual(before);
+  });
+});
+
 describe('the store', () => {
+  it("does not start on another program's database", async () => {
+    const db = databaseWith('CREATE TABLE records (id TEXT); PRAGMA user_version = 2');
+    await expect(pastebin({ db })).rejects.toThrow(`Cannot open ${db}: no such table: pastes`);
+  });
+
   it('hides expired pastes at once, and then sweeps them', async () => {
     const { ann, clock, db, close } = await pastebin();
     const kept = await ann.upload('x', 'expires=1d');
