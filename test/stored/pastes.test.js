@@ -43,7 +43,7 @@ describe('the pastes.db of 0.1.0', () => {
   it.each([undefined, 'staff'])("leaves each paste with its author's name, when the source is %s", async (source) => {
     const pastebin = await start();
     const remove = (user, { id }) =>
-      pastebin.http.post('/delete_paste').set(as(user, source)).type('form').send(formBytes({ id }));
+      pastebin.http.post('/delete_paste').set(as(user, source)).type('form').serialize(formBytes).send({ id });
     expect(await listOf(pastebin, '/my_pastes', as('ann', source))).toEqual(idsBy('ann'));
     await remove('bob', pastes.unlisted).expect(403);
     await remove('ann', pastes.numbered).expect(403);

@@ -161,7 +161,8 @@ async function recordPastes(atEnd) {
       .post('/create_paste')
       .set(as(author))
       .type('form')
-      .send(formBytes(fields))
+      .serialize(formBytes)
+      .send(fields)
       .expect(302);
     return { author, id: idIn(headers.location) };
   }
