@@ -2,10 +2,10 @@ import { execFileSync } from 'node:child_process';
 import { rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { as, BASIC } from '../support/gateway.js';
-import { serveSite } from '../support/served.js';
-import { EXTERNAL, handOff, withCookie } from '../support/tickets.js';
-import { PROTOCOLS, startOver } from './support.js';
+import { as, BASIC } from '../../support/gateway.js';
+import { serveSite } from '../../support/served.js';
+import { EXTERNAL, handOff, withCookie } from '../../support/tickets.js';
+import { PROTOCOLS, startOver } from '../support.js';
 
 const FILES = {
   'www/index.html': '<p>home',
