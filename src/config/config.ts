@@ -12,6 +12,8 @@ import type { RewriteConfig, RouteConfig } from './route-config.ts';
 export interface Config {
   /** The absolute path of the file; for a configuration that is an object, of the folder that its paths start from. */
   readonly location: string;
+  /** The configuration's own file, those of its backends, and those that `${file:PATH}` has read. */
+  readonly secretFiles: readonly string[];
   readonly listen: readonly ListenerConfig[];
   readonly workers: number;
   readonly state: StateConfig;
@@ -41,6 +43,8 @@ export interface ListenerConfig {
 export interface CertificateConfig {
   readonly cert: string;
   readonly key: string;
+  /** Where the key came from, so that no route serves that file. */
+  readonly keyFile: string;
 }
 
 export type StateConfig = { readonly type: 'sqlite'; readonly folder: string } | RedisConfig;

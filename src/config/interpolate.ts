@@ -45,7 +45,7 @@ function fill(template: string, path: KeyPath, surroundings: Surroundings, repor
     if (name === undefined) return '${';
     references.push(reference);
     try {
-      return lookUp(closed ? name : '', surroundings);
+      return lookUp(closed ? name : '', surroundings, report);
     } catch (error) {
       if (!(error instanceof TicketgateError)) throw error;
       report.error(path, error.message);
@@ -56,9 +56,10 @@ function fill(template: string, path: KeyPath, surroundings: Surroundings, repor
   return report.hasFailed(path) ? UNRESOLVED : filled;
 }
 
-function lookUp(name: string, { baseDir, env }: Surroundings): string {
+function lookUp(name: string, { baseDir, env }: Surroundings, report: Report): string {
   if (name.startsWith('file:')) {
     const file = resolve(baseDir, name.slice('file:'.length));
+    report.filesRead.add(file);
     return readText(file).text.replace(/[\r\n]+$/, '') || refuse(`${file} is empty`);
   }
   if (!/^[A-Za-z_]\w*$/.test(name)) return refuse('write ${NAME} or ${file:PATH}, or $${ for a literal ${');

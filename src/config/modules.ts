@@ -73,9 +73,5 @@ export interface ScriptFolder {
 /** What a handler may ask of the whole configuration. It is one object for all routes, and its paths are absolute. */
 export interface ResolveContext {
   readonly baseDir: string;
-  /** The gateway's own files and the folders of scripts. */
-  readonly secretPaths: readonly string[];
-  /** By root. */
-  readonly scriptFolders: ReadonlyMap<string, readonly ScriptFolder[]>;
   upstream(reference: UpstreamReference): UpstreamConfig;
 }

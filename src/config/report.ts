@@ -19,6 +19,8 @@ export function isMapping(value: unknown): value is Record<PropertyKey, unknown>
  * quotes: that is the part which is withheld when the value came from `${...}`.
  */
 export class Report {
+  /** The files that `${file:PATH}` has read. */
+  readonly filesRead = new Set<string>();
   readonly #source: Source;
   readonly #problems: Problem[];
   readonly #failed = new Set<string>();

@@ -17,7 +17,11 @@ export function resolveAddress(address: ListenAddress, baseDir: string): ListenA
 export function resolveListener({ address, tls }: Parsed['listen'][number], baseDir: string): ListenerConfig {
   return {
     address: resolveAddress(address, baseDir),
-    tls: tls?.map(({ cert, key }) => ({ cert: pem(cert, baseDir), key: pem(key, baseDir) })),
+    tls: tls?.map(({ cert, key }) => ({
+      cert: pem(cert, baseDir),
+      key: pem(key, baseDir),
+      keyFile: resolve(baseDir, key),
+    })),
   };
 }
 

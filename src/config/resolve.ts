@@ -34,11 +34,12 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
     tickets,
     policies: mapOf(policies, (policy) => resolvePolicy(policy, { registries, tickets, backends })),
   };
-  const context = contextOf(parsed, partial, report.file);
+  const context = contextOf(parsed, baseDir);
   const { access } = log;
   return {
     ...rest,
     location: resolve(report.file ?? baseDir),
+    secretFiles: secretFilesOf(parsed, partial, report),
     tickets,
     listen: listen.map((listener) => resolveListener(listener, baseDir)),
     workers: workers === 'auto' ? availableParallelism() : workers,
@@ -54,14 +55,10 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
   };
 }
 
-function contextOf(parsed: Parsed, partial: PartialConfig, file: string | undefined): ResolveContext {
-  const { baseDir, scriptFolders } = partial;
+function contextOf(parsed: Parsed, baseDir: string): ResolveContext {
   const upstreams = mapOf(parsed.upstreams, (upstream, name) => resolveUpstream(name, upstream, baseDir));
-  const secrets = [...secretPathsOf(parsed, partial), file && resolve(file)];
   return {
     baseDir,
-    scriptFolders,
-    secretPaths: [...new Set(secrets.flatMap((path) => (path ? resolve(baseDir, path) : [])))],
     upstream(reference) {
       if ('name' in reference) return follow(reference.name, upstreams);
       const { url } = reference;
@@ -72,19 +69,12 @@ function contextOf(parsed: Parsed, partial: PartialConfig, file: string | undefi
   };
 }
 
-/** What no file server may give away, as it is written. */
-function secretPathsOf(
-  { backends, listen, state, log, routes }: Parsed,
-  partial: PartialConfig,
-): (string | undefined)[] {
-  return [
-    ...Object.values(backends).flatMap((backend) => definitionOf(backend, partial).secretFiles?.(backend) ?? []),
-    ...listen.flatMap((listener) => ('tls' in listener ? (listener.tls ?? []).map(({ key }) => key) : [])),
-    ...routes.flatMap(({ hooks }) => hooks),
-    ...partial.scriptFolders.keys(),
-    'folder' in state ? state.folder : undefined,
-    ['off', 'stdout'].includes(log.access) ? undefined : log.access,
-  ];
+function secretFilesOf({ backends }: Parsed, partial: PartialConfig, report: Report): string[] {
+  const ofBackends = Object.values(backends).flatMap(
+    (backend) => definitionOf(backend, partial).secretFiles?.(backend) ?? [],
+  );
+  const files = [report.file && resolve(report.file), ...ofBackends, ...report.filesRead];
+  return files.flatMap((path) => (path ? resolve(partial.baseDir, path) : []));
 }
 
 function definitionOf({ type }: ParsedBackend, { registries }: PartialConfig): BackendDefinition {
@@ -135,10 +125,12 @@ function resolveRoute(route: ParsedRoute, named: Named, context: ResolveContext)
   const { preserveHost, passAuthorization, assertion, requestHeaders, responseHeaders, maxBody, timeout } = route;
   const { auth, path, stripPrefix } = route;
   const [handler] = handlersOf(route, route, named.registries.handlers);
+  const scripts = handler?.definition.scripts?.(handler.parsed);
   return {
     conditions: conditionsOf(route, handler),
     auth: resolveAuth(auth, named),
     handler: handler && resolveHandler(handler, context),
+    scripts: scripts && { ...scripts, root: resolve(context.baseDir, scripts.root) },
     stripPrefix: (stripPrefix === true ? path : stripPrefix || '').replace(/\/$/, ''),
     hooks: route.hooks.map((file) => resolve(context.baseDir, file)),
     ...{ preserveHost, passAuthorization, assertion, requestHeaders, responseHeaders, maxBody, timeout },

@@ -1,6 +1,6 @@
 import type { Network } from '../http/networks.ts';
 import type { PolicyConfig } from './auth-config.ts';
-import type { HandlerConfig } from './modules.ts';
+import type { HandlerConfig, ScriptFolder } from './modules.ts';
 
 export interface RewriteConfig {
   readonly match: RegExp;
@@ -45,6 +45,8 @@ export interface RouteConfig {
   readonly conditions: Conditions;
   readonly auth: 'none' | PolicyConfig;
   readonly handler?: HandlerConfig;
+  /** What the handler runs, so that no other route serves its source. */
+  readonly scripts?: ScriptFolder;
   /** Whole decoded segments with no last slash, such as `/app`; empty for none. */
   readonly stripPrefix: string;
   readonly preserveHost: boolean;

@@ -61,7 +61,7 @@ export async function compileRoutes(config: Config, inputs: CompileInputs): Prom
     uploads: inputs.state.uploads,
   };
 
-  const handlers = new HandlerSet(services);
+  const handlers = new HandlerSet(services, config);
   const tracksUploads = config.routes.some(({ handler }) => handler && moduleOf(handler).uploads === 'reports');
   const trackUpload = tracksUploads ? createUploadTracker(inputs.state.uploads) : undefined;
   const routes: Route[] = [];

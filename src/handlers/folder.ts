@@ -1,4 +1,4 @@
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { join, relative, sep } from 'node:path';
 import { codeOf } from '../errors.ts';
@@ -13,7 +13,10 @@ const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EACCES'])
 export interface Found {
   /** With every link resolved. */
   readonly path: string;
-  readonly stats: Stats;
+  /** Likewise. */
+  readonly realRoot: string;
+  /** In big integers, since an inode's number may not fit into a double. */
+  readonly stats: BigIntStats;
 }
 
 /** The decoded path of a request below its route's folder. */
@@ -34,12 +37,16 @@ export async function findIn(root: string, path: string, shown: readonly string[
     // The root anew each time, because deployments swap a link to it.
     const [base, real] = await Promise.all([realpath(root), realpath(join(root, path))]);
     if (relative(base, real).split(sep).some(isHidden)) return undefined;
-    const stats = await stat(real);
-    return stats.isFile() || stats.isDirectory() ? { path: real, stats } : undefined;
+    const stats = await stat(real, { bigint: true });
+    return stats.isFile() || stats.isDirectory() ? { path: real, realRoot: base, stats } : undefined;
   } catch (error) {
-    if (ABSENT.has(codeOf(error) ?? '')) return undefined;
-    throw error;
+    return ifAbsent(error);
   }
+}
+
+/** Turns the error of a path that leads nowhere into undefined, and throws any other. */
+export function ifAbsent(error: unknown): undefined {
+  if (!ABSENT.has(codeOf(error) ?? '')) throw error;
 }
 
 /** Sends a request for a folder to the address that ends in a slash, so that relative links work. */

@@ -1,3 +1,4 @@
+import type { Config } from '../config/config.ts';
 import type { RouteConfig } from '../config/route-config.ts';
 import { getOrCreate } from '../get-or-create.ts';
 import type { Handler, HandlerServices } from './handler.ts';
@@ -14,8 +15,8 @@ export class HandlerSet {
   /** By file. */
   readonly #hooks = new Map<string, Promise<LoadedHooks>>();
 
-  constructor(services: HandlerServices) {
-    this.#services = { ...services, upstreams: new Map() };
+  constructor(services: HandlerServices, config: Config) {
+    this.#services = { ...services, config, upstreams: new Map() };
   }
 
   get upstreams(): Upstream[] {

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Config } from '../config/config.ts';
 import type { HandlerDefinition } from '../config/modules.ts';
 import type { RouteConfig } from '../config/route-config.ts';
 import type { UpstreamConfig } from '../config/upstream-config.ts';
@@ -19,6 +20,7 @@ export interface HandlerModule<Schema extends z.ZodType = z.ZodType, Resolved ex
 }
 
 export interface ModuleServices extends HandlerServices {
+  readonly config: Config;
   /** The open upstreams, to which a handler adds its own. They are closed with the configuration. */
   readonly upstreams: Map<UpstreamConfig, Upstream>;
 }

@@ -51,7 +51,7 @@ async function runnable(
 }
 
 /** The C library hands any other executable file to a shell, even a database that is world-writable. */
-async function isProgram(file: string): Promise<boolean> {
+export async function isProgram(file: string): Promise<boolean> {
   await access(file, constants.X_OK);
   const handle = await open(file);
   try {

@@ -1,10 +1,10 @@
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import { open, stat } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../clock.ts';
-import type { Eventually } from '../../eventually.ts';
 import type { Found } from '../folder.ts';
 import type { FileCacheConfig } from './schema.ts';
+import { coalesce } from './shared-scans.ts';
 
 /** What an entry costs beside its bytes. */
 const OVERHEAD = 1024;
@@ -16,14 +16,25 @@ export interface CachedFile {
   readonly body: Buffer;
 }
 
-interface Entry extends CachedFile {
+/** A file that was served from the disk. */
+export interface ServedFile {
   /** As it was asked for, with its links. */
   readonly path: string;
-  readonly stamp: string;
+  readonly found: Found;
+  readonly type: string;
+  readonly headers: readonly string[];
+  /** Asked at every hit, whatever `expireTime` says: a file can become a secret without changing. */
+  isPublic(): Promise<boolean>;
+}
+
+interface Entry extends CachedFile {
+  isPublic(): Promise<boolean>;
+  isUnchanged(): Promise<boolean>;
   checkedAt: number;
 }
 
-const stampOf = ({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string => `${dev} ${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+const stampOf = ({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string =>
+  `${dev} ${ino} ${size} ${mtimeNs} ${ctimeNs}`;
 
 /**
  * Small files in memory, in two segments (SLRU): a file is at first only counted, and is kept once it has had enough hits.
@@ -45,41 +56,50 @@ export class FileCache {
     });
   }
 
-  find(key: string): Eventually<CachedFile | undefined> {
+  async find(key: string): Promise<CachedFile | undefined> {
     const entry = this.#kept.get(key);
-    if (entry === undefined || Math.abs(this.#clock() - entry.checkedAt) < this.#config.expireTime) return entry;
-    return this.#check(key, entry);
+    if (entry === undefined) return undefined;
+    const now = this.#clock();
+    const isFresh = Math.abs(now - entry.checkedAt) < this.#config.expireTime;
+    const [isPublic, isUnchanged] = await Promise.all([entry.isPublic(), isFresh || entry.isUnchanged()]);
+    if (!isPublic || !isUnchanged) return void this.#kept.delete(key);
+    if (!isFresh) entry.checkedAt = now;
+    return entry;
   }
 
-  /** Counts a hit that was served from the disk with these headers. It never fails: the disk still has the file. */
-  async offer(key: string, path: string, file: Found, type: string, headers: readonly string[]): Promise<void> {
+  /** Counts a hit that was served from the disk. It never fails: the disk still has the file. */
+  async offer(key: string, { path, found, type, headers, isPublic }: ServedFile): Promise<void> {
     const { maxFileSize, fileTypes, slruThreshold } = this.#config;
-    if (file.stats.size > maxFileSize || this.#loading.has(key)) return;
+    if (found.stats.size > maxFileSize || this.#loading.has(key)) return;
     if (fileTypes.length > 0 && !fileTypes.some((wanted) => type.startsWith(wanted))) return;
     const hits = (this.#hits.get(key) ?? 0) + 1;
     if (hits <= slruThreshold) return void this.#hits.set(key, hits);
     this.#hits.delete(key);
     this.#loading.add(key);
-    const body = await readUnchanged(file).catch(() => undefined);
+    const body = await readUnchanged(found).catch(() => undefined);
     this.#loading.delete(key);
-    if (body) this.#kept.set(key, { path, stamp: stampOf(file.stats), checkedAt: this.#clock(), headers, body });
-  }
-
-  async #check(key: string, entry: Entry): Promise<CachedFile | undefined> {
-    const stamp = await stat(entry.path).then(stampOf, () => undefined);
-    entry.checkedAt = this.#clock();
-    if (stamp === entry.stamp) return entry;
-    this.#kept.delete(key);
-    return undefined;
+    if (body === undefined) return;
+    const isUnchanged = stampChecker(path, stampOf(found.stats));
+    this.#kept.set(key, { headers, body, isPublic, isUnchanged, checkedAt: this.#clock() });
   }
 }
 
+function stampChecker(path: string, stamp: string): () => Promise<boolean> {
+  return coalesce(() =>
+    stat(path, { bigint: true }).then(
+      (stats) => stampOf(stats) === stamp,
+      () => false,
+    ),
+  );
+}
+
 async function readUnchanged({ path, stats }: Found): Promise<Buffer | undefined> {
+  const size = Number(stats.size);
   const handle = await open(path);
   try {
     // Not from Node's pool, which a small file would keep alive.
-    const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafeSlow(stats.size), 0, stats.size, 0);
-    return bytesRead === stats.size && stampOf(await handle.stat()) === stampOf(stats) ? buffer : undefined;
+    const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafeSlow(size), 0, size, 0);
+    return bytesRead === size && stampOf(await handle.stat({ bigint: true })) === stampOf(stats) ? buffer : undefined;
   } finally {
     await handle.close();
   }

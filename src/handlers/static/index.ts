@@ -20,15 +20,20 @@ export const staticFiles = defineHandler({
     checkRouteFolder(parsed.root, 'static', route, partial, report);
   },
   resolve: resolveStatic,
-  async load({ clock }) {
-    const [{ createStatic }, { FileCache }] = await Promise.all([import('./static.ts'), import('./file-cache.ts')]);
+  async load({ clock, config: site }) {
+    const [{ createStatic }, { FileCache }, { SecretFiles }] = await Promise.all([
+      import('./static.ts'),
+      import('./file-cache.ts'),
+      import('./secret-files.ts'),
+    ]);
+    const secrets = await SecretFiles.open(site);
     /** By settings. */
     const caches = new Map<string, FileCache>();
     return {
       create(route, config) {
         const { cache } = config;
         const shared = cache && getOrCreate(caches, JSON.stringify(cache), () => new FileCache(cache, clock));
-        return createStatic(route, config, shared);
+        return createStatic(route, config, secrets, shared);
       },
     };
   },

@@ -1,4 +1,4 @@
-import { join, resolve, sep } from 'node:path';
+import { resolve } from 'node:path';
 import { z } from 'zod';
 import type { ResolveContext } from '../../config/modules.ts';
 import { delay, fileName, listOf, section, size, text } from '../../config/values.ts';
@@ -12,7 +12,7 @@ const cache = section({
   expireTime: z
     .union([z.literal(0), delay])
     .default(0)
-    .describe('How long a file is served without a look at the disk.'),
+    .describe('How long a file is served without checking that it is unchanged.'),
   slruThreshold: z
     .int()
     .min(0)
@@ -38,20 +38,8 @@ const settings = section({
 
 export const schema = z.union([text.transform((root) => settings.parse({ root })), settings]);
 
-const isWithin = (path: string, folder: string): boolean => join(path, sep).startsWith(join(folder, sep));
-
-export function resolveStatic(parsed: z.output<typeof settings>, context: ResolveContext) {
-  const root = resolve(context.baseDir, parsed.root);
-  const suffixes = [...context.scriptFolders]
-    .flatMap(([folder, scripts]) => (isWithin(root, folder) ? scripts : []))
-    .flatMap(({ suffixes = [] }) => suffixes.filter(Boolean));
-  return {
-    ...parsed,
-    root,
-    deny: [...new Set([...parsed.deny, ...suffixes.map((suffix) => suffix.toLowerCase())])],
-    /** The gateway's own files and the folders of scripts, where they lie below `root`. */
-    hidden: context.secretPaths.filter((path) => path !== root && isWithin(path, root)),
-  };
+export function resolveStatic(parsed: z.output<typeof settings>, { baseDir }: ResolveContext) {
+  return { ...parsed, root: resolve(baseDir, parsed.root) };
 }
 
 export type StaticConfig = Readonly<ReturnType<typeof resolveStatic>>;

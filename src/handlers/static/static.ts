@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { realpath } from 'node:fs/promises';
 import type { IncomingHttpHeaders } from 'node:http';
-import { join, sep } from 'node:path';
+import { join } from 'node:path';
 import type { RouteConfig } from '../../config/route-config.ts';
 import { andThen } from '../../eventually.ts';
 import { type GateRequest, withUrl } from '../../http/request.ts';
@@ -11,6 +10,7 @@ import { endsInSlash, type Found, findIn, pathInFolder, toFolder } from '../fold
 import type { Admission, Exchange, Handler } from '../handler.ts';
 import type { FileCache } from './file-cache.ts';
 import type { StaticConfig } from './schema.ts';
+import type { SecretFiles, Verdict } from './secret-files.ts';
 import { sendFile } from './send-file.ts';
 
 /** The cache answers only these; `send` knows the rules for the others. */
@@ -21,8 +21,13 @@ const isUnconditional = (headers: IncomingHttpHeaders): boolean =>
     headers['if-match'] ??
     headers['if-unmodified-since']) === undefined;
 
-export function createStatic(route: RouteConfig, config: StaticConfig, cache: FileCache | undefined): Handler {
-  const { root, index, deny, dotfiles, hidden } = config;
+export function createStatic(
+  route: RouteConfig,
+  config: StaticConfig,
+  secrets: SecretFiles,
+  cache: FileCache | undefined,
+): Handler {
+  const { root, index, deny, dotfiles } = config;
   const send = answersFor(route);
   // Routes share a cache, but not their rules.
   const keyPrefix = randomUUID();
@@ -36,12 +41,12 @@ export function createStatic(route: RouteConfig, config: StaticConfig, cache: Fi
   ];
   const isDenied = (path: string): boolean => deny.some((suffix) => path.toLowerCase().endsWith(suffix));
 
-  async function find(path: string): Promise<Found | undefined> {
+  /** A secret is treated as if it were not there. */
+  async function find(path: string): Promise<(Found & { verdict: Verdict }) | undefined> {
     const found = await findIn(root, path, dotfiles);
-    for (const folder of hidden) {
-      if (`${found?.path}${sep}`.startsWith((await realpath(folder).catch(() => folder)) + sep)) return undefined;
-    }
-    return found;
+    if (found === undefined) return undefined;
+    const verdict = await secrets.judge(root, path, found);
+    return verdict.kind === 'secret' ? undefined : { ...found, verdict };
   }
 
   async function fromDisk(exchange: Exchange, request: GateRequest, admission: Admission, path: string): Promise<void> {
@@ -53,14 +58,15 @@ export function createStatic(route: RouteConfig, config: StaticConfig, cache: Fi
     }
     if (found === undefined || path.endsWith('/')) return exchange.refuse(refusal('no-file'));
     if (request.method !== 'GET' && request.method !== 'HEAD') return exchange.refuse(ONLY_GET);
-    if (isDenied(found.path)) return exchange.refuse(refusal('file-denied'));
+    if (found.verdict.kind !== 'public' || isDenied(found.path)) return exchange.refuse(refusal('file-denied'));
     const described = await sendFile(exchange, admission, {
       file: found.path,
       name: path,
       ownHeaders,
       edits: route.responseHeaders,
     });
-    if (described) await cache?.offer(keyPrefix + path, join(root, path), found, described.type, described.headers);
+    const isPublic = found.verdict.stillHolds;
+    if (described) await cache?.offer(keyPrefix + path, { ...described, path: join(root, path), found, isPublic });
   }
 
   async function serveIndex(

@@ -1,0 +1,112 @@
+import { basename, dirname, join, relative, sep } from 'node:path';
+import { boundedCache } from '../../bounded-cache.ts';
+import type { Config } from '../../config/config.ts';
+import { stateFile } from '../../state/sqlite/state.ts';
+import { isProgram } from '../cgi/script.ts';
+import type { Found } from '../folder.ts';
+import { originalsOf } from './backup-names.ts';
+import { type FolderEntry, SecretIndex, statIfPresent } from './secret-index.ts';
+import { type ScriptRules, type SecretPath, secretPathsOf } from './secret-paths.ts';
+
+export type Verdict =
+  /** `script` is a CGI script in a folder that also has files to serve. */
+  | { readonly kind: 'secret' | 'script' }
+  /** `stillHolds` tells whether the secrets are where they were, for a file that is answered from memory. */
+  | { readonly kind: 'public'; stillHolds(): Promise<boolean> };
+
+/** A secret folder that is the served root or contains it, so that it cannot be hidden whole. */
+interface SharedFolder {
+  readonly secret: SecretPath;
+  /** The root's path below it. */
+  readonly toRoot: string;
+}
+
+const SECRET: Verdict = { kind: 'secret' };
+const SCRIPT: Verdict = { kind: 'script' };
+
+const isStateFile = (name: string): boolean => `${name}-`.startsWith(`${stateFile('')}-`);
+
+/** Tells the gateway's own files from those that may be served, by what they are and not by how a path spells them. */
+export class SecretFiles {
+  readonly #index: SecretIndex;
+  readonly #shared = boundedCache<string, readonly SharedFolder[]>(10_000);
+
+  /** All routes of a configuration share one. */
+  static async open(config: Config): Promise<SecretFiles> {
+    const index = new SecretIndex(secretPathsOf(config));
+    await index.refresh();
+    return new SecretFiles(index);
+  }
+
+  private constructor(index: SecretIndex) {
+    this.#index = index;
+  }
+
+  /** Judges what was found at `path` below `root`. */
+  async judge(root: string, path: string, found: Found): Promise<Verdict> {
+    const index = this.#index;
+    const { realRoot, stats } = found;
+    const name = relative(realRoot, found.path);
+    // A backup is judged like the file that it was made from, whether or not that still exists.
+    const originals = stats.isFile() ? originalsOf(basename(name)).map((other) => join(dirname(name), other)) : [];
+    const statAll = (others: string[]) => Promise.all(others.map((other) => statIfPresent(join(realRoot, other))));
+    const [siblings, folders] = await Promise.all([
+      statAll(originals),
+      statAll(foldersAbove(name)),
+      index.refreshFor(stats, root, realRoot),
+    ]);
+    const { version } = index;
+    const names = [name, ...originals];
+    if (index.hasPath(join(root, path)) || names.some((other) => index.hasPath(join(realRoot, other)))) return SECRET;
+    // The root itself may be the folder of the state or of scripts.
+    const inodes = name === '' ? [] : [stats, ...siblings.filter((sibling) => sibling?.isFile()), ...folders];
+    if (inodes.some((inode) => index.byInode(inode).length > 0)) return SECRET;
+
+    const shared = await this.#sharedFolders(root, realRoot);
+    const links = await index.hardLinksOf(stats);
+    if (links.some((link) => !shared.some(({ secret }) => secret === link.secret))) return SECRET;
+    // A link counts under its own name too, as it does for `cgi`.
+    const spellings = [...new Set([...names, path.replace(/^\/+/, '')])];
+    const places = [
+      ...links,
+      ...shared.flatMap(({ secret, toRoot }) =>
+        spellings.map((other) => ({ secret, name: join(toRoot, other), path: join(realRoot, other) })),
+      ),
+    ];
+    if (places.some((place) => place.secret.kind === 'state-folder' && isStateFile(place.name))) return SECRET;
+    for (const place of stats.isFile() ? places : []) {
+      if (place.secret.kind === 'script-folder' && (await isScript(place.secret, place))) return SCRIPT;
+    }
+    return { kind: 'public', stillHolds: index.watch(version) };
+  }
+
+  async #sharedFolders(root: string, realRoot: string): Promise<readonly SharedFolder[]> {
+    const key = `${this.#index.version}\0${root}\0${realRoot}`;
+    const known = this.#shared.get(key);
+    if (known) return known;
+    const shared: SharedFolder[] = [];
+    for (const spelling of new Set([root, realRoot])) {
+      for (const folder of [spelling, ...foldersAbove(spelling)]) {
+        for (const secret of this.#index.byInode(await statIfPresent(folder))) {
+          shared.push({ secret, toRoot: relative(folder, spelling) });
+        }
+      }
+    }
+    this.#shared.set(key, shared);
+    return shared;
+  }
+}
+
+/** It may open the file, so it is called only for one that is none of the state's. */
+async function isScript(rules: ScriptRules, { name, path }: FolderEntry): Promise<boolean> {
+  const lowerCase = name.toLowerCase();
+  for (const suffix of rules.suffixes) if (lowerCase.endsWith(suffix)) return true;
+  if (![...rules.programPaths].some((start) => name.startsWith(start))) return false;
+  return (await statIfPresent(path))?.isFile() === true && isProgram(path).catch(() => false);
+}
+
+/** `a/b` and `a` for `a/b/c`; for an absolute path, `/` too. */
+function foldersAbove(path: string): string[] {
+  const parent = dirname(path);
+  return parent === '.' || path === sep ? [] : [parent, ...foldersAbove(parent)];
+}

@@ -1,0 +1,75 @@
+import cluster from 'node:cluster';
+import { realpathSync, statSync } from 'node:fs';
+import type { Config } from '../../config/config.ts';
+import { getOrCreate } from '../../get-or-create.ts';
+import { stateFile } from '../../state/sqlite/state.ts';
+
+/** Which files the `cgi` routes of one folder run. */
+export interface ScriptRules {
+  /** In lower case. */
+  readonly suffixes: Set<string>;
+  /** The beginnings of the paths in the folder at which any program runs. */
+  readonly programPaths: Set<string>;
+}
+
+/** An absolute path as the configuration spells it, with its links. A database also owns the names `PATH-*`. */
+export type SecretPath =
+  | { readonly kind: 'file' | 'database' | 'state-folder'; readonly path: string }
+  | ({ readonly kind: 'script-folder'; readonly path: string } & ScriptRules);
+
+/** What no file server may give away. The kinds of which a configuration may have thousands come last. */
+export function secretPathsOf(config: Config): SecretPath[] {
+  const { state, log, listen, secretFiles, routes } = config;
+  const stored: SecretPath[] =
+    state.type === 'sqlite'
+      ? [
+          { kind: 'database', path: stateFile(state.folder) },
+          { kind: 'state-folder', path: state.folder },
+        ]
+      : [];
+  const files = new Set([
+    typeof log.access === 'object' ? log.access.file : undefined,
+    ...redirectedOutput(),
+    ...listen.flatMap(({ tls = [] }) => tls.map(({ keyFile }) => keyFile)),
+    ...secretFiles,
+    ...routes.flatMap(({ hooks }) => hooks),
+  ]);
+  return [
+    ...stored,
+    ...[...files].flatMap((path): SecretPath[] => (path === undefined ? [] : [{ kind: 'file', path }])),
+    ...scriptFolders(config),
+  ];
+}
+
+function scriptFolders({ routes }: Config): SecretPath[] {
+  const folders = new Map<string, ScriptRules>();
+  for (const { scripts, conditions, stripPrefix } of routes) {
+    if (scripts === undefined) continue;
+    const rules = getOrCreate(folders, scripts.root, () => ({
+      suffixes: new Set<string>(),
+      programPaths: new Set<string>(),
+    }));
+    const { path = '/' } = conditions;
+    const reached = path.startsWith(stripPrefix) ? path.slice(stripPrefix.length) : '/';
+    for (const suffix of scripts.suffixes ?? ['']) {
+      if (suffix === '') rules.programPaths.add(reached.replace(/^\//, ''));
+      else rules.suffixes.add(suffix.toLowerCase());
+    }
+  }
+  return [...folders].map(([path, rules]) => ({ kind: 'script-folder', path, ...rules }));
+}
+
+/** The files to which stdout and stderr were redirected. A worker's lines go out through its primary. */
+function redirectedOutput(): string[] {
+  const descriptors = cluster.isWorker ? ['/dev/fd', `/proc/${process.ppid}/fd`] : ['/dev/fd'];
+  return descriptors
+    .flatMap((folder) => [`${folder}/1`, `${folder}/2`])
+    .flatMap((link) => {
+      try {
+        return statSync(link).isFile() ? realpathSync.native(link) : [];
+      } catch {
+        // The system has no such links, or the file was deleted.
+        return [];
+      }
+    });
+}
