@@ -27,7 +27,10 @@ export class HandlerSet {
   async create(route: RouteConfig, fallback: Handler | undefined): Promise<Handler | undefined> {
     let handler = (await this.#plain(route)) ?? fallback;
     for (const file of route.hooks.toReversed()) {
-      const [{ loadHooks }, { withHooks }] = await Promise.all([import('./hooks/load.ts'), import('./hooks/hooks.ts')]);
+      const [{ loadHooks }, { withHooks }] = await Promise.all([
+        import('./hooks/load.ts'),
+        import('./hooks/with-hooks.ts'),
+      ]);
       const hooks = await getOrCreate(this.#hooks, file, () => loadHooks(file));
       handler &&= withHooks(handler, hooks, route);
     }

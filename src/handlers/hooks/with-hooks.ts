@@ -11,9 +11,9 @@ import { type Refusal, refusal } from '../../reasons.ts';
 import { type Answer, answersFor } from '../answer.ts';
 import { forbidCaching } from '../gateway-headers.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
+import { answerOf, changedHeaders, checkedStatus, headersForHook } from './convert.ts';
 import type { LoadedHooks } from './load.ts';
 import type { HookRequest } from './types.ts';
-import { answerOf, changedHeaders, checkedStatus, headersForHook } from './values.ts';
 import { withTimeout } from './with-timeout.ts';
 
 /** Puts an operator's module in front of a handler. */

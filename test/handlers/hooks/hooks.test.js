@@ -1,15 +1,15 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { ticketgate } from '../support/cli.js';
-import { answer, challengesOf } from '../support/digest.js';
-import { as, BASIC, echo, startUpstream } from '../support/gateway.js';
-import { serveSite } from '../support/served.js';
-import { EXTERNAL, handOff, withCookie } from '../support/tickets.js';
-import { PROTOCOLS, startOver } from './support.js';
+import { ticketgate } from '../../support/cli.js';
+import { answer, challengesOf } from '../../support/digest.js';
+import { as, BASIC, echo, startUpstream } from '../../support/gateway.js';
+import { serveSite } from '../../support/served.js';
+import { EXTERNAL, handOff, withCookie } from '../../support/tickets.js';
+import { PROTOCOLS, startOver } from '../support.js';
 
 const DIGEST = { ...BASIC, method: 'digest' };
-const example = (name) => readFileSync(new URL(`../../examples/hooks/${name}.js`, import.meta.url), 'utf8');
+const example = (name) => readFileSync(new URL(`../../../examples/hooks/${name}.js`, import.meta.url), 'utf8');
 
 async function start(protocol, source, handler) {
   const upstream = await startUpstream(handler);
