@@ -3,6 +3,7 @@ import type { Config } from '../config/config.ts';
 import { ConfigError, formatProblem, type Problem } from '../config/problem.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
+import { getOrCreate } from '../get-or-create.ts';
 import { loadHooks } from '../handlers/hooks/load.ts';
 import type { Logger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
@@ -48,14 +49,21 @@ async function inspectBackends({ backends }: Config, configFile: string): Promis
   return problems;
 }
 
-/** Loads the modules, as `serve` would. */
+/** Loads each module once, as `serve` would. */
 async function inspectHooks({ routes }: Config, file: string): Promise<Problem[]> {
   const problems: Problem[] = [];
+  const failures = new Map<string, Promise<string | undefined>>();
   for (const { hooks, label, line } of routes) {
+    const place = { file, line, key: `${label}.hooks` };
+    // Such an error may come when the report has been printed.
+    const warn: Logger['warn'] = ({ detail }, message) =>
+      say(formatProblem({ severity: 'warning', ...place, message: `${message}: ${detail}` }));
+    const log: Logger = { error: warn, warn, info() {}, debug() {} };
     for (const module of hooks) {
-      await loadHooks(module).catch((error) =>
-        problems.push({ severity: 'error', file, line, key: `${label}.hooks`, message: messageOf(error) }),
+      const message = await getOrCreate(failures, module, () =>
+        loadHooks(module, log).then(() => undefined, messageOf),
       );
+      if (message !== undefined) problems.push({ severity: 'error', ...place, message });
     }
   }
   return problems;

@@ -31,7 +31,7 @@ export class HandlerSet {
         import('./hooks/load.ts'),
         import('./hooks/with-hooks.ts'),
       ]);
-      const hooks = await getOrCreate(this.#hooks, file, () => loadHooks(file));
+      const hooks = await getOrCreate(this.#hooks, file, () => loadHooks(file, this.#services.log));
       handler &&= withHooks(handler, hooks, route);
     }
     return handler;

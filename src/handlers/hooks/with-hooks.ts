@@ -1,5 +1,4 @@
 import type { RouteConfig } from '../../config/route-config.ts';
-import { stackOf } from '../../errors.ts';
 import { beforeHead } from '../../http/before-head.ts';
 import { withoutHeaders } from '../../http/header-list.ts';
 import { toHeaderBytes } from '../../http/header-text.ts';
@@ -12,18 +11,20 @@ import { type Answer, answersFor } from '../answer.ts';
 import { forbidCaching } from '../gateway-headers.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
 import { answerOf, changedHeaders, checkedStatus, headersForHook } from './convert.ts';
+import { awaitHook, catchLateErrors, describeThrown } from './late-errors.ts';
 import type { LoadedHooks } from './load.ts';
 import type { HookRequest } from './types.ts';
-import { withTimeout } from './with-timeout.ts';
 
 /** Puts an operator's module in front of a handler. */
 export function withHooks(handler: Handler, hooks: LoadedHooks, route: RouteConfig): Handler {
   const send = answersFor(route);
-  const failure = (error: unknown): Refusal => refusal('hook-failed', `${hooks.file}: ${stackOf(error)}`);
+  const { onLateError } = hooks;
+  const waiting = { what: 'onRequest', timeout: route.timeout, onLateError };
+  const failure = (error: unknown): Refusal => refusal('hook-failed', `${hooks.file}: ${describeThrown(error)}`);
 
   async function onRequest(view: HookRequest, request: GateRequest): Promise<Answer | GateRequest | Refusal> {
     try {
-      const given = await withTimeout(route.timeout, 'onRequest', hooks.onRequest?.(view));
+      const given = await awaitHook(waiting, () => hooks.onRequest?.(view));
       return given === undefined ? changedRequest(request, view) : answerOf(given);
     } catch (error) {
       return failure(error);
@@ -40,9 +41,9 @@ export function withHooks(handler: Handler, hooks: LoadedHooks, route: RouteConf
       for (const name of names) res.removeHeader(name);
     };
     try {
-      const given = hooks.onResponse?.(response, view);
+      const given = catchLateErrors(onLateError, () => hooks.onResponse?.(response, view));
       if (given instanceof Promise) {
-        given.catch(() => {});
+        given.catch(onLateError);
         throw new Error('onResponse cannot be async');
       }
       if (given !== undefined) {

@@ -1,0 +1,123 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { pathToFileURL } from 'node:url';
+import { stackOf } from '../../errors.ts';
+
+// A hook's timers, callbacks and promises fail outside any `try` of the gateway, and Node would end the process.
+// This file tells those errors from all others. Nothing here is set up until the first hook is loaded.
+
+/** Takes an error that a hook's code has raised after it was called. It must not throw. */
+export type LateErrorHandler = (error: unknown) => void;
+
+/** Node carries it into whatever the hook's code starts. */
+const currentHandler = new AsyncLocalStorage<LateErrorHandler | undefined>();
+/** By a module's real path. They stay after a reload, because the module does. */
+const modules = new Map<string, LateErrorHandler>();
+
+const FAILURE_EVENTS = new Set<unknown>(['uncaughtExceptionMonitor', 'uncaughtException', 'unhandledRejection']);
+/** An event that only this file's wrapper of `process.emit` answers, also from under the wrappers of others. */
+const PROBE = Symbol('ticketgate');
+
+/** Calls `code`. Whatever it starts, and then fails without being caught, goes to `onLateError`. */
+export function catchLateErrors<Result>(onLateError: LateErrorHandler, code: () => Result): Result {
+  interceptFailures();
+  return currentHandler.run(onLateError, code);
+}
+
+/**
+ * The same for code that the gateway waits for, and that may never settle. A late error ends the wait, since the
+ * callback that failed may be the one that would have ended it. `what` names the code in the error of a timeout.
+ */
+export function awaitHook<Result>(
+  { what, timeout, onLateError }: { what: string; timeout: number; onLateError: LateErrorHandler },
+  code: () => Result | Promise<Result>,
+): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    let onError = onLateError;
+    const fail: LateErrorHandler = (error) => onError(error);
+    const result = catchLateErrors(fail, () => {
+      const given = code();
+      // A thenable's `then` is the hook's code too.
+      return typeof given === 'object' && given !== null && 'then' in given ? Promise.resolve(given) : given;
+    });
+    if (!(result instanceof Promise)) return resolve(result);
+    const timer = setTimeout(() => fail(new Error(`${what} took more than ${timeout} ms`)), timeout);
+    const stopWaiting = (): void => {
+      clearTimeout(timer);
+      onError = onLateError;
+    };
+    onError = (error) => {
+      stopWaiting();
+      reject(error);
+    };
+    result.then((value) => {
+      stopWaiting();
+      resolve(value);
+    }, fail);
+  });
+}
+
+/** Must come before the module runs. `onLateError` takes the errors that only their stack connects with it. */
+export function watchModule(path: string, onLateError: LateErrorHandler): void {
+  if (modules.size === 0) interceptMicrotasks();
+  modules.set(path, onLateError);
+}
+
+/** A hook can throw anything, also a value that cannot be turned into text. */
+export function describeThrown(thrown: unknown): string {
+  try {
+    const isErrorLike = typeof thrown === 'object' && thrown !== null && 'message' in thrown;
+    return isErrorLike && !(thrown instanceof Error) ? String(thrown.message) : String(stackOf(thrown));
+  } catch {
+    return 'a value that cannot be shown';
+  }
+}
+
+/**
+ * A listener would not do. It would keep Node from ending the process for every other error too, and the listeners of a
+ * program that has the gateway inside would still hear of a hook's error, and exit.
+ */
+function interceptFailures(): void {
+  const { emit } = process;
+  // Asked before each call of a hook, because packages such as signal-exit put back the `emit` that they once found.
+  if (Reflect.apply(emit, process, [PROBE])) return;
+  Object.assign(process, {
+    emit(this: unknown, ...args: unknown[]): unknown {
+      const [event, error] = args;
+      if (event === PROBE) return true;
+      const handler = FAILURE_EVENTS.has(event) ? (currentHandler.getStore() ?? handlerByStack(error)) : undefined;
+      if (handler === undefined) return Reflect.apply(emit, this, args);
+      if (event !== 'uncaughtExceptionMonitor') deliver(handler, error);
+      return true;
+    },
+  });
+}
+
+/** Node has left a microtask's context by the time it reports the error. */
+function interceptMicrotasks(): void {
+  const enqueue = globalThis.queueMicrotask;
+  globalThis.queueMicrotask = function queueMicrotask(task) {
+    const handler = currentHandler.getStore();
+    if (handler === undefined || typeof task !== 'function') return enqueue(task);
+    enqueue(() => {
+      try {
+        task();
+      } catch (error) {
+        deliver(handler, error);
+      }
+    });
+  };
+}
+
+/** Outside the hook's context, so that what the gateway and its logger start does not count as the hook's. */
+const deliver = (handler: LateErrorHandler, error: unknown): void => currentHandler.run(undefined, handler, error);
+
+/** A listener runs in the context of whoever emits, such as `process` or the program around the gateway. */
+function handlerByStack(error: unknown): LateErrorHandler | undefined {
+  const frames = describeThrown(error).match(/^ {4}at .*/gm) ?? [];
+  for (const [path, handler] of modules) {
+    // An ES module's URL has its version as a query; a CommonJS file has the line behind its path.
+    const places = [`${pathToFileURL(path)}?`, `(${path}:`, `at ${path}:`];
+    if (frames.some((frame) => places.some((place) => frame.includes(place)))) return handler;
+  }
+  return undefined;
+}
