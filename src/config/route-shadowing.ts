@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { foldCase } from '../http/fold-case.ts';
-import { networkCovers } from '../http/networks.ts';
+import { addressBits, networkCovers } from '../http/networks.ts';
+import { exactKey, hostKey, networkKey, Prefilter, prefixKey, type Term } from './prefilter.ts';
 import type { Conditions } from './route-config.ts';
 
 type Rule = (outer: Conditions, inner: Conditions) => boolean;
@@ -51,4 +52,59 @@ export function hides(outer: Conditions, inner: Conditions): boolean {
   return (
     foldCase(inner.path).startsWith(foldCase(outer.path)) && Object.values(RULES).every((rule) => rule(outer, inner))
   );
+}
+
+type Field = keyof Conditions;
+
+/** The same text for equal values. */
+const fingerprint = (value: unknown): string =>
+  JSON.stringify(value, (_key, part) => {
+    if (part instanceof Map) return [...part].sort(([a], [b]) => (a < b ? -1 : 1));
+    return part instanceof RegExp ? part.source : part;
+  });
+
+const PATTERNS = ['hostRegex', 'authorityRegex', 'pathRegex', 'queryRegex', 'urlRegex', 'headerRegex'] as const;
+
+/** A condition as keys, of which a hidden route has one, and as texts, each of which a route that hides it covers. */
+interface Described extends Term<Field> {
+  readonly texts: readonly string[];
+}
+
+function describe(conditions: Conditions): Described[] {
+  const { host, port, methods, from, headers = [] } = conditions;
+  const path = foldCase(conditions.path);
+  const found: Described[] = [{ field: 'path', keys: [prefixKey(path)], texts: [path] }];
+  const exactly = (field: Field, texts: readonly string[]) => found.push({ field, keys: texts.map(exactKey), texts });
+  if (host) found.push({ field: 'host', keys: host.map(hostKey), texts: host });
+  if (from) found.push({ field: 'from', keys: from.map(networkKey), texts: from.map(addressBits) });
+  if (port) exactly('port', port.map(String));
+  if (methods) exactly('methods', methods);
+  for (const [name, values] of headers)
+    exactly(
+      'headers',
+      values.map((value) => `${name}:${value}`),
+    );
+  for (const field of PATTERNS) if (conditions[field]) exactly(field, [fingerprint(conditions[field])]);
+  for (const field of ['all', 'not'] as const) {
+    for (const inner of conditions[field] ?? []) exactly(field, [fingerprint(inner)]);
+  }
+  return found;
+}
+
+/** For each route, the position of the first earlier route that hides it. `test` is for counting the comparisons. */
+export function firstHiding(routes: readonly Conditions[], test = hides): (number | undefined)[] {
+  const described = routes.map(describe);
+  const prefilter = new Prefilter(described);
+  // Any one value of a list finds the routes that cover the whole list, and the rarest finds the fewest others.
+  const uses = new Map<string, number>();
+  for (const { texts } of described.flat()) for (const text of texts) uses.set(text, (uses.get(text) ?? 0) + 1);
+  const rarer = (a: string, b: string) => ((uses.get(b) ?? 0) < (uses.get(a) ?? 0) ? b : a);
+
+  return routes.map((inner, position) => {
+    const textsOf = (wanted: Field) =>
+      (described[position] ?? []).filter(({ field }) => field === wanted).map(({ texts }) => texts.reduce(rarer));
+    const matches = (earlier: number) => routes[earlier] !== undefined && test(routes[earlier], inner);
+    const first = prefilter.first({ textsOf, matches }, position);
+    return first < position ? first : undefined;
+  });
 }

@@ -1,65 +1,89 @@
+import { exactKey, hostKey, networkKey, Prefilter, prefixKey, type Term } from '../config/prefilter.ts';
 import type { Conditions } from '../config/route-config.ts';
-import { getOrCreate } from '../get-or-create.ts';
+import { fromHeaderBytes } from '../http/header-text.ts';
+import { normalAuthority } from '../http/hosts.ts';
+import { addressBits, networkOf } from '../http/networks.ts';
+import type { GateRequest } from '../http/request.ts';
+import { decodeQuery } from '../http/target.ts';
+import { urlsOf } from '../http/url-template.ts';
+import { requiredLiterals } from '../text/regex-literals.ts';
+import { failedCondition, testedHeaders } from './conditions.ts';
 
-/** Routes by the whole segments of their path prefix. */
-interface Branch {
-  readonly positions: number[];
-  readonly children: Map<string, Branch>;
+const namesSent = ({ headers }: GateRequest, tested: ReadonlySet<string>): string[] =>
+  Object.keys(headers).filter((name) => tested.has(name));
+
+/** The parts of a request by which routes are looked up, each as conditions.ts reads it. */
+const FIELDS = {
+  host: ({ host }) => [host],
+  authority: (request) => [normalAuthority(request)],
+  port: ({ port }) => [String(port)],
+  path: (_request, path) => [path],
+  query: ({ target }) => [decodeQuery(target.search)],
+  url: ({ target }, path) => urlsOf(target, path).map((url) => url.toLowerCase()),
+  method: ({ method }) => [method],
+  address({ address }) {
+    const network = networkOf(address);
+    return network ? [addressBits(network)] : [];
+  },
+  headerName: (request, _path, tested) => namesSent(request, tested),
+  headerValue: (request, _path, tested) =>
+    namesSent(request, tested).map((name) => fromHeaderBytes(String(request.headers[name] ?? ''))),
+} satisfies Record<string, (request: GateRequest, path: string, tested: ReadonlySet<string>) => string[]>;
+
+type Field = keyof typeof FIELDS;
+
+/** What a request is sure to have if it meets the conditions. A condition without a term is only tested later. */
+function termsOf(conditions: Conditions): Term<Field>[] {
+  const terms: Term<Field>[] = [];
+  const add = (field: Field, keys: readonly string[] | undefined) => keys && terms.push({ field, keys });
+  const addPattern = (field: Field, pattern: RegExp | undefined, lowerCase?: boolean): boolean => {
+    const sets = pattern ? requiredLiterals(pattern, lowerCase) : [];
+    for (const keys of sets) add(field, keys);
+    return sets.length > 0;
+  };
+
+  // `/a/` also covers `/a`.
+  if (conditions.path !== '/') add('path', [prefixKey(conditions.path.replace(/\/$/, ''))]);
+  add('host', conditions.host?.map(hostKey));
+  add('port', conditions.port?.map(String).map(exactKey));
+  add('method', conditions.methods?.map(exactKey));
+  add('address', conditions.from?.map(networkKey));
+  addPattern('host', conditions.hostRegex);
+  addPattern('authority', conditions.authorityRegex);
+  addPattern('path', conditions.pathRegex);
+  addPattern('query', conditions.queryRegex);
+  addPattern('url', conditions.urlRegex, true);
+  for (const [name, values] of conditions.headers ?? []) {
+    add('headerName', [exactKey(name)]);
+    add('headerValue', values.map(exactKey));
+  }
+  for (const [name, pattern] of conditions.headerRegex ?? []) {
+    // A missing header counts as empty, and so holds no literal.
+    if (addPattern('headerValue', pattern)) add('headerName', [exactKey(name)]);
+  }
+  return conditions.all ? [...terms, ...conditions.all.flatMap(termsOf)] : terms;
 }
 
-const newBranch = (): Branch => ({ positions: [], children: new Map() });
-
-/** Finds the first route that matches, without looking at those whose host or path rules them out. */
+/** Finds the first route that matches a request, without testing those that a part of the request rules out. */
 export class RouteIndex {
   readonly #table: readonly Conditions[];
-  readonly #anyHost = newBranch();
-  /** By name, and by what follows the star of a wildcard. */
-  readonly #byHost = new Map<string, Branch>();
+  readonly #prefilter: Prefilter<Field>;
+  readonly #testedHeaders: ReadonlySet<string>;
 
   constructor(table: readonly Conditions[]) {
     this.#table = table;
-    for (const [position, { host, path }] of table.entries()) {
-      const roots = host?.map((name) => getOrCreate(this.#byHost, name.replace(/^\*/, ''), newBranch)) ?? [
-        this.#anyHost,
-      ];
-      for (const root of roots) {
-        const segments = path.split('/').slice(1, -1);
-        segments
-          .reduce((branch, segment) => getOrCreate(branch.children, segment, newBranch), root)
-          .positions.push(position);
-      }
-    }
+    this.#prefilter = new Prefilter(table.map(termsOf));
+    this.#testedHeaders = new Set(table.flatMap(testedHeaders));
   }
 
-  /** The position of the first candidate for which `matches` holds, or the table's length. It has the last word. */
-  first(host: string, path: string, matches: (conditions: Conditions) => boolean): number {
-    let best = this.#search(this.#anyHost, path, matches, this.#table.length);
-    if (this.#byHost.size === 0) return best;
-    for (let at = 0; at !== -1; at = host.indexOf('.', at + 1)) {
-      best = this.#search(this.#byHost.get(host.slice(at)), path, matches, best);
-    }
-    return best;
-  }
-
-  #search(
-    root: Branch | undefined,
-    path: string,
-    matches: (conditions: Conditions) => boolean,
-    before: number,
-  ): number {
-    let best = before;
-    for (let branch = root, start = 1; branch !== undefined; ) {
-      for (const position of branch.positions) {
-        if (position >= best) break;
+  /** The position of the first route that takes the request with its path read as `path`, or the table's length. */
+  first(request: GateRequest, path: string): number {
+    return this.#prefilter.first({
+      textsOf: (field) => FIELDS[field](request, path, this.#testedHeaders),
+      matches: (position) => {
         const conditions = this.#table[position];
-        if (conditions !== undefined && matches(conditions)) best = position;
-      }
-      if (branch.children.size === 0 || start >= path.length) break;
-      const slash = path.indexOf('/', start);
-      const end = slash === -1 ? path.length : slash;
-      branch = branch.children.get(path.slice(start, end));
-      start = end + 1;
-    }
-    return best;
+        return conditions !== undefined && failedCondition(conditions, request, path) === undefined;
+      },
+    });
   }
 }

@@ -1,17 +1,17 @@
-import type { Conditions } from '../config/route-config.ts';
 import { foldCase } from '../http/fold-case.ts';
 import { headerNames } from '../http/header-list.ts';
 import { foldHeaderName } from '../http/header-names.ts';
 import { loosePaths } from '../http/loose-paths.ts';
 import type { GateRequest } from '../http/request.ts';
 import { type Refusal, refusal } from '../reasons.ts';
-import { failedCondition, ignoringCase, testedHeaders } from './conditions.ts';
+import { ignoringCase, testedHeaders } from './conditions.ts';
 import type { Route } from './route.ts';
 import { RouteIndex } from './route-index.ts';
 
 /** Picks the first route that matches, and only if every way in which an upstream may read the path agrees. */
 export class Router {
   readonly #routes: readonly Route[];
+  readonly #positions: ReadonlyMap<Route, number>;
   readonly #exact: RouteIndex;
   readonly #folded: RouteIndex;
   /** The headers that conditions test: the lower-case name of each, by its folded name. */
@@ -19,6 +19,7 @@ export class Router {
 
   constructor(routes: readonly Route[]) {
     this.#routes = routes;
+    this.#positions = new Map(routes.map((route, position) => [route, position]));
     const table = routes.map((route) => route.config.conditions);
     this.#exact = new RouteIndex(table);
     this.#folded = new RouteIndex(table.map(ignoringCase));
@@ -51,7 +52,7 @@ export class Router {
     const picked = this.pick(request);
     if (picked === route) return false;
     return picked.kind === 'route'
-      ? this.#routes.indexOf(picked) < this.#routes.indexOf(route)
+      ? (this.#positions.get(picked) ?? -1) < (this.#positions.get(route) ?? -1)
       : picked.reason !== 'no-route';
   }
 
@@ -68,7 +69,6 @@ export class Router {
   }
 
   #first(index: RouteIndex, request: GateRequest, path: string): Route | undefined {
-    const matches = (conditions: Conditions): boolean => failedCondition(conditions, request, path) === undefined;
-    return this.#routes[index.first(request.host, path, matches)];
+    return this.#routes[index.first(request, path)];
   }
 }

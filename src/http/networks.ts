@@ -39,11 +39,20 @@ export function networkCovers(outer: Network, inner: Network): boolean {
 
 export const formatNetwork = ({ bytes, bits }: Network): string => `${ipaddr.fromByteArray([...bytes])}/${bits}`;
 
-/** `address` is canonical, or any other text for a peer that has no IP address. */
+/** The family and the network's bits as text. A network covers another just if its text begins the other's. */
+export function addressBits({ bytes, bits }: Network): string {
+  const digits = bytes.map((byte) => byte.toString(2).padStart(8, '0'));
+  return [bytes.length === 4 ? '4' : '6', ...digits].join('').slice(0, 1 + bits);
+}
+
+/** The network of one address. `address` is canonical, or any other text for a peer that has no IP address. */
+export function networkOf(address: string): Network | undefined {
+  return ipaddr.isValid(address) ? { bytes: ipaddr.parse(address).toByteArray(), bits: 128 } : undefined;
+}
+
 export function inNetworks(networks: readonly Network[], address: string): boolean {
-  if (networks.length === 0 || !ipaddr.isValid(address)) return false;
-  const inner = { bytes: ipaddr.parse(address).toByteArray(), bits: 128 };
-  return networks.some((outer) => networkCovers(outer, inner));
+  const inner = networks.length > 0 ? networkOf(address) : undefined;
+  return inner !== undefined && networks.some((outer) => networkCovers(outer, inner));
 }
 
 /** The addresses that one client can be expected to hold: an IPv4 address, or the /64 of an IPv6 address. */

@@ -23,10 +23,14 @@ export function normalUrl({ rawPath, search }: Target): string {
   });
 }
 
-/** Whether a pattern matches the URL as it was sent, or with its path read as `path`. */
+/** The URL as it was sent, and with its path read as `path`. */
+export function urlsOf(target: Target, path: string): string[] {
+  const sent = normalUrl(target);
+  return path === target.path ? [sent] : [sent, normalUrl({ ...target, rawPath: encodePath(path) })];
+}
+
 export function matchesUrl(pattern: RegExp, target: Target, path: string): boolean {
-  if (pattern.test(normalUrl(target))) return true;
-  return path !== target.path && pattern.test(normalUrl({ ...target, rawPath: encodePath(path) }));
+  return urlsOf(target, path).some((url) => pattern.test(url));
 }
 
 /** An address in ASCII. The captures must have their escapes. */

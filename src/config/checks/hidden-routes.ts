@@ -1,14 +1,15 @@
 import type { PartialConfig } from '../partial-config.ts';
 import { formatKey } from '../problem.ts';
 import type { Report } from '../report.ts';
-import { hides } from '../route-shadowing.ts';
+import { firstHiding } from '../route-shadowing.ts';
 
 /** A route that is never reached is a rule that its author believes in and the gateway never applies. */
 export function checkHiddenRoutes({ routes }: PartialConfig, report: Report): void {
   const certain = routes.flatMap(({ at, conditions }) => (conditions ? [{ at, conditions }] : []));
-  for (const route of certain) {
-    const first = certain.find((other) => other === route || hides(other.conditions, route.conditions));
-    if (first === undefined || first === route) continue;
+  const hiding = firstHiding(certain.map(({ conditions }) => conditions));
+  for (const [position, route] of certain.entries()) {
+    const first = certain[hiding[position] ?? -1];
+    if (first === undefined) continue;
     const line = report.lineOf(first.at);
     const earlier = formatKey(first.at) + (line === undefined ? '' : ` on line ${line}`);
     report.error(

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { readText } from '../../config/files.ts';
 import { ConfigError, type Problem } from '../../config/problem.ts';
-import { hides } from '../../config/route-shadowing.ts';
+import { firstHiding } from '../../config/route-shadowing.ts';
 import { conditions } from '../../config/schema/conditions.ts';
 import { parseConfig } from '../../gateway/load-config.ts';
 import { type Commented, Names, plainData, toYaml } from './document.ts';
@@ -75,10 +75,13 @@ function routeOf(where: Written, outcome: Outcome): Commented {
 
 /** Without the routes that `check` would find hidden. */
 function reachable(routes: readonly Commented[]): Commented[] {
-  const parsed = routes.map(({ entry }) => conditions.safeParse(entry).data);
-  return routes.filter(
-    (_, at) => !parsed.slice(0, at).some((earlier) => earlier && parsed[at] && hides(earlier, parsed[at])),
-  );
+  const valid = routes.flatMap((route) => {
+    const parsed = conditions.safeParse(route.entry).data;
+    return parsed ? { route, parsed } : [];
+  });
+  const hiding = firstHiding(valid.map(({ parsed }) => parsed));
+  const hidden = new Set(valid.filter((_, at) => hiding[at] !== undefined).map(({ route }) => route));
+  return routes.filter((route) => !hidden.has(route));
 }
 
 function logOf(global: Block | undefined): Written {

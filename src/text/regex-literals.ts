@@ -1,0 +1,66 @@
+import { EDGE } from './substring-trie.ts';
+
+/** Sets of literals. A text can match only if it contains at least one literal of every set. */
+type Literals = string[][];
+
+/** An escape, a class, the start of a group, a quantifier or one character: ECMA-262 annex B.1.2, without flags. */
+const TOKEN =
+  /\\(?:x[\da-fA-F]{2}|u[\da-fA-F]{4}|c[a-zA-Z]|\d+|.)|\[(?:\\.|[^\]\\])*\]|\((?:\?(?:<[=!]|<[^>]*>|[=!]|[\w-]*:))?|(?:[*+?]|\{\d+(?:,\d*)?\})\??|./gs;
+const QUANTIFIER = /^(?:[*+?]|\{\d)/;
+const OPTIONAL = /^(?:[*?]|\{0)/;
+const PLAIN_GROUP = /^\((?:\?:|\?<[^=!].*)?$/s;
+const LITERAL = /^(?:\\[^\w\0]|[^.[\\\0])$/;
+/** A longer pattern is not read, which also bounds the recursion. */
+const MAX_SOURCE = 2000;
+
+/**
+ * What a text must contain to match `pattern`, with EDGE for its start and end. Whatever is not understood adds no
+ * literal, so the result may ask too little but never too much. With `lowerCase`, it holds for the text in lower case.
+ */
+export function requiredLiterals({ source, flags }: RegExp, lowerCase = flags === 'i'): Literals {
+  // The meaning of \k depends on the rest of the pattern.
+  if (source.includes('\\k') || source.length > MAX_SOURCE || !(flags === '' || (flags === 'i' && lowerCase)))
+    return [];
+  const tokens = source.match(TOKEN) ?? [];
+  let at = 0;
+
+  function alternatives(): Literals {
+    const all = [sequence()];
+    while (tokens[at++] === '|') all.push(sequence());
+    if (all.length === 1) return all[0] ?? [];
+    const shortest = (set: string[]) => Math.min(...set.map(({ length }) => length));
+    const best = all.map((sets) => sets.toSorted((a, b) => shortest(b) - shortest(a))[0]);
+    return best.every((set) => set !== undefined) ? [best.flat()] : [];
+  }
+
+  function sequence(): Literals {
+    const sets: Literals = [];
+    let run = '';
+    const endRun = (next = ''): void => {
+      if (run.replaceAll(EDGE, '') !== '') sets.push([lowerCase ? run.toLowerCase() : run]);
+      run = next;
+    };
+    for (let token = tokens[at]; token !== undefined && token !== '|' && token !== ')'; token = tokens[at]) {
+      at++;
+      const inner = token.startsWith('(') ? alternatives() : undefined;
+      const quantifier = QUANTIFIER.test(tokens[at] ?? '') ? tokens[at++] : undefined;
+      const isRequired = !OPTIONAL.test(quantifier ?? '');
+      if (inner) {
+        if (isRequired && PLAIN_GROUP.test(token)) sets.push(...inner);
+        endRun();
+      } else if (token === '^') endRun(EDGE);
+      else if (token === '$') {
+        run += EDGE;
+        endRun();
+      } else {
+        const isLiteral = isRequired && LITERAL.test(token) && !(lowerCase && /[^\0-\x7f]/.test(token));
+        if (isLiteral) run += token.at(-1);
+        if (!isLiteral || quantifier !== undefined) endRun();
+      }
+    }
+    endRun();
+    return sets;
+  }
+
+  return alternatives();
+}
