@@ -29,6 +29,17 @@ export interface HandlerFactory<Resolved> {
   create(route: RouteConfig, config: Resolved): Handler;
 }
 
+/** Builds a handler at its first request. Of thousands of routes, most may never get one. `create` must not throw. */
+export function lazyHandler(create: () => Handler): Handler {
+  let handler: Handler | undefined;
+  return {
+    handle(exchange, request, admission) {
+      handler ??= create();
+      return handler.handle(exchange, request, admission);
+    },
+  };
+}
+
 /** Infers the module's types from its schema and its `resolve`. */
 export function defineHandler<Schema extends z.ZodType, Resolved extends object>(
   module: HandlerModule<Schema, Resolved>,

@@ -1,5 +1,5 @@
 import { checkRouteFolder } from '../../config/checks/files.ts';
-import { defineHandler } from '../module.ts';
+import { defineHandler, lazyHandler } from '../module.ts';
 import { resolveCgi, schema } from './schema.ts';
 
 export const cgi = defineHandler({
@@ -13,6 +13,6 @@ export const cgi = defineHandler({
   resolve: resolveCgi,
   async load(services) {
     const { createCgi } = await import('./cgi.ts');
-    return { create: (route, config) => createCgi(route, config, services) };
+    return { create: (route, config) => lazyHandler(() => createCgi(route, config, services)) };
   },
 });

@@ -2,7 +2,7 @@ import { checkName } from '../../config/checks/names.ts';
 import { checkSocketUrl } from '../../config/checks/socket-paths.ts';
 import { upstreamReference } from '../../config/schema/upstream.ts';
 import { getOrCreate } from '../../get-or-create.ts';
-import { defineHandler } from '../module.ts';
+import { defineHandler, lazyHandler } from '../module.ts';
 
 export const proxy = defineHandler({
   description: "Where requests go: a name from upstreams, or a server's URL.",
@@ -19,12 +19,14 @@ export const proxy = defineHandler({
   async load(services) {
     const [{ createProxy }, { Upstream }] = await Promise.all([import('./proxy.ts'), import('./upstream.ts')]);
     return {
-      create: (route, { upstream }) =>
-        createProxy(
-          route,
-          getOrCreate(services.upstreams, upstream, () => new Upstream(upstream, services)),
-          services,
-        ),
+      create(route, config) {
+        const upstream = getOrCreate(
+          services.upstreams,
+          config.upstream,
+          () => new Upstream(config.upstream, services),
+        );
+        return lazyHandler(() => createProxy(route, upstream, services));
+      },
     };
   },
 });

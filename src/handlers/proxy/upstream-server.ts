@@ -17,17 +17,23 @@ export class UpstreamServer {
   readonly health: Health;
   /** Requests and WebSockets. */
   open = 0;
-  readonly #options: { connect: undici.buildConnector.connector; maxHeaderSize: number };
+  readonly #upstream: UpstreamConfig;
+  #connect: undici.buildConnector.connector | undefined;
   #pool: undici.Pool | undefined;
 
-  constructor({ url, standby }: UpstreamServerConfig, { ca, serverName }: UpstreamConfig, health: Health) {
-    const socketPath = socketPathOf(url);
+  constructor({ url, standby }: UpstreamServerConfig, upstream: UpstreamConfig, health: Health) {
     this.url = url;
     this.standby = standby;
-    this.origin = socketPath === undefined ? url : 'http://localhost';
-    this.checkedHost = serverName ?? new URL(this.origin).host;
+    this.origin = socketPathOf(url) === undefined ? url : 'http://localhost';
+    this.checkedHost = upstream.serverName ?? new URL(this.origin).host;
     this.health = health;
-    this.#options = { connect: createConnector({ socketPath, ca, serverName }), maxHeaderSize: LIMITS.headBytes };
+    this.#upstream = upstream;
+  }
+
+  get #options(): undici.Client.Options {
+    const { ca, serverName } = this.#upstream;
+    this.#connect ??= createConnector({ socketPath: socketPathOf(this.url), ca, serverName });
+    return { connect: this.#connect, maxHeaderSize: LIMITS.headBytes };
   }
 
   /** Made on demand, because a request that was being decided during a reload arrives after `disconnect`. */

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { checkRouteFolder } from '../../config/checks/files.ts';
 import { getOrCreate } from '../../get-or-create.ts';
-import { defineHandler } from '../module.ts';
+import { defineHandler, lazyHandler } from '../module.ts';
 import type { FileCache } from './file-cache.ts';
 import { resolveStatic, schema } from './schema.ts';
 
@@ -33,7 +33,7 @@ export const staticFiles = defineHandler({
       create(route, config) {
         const { cache } = config;
         const shared = cache && getOrCreate(caches, JSON.stringify(cache), () => new FileCache(cache, clock));
-        return createStatic(route, config, secrets, shared);
+        return lazyHandler(() => createStatic(route, config, secrets, shared));
       },
     };
   },
