@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { availableParallelism, cpus } from 'node:os';
 
-const SUITES = ['peers', 'schemes', 'scale', 'guessing', 'transfer', 'static', 'footprint', 'pastebin'];
+const SUITES = ['peers', 'schemes', 'scale', 'routes', 'guessing', 'transfer', 'static', 'footprint', 'pastebin'];
 /** Runs only when it is named. */
 const LONG = ['soak'];
 
