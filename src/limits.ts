@@ -14,7 +14,12 @@ export const LIMITS = {
   rescuedFormBytes: 4 * MIB,
   ownFormBytes: 64 * KIB,
   passwordFileBytes: 256 * MIB,
-  configFileBytes: 4 * MIB,
+  /** The configuration itself. */
+  configBytes: 16 * MIB,
+  /** With its aliases expanded. */
+  configValues: 5_000_000,
+  /** A secret, a certificate or a module that the configuration names. */
+  referencedFileBytes: 4 * MIB,
   groupHeaderBytes: 2 * KIB,
   reroutes: 8,
   scriptHeadBytes: 32 * KIB,

@@ -7,10 +7,12 @@ import { getOrCreate } from '../get-or-create.ts';
 import { loadHooks } from '../handlers/hooks/load.ts';
 import type { Logger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
+import { limitHeapGrowthFor } from './heap-growth.ts';
 import { say } from './output.ts';
 
 /** Throws a ConfigError that lists every problem, unless all of them are warnings. */
 export async function check({ config: file }: { config: string }): Promise<void> {
+  limitHeapGrowthFor(file);
   const { config, warnings } = loadConfig(file);
   const problems = [...warnings, ...(await inspectBackends(config, file)), ...(await inspectHooks(config, file))];
   if (problems.some(({ severity }) => severity === 'error')) throw new ConfigError(problems);

@@ -4,6 +4,7 @@ import { messageOf } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import { createLogger, type Logger } from '../log/logger.ts';
 import { type RunningServer, startServer } from '../server/server.ts';
+import { limitHeapGrowthFor } from './heap-growth.ts';
 import { handleSignals } from './signals.ts';
 
 /** Serves a configuration file until INT or TERM, and reads it again at HUP or USR1. `overrides` beat the file. */
@@ -15,6 +16,7 @@ export function serveFile(
   const log = createLogger();
 
   function read(): Config {
+    limitHeapGrowthFor(file);
     const { config, warnings } = loadConfig(file);
     log.level = config.log.level;
     for (const warning of warnings) log.warn({}, formatProblem(warning));

@@ -24,8 +24,8 @@ export function whyUnreadable(file: string, maxBytes: number): string | undefine
 }
 
 /** Reads a configuration or a secret that it names. */
-export function readText(file: string): DecodedText {
-  const why = whyUnreadable(file, LIMITS.configFileBytes);
+export function readText(file: string, maxBytes: number = LIMITS.referencedFileBytes): DecodedText {
+  const why = whyUnreadable(file, maxBytes);
   if (why !== undefined) throw new TicketgateError('cannot-read', `cannot read ${file}: ${why}`);
   return decodeText(readFileSync(file));
 }

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { TicketgateError } from '../errors.ts';
+import { LIMITS } from '../limits.ts';
 import { readText } from './files.ts';
 import { ConfigError, type KeyPath } from './problem.ts';
 import { isMapping, type Report } from './report.ts';
@@ -12,7 +13,6 @@ interface Surroundings {
 }
 
 const MAX_DEPTH = 32;
-const MAX_VALUES = 1_000_000;
 const REFERENCE = /\$\$\{|\$\{([^}]*)(\}?)/g;
 
 /** Takes the place of a value that could not be filled in. No schema accepts it, so no later check sees it. */
@@ -24,19 +24,31 @@ const UNRESOLVED = Symbol('unresolved');
  */
 export function interpolate(input: unknown, surroundings: Surroundings, report: Report): unknown {
   let values = 0;
-  const copy = (value: unknown, path: KeyPath): unknown => {
-    if (path.length > MAX_DEPTH || ++values > MAX_VALUES) {
-      report.error(path.slice(0, 2), `contains itself, or exceeds ${MAX_DEPTH} levels or ${MAX_VALUES} values`);
+  const path: PropertyKey[] = [];
+  const copyAt = (step: PropertyKey, value: unknown): unknown => {
+    path.push(step);
+    const copied = copy(value);
+    path.pop();
+    return copied;
+  };
+  const copy = (value: unknown): unknown => {
+    // Aliases can repeat a long text as well as a long list.
+    values += typeof value === 'string' ? 1 + (value.length >> 10) : 1;
+    if (path.length > MAX_DEPTH || values > LIMITS.configValues) {
+      report.error(
+        path.slice(0, 2),
+        `contains itself, or exceeds ${MAX_DEPTH} levels or ${LIMITS.configValues} values`,
+      );
       throw new ConfigError(report.problems);
     }
     if (typeof value === 'string' && value.includes('${')) return fill(value, path, surroundings, report);
-    if (Array.isArray(value)) return value.map((item, index) => copy(item, [...path, index]));
+    if (Array.isArray(value)) return value.map((item, index) => copyAt(index, item));
     if (!isMapping(value)) return value;
     // zod would drop this key without a word.
     if (Object.hasOwn(value, '__proto__')) report.error([...path, '__proto__'], 'cannot be used as a key');
-    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copy(item, [...path, key])]));
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyAt(key, item)]));
   };
-  return copy(input, []);
+  return copy(input);
 }
 
 function fill(template: string, path: KeyPath, surroundings: Surroundings, report: Report): string | symbol {

@@ -19,7 +19,7 @@ import { ConfigError, type Problem } from './problem.ts';
 import { Report, type Source } from './report.ts';
 import { resolveConfig } from './resolve.ts';
 import { createSchemas, type Schemas } from './schema/root.ts';
-import { readYaml } from './yaml.ts';
+import { readYaml } from './yaml/read.ts';
 import { reportIssues } from './zod-issues.ts';
 
 export interface LoadedConfig {
@@ -64,7 +64,7 @@ function compile(schemas: Schemas, source: Source, baseDir: string, env: Environ
   const input = interpolate(source.value, { baseDir, env }, report);
   const parsed = schemas.root.safeParse(input, { reportInput: true });
   reportIssues(parsed.error?.issues ?? [], report);
-  const partial = partialConfigOf(input, schemas, baseDir);
+  const partial = partialConfigOf(input, parsed.data, schemas, baseDir);
   for (const check of CHECKS) check(partial, report);
 
   const { problems } = report;

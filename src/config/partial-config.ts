@@ -9,7 +9,7 @@ import { conditions } from './schema/conditions.ts';
 import { listener } from './schema/listen.ts';
 import { log } from './schema/log.ts';
 import { policy } from './schema/policy.ts';
-import type { Schemas } from './schema/root.ts';
+import type { Parsed, Schemas } from './schema/root.ts';
 import { type CommonRouteSchema, handlersOf, type RouteHandler } from './schema/route.ts';
 import { redis } from './schema/state.ts';
 import { ticket } from './schema/ticket.ts';
@@ -21,7 +21,7 @@ export interface Entry<Schema extends z.ZodType> {
   readonly at: KeyPath;
   readonly value: Partial<z.output<Schema>>;
   /** The keys that were written, valid or not. */
-  readonly written: ReadonlySet<string>;
+  readonly written: { has(key: string): boolean };
 }
 
 export type AuthBlock = Entry<typeof policy>;
@@ -57,12 +57,21 @@ export interface PartialConfig {
   readonly scriptFolders: ReadonlyMap<string, readonly ScriptFolder[]>;
 }
 
+type ParsedRoute = Parsed['routes'][number];
+
 const fieldsOf = (value: unknown) => (isMapping(value) ? value : {});
-const keysOf = (value: unknown) =>
-  new Set(Object.keys(fieldsOf(value)).filter((key) => fieldsOf(value)[key] !== undefined));
+const keysOf = (value: unknown) => ({ has: (key: string) => fieldsOf(value)[key] !== undefined });
 const itemsOf = (value: unknown): unknown[] => (value === undefined ? [] : [value].flat());
 
-function salvage<Schema extends z.ZodObject>(schema: Schema, input: unknown, at: KeyPath): Entry<Schema> {
+/** `parsed` is the whole value, if that is already known to be valid. */
+function salvage<Schema extends z.ZodObject>(
+  schema: Schema,
+  input: unknown,
+  at: KeyPath,
+  parsed?: z.output<Schema>,
+): Entry<Schema> {
+  const whole = parsed ?? schema.safeParse(input).data;
+  if (whole !== undefined) return { at, value: whole, written: keysOf(input) };
   const valid = Object.entries(schema.shape).flatMap(([key, field]) => {
     const result = field.safeParse(fieldsOf(input)[key]);
     return result.success ? [[key, result.data]] : [];
@@ -77,11 +86,12 @@ function partialBackend(input: unknown, at: KeyPath, { backend, registries }: Sc
   return { ...salvage(schema, input, at), definition: registries.backends[String(type)] };
 }
 
-function partialRoute(input: unknown, at: KeyPath, { route, registries }: Schemas): RouteEntry {
+function partialRoute(input: unknown, at: KeyPath, { route, registries }: Schemas, known?: ParsedRoute): RouteEntry {
+  const parsed = known ?? route.safeParse(input).data;
   // An unknown key may be a misspelt condition.
-  const certain = isMapping(input) && Object.keys(input).every((key) => Object.hasOwn(route.shape, key));
-  const found = certain ? conditions.safeParse(input).data : undefined;
-  const entry = salvage(route, input, at);
+  const isCertain = () => isMapping(input) && Object.keys(input).every((key) => Object.hasOwn(route.shape, key));
+  const found = parsed ?? (isCertain() ? conditions.safeParse(input).data : undefined);
+  const entry = salvage(route, input, at, parsed);
   const handlers = handlersOf(fieldsOf(input), entry.value, registries.handlers);
   const takesConnect = handlers.some(({ definition }) => definition.takesConnect);
   return { ...entry, handlers, conditions: found && takesConnect ? { ...found, methods: ['CONNECT'] } : found };
@@ -98,11 +108,19 @@ function scriptFoldersOf(routes: readonly RouteEntry[], baseDir: string): Partia
   return folders;
 }
 
-export function partialConfigOf(input: unknown, schemas: Schemas, baseDir: string): PartialConfig {
+/** `parsed` is the result of the schema, where that found no error. Nothing large is then parsed again. */
+export function partialConfigOf(
+  input: unknown,
+  parsed: Parsed | undefined,
+  schemas: Schemas,
+  baseDir: string,
+): PartialConfig {
   const top = fieldsOf(input);
   const named = (key: string) => Object.entries(fieldsOf(top[key]));
-  const policies = new Map(named('policies').map(([name, item]) => [name, salvage(policy, item, ['policies', name])]));
-  const routes = itemsOf(top.routes).map((item, i) => partialRoute(item, ['routes', i], schemas));
+  const policies = new Map(
+    named('policies').map(([name, item]) => [name, salvage(policy, item, ['policies', name], parsed?.policies[name])]),
+  );
+  const routes = itemsOf(top.routes).map((item, i) => partialRoute(item, ['routes', i], schemas, parsed?.routes[i]));
   return {
     registries: schemas.registries,
     baseDir,
@@ -121,12 +139,19 @@ export function partialConfigOf(input: unknown, schemas: Schemas, baseDir: strin
     ),
     tickets: new Map(named('tickets').map(([name, item]) => [name, salvage(ticket, item, ['tickets', name])])),
     policies,
-    upstreams: new Map(named('upstreams').map(([name, item]) => [name, salvage(upstream, item, ['upstreams', name])])),
+    upstreams: new Map(
+      named('upstreams').map(([name, item]) => [
+        name,
+        salvage(upstream, item, ['upstreams', name], parsed?.upstreams[name]),
+      ]),
+    ),
     authBlocks: [
       ...policies.values(),
       ...itemsOf(top.routes).flatMap((item, i) => {
         const { auth } = fieldsOf(item);
-        return isMapping(auth) ? [salvage(policy, auth, ['routes', i, 'auth'])] : [];
+        const block = routes[i]?.value.auth;
+        const known = typeof block === 'string' ? undefined : block;
+        return isMapping(auth) ? [salvage(policy, auth, ['routes', i, 'auth'], known)] : [];
       }),
     ],
     routes,

@@ -1,11 +1,16 @@
 import { formatKey, type KeyPath, type Problem } from './problem.ts';
 
+/** The line of a key or of a list's item, and those of what its value holds. */
+export interface Lines {
+  readonly line: number;
+  children?: Record<PropertyKey, Lines> | undefined;
+}
+
 /** A configuration as it was written, before any check. */
 export interface Source {
   readonly value: unknown;
   readonly file?: string;
-  /** By `formatKey`. */
-  readonly lines?: ReadonlyMap<string, number>;
+  readonly lines?: Lines;
   /** Found while reading, but no reason to stop looking for more. */
   readonly problems?: readonly Problem[];
 }
@@ -51,7 +56,7 @@ export class Report {
 
   /** Whether this very key has an error already, so that another would be noise. */
   hasFailed(path: KeyPath): boolean {
-    return this.#failed.has(formatKey(path));
+    return this.#failed.size > 0 && this.#failed.has(formatKey(path));
   }
 
   /** Messages about `path` will show `template` in place of the value, which may be a secret. */
@@ -65,7 +70,12 @@ export class Report {
 
   /** The line of the key, or of the nearest one around it that was written. */
   lineOf(path: KeyPath): number | undefined {
-    return this.#source.lines?.get(formatKey(path)) ?? (path.length > 0 ? this.lineOf(path.slice(0, -1)) : undefined);
+    let lines = this.#source.lines;
+    for (const step of path) {
+      if (!lines?.children || !Object.hasOwn(lines.children, step)) break;
+      lines = lines.children[step];
+    }
+    return lines?.line;
   }
 
   #add(severity: Problem['severity'], fullPath: KeyPath, text: string): void {

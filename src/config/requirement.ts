@@ -27,11 +27,13 @@ export function forDirectory(requirement: Requirement, besideFiles: boolean): Re
   return { ...requirement, directory };
 }
 
+const ANY_USER: Requirement = { anyUser: true, users: new Set(), groups: new Set(), hosts: [] };
+
 /** Reads `valid-user`, or alternatives such as `user=ann|group=ops`. */
 export function parseRequirement(text: string): Requirement {
+  if (text.trim() === 'valid-user') return ANY_USER;
   const names = { user: new Set<string>(), group: new Set<string>(), host: new Set<string>() };
-  const anyUser = text.trim() === 'valid-user';
-  for (const part of anyUser ? [] : text.split('|')) {
+  for (const part of text.split('|')) {
     const split = part.indexOf('=');
     const kind = part.slice(0, Math.max(split, 0)).trim();
     const name = part.slice(split + 1).trim();
@@ -43,5 +45,5 @@ export function parseRequirement(text: string): Requirement {
     }
     names[kind].add(name.normalize('NFC'));
   }
-  return { anyUser, users: names.user, groups: names.group, hosts: [...names.host] };
+  return { anyUser: false, users: names.user, groups: names.group, hosts: [...names.host] };
 }

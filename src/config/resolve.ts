@@ -99,11 +99,12 @@ function resolveTicket(
   { oidc, ...ticket }: Parsed['tickets'][string],
   { policies, routes }: Parsed,
 ): TicketConfig {
+  if (oidc === undefined) return { name, ...ticket, oidc };
   const blocks = [...Object.values(policies), ...routes.flatMap(({ auth }) => (typeof auth === 'string' ? [] : auth))];
   const named = (key: 'users' | 'groups'): string[] =>
     blocks.flatMap((block) => (block.ticket === name ? [...block.require[key]] : []));
-  const allow = oidc?.allow ?? { domains: [], users: named('users'), groups: named('groups') };
-  return { name, ...ticket, oidc: oidc && { ...oidc, allow } };
+  const allow = oidc.allow ?? { domains: [], users: named('users'), groups: named('groups') };
+  return { name, ...ticket, oidc: { ...oidc, allow } };
 }
 
 function resolvePolicy(

@@ -73,7 +73,7 @@ routes:
 
   it('is refused when it is missing or too large', () => {
     expect(() => loadConfig('gone.yaml')).toThrow('gone.yaml: cannot read the file: there is no such file');
-    expect(() => load('#'.repeat(LIMITS.configFileBytes + 1))).toThrow('it is larger than 4 MiB');
+    expect(() => load('#'.repeat(LIMITS.configBytes + 1))).toThrow('it is larger than 16 MiB');
   });
 });
 

@@ -6,7 +6,7 @@ import { canConfirm, resolveDirectory, schema } from './schema.ts';
 export const ldap = defineBackend({
   description: 'An LDAP directory.',
   schema,
-  files: { caFile: LIMITS.configFileBytes },
+  files: { caFile: LIMITS.referencedFileBytes },
   groups: { key: 'groups', described: 'a groups block' },
   isDirectory: true,
   check: checkDirectory,

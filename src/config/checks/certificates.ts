@@ -19,7 +19,7 @@ export function checkCertificates(partial: PartialConfig, report: Report): void 
   const read = (written: string | undefined, at: KeyPath): PemFile | undefined => {
     if (written === undefined) return undefined;
     const file = resolve(partial.baseDir, written);
-    return expectReadable(file, LIMITS.configFileBytes, at, report)
+    return expectReadable(file, LIMITS.referencedFileBytes, at, report)
       ? { at, file, text: readText(file).text }
       : undefined;
   };

@@ -15,7 +15,7 @@ export function expectReadable(file: string, maxBytes: number, at: KeyPath, repo
 export function checkFiles(partial: PartialConfig, report: Report): void {
   for (const { at, value } of partial.routes) {
     for (const [i, file] of value.hooks?.entries() ?? []) {
-      expectReadable(resolve(partial.baseDir, file), LIMITS.configFileBytes, [...at, 'hooks', i], report);
+      expectReadable(resolve(partial.baseDir, file), LIMITS.referencedFileBytes, [...at, 'hooks', i], report);
     }
   }
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { FRAMING, foldHeaderName, IDENTITY_HEADERS } from '../../http/header-names.ts';
+import type { HeaderEdits } from '../route-config.ts';
 import { invalid, listOf, parsedBy, regex } from '../values.ts';
 
 const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a valid header name');
@@ -38,6 +39,9 @@ export const headerConditions = z
 
 export const headerPatterns = z.record(headerName, regex).transform(parsedBy(byLowerCaseName<RegExp>));
 
+/** Most routes have none, and an empty Map for each adds up. */
+const NO_EDITS: HeaderEdits = new Map();
+
 export const headerEdits = z
   .record(editableName, asciiValue.nullable())
-  .transform(parsedBy((headers) => new Map(entriesOnce(headers))));
+  .transform(parsedBy((headers) => (Object.keys(headers).length > 0 ? new Map(entriesOnce(headers)) : NO_EDITS)));

@@ -1,0 +1,79 @@
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { LineCounter, parse, stringify } from 'yaml';
+import { parseInBatches } from '../../src/config/yaml/parse.ts';
+import { parseYaml } from '../../src/config/yaml/read.ts';
+import { holds } from '../fuzz/settings.js';
+import { load, reported } from './support.js';
+
+const range = (length) => Array.from({ length }, (_, i) => i);
+const routes = range(200).map((i) => ({ path: `/${i}/`, auth: 'none' }));
+
+function outcome(text, batchSize) {
+  try {
+    return parseYaml('gate.yaml', { text, encoding: 'utf-8' }, batchSize);
+  } catch ({ problems, message }) {
+    return { refused: problems ?? message };
+  }
+}
+
+it.each([
+  ['a list', stringify({ routes })],
+  ['a list that is not indented', stringify({ routes }, { indentSeq: false })],
+  ['a mapping', stringify({ upstreams: Object.fromEntries(routes.map((route, i) => [`u${i}`, route])) })],
+  ['JSON', JSON.stringify({ routes })],
+])('parses %s a few entries at a time', (_, text) => {
+  const taken = [];
+  parseInBatches(text, new LineCounter(), (entry) => taken.push(entry), 10);
+  expect(taken.length).toBeGreaterThan(180);
+  expect(outcome(text, 10).value).toEqual(parse(text));
+});
+
+const BLOCK_ITEMS = ['- a: 1\n  b: [x, y]', '- &a { k: 1 }', '- *a', '- <<: *a\n  k: 2', '- k: &b [1]', '- k: *b'];
+const RARE_ITEMS = [
+  ...['# comment', '', '- k: |+\n    text\n', '- - 1\n  - 2', '- {}', '- k:\n   # comment', '- &a\n  j: 3', '- 7'],
+  ...['- k: 1\n  k: 2', '- k: !!str 1', '- !!set { a }', '- __proto__: { k: 1 }', '- k: "a\n   b"'],
+  ...['- [a', '- k: *c', '- k: a: b', '\t- a', '- <<: 1', '- { a: 1,\n b: 2 }', '- { a: 1 }: b'],
+];
+const FLOW_ITEMS = ['{ a: 1 }', '[1, 2]', '&a { k: 1 }', '*a', '{ <<: *a }', 'k: { a: 1 }', '{ a: 1,\n  b: 2 }', '7'];
+const mostly = (common, rare) =>
+  fc.array(fc.oneof({ weight: 6, arbitrary: fc.constantFrom(...common) }, fc.constantFrom(...rare)), { minLength: 5 });
+const sections = fc.oneof(
+  mostly(BLOCK_ITEMS, RARE_ITEMS).map((items) => `\n${items.join('\n')}`),
+  mostly(BLOCK_ITEMS, RARE_ITEMS).map((items) => `\n${items.join('\n')}`.replaceAll('\n', '\n  ')),
+  mostly(FLOW_ITEMS, ['', '{ a: 1 } { b: 2 }', '[a]: 1', '{\n}', '{ a,\nb }']).map(
+    (items) => ` [${items.join(',\n  ')}]`,
+  ),
+);
+const documents = sections.map((section) => `first: [&a { k: 0 }, &b 0]\nroutes:${section}\nlast: [*a, *b]\n`);
+
+it('gives the same values, lines and problems in batches as in one piece', async () => {
+  await holds(
+    600,
+    fc.property(documents, (text) => {
+      const whole = outcome(text, Number.POSITIVE_INFINITY);
+      expect(outcome(text, 1)).toEqual(whole);
+      if (whole.problems?.length === 0 && !text.includes('!!set'))
+        expect(whole.value).toEqual(parse(text, { merge: true }));
+    }),
+  );
+});
+
+it('names the line of a problem deep in a long list', () => {
+  const text = stringify({ routes: routes.with(100, { path: '/100/', auth: 'nobody' }) });
+  expect(reported(() => load(text))).toEqual([expect.stringMatching(/^gate\.yaml:203: routes\[100\]\.auth: /)]);
+});
+
+it('loads a file of over 4 MiB in which over 10,000 routes use one anchor', () => {
+  const rest = range(10_500).map((i) => `- { <<: *a, path: /${i}/ } # ${'x'.repeat(400)}\n`);
+  const { config } = load(`routes:\n- &a { path: /a/, auth: none, timeout: 5 }\n${rest.join('')}`);
+  expect(config.routes.at(-1)).toMatchObject({ line: 10_502, timeout: 5000, conditions: { path: '/10499/' } });
+});
+
+it.each([
+  ['lists', 'x', (alias) => `[${Array(10).fill(alias)}]`],
+  ['a long text', 'x'.repeat(1_000_000), (alias) => `[${Array(3).fill(alias)}]`],
+])('refuses aliases that multiply %s beyond the limit', (_, first, repeat) => {
+  const levels = range(8).map((i) => `- &a${i + 1} ${repeat(`*a${i}`)}\n`);
+  expect(() => load(`routes:\n- &a0 ${first}\n${levels.join('')}`)).toThrow('exceeds 32 levels or 5000000 values');
+});
