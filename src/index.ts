@@ -1,8 +1,8 @@
+export type { Identity } from './accounts/identity.ts';
 export { ConfigError, type Problem } from './config/problem.ts';
 export { TicketgateError } from './errors.ts';
 export type { ConfigInput } from './gateway/load-config.ts';
 export type { HookAnswer, HookHeaders, HookRequest, HookResponse, Hooks } from './handlers/hooks/types.ts';
-export type { Identity } from './identity.ts';
 export { type AuthenticateOptions, type Authenticator, authenticate } from './library/authenticate.ts';
 export { createGateway, type Gateway } from './library/create-gateway.ts';
 export type { HostOptions } from './library/load.ts';

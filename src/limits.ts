@@ -8,6 +8,8 @@ export const LIMITS = {
   leftoverBodyTime: 15_000,
   connectTime: 5000,
   urlBytes: 8 * KIB,
+  /** What each cache of accounts, sessions or tokens holds: 100,000, with room for those that have just been replaced. */
+  activeAccounts: 150_000,
   userBytes: 255,
   passwordBytes: KIB,
   defaultBodyBytes: 1024 * MIB,

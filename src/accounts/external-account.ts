@@ -1,5 +1,4 @@
 import type { OidcConfig, TicketConfig } from '../config/auth-config.ts';
-import type { Identity } from '../identity.ts';
 import type { Owner } from '../state/state.ts';
 
 // People for whom an external page or a provider has vouched, and whom no backend knows.
@@ -7,10 +6,8 @@ import type { Owner } from '../state/state.ts';
 /** A name means someone else once either of these changes. */
 export const providerOf = ({ issuer, claims }: OidcConfig): string => `${issuer} ${claims.user}`;
 
-/** Whether a ticket, as it is configured now, takes the word that was given for someone. */
-export function isVouchedFor({ oidc, login }: TicketConfig, owner: Owner): boolean {
-  const { backend, provider, user, groups = [], email, domain } = owner;
-  if (login !== undefined || backend !== undefined || provider !== (oidc && providerOf(oidc))) return false;
+/** Whether a ticket's `allow`, as it is configured now, covers someone. */
+export function isAllowed({ oidc }: TicketConfig, { user, groups = [], email, domain }: Owner): boolean {
   const allow = oidc?.allow ?? 'anyone';
   // Where a claim says who belongs to a domain, an address there proves nothing without it.
   const isOwn =
@@ -27,10 +24,6 @@ export function isVouchedFor({ oidc, login }: TicketConfig, owner: Owner): boole
 
 /** Unicode's own would take the Kelvin sign for a k. */
 const asciiLowerCase = (text: string): string => text.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
-
-export function vouchedIdentity({ user, groups = [], name, email }: Owner, scheme: Identity['scheme']): Identity {
-  return Object.freeze({ user, groups, name, email, scheme });
-}
 
 /** Whether what was once said of someone gives more than what is said now. */
 export function holdsMore({ groups = [], email, domain }: Owner, now: Owner): boolean {

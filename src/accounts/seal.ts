@@ -7,7 +7,7 @@ const TAG_BYTES = 16;
 
 const derive = (token: string, purpose: string): Buffer => createHmac('sha256', token).update(purpose).digest();
 
-/** Tells whether an account's password has changed, without giving a thief of the store anything to guess against. */
+/** What a session from before the register of sources knows its owner's entry by. */
 export const fingerprint = (token: string, stamp: string): string =>
   derive(token, `stamp:${stamp}`).toString('base64url');
 

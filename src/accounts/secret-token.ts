@@ -1,5 +1,8 @@
 import { hash, randomBytes } from 'node:crypto';
 
+/** In front of every API token. */
+export const TOKEN_PREFIX = 'tgt_';
+
 export const newToken = (): string => randomBytes(32).toString('base64url');
 
 /** The id under which a token's record is stored, and shown. */

@@ -1,4 +1,6 @@
 import type { DigestAlgorithm } from '../passwords/digest-algorithms.ts';
+import type { DirectoryGroups } from './directory-groups.ts';
+import type { History } from './history.ts';
 
 /** No backend can hold a name that starts with this. */
 export const NOBODY = ':';
@@ -8,10 +10,14 @@ export interface Account {
   /** The backend's own spelling, in Unicode NFC. */
   readonly user: string;
   readonly groups: readonly string[];
+  /** Present for an account in a directory. */
+  readonly directoryGroups?: DirectoryGroups;
   readonly name?: string;
   readonly email?: string;
-  /** Changes when the password does. It is as secret as the stored password: never log or store it. */
+  /** Changes when the password does. It is as secret as the stored password: never log it, and store only a keyed hash. */
   readonly stamp: string;
+  /** Where the backend tells this entry from a later one of the same name, whatever their passwords. */
+  readonly entryId?: string;
 }
 
 export type Verdict =
@@ -26,6 +32,33 @@ export interface SignIn extends Keepsake {
   readonly created: number;
 }
 
+/** What a source can be known again by. */
+export interface Traits {
+  /** All settings that decide who a name is, but for the place. */
+  readonly kind: string;
+  /** A directory's servers. */
+  readonly addresses?: readonly string[];
+  readonly file?: FilePlace;
+  /** Some of a file's entries, by rising rank; and how many it has in all. */
+  readonly sample?: { readonly entries: readonly SampledEntry[]; readonly total: number };
+}
+
+export interface FilePlace {
+  /** As it is configured, and with all links resolved. */
+  readonly path: string;
+  readonly realPath: string;
+  /** The device, the inode and its time of birth, where the file system has one. */
+  readonly inode?: string;
+}
+
+export interface SampledEntry {
+  /** A hash of the name. */
+  readonly rank: number;
+  readonly user: string;
+  /** Undefined for a locked or broken line. */
+  readonly stamp: string | undefined;
+}
+
 /** A source of accounts. Every method throws an OutageError while the source cannot answer. */
 export interface Backend {
   readonly name: string;
@@ -33,14 +66,25 @@ export interface Backend {
   readonly version: number;
   /** Whether `version` also changes when an account does. A directory does not tell. */
   readonly announcesChanges: boolean;
-  /** False while an answer is good enough to refuse someone, but not to end their sessions and tokens. */
-  readonly isSettled: boolean;
+  /** Whether it can say, without a password, that someone is still there. */
+  readonly canConfirm: boolean;
+  /** Whether each realm has accounts of its own. */
+  readonly hasRealms: boolean;
+  /** The latest time at which its answers were known to be up to date. */
+  readonly currentAt: number;
+  readonly history: History;
+  /** As last seen. It never throws. */
+  traits(realm: string): Traits;
+  /** Whether it lacks a name that it held within the last minute. */
+  lostLately(user: string, realm: string): boolean;
   /** Whether the name is this backend's to decide, even if its account is locked. Without a realm, in any. */
   knows(user: string, realm?: string): Promise<boolean>;
   /** `realm` matters to htdigest files alone. An unknown user costs as much as a known one. */
   verify(user: string, password: string, realm: string): Promise<Verdict>;
   /** The account of someone who signed in earlier; undefined once they no longer could. */
   lookup(user: string, realm: string, signIn?: SignIn): Promise<Account | undefined>;
+  /** Present where the backend can list its names without asking a server. */
+  names?(realm: string): Iterable<string>;
   keepsake?(account: Account): Keepsake | undefined;
   /** Present where the backend holds what Digest needs. */
   readonly digest?: DigestSource;

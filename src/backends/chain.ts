@@ -23,16 +23,21 @@ export class BackendChain {
     this.#last = last;
   }
 
+  static of(names: readonly string[], backends: ReadonlyMap<string, Backend>): BackendChain {
+    return new BackendChain(names.flatMap((name) => backends.get(name) ?? []));
+  }
+
+  /** Whether the accounts that a backend has in `ownRealm` are among those that the chain finds in `realm`. */
+  has(backend: Backend, ownRealm: string, realm: string): boolean {
+    const isMember = backend === this.#last || this.#earlier.includes(backend);
+    return isMember && (!backend.hasRealms || ownRealm === realm.normalize('NFC'));
+  }
+
   /** Changes whenever that of a member does. */
   get version(): number {
     let sum = this.#last.version;
     for (const backend of this.#earlier) sum += backend.version;
     return sum;
-  }
-
-  /** `version`, or undefined while a member is not settled. */
-  get settledVersion(): number | undefined {
-    return [...this.#earlier, this.#last].every((backend) => backend.isSettled) ? this.version : undefined;
   }
 
   /** Whether every member tells of its changes, so that an answer holds until `version` changes. */
@@ -64,9 +69,12 @@ export class BackendChain {
     return { backend, account };
   }
 
-  /** Whether the named member tells of its changes. */
-  announcesChanges(name: string | undefined): boolean {
-    return [...this.#earlier, this.#last].some((backend) => backend.name === name && backend.announcesChanges);
+  /** Whether no earlier member decides for this account's name. */
+  async leavesTo(holding: Holding, user: string, realm: string): Promise<boolean> {
+    const { backend } = holding;
+    return (
+      (await this.#responsible(user, realm, backend)) === backend && !(await this.#isShadowed(holding, user, realm))
+    );
   }
 
   /** A directory takes ANN for ann, and may hold an Ann. Neither must be a way around an earlier backend's ann. */
@@ -79,7 +87,8 @@ export class BackendChain {
 
   async #responsible(user: string, realm: string, atLatest = this.#last): Promise<Backend> {
     for (const backend of this.#earlier) {
-      if (backend === atLatest || (await backend.knows(user, realm))) return backend;
+      // A name that has just vanished may be on its way back, in a file that is still being written.
+      if (backend === atLatest || (await backend.knows(user, realm)) || backend.lostLately(user, realm)) return backend;
     }
     return this.#last;
   }

@@ -8,20 +8,12 @@ export interface DirectoryGroups {
   readonly foldedNames: ReadonlySet<string>;
 }
 
-/** Beside the list of names and not in it, so that no DN reaches a header and no hand-off can claim one. */
-const behind = new WeakMap<readonly string[], DirectoryGroups>();
-
-/** The `groups` of an account in a directory. */
-export function groupsFromDns(dns: readonly string[]): readonly string[] {
+/** The groups of an account in a directory. The DNs stand apart, so that none reaches a header and no hand-off can claim one. */
+export function groupsFromDns(dns: readonly string[]): { groups: readonly string[]; directoryGroups: DirectoryGroups } {
   const parsed = dns.flatMap((dn) => parseDn(dn) ?? []);
-  const names = Object.freeze([...new Set(parsed.map(({ name }) => name))].sort());
-  behind.set(names, { dns, keys: new Set(parsed.map(({ key }) => key)), foldedNames: new Set(names.map(foldName)) });
-  return names;
-}
-
-/** Undefined unless the list belongs to an account in a directory. */
-export function directoryGroupsOf(groups: readonly string[]): DirectoryGroups | undefined {
-  return behind.get(groups);
+  const groups = Object.freeze([...new Set(parsed.map(({ name }) => name))].sort());
+  const keys = new Set(parsed.map(({ key }) => key));
+  return { groups, directoryGroups: { dns, keys, foldedNames: new Set(groups.map(foldName)) } };
 }
 
 /** A DN is compared with DNs alone: anyone who may create a group could give it another's DN as its name. */

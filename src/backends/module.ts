@@ -4,11 +4,14 @@ import type { BackendDefinition } from '../config/modules.ts';
 import type { Logger } from '../log/logger.ts';
 import type { PasswordVerifier } from '../passwords/verifier.ts';
 import type { Backend } from './backend.ts';
+import type { Histories } from './history.ts';
 
 export interface BackendDeps {
   readonly log: Logger;
   readonly clock: Clock;
   readonly verifier: PasswordVerifier;
+  /** Those of a gateway, which outlast its reloads. */
+  readonly histories?: Histories;
 }
 
 /** The keys that every backend has, beside those of its own schema. */
@@ -20,8 +23,6 @@ export interface CommonKeys {
 /** One type of backend. Every configuration loads all of these, so `open` imports any large library itself. */
 export interface BackendModule<Schema extends z.ZodObject = z.ZodObject, Resolved extends object = object>
   extends BackendDefinition<Schema, Resolved> {
-  /** Whether it can say, without a password, that someone is still there. Without this method, it always can. */
-  canConfirm?(config: Resolved): boolean;
   /** Throws a TicketgateError that names the cause if a file cannot be read. Broken lines are only logged. */
   open(name: string, config: Resolved & CommonKeys, deps: BackendDeps): Promise<Backend>;
 }

@@ -21,8 +21,3 @@ const moduleOf = ({ type }: BackendConfig): BackendModule => BACKENDS[type];
 export function openBackend(name: string, config: BackendConfig, deps: BackendDeps): Promise<Backend> {
   return moduleOf(config).open(name, config, deps);
 }
-
-/** Whether there is a backend that can say, without a password, that someone is still there. */
-export function canConfirm(config: BackendConfig | undefined): boolean {
-  return config !== undefined && (moduleOf(config).canConfirm?.(config) ?? true);
-}

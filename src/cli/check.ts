@@ -1,3 +1,6 @@
+import { findNamesakes } from '../accounts/namesakes.ts';
+import { Sources } from '../accounts/sources.ts';
+import type { Backend } from '../backends/backend.ts';
 import { openBackend } from '../backends/registry.ts';
 import type { Config } from '../config/config.ts';
 import { ConfigError, formatProblem, type Problem } from '../config/problem.ts';
@@ -9,6 +12,8 @@ import type { Logger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
 import { limitHeapGrowthFor } from './heap-growth.ts';
 import { say } from './output.ts';
+
+const MAX_NAMED = 10;
 
 /** Throws a ConfigError that lists every problem, unless all of them are warnings. */
 export async function check({ config: file }: { config: string }): Promise<void> {
@@ -25,12 +30,13 @@ export async function check({ config: file }: { config: string }): Promise<void>
 }
 
 /** Opens the backends as `serve` would, and collects what it would log about them. No directory is contacted. */
-async function inspectBackends({ backends }: Config, configFile: string): Promise<Problem[]> {
+async function inspectBackends(config: Config, configFile: string): Promise<Problem[]> {
   const problems: Problem[] = [];
+  const opened = new Map<string, Backend>();
   const clock = Date.now;
   const verifier = new PasswordVerifier({ clock });
   try {
-    for (const [name, backend] of backends) {
+    for (const [name, backend] of config.backends) {
       const note =
         (severity: Problem['severity']): Logger['warn'] =>
         ({ file, line }, message) => {
@@ -39,16 +45,28 @@ async function inspectBackends({ backends }: Config, configFile: string): Promis
         };
       const log: Logger = { error: note('error'), warn: note('warning'), info() {}, debug() {} };
       try {
-        await (await openBackend(name, backend, { log, clock, verifier })).close();
+        opened.set(name, await openBackend(name, backend, { log, clock, verifier }));
       } catch (error) {
         if (!(error instanceof TicketgateError)) throw error;
         log.error({}, error.message);
       }
     }
+    return [...problems, ...namesakeWarnings(new Sources(config, opened), configFile)];
   } finally {
-    await verifier.close();
+    await Promise.all([verifier, ...opened.values()].map((part) => part.close()));
   }
-  return problems;
+}
+
+function namesakeWarnings({ all }: Sources, file: string): Problem[] {
+  return findNamesakes(all).map(({ sources: [first, second], names }) => {
+    const more = names.length > MAX_NAMED ? ` and ${names.length - MAX_NAMED} more` : '';
+    const listed = names.slice(0, MAX_NAMED).map((name) => JSON.stringify(name));
+    const message =
+      `${first.label} and ${second.label} both have ${listed.join(', ')}${more}. ` +
+      'The same name in two sources is two people: in a list of backends only the first can sign in, ' +
+      'and an application can tell them apart only by Remote-Source';
+    return { severity: 'warning', file, key: second.name, message };
+  });
 }
 
 /** Loads each module once, as `serve` would. */

@@ -81,6 +81,7 @@ const tokens = program.command('tokens').description('create, list or revoke API
 withConfig('create', 'print a new token; only its hash is kept', tokens)
   .requiredOption('--user <name>', 'its owner')
   .option('--backend <name>', "the owner's backend, unless there is only one")
+  .option('--realm <name>', "the owner's realm, where an htdigest file has the name in several")
   .addOption(
     new Option('--ticket <name>', 'instead, the ticket whose provider or page knows the owner').conflicts('backend'),
   )

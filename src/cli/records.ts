@@ -1,12 +1,11 @@
 import { statSync } from 'node:fs';
-import type { Config } from '../config/config.ts';
+import type { OwnedRecord } from '../accounts/owners.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
-import { createLogger } from '../log/logger.ts';
-import { createState } from '../state/open.ts';
-import type { RecordStore, StoredRecord } from '../state/records.ts';
+import type { RecordStore } from '../state/records.ts';
 import { stateFile } from '../state/sqlite/state.ts';
 import type { State } from '../state/state.ts';
+import { withAccounts } from './open-accounts.ts';
 import { printRows, say } from './output.ts';
 import { usage } from './usage.ts';
 
@@ -18,7 +17,7 @@ export interface RecordOptions {
   readonly json?: boolean;
 }
 
-export interface RecordKind<Entry extends StoredRecord> {
+export interface RecordKind<Entry extends OwnedRecord> {
   /** For messages, in the singular. */
   readonly noun: string;
   readonly columns: readonly string[];
@@ -30,20 +29,22 @@ export interface RecordKind<Entry extends StoredRecord> {
 type Command = (options: RecordOptions) => Promise<void>;
 
 /** The `list` and `revoke` commands for one kind of record. */
-export function recordCommands<Entry extends StoredRecord>(
-  kind: RecordKind<Entry>,
-): Record<'list' | 'revoke', Command> {
+export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry>): Record<'list' | 'revoke', Command> {
   async function select({ config: file, user, id, ticket, json }: RecordOptions, remove: boolean): Promise<number> {
     const { config } = loadConfig(file);
     let records: Entry[] = [];
     // A store that this command made would belong to the wrong user.
     if (config.state.type === 'redis' || storeExists(stateFile(config.state.folder))) {
-      await withState(config, async (state) => {
+      await withAccounts(config, undefined, async ({ register, owners }, state) => {
         const store = kind.storeIn(state);
-        records = (await store.list(user?.normalize('NFC'))).filter(
+        const matching = (await store.list(user?.normalize('NFC'))).filter(
           (record) =>
             (id ?? record.id) === record.id && (ticket === undefined || kind.describe(record).ticket === ticket),
         );
+        await register.refreshFor();
+        records = matching.filter((record) => owners.isOfThisSite(record));
+        if (records.length < matching.length)
+          say(`The store also has ${kind.noun}s of other configurations, which are left alone.`);
         if (remove) await store.remove(records.map((record) => record.id));
       });
     }
@@ -77,14 +78,4 @@ function storeExists(file: string): boolean {
   }
   say(`${file} does not exist yet.`);
   return false;
-}
-
-export async function withState<Result>(config: Config, use: (state: State) => Promise<Result>): Promise<Result> {
-  // A failure is thrown, and need not be logged as well.
-  const state = await createState(config.state, { clock: Date.now, log: createLogger('fatal') });
-  try {
-    return await use(state);
-  } finally {
-    await state.close();
-  }
 }

@@ -1,86 +1,99 @@
-import { isVouchedFor, providerOf } from '../accounts/external-account.ts';
-import { canConfirm, openBackend } from '../backends/registry.ts';
+import { isAllowed, providerOf } from '../accounts/external-account.ts';
+import { type Principal, type Sources, sourceNameOf } from '../accounts/sources.ts';
+import { mayHaveTokens } from '../accounts/token-policies.ts';
+import { NEVER, type TokenWishes } from '../accounts/token-request.ts';
 import type { Config } from '../config/config.ts';
 import { suggest } from '../config/suggest.ts';
 import { TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
-import { createLogger } from '../log/logger.ts';
-import { PasswordVerifier } from '../passwords/verifier.ts';
-import { issueToken, NEVER, type TokenWishes } from '../schemes/bearer/issue.ts';
-import { mayHaveTokens, sourcesOf, tokenPolicies } from '../schemes/bearer/owners.ts';
 import { checkClaims } from '../schemes/ticket/hand-off/hand-off-claims.ts';
-import type { Owner } from '../state/state.ts';
+import { withAccounts } from './open-accounts.ts';
 import { say } from './output.ts';
-import { recordCommands, withState } from './records.ts';
+import { recordCommands } from './records.ts';
 import { usage } from './usage.ts';
 
 interface CreateOptions extends TokenWishes {
   readonly config: string;
   readonly user: string;
   readonly backend?: string;
+  readonly realm?: string;
   readonly ticket?: string;
 }
 
+const NO_ROUTE = 'No route would take this token. Add tokens: true to an auth block with which this user signs in.';
+
 export async function create(options: CreateOptions): Promise<void> {
   const { config } = loadConfig(options.config);
-  const owner = await ownerFor(config, options);
-  if (!mayHaveTokens(config, owner))
-    usage('No route would take this token. Add tokens: true to an auth block with which this user signs in.');
-  const token = await withState(config, (state) => issueToken(state.tokens, config, owner, options, Date.now()));
+  const { user } = checkClaims({ user: options.user });
+  const where = whereIs(config, options);
+  const token = await withAccounts(config, where.backend, async ({ sources, tokens }) => {
+    const owner =
+      where.backend === undefined
+        ? externalOwner(config, sources, user, where.ticket)
+        : await ownerInBackend(config, sources, user, where.backend, options.realm);
+    if (!mayHaveTokens(config, owner.source)) usage(NO_ROUTE);
+    return tokens.issue(owner, options);
+  });
   process.stdout.write(`${token}\n`);
   say('This token is not shown again.');
 }
 
-async function ownerFor(config: Config, options: CreateOptions): Promise<Owner> {
-  const { user } = checkClaims({ user: options.user });
+const externalTickets = ({ tickets }: Config): string[] =>
+  [...tickets.values()].filter(({ login }) => login === undefined).map(({ name }) => name);
+
+function whereIs(
+  config: Config,
+  options: CreateOptions,
+): { backend: string } | { backend?: undefined; ticket: string } {
   const backends = [...config.backends.keys()];
-  const tickets = [...config.tickets.values()].filter(({ login }) => login === undefined).map(({ name }) => name);
   const only = (names: readonly string[]): string | undefined => (names.length === 1 ? names[0] : undefined);
-  const ticket = options.ticket ?? (options.backend === undefined && backends.length === 0 ? only(tickets) : undefined);
-  if (ticket !== undefined) return vouched(config, user, ticket, tickets);
+  const ticket =
+    options.ticket ??
+    (options.backend === undefined && backends.length === 0 ? only(externalTickets(config)) : undefined);
+  if (ticket !== undefined) return { ticket };
   const backend =
     options.backend ??
     only(backends) ??
     usage(`Say where the user is, with --backend (${backends.join(', ')}) or --ticket.`);
-  return held(config, user, backend);
+  if (!backends.includes(backend)) usage(`"${backend}" is not in backends; ${suggest(backend, backends)}`);
+  return { backend };
 }
 
 /** The command knows no groups of such a user, so the token has none. */
-function vouched(config: Config, user: string, name: string, names: readonly string[]): Owner {
+function externalOwner(config: Config, sources: Sources, user: string, name: string): Principal {
   const ticket = config.tickets.get(name);
+  const names = externalTickets(config);
   if (ticket === undefined || ticket.login)
     usage(`"${name}" is no ticket with oidc or authUrl; ${names.length > 0 ? suggest(name, names) : 'use --backend'}`);
   if (ticket.oidc?.claims.user === 'sub' && user.includes('@'))
     usage(`${name} knows users by their sub, not their address; "sessions list" shows it.`);
-  const owner = { user, ticket: name, provider: ticket.oidc && providerOf(ticket.oidc) };
-  if (isVouchedFor(ticket, owner)) return owner;
+  const claims = { user, provider: ticket.oidc && providerOf(ticket.oidc) };
+  if (isAllowed(ticket, claims)) return { source: sources.ofTicket(ticket), claims };
   return usage(`${name} does not allow ${user} by name. The user can make a token at /_gate/account.`);
 }
 
-async function held(config: Config, user: string, name: string): Promise<Owner> {
-  const backendConfig =
-    config.backends.get(name) ?? usage(`"${name}" is not in backends; ${suggest(name, [...config.backends.keys()])}`);
-  if (!canConfirm(backendConfig)) return { user, backend: name, groups: [] };
-  const clock = Date.now;
-  const backend = await openBackend(name, backendConfig, {
-    log: createLogger('error'),
-    clock,
-    verifier: new PasswordVerifier({ clock }),
-  });
-  try {
-    for (const realm of new Set([
-      '',
-      ...tokenPolicies(config)
-        .flatMap(sourcesOf)
-        .map((source) => source.realm),
-    ])) {
-      const account = await backend.lookup(user, realm);
-      if (account) return { user: account.user, backend: name };
-    }
-    throw new TicketgateError('not-found', `${name} has no user ${user} who can sign in.`);
-  } finally {
-    await backend.close();
+async function ownerInBackend(
+  config: Config,
+  sources: Sources,
+  user: string,
+  name: string,
+  realm: string | undefined,
+): Promise<Principal> {
+  const usable = sources.named(sourceNameOf({ backend: name })).filter((source) => mayHaveTokens(config, source));
+  if (usable.length === 0) usage(NO_ROUTE);
+  const candidates = usable.filter((source) => realm === undefined || source.realm === realm.normalize('NFC'));
+  if (candidates.length === 0) usage(`No route takes tokens from the realm "${realm}" of ${name}.`);
+  const found: Principal[] = [];
+  for (const source of candidates) {
+    if (!source.backend?.canConfirm) return { source, claims: { user, groups: [] } };
+    const account = await source.backend.lookup(user, source.realm);
+    if (account) found.push({ source, account, claims: { user: account.user } });
   }
+  const [first, second] = found;
+  if (first === undefined) throw new TicketgateError('not-found', `${name} has no user ${user} who can sign in.`);
+  if (second)
+    say(`${user} is in several realms. The token is for "${first.source.realm}"; choose another with --realm.`);
+  return first;
 }
 
 const timeOf = (time: number | undefined): string | null =>

@@ -10,6 +10,7 @@ import { checkListeners } from './checks/listeners.ts';
 import { checkNames } from './checks/names.ts';
 import { checkRouteOptions } from './checks/route-options.ts';
 import { checkSocketPaths } from './checks/socket-paths.ts';
+import { checkSourceIds } from './checks/source-ids.ts';
 import { checkTickets } from './checks/tickets.ts';
 import type { Config } from './config.ts';
 import { type Environment, interpolate } from './interpolate.ts';
@@ -35,6 +36,7 @@ const CHECKS = [
   checkNames,
   checkBackends,
   checkTickets,
+  checkSourceIds,
   checkAuthBlocks,
   checkRouteOptions,
   checkHandlers,

@@ -1,3 +1,4 @@
+import type { Accounts } from '../accounts/accounts.ts';
 import type { Backend } from '../backends/backend.ts';
 import { BackendChain } from '../backends/chain.ts';
 import type { Clock } from '../clock.ts';
@@ -15,7 +16,6 @@ import { LOOP_COOKIE } from '../http/cookies.ts';
 import type { Logger } from '../log/logger.ts';
 import { createBasicScheme } from '../schemes/basic.ts';
 import { createBearerScheme } from '../schemes/bearer/scheme.ts';
-import type { Tokens } from '../schemes/bearer/tokens.ts';
 import { createDigestScheme } from '../schemes/digest/scheme.ts';
 import type { PasswordChecker } from '../schemes/password-check.ts';
 import type { CacheCounts, HeaderScheme } from '../schemes/scheme.ts';
@@ -30,7 +30,7 @@ export interface CompileInputs {
   readonly signer: AssertionSigner;
   readonly checkPassword: PasswordChecker;
   readonly throttle: Throttle;
-  readonly tokens: Tokens;
+  readonly accounts: Accounts;
   readonly caches: Record<'header' | 'session', CacheCounts>;
   readonly log: Logger;
   readonly clock: Clock;
@@ -47,10 +47,11 @@ export interface Compiled {
 /** Builds the routes. Those that share a policy or an upstream in the configuration share it here. */
 export async function compileRoutes(config: Config, inputs: CompileInputs): Promise<Compiled> {
   const policies = new Map<PolicyConfig, Policy>();
+  const schemes = new Map<string, HeaderScheme>();
   const namedGroups = config.routes.flatMap(({ auth }) => (auth === 'none' ? [] : [...auth.require.groups]));
   const identityHeaders = new IdentityHeaders(inputs.signer, new Set(namedGroups));
   const tickets = [...config.tickets.values()].map(
-    (ticket) => new Ticket(ticket, ticket.login && chainOf(ticket.login, inputs), inputs),
+    (ticket) => new Ticket(ticket, ticket.login && BackendChain.of(ticket.login, inputs.backends), inputs),
   );
   const cookies = new Set(tickets.flatMap((ticket) => [ticket.config.cookie, LOOP_COOKIE]));
   const services: HandlerServices = {
@@ -70,7 +71,8 @@ export async function compileRoutes(config: Config, inputs: CompileInputs): Prom
     routes.push({
       kind: 'route',
       config: route,
-      policy: auth === 'none' ? 'none' : getOrCreate(policies, auth, () => compilePolicy(auth, tickets, inputs)),
+      policy:
+        auth === 'none' ? 'none' : getOrCreate(policies, auth, () => compilePolicy(auth, tickets, schemes, inputs)),
       handler: await handlers.create(route, inputs.application).catch(async (error: unknown) => {
         await Promise.all(handlers.upstreams.map((upstream) => upstream.close()));
         throw error;
@@ -81,39 +83,41 @@ export async function compileRoutes(config: Config, inputs: CompileInputs): Prom
   return { routes, upstreams: handlers.upstreams, tickets, services };
 }
 
-function chainOf(names: readonly string[], { backends }: CompileInputs): BackendChain {
-  return new BackendChain(names.flatMap((name) => backends.get(name) ?? []));
-}
-
-function compilePolicy(config: PolicyConfig, tickets: readonly Ticket[], inputs: CompileInputs): Policy {
-  const { backends, state, checkPassword, throttle, clock } = inputs;
-  const first = backends.get(config.backends[0] ?? '');
+/** Auth blocks that differ only in whom they require share their schemes, and so the schemes' caches. */
+function compilePolicy(
+  config: PolicyConfig,
+  tickets: readonly Ticket[],
+  shared: Map<string, HeaderScheme>,
+  { backends, accounts, state, checkPassword, throttle, caches, clock }: CompileInputs,
+): Policy {
+  const { methods, realm, algorithms, userhash } = config;
+  const { sources } = accounts;
   const schemes: HeaderScheme[] = [];
+  const add = (settings: unknown[], create: () => HeaderScheme): void => {
+    schemes.push(getOrCreate(shared, JSON.stringify([config.backends, realm, ...settings]), create));
+  };
+  const first = backends.get(config.backends[0] ?? '');
   // Digest comes first: some clients take the first challenge that they know, not the strongest.
-  if (config.methods.includes('digest') && first?.digest !== undefined) {
-    const source = first.digest;
-    schemes.push(
-      createDigestScheme({ policy: config, backend: first.name, source, ledger: state.nonces, throttle, clock }),
+  if (methods.includes('digest') && first?.digest !== undefined) {
+    const digest = { policy: config, source: sources.ofBackend(first, realm), secrets: first.digest };
+    add(['digest', algorithms, userhash], () =>
+      createDigestScheme({ ...digest, ledger: state.nonces, throttle, clock }),
     );
   }
-  if (config.methods.includes('basic')) {
-    schemes.push(
-      createBasicScheme({
-        realm: config.realm,
-        backends: chainOf(config.backends, inputs),
+  if (methods.includes('basic')) {
+    add(['basic'], () => {
+      const chain = BackendChain.of(config.backends, backends);
+      return createBasicScheme({
+        realm,
+        backends: chain,
+        sources,
         checkPassword,
-        counts: inputs.caches.header,
+        counts: caches.header,
         throttle,
         clock,
-      }),
-    );
+      });
+    });
   }
-  const bearer = {
-    policy: config,
-    tokens: inputs.tokens,
-    chainOf: (names: readonly string[]) => chainOf(names, inputs),
-    clock,
-  };
-  const tokens = config.tokens ? createBearerScheme(bearer) : undefined;
+  const tokens = config.tokens ? createBearerScheme(config, accounts.tokens) : undefined;
   return { config, schemes, tokens, ticket: tickets.find((ticket) => ticket.config === config.ticket) };
 }

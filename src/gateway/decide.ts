@@ -1,4 +1,5 @@
-import { directoryAdmits, directoryGroupsOf } from '../backends/directory-groups.ts';
+import type { Identity } from '../accounts/identity.ts';
+import { directoryAdmits } from '../backends/directory-groups.ts';
 import type { Requirement } from '../config/requirement.ts';
 import { OutageError, stackOf } from '../errors.ts';
 import { andThen, type Eventually } from '../eventually.ts';
@@ -7,7 +8,6 @@ import { isBesidePrefix } from '../handlers/strip-prefix.ts';
 import { inNetworks } from '../http/networks.ts';
 import type { GateRequest } from '../http/request.ts';
 import { senderOf } from '../http/request-kind.ts';
-import type { Identity } from '../identity.ts';
 import { REASONS, type Refusal, refusal } from '../reasons.ts';
 import { mentionsToken } from '../schemes/bearer/header.ts';
 import type { Accepted, HeaderScheme, Rejected, TicketScheme } from '../schemes/scheme.ts';
@@ -155,8 +155,7 @@ async function challenge(route: Route, policy: Policy, refused: Refused): Promis
 function satisfies(identity: Identity, requirement: Requirement): boolean {
   const { anyUser, users, groups } = requirement;
   if (anyUser) return true;
-  const inDirectory = directoryGroupsOf(identity.groups);
-  if (inDirectory) return directoryAdmits(identity.user, inDirectory, requirement);
+  if (identity.directoryGroups) return directoryAdmits(identity.user, identity.directoryGroups, requirement);
   return users.has(identity.user) || identity.groups.some((group) => groups.has(group));
 }
 

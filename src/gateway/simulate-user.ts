@@ -1,9 +1,8 @@
+import { type Identity, identityOf } from '../accounts/identity.ts';
 import type { Backend } from '../backends/backend.ts';
 import { BackendChain } from '../backends/chain.ts';
 import type { PolicyConfig } from '../config/auth-config.ts';
 import type { RouteConfig } from '../config/route-config.ts';
-import type { Identity } from '../identity.ts';
-import { identitiesFor } from '../schemes/identities.ts';
 import { type Accepted, type Rejected, rejected } from '../schemes/scheme.ts';
 import type { Policy, Route } from './route.ts';
 
@@ -22,7 +21,8 @@ export function routesSimulating(
   ): Promise<Accepted | Rejected> {
     const holding = await new BackendChain(await Promise.all(names.map(open))).lookup(user ?? '', realm);
     if (holding === undefined) return rejected('unknown-user', `no account that can sign in, in ${names.join(' or ')}`);
-    return { kind: 'accepted', identity: identitiesFor(scheme)(holding.account, holding.backend.name) };
+    const { account, backend } = holding;
+    return { kind: 'accepted', identity: identityOf(account, { label: backend.name, backend }, scheme) };
   }
 
   function policyOf(config: PolicyConfig): Policy {
@@ -45,7 +45,7 @@ export function routesSimulating(
         authenticate() {
           if (user === undefined) return rejected('no-ticket');
           if (ticket.login) return find(ticket.login, ticket.realm, 'ticket');
-          return { kind: 'accepted', identity: { user, groups: [], scheme: 'ticket' } };
+          return { kind: 'accepted', identity: identityOf({ user }, { label: ticket.name }, 'ticket') };
         },
       },
     };

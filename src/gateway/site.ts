@@ -1,4 +1,6 @@
+import { createAccounts, keepsRecords } from '../accounts/accounts.ts';
 import type { Backend } from '../backends/backend.ts';
+import type { Histories } from '../backends/history.ts';
 import { openBackend } from '../backends/registry.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/config.ts';
@@ -12,11 +14,8 @@ import type { Logger } from '../log/logger.ts';
 import type { PasswordVerifier } from '../passwords/verifier.ts';
 import { createPortal } from '../portal/portal.ts';
 import { createSignInPrompt } from '../portal/sign-in/prompt.ts';
-import { tokenPolicies } from '../schemes/bearer/owners.ts';
-import { Tokens } from '../schemes/bearer/tokens.ts';
 import { createPasswordChecker } from '../schemes/password-check.ts';
 import { Throttle } from '../schemes/throttle.ts';
-import { watchVersion } from '../schemes/watch-version.ts';
 import type { State } from '../state/state.ts';
 import { type CompileInputs, compileRoutes } from './compile.ts';
 import { type Decision, decide } from './decide.ts';
@@ -33,6 +32,7 @@ export interface Services {
   readonly clock: Clock;
   readonly state: State;
   readonly verifier: PasswordVerifier;
+  readonly histories: Histories;
   readonly observers: Observers;
   readonly caches: CompileInputs['caches'];
   /** Takes what is admitted to a route without a handler. */
@@ -52,8 +52,8 @@ export interface Site {
 }
 
 export async function openSite(config: Config, services: Services): Promise<Site> {
-  const { log, clock, state, observers } = services;
-  const opened: { close(): Promise<void> }[] = [];
+  const { clock, state, observers } = services;
+  const opened: { close(): Eventually<void> }[] = [];
   const close = async (): Promise<void> => {
     await Promise.all(opened.map((part) => part.close()));
   };
@@ -66,32 +66,15 @@ export async function openSite(config: Config, services: Services): Promise<Site
     }
     const signs = config.routes.some((route) => route.assertion !== undefined);
     const signer = new AssertionSigner(state, clock);
-    const takesTokens = tokenPolicies(config).length > 0;
-    const tokens = new Tokens(state.tokens, backends, services);
-    const usesState = signs || takesTokens || config.tickets.size > 0 || config.state.type === 'redis';
+    const accounts = createAccounts(config, backends, { ...services, sessionCounts: services.caches.session });
+    const usesState = signs || keepsRecords(config) || config.state.type === 'redis';
     if (usesState) await tryState(config, services, signs ? signer : undefined);
     const throttle = new Throttle(config.throttle, state);
     const checkPassword = createPasswordChecker(throttle);
-    const compiled = await compileRoutes(config, { ...services, backends, signer, checkPassword, throttle, tokens });
+    const compiled = await compileRoutes(config, { ...services, backends, signer, checkPassword, throttle, accounts });
     const { upstreams, tickets } = compiled;
     opened.push(...upstreams);
-    for (const { backends: chain, sessions } of tickets)
-      opened.push(
-        watchVersion(
-          () => chain?.settledVersion,
-          () => sessions.endOutdated(),
-          log,
-        ),
-      );
-    if (takesTokens)
-      opened.push(
-        watchVersion(
-          () => tokens.settledVersion,
-          () => tokens.endOrphans(),
-          log,
-          'also at first',
-        ),
-      );
+    opened.push(await accounts.watch());
     const router = new Router(compiled.routes);
     const decideHere: Site['decide'] = (request) => decide(router, request);
     const promptSignIn = createSignInPrompt(clock);
@@ -103,7 +86,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
       portal: createPortal({
         signer: signs ? signer : undefined,
         tickets,
-        tokens,
+        accounts,
         config,
         clock,
         checkPassword,

@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import type { Identity } from '../accounts/identity.ts';
 import type { Eventually } from '../eventually.ts';
 import type { Admission } from '../handlers/handler.ts';
 import type { GateRequest } from '../http/request.ts';
@@ -6,6 +7,9 @@ import { type Refusal, refusal } from '../reasons.ts';
 import { forRecheck } from './recheck-request.ts';
 
 const RECHECK_MS = 1000;
+
+const isSameAccount = (one: Identity | undefined, other: Identity | undefined): boolean =>
+  one?.user === other?.user && one?.source === other?.source;
 
 interface Stream {
   readonly res: ServerResponse;
@@ -29,7 +33,7 @@ export class StreamWatch {
     const timer = setTimeout(async () => {
       const decision = await this.#decide(repeated);
       if (!open) return;
-      if (decision.kind === 'admit' && decision.identity?.user === identity?.user) timer.refresh();
+      if (decision.kind === 'admit' && isSameAccount(decision.identity, identity)) timer.refresh();
       else
         stream.refuse(refusal('access-ended', decision.kind === 'refuse' ? decision.reason : 'the identity differs'));
     }, RECHECK_MS).unref();

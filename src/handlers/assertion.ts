@@ -1,9 +1,9 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
 import type { JWK } from 'jose';
+import type { Identity } from '../accounts/identity.ts';
 import type { Clock } from '../clock.ts';
 import { OutageError } from '../errors.ts';
 import type { Eventually } from '../eventually.ts';
-import type { Identity } from '../identity.ts';
 import type { State } from '../state/state.ts';
 
 const LIFETIME_S = 120;
@@ -34,11 +34,11 @@ export class AssertionSigner {
     return { keys: [(await this.key()).jwk] };
   }
 
-  async sign({ user, groups, name, email }: Identity, audience: string): Promise<string> {
+  async sign({ user, source, groups, name, email }: Identity, audience: string): Promise<string> {
     const { privateKey, jwk } = await this.key();
     const { SignJWT } = await import('jose/jwt/sign');
     const now = Math.floor(this.#clock() / 1000);
-    return new SignJWT({ groups, name, email })
+    return new SignJWT({ src: source, groups, name, email })
       .setProtectedHeader({ alg: 'ES256', typ: 'JWT', kid: jwk.kid })
       .setIssuer('ticketgate')
       .setAudience(audience)

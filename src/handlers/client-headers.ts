@@ -1,6 +1,13 @@
 import type { HeaderEdits } from '../config/route-config.ts';
 import { withoutCookies } from '../http/cookies.ts';
-import { connectionOptions, foldHeaderName, HOP_BY_HOP, IDENTITY_HEADERS } from '../http/header-names.ts';
+import { withoutHeaders } from '../http/header-list.ts';
+import {
+  connectionOptions,
+  foldHeaderName,
+  HOP_BY_HOP,
+  IDENTITY_HEADERS,
+  SOURCE_HEADER,
+} from '../http/header-names.ts';
 import type { GateRequest } from '../http/request.ts';
 import type { Admission } from './handler.ts';
 import { headersSetBy } from './header-edits.ts';
@@ -51,6 +58,11 @@ export class ClientHeaders {
       passed.push('Authorization', admission.authorization);
     for (const item of this.#added) passed.push(item);
     return passed;
+  }
+
+  /** Those of the gateway's identity headers that the route leaves as they are. */
+  ofIdentity(headers: readonly string[]): readonly string[] {
+    return this.#edited.has(SOURCE_HEADER) ? withoutHeaders(headers, [SOURCE_HEADER]) : headers;
   }
 
   #judge(name: string): Treatment {

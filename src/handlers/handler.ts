@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Identity } from '../accounts/identity.ts';
 import type { Clock } from '../clock.ts';
 import type { GateRequest } from '../http/request.ts';
-import type { Identity } from '../identity.ts';
 import type { Logger } from '../log/logger.ts';
 import type { Refusal } from '../reasons.ts';
 import type { UploadLedger } from '../state/state.ts';

@@ -1,6 +1,6 @@
+import type { Identity } from '../accounts/identity.ts';
 import type { Eventually } from '../eventually.ts';
 import { toHeaderBytes } from '../http/header-text.ts';
-import type { Identity } from '../identity.ts';
 import { LIMITS } from '../limits.ts';
 import type { AssertionSigner, SigningKey } from './assertion.ts';
 
@@ -41,6 +41,7 @@ export class IdentityHeaders {
     const omitted = identity.groups.length - groups.length;
     const headers = Object.entries({
       'Remote-User': identity.user,
+      'Remote-Source': identity.source,
       'Remote-Groups': groups.map(listItem).join(','),
       'Remote-Groups-Omitted': omitted > 0 ? String(omitted) : '',
       'Remote-Name': identity.name,

@@ -13,8 +13,12 @@ export const HOP_BY_HOP: ReadonlySet<string> = new Set([
 /** What neither a route nor a hook may change. */
 export const FRAMING: ReadonlySet<string> = new Set([...HOP_BY_HOP, 'content-length', 'expect', 'trailer']);
 
+/** Routes and hooks may name this identity header, because those written for 0.1.0 were free to. */
+export const SOURCE_HEADER = 'remote-source';
+
 export const IDENTITY_HEADERS: ReadonlySet<string> = new Set([
   'remote-user',
+  SOURCE_HEADER,
   'remote-groups',
   'remote-groups-omitted',
   'remote-name',

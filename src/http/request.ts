@@ -1,5 +1,4 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { Identity } from '../identity.ts';
 import { LIMITS } from '../limits.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import { readTarget, type Target } from './target.ts';
@@ -29,7 +28,7 @@ export interface GateRequest {
   readonly rawHeaders: readonly string[];
   readonly hasBody: boolean;
   /** The schemes that have admitted this very request before, and have used up what is good only once. */
-  readonly spent?: readonly Identity['scheme'][];
+  readonly spent?: readonly SchemeName[];
 }
 
 /** The same request for another path and query, which are read like a client's. */
@@ -45,3 +44,6 @@ export function withUrl(request: GateRequest, url: string): GateRequest | Refusa
 export function announcesBody(headers: IncomingHttpHeaders): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
 }
+
+/** The ways in which a request can say who it comes from. */
+export type SchemeName = 'basic' | 'digest' | 'ticket' | 'bearer';

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { z } from 'zod';
+import type { Identity } from '../accounts/identity.ts';
 import type { policy } from '../config/schema/policy.ts';
 import type { ticket as ticketSchema } from '../config/schema/ticket.ts';
 import type { BackendInput, ConfigInput } from '../gateway/load-config.ts';
-import type { Identity } from '../identity.ts';
 import { openGateway } from '../server/gateway.ts';
 import { type HostOptions, load } from './load.ts';
 import { prepareRequest } from './prepare-request.ts';
@@ -17,7 +17,7 @@ declare global {
   }
 }
 
-type SharedKeys = 'backends' | 'tickets' | 'state' | 'throttle' | 'trustedProxies';
+type SharedKeys = 'backends' | 'tickets' | 'state' | 'maxSessions' | 'throttle' | 'trustedProxies';
 
 /** The keys of an auth block, and those of the top level that bear on sign-in. */
 export interface AuthenticateOptions
@@ -74,6 +74,7 @@ function configFor({
   backends,
   tickets,
   state,
+  maxSessions,
   throttle,
   trustedProxies,
   backend,
@@ -93,5 +94,5 @@ function configFor({
   };
   // The application has its own log, and its own limit for bodies.
   const routes = { auth: block, maxBody: Number.MAX_SAFE_INTEGER };
-  return { ...named, state, throttle, trustedProxies, log: { access: 'off' }, routes };
+  return { ...named, state, maxSessions, throttle, trustedProxies, log: { access: 'off' }, routes };
 }

@@ -1,12 +1,12 @@
 import { createHmac, randomBytes } from 'node:crypto';
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../bounded-cache.ts';
 import type { Clock } from '../clock.ts';
+import { LIMITS } from '../limits.ts';
 import { isUsablePassword } from './forms.ts';
 import { HashPool } from './pool.ts';
 import type { CheckTask } from './worker.ts';
 
 const CACHE_TIME = 5 * 60_000;
-const CACHE_ENTRIES = 10_000;
 
 export interface PasswordCheck extends CheckTask {
   readonly backend: string;
@@ -26,7 +26,7 @@ export class PasswordVerifier {
   readonly #clock: Clock;
   readonly #pool: HashPool;
   readonly #secret = randomBytes(32);
-  readonly #verifiedAt = new LRUCache<string, number>({ max: CACHE_ENTRIES });
+  readonly #verifiedAt = boundedCache<string, number>(LIMITS.activeAccounts);
   readonly #inFlight = new Map<string, Promise<boolean>>();
 
   constructor(options: VerifierOptions) {

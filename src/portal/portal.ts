@@ -1,4 +1,7 @@
 import express, { type Request, type RequestHandler, type Response } from 'express';
+import type { Accounts } from '../accounts/accounts.ts';
+import type { Clock } from '../clock.ts';
+import type { Config } from '../config/config.ts';
 import type { AssertionSigner } from '../handlers/assertion.ts';
 import { fileRefusal } from '../handlers/file-refusal.ts';
 import type { Exchange } from '../handlers/handler.ts';
@@ -11,7 +14,7 @@ import { type Refusal, refusal } from '../reasons.ts';
 import type { PasswordChecker } from '../schemes/password-check.ts';
 import type { Ticket } from '../schemes/ticket/ticket.ts';
 import { accountPage, showSignedIn } from './account/account-page.ts';
-import { TokenSection, type TokenServices } from './account/token-section.ts';
+import { TokenSection } from './account/token-section.ts';
 import { type Decide, whoami } from './account/whoami.ts';
 import { OidcFlow } from './oidc/flow.ts';
 import { readBody } from './read-body.ts';
@@ -26,7 +29,10 @@ export const PORTAL_PREFIX = '/_gate/';
 
 export type Portal = (exchange: Exchange, request: GateRequest) => Promise<void>;
 
-export interface PortalOptions extends TokenServices {
+export interface PortalOptions {
+  readonly config: Pick<Config, 'routes'>;
+  readonly accounts: Accounts;
+  readonly clock: Clock;
   /** Undefined where no route sends assertions. */
   readonly signer: AssertionSigner | undefined;
   readonly tickets: readonly Ticket[];
@@ -39,7 +45,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
   const { signer, tickets, config, checkPassword, promptSignIn, decide } = options;
   const returnAddress = returnAddressFor(config.routes);
   const flow = new OidcFlow({ ...options, returnAddress });
-  const account = accountPage(new TokenSection(options));
+  const account = accountPage(options.accounts.sessions, new TokenSection(options.accounts.tokens, config));
   const signedIn = behindSignIn(tickets, promptSignIn);
   return {
     '/jwks.json': { get: async () => json((await signer?.jwks()) ?? { keys: [] }) },

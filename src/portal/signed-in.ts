@@ -1,12 +1,13 @@
+import type { SessionAccepted } from '../accounts/sessions.ts';
 import type { GateRequest } from '../http/request.ts';
 import { type Refusal, refusal } from '../reasons.ts';
-import type { SessionAccepted } from '../schemes/ticket/sessions.ts';
 import type { Ticket } from '../schemes/ticket/ticket.ts';
 import { type PageHandler, type Reply, seeOther, type Visit } from './reply.ts';
 import type { SignInPrompt } from './sign-in/prompt.ts';
 
 export interface SignedIn extends SessionAccepted {
   readonly ticket: Ticket;
+  readonly responseHeaders?: readonly string[];
 }
 
 /** The request's session with each ticket that it has one of. */

@@ -1,11 +1,13 @@
 import { hash, randomBytes } from 'node:crypto';
+import { identitiesFor } from '../accounts/identity.ts';
+import type { Sources } from '../accounts/sources.ts';
 import type { BackendChain } from '../backends/chain.ts';
 import type { Clock } from '../clock.ts';
 import { andThen } from '../eventually.ts';
 import { quote, toHeaderBytes } from '../http/header-text.ts';
 import type { GateRequest } from '../http/request.ts';
+import { LIMITS } from '../limits.ts';
 import { parseBasicHeader } from './basic-header.ts';
-import { identitiesFor } from './identities.ts';
 import type { PasswordChecker } from './password-check.ts';
 import type { Accepted, CacheCounts, HeaderScheme, Rejected } from './scheme.ts';
 import type { Throttle } from './throttle.ts';
@@ -13,7 +15,7 @@ import type { Throttle } from './throttle.ts';
 /** How soon a block that another process has counted, or a directory's cache that has run out, takes effect. */
 const RECHECK_MS = 1000;
 const REMEMBERED_MS = 60_000;
-const MAX_REMEMBERED = 50_000;
+const SECRET = randomBytes(24).toString('base64');
 
 interface Remembered {
   readonly accepted: Accepted;
@@ -24,6 +26,7 @@ interface Remembered {
 export interface BasicOptions {
   readonly realm: string;
   readonly backends: BackendChain;
+  readonly sources: Sources;
   readonly checkPassword: PasswordChecker;
   readonly throttle: Throttle;
   readonly counts: CacheCounts;
@@ -33,6 +36,7 @@ export interface BasicOptions {
 export function createBasicScheme({
   realm,
   backends,
+  sources,
   checkPassword,
   throttle,
   counts,
@@ -43,7 +47,6 @@ export function createBasicScheme({
 
   // The headers lately accepted from each address, under a keyed hash. It spares a busy client the parsing and the
   // promises; the backends' own cache spares it the password hash.
-  const secret = randomBytes(24).toString('base64');
   let recent = new Map<string, Remembered>();
   const lifetime = backends.announcesAllChanges ? REMEMBERED_MS : RECHECK_MS;
   let recentSince = 0;
@@ -56,7 +59,8 @@ export function createBasicScheme({
     const memory = recent;
     const checked = await checkPassword({ ...credentials, backends, realm }, request);
     if (checked.kind === 'rejected') return checked;
-    const accepted: Accepted = { kind: 'accepted', identity: identityOf(checked.account, checked.backend.name) };
+    const identity = identityOf(checked.account, sources.ofBackend(checked.backend, realm));
+    const accepted: Accepted = { kind: 'accepted', identity };
     memory.set(key, { accepted, checkedAt: clock() });
     return accepted;
   }
@@ -67,12 +71,16 @@ export function createBasicScheme({
     authenticate(request, header) {
       const now = clock();
       const version = backends.version + throttle.version;
-      if (Math.abs(now - recentSince) >= lifetime || version !== recentVersion || recent.size >= MAX_REMEMBERED) {
+      if (
+        Math.abs(now - recentSince) >= lifetime ||
+        version !== recentVersion ||
+        recent.size >= LIMITS.activeAccounts
+      ) {
         recent = new Map();
         recentSince = now;
         recentVersion = version;
       }
-      const key = hash('sha256', `${secret}${request.address} ${header}`, 'base64');
+      const key = hash('sha256', `${SECRET}${request.address} ${header}`, 'base64');
       const known = recent.get(key);
       counts[known ? 'hits' : 'misses']++;
       if (known === undefined) return verify(request, header, key);

@@ -1,7 +1,7 @@
+import type { Identity } from '../accounts/identity.ts';
 import type { TicketConfig } from '../config/auth-config.ts';
 import type { Eventually } from '../eventually.ts';
 import type { GateRequest } from '../http/request.ts';
-import type { Identity } from '../identity.ts';
 import type { Reason } from '../reasons.ts';
 
 export interface Accepted {

@@ -1,9 +1,10 @@
 import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../bounded-cache.ts';
 import type { ThrottleConfig } from '../config/config.ts';
 import { andThen, type Eventually } from '../eventually.ts';
 import { subscriberOf } from '../http/networks.ts';
+import { LIMITS } from '../limits.ts';
 import type { Guess, State } from '../state/state.ts';
 import type { Rejected } from './scheme.ts';
 
@@ -41,7 +42,7 @@ export class Throttle {
   readonly #limits: ThrottleConfig | undefined;
   readonly #state: Pick<State, 'guesses' | 'nonces'>;
   /** Clients that are signed in ask for theirs again and again. */
-  readonly #accounts = new LRUCache<string, { key: string; account: string }>({ max: 10_000 });
+  readonly #accounts = boundedCache<string, { key: string; account: string }>(LIMITS.activeAccounts);
 
   constructor(limits: ThrottleConfig | undefined, state: Pick<State, 'guesses' | 'nonces'>) {
     this.#limits = limits;

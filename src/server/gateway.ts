@@ -1,3 +1,4 @@
+import { Histories } from '../backends/history.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/config.ts';
 import { messageOf } from '../errors.ts';
@@ -38,7 +39,8 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
   const counts: Counts = { routes: {}, decisions: {}, caches };
   const streams = new StreamWatch((request) => site.decide(request));
   const observers: Observers = { log, streams, counts: first.admin && counts, accessLog: undefined };
-  const services: Services = { log, clock, state, verifier, observers, caches, application };
+  const histories = new Histories({ location: first.location, state: first.state, log });
+  const services: Services = { log, clock, state, verifier, histories, observers, caches, application };
   const closeServices = () => Promise.all([verifier.close(), state.close(), observers.accessLog?.close()]);
   let site: Site;
 

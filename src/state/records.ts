@@ -12,11 +12,15 @@ export interface StoredRecord {
 /** A write is durable once its promise has settled. An expired record is never returned. */
 export interface RecordStore<Entry extends StoredRecord> {
   add(record: Entry): Promise<void>;
-  /** For a record with the same id, user and expiry. One that has been removed stays removed, and the revision stays. */
-  replace(record: Entry): Promise<void>;
+  /**
+   * Replaces each record by what `change` makes of it, with the same id, user and expiry; undefined leaves it alone. No
+   * change by another process is lost, so `change` may run twice. A removed record stays removed, and the revision stays.
+   */
+  update(ids: readonly string[], change: (record: Entry) => Entry | undefined): Promise<void>;
   find(id: string): Promise<Entry | undefined>;
   /** Everyone's, or one user's; in no order. */
   list(user?: string): Promise<Entry[]>;
+  count(user: string): Promise<number>;
   remove(ids: readonly string[]): Promise<void>;
   /** Changes whenever a record is removed. While it stays the same, what was found is still there. */
   revision(): Eventually<string>;

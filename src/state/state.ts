@@ -8,6 +8,8 @@ import type { RecordStore, StoredRecord } from './records.ts';
 export interface State extends Ledgers {
   readonly sessions: RecordStore<Session>;
   readonly tokens: RecordStore<ApiToken>;
+  /** The register of sources, as one text. */
+  readonly sources: SharedText;
   /** Makes sure that the store can be used. Without it, the first use does. */
   open(): Promise<void>;
   /** True for exactly one call with this id, for as long as the thing is valid. */
@@ -17,6 +19,12 @@ export interface State extends Ledgers {
   close(): Promise<void>;
 }
 
+export interface SharedText {
+  read(): Promise<string | undefined>;
+  /** Stores `next` if the text is still `expected`, and says whether it was. */
+  swap(expected: string | undefined, next: string): Promise<boolean>;
+}
+
 /** The part that changes with every request, and that may be lost as a whole. */
 export interface Ledgers {
   readonly nonces: NonceLedger;
@@ -24,9 +32,28 @@ export interface Ledgers {
   readonly uploads: UploadLedger;
 }
 
+/** What the gateways have seen of the owner of a record since it was made. */
+export interface Trail {
+  /** Keyed hashes of the owner's entry, each with the time from which it is known. */
+  readonly entries?: readonly (readonly [hash: string, since: number])[];
+  /** By the key of each place of the source, such as one node's copy of a password file. */
+  readonly places?: Readonly<Record<string, PlaceNote>>;
+}
+
+export interface PlaceNote {
+  /** A time at which the owner was there. Without it, the place may just lag behind. */
+  seen?: number;
+  /** Since when the owner is not there. */
+  missing?: number;
+  /** The record does not work there again. */
+  ended?: true;
+}
+
 /** Whom a session or an API token belongs to. It is stored as JSON with them: add only optional fields to all three. */
-export interface Owner {
+export interface Owner extends Trail {
   readonly user: string;
+  /** Its key in the register of sources. Records from before that register have none. */
+  readonly source?: string;
   /** The backend that is asked for the account. Without one, the ticket's page or provider has vouched. */
   readonly backend?: string;
   readonly ticket?: string;
@@ -41,9 +68,10 @@ export interface Owner {
 
 export interface Session extends StoredRecord, Owner {
   readonly ticket: string;
+  readonly ticketId?: string;
   readonly address: string;
   readonly userAgent?: string;
-  /** From the built-in page: a keyed hash that ties the session to the password. */
+  /** In place of `entries`, in older sessions from the built-in page: a hash of the entry under the session's token. */
   readonly fingerprint?: string;
   /** The hand-off's password, and the provider's ID token, each encrypted under the session's token. */
   readonly sealed?: string;

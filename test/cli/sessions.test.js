@@ -56,11 +56,9 @@ it('expired sessions and spent hand-offs are swept from the file', async () => {
   }
   clock.advance(600_000);
   await state.open();
-  await state.close();
   const db = new Database(join(dir, 'state.db'));
-  expect(db.prepare('SELECT id FROM records UNION ALL SELECT id FROM spent').pluck().all()).toEqual([
-    '3600000',
-    '3600000',
-  ]);
+  const ids = db.prepare('SELECT id FROM records UNION ALL SELECT id FROM spent').pluck();
+  await expect.poll(() => ids.all()).toEqual(['3600000', '3600000']);
   db.close();
+  await state.close();
 });

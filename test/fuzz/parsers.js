@@ -1,12 +1,12 @@
 // Every parser of outside text, with the pieces that its inputs are made of. bench/parsers.js uses them too.
 import { groupFormat } from '#dist/backends/file/group-file.js';
-import { htdigestFormat } from '#dist/backends/htdigest.js';
-import { htpasswdFormat } from '#dist/backends/htpasswd.js';
-import { plainFormat } from '#dist/backends/plain.js';
+import { htdigestFormat } from '#dist/backends/htdigest/format.js';
+import { htpasswdFormat } from '#dist/backends/htpasswd/format.js';
+import { plainFormat } from '#dist/backends/plain/format.js';
 import { forDirectory, parseRequirement } from '#dist/config/requirement.js';
 import { TicketgateError } from '#dist/errors.js';
 import { readForwarded } from '#dist/gateway/forwarded.js';
-import { HeadReader } from '#dist/handlers/cgi/head.js';
+import { HeadReader } from '#dist/handlers/cgi/script-head.js';
 import { cookieValues, withoutCookies } from '#dist/http/cookies.js';
 import { loosePaths } from '#dist/http/loose-paths.js';
 import { decodeQuery, readTarget } from '#dist/http/target.js';

@@ -7,7 +7,7 @@ import { expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { removeDigests, setDigests } from '#dist/editing/htdigest-edits.js';
 import { removeUser, setHash } from '#dist/editing/htpasswd-edits.js';
-import { HeadReader } from '#dist/handlers/cgi/head.js';
+import { HeadReader } from '#dist/handlers/cgi/script-head.js';
 import { importLighttpd } from '#dist/import/lighttpd/import.js';
 import { readHandOff } from '#dist/schemes/ticket/hand-off/read.js';
 import { tempFolder } from '../support/files.js';

@@ -13,6 +13,7 @@ describe('identity headers', () => {
     remote_user: 'root',
     'REMOTE.GROUPS': 'root',
     'Remote-Name': 'root',
+    'Remote-Source': 'root',
     Remote_Email: 'root',
     'Remote-Assertion': 'root',
     X_Forwarded_For: '192.0.2.1',
@@ -22,7 +23,13 @@ describe('identity headers', () => {
   it("hold the gateway's values and no other, on public routes too", async () => {
     const site = await startSite([{ path: '/open', auth: 'none' }, { auth: BASIC }]);
     const address = ['x-forwarded-for', '127.0.0.1'];
-    expect(identityIn((await site.send('/', as('bob', forged))).json())).toEqual([...address, 'Remote-User', 'bob']);
+    expect(identityIn((await site.send('/', as('bob', forged))).json())).toEqual([
+      ...address,
+      'Remote-User',
+      'bob',
+      'Remote-Source',
+      'users',
+    ]);
     expect(identityIn((await site.send('/open', { headers: forged })).json())).toEqual(address);
   });
 

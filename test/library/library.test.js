@@ -31,7 +31,14 @@ describe('authenticate', () => {
     const { url } = await startApp({ method: 'basic', backend: BACKENDS.users, require: 'group=ops' });
     const headers = { 'remote-user': 'root', 'content-type': 'text/plain' };
     expect((await send(url, '/in/x', { method: 'POST', body: 'text', ...as('ann', headers) })).json()).toEqual({
-      identity: { user: 'ann', groups: ['ops'], scheme: 'basic', backend: 'backend-1' },
+      identity: {
+        user: 'ann',
+        source: 'backend-1',
+        groups: ['ops'],
+        scheme: 'basic',
+        factors: 1,
+        backend: 'backend-1',
+      },
       body: 'text',
     });
     for (const options of [as('bob'), as('eve'), {}]) expect((await send(url, '/in/x', options)).status).toBe(401);

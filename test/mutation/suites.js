@@ -2,7 +2,7 @@
 import { beforeEach, describe } from 'vitest';
 
 const SUITES = `gateway/policies gateway/routing gateway/route-index gateway/refusals gateway/rewrites gateway/forward-auth
-  gateway/near-misses schemes/remembered schemes/owners
+  gateway/near-misses schemes/remembered accounts/owners accounts/sources accounts/missing
   schemes/basic schemes/digest schemes/throttle schemes/ticket schemes/hand-off schemes/bearer portal/pages handlers/identity`;
 
 /** These wait for other programs, which would add hours. */

@@ -1,5 +1,6 @@
 import bcrypt from 'bcryptjs';
-import { afterEach, describe, expect, it, vi } from 'vitest';
+import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { HashPool } from '../../src/passwords/pool.ts';
 import { check } from '../../src/passwords/worker.ts';
 import { openText, sha1 } from '../backends/support.js';
 
@@ -25,6 +26,21 @@ describe('the verifier', () => {
     clock.advance(5 * 60_000);
     await kind('ann', 'secret');
     expect(verifier.counters).toEqual({ cacheHits: 1, hashesComputed: 4 });
+  });
+
+  it('remembers the passwords of 12,000 active users', async () => {
+    const names = Array.from({ length: 12_000 }, (_, at) => `user${at}`);
+    const hash = bcrypt.hashSync('secret', 4);
+    const { kind, verifier } = await openText('htpasswd', names.map((name) => `${name}:${hash}\n`).join(''));
+    // Only the hash itself is replaced, because 12,000 of them take too long for a test.
+    const computed = vi
+      .spyOn(HashPool.prototype, 'check')
+      .mockImplementation(async (task) => task.password === 'secret');
+    onTestFinished(() => computed.mockRestore());
+    for (const name of names) await kind(name, 'secret');
+    expect(await kind('user7', 'mistyped')).toBe('wrong-password');
+    for (const name of names) await kind(name, 'secret');
+    expect(verifier.counters).toEqual({ cacheHits: 12_000, hashesComputed: 12_001 });
   });
 
   it('reports a full queue as an outage, still serves the cache, and recovers', async () => {

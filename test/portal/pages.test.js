@@ -2,7 +2,6 @@ import { writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { ticketgate } from '../support/cli.js';
 import { as, BASIC, startSite } from '../support/gateway.js';
 import {
   cookieOf,
@@ -178,16 +177,6 @@ describe('a change in the backend', () => {
     expect(await (await loginSite({}, { dir: site.dir })).status('/', bob)).toBe(307);
   });
 
-  it('that removes a user ends their sessions without their being used', async () => {
-    const site = await loginSite();
-    await Promise.all([signIn(site.url), signIn(site.url, 'bob')]);
-    writeFileSync(join(site.dir, 'gate.yaml'), 'routes: { auth: none }');
-    writeFileSync(join(site.dir, 'users.txt'), 'bob:bob-secret\n');
-    const listed = async () =>
-      JSON.parse((await ticketgate(['sessions', 'list', '--json', '-c', join(site.dir, 'gate.yaml')])).stdout);
-    await expect.poll(listed).toMatchObject([{ user: 'bob' }]);
-  });
-
   it('of the groups applies to sessions that exist', async () => {
     const site = await loginSite({ auth: { require: 'group=ops' } });
     const sessions = [withCookie(await signIn(site.url)), withCookie(await signIn(site.url, 'bob'))];
@@ -275,6 +264,6 @@ it('one address cannot take up every place for rescuing forms', async () => {
   for (const post of slow) post.on('error', () => {}).write('a=');
   await expect.poll(() => site.log.lines.filter(({ msg }) => msg === 'refused').length).toBe(6);
   const response = await site.send('/', { method: 'POST', headers, body: 'a=kept', localAddress: '127.0.0.2' });
-  expect(response.text).toContain('getOrCreate</textarea>');
+  expect(response.text).toContain('kept</textarea>');
   for (const post of slow) post.destroy();
 });

@@ -1,9 +1,8 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { withState } from '../../src/cli/records.ts';
 import { loadConfig } from '../../src/gateway/load-config.ts';
-import { issueToken } from '../../src/schemes/bearer/issue.ts';
+import { issueToken } from '../support/accounts.js';
 import { ticketgate } from '../support/cli.js';
 import { as, BACKENDS, BASIC, startGateway, startUpstream, USERS } from '../support/gateway.js';
 import { basic } from '../support/http.js';
@@ -34,26 +33,15 @@ async function start(changes) {
   const site = await startGateway(config, { files: { 'gate.json': JSON.stringify(config) } });
   const tokens = (command, ...args) => ticketgate(['tokens', command, '-c', join(site.dir, 'gate.json'), ...args]);
   const create = async (user, ...args) => (await tokens('create', '--user', user, ...args)).stdout.trim();
-  const store = (use) =>
-    withState(loadConfig(join(site.dir, 'gate.json')).config, ({ tokens: records }) => use(records));
   /** Without the command, which takes a second. */
-  const issue = (user, wishes = {}) =>
-    store((records) =>
-      issueToken(
-        records,
-        { backends: new Map([['users', { type: 'plain' }]]) },
-        { user, backend: 'users' },
-        wishes,
-        Date.now(),
-      ),
-    );
+  const issue = (user, wishes) =>
+    issueToken(loadConfig(join(site.dir, 'gate.json')).config, { user, backend: 'users' }, wishes);
   const write = (name, text) => writeFileSync(join(site.dir, name), text);
   return {
     ...site,
     tokens,
     create,
     issue,
-    store,
     write,
     list: async () => JSON.parse((await tokens('list', '--json')).stdout),
   };
@@ -153,11 +141,9 @@ describe('a token', () => {
     site.write('groups', 'ops: bob\n');
     await expect.poll(() => statuses('/ops/')).toEqual([403, 200]);
     site.write('users.txt', 'bob:new\n');
-    await expect
-      .poll(async () => (await site.store((records) => records.list())).map(({ user }) => user))
-      .toEqual(['bob']);
-    site.write('users.txt', USERS['users.txt']);
-    await expect.poll(() => site.status('/none/', as('ann'))).toBe(200);
+    await expect.poll(() => statuses('/')).toEqual([401, 200]);
+    site.write('users.txt', 'bob:new\nann:other\n');
+    await expect.poll(() => site.status('/none/', { headers: { authorization: basic('ann', 'other') } })).toBe(200);
     expect(await statuses('/')).toEqual([401, 200]);
   });
 
@@ -247,7 +233,7 @@ describeWith(['slapd'], "a token of a directory's user", () => {
     expect([await site.status('/', bearer(ann)), await site.status('/', bearer(other))]).toEqual([401, 200]);
     await slapd.stop();
     site.clock.advance(4100);
-    expect([await site.status('/', bearer(other)), (await site.list()).length]).toEqual([503, 1]);
+    expect([await site.status('/', bearer(other)), (await site.list()).length]).toEqual([503, 2]);
   });
 });
 

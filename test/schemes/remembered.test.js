@@ -2,10 +2,10 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { withState } from '../../src/cli/records.ts';
 import { memoryLedgers } from '../../src/state/memory-ledgers.ts';
+import { testState } from '../state/stores.js';
 import { answer, challengesOf, digestStatus } from '../support/digest.js';
-import { as, BACKENDS, BASIC, startGateway, USERS } from '../support/gateway.js';
+import { as, BASIC, startGateway, USERS } from '../support/gateway.js';
 import { basic } from '../support/http.js';
 import { cookieOf, EXTERNAL, handOff, signIn, withCookie } from '../support/tickets.js';
 
@@ -75,8 +75,7 @@ describe('a Digest answer', () => {
 describe('a session', () => {
   const AUTH = { ticket: 'site' };
   const PUT = (cookie) => ({ ...withCookie(cookie), method: 'PUT' });
-  const start = (ticket = { login: 'users' }, dir = undefined, backends = BACKENDS) =>
-    open(AUTH, { tickets: { site: ticket }, backends }, { dir });
+  const start = (ticket = { login: 'users' }, dir = undefined) => open(AUTH, { tickets: { site: ticket } }, { dir });
 
   it('does not come back with its password', async () => {
     const site = await start();
@@ -85,15 +84,6 @@ describe('a session', () => {
     await expect.poll(async () => (await storedSessions(site)).length).toBe(0);
     await rewrite(site, USERS['users.txt']);
     expect(await site.status('/', session)).toBe(401);
-  });
-
-  it('ends for good where its account has moved to another backend', async () => {
-    const site = await start();
-    const session = PUT(await signIn(site.url));
-    const moved = await start({ login: 'other' }, site.dir, { other: BACKENDS.users });
-    expect([await moved.status('/', session), await (await start(undefined, site.dir)).status('/', session)]).toEqual([
-      401, 401,
-    ]);
   });
 
   it('keeps to a timeout that has become shorter', async () => {
@@ -130,6 +120,6 @@ describe('a session', () => {
   });
 });
 
-function storedSessions({ dir }) {
-  return withState({ state: { type: 'sqlite', folder: join(dir, 'state') } }, ({ sessions }) => sessions.list());
+async function storedSessions({ dir }) {
+  return (await testState({ type: 'sqlite', folder: join(dir, 'state') })).sessions.list();
 }

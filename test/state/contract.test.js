@@ -41,15 +41,36 @@ function contract(createStore) {
     expect(await b.sessions.list()).toEqual([]);
   });
 
-  it('replaces a token, but never brings a removed one back', async () => {
+  it('updates a token, but never brings a removed one back', async () => {
     const { a, b } = await pair();
     const token = session('t');
     await a.tokens.add(token);
-    await a.tokens.replace({ ...token, lastUsed: 1 });
+    await a.tokens.update(['t'], (stored) => ({ ...stored, lastUsed: 1 }));
     expect([await b.tokens.list(), await b.sessions.list()]).toEqual([[{ ...token, lastUsed: 1 }], []]);
     await b.tokens.remove(['t']);
-    await a.tokens.replace(token);
+    await a.tokens.update(['t'], () => token);
     expect(await b.tokens.find('t')).toBeUndefined();
+  });
+
+  it('loses no update of a record that two processes change at once', async () => {
+    const { a, b } = await pair();
+    await a.tokens.add({ ...session('t'), lastUsed: 0 });
+    const count = ({ tokens }) => tokens.update(['t'], (token) => ({ ...token, lastUsed: token.lastUsed + 1 }));
+    await Promise.all(Array(10).fill([a, b]).flat().map(count));
+    expect((await b.tokens.find('t')).lastUsed).toBe(20);
+  });
+
+  it("counts a user's records", async () => {
+    const { a, b } = await pair();
+    for (const record of [session('1'), session('2'), session('3', 'bob')]) await a.sessions.add(record);
+    expect([await b.sessions.count('ann'), await b.tokens.count('ann')]).toEqual([2, 0]);
+  });
+
+  it('replaces the register of sources only for a process that has its latest text', async () => {
+    const { a, b } = await pair();
+    expect([await a.sources.swap(undefined, 'one'), await b.sources.swap(undefined, 'two')]).toEqual([true, false]);
+    expect([await b.sources.swap('one', 'two'), await a.sources.swap('one', 'three')]).toEqual([true, false]);
+    expect(await a.sources.read()).toBe('two');
   });
 
   it('lists and removes more sessions than fit in a page', async () => {

@@ -1,15 +1,20 @@
-import { hash } from 'node:crypto';
 import { isUsablePassword } from '../../passwords/forms.ts';
 import type { PasswordVerifier } from '../../passwords/verifier.ts';
-import type { Account, Backend, Verdict } from '../backend.ts';
+import type { Account, Backend, Traits, Verdict } from '../backend.ts';
+import { accountKey, type History } from '../history.ts';
 import type { Memberships } from './group-file.ts';
-import type { Users } from './users.ts';
+import { sampleOf } from './sample.ts';
+import { stampOfSecret, type Users } from './users.ts';
 import type { WatchedFile } from './watched-file.ts';
 
 const NO_GROUPS: readonly string[] = Object.freeze([]);
 
 export interface FileBackendParts<Index extends Users> {
   readonly name: string;
+  /** The name of the file's format. */
+  readonly type: string;
+  readonly hasRealms: boolean;
+  readonly history: History;
   readonly passwords: WatchedFile<Index>;
   readonly groups: WatchedFile<Memberships> | undefined;
   readonly verifier: PasswordVerifier;
@@ -19,6 +24,9 @@ export interface FileBackendParts<Index extends Users> {
 export class FileBackend<Index extends Users> implements Backend {
   readonly name: string;
   readonly announcesChanges = true;
+  readonly canConfirm = true;
+  readonly hasRealms: boolean;
+  readonly history: History;
   readonly #parts: FileBackendParts<Index>;
   /** Only of users who have signed in, so that a large file costs no more than its index. */
   readonly #accounts = new Map<string, Account>();
@@ -26,6 +34,8 @@ export class FileBackend<Index extends Users> implements Backend {
 
   constructor(parts: FileBackendParts<Index>) {
     this.name = parts.name;
+    this.hasRealms = parts.hasRealms;
+    this.history = parts.history;
     this.#parts = parts;
   }
 
@@ -33,8 +43,22 @@ export class FileBackend<Index extends Users> implements Backend {
     return this.#parts.passwords.version + (this.#parts.groups?.version ?? 0);
   }
 
-  get isSettled(): boolean {
-    return this.#parts.passwords.isSettled;
+  get currentAt(): number {
+    return this.#parts.passwords.currentAt;
+  }
+
+  traits(realm: string): Traits {
+    const { last, place } = this.#parts.passwords;
+    const sample = { entries: sampleOf(last, realm), total: last.count(realm) };
+    return { kind: JSON.stringify([this.#parts.type, this.#realm(realm)]), file: place, sample };
+  }
+
+  names(realm: string): Iterable<string> {
+    return this.users().names(realm);
+  }
+
+  lostLately(user: string, realm: string): boolean {
+    return this.history.removedLately(accountKey(user, this.#realm(realm)));
   }
 
   async verify(user: string, password: string, realm: string): Promise<Verdict> {
@@ -71,8 +95,9 @@ export class FileBackend<Index extends Users> implements Backend {
   protected account(user: string, realm: string): Account {
     this.#forgetRemovedUsers();
     const groups = this.#parts.groups?.current().get(user) ?? NO_GROUPS;
-    const stamp = hash('sha256', this.users().secretOf(user, realm) ?? '', 'base64');
-    const known = this.#accounts.get(user);
+    const stamp = stampOfSecret(this.users().secretOf(user, realm));
+    const key = accountKey(user, this.#realm(realm));
+    const known = this.#accounts.get(key);
     if (
       known?.stamp === stamp &&
       known.groups.length === groups.length &&
@@ -81,14 +106,18 @@ export class FileBackend<Index extends Users> implements Backend {
       return known;
     // A copy, because a slice of the file's text would keep all of that text in memory after a reload.
     const account = structuredClone({ user, groups, stamp });
-    this.#accounts.set(account.user, account);
+    this.#accounts.set(accountKey(account.user, this.#realm(realm)), account);
     return account;
+  }
+
+  #realm(realm: string): string {
+    return this.hasRealms ? realm.normalize('NFC') : '';
   }
 
   #forgetRemovedUsers(): void {
     if (this.#accountsVersion === this.version) return;
     const users = this.users();
-    for (const user of this.#accounts.keys()) if (!users.knows(user)) this.#accounts.delete(user);
+    for (const [key, { user }] of this.#accounts) if (!users.knows(user)) this.#accounts.delete(key);
     this.#accountsVersion = this.version;
   }
 }

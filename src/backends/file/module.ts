@@ -3,8 +3,10 @@ import type { z } from 'zod';
 import { section, text } from '../../config/values.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Backend } from '../backend.ts';
+import { Histories } from '../history.ts';
 import type { BackendModule } from '../module.ts';
 import type { FileBackendParts } from './file-backend.ts';
+import { FileHistory } from './file-history.ts';
 import { groupFormat } from './group-file.ts';
 import type { Users } from './users.ts';
 import { type FileFormat, WatchedFile } from './watched-file.ts';
@@ -32,13 +34,21 @@ export function fileBackendModule<Index extends Users>(
       groupFile: groupFile && resolve(baseDir, groupFile),
     }),
 
-    async open(name, config, { log, clock, verifier }) {
-      const watch = <Content>(path: string, format: FileFormat<Content>): Promise<WatchedFile<Content>> =>
-        WatchedFile.open({ path, format, log, clock });
+    async open(name, { type, file, groupFile }, { log, clock, verifier, histories = new Histories() }) {
+      const history = histories.open(`${type} ${file}`, FileHistory, clock);
+      async function inspect(users: Index, realPath: string): Promise<void> {
+        const removed = await history.observe({ users, realPath }, clock());
+        if (removed.count > 0) log.info({ file, ...removed }, 'users are missing from the file');
+      }
 
-      const groups = config.groupFile === undefined ? undefined : await watch(config.groupFile, groupFormat);
+      const groups =
+        groupFile === undefined
+          ? undefined
+          : await WatchedFile.open({ path: groupFile, format: groupFormat, log, clock });
       try {
-        return new BackendClass({ name, groups, verifier, passwords: await watch(config.file, format) });
+        const passwords = await WatchedFile.open({ path: file, format, log, clock, inspect });
+        const hasRealms = format.hasRealms === true;
+        return new BackendClass({ name, type, hasRealms, history, groups, verifier, passwords });
       } catch (error) {
         groups?.close();
         throw error;

@@ -1,11 +1,12 @@
 import { type BigIntStats, constants } from 'node:fs';
-import { open } from 'node:fs/promises';
+import { open, realpath } from 'node:fs/promises';
 import { codeOf, messageOf } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import { type DecodedText, decodeText } from '../../text/decode.ts';
 
 export interface Reading extends DecodedText {
   readonly stats: BigIntStats;
+  readonly realPath: string;
 }
 
 const READ_ATTEMPTS = 5;
@@ -24,8 +25,9 @@ export function stampOf(stats: BigIntStats): string {
 /** Reads a file that did not change while it was read. */
 export async function readWhole(path: string): Promise<Reading> {
   for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
+    const realPath = await realpath(path);
     // Without O_NONBLOCK, opening a named pipe would wait for ever.
-    const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    const file = await open(realPath, constants.O_RDONLY | constants.O_NONBLOCK);
     try {
       const stats = await file.stat({ bigint: true });
       if (!stats.isFile()) throw new Error(stats.isDirectory() ? CAUSES.EISDIR : 'it is not a regular file');
@@ -34,7 +36,7 @@ export async function readWhole(path: string): Promise<Reading> {
       }
       const bytes = await file.readFile();
       const unchanged = stampOf(await file.stat({ bigint: true })) === stampOf(stats);
-      if (unchanged) return { ...decodeText(bytes), stats };
+      if (unchanged) return { ...decodeText(bytes), stats, realPath };
     } finally {
       await file.close();
     }

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import type { DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import type { PasswordVerifier } from '../../passwords/verifier.ts';
 import type { BrokenLine } from './password-lines.ts';
@@ -12,6 +13,10 @@ interface Attempt {
 
 /** One version of a password file, indexed. A locked or broken line makes its user known, with no right password. */
 export interface Users {
+  /** One empty name, where the format has no realms. */
+  realms(): Iterable<string>;
+  names(realm: string): Iterable<string>;
+  count(realm: string): number;
   /** Without a realm, in any realm. */
   knows(user: string, realm?: string): boolean;
   /** What is stored for a user who can sign in. */
@@ -21,10 +26,23 @@ export interface Users {
 }
 
 export interface DigestUsers extends Users {
-  names(realm: string): Iterable<string>;
   /** Whether every user of the realm who can sign in can do so with this algorithm. */
   allAnswer(realm: string, algorithm: DigestAlgorithm): boolean;
   ha1(user: string, realm: string, algorithm: DigestAlgorithm): readonly string[];
+}
+
+/** Released sessions are tied to this very hash. */
+export const stampOfSecret = (secret: string | undefined): string => hash('sha256', secret ?? '', 'base64');
+
+/** The look-ups of a format that has one secret for each name, and no realms. */
+export function withoutRealms(secrets: ReadonlyMap<string, string | undefined>): Omit<Users, 'check'> {
+  return {
+    realms: () => [''],
+    names: () => secrets.keys(),
+    count: () => secrets.size,
+    knows: (user) => secrets.has(user),
+    secretOf: (user) => secrets.get(user),
+  };
 }
 
 export const brokenWarning = (problem: string): string => `this line admits nobody: ${problem}`;

@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../../clock.ts';
 import { OutageError, TicketgateError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
+import type { FilePlace } from '../backend.ts';
 import { type Reading, readWhole, stampOf, whyUnreadable } from './read-file.ts';
 import { findTruncatedLine, lacksLastLineEnd } from './truncated-line.ts';
 
@@ -21,6 +22,7 @@ export type Warn = (line: number, message: string) => void;
 export interface FileFormat<Content> {
   /** For messages, such as `group file`. */
   readonly label: string;
+  readonly hasRealms?: boolean;
   /** The line without a last part that could admit the wrong person if it were cut short. */
   withoutTruncatedPart(line: string): string;
   /** Yields after each small step, so that a large file does not stall requests. */
@@ -32,6 +34,8 @@ export interface WatchOptions<Content> {
   readonly format: FileFormat<Content>;
   readonly log: Logger;
   readonly clock: Clock;
+  /** Sees each version before it is put in force. */
+  readonly inspect?: (content: Content, realPath: string) => Promise<void>;
 }
 
 /**
@@ -41,6 +45,10 @@ export interface WatchOptions<Content> {
 export class WatchedFile<Content> {
   /** Rises with each reload, and when an outage begins. */
   version = 0;
+  /** The latest time at which the file was known to have the content that is in force. */
+  currentAt: number;
+  /** Of that content. */
+  place: FilePlace;
   readonly #options: WatchOptions<Content>;
   #content: Content;
   #textInForce: string;
@@ -48,7 +56,6 @@ export class WatchedFile<Content> {
   #trusted: Reading;
   #seenStamp: string;
   #restlessPolls = 0;
-  #wasReadAtRest = true;
   #changedAt: number;
   /** When the file must be read although its stamp is the same. */
   #rereadAt = Number.POSITIVE_INFINITY;
@@ -69,6 +76,8 @@ export class WatchedFile<Content> {
   private constructor(options: WatchOptions<Content>, reading: Reading, content: Content) {
     this.#options = options;
     this.#content = content;
+    this.currentAt = options.clock();
+    this.place = placeOf(options.path, reading);
     this.#textInForce = reading.text;
     this.#trusted = reading;
     this.#seenStamp = stampOf(reading.stats);
@@ -83,9 +92,9 @@ export class WatchedFile<Content> {
     return this.#content;
   }
 
-  /** False while a writer may have been caught halfway, so that whoever is missing may be back in a moment. */
-  get isSettled(): boolean {
-    return this.#wasReadAtRest && (this.#textInForce !== '' || this.#options.clock() >= this.#changedAt + GRACE_TIME);
+  /** The content in force, or during an outage the last that was. */
+  get last(): Content {
+    return this.#content;
   }
 
   close(): void {
@@ -100,8 +109,8 @@ export class WatchedFile<Content> {
   }
 
   async #poll(): Promise<void> {
-    const stamp = stampOf(await stat(this.#options.path, { bigint: true }));
     const now = this.#options.clock();
+    const stamp = stampOf(await stat(this.#options.path, { bigint: true }));
     if (stamp !== this.#seenStamp) {
       // A writer may be at work, so the file is read once it has been the same for one poll.
       this.#seenStamp = stamp;
@@ -110,12 +119,15 @@ export class WatchedFile<Content> {
       if (++this.#restlessPolls < RESTLESS_POLLS) return;
     } else {
       this.#restlessPolls = 0;
-      if (now < this.#rereadAt && this.#failingSince === undefined) return;
+      if (now < this.#rereadAt && this.#failingSince === undefined) {
+        this.currentAt = now;
+        return;
+      }
     }
-    await this.#reload(await readWhole(this.#options.path));
+    await this.#reload(await readWhole(this.#options.path), now);
   }
 
-  async #reload(reading: Reading): Promise<void> {
+  async #reload(reading: Reading, readAt: number): Promise<void> {
     const { path, log } = this.#options;
     const settled = this.#restlessPolls === 0 && stampOf(reading.stats) === this.#seenStamp;
     if (settled) {
@@ -129,7 +141,8 @@ export class WatchedFile<Content> {
       this.version++;
       log.info({ file: path }, 'the file was loaded again');
     }
-    this.#wasReadAtRest = settled;
+    this.currentAt = readAt;
+    this.place = placeOf(path, reading);
     if (settled && text === reading.text) this.#trusted = reading;
     this.#failingSince = undefined;
     this.#outage = undefined;
@@ -167,13 +180,18 @@ export class WatchedFile<Content> {
   }
 }
 
-function describeFailure({ path, format }: WatchOptions<unknown>, error: unknown): string {
+function placeOf(path: string, { realPath, stats: { dev, ino, birthtimeNs } }: Reading): FilePlace {
+  // Without the time of birth, a new file that is given a free inode would pass for the old one.
+  return { path, realPath, inode: birthtimeNs > 0n ? `${dev}:${ino}:${birthtimeNs}` : undefined };
+}
+
+function describeFailure({ path, format }: Pick<WatchOptions<unknown>, 'path' | 'format'>, error: unknown): string {
   return `cannot read the ${format.label} ${path}: ${whyUnreadable(error)}`;
 }
 
 async function buildIndex<Content>(
-  { path, format, log }: WatchOptions<Content>,
-  { text, encoding }: Reading,
+  { path, format, log, inspect }: WatchOptions<Content>,
+  { text, encoding, realPath }: Reading,
 ): Promise<Content> {
   if (text === '') log.warn({ file: path }, `the ${format.label} is empty`);
   if (encoding === 'windows-1252' || encoding === 'mixed') {
@@ -187,6 +205,7 @@ async function buildIndex<Content>(
     const step = steps.next();
     if (step.done) {
       if (warnings > MAX_WARNINGS) log.warn({ file: path }, `${warnings - MAX_WARNINGS} more lines have problems`);
+      await inspect?.(step.value, realPath);
       return step.value;
     }
     if (count % STEPS_PER_TURN === 0) await nextTurn();

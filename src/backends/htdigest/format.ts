@@ -24,6 +24,7 @@ interface Realm {
 
 export const htdigestFormat: FileFormat<DigestUsers> = {
   label: 'password file',
+  hasRealms: true,
   withoutTruncatedPart: (line) => line,
   *index(source, warn) {
     const realms = new Map<string, Realm>();
@@ -92,6 +93,8 @@ function lookUps(realms: ReadonlyMap<string, Realm>, closedEverywhere: ReadonlyS
         const forms = digestForms(algorithm, user, realm, password);
         return forms.some((form) => hashes.some((hash) => sameSecret(form, hash ?? '')));
       }),
+    realms: () => realms.keys(),
+    count: (realm) => find(realm)?.users.size ?? 0,
     names: (realm) => find(realm)?.users.keys() ?? [],
     allAnswer(realm, algorithm) {
       const count = find(realm)?.count;

@@ -1,6 +1,6 @@
 import type { HashFormat } from '../../passwords/formats.ts';
 import { type HtpasswdLine, parseHtpasswd } from '../file/password-lines.ts';
-import { firstSecrets, type Users } from '../file/users.ts';
+import { firstSecrets, type Users, withoutRealms } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
 export const htpasswdFormat: FileFormat<Users> = {
@@ -14,8 +14,7 @@ export const htpasswdFormat: FileFormat<Users> = {
       return hash;
     });
     return {
-      knows: (user) => hashes.has(user),
-      secretOf: (user) => hashes.get(user),
+      ...withoutRealms(hashes),
       check: ({ backend, user, password }, verifier) =>
         verifier.verify({ backend, user, password, hash: hashes.get(user), effort }),
     };

@@ -1,11 +1,10 @@
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../../bounded-cache.ts';
 import type { Clock } from '../../clock.ts';
-
-const MAX_ANSWERS = 10_000;
+import { LIMITS } from '../../limits.ts';
 
 /** Recent answers by key. Callers with the same question at the same time share one answer. */
 export class AnswerCache<Value> {
-  readonly #kept = new LRUCache<string, { readonly value: Value; readonly asked: number }>({ max: MAX_ANSWERS });
+  readonly #kept = boundedCache<string, { readonly value: Value; readonly asked: number }>(LIMITS.activeAccounts);
   readonly #pending = new Map<string, { readonly answer: Promise<Value>; readonly asked: number }>();
   readonly #lifetime: number;
   readonly #clock: Clock;

@@ -89,7 +89,10 @@ export class Directory {
     );
     const user = this.#userOf(entry);
     if (user === undefined) return { kind: 'unknown-user' };
-    return { kind: 'accepted', account: { ...(await this.#people.accountOf(client, entry, user)), stamp: NO_STAMP } };
+    return {
+      kind: 'accepted',
+      account: { ...(await this.#people.accountOf(client, entry, user)), stamp: NO_STAMP, entryId: undefined },
+    };
   }
 
   #asService<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {

@@ -1,7 +1,7 @@
 import { LIMITS } from '../../limits.ts';
 import { defineBackend } from '../module.ts';
 import { checkDirectory } from './checks.ts';
-import { canConfirm, resolveDirectory, schema } from './schema.ts';
+import { resolveDirectory, schema } from './schema.ts';
 
 export const ldap = defineBackend({
   description: 'An LDAP directory.',
@@ -11,6 +11,5 @@ export const ldap = defineBackend({
   isDirectory: true,
   check: checkDirectory,
   resolve: resolveDirectory,
-  canConfirm,
   open: async (name, config, deps) => (await import('./open.ts')).openLdap(name, config, deps),
 });

@@ -1,41 +1,65 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../../bounded-cache.ts';
 import type { Clock } from '../../clock.ts';
 import { OutageError } from '../../errors.ts';
+import { LIMITS } from '../../limits.ts';
 import { isUsablePassword } from '../../passwords/forms.ts';
-import { type Account, type Backend, type Keepsake, NOBODY, type SignIn, type Verdict } from '../backend.ts';
-import { directoryGroupsOf, groupsFromDns } from '../directory-groups.ts';
+import { parseDn } from '../../text/dn.ts';
+import {
+  type Account,
+  type Backend,
+  type Keepsake,
+  NOBODY,
+  type SignIn,
+  type Traits,
+  type Verdict,
+} from '../backend.ts';
+import { groupsFromDns } from '../directory-groups.ts';
 import { cleanName, nameProblem } from '../lines.ts';
 import { AnswerCache } from './answer-cache.ts';
 import { Directory, type DirectoryParts, NO_STAMP } from './directory.ts';
+import type { DirectoryHistory } from './directory-history.ts';
 import type { Servers } from './servers.ts';
 
-const MAX_ACCOUNTS = 20_000;
+/** The two standard ports of one host are one server. */
+const addressOf = (url: string): string => url.replace(/^ldaps?:\/\//, '').replace(/:(?:389|636)$/, '');
 
-const dnsOf = (account: Account) => directoryGroupsOf(account.groups)?.dns;
+/** The settings that decide which entry a name is. */
+export function kindOf({ users }: DirectoryParts['config']): string {
+  const where = 'dn' in users ? [parseDn(users.dn)?.key] : [parseDn(users.baseDn)?.key, users.filter];
+  return JSON.stringify(['ldap', ...where, users.attribute.toLowerCase()]);
+}
 
 /** Accounts from a directory, with a short memory of its answers. Refusals are never remembered. */
 export class LdapBackend implements Backend {
   readonly name: string;
   readonly announcesChanges = false;
-  readonly isSettled = true;
+  readonly canConfirm: boolean;
+  readonly hasRealms = false;
+  readonly history: DirectoryHistory;
+  readonly #traits: Traits;
+  readonly #clock: Clock;
   readonly #directory: Directory;
   readonly #servers: Servers;
   readonly #secret = randomBytes(32);
   /** The latest that was seen of each account. A remembered answer with another is outdated. */
-  readonly #latest = new LRUCache<string, Account>({ max: MAX_ACCOUNTS });
+  readonly #latest = boundedCache<string, Account>(LIMITS.activeAccounts);
   readonly #names: AnswerCache<boolean>;
   readonly #verdicts: AnswerCache<Verdict>;
   readonly #accounts: AnswerCache<Account | undefined>;
   #changes = 0;
 
-  constructor(parts: DirectoryParts, clock: Clock) {
+  constructor(parts: DirectoryParts, history: DirectoryHistory, clock: Clock) {
     const { cache, recheck } = parts.config;
     const isLatest = (account: Account | undefined) => !!account && this.#latest.get(account.user) === account;
     this.name = parts.name;
+    this.history = history;
+    this.#traits = { kind: kindOf(parts.config), addresses: parts.config.url.map(addressOf) };
+    this.#clock = clock;
     this.#servers = parts.servers;
     this.#directory = new Directory(parts);
+    this.canConfirm = this.#directory.looksUp;
     this.#names = new AnswerCache(recheck, clock, (known) => known);
     this.#verdicts = new AnswerCache(
       cache,
@@ -49,10 +73,22 @@ export class LdapBackend implements Backend {
     return this.#changes + this.#servers.outages;
   }
 
+  get currentAt(): number {
+    return this.#clock();
+  }
+
+  traits(): Traits {
+    return this.#traits;
+  }
+
+  lostLately(user: string): boolean {
+    return this.history.lostLately(user);
+  }
+
   async knows(user: string): Promise<boolean> {
     const typed = cleanName(user);
     if (nameProblem(typed)) return false;
-    return !this.#directory.looksUp || this.#names.get(typed, () => this.#directory.holds(typed));
+    return !this.#directory.looksUp || this.#names.get(typed, () => this.#holds(typed));
   }
 
   async verify(user: string, password: string): Promise<Verdict> {
@@ -75,6 +111,7 @@ export class LdapBackend implements Backend {
     if (nameProblem(user)) return undefined;
     const ask = async (): Promise<Account | undefined> => {
       const account = await this.#directory.find(user);
+      if (account === undefined) this.history.noteMissing(user);
       if (account === undefined && this.#latest.delete(user)) this.#changes++;
       return account && this.#note(account);
     };
@@ -83,24 +120,33 @@ export class LdapBackend implements Backend {
   }
 
   keepsake(account: Account): Keepsake | undefined {
-    return this.#directory.looksUp ? undefined : { groups: dnsOf(account), name: account.name, email: account.email };
+    return this.#directory.looksUp
+      ? undefined
+      : { groups: account.directoryGroups?.dns, name: account.name, email: account.email };
   }
 
   /** No connection outlives its question. */
   async close(): Promise<void> {}
+
+  async #holds(typed: string): Promise<boolean> {
+    const isHeld = await this.#directory.holds(typed);
+    this.history.noteAnswer(typed, isHeld);
+    return isHeld;
+  }
 
   #fromKeepsake(user: string, signIn: SignIn | undefined): Account | undefined {
     if (signIn === undefined) {
       throw new OutageError('backend-unavailable', `the directory ${this.name} needs a bindDn to look users up`);
     }
     const { groups, name, email } = signIn;
-    return groups && { user, groups: groupsFromDns(groups), name, email, stamp: NO_STAMP };
+    return groups && { user, ...groupsFromDns(groups), name, email, stamp: NO_STAMP };
   }
 
   /** Gives the earlier object if nothing has changed. */
   #note(account: Account): Account {
+    this.history.notePresent(account.user, account.entryId);
     const known = this.#latest.get(account.user);
-    if (known && isDeepStrictEqual([known, dnsOf(known)], [account, dnsOf(account)])) return known;
+    if (known && isDeepStrictEqual(known, account)) return known;
     if (known) this.#changes++;
     this.#latest.set(account.user, account);
     return account;

@@ -4,16 +4,20 @@ import { FilterParser } from 'ldapts';
 import { readText } from '../../config/files.ts';
 import { messageOf, TicketgateError } from '../../errors.ts';
 import type { Backend } from '../backend.ts';
+import { Histories } from '../history.ts';
 import type { BackendDeps } from '../module.ts';
-import { LdapBackend } from './ldap-backend.ts';
+import { DirectoryHistory } from './directory-history.ts';
+import { kindOf, LdapBackend } from './ldap-backend.ts';
 import type { LdapBackendConfig } from './schema.ts';
 import { Servers } from './servers.ts';
 
 /** Makes no connection, so a directory that is down stops neither `serve` nor `check`. */
-export function openLdap(name: string, config: LdapBackendConfig, { log, clock }: BackendDeps): Backend {
+export function openLdap(name: string, config: LdapBackendConfig, deps: BackendDeps): Backend {
+  const { log, clock, histories = new Histories() } = deps;
   if ('filter' in config.users) checkFilter(name, config.users.filter);
   const trust = config.caFile === undefined ? undefined : readAuthorities(config.caFile);
-  return new LdapBackend({ name, config, log, servers: new Servers({ name, config, trust, log }) }, clock);
+  const history = histories.open(JSON.stringify([kindOf(config), config.url.toSorted()]), DirectoryHistory, clock);
+  return new LdapBackend({ name, config, log, servers: new Servers({ name, config, trust, log }) }, history, clock);
 }
 
 function checkFilter(name: string, filter: string): void {

@@ -8,16 +8,10 @@ import { rawValuesOf, readEntry, searchBelow, valuesOf } from './entries.ts';
 import { findGroups } from './groups.ts';
 import type { LdapBackendConfig } from './schema.ts';
 
-/** What changes when a name passes to a new entry, or the password changes. A directory shows some of them or none. */
-const STAMP_ATTRIBUTES = [
-  'entryUUID',
-  'objectGUID',
-  'pwdChangedTime',
-  'pwdLastSet',
-  'krbLastPwdChange',
-  'userPassword',
-];
-
+/** What changes when a name passes to a new entry. */
+const ID_ATTRIBUTES = ['entryUUID', 'objectGUID'];
+/** The same, and what changes with the password. A directory shows some of them or none. */
+const STAMP_ATTRIBUTES = [...ID_ATTRIBUTES, 'pwdChangedTime', 'pwdLastSet', 'krbLastPwdChange', 'userPassword'];
 const TOO_MANY: Entry[] = [{ dn: 'more than the server lists' }, { dn: 'and others' }];
 
 /** Not `replaceAll`, which would read `$&` in a name as a pattern. */
@@ -90,10 +84,11 @@ export class People {
     );
     return {
       user,
-      groups: groupsFromDns(groups ? await findGroups(client, groups, entry, user) : []),
+      ...groupsFromDns(groups ? await findGroups(client, groups, entry, user) : []),
       name: first(nameAttribute),
       email: first(emailAttribute),
       stamp: hash('sha256', JSON.stringify(marks), 'base64'),
+      entryId: marks.slice(0, ID_ATTRIBUTES.length).flat().join() || undefined,
     };
   }
 }

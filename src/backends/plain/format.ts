@@ -1,7 +1,7 @@
 import { sameSecret } from '../../passwords/compare.ts';
 import { digestForms } from '../../passwords/forms.ts';
 import { type PlainLine, parsePlain } from '../file/password-lines.ts';
-import { type DigestUsers, firstSecrets } from '../file/users.ts';
+import { type DigestUsers, firstSecrets, withoutRealms } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
 export const plainFormat: FileFormat<DigestUsers> = {
@@ -10,13 +10,11 @@ export const plainFormat: FileFormat<DigestUsers> = {
   *index(source, warn) {
     const passwords = yield* firstSecrets<PlainLine>(parsePlain(source), warn, (line) => line.password);
     return {
-      knows: (user) => passwords.has(user),
-      secretOf: (user) => passwords.get(user),
+      ...withoutRealms(passwords),
       check({ user, password }) {
         const stored = passwords.get(user);
         return sameSecret(password.normalize('NFC'), (stored ?? '').normalize('NFC')) && stored !== undefined;
       },
-      names: () => passwords.keys(),
       allAnswer: () => true,
       ha1(user, realm, algorithm) {
         const stored = passwords.get(user);

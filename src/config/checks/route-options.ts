@@ -1,12 +1,20 @@
+import { foldHeaderName, SOURCE_HEADER } from '../../http/header-names.ts';
 import type { PartialConfig } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 
-/** Finds options that can never take effect on their route. */
+/** Finds options that can never take effect on their route, or that undo what the gateway does. */
 export function checkRouteOptions({ routes }: PartialConfig, report: Report): void {
   for (const { at, value } of routes) {
     const { auth, assertion, path, stripPrefix } = value;
     if (auth === 'none' && assertion !== undefined) {
       report.error([...at, 'assertion'], 'a public route has no identity to sign; remove it, or change auth');
+    }
+    for (const name of value.requestHeaders?.keys() ?? []) {
+      if (foldHeaderName(name) !== SOURCE_HEADER) continue;
+      report.warn(
+        [...at, 'requestHeaders', name],
+        'replaces the header that tells the upstream which source a user is from; give the backend or ticket an id instead',
+      );
     }
     if (typeof stripPrefix === 'string' && path !== undefined) {
       const segments = stripPrefix.replace(/\/?$/, '/');

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { FRAMING, foldHeaderName, IDENTITY_HEADERS } from '../../http/header-names.ts';
+import { FRAMING, foldHeaderName, IDENTITY_HEADERS, SOURCE_HEADER } from '../../http/header-names.ts';
 import type { HeaderEdits } from '../route-config.ts';
 import { invalid, listOf, parsedBy, regex } from '../values.ts';
 
@@ -18,7 +18,8 @@ const asciiValue = headerValue.regex(
 const editableName = headerName.superRefine((written, context) => {
   const folded = foldHeaderName(written);
   if (FRAMING.has(folded)) context.addIssue('belongs to the connection or the framing, and cannot be changed');
-  if (IDENTITY_HEADERS.has(folded)) context.addIssue('carries the identity, which only the gateway sets');
+  if (IDENTITY_HEADERS.has(folded) && folded !== SOURCE_HEADER)
+    context.addIssue('carries the identity, which only the gateway sets');
 });
 
 function entriesOnce<Value>(headers: Record<string, Value>): [string, Value][] {

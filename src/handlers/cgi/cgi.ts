@@ -60,7 +60,7 @@ export function createCgi(
           headers: ['Retry-After', '1'],
         });
       }
-      const headers = [...clientHeaders.filter(request, admission), ...identity];
+      const headers = [...clientHeaders.filter(request, admission), ...clientHeaders.ofIdentity(identity)];
       count(1);
       await run({ exchange, request, admission, script, scriptName: decodePath(rawName), headers }).finally(() =>
         count(-1),

@@ -1,4 +1,4 @@
-import type { Identity } from '../../identity.ts';
+import type { Identity } from '../../accounts/identity.ts';
 
 /** By lower-case name. Values are text; they travel as UTF-8. */
 export type HookHeaders = Record<string, string | string[] | undefined>;

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
+import type { Identity } from '../../accounts/identity.ts';
 import type { RouteConfig } from '../../config/route-config.ts';
 import type { GateRequest } from '../../http/request.ts';
-import type { Identity } from '../../identity.ts';
 import { refusal } from '../../reasons.ts';
 import type { Progress, UploadLedger } from '../../state/state.ts';
 import { answersFor, ONLY_GET } from '../answer.ts';
@@ -18,7 +18,7 @@ function idOf({ headers, target, sent = target }: GateRequest): string | undefin
 
 /** The uploader is part of the key, so that nobody else can read or overwrite a report. */
 function keyOf(id: string, identity: Identity | undefined, address: string): string {
-  return hash('sha256', JSON.stringify([id, identity ? [identity.backend, identity.user] : address]), 'base64url');
+  return hash('sha256', JSON.stringify([id, identity ? [identity.source, identity.user] : address]), 'base64url');
 }
 
 export function createUploadTracker(ledger: UploadLedger): TrackUpload {

@@ -31,7 +31,7 @@ export function createProxy(
     add(headers, 'x-forwarded-proto', request.scheme);
     add(headers, 'x-forwarded-host', authority);
     add(headers, 'x-forwarded-prefix', prefix);
-    for (const item of identity) headers.push(item);
+    for (const item of clientHeaders.ofIdentity(identity)) headers.push(item);
     const path = (stripped ?? target.rawPath) + target.search;
     new Relay(route, exchange, request, { path, prefix, headers, responseHeaders: admission.responseHeaders }).start();
   }

@@ -1,3 +1,4 @@
+import type { Sessions } from '../../accounts/sessions.ts';
 import { fromHeaderBytes } from '../../http/header-text.ts';
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
@@ -12,10 +13,6 @@ import type { Rejection, TokenSection } from './token-section.ts';
 
 const MAX_SHOWN = 100;
 
-async function ownSessions(signedIn: readonly SignedIn[]): Promise<Session[]> {
-  return (await Promise.all(signedIn.map(({ ticket, session }) => ticket.sessions.besides(session)))).flat();
-}
-
 function sessionItem(session: Session, isCurrent: boolean): Html {
   const end = html`<button name="end" value="${session.id}" class="outline secondary" aria-describedby="s${session.id}">End</button>`;
   return html`<li><div id="s${session.id}">${session.address}, since ${timeOf(session.created)}
@@ -25,8 +22,10 @@ ${isCurrent ? html`<mark>This browser</mark>` : end}</li>`;
 }
 
 /** `GET` and `POST /_gate/account`. Only a session opens it, so that a token cannot make tokens. */
-export function accountPage(tokens: TokenSection): Record<'get' | 'post', SessionPage> {
-  const ownerOf = (signedIn: readonly SignedIn[]) => tokens.ownerAmong(signedIn.map(({ session }) => session));
+export function accountPage(store: Sessions, tokens: TokenSection): Record<'get' | 'post', SessionPage> {
+  async function ownSessions(signedIn: readonly SignedIn[]): Promise<Session[]> {
+    return (await Promise.all(signedIn.map((who) => store.of(who.ticket, who)))).flat();
+  }
 
   async function render(
     { request }: Visit,
@@ -36,8 +35,8 @@ export function accountPage(tokens: TokenSection): Record<'get' | 'post', Sessio
     const { user, name, email, groups } = signedIn[0].identity;
     const sessions = await ownSessions(signedIn);
     const csrf = csrfFor(request);
-    const owner = ownerOf(signedIn);
-    const isCurrent = ({ id }: Session): boolean => signedIn.some(({ session }) => session.id === id);
+    const owner = tokens.ownerAmong(signedIn);
+    const isCurrent = ({ id }: Session): boolean => signedIn.some(({ claims }) => claims.id === id);
     const content = html`<p>Signed in as <strong><bdi>${user}</bdi></strong>${(name ?? email) && html` (<bdi>${name ?? email}</bdi>)`}. <a href="/">Back to the site</a></p>
 ${groups.length > 0 && html`<p class="quiet">Groups: ${groups.join(', ')}</p>`}
 ${SIGN_OUT_FORM}
@@ -60,7 +59,7 @@ ${owner && (await tokens.render(owner, csrf.field, rejection))}`;
     async post(visit, signedIn) {
       if (!hasCsrfToken(visit)) return refusal('csrf-token');
       const { fields } = visit;
-      const owner = ownerOf(signedIn);
+      const owner = tokens.ownerAmong(signedIn);
       if (fields.has('create')) {
         if (owner === undefined) return refusal('forbidden', 'no route takes tokens of this user');
         const outcome = await tokens.create(owner, visit);
@@ -70,11 +69,9 @@ ${owner && (await tokens.render(owner, csrf.field, rejection))}`;
       }
       const [end, revoke] = [fields.get('end'), fields.get('revoke')];
       if (owner && revoke) await tokens.revoke(owner, revoke);
-      const current = signedIn.map(({ session }) => session.id);
-      const ids = (await ownSessions(signedIn)).map(({ id }) => id);
-      await signedIn[0].ticket.sessions.end(
-        ids.filter((id) => (end === 'others' ? !current.includes(id) : id === end)),
-      );
+      const current = signedIn.map(({ claims }) => claims.id);
+      const sessions = await ownSessions(signedIn);
+      await store.end(sessions.filter(({ id }) => (end === 'others' ? !current.includes(id) : id === end)));
       return seeOther('/_gate/account');
     },
   };

@@ -1,22 +1,15 @@
-import { canConfirm } from '../../backends/registry.ts';
-import type { Clock } from '../../clock.ts';
+import type { Principal } from '../../accounts/sources.ts';
+import { mayHaveTokens } from '../../accounts/token-policies.ts';
+import { MAX_LABEL, MAX_UNCONFIRMED_DAYS, NEVER } from '../../accounts/token-request.ts';
+import type { Tokens } from '../../accounts/tokens.ts';
 import type { Config } from '../../config/config.ts';
 import { codeOf, messageOf } from '../../errors.ts';
 import { originOf } from '../../http/request-kind.ts';
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { timeOf } from '../../pages/time.ts';
-import { issueToken, MAX_LABEL, MAX_UNCONFIRMED_DAYS, NEVER } from '../../schemes/bearer/issue.ts';
-import { mayHaveTokens } from '../../schemes/bearer/owners.ts';
-import type { Tokens } from '../../schemes/bearer/tokens.ts';
-import type { ApiToken, Owner } from '../../state/state.ts';
+import type { ApiToken } from '../../state/state.ts';
 import type { Visit } from '../reply.ts';
-
-export interface TokenServices {
-  readonly tokens: Tokens;
-  readonly config: Pick<Config, 'routes' | 'backends'>;
-  readonly clock: Clock;
-}
 
 /** A form that was refused, to be shown again. */
 export interface Rejection {
@@ -26,19 +19,20 @@ export interface Rejection {
 
 /** The part of the account page that is about API tokens. */
 export class TokenSection {
-  readonly #services: TokenServices;
+  readonly #tokens: Tokens;
+  readonly #config: Pick<Config, 'routes'>;
 
-  constructor(services: TokenServices) {
-    this.#services = services;
+  constructor(tokens: Tokens, config: Pick<Config, 'routes'>) {
+    this.#tokens = tokens;
+    this.#config = config;
   }
 
   /** Of a browser's sessions, the one whose tokens it manages. */
-  ownerAmong(sessions: readonly Owner[]): Owner | undefined {
-    return sessions.find((session) => mayHaveTokens(this.#services.config, session));
+  ownerAmong(sessions: readonly Principal[]): Principal | undefined {
+    return sessions.find(({ source }) => mayHaveTokens(this.#config, source));
   }
 
-  async render(owner: Owner, csrf: Html, rejection?: Rejection): Promise<Html> {
-    const { tokens, config } = this.#services;
+  async render(owner: Principal, csrf: Html, rejection?: Rejection): Promise<Html> {
     const sent = (name: string, usual = ''): string => rejection?.fields.get(name) ?? usual;
     const lifetimes = [
       ['1d', 'In a day'],
@@ -46,14 +40,14 @@ export class TokenSection {
       ['30d', 'In 30 days'],
       [`${MAX_UNCONFIRMED_DAYS}d`, `In ${MAX_UNCONFIRMED_DAYS} days`],
     ];
-    if (canConfirm(config.backends.get(owner.backend ?? ''))) lifetimes.push(['365d', 'In a year'], ['never', 'Never']);
+    if (owner.source.backend?.canConfirm) lifetimes.push(['365d', 'In a year'], ['never', 'Never']);
     const options = lifetimes.map(
       ([value, text]) =>
         html`<option value="${value}"${value === sent('expires', '30d') && html` selected`}>${text}</option>`,
     );
     return html`<h2 id="tokens">API tokens</h2>
 <p class="quiet">A token lets a script act as you, without your password.</p>
-<form method="post" action="/_gate/account">${csrf}<ul class="items">${(await tokens.of(owner)).map(tokenItem)}</ul></form>
+<form method="post" action="/_gate/account">${csrf}<ul class="items">${(await this.#tokens.of(owner)).map(tokenItem)}</ul></form>
 <form method="post" action="/_gate/account#tokens">${csrf}
 ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
 <label for="name">Name of a new token</label>
@@ -67,15 +61,14 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
 </form>`;
   }
 
-  async create(owner: Owner, { fields, request }: Visit): Promise<Page | Rejection> {
-    const { tokens, config, clock } = this.#services;
+  async create(owner: Principal, { fields, request }: Visit): Promise<Page | Rejection> {
     const field = (name: string): string | undefined => fields.get(name)?.trim() || undefined;
     const wishes = { name: field('name'), path: field('path'), methods: field('methods'), expires: field('expires') };
     try {
-      const token = await issueToken(tokens.store, config, owner, wishes, clock());
+      const token = await this.#tokens.issue(owner, wishes);
       const content = html`<p>Copy it now. It is not shown again.</p>
 <p><code id="token" class="secret">${token}</code></p>
-<p>Send it as a Bearer token, or as the password of <strong><bdi>${owner.user}</bdi></strong>:</p>
+<p>Send it as a Bearer token, or as the password of <strong><bdi>${owner.claims.user}</bdi></strong>:</p>
 <p><code>curl -H "Authorization: Bearer $TOKEN" ${originOf(request)}/</code></p>
 <p><a href="/_gate/account#tokens">Back to your account</a></p>`;
       return { title: 'Your new token', content };
@@ -85,9 +78,8 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
     }
   }
 
-  async revoke(owner: Owner, id: string): Promise<void> {
-    const { tokens } = this.#services;
-    if ((await tokens.of(owner)).some((token) => token.id === id)) await tokens.store.remove([id]);
+  revoke(owner: Principal, id: string): Promise<void> {
+    return this.#tokens.revoke(owner, id);
   }
 }
 

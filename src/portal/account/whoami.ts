@@ -1,8 +1,8 @@
+import type { Identity } from '../../accounts/identity.ts';
 import type { Eventually } from '../../eventually.ts';
 import type { Admission } from '../../handlers/handler.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { originOf } from '../../http/request-kind.ts';
-import type { Identity } from '../../identity.ts';
 import type { Refusal } from '../../reasons.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { json, type PageHandler } from '../reply.ts';

@@ -6,7 +6,7 @@ import {
   FieldError,
   type UncheckedClaims,
 } from '../../schemes/ticket/hand-off/hand-off-claims.ts';
-import type { Vouched } from '../../schemes/ticket/sessions.ts';
+import type { Vouched } from '../../schemes/ticket/ticket.ts';
 
 export type Claims = Readonly<Record<string, unknown>>;
 

@@ -1,4 +1,5 @@
-import { holdsMore, isVouchedFor } from '../../accounts/external-account.ts';
+import type { Accounts } from '../../accounts/accounts.ts';
+import { isAllowed } from '../../accounts/external-account.ts';
 import type { Clock } from '../../clock.ts';
 import type { OidcConfig } from '../../config/auth-config.ts';
 import { getOrCreate } from '../../get-or-create.ts';
@@ -6,7 +7,6 @@ import type { GateRequest } from '../../http/request.ts';
 import { originOf } from '../../http/request-kind.ts';
 import { html } from '../../pages/html.ts';
 import { REASONS, type Refusal, refusal } from '../../reasons.ts';
-import type { Tokens } from '../../schemes/bearer/tokens.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { type Reply, seeOther, type Visit } from '../reply.ts';
 import { loginAddress, type ReturnAddress } from '../sign-in/addresses.ts';
@@ -18,7 +18,7 @@ const CALLBACK = '/_gate/oidc/callback';
 
 export interface FlowOptions {
   readonly tickets: readonly Ticket[];
-  readonly tokens: Tokens;
+  readonly accounts: Pick<Accounts, 'sessions' | 'tokens'>;
   readonly returnAddress: ReturnAddress;
   readonly clock: Clock;
 }
@@ -49,7 +49,7 @@ export class OidcFlow {
 
   /** `GET /_gate/oidc/callback`. A failure ends on a page, never in another redirect. */
   async finish({ exchange, request, fields }: Visit): Promise<Reply | Refusal> {
-    const { tickets, tokens, returnAddress } = this.#options;
+    const { tickets, accounts, returnAddress } = this.#options;
     const found = findAttempt(fields.get('state') ?? '', request);
     const ticket = tickets.find(({ config }) => config.name === found?.attempt.ticket);
     const oidc = ticket?.config.oidc;
@@ -60,10 +60,10 @@ export class OidcFlow {
     const address = new URL((oidc.origin ?? originOf(request)) + CALLBACK + request.target.search);
     const vouched = await (await this.#provider(oidc)).redeem(attempt, address);
     if ('kind' in vouched) return withPage({ ...vouched, headers }, retry);
-    await tokens.endOutgrown({ ...vouched, ticket: ticket.config.name });
-    const outgrown = (await ticket.sessions.besides(vouched)).filter((session) => holdsMore(session, vouched));
-    await ticket.sessions.end(outgrown.map(({ id }) => id));
-    if (!isVouchedFor(ticket.config, vouched)) {
+    const who = ticket.principalOf(vouched);
+    await accounts.tokens.endOutgrown(who);
+    await accounts.sessions.endOutgrown(who);
+    if (!isAllowed(ticket.config, vouched)) {
       const detail = vouched.email === undefined ? 'the provider gave no verified e-mail address' : undefined;
       return withPage(
         { ...refusal('not-allowed', detail), user: vouched.user, headers },

@@ -4,7 +4,7 @@ import type { OidcConfig } from '../../config/auth-config.ts';
 import { messageOf } from '../../errors.ts';
 import { type Refusal, refusal } from '../../reasons.ts';
 import { FieldError } from '../../schemes/ticket/hand-off/hand-off-claims.ts';
-import type { Vouched } from '../../schemes/ticket/sessions.ts';
+import type { Vouched } from '../../schemes/ticket/ticket.ts';
 import type { Attempt } from './attempts.ts';
 import { type Claims, claimOf, vouchedFrom } from './claims.ts';
 

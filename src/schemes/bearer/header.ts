@@ -1,6 +1,5 @@
 import { parseBasicHeader } from '../basic-header.ts';
 
-export const TOKEN_PREFIX = 'tgt_';
 const BEARER = /^bearer +(tgt_.*)$/is;
 const WHOLE_TOKEN = /^tgt_[\w-]{43}$/;
 /** "Basic ", and a colon and a token in base64. */

@@ -1,17 +1,18 @@
 import { randomBytes } from 'node:crypto';
-import { LRUCache } from 'lru-cache';
+import { type Identity, identitiesFor } from '../../accounts/identity.ts';
+import type { Source } from '../../accounts/sources.ts';
 import type { DigestSource } from '../../backends/backend.ts';
+import { boundedCache } from '../../bounded-cache.ts';
 import type { Clock } from '../../clock.ts';
 import type { DigestOffer, PolicyConfig } from '../../config/auth-config.ts';
 import { andThen, type Eventually } from '../../eventually.ts';
 import { fromHeaderBytes, quote, toHeaderBytes } from '../../http/header-text.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { readTarget } from '../../http/target.ts';
-import type { Identity } from '../../identity.ts';
+import { LIMITS } from '../../limits.ts';
 import { loggableUrl } from '../../log/loggable-url.ts';
 import { sameDigest } from '../../passwords/compare.ts';
 import type { NonceLedger } from '../../state/state.ts';
-import { identitiesFor } from '../identities.ts';
 import { type Accepted, type HeaderScheme, type Rejected, rejected } from '../scheme.ts';
 import type { Throttle } from '../throttle.ts';
 import { type DigestCredentials, parseDigestHeader } from './header.ts';
@@ -21,26 +22,27 @@ import { digestResponse } from './response.ts';
 /** Strongest first, as RFC 7616 section 3.7 asks. SHA-512-256 is left out: few clients know it, and some cut SHA-512 short. */
 const DEFAULT_HASHES = ['SHA-256', 'MD5'] as const;
 
+const DECOY = [randomBytes(32).toString('hex')];
+
 export interface DigestOptions {
   readonly policy: Pick<PolicyConfig, 'realm' | 'algorithms' | 'userhash'>;
-  readonly backend: string;
-  readonly source: DigestSource;
+  readonly source: Source;
+  readonly secrets: DigestSource;
   readonly ledger: NonceLedger;
   readonly throttle: Throttle;
   readonly clock: Clock;
 }
 
 export function createDigestScheme(options: DigestOptions): HeaderScheme {
-  const { policy, backend, source, ledger, throttle, clock } = options;
+  const { policy, source, secrets, ledger, throttle, clock } = options;
   const { realm } = policy;
   const identityOf = identitiesFor('digest');
-  const decoy = [randomBytes(32).toString('hex')];
   // Every response differs, so an outdated password shows only by fitting what its user last signed in with.
-  const lastUsed = new LRUCache<string, { ha1: string; before: string | undefined }>({ max: 10_000 });
+  const lastUsed = boundedCache<string, { ha1: string; before: string | undefined }>(LIMITS.activeAccounts);
 
   function offers(): readonly DigestOffer[] {
     if (policy.algorithms) return policy.algorithms;
-    const common = source.commonAlgorithms(realm, DEFAULT_HASHES);
+    const common = secrets.commonAlgorithms(realm, DEFAULT_HASHES);
     // Where no algorithm suits everyone, offering both lets each user in with some client.
     return (common.length > 0 ? common : DEFAULT_HASHES).map((hash) => ({ hash, session: false }));
   }
@@ -62,11 +64,11 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
     const why = notOffered(credentials);
     if (why !== undefined) return rejected('digest-not-offered', why);
 
-    const secret = source.secret(credentials.claim, realm, credentials.algorithm.hash);
+    const secret = secrets.secret(credentials.claim, realm, credentials.algorithm.hash);
     const sent = credentials.response.toLowerCase();
     const fits = (ha1: string | undefined): boolean =>
       ha1 !== undefined && sameDigest(sent, digestResponse(credentials, ha1, request.method));
-    const ha1 = (secret?.ha1.length ? secret.ha1 : decoy).find(fits);
+    const ha1 = (secret?.ha1.length ? secret.ha1 : DECOY).find(fits);
     const { claim } = credentials;
     const user = secret?.user ?? ('user' in claim ? claim.user : claim.userhash);
     const { address } = request;
@@ -78,7 +80,7 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
       const wrong: Rejected = secret ? { kind: 'rejected', reason: 'wrong-password', user } : rejected('unknown-user');
       return andThen(blocked, (settled) => settled ?? wrong);
     }
-    const identity = identityOf(secret.account(), backend);
+    const identity = identityOf(secret.account(), source);
     if (request.spent?.includes('digest')) return { kind: 'accepted', identity };
     return andThen(throttle.settle({ address, user, password: '' }, false), (blocked) => {
       if (blocked !== undefined) return blocked;

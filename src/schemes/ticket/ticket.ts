@@ -1,4 +1,6 @@
-import { idOf } from '../../accounts/secret-token.ts';
+import type { Accounts } from '../../accounts/accounts.ts';
+import type { Newcomer, SessionAccepted, Sessions } from '../../accounts/sessions.ts';
+import type { Claims, Sources } from '../../accounts/sources.ts';
 import type { BackendChain, Holding } from '../../backends/chain.ts';
 import type { Clock } from '../../clock.ts';
 import type { TicketConfig } from '../../config/auth-config.ts';
@@ -7,18 +9,20 @@ import { cookieValues, LOOP_COOKIE, setCookie } from '../../http/cookies.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { kindOf } from '../../http/request-kind.ts';
 import type { State } from '../../state/state.ts';
-import { type CacheCounts, type Rejected, rejected } from '../scheme.ts';
+import { type Accepted, type Rejected, rejected } from '../scheme.ts';
 import type { HandOff } from './hand-off/hand-off.ts';
 import { readHandOff } from './hand-off/read.ts';
 import { loopCookie } from './loop-cookie.ts';
-import { type SessionAccepted, Sessions, type Vouched } from './sessions.ts';
 
-export type TicketOutcome = SessionAccepted | Rejected;
+export type TicketOutcome = (SessionAccepted & Pick<Accepted, 'responseHeaders'>) | Rejected;
+
+/** Someone for whom an external page or a provider vouches. */
+export type Vouched = Claims & Pick<Newcomer, 'password' | 'idToken'>;
 
 export interface TicketServices {
   readonly state: State;
   readonly clock: Clock;
-  readonly caches: { readonly session: CacheCounts };
+  readonly accounts: Pick<Accounts, 'sessions' | 'sources'>;
 }
 
 const TOKEN = 'token:';
@@ -27,16 +31,18 @@ const HAND_OFF = /^(?:jwt|crypt):/;
 /** The scheme of one entry of `tickets`: a cookie that holds a hand-off or a session's token. */
 export class Ticket {
   readonly config: TicketConfig;
-  readonly sessions: Sessions;
   /** Those of the built-in page. */
   readonly backends: BackendChain | undefined;
+  readonly #sessions: Sessions;
+  readonly #sources: Sources;
   readonly #state: State;
   readonly #clock: Clock;
 
-  constructor(config: TicketConfig, backends: BackendChain | undefined, { state, clock, caches }: TicketServices) {
+  constructor(config: TicketConfig, backends: BackendChain | undefined, { state, clock, accounts }: TicketServices) {
     this.config = config;
     this.backends = backends;
-    this.sessions = new Sessions({ ticket: config, store: state.sessions, backends, clock, counts: caches.session });
+    this.#sessions = accounts.sessions;
+    this.#sources = accounts.sources;
     this.#state = state;
     this.#clock = clock;
   }
@@ -48,13 +54,23 @@ export class Ticket {
     const [first] = values;
     if (first === undefined) return rejected('no-ticket');
     const usual = values.length === 1 && first.startsWith(TOKEN) && !cookie?.includes(LOOP_COOKIE);
-    return usual ? this.sessions.resume(first.slice(TOKEN.length)) : this.#tryEach(values, request);
+    return usual ? this.#sessions.resume(this, first.slice(TOKEN.length)) : this.#tryEach(values, request);
+  }
+
+  /** Someone who has just given their password, or been vouched for, with their source. */
+  principalOf(who: Holding | Vouched): Newcomer {
+    if (!('account' in who)) {
+      return { source: this.#sources.ofTicket(this.config), claims: who, password: who.password, idToken: who.idToken };
+    }
+    const { backend, account } = who;
+    const claims = { ...backend.keepsake?.(account), user: account.user };
+    return { source: this.#sources.ofBackend(backend, this.config.realm), account, claims };
   }
 
   /** Starts a session. The outcome's response headers set its cookie. */
   async signIn(who: Holding | Vouched, request: GateRequest): Promise<TicketOutcome> {
-    const token = await this.sessions.start(who, request);
-    const outcome = await this.sessions.resume(token);
+    const token = await this.#sessions.start(this, this.principalOf(who), request);
+    const outcome = await this.#sessions.resume(this, token);
     return outcome.kind === 'accepted'
       ? { ...outcome, responseHeaders: this.#cookie(TOKEN + token, request) }
       : outcome;
@@ -71,12 +87,12 @@ export class Ticket {
   /** Of the request's session, if a provider began it. */
   async idTokenOf(request: GateRequest): Promise<string | undefined> {
     const value = cookieValues(request.headers.cookie, this.config.cookie).find((one) => one.startsWith(TOKEN));
-    return value && this.sessions.idTokenOf(value.slice(TOKEN.length));
+    return value && this.#sessions.idTokenOf(value.slice(TOKEN.length));
   }
 
   #endSessions(values: readonly string[]): Promise<void> {
     const tokens = values.filter((value) => value.startsWith(TOKEN));
-    return this.sessions.end(tokens.map((value) => idOf(value.slice(TOKEN.length))));
+    return this.#sessions.signOut(tokens.map((value) => value.slice(TOKEN.length)));
   }
 
   async #tryEach(values: readonly string[], request: GateRequest): Promise<TicketOutcome> {
@@ -88,7 +104,7 @@ export class Ticket {
       failure ??= handOff;
     }
     for (const value of values.filter((value) => value.startsWith(TOKEN))) {
-      const outcome = await this.sessions.resume(value.slice(TOKEN.length));
+      const outcome = await this.#sessions.resume(this, value.slice(TOKEN.length));
       if (outcome.kind === 'rejected') failure ??= outcome;
       // The token has come back, so the redirects that were counted were no loop.
       else if (request.headers.cookie?.includes(`${LOOP_COOKIE}=`) && kindOf(request) === 'page')

@@ -30,11 +30,30 @@ const ADD = recordScript(
   end`,
 );
 
-const REPLACE = recordScript(
-  'replaceRecord',
-  'id, json',
-  `if redis.call('EXISTS', record(id)) == 1 then redis.call('HSET', record(id), 'json', json) end`,
+const READ = recordScript(
+  'readRecords',
+  '...',
+  `local found = {}
+  for i, id in ipairs({ ... }) do found[i] = redis.call('HGET', record(id), 'json') end
+  return found`,
 );
+
+/** Takes triples of an id, the text that was read and the new text. Returns the ids whose text has changed since. */
+const SWAP = recordScript(
+  'swapRecords',
+  '...',
+  `local args, stale = { ... }, {}
+  for i = 1, #args, 3 do
+    if redis.call('HGET', record(args[i]), 'json') == args[i + 1] then
+      redis.call('HSET', record(args[i]), 'json', args[i + 2])
+    else
+      stale[#stale + 1] = args[i]
+    end
+  end
+  return stale`,
+);
+
+const COUNT = recordScript('countRecords', 'user', `return redis.call('ZCOUNT', index(user), '(' .. ARGV[3], '+inf')`);
 
 const FIND = recordScript('findRecord', 'id', `return redis.call('HGET', record(id), 'json')`);
 
@@ -87,9 +106,18 @@ export function redisRecords<Entry extends StoredRecord>(
       const ttl = Math.max(Math.ceil(expires - clock()), 1);
       await db.run(ADD, kind, lifetime, id, user, expires, ttl, JSON.stringify(record));
     },
-    async replace(record) {
-      await db.run(REPLACE, kind, lifetime, record.id, JSON.stringify(record));
+    async update(ids, change) {
+      for (let start = 0; start < ids.length; start += PAGE) {
+        for (let left = ids.slice(start, start + PAGE); left.length > 0; ) {
+          const triples = (await db.run<(string | null)[]>(READ, kind, lifetime, ...left)).flatMap((json) => {
+            const next = json === null ? undefined : change(JSON.parse(json));
+            return json === null || next === undefined ? [] : [next.id, json, JSON.stringify(next)];
+          });
+          left = triples.length > 0 ? await db.run<string[]>(SWAP, kind, lifetime, ...triples) : [];
+        }
+      }
     },
+    count: (user) => db.run<number>(COUNT, kind, lifetime, user),
     async find(id) {
       const json = await db.run<string | null>(FIND, kind, lifetime, id);
       return json === null ? undefined : parse(json);

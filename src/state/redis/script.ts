@@ -1,5 +1,5 @@
 /** The layout of the keys. A release that changes it raises this, and converts what it finds in the prelude. */
-const SCHEMA_VERSION = 1;
+const SCHEMA_VERSION = 2;
 
 /**
  * Runs before every script, in the same atomic step. An epoch is a time in which Redis has lost no write. One begins
@@ -10,7 +10,11 @@ const PRELUDE = `
 local prefix, server, now = ARGV[1], ARGV[2], tonumber(ARGV[3])
 local meta = prefix .. 'meta'
 local version, writer, epochKey, since = unpack(redis.call('HMGET', meta, 'version', 'server', 'key', 'since'))
-if version and version ~= '${SCHEMA_VERSION}' then
+if version == '1' then
+  -- The keys stay as they are. The new number stops gateways that would ignore the source of a record. A full Redis
+  -- refuses this write, and the next script tries again.
+  redis.pcall('HSET', meta, 'version', ${SCHEMA_VERSION})
+elseif version and version ~= '${SCHEMA_VERSION}' then
   return redis.error_reply('SCHEMA it has schema version ' .. version ..
     ', and this ticketgate knows up to ${SCHEMA_VERSION}. Upgrade ticketgate.')
 end

@@ -24,6 +24,16 @@ const SECRET = script(
   return known or proposal`,
 );
 
+const READ_SOURCES = script('readSources', '', `return redis.call('GET', prefix .. 'sources')`);
+
+const SWAP_SOURCES = script(
+  'swapSources',
+  'expected, json',
+  `if (redis.call('GET', prefix .. 'sources') or '') ~= expected then return 0 end
+  redis.call('SET', prefix .. 'sources', json)
+  return 1`,
+);
+
 /** The state of any number of machines. */
 export function createRedisState(config: RedisConfig, deps: StateDeps): State {
   const { clock, log } = deps;
@@ -34,6 +44,10 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     uploads: redisUploads(db),
     sessions: withCachedRevision(redisRecords(db, 'session', 'epoch', clock), clock),
     tokens: withCachedRevision(redisRecords(db, 'token', 'data', clock), clock),
+    sources: {
+      read: async () => (await db.run<string | null>(READ_SOURCES)) ?? undefined,
+      swap: async (expected, next) => (await db.run<number>(SWAP_SOURCES, expected ?? '', next)) === 1,
+    },
     open: () => db.open(),
     async spend({ id, validFrom, validUntil }) {
       const use = await db.run<'first' | 'seen' | 'unknown'>(SPEND, id, validFrom, keepFor(validUntil, clock()));

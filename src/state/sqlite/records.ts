@@ -20,11 +20,24 @@ export function sqliteRecords<Entry extends StoredRecord>(
         sql('INSERT INTO records VALUES (?, ?, ?, ?, ?)').run(kind, id, user, expires, JSON.stringify(record)),
       );
     },
-    async replace(record) {
-      await db.run((sql) =>
-        sql('UPDATE records SET json = ? WHERE kind = ? AND id = ?').run(JSON.stringify(record), kind, record.id),
-      );
+    async update(ids, change) {
+      for (let start = 0; start < ids.length; start += PAGE) {
+        if (start > 0) await nextTurn();
+        await db.transaction((sql) => {
+          for (const id of ids.slice(start, start + PAGE)) {
+            const json = sql('SELECT json FROM records WHERE kind = ? AND id = ?').get(kind, id);
+            const next = json === undefined ? undefined : change(parse(json));
+            if (next) sql('UPDATE records SET json = ? WHERE kind = ? AND id = ?').run(JSON.stringify(next), kind, id);
+          }
+        });
+      }
     },
+    count: (user) =>
+      db.run((sql) =>
+        Number(
+          sql('SELECT count(*) FROM records WHERE kind = ? AND user = ? AND +expires > ?').get(kind, user, clock()),
+        ),
+      ),
     async find(id) {
       const json = await db.run((sql) =>
         sql('SELECT json FROM records WHERE kind = ? AND id = ? AND expires > ?').get(kind, id, clock()),

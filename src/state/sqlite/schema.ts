@@ -13,6 +13,8 @@ export const MIGRATIONS: readonly Migration[] = [
       CREATE TABLE revisions (kind TEXT PRIMARY KEY, revision TEXT NOT NULL) STRICT;
       CREATE TABLE spent (id TEXT PRIMARY KEY, expires INTEGER NOT NULL) STRICT;
       CREATE INDEX spent_by_expiry ON spent (expires);`),
+  // From here on a record may name its source, which an older release would ignore.
+  (db) => db.exec('CREATE TABLE sources (id INTEGER PRIMARY KEY CHECK (id = 1), json TEXT NOT NULL) STRICT'),
 ];
 
 /** The tables whose rows are swept once `expires` has passed. */

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf } from '../../errors.ts';
-import { Connection } from '../../sqlite/connection.ts';
+import { Connection, type Sql } from '../../sqlite/connection.ts';
 import { memoryLedgers } from '../memory-ledgers.ts';
 import { withCachedRevision } from '../records.ts';
 import type { State, StateDeps } from '../state.ts';
@@ -23,15 +23,27 @@ export function createSqliteState(folder: string, { clock, log, ledgers = memory
       while ((await db.run((sql) => sql(text).run(clock()))).changes === SWEEP_BATCH) await nextTurn();
     }
   }
-  const sweeper = setInterval(() => {
-    if (db.isOpen) sweep().catch((error) => log.error({ detail: messageOf(error) }, 'cannot sweep the state store'));
-  }, SWEEP_MS).unref();
+  let isClosed = false;
+  function sweepInBackground(): void {
+    if (!db.isOpen) return;
+    sweep().catch((error) => isClosed || log.error({ detail: messageOf(error) }, 'cannot sweep the state store'));
+  }
+  const sweeper = setInterval(sweepInBackground, SWEEP_MS).unref();
+  const readSources = (sql: Sql): string | undefined => sql('SELECT json FROM sources').get()?.toString();
 
   return {
     ...ledgers,
     sessions: withCachedRevision(sqliteRecords(db, 'session', clock), clock),
     tokens: withCachedRevision(sqliteRecords(db, 'token', clock), clock),
-    open: sweep,
+    sources: {
+      read: () => db.run(readSources),
+      swap: (expected, next) =>
+        db.transaction(
+          (sql) => readSources(sql) === expected && sql('REPLACE INTO sources VALUES (1, ?)').run(next).changes > 0,
+        ),
+    },
+    // Neither a start nor a reload waits for a write.
+    open: () => db.run(readSources).then(sweepInBackground),
     spend: ({ id, validUntil }) =>
       db.run(
         (sql) =>
@@ -39,10 +51,12 @@ export function createSqliteState(folder: string, { clock, log, ledgers = memory
       ),
     secret: (name, proposal) =>
       db.run((sql) => {
-        sql('INSERT OR IGNORE INTO secrets VALUES (?, ?)').run(name, proposal);
-        return String(sql('SELECT value FROM secrets WHERE name = ?').get(name));
+        const read = (): unknown => sql('SELECT value FROM secrets WHERE name = ?').get(name);
+        if (read() === undefined) sql('INSERT OR IGNORE INTO secrets VALUES (?, ?)').run(name, proposal);
+        return String(read());
       }),
     async close() {
+      isClosed = true;
       clearInterval(sweeper);
       db.close();
     },

@@ -70,9 +70,9 @@ describeWith(['redis-server', 'redis-cli', 'openssl'], 'the connection to Redis'
     const redis = await testRedis();
     const running = await testState({ url: redis.url });
     await running.open();
-    await redis.command('HSET', 'ticketgate:meta', 'version', 2, 'server', 'another');
+    await redis.command('HSET', 'ticketgate:meta', 'version', 3, 'server', 'another');
     await redis.command('SAVE');
-    await expect(opening({ url: redis.url })).rejects.toMatchObject(refusal(/schema version 2.*Upgrade/));
+    await expect(opening({ url: redis.url })).rejects.toMatchObject(refusal(/schema version 3.*Upgrade/));
     await expect(running.sessions.add(session('s'))).rejects.toMatchObject(OUTAGE);
     expect(await redis.command('INFO')).toMatch(/^rdb_changes_since_last_save:0\s/m);
   });

@@ -1,9 +1,8 @@
 // Whose word counts where: for sessions from a provider, and for API tokens.
-import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { holdsMore, isVouchedFor } from '../../src/accounts/external-account.ts';
-import { withState } from '../../src/cli/records.ts';
-import { isOwnedBy, issueToken } from '../../src/schemes/bearer/issue.ts';
+import { holdsMore, isAllowed } from '../../src/accounts/external-account.ts';
+import { parseConfig } from '../../src/gateway/load-config.ts';
+import { issueToken } from '../support/accounts.js';
 import { BACKENDS, BASIC, startGateway } from '../support/gateway.js';
 import { EXTERNAL } from '../support/tickets.js';
 
@@ -22,24 +21,15 @@ it.each([
   [{ users: ['kim@a.test'] }, { email: '\u212aim@a.test' }],
   [{ groups: ['x', 'ops'] }, { groups: ['dev'] }],
   [{ domains: ['a.test'] }, { domain: 'www.a.test' }],
-  [{ groups: ['ops'] }, { provider: undefined }],
-  [{ groups: ['ops'] }, { backend: 'users' }],
 ])('allow: %j takes someone, but not with %j', (allow, change) => {
   const ticket = { oidc: { ...OIDC, allow: { users: [], groups: [], domains: [], ...allow } } };
-  expect([isVouchedFor(ticket, ANN), isVouchedFor(ticket, { ...ANN, ...change })]).toEqual([true, false]);
+  expect([isAllowed(ticket, ANN), isAllowed(ticket, { ...ANN, ...change })]).toEqual([true, false]);
 });
 
 it.each([{ groups: ['ops'] }, { groups: undefined }, { email: 'b@a.test' }, { domain: undefined }])(
   'someone who comes back with %j has less',
   (change) => {
     expect([holdsMore(ANN, ANN), holdsMore(ANN, { ...ANN, ...change })]).toEqual([false, true]);
-  },
-);
-
-it.each([{ user: 'a2' }, { backend: 'users' }, { ticket: 'other' }, { provider: 'other' }])(
-  'a namesake with %j owns none of the tokens',
-  (change) => {
-    expect([isOwnedBy(ANN, ANN), isOwnedBy(ANN, { ...ANN, ...change })]).toEqual([true, false]);
   },
 );
 
@@ -53,20 +43,11 @@ describe('a token', () => {
   const LOCAL = { user: 'ann', backend: 'users' };
 
   async function start(auth) {
-    let now = Date.now();
-    const clock = Object.assign(() => now, { advance: (milliseconds) => (now += milliseconds) });
-    const site = await startGateway(
-      { backends, tickets, routes: { auth: { ...auth, tokens: true }, respond: 200 } },
-      { clock },
-    );
-    const config = {
-      state: { type: 'sqlite', folder: join(site.dir, 'state') },
-      backends: new Map(Object.entries(backends)),
-    };
+    const input = { backends, tickets, routes: { auth: { ...auth, tokens: true }, respond: 200 } };
+    const site = await startGateway(input);
+    const { config } = parseConfig({ listen: '127.0.0.1:0', ...input }, { baseDir: site.dir });
     const issue = async (owner, wishes) => {
-      const token = await withState(config, ({ tokens }) =>
-        issueToken(tokens, config, owner, { expires: '1h', ...wishes }, site.clock()),
-      );
+      const token = await issueToken(config, owner, { expires: '1h', ...wishes });
       return (path = '/') => site.status(path, { headers: { authorization: `Bearer ${token}` } });
     };
     return { ...site, issue };
@@ -88,9 +69,9 @@ describe('a token', () => {
 
   it('ends on time, though it was used just before', async () => {
     const site = await start(BASIC);
-    const use = await site.issue(LOCAL, { expires: '1s' });
+    const use = await site.issue(LOCAL, { expires: '1m' });
     expect(await use()).toBe(200);
-    site.clock.advance(1000);
+    site.clock.advance(60_000);
     expect(await use()).toBe(401);
   });
 

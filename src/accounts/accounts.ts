@@ -1,0 +1,71 @@
+import type { Backend } from '../backends/backend.ts';
+import type { Clock } from '../clock.ts';
+import type { Config } from '../config/config.ts';
+import type { Logger } from '../log/logger.ts';
+import type { State } from '../state/state.ts';
+import { Owners } from './owners.ts';
+import { SourceRegister } from './register/register.ts';
+import { Sessions } from './sessions.ts';
+import { Sources } from './sources.ts';
+import { Sweeper } from './sweeper.ts';
+import { tokenPolicies } from './token-policies.ts';
+import { Tokens } from './tokens.ts';
+import { Upkeep } from './upkeep.ts';
+
+/** A store that is locked or slow delays a start or a reload by no more than this. */
+const START_WAIT_MS = 500;
+
+export interface AccountsDeps {
+  readonly state: State;
+  readonly clock: Clock;
+  readonly log: Logger;
+  /** Counts how often a session was answered from memory. */
+  readonly sessionCounts?: { hits: number; misses: number };
+}
+
+/** The accounts of one configuration, and what is stored for them. */
+export interface Accounts {
+  readonly sources: Sources;
+  readonly register: SourceRegister;
+  readonly owners: Owners;
+  readonly sessions: Sessions;
+  readonly tokens: Tokens;
+  /** Enters the sources in the register, and keeps the records up to date until the result is closed. */
+  watch(): Promise<{ close(): void }>;
+}
+
+export const keepsRecords = (config: Config): boolean => config.tickets.size > 0 || tokenPolicies(config).length > 0;
+
+/** Touches the store only when something is asked of the result. */
+export function createAccounts(config: Config, backends: ReadonlyMap<string, Backend>, deps: AccountsDeps): Accounts {
+  const { state, clock, log, sessionCounts = { hits: 0, misses: 0 } } = deps;
+  const sources = new Sources(config, backends);
+  const register = new SourceRegister(sources, config, { store: state.sources, clock, log });
+  const owners = new Owners({ register, config, clock, log });
+  const shared = { sources, backends, register, owners, clock, log };
+  const upkeeps = [new Upkeep('session', state.sessions, shared), new Upkeep('token', state.tokens, shared)] as const;
+  const { maxSessions } = config;
+  return {
+    sources,
+    register,
+    owners,
+    sessions: new Sessions({
+      ...shared,
+      store: state.sessions,
+      upkeep: upkeeps[0],
+      maxSessions,
+      counts: sessionCounts,
+    }),
+    tokens: new Tokens({ ...shared, store: state.tokens, upkeep: upkeeps[1] }),
+    async watch() {
+      const used = keepsRecords(config) ? register : undefined;
+      // So that of two sites that start one after the other, the first claims the records that have no source.
+      await new Promise<void>((resolve) => {
+        const timer = setTimeout(resolve, START_WAIT_MS);
+        const done = (): void => resolve(clearTimeout(timer));
+        Promise.resolve(used?.save()).then(done, done);
+      });
+      return new Sweeper({ register: used, upkeeps, backends: [...backends.values()], clock, log });
+    },
+  };
+}

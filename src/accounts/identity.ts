@@ -1,0 +1,58 @@
+import type { Account } from '../backends/backend.ts';
+import type { DirectoryGroups } from '../backends/directory-groups.ts';
+import type { SchemeName } from '../http/request.ts';
+
+/**
+ * Who a request comes from, and how that was proved. One object serves many requests, so whatever is derived from it can
+ * be kept. The gateway always sets `source` and `factors`; they are optional for programs that build such objects.
+ */
+export interface Identity {
+  readonly user: string;
+  /** Where the account comes from, as in `Remote-Source`. The same name in two sources is two people. */
+  readonly source?: string;
+  readonly groups: readonly string[];
+  /** Present for an account in a directory, whose names and groups are compared by the directory's rules. */
+  readonly directoryGroups?: DirectoryGroups;
+  readonly name?: string;
+  readonly email?: string;
+  /** How the user signed in. */
+  readonly scheme: SchemeName;
+  /** How many factors the gateway knows to have been checked. */
+  readonly factors?: number;
+  /** When the session or the token was made, in milliseconds. Basic and Digest prove the password with every request. */
+  readonly authenticatedAt?: number;
+  /** The backend that holds the account. */
+  readonly backend?: string;
+}
+
+type Person = Pick<Identity, 'user' | 'directoryGroups' | 'name' | 'email'> & Partial<Pick<Identity, 'groups'>>;
+type Origin = { readonly label: string; readonly backend?: { readonly name: string } };
+
+export function identityOf(person: Person, source: Origin, scheme: SchemeName, authenticatedAt?: number): Identity {
+  const { user, groups = [], directoryGroups, name, email } = person;
+  return Object.freeze({
+    user,
+    source: source.label,
+    groups,
+    directoryGroups,
+    name,
+    email,
+    scheme,
+    factors: 1,
+    authenticatedAt,
+    backend: source.backend?.name,
+  });
+}
+
+/** Makes a function that gives the same Identity for as long as it is given the same Account and source. */
+export function identitiesFor(scheme: 'basic' | 'digest'): (account: Account, source: Origin) => Identity {
+  const known = new WeakMap<Account, Identity>();
+  return (account, source) => {
+    let identity = known.get(account);
+    if (identity === undefined) {
+      identity = identityOf(account, source, scheme);
+      known.set(account, identity);
+    }
+    return identity;
+  };
+}

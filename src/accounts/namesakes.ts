@@ -1,0 +1,28 @@
+import { getOrCreate } from '../get-or-create.ts';
+import type { Source } from './sources.ts';
+
+/** Names that two sources both have. */
+export interface Namesakes {
+  readonly sources: readonly [Source, Source];
+  readonly names: string[];
+}
+
+/** Among the sources that can list their names. Two backends that read one file have the same people. */
+export function findNamesakes(sources: readonly Source[]): Namesakes[] {
+  const firstHolders = new Map<string, { source: Source; file: string }>();
+  const found = new Map<string, Namesakes>();
+  for (const source of sources) {
+    const { backend, realm } = source;
+    if (backend?.names === undefined) continue;
+    const file = `${backend.traits(realm).file?.realPath}:${realm}`;
+    for (const name of backend.names(realm)) {
+      const first = firstHolders.get(name);
+      if (first === undefined) firstHolders.set(name, { source, file });
+      else if (first.file !== file) {
+        const pair = JSON.stringify([first.source.label, source.label]);
+        getOrCreate(found, pair, (): Namesakes => ({ sources: [first.source, source], names: [] })).names.push(name);
+      }
+    }
+  }
+  return [...found.values()];
+}

@@ -1,0 +1,218 @@
+import type { Account, Backend } from '../backends/backend.ts';
+import { accountKey } from '../backends/history.ts';
+import type { Clock } from '../clock.ts';
+import type { Config } from '../config/config.ts';
+import { OutageError } from '../errors.ts';
+import type { Logger } from '../log/logger.ts';
+import type { StoredRecord } from '../state/records.ts';
+import type { Owner, Session } from '../state/state.ts';
+import { isAllowed } from './external-account.ts';
+import type { Binding } from './register/reconcile.ts';
+import { CURE, type SourceRegister } from './register/register.ts';
+import { fingerprint } from './seal.ts';
+import { type Principal, type Source, sourceNameOf } from './sources.ts';
+import { type Judgement, judge, type Observation, type Rules } from './standing.ts';
+
+/** Anything that is stored for a person. */
+export type OwnedRecord = StoredRecord & Owner & Pick<Session, 'fingerprint'>;
+
+/** What a record's source says of its owner now. */
+export interface Finding {
+  readonly source: Source;
+  /** In the register. */
+  readonly sourceKey: string | undefined;
+  readonly account: Account | undefined;
+  /** Judges the record, or a later version of it, by what was found. */
+  judge(record: OwnedRecord): Judgement;
+}
+
+export interface Inquiry {
+  readonly rules: Rules;
+  /** No answer of a directory is taken that is older than this. */
+  readonly freshSince: number;
+  /** A session's token, with which one from before the register can be compared with its owner's entry. */
+  readonly secret?: string;
+}
+
+export interface OwnersDeps {
+  readonly register: SourceRegister;
+  readonly config: Pick<Config, 'backends' | 'tickets'>;
+  readonly clock: Clock;
+  readonly log: Logger;
+}
+
+const unrecorded = (stands: boolean): Judgement => ({
+  stands,
+  trail: undefined,
+  step: undefined,
+  overAt: Number.POSITIVE_INFINITY,
+});
+
+/** Ties records to their owners: finds a record's source, asks it for the account, and has the answer judged. */
+export class Owners {
+  readonly #deps: OwnersDeps;
+  /** The sources whose records have been presented and refused. Each is logged once. */
+  readonly #refused = new Set<string>();
+
+  constructor(deps: OwnersDeps) {
+    this.#deps = deps;
+  }
+
+  /** The fields that make a new record belong to someone. */
+  async ownerFields({ source, account, claims }: Principal, rules: Rules): Promise<Owner> {
+    const { register, clock } = this.#deps;
+    const { backend, ticket, realm } = source;
+    const { user, groups, name, email, provider, domain } = claims;
+    await register.save();
+    // The store may have kept us waiting while the name passed to someone else.
+    const latest = backend?.announcesChanges ? await backend.lookup(user, realm) : account;
+    const binding = register.bindingOf(source);
+    if (binding === undefined) throw new OutageError('backend-unavailable', `the file of ${source.name} is empty`);
+    const owner = { user, groups, name, email, provider, domain, backend: backend?.name, ticket: ticket?.name };
+    if (account === undefined || !backend?.canConfirm) return { ...owner, source: binding.source.key };
+    const hash = this.#hashOf(account, backend, rules);
+    const now = clock();
+    const note = latest?.stamp === account.stamp ? { seen: Math.max(now, binding.place.since) } : { missing: now };
+    const entries = hash === undefined ? [] : [[hash, now] as const];
+    return { ...owner, source: binding.source.key, entries, places: { [binding.place.key]: note } };
+  }
+
+  /** For a record that a client has presented. Undefined if its source is not one of this configuration. */
+  async sourceOfPresented(record: OwnedRecord): Promise<Source | undefined> {
+    await this.#deps.register.refreshFor(record);
+    const source = await this.sourceOf(record);
+    if (source === undefined) this.#warnOnce(record);
+    return source;
+  }
+
+  /** Throws an OutageError while the source cannot answer. */
+  async ask(source: Source, record: OwnedRecord, inquiry: Inquiry): Promise<Finding> {
+    const { register } = this.#deps;
+    const { backend, realm } = source;
+    for (;;) {
+      const { version } = register;
+      await register.refreshFor();
+      const at = backend?.currentAt ?? 0;
+      const account = await backend?.lookup(record.user, realm, { ...record, created: inquiry.freshSince });
+      const isLocked = account === undefined && backend?.announcesChanges && (await backend.knows(record.user, realm));
+      // The entry and the source that it is compared in must be of the same version of a file.
+      if (register.version === version) return this.#finding(source, account, isLocked === true, at, inquiry);
+    }
+  }
+
+  /** Of some records, those that belong to someone who has just been confirmed; newest first. */
+  async belongingTo<Entry extends OwnedRecord>(principal: Principal, records: Entry[], rules: Rules): Promise<Entry[]> {
+    const { source, account, claims } = principal;
+    await this.#deps.register.refreshFor();
+    const finding = this.#finding(source, account, false, source.backend?.currentAt ?? 0, { rules });
+    const own: Entry[] = [];
+    for (const record of records) {
+      if (record.user !== claims.user || (await this.sourceOf(record)) !== source) continue;
+      // What a provider no longer allows is still theirs to see and to end.
+      if (source.ticket !== undefined || finding.judge(record).stands) own.push(record);
+    }
+    return own.sort((a, b) => b.created - a.created);
+  }
+
+  /** By the register as it was last read. */
+  async sourceOf(record: OwnedRecord): Promise<Source | undefined> {
+    const candidates = this.#deps.register.candidatesFor(record);
+    if (record.source !== undefined || !candidates[0]?.backend?.hasRealms) return candidates[0];
+    return this.#realmOf(record, candidates);
+  }
+
+  /** Whether this configuration may list and end a record, whether or not it would admit it. */
+  isOfThisSite(record: OwnedRecord): boolean {
+    const { register, config } = this.#deps;
+    // Such a configuration can have no records. It only tells a command where the store is.
+    if (config.backends.size + config.tickets.size === 0) return true;
+    if (register.isUnclaimed(record)) {
+      return record.backend === undefined
+        ? config.tickets.has(record.ticket ?? '')
+        : config.backends.has(record.backend);
+    }
+    // Two sites may use one password file, each with a login page of its own.
+    const hasOtherPage = config.tickets.size > 0 && record.ticket !== undefined && !config.tickets.has(record.ticket);
+    if (record.backend !== undefined && hasOtherPage && register.isShared(record)) return false;
+    return register.candidatesFor(record).length > 0 || register.hasHad(record);
+  }
+
+  #finding(
+    source: Source,
+    account: Account | undefined,
+    isLocked: boolean,
+    at: number,
+    { rules, secret }: Omit<Inquiry, 'freshSince'>,
+  ): Finding {
+    const { backend, ticket } = source;
+    const binding = this.#deps.register.bindingOf(source);
+    const hash = account && backend && this.#hashOf(account, backend, rules);
+    const judgeRecord = (record: OwnedRecord): Judgement => {
+      if (binding === undefined) return unrecorded(false);
+      // Nobody can be asked about these people, so there is nothing to note.
+      if (!backend?.canConfirm) return unrecorded(ticket ? isAllowed(ticket, record) : account !== undefined);
+      let judged = record;
+      let entry: Observation['entry'] = account ? { hash } : isLocked ? 'locked' : 'missing';
+      if (account && hash !== undefined && record.fingerprint !== undefined && !record.entries?.length) {
+        if (secret === undefined) entry = { hash: undefined };
+        else if (fingerprint(secret, account.stamp) === record.fingerprint)
+          judged = { ...record, entries: [[hash, at]] };
+      }
+      const judgement = judge(judged, rules, {
+        ...this.#circumstances(source, backend, binding, record.user),
+        at,
+        entry,
+      });
+      if (judged === record) return judgement;
+      return { ...judgement, trail: { entries: judged.entries, ...judgement.trail } };
+    };
+    return { source, sourceKey: binding?.source.key, account, judge: judgeRecord };
+  }
+
+  #circumstances(
+    source: Source,
+    backend: Backend,
+    { place }: Binding,
+    user: string,
+  ): Omit<Observation, 'at' | 'entry'> {
+    const events = backend.history
+      .of(accountKey(user, source.realm))
+      .map((event) => ({ ...event, hash: event.stamp && this.#deps.register.hash(user, event.stamp) }));
+    return { place, events, hashesPasswords: backend.announcesChanges, isPinned: source.id !== undefined };
+  }
+
+  /** A directory's entry has an id that outlasts its passwords, or nothing of the kind. A file's line has only its text. */
+  #hashOf({ user, stamp, entryId }: Account, backend: Backend, { outlastsPasswords }: Rules): string | undefined {
+    const mark = outlastsPasswords && !backend.announcesChanges ? entryId : stamp;
+    return mark === undefined ? undefined : this.#deps.register.hash(user, mark);
+  }
+
+  /** A record from before the register does not say which realm of an htdigest file it is from. */
+  async #realmOf({ user, ticket, backend }: OwnedRecord, candidates: Source[]): Promise<Source | undefined> {
+    const pages = [...this.#deps.config.tickets.values()].filter(
+      ({ name, login }) => login?.includes(backend ?? '') && (ticket ?? name) === name,
+    );
+    const isOfPage = (source: Source): boolean => pages.some(({ realm }) => realm.normalize('NFC') === source.realm);
+    if (ticket !== undefined) return candidates.find(isOfPage);
+    const holders: Source[] = [];
+    for (const source of candidates) {
+      const wasThere = source.backend?.history.of(accountKey(user, source.realm)).length;
+      if (wasThere || (await source.backend?.knows(user, source.realm))) holders.push(source);
+    }
+    // Among namesakes, a token comes from the account page; without one, from the command, which took the first realm.
+    const likely = holders.length <= 1 ? holders : pages.length > 0 ? holders.filter(isOfPage) : holders.slice(0, 1);
+    if (holders.length === 0 && candidates.length === 1) return candidates[0];
+    return likely.length === 1 ? likely[0] : undefined;
+  }
+
+  #warnOnce(record: OwnedRecord): void {
+    const source = sourceNameOf(record);
+    const key = `${source} ${record.source}`;
+    if (this.#refused.has(key)) return;
+    this.#refused.add(key);
+    this.#deps.log.warn(
+      { source },
+      `a session or a token is refused and kept, because its source of accounts is none of this configuration. ${CURE}`,
+    );
+  }
+}

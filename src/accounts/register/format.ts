@@ -1,0 +1,74 @@
+import { createHmac } from 'node:crypto';
+import type { FilePlace } from '../../backends/backend.ts';
+
+// The register of sources, as the store keeps it in JSON. Add only optional fields.
+
+export interface Register {
+  /** The key of every hash in the register and in the records. */
+  readonly salt: string;
+  readonly sources: RegisteredSource[];
+  /** For each name that a record without a source may have, the keys of the sources that first had it. */
+  readonly heirs: Record<string, string[]>;
+}
+
+export interface RegisteredSource {
+  /** Random. Records name their source by it. */
+  readonly key: string;
+  /** The configured `id`, with the realm. */
+  pin?: string;
+  /** What configurations have called it. */
+  names: Naming[];
+  places: Place[];
+  /** Earlier versions of its file, by which a node with an old copy is recognised. */
+  earlier: Sample[];
+}
+
+export interface Naming extends Site {
+  readonly name: string;
+  readonly realm: string;
+  /** When that name last came to mean this source. */
+  at: number;
+}
+
+/** One configuration on one machine. */
+export interface Site {
+  readonly host: string;
+  /** The real path of the configuration. */
+  readonly location: string;
+}
+
+/** What a source is known by at one of its places. */
+export interface Evidence {
+  /** All settings that decide who a name is, but for the place. */
+  readonly kind: string;
+  readonly file?: FilePlace;
+  readonly sample?: Sample;
+  /** A directory's servers. */
+  readonly addresses?: readonly string[];
+  /** For a page or a provider: its URL, and hashes of the ticket's keys or of the client id. */
+  readonly party?: { readonly url: string; readonly keys: readonly string[] };
+}
+
+/** One copy of a password file, one set of a directory's servers, or one configuration's ticket. */
+export interface Place extends Site, Evidence {
+  readonly key: string;
+  /** The name in the configuration that last described it. */
+  readonly name: string;
+  /** The real path of the state folder, for SQLite. */
+  readonly store?: string;
+  /** When it was first seen, or when its file was last replaced by an unrelated one. */
+  readonly since: number;
+  /** Renewed about once an hour while a gateway uses it. */
+  readonly seen: number;
+}
+
+export interface Sample {
+  /** The number of entries in the whole file. */
+  readonly total: number;
+  /** By rising rank. A locked entry has no hash. */
+  readonly entries: readonly (readonly [rank: number, hash: string | null])[];
+}
+
+/** 72 bits. */
+export const keyedHash = (salt: string, ...parts: string[]): string =>
+  createHmac('sha256', salt).update(JSON.stringify(parts)).digest('base64url').slice(0, 12);

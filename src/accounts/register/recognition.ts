@@ -1,0 +1,79 @@
+import { overlapOf } from './evidence.ts';
+import type { Evidence, Place, RegisteredSource, Sample, Site } from './format.ts';
+
+/** A source as one gateway finds it now. */
+export interface Sighting extends Site, Evidence {
+  readonly name: string;
+  readonly store?: string;
+}
+
+export interface Match {
+  /** Of several sources that match, the strongest is taken. */
+  readonly strength: number;
+  /** Undefined for a place that is new to the source. */
+  readonly place?: Place;
+}
+
+/** Whether nothing is at a path of this machine any more. */
+export type IsGone = (path: string) => boolean;
+
+/** More than any sample can share. */
+const SAME_PLACE = 1000;
+
+/** Whether the evidence shows that a registered source is the one that was sighted. Names alone never do. */
+export function match(source: RegisteredSource, sighting: Sighting, isGone: IsGone): Match | undefined {
+  const places = source.places.filter(({ kind }) => kind === sighting.kind).sort((a, b) => b.seen - a.seen);
+  if (sighting.file) return matchFile(places, source.earlier, sighting, isGone);
+  if (sighting.party) return matchParty(places, sighting, isGone);
+  const place = places.find(({ addresses }) => addresses?.some((address) => sighting.addresses?.includes(address)));
+  return place && { strength: SAME_PLACE, place };
+}
+
+function matchFile(places: Place[], earlier: Sample[], sighting: Sighting, isGone: IsGone): Match | undefined {
+  const { file, sample } = sighting;
+  const isHere = ({ host }: Place): boolean => host === sighting.host;
+  const hasLeft = (place: Place): boolean => isHere(place) && isGone(place.file?.realPath ?? '');
+  const hasSamePath = (place: Place): boolean => isHere(place) && place.file?.path === file?.path;
+  const same =
+    places.find((place) => isHere(place) && place.file?.realPath === file?.realPath) ??
+    places.find((place) => file?.inode !== undefined && place.file?.inode === file.inode) ??
+    // Kubernetes and others publish each version under a new real path, and remove the one before.
+    places.find((place) => hasSamePath(place) && hasLeft(place));
+  if (same) return { strength: SAME_PLACE, place: same };
+  if (sample === undefined || places.length === 0) return undefined;
+
+  /** How many entries two versions share, if that is most of the new one and no small part of the known one. */
+  const shared = (known: Sample | undefined, halfIsEnough = false): number => {
+    if (known === undefined) return 0;
+    const { entries, sizes } = overlapOf(sample, known);
+    return entries * 2 + Number(halfIsEnough) > sizes[0] && entries * 2 >= sizes[1] ? entries : 0;
+  };
+  const copies = places.map((place) => ({ place, entries: shared(place.sample, hasSamePath(place)) }));
+  const strength = Math.max(...copies.map(({ entries }) => entries), ...earlier.map((version) => shared(version)));
+  // A file that has moved, or that was restored together with the store, takes the place of the old one.
+  const moved = copies.find(
+    ({ place, entries }) => entries > 0 && (hasSamePath(place) || hasLeft(place) || place.store !== sighting.store),
+  );
+  return strength > 0 ? { strength, place: moved?.place } : undefined;
+}
+
+/** Two of three must be the same: a key, the URL and the configuration. So each of them can change by itself. */
+function matchParty(places: Place[], sighting: Sighting, isGone: IsGone): Match | undefined {
+  const { party, host, location, name } = sighting;
+  let best: Match | undefined;
+  for (const place of places) {
+    const isOwn = place.host === host && place.location === location && place.name === name;
+    // A container has a new host name at each start. A path such as /login is too common to go by.
+    const mayHaveMoved =
+      place.name === name &&
+      URL.canParse(party?.url ?? '') &&
+      (place.host === host ? isGone(place.location) || place.store !== sighting.store : place.location === location);
+    const strength =
+      Number(isOwn || mayHaveMoved) +
+      Number(place.party?.url === party?.url) +
+      Number(place.party?.keys.some((key) => party?.keys.includes(key)));
+    if (strength >= 2 && isOwn) return { strength: strength + 1, place };
+    if (strength >= 2 && strength > (best?.strength ?? 0)) best = { strength };
+  }
+  return best;
+}

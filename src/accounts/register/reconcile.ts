@@ -1,0 +1,182 @@
+import { randomBytes } from 'node:crypto';
+import { isUnrelated } from '../../backends/overlap.ts';
+import { providerOf } from '../external-account.ts';
+import type { Source } from '../sources.ts';
+import { overlapOf } from './evidence.ts';
+import type { Naming, Place, Register, RegisteredSource } from './format.ts';
+import { type IsGone, type Match, match, type Sighting } from './recognition.ts';
+
+export const HEARTBEAT_MS = 3_600_000;
+const MAX_PLACES = 64;
+const MAX_NAMES = 256;
+const MAX_EARLIER = 8;
+
+/** Where a source of this configuration stands in the register. */
+export interface Binding {
+  readonly source: RegisteredSource;
+  readonly place: Place;
+  /** The sources whose records it takes: its own, and any whose file has the very same entries. */
+  readonly accepts: readonly RegisteredSource[];
+  /** The sighting that it was made from, as JSON. */
+  readonly basis: string;
+}
+
+/** What the operator should know, because some records may be refused from now on. */
+export interface Doubt {
+  readonly source: Source;
+  readonly cause: 'changed' | 'replaced' | 'name-shared';
+}
+
+export interface Reconciled {
+  readonly bindings: ReadonlyMap<Source, Binding>;
+  readonly doubts: readonly Doubt[];
+}
+
+export interface Circumstances {
+  readonly now: number;
+  readonly isGone: IsGone;
+  /** Those that the store already knows of. */
+  readonly saved: ReadonlyMap<Source, Binding>;
+}
+
+export const newKey = (): string => randomBytes(12).toString('base64url');
+
+/** What a record that was stored without a source is claimed by. */
+export const heirNameOf = (name: string, provider: string | undefined): string => `${name} ${provider ?? ''}`;
+
+/** Finds each sighted source in the register or adds it, and brings the register up to date. */
+export function reconcile(
+  register: Register,
+  sightings: ReadonlyMap<Source, Sighting>,
+  circumstances: Circumstances,
+): Reconciled {
+  const doubts: Doubt[] = [];
+  const found: [Source, RegisteredSource, placeKey: string, basis: string][] = [];
+  const claimed = new Set(Object.keys(register.heirs));
+  // Those with an id come first, so that a new id is attached before anything else is compared with its source.
+  for (const [source, sighting] of [...sightings].sort(([a], [b]) => Number(!!b.id) - Number(!!a.id))) {
+    const basis = JSON.stringify(sighting);
+    const placed =
+      keepSaved(register, source, basis, circumstances) ?? enter(register, source, sighting, circumstances, doubts);
+    if (placed === undefined) continue;
+    found.push([source, ...placed, basis]);
+    const heirName = heirNameOf(source.name, source.ticket?.oidc && providerOf(source.ticket.oidc));
+    if (!claimed.has(heirName)) register.heirs[heirName] = [...(register.heirs[heirName] ?? []), placed[0].key];
+  }
+
+  const bindings = new Map<Source, Binding>();
+  for (const [source, registered, placeKey, basis] of found) {
+    const place = registered.places.find(({ key }) => key === placeKey);
+    if (place === undefined) continue;
+    const twins = register.sources.filter(
+      (other) => other !== registered && isTwin(other, source, sightings.get(source)),
+    );
+    bindings.set(source, { source: registered, place, accepts: [registered, ...twins], basis });
+  }
+  return { bindings, doubts };
+}
+
+type Placed = [source: RegisteredSource, placeKey: string];
+
+/** A gateway that has seen nothing new writes nothing, or one that lags would undo what the others have written. */
+function keepSaved(
+  register: Register,
+  source: Source,
+  basis: string,
+  { saved, now }: Circumstances,
+): Placed | undefined {
+  const known = saved.get(source);
+  const registered = register.sources.find(({ key }) => key === known?.source.key);
+  const place = registered?.places.find(({ key }) => key === known?.place.key);
+  if (known?.basis !== basis || registered === undefined || place === undefined) return undefined;
+  if (now - place.seen >= HEARTBEAT_MS) putPlace(registered, { ...place, seen: now });
+  return [registered, place.key];
+}
+
+function enter(
+  register: Register,
+  source: Source,
+  sighting: Sighting,
+  { now, isGone }: Circumstances,
+  doubts: Doubt[],
+): Placed | undefined {
+  const { host, location, name } = sighting;
+  const { realm } = source;
+  const isThisName = (naming: Naming): boolean =>
+    naming.host === host && naming.location === location && naming.name === name && naming.realm === realm;
+  const namedAt = ({ names }: RegisteredSource): number => names.find(isThisName)?.at ?? -1;
+  const pin = pinOf(source);
+
+  const found = recognise(register, pin, (other) => match(other, sighting, isGone), namedAt);
+  // An empty file may turn out to be any source.
+  if (found === undefined && sighting.sample?.total === 0) return undefined;
+  const registered = found?.source ?? { key: newKey(), names: [], places: [], earlier: [] };
+  if (found === undefined) register.sources.push(registered);
+  if (pin !== undefined) registered.pin = pin;
+
+  const others = register.sources.filter((other) => other !== registered);
+  const before = Math.max(-1, ...others.map(namedAt));
+  if (namedAt(registered) <= before) {
+    const isShared = others.some(({ names }) => names.some((naming) => naming.name === name && naming.realm === realm));
+    if (before >= 0) doubts.push({ source, cause: 'changed' });
+    else if (isShared && found === undefined) doubts.push({ source, cause: 'name-shared' });
+    const naming = { host, location, name, realm, at: Math.max(now, before + 1) };
+    registered.names = [naming, ...registered.names.filter((other) => !isThisName(other))].slice(0, MAX_NAMES);
+  }
+
+  const old = found?.place;
+  // An empty file says nothing about its source, so the sample from before stays.
+  const sample = sighting.sample?.total === 0 ? old?.sample : sighting.sample;
+  const isReplaced = old?.sample !== undefined && sample !== undefined && isUnrelated(overlapOf(old.sample, sample));
+  if (isReplaced && pin === undefined) doubts.push({ source, cause: 'replaced' });
+  if (old?.sample !== undefined && !isSame(old.sample, sample)) {
+    const rest = registered.earlier.filter((version) => !isSame(version, old.sample));
+    registered.earlier = [old.sample, ...rest].slice(0, MAX_EARLIER);
+  }
+  const place: Place = {
+    ...sighting,
+    sample,
+    key: old?.key ?? newKey(),
+    since: old === undefined ? now : isReplaced ? Math.max(now, old.since) + 1 : old.since,
+    seen: old !== undefined && now - old.seen < HEARTBEAT_MS ? old.seen : now,
+  };
+  putPlace(registered, place);
+  return [registered, place.key];
+}
+
+/** An id that is known decides. Otherwise the evidence does, among the sources that have no other id. */
+function recognise(
+  { sources }: Register,
+  pin: string | undefined,
+  matchOf: (source: RegisteredSource) => Match | undefined,
+  namedAt: (source: RegisteredSource) => number,
+): { source: RegisteredSource; place?: Place } | undefined {
+  const pinned = pin === undefined ? undefined : sources.find((source) => source.pin === pin);
+  if (pinned) return { source: pinned, place: matchOf(pinned)?.place };
+  return sources
+    .filter((source) => pin === undefined || source.pin === undefined)
+    .flatMap((source) => {
+      const found = matchOf(source);
+      return found ? [{ ...found, source }] : [];
+    })
+    .sort((a, b) => b.strength - a.strength || namedAt(b.source) - namedAt(a.source))[0];
+}
+
+function pinOf({ id, realm, backend }: Source): string | undefined {
+  return id === undefined ? undefined : JSON.stringify([backend ? 'backend' : 'ticket', id, realm]);
+}
+
+/** Two nodes may have begun with different files, and been given the same one since. */
+function isTwin(other: RegisteredSource, source: Source, sighting: Sighting | undefined): boolean {
+  if (!sighting?.sample?.entries.some(([, hash]) => hash !== null)) return false;
+  if (source.id !== undefined && other.pin !== undefined) return false;
+  return other.places.some(({ kind, sample }) => kind === sighting.kind && isSame(sample, sighting.sample));
+}
+
+function putPlace(source: RegisteredSource, place: Place): void {
+  const at = source.places.findIndex(({ key }) => key === place.key);
+  if (at >= 0) source.places[at] = place;
+  else source.places = [place, ...source.places.sort((a, b) => b.seen - a.seen)].slice(0, MAX_PLACES);
+}
+
+const isSame = (one: unknown, other: unknown): boolean => JSON.stringify(one) === JSON.stringify(other);

@@ -1,0 +1,192 @@
+import { existsSync, realpathSync } from 'node:fs';
+import { hostname } from 'node:os';
+import type { Clock } from '../../clock.ts';
+import type { Config } from '../../config/config.ts';
+import { OutageError } from '../../errors.ts';
+import type { Logger } from '../../log/logger.ts';
+import type { Owner, SharedText } from '../../state/state.ts';
+import { type Source, type Sources, sourceNameOf } from '../sources.ts';
+import { evidenceOf } from './evidence.ts';
+import { keyedHash, type Register, type RegisteredSource, type Site } from './format.ts';
+import type { Sighting } from './recognition.ts';
+import { type Binding, type Doubt, heirNameOf, newKey, type Reconciled, reconcile } from './reconcile.ts';
+
+/** How long the register is relied on while nothing suggests that it has changed. */
+const FRESH_MS = 10_000;
+const MAX_SAVE_ATTEMPTS = 50;
+
+export const CURE =
+  'If it is the same source, restore the earlier setting, add an id to it, reload, and then make the change again';
+
+const DOUBTS: Readonly<Record<Doubt['cause'], string>> = {
+  changed: `is not the source of accounts that it was before. The sessions and tokens of that source are refused, and kept. ${CURE}`,
+  replaced: `has a file whose users are mostly different from before. Sessions and tokens go on only where the line of their owner is the same. ${CURE}`,
+  'name-shared':
+    'has the same name as another source of accounts in this store. Their sessions and tokens are kept apart. If both are the same source, give them the same id, the earlier one first',
+};
+
+/** The register as it was last read, with what this gateway has to add. */
+interface View extends Reconciled {
+  readonly register: Register;
+  /** What the store held, and what it should hold. */
+  readonly stored: string | undefined;
+  readonly wanted: string;
+  readonly version: number;
+  readonly readAt: number;
+}
+
+export interface RegisterDeps {
+  readonly store: SharedText;
+  readonly clock: Clock;
+  readonly log: Logger;
+}
+
+/** Knows which source in the store each source of one configuration is. Recognising needs a read, and never a write. */
+export class SourceRegister {
+  readonly #sources: Sources;
+  readonly #config: Pick<Config, 'location' | 'state'>;
+  readonly #deps: RegisterDeps;
+  readonly #site: Site;
+  readonly #sightings = new Map<Source, { readonly of: string; readonly sighting: Sighting }>();
+  #view: View | undefined;
+  #saved: ReadonlyMap<Source, Binding> = new Map();
+  #reading: Promise<unknown> = Promise.resolve();
+  #nextReading: Promise<View> | undefined;
+
+  constructor(sources: Sources, config: Pick<Config, 'location' | 'state'>, deps: RegisterDeps) {
+    this.#sources = sources;
+    this.#config = config;
+    this.#deps = deps;
+    this.#site = { host: hostname(), location: realPathOf(config.location) };
+  }
+
+  /** Changes whenever a password file does. */
+  get version(): number {
+    let sum = 0;
+    for (const { backend } of this.#sources.all) if (backend?.announcesChanges) sum += backend.version;
+    return sum;
+  }
+
+  /** Reads the register again if a file has changed, or if the record may be of a source that was added since. */
+  async refreshFor(record?: Owner): Promise<void> {
+    const view = this.#view;
+    const isFresh = view?.version === this.version && Math.abs(this.#deps.clock() - view.readAt) < FRESH_MS;
+    if (!isFresh || (record !== undefined && this.candidatesFor(record).length === 0)) await this.#read();
+  }
+
+  /** Settles once the store holds the bindings that are in force. No key of theirs may be stored before. */
+  async save(): Promise<void> {
+    for (let attempt = 0; attempt < MAX_SAVE_ATTEMPTS; attempt++) {
+      const { stored, wanted, bindings, doubts } = await this.#read();
+      if (stored === wanted) return;
+      if (!(await this.#deps.store.swap(stored, wanted))) continue;
+      this.#saved = bindings;
+      for (const { source, cause } of doubts)
+        this.#deps.log.warn({ source: source.name }, `${source.name} ${DOUBTS[cause]}`);
+    }
+    throw new OutageError('state-unavailable', 'the register of sources keeps changing');
+  }
+
+  /** Undefined for an empty file that has not been seen before. */
+  bindingOf(source: Source): Binding | undefined {
+    return this.#view?.bindings.get(source);
+  }
+
+  hash(...parts: string[]): string {
+    return keyedHash(this.#view?.register.salt ?? '', 'entry', ...parts);
+  }
+
+  /** The sources of this configuration that a record may be of. There are several only for realms of one htdigest file. */
+  candidatesFor(record: Owner): Source[] {
+    const name = sourceNameOf(record);
+    const keys = this.#keysOf(record);
+    const accepted = (source: Source): RegisteredSource | undefined =>
+      this.bindingOf(source)?.accepts.find(({ key }) => keys.includes(key));
+    const named = this.#sources.named(name).filter(accepted);
+    if (named.length > 0) return named;
+    // Only an id lets records follow a new name: two backends may read one file, each with its own groups.
+    return this.#sources.all.filter(
+      (source) => source.id !== undefined && accepted(source)?.names.some((naming) => naming.name === name),
+    );
+  }
+
+  /** Whether this configuration has had the record's source under the record's name, now or earlier. */
+  hasHad(record: Owner): boolean {
+    const name = sourceNameOf(record);
+    return this.#namingsOf(record).some((naming) => naming.name === name && this.#isThisSite(naming));
+  }
+
+  /** Whether another configuration has had the record's source too. */
+  isShared(record: Owner): boolean {
+    return this.#namingsOf(record).some(({ location }) => location !== this.#site.location && existsSync(location));
+  }
+
+  /** Whether a record from before the register is still waiting for a configuration with its name. */
+  isUnclaimed(record: Owner): boolean {
+    return this.#keysOf(record).length === 0;
+  }
+
+  #keysOf(record: Owner): readonly string[] {
+    if (record.source !== undefined) return [record.source];
+    return this.#view?.register.heirs[heirNameOf(sourceNameOf(record), record.provider)] ?? [];
+  }
+
+  #namingsOf(record: Owner): RegisteredSource['names'] {
+    const keys = this.#keysOf(record);
+    return this.#view?.register.sources.flatMap(({ key, names }) => (keys.includes(key) ? names : [])) ?? [];
+  }
+
+  #isThisSite({ host, location }: Site): boolean {
+    return host === this.#site.host && location === this.#site.location;
+  }
+
+  /** The reading begins after this call. Callers that wait at the same time share one. */
+  #read(): Promise<View> {
+    this.#nextReading ??= this.#reading.then(async () => {
+      this.#nextReading = undefined;
+      this.#view = this.#viewOf(await this.#deps.store.read());
+      if (this.#view.stored === this.#view.wanted) this.#saved = this.#view.bindings;
+      return this.#view;
+    });
+    this.#reading = this.#nextReading.catch(() => {});
+    return this.#nextReading;
+  }
+
+  #viewOf(stored: string | undefined): View {
+    const now = this.#deps.clock();
+    const last = this.#view;
+    const { version } = this;
+    if (last && last.stored === stored && last.version === version && Math.abs(now - last.readAt) < FRESH_MS)
+      return last;
+    // A Redis that was emptied is given what this gateway knew.
+    const register = parse(stored ?? last?.wanted);
+    const sightings = new Map(this.#sources.all.map((source) => [source, this.#sightingOf(source, register.salt)]));
+    const reconciled = reconcile(register, sightings, { now, saved: this.#saved, isGone: (path) => !existsSync(path) });
+    return { ...reconciled, register, stored, wanted: JSON.stringify(register), version, readAt: now };
+  }
+
+  /** Taking a sample goes through a whole file, so it is done once for each version. */
+  #sightingOf(source: Source, salt: string): Sighting {
+    const of = `${salt} ${source.backend?.version}`;
+    const known = this.#sightings.get(source);
+    if (known?.of === of) return known.sighting;
+    const { state } = this.#config;
+    const store = state.type === 'sqlite' ? realPathOf(state.folder) : undefined;
+    const sighting = { ...this.#site, store, name: source.name, ...evidenceOf(source, salt) };
+    this.#sightings.set(source, { of, sighting });
+    return sighting;
+  }
+}
+
+function parse(text: string | undefined): Register {
+  if (text === undefined) return { salt: newKey() + newKey(), sources: [], heirs: {} };
+  try {
+    return JSON.parse(text);
+  } catch (cause) {
+    throw new OutageError('state-unavailable', 'the register of sources is damaged; restore a backup', { cause });
+  }
+}
+
+function realPathOf(path: string): string {
+  return existsSync(path) ? realpathSync(path) : path;
+}

@@ -1,0 +1,231 @@
+import type { BackendChain } from '../backends/chain.ts';
+import { boundedCache } from '../bounded-cache.ts';
+import type { Clock } from '../clock.ts';
+import type { TicketConfig } from '../config/auth-config.ts';
+import type { Eventually } from '../eventually.ts';
+import type { GateRequest } from '../http/request.ts';
+import { LIMITS } from '../limits.ts';
+import type { RecordStore } from '../state/records.ts';
+import type { Session } from '../state/state.ts';
+import { holdsMore } from './external-account.ts';
+import { type Identity, identityOf } from './identity.ts';
+import type { Owners } from './owners.ts';
+import type { SourceRegister } from './register/register.ts';
+import { seal, unseal } from './seal.ts';
+import { idOf, newToken } from './secret-token.ts';
+import type { Principal, Source } from './sources.ts';
+import { RULES } from './standing.ts';
+import type { Upkeep } from './upkeep.ts';
+
+/** A directory cannot tell us that it has changed, so it is asked again. It has a cache of its own. */
+const RECHECK_MS = 30_000;
+const MAX_USER_AGENT = 256;
+
+/** A ticket, with the backends of its built-in page. */
+export interface SessionTicket {
+  readonly config: TicketConfig;
+  readonly backends: BackendChain | undefined;
+}
+
+/** Someone who is signing in. */
+export interface Newcomer extends Principal {
+  /** A hand-off's password and a provider's ID token are stored encrypted under the session's token. */
+  readonly password?: string;
+  readonly idToken?: string;
+}
+
+export interface SessionAccepted extends Principal {
+  readonly kind: 'accepted';
+  readonly identity: Identity;
+  readonly claims: Session;
+  readonly password: string;
+}
+
+export interface SessionRefused {
+  readonly kind: 'rejected';
+  readonly reason: 'session-unknown' | 'session-outdated';
+  readonly detail?: string;
+  readonly user?: string;
+}
+
+interface Known {
+  readonly accepted: SessionAccepted;
+  readonly ticket: SessionTicket;
+  readonly revision: string;
+  readonly backendsVersion: number;
+  readonly until: number;
+}
+
+export interface SessionsDeps {
+  readonly store: RecordStore<Session>;
+  readonly owners: Owners;
+  readonly register: SourceRegister;
+  readonly upkeep: Upkeep<Session>;
+  readonly maxSessions: number;
+  readonly clock: Clock;
+  readonly counts: { hits: number; misses: number };
+}
+
+const UNKNOWN: SessionRefused = { kind: 'rejected', reason: 'session-unknown' };
+
+/** The sessions of a site. One that is known, and whose store and backends have not changed, costs one hash. */
+export class Sessions {
+  readonly #deps: SessionsDeps;
+  readonly #known = boundedCache<string, Known>(LIMITS.activeAccounts);
+
+  constructor(deps: SessionsDeps) {
+    this.#deps = deps;
+  }
+
+  /** Stores a new session, and returns its token. Beyond `maxSessions`, the account's oldest ones end. */
+  async start({ config }: SessionTicket, who: Newcomer, request: GateRequest): Promise<string> {
+    const { store, owners, clock } = this.#deps;
+    const token = newToken();
+    const created = clock();
+    await store.add({
+      ...(await owners.ownerFields(who, RULES.session)),
+      id: idOf(token),
+      ticket: config.name,
+      ticketId: config.id,
+      created,
+      expires: created + config.timeout,
+      address: request.address,
+      userAgent: request.headers['user-agent']?.slice(0, MAX_USER_AGENT),
+      sealed: who.password && seal(token, who.password),
+      sealedIdToken: who.idToken && seal(token, who.idToken),
+    });
+    await this.#endOldest(who, idOf(token));
+    return token;
+  }
+
+  resume(ticket: SessionTicket, token: string): Eventually<SessionAccepted | SessionRefused> {
+    const revision = this.#deps.store.revision();
+    return typeof revision === 'string'
+      ? this.#resume(ticket, token, revision)
+      : revision.then((now) => this.#resume(ticket, token, now));
+  }
+
+  /** Someone's sessions with one ticket, newest first. */
+  async of({ config }: SessionTicket, who: Principal): Promise<Session[]> {
+    return (await this.#allOf(who)).filter((session) => isOfTicket(session, who.source, config));
+  }
+
+  /** What the provider wants to see when the session ends. */
+  async idTokenOf(token: string): Promise<string | undefined> {
+    const sealed = (await this.#deps.store.find(idOf(token)))?.sealedIdToken;
+    return sealed && unseal(token, sealed);
+  }
+
+  end(sessions: readonly Session[]): Promise<void> {
+    return this.#deps.store.remove(sessions.map(({ id }) => id));
+  }
+
+  /** Ends the sessions that a browser holds. It may hold one of another site, if the two differ only in the port. */
+  async signOut(tokens: readonly string[]): Promise<void> {
+    const { store, register, owners } = this.#deps;
+    const own: Session[] = [];
+    for (const token of tokens) {
+      const session = await store.find(idOf(token));
+      if (session === undefined) continue;
+      await register.refreshFor(session);
+      if (owners.isOfThisSite(session)) own.push(session);
+    }
+    await this.end(own);
+  }
+
+  /** A sign-in is the only news of someone whom no backend knows. It ends the sessions that hold more than they have now. */
+  async endOutgrown(who: Principal): Promise<void> {
+    await this.end((await this.#allOf(who)).filter((session) => holdsMore(session, who.claims)));
+  }
+
+  async #allOf(who: Principal): Promise<Session[]> {
+    const { store, owners } = this.#deps;
+    return owners.belongingTo(who, await store.list(who.claims.user), RULES.session);
+  }
+
+  async #endOldest(who: Principal, newId: string): Promise<void> {
+    const { store, maxSessions } = this.#deps;
+    if ((await store.count(who.claims.user)) <= maxSessions) return;
+    await this.end((await this.#allOf(who)).filter(({ id }) => id !== newId).slice(maxSessions - 1));
+  }
+
+  #resume(ticket: SessionTicket, token: string, revision: string): Eventually<SessionAccepted | SessionRefused> {
+    const { clock, counts } = this.#deps;
+    const id = idOf(token);
+    const known = this.#known.get(id);
+    const isCurrent = known?.revision === revision && known.backendsVersion === (ticket.backends?.version ?? 0);
+    if (isCurrent && known.ticket === ticket && clock() < known.until) {
+      counts.hits++;
+      return known.accepted;
+    }
+    counts.misses++;
+    return this.#load(ticket, token, id, revision);
+  }
+
+  async #load(
+    ticket: SessionTicket,
+    token: string,
+    id: string,
+    revision: string,
+  ): Promise<SessionAccepted | SessionRefused> {
+    const { store, clock } = this.#deps;
+    const { config, backends } = ticket;
+    const backendsVersion = backends?.version ?? 0;
+    const session = await store.find(id);
+    // A shorter timeout applies to the sessions that exist, too.
+    const expires = session && Math.min(session.expires, session.created + config.timeout);
+    if (session === undefined) this.#known.delete(id);
+    if (session === undefined || expires === undefined || expires <= clock()) return UNKNOWN;
+    const owner = await this.#ownerOf(ticket, session, token);
+    if ('reason' in owner) return owner;
+    const { source, account } = owner;
+    const before = this.#known.peek(id)?.accepted;
+    const identity =
+      before?.source === source && before.account === account
+        ? before.identity
+        : identityOf(account ?? session, source, 'ticket', session.created);
+    const password = session.sealed ? unseal(token, session.sealed) : '';
+    const accepted: SessionAccepted = { kind: 'accepted', identity, source, account, claims: session, password };
+    const until = backends?.announcesAllChanges === false ? Math.min(expires, clock() + RECHECK_MS) : expires;
+    this.#known.set(id, { accepted, ticket, revision, backendsVersion, until });
+    return accepted;
+  }
+
+  async #ownerOf(
+    { config, backends }: SessionTicket,
+    session: Session,
+    secret: string,
+  ): Promise<Omit<Principal, 'claims'> | SessionRefused> {
+    const { owners, upkeep } = this.#deps;
+    const { user } = session;
+    const outdated = (detail?: string): SessionRefused => ({
+      kind: 'rejected',
+      reason: 'session-outdated',
+      user,
+      detail,
+    });
+    if (session.ticket !== config.name && config.id === undefined) return UNKNOWN;
+    const source = await owners.sourceOfPresented(session);
+    if (source === undefined) return { ...UNKNOWN, detail: 'it is of a source that this configuration does not have' };
+    if (!isOfTicket(session, source, config)) return UNKNOWN;
+    const { backend } = source;
+    const notHere = outdated('its owner cannot sign in with this ticket');
+    if (backend && !backends?.has(backend, source.realm, config.realm)) return notHere;
+
+    // An answer from before the sign-in may show an earlier password.
+    const inquiry = { rules: RULES.session, freshSince: session.created, secret };
+    const finding = await owners.ask(source, session, inquiry);
+    const { stands, trail } = finding.judge(session);
+    if (trail) upkeep.noteLater(session, () => owners.ask(source, session, inquiry));
+    if (!stands) return outdated();
+    const { account } = finding;
+    const isShadowed = backend && account && !(await backends?.leavesTo({ backend, account }, user, config.realm));
+    return isShadowed ? notHere : { source, account };
+  }
+}
+
+/** A ticket with an id keeps its sessions under a new name. */
+function isOfTicket(session: Session, source: Source, config: TicketConfig): boolean {
+  if (source.ticket !== undefined) return source.ticket === config;
+  return session.ticket === config.name || (config.id !== undefined && session.ticketId === config.id);
+}

@@ -1,0 +1,94 @@
+import type { Account, Backend } from '../backends/backend.ts';
+import type { TicketConfig } from '../config/auth-config.ts';
+import type { Config } from '../config/config.ts';
+import { getOrCreate } from '../get-or-create.ts';
+import type { Owner } from '../state/state.ts';
+
+/** One place where accounts come from: a password file (with its realm, for htdigest), a directory, a provider or a page. */
+export interface Source {
+  /** Where the configuration has it, such as `backends.staff` or `tickets.site`. */
+  readonly name: string;
+  /** What upstreams are told. */
+  readonly label: string;
+  /** The operator's word that this is the source which had this id before. */
+  readonly id: string | undefined;
+  /** Empty, unless the backend has realms. */
+  readonly realm: string;
+  /** A source has one of these two. */
+  readonly backend?: Backend;
+  readonly ticket?: TicketConfig;
+}
+
+/** What a page or a provider says of someone, or what is kept of a sign-in that no backend can confirm. */
+export type Claims = Pick<Owner, 'user' | 'groups' | 'name' | 'email' | 'provider' | 'domain'>;
+
+/** Someone who has proved who they are. */
+export interface Principal {
+  readonly source: Source;
+  /** Where a backend holds it. */
+  readonly account?: Account;
+  readonly claims: Claims;
+}
+
+export const sourceNameOf = ({ backend, ticket }: Pick<Owner, 'backend' | 'ticket'>): string =>
+  backend === undefined ? `tickets.${ticket}` : `backends.${backend}`;
+
+/** The sources of one configuration. */
+export class Sources {
+  readonly all: readonly Source[];
+  /** By name, and then by realm. */
+  readonly #named = new Map<string, Map<string, Source>>();
+
+  /** A backend that is not in `backends` gives no source. */
+  constructor(config: Pick<Config, 'backends' | 'tickets' | 'routes'>, backends: ReadonlyMap<string, Backend>) {
+    const all: Source[] = [];
+    const usedRealms = realmsByBackend(config);
+    for (const [name, backend] of backends) {
+      const id = config.backends.get(name)?.id;
+      const realms = backend.hasRealms ? [...(usedRealms.get(name) ?? [])] : [''];
+      for (const realm of realms) {
+        const label = (id ?? name) + (realms.length > 1 ? `/${realm}` : '');
+        all.push({ name: sourceNameOf({ backend: name }), label, id, realm, backend });
+      }
+    }
+    const taken = new Set([...config.backends].map(([name, { id }]) => id ?? name));
+    for (const ticket of config.tickets.values()) {
+      if (ticket.login !== undefined) continue;
+      const label = ticket.id ?? (taken.has(ticket.name) ? `ticket:${ticket.name}` : ticket.name);
+      all.push({ name: sourceNameOf({ ticket: ticket.name }), label, id: ticket.id, realm: '', ticket });
+    }
+    this.all = all;
+    for (const source of all) getOrCreate(this.#named, source.name, () => new Map()).set(source.realm, source);
+  }
+
+  /** `realm` must be one with which the configuration uses the backend. */
+  ofBackend(backend: Backend, realm: string): Source {
+    return this.#get(sourceNameOf({ backend: backend.name }), backend.hasRealms ? realm.normalize('NFC') : '');
+  }
+
+  /** Of a ticket without `login`. */
+  ofTicket(ticket: TicketConfig): Source {
+    return this.#get(sourceNameOf({ ticket: ticket.name }), '');
+  }
+
+  /** One for each realm. */
+  named(name: string): Source[] {
+    return [...(this.#named.get(name)?.values() ?? [])];
+  }
+
+  #get(name: string, realm: string): Source {
+    const source = this.#named.get(name)?.get(realm);
+    if (source === undefined) throw new RangeError(`${name} is no source of accounts in this configuration.`);
+    return source;
+  }
+}
+
+function realmsByBackend({ routes, tickets }: Pick<Config, 'tickets' | 'routes'>): Map<string, Set<string>> {
+  const realms = new Map<string, Set<string>>();
+  const note = (backends: readonly string[], realm: string): void => {
+    for (const name of backends) getOrCreate(realms, name, () => new Set<string>()).add(realm.normalize('NFC'));
+  };
+  for (const { auth } of routes) if (auth !== 'none') note(auth.backends, auth.realm);
+  for (const { login = [], realm } of tickets.values()) note(login, realm);
+  return realms;
+}

@@ -1,0 +1,26 @@
+import type { PolicyConfig } from '../config/auth-config.ts';
+import type { Config } from '../config/config.ts';
+import type { Source } from './sources.ts';
+
+/** Backends in their order, and the realm in which they are asked. */
+export interface WayIn {
+  readonly backends: readonly string[];
+  readonly realm: string;
+}
+
+/** The ways in which users of backends can sign in under a policy. */
+export function waysInto({ ticket, methods, backends, realm }: PolicyConfig): WayIn[] {
+  const byHeader = backends.length > 0 && (ticket === undefined || methods.length > 0) ? [{ backends, realm }] : [];
+  return ticket?.login ? [...byHeader, { backends: ticket.login, realm: ticket.realm }] : byHeader;
+}
+
+export function tokenPolicies({ routes }: Pick<Config, 'routes'>): PolicyConfig[] {
+  return [...new Set(routes.flatMap(({ auth }) => (auth !== 'none' && auth.tokens ? auth : [])))];
+}
+
+/** Whether some route takes tokens of this source's accounts. */
+export function mayHaveTokens(config: Pick<Config, 'routes'>, { backend, ticket, realm }: Source): boolean {
+  const leadsTo = (way: WayIn): boolean =>
+    way.backends.includes(backend?.name ?? '') && (!backend?.hasRealms || way.realm.normalize('NFC') === realm);
+  return tokenPolicies(config).some((policy) => (ticket ? policy.ticket === ticket : waysInto(policy).some(leadsTo)));
+}

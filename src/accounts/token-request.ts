@@ -1,0 +1,66 @@
+import { z } from 'zod';
+import { conditions } from '../config/schema/conditions.ts';
+import { duration } from '../config/values.ts';
+import { TicketgateError } from '../errors.ts';
+import type { ApiToken } from '../state/state.ts';
+
+/** The end of the year 9999. */
+export const NEVER = 253_402_300_799_000;
+export const MAX_LABEL = 64;
+export const MAX_UNCONFIRMED_DAYS = 90;
+const MAX_PATH = 1024;
+const DAY_MS = 86_400_000;
+
+/** As a person writes them. */
+export interface TokenWishes {
+  readonly name?: string;
+  readonly path?: string;
+  /** Joined by commas. */
+  readonly methods?: string;
+  /** A duration, or `never`. */
+  readonly expires?: string;
+}
+
+export function refuseWishes(message: string): never {
+  throw new TicketgateError('bad-token', message);
+}
+
+function read<Out>(field: string, schema: z.ZodType<Out>, value: unknown): Out {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  const inner = issue?.code === 'invalid_union' ? issue.errors.flat().find(({ code }) => code === 'custom') : undefined;
+  return refuseWishes(`${field}: ${(inner ?? issue)?.message}.`);
+}
+
+const label = z
+  .string()
+  .trim()
+  .max(MAX_LABEL, `may have ${MAX_LABEL} characters`)
+  .regex(/^\P{Cc}*$/u, 'must not contain control characters');
+const pathText = z.string().max(MAX_PATH, `may have ${MAX_PATH} characters`);
+
+/** Throws a TicketgateError `bad-token`. `canConfirm` says whether a backend can later tell that the owner has left. */
+export function readWishes(
+  wishes: TokenWishes,
+  now: number,
+  canConfirm: boolean,
+): Pick<ApiToken, 'label' | 'path' | 'methods' | 'expires'> {
+  const { expires = 'never' } = wishes;
+  const lifetime = expires === 'never' ? Number.POSITIVE_INFINITY : read('expires', duration, expires);
+  if (!canConfirm && lifetime > MAX_UNCONFIRMED_DAYS * DAY_MS) {
+    refuseWishes(
+      `expires: no backend can confirm this user later, so the token must expire within ${MAX_UNCONFIRMED_DAYS}d.`,
+    );
+  }
+  return {
+    label: read('name', label, wishes.name ?? ''),
+    path: read('path', conditions.shape.path, read('path', pathText, wishes.path ?? '/')),
+    methods: read(
+      'methods',
+      conditions.shape.methods,
+      wishes.methods?.split(',').map((method) => method.trim()),
+    ),
+    expires: Math.min(Math.ceil(now + lifetime), NEVER),
+  };
+}

@@ -1,0 +1,153 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { accountKey } from '../backends/history.ts';
+import type { Clock } from '../clock.ts';
+import { getOrCreate } from '../get-or-create.ts';
+import type { Logger } from '../log/logger.ts';
+import type { RecordStore } from '../state/records.ts';
+import type { Finding, OwnedRecord, Owners } from './owners.ts';
+import type { SourceRegister } from './register/register.ts';
+import type { Source } from './sources.ts';
+import { type Judgement, overAt, RULES } from './standing.ts';
+
+const BATCH = 500;
+const MAX_LOGGED_USERS = 20;
+/** Records of one owner share a directory's answer. */
+const FRESH_MS = 2000;
+
+type Step = NonNullable<Judgement['step']> | 'deleted';
+
+const MESSAGES: Readonly<Record<Step, string>> = {
+  suspended: 'are refused and kept, because their owners are missing from the source or have other entries there',
+  restored: 'work again, because their owners are back',
+  ended: 'have ended here, because their owners have new passwords or were missing for too long',
+  deleted: 'are deleted, because their owners are gone from every place of the source',
+};
+
+export interface UpkeepDeps {
+  readonly owners: Owners;
+  readonly register: SourceRegister;
+  readonly clock: Clock;
+  readonly log: Logger;
+}
+
+export interface Swept {
+  /** When the next record will be over. */
+  readonly due: number;
+  /** Why some records could not be judged, if any could not. */
+  readonly failure?: unknown;
+}
+
+type Case = readonly [record: OwnedRecord, finding: Finding];
+
+/** Writes what is found of their owners into the records of one kind, and deletes those that are over everywhere. */
+export class Upkeep<Entry extends OwnedRecord> {
+  /** Rises when a record was found wanting between two sweeps. */
+  suspensions = 0;
+  readonly #kind: keyof typeof RULES;
+  readonly #store: RecordStore<Entry>;
+  readonly #deps: UpkeepDeps;
+  readonly #noting = new Set<string>();
+
+  constructor(kind: keyof typeof RULES, store: RecordStore<Entry>, deps: UpkeepDeps) {
+    this.#kind = kind;
+    this.#store = store;
+    this.#deps = deps;
+  }
+
+  /** Stores what a request has found, and holds it up for nothing. If that fails, a sweep finds the same. */
+  noteLater(record: Entry, again: () => Promise<Finding>): void {
+    if (this.#noting.has(record.id)) return;
+    this.#noting.add(record.id);
+    this.#deps.register
+      .save()
+      .then(again)
+      .then((finding) => this.#note([[record, finding]]))
+      .catch(() => this.suspensions++)
+      .finally(() => this.#noting.delete(record.id));
+  }
+
+  /** The register must have been saved. With `isFull`, a directory is asked about every token. */
+  async sweep(isFull: boolean, isStopped: () => boolean): Promise<Swept> {
+    const { owners, clock } = this.#deps;
+    const rules = RULES[this.#kind];
+    const records = await this.#store.list();
+    const failures = new Map<Source | undefined, unknown>();
+    const changed: Case[] = [];
+    const over: Case[] = [];
+    let due = Number.POSITIVE_INFINITY;
+    for (const [index, record] of records.entries()) {
+      if (index % BATCH === 0) await nextTurn();
+      if (isStopped()) return { due };
+      let source: Source | undefined;
+      try {
+        source = await owners.sourceOf(record);
+        if (source === undefined || failures.has(source) || !this.#isWorthAsking(source, record, isFull)) continue;
+        const finding = await owners.ask(source, record, { rules, freshSince: clock() - FRESH_MS });
+        const judgement = finding.judge(record);
+        if (judgement.overAt < clock() && this.#isOverElsewhere(record, source)) over.push([record, finding]);
+        else if (judgement.trail) changed.push([record, finding]);
+        if (judgement.overAt >= clock()) due = Math.min(due, judgement.overAt + 1);
+      } catch (error) {
+        failures.set(source, error);
+      }
+    }
+    // A file may have changed meanwhile, and its place must be in the store before a record names it.
+    if (changed.length > 0) await this.#deps.register.save();
+    await this.#note(changed);
+    await this.#store.remove(over.map(([{ id }]) => id));
+    this.#log('deleted', over);
+    return { due, failure: [...failures.values()][0] };
+  }
+
+  /** A directory announces nothing, and each question costs it a connection. */
+  #isWorthAsking({ backend, realm }: Source, record: OwnedRecord, isFull: boolean): boolean {
+    if (!backend?.canConfirm) return false;
+    return (
+      backend.announcesChanges ||
+      (isFull && RULES[this.#kind].outlastsPasswords) ||
+      backend.history.of(accountKey(record.user, realm)).length > 0 ||
+      Object.values(record.places ?? {}).some(({ missing, ended }) => ended || missing !== undefined)
+    );
+  }
+
+  /** Another node may have a newer file, so each place that is in use must have given the record up. */
+  #isOverElsewhere(record: OwnedRecord, source: Source): boolean {
+    const rules = RULES[this.#kind];
+    const now = this.#deps.clock();
+    const binding = this.#deps.register.bindingOf(source);
+    return (binding?.accepts ?? [])
+      .flatMap(({ places }) => places)
+      .filter(({ key, seen }) => key !== binding?.place.key && now - seen < rules.patience)
+      .every(({ key }) => overAt(record.places?.[key] ?? {}, rules) < now);
+  }
+
+  async #note(cases: readonly Case[]): Promise<void> {
+    const findings = new Map(cases.map(([{ id }, finding]) => [id, finding]));
+    const steps = new Map<string, Step | undefined>();
+    await this.#store.update([...findings.keys()], (record) => {
+      const finding = findings.get(record.id);
+      const judgement = finding?.judge(record);
+      steps.set(record.id, judgement?.step);
+      const source = record.source ?? (judgement?.stands ? finding?.sourceKey : undefined);
+      return judgement?.trail && { ...record, ...judgement.trail, source };
+    });
+    for (const step of ['suspended', 'restored', 'ended'] as const) {
+      const concerned = cases.filter(([{ id }]) => steps.get(id) === step);
+      if (step !== 'restored' && concerned.length > 0) this.suspensions++;
+      this.#log(step, concerned);
+    }
+  }
+
+  #log(step: Step, cases: readonly Case[]): void {
+    const bySource = new Map<Source, string[]>();
+    for (const [{ user }, { source }] of cases) getOrCreate(bySource, source, () => []).push(user);
+    for (const [source, users] of bySource) {
+      const fields = {
+        source: source.name,
+        count: users.length,
+        users: [...new Set(users)].slice(0, MAX_LOGGED_USERS),
+      };
+      this.#deps.log[step === 'suspended' ? 'warn' : 'info'](fields, `${this.#kind}s ${MESSAGES[step]}`);
+    }
+  }
+}

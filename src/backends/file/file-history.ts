@@ -1,0 +1,91 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { type AccountEvent, accountKey, History } from '../history.ts';
+import { isUnrelated } from '../overlap.ts';
+import { stampOfSecret, type Users } from './users.ts';
+
+const STEPS_PER_TURN = 5000;
+const MAX_NAMED = 20;
+const LOCKED = stampOfSecret(undefined);
+/** A locked line has nothing to know it by, so only a writer's pause may come between two of them. */
+const LOCKED_RETURN_MS = 60_000;
+
+/** How many names a version lacks, and the first few of them. */
+interface Removed {
+  count: number;
+  readonly users: string[];
+}
+
+interface Version {
+  readonly users: Users;
+  readonly realPath: string;
+}
+
+/** Learns what happens to accounts by comparing each version of a password file with the one before. */
+export class FileHistory extends History {
+  #last: Version | undefined;
+  #comparing: Promise<unknown> = Promise.resolve();
+
+  /** To be awaited before the version is put in force. */
+  observe(version: Version, at: number): Promise<Removed> {
+    // During a reload, the backends of two configurations report on one file.
+    const removed = this.#comparing.then(() => this.#compare(version, at));
+    this.#comparing = removed;
+    return removed;
+  }
+
+  async #compare(next: Version, at: number): Promise<Removed> {
+    const last = this.#last;
+    this.#last = next;
+    const removed: Removed = { count: 0, users: [] };
+    if (last === undefined) return removed;
+    const found: [key: string, event: AccountEvent][] = [];
+    let steps = 0;
+    for (const realm of last.users.realms()) {
+      const differing: string[] = [];
+      let [size, names] = [0, 0];
+      for (const user of last.users.names(realm)) {
+        const isKnown = next.users.knows(user, realm);
+        size++;
+        if (isKnown) names++;
+        if (!isKnown || next.users.secretOf(user, realm) !== last.users.secretOf(user, realm)) differing.push(user);
+        if (++steps % STEPS_PER_TURN === 0) await nextTurn();
+      }
+      const entries = size - differing.length;
+      const isAnotherFile =
+        isUnrelated({ sizes: [size, next.users.count(realm)], names, entries }) ||
+        (entries === 0 && last.realPath !== next.realPath);
+      for (const user of differing) {
+        const [before, after] = [last.users.secretOf(user, realm), next.users.secretOf(user, realm)];
+        let type: AccountEvent['type'] = 'password-changed';
+        if (!next.users.knows(user, realm)) type = 'removed';
+        else if (before === undefined) continue;
+        // A line that is cut short, or the first of a user's two htdigest lines, is a part of the whole.
+        else if (isAnotherFile || after === undefined || before.includes(after) || after.includes(before))
+          type = 'suspended';
+        if (type === 'removed' && ++removed.count <= MAX_NAMED) removed.users.push(user);
+        // A copy, because a slice of the file's text would keep all of that text in memory.
+        found.push([Buffer.from(accountKey(user, realm)).toString(), { type, at, stamp: stampOfSecret(before) }]);
+        if (++steps % STEPS_PER_TURN === 0) await nextTurn();
+      }
+    }
+    await this.#noteReturns(next.users, at);
+    for (const [key, event] of found) this.add(key, event);
+    return removed;
+  }
+
+  async #noteReturns(users: Users, at: number): Promise<void> {
+    let steps = 0;
+    for (const [key, events] of this.all) {
+      const colon = key.indexOf(':');
+      const [user, realm] = [key.slice(0, colon), key.slice(colon + 1)];
+      const open = events.filter(({ type, undoneAt }) => type !== 'password-changed' && undoneAt === undefined);
+      if (open.length > 0 && users.knows(user, realm)) {
+        const stamp = stampOfSecret(users.secretOf(user, realm));
+        for (const event of open) {
+          if (event.stamp === stamp && (stamp !== LOCKED || at - event.at < LOCKED_RETURN_MS)) this.undo(event);
+        }
+      }
+      if (++steps % STEPS_PER_TURN === 0) await nextTurn();
+    }
+  }
+}

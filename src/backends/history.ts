@@ -1,0 +1,106 @@
+import type { Clock } from '../clock.ts';
+import { type JournalPlace, RemovalJournal } from './removal-journal.ts';
+
+const MINUTE = 60_000;
+/** As long as any record can wait for its owner. */
+const KEPT_MS = 30 * 24 * 60 * MINUTE;
+const MAX_ACCOUNTS = 250_000;
+const MAX_EVENTS = 8;
+
+/** An entry stopped being what it was. */
+export interface AccountEvent {
+  /** `suspended` is an entry that is locked or cut short, or that went with its whole file. */
+  readonly type: 'removed' | 'suspended' | 'password-changed';
+  readonly at: number;
+  /** The stamp of the entry that left, where it is known. */
+  readonly stamp?: string;
+  /** When the very same entry was back. */
+  undoneAt?: number;
+}
+
+/** No user name has a colon, but for a directory's, and a directory has no realms. */
+export const accountKey = (user: string, realm: string): string => `${user}:${realm}`;
+
+const NONE: readonly AccountEvent[] = [];
+
+/** What this process has seen happen to the accounts of one file or directory. It outlasts reloads, and needs no store. */
+export class History {
+  /** Rises with every change. */
+  revision = 0;
+  protected readonly clock: Clock;
+  readonly #journal: RemovalJournal | undefined;
+  /** By `accountKey`, oldest first. */
+  readonly #events = new Map<string, AccountEvent[]>();
+
+  constructor(clock: Clock, journal?: RemovalJournal) {
+    this.clock = clock;
+    for (const [key, at] of journal?.read() ?? []) this.add(key, { type: 'removed', at });
+    this.#journal = journal;
+  }
+
+  get all(): ReadonlyMap<string, readonly AccountEvent[]> {
+    return this.#events;
+  }
+
+  of(key: string): readonly AccountEvent[] {
+    return this.#events.get(key) ?? NONE;
+  }
+
+  add(key: string, event: AccountEvent): void {
+    const events = this.#events.get(key) ?? [];
+    // The first and the latest say the most.
+    if (events.push(event) > MAX_EVENTS) events.splice(1, 1);
+    this.#events.set(key, events);
+    this.revision++;
+    if (event.type === 'removed') this.#journal?.add(key, event.at);
+  }
+
+  undo(event: AccountEvent): void {
+    event.undoneAt = this.clock();
+    this.revision++;
+  }
+
+  /** Whether the name was removed within the last minute. */
+  removedLately(key: string): boolean {
+    return this.of(key).some(({ type, at }) => type === 'removed' && this.clock() - at < MINUTE);
+  }
+
+  /** Forgets what nothing needs any more, given that the store knows of all that happened before `storedUntil`. */
+  prune(storedUntil: number): void {
+    this.#journal?.discardBefore(storedUntil);
+    const settled = Math.min(storedUntil, this.clock() - MINUTE);
+    const expired = this.clock() - KEPT_MS;
+    for (const [key, events] of this.#events) {
+      // What stands is kept beyond that, because Redis may lose what it was told.
+      const limit = this.#events.size > MAX_ACCOUNTS ? settled : Math.min(settled, expired);
+      const kept = events.filter(({ at, undoneAt }) => (undoneAt === undefined ? at >= limit : undoneAt >= settled));
+      if (kept.length === 0) this.#events.delete(key);
+      else if (kept.length < events.length) this.#events.set(key, kept);
+    }
+  }
+}
+
+/** The histories of one process, by what they are about. */
+export class Histories {
+  readonly #kept = new Map<string, History>();
+
+  readonly #journals: JournalPlace | undefined;
+
+  /** Without a place for journals, a history ends with its process. */
+  constructor(journals?: JournalPlace) {
+    this.#journals = journals;
+  }
+
+  /** Each kind of backend has its own subjects, and its own class. */
+  open<Kind extends History>(
+    subject: string,
+    kind: new (clock: Clock, journal?: RemovalJournal) => Kind,
+    clock: Clock,
+  ): Kind {
+    const known = this.#kept.get(subject);
+    if (known instanceof kind) return known;
+    const history = new kind(clock, this.#journals && new RemovalJournal(this.#journals, subject));
+    this.#kept.set(subject, history);
+    return history;
+  }
+}

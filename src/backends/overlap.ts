@@ -1,0 +1,18 @@
+/** How much two versions of a password file have in common. */
+export interface Overlap {
+  /** The number of accounts in each. */
+  readonly sizes: readonly [number, number];
+  /** How many names are in both. */
+  readonly names: number;
+  /** How many of those have the very same entry. */
+  readonly entries: number;
+}
+
+/**
+ * Whether one cannot be an edit of the other. New passwords for everyone keep the names, and so does a file that is
+ * caught half written.
+ */
+export function isUnrelated({ sizes, names }: Overlap): boolean {
+  const smaller = Math.min(...sizes);
+  return smaller > 0 && names * 2 <= smaller;
+}
