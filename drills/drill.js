@@ -25,7 +25,7 @@ afterAll(() => {
   );
 });
 
-/** `prepare` starts a stack and returns it with its `fault`. */
+/** `prepare` starts a stack and returns it with its `fault`, which is given the load. */
 export function drill(name, prepare) {
   it(name, async () => {
     const { stack, fault } = await prepare();
@@ -35,7 +35,7 @@ export function drill(name, prepare) {
     await load.during(() => sleep(1000));
     expect(load.failed, 'failures before the fault').toBe(0);
     const warm = await stack.holdings();
-    await load.during(fault);
+    await load.during(() => fault(load));
     await expect.poll(() => load.isServed()).toBe(true);
     const lost = await load.lost();
     let after = await stack.holdings();

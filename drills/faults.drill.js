@@ -1,15 +1,17 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
+import { appendFileSync, chmodSync, readFileSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
+import { serve } from '../test/support/cli.js';
 import { tempFolder } from '../test/support/files.js';
 import { startUpstream } from '../test/support/gateway.js';
 import { basic, send } from '../test/support/http.js';
 import { startRedis } from '../test/support/redis.js';
 import { GROUPS, PEOPLE, READER, startSlapd } from '../test/support/slapd.js';
+import { holdInShell } from '../test/support/sqlite-shell.js';
 import { drill } from './drill.js';
 import { LIMIT_FILES, passLimits } from './limits.js';
 import { PASSWORDS, startStack, USERS } from './stack.js';
@@ -164,6 +166,63 @@ drill('A password file rewritten a hundred times', async () => {
       expect.poll(() => Promise.all(['user99-0', 'user90-0'].map(status))).toEqual([200, 401]),
     );
   return { stack, fault };
+});
+
+drill('A password file rewritten in place with pauses, under two workers', async () => {
+  const guests = join(tempFolder({ guests: 'ann:wrong\n' }), 'guests');
+  const users = { type: 'htpasswd', file: 'users', groupFile: 'groups' };
+  // One of the strangers has the password of this second ann.
+  const stack = await startStack({
+    workers: 2,
+    backends: { users, guests: { type: 'plain', file: guests, groupFile: 'groups' } },
+    chain: ['users', 'guests'],
+  });
+  const file = join(stack.dir, 'users');
+  const rewrite = async (cut) => {
+    writeFileSync(file, USERS.slice(0, cut));
+    await sleep(1500);
+    appendFileSync(file, USERS.slice(cut));
+    await sleep(1000);
+  };
+  const firstLine = USERS.indexOf('\n') + 1;
+  const cuts = [0, 2, 4, 20, firstLine - 1, firstLine, firstLine + 20];
+  return { stack, fault: () => repeat(2 * cuts.length, (turn) => rewrite(cuts[turn % cuts.length])) };
+});
+
+drill('A second node whose password file lags for 70 seconds', async () => {
+  const redis = await startRedis();
+  onTestFinished(redis.close);
+  const stack = await startStack({ state: redis.url });
+  async function fault(load) {
+    const config = { ...JSON.parse(readFileSync(join(stack.dir, 'gate.json'), 'utf8')), listen: '127.0.0.1:0' };
+    const withoutAnn = USERS.replace(/^ann:.*\n/, '');
+    const dir = tempFolder({ 'gate.json': JSON.stringify(config), users: withoutAnn, groups: 'staff: ann\n' });
+    const second = await serve(join(dir, 'gate.json'));
+    // That is longer than a session waits for its owner.
+    for (const end = Date.now() + 70_000; Date.now() < end; await sleep(5000))
+      expect(await load.presentAt(second.url)).toBe(0);
+    writeFileSync(join(dir, 'users'), USERS);
+    await sleep(1000);
+    const { credentials } = load;
+    expect(await load.presentAt(second.url)).toBeGreaterThanOrEqual(credentials);
+    await second.stop();
+  }
+  return { stack, fault };
+});
+
+drill('Both databases locked by another program, three times', async () => {
+  const data = tempFolder();
+  const stack = await startStack({ data });
+  async function lock(load) {
+    const releases = [await holdInShell(join(data, 'state/state.db')), await holdInShell(join(data, 'pastes.db'))];
+    await sleep(7000);
+    const { credentials } = load;
+    expect(await load.presentAt(stack.url)).toBeGreaterThanOrEqual(credentials);
+    expect(await load.isServed()).toBe(true);
+    for (const release of releases) await release();
+    await sleep(2000);
+  }
+  return { stack, fault: (load) => repeat(3, () => lock(load)) };
 });
 
 drill('Limits passed by 16 clients at once', async () => {

@@ -1,12 +1,14 @@
-// The clients of a drill: members who sign in and paste, and strangers who try every door. Bounded in count and time.
+// The clients of a drill: members who sign in, make tokens and paste, and strangers who try every door. Bounded in count and time.
 import { randomUUID } from 'node:crypto';
 import { Agent } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { basic, send } from '../test/support/http.js';
-import { cookieOf, postLogin } from '../test/support/tickets.js';
+import { cookieOf, FORM, postLogin } from '../test/support/tickets.js';
 import { PASSWORDS } from './stack.js';
 
 const MAX_MS = 120_000;
+/** A user may have 100, and a failed attempt may have stored one. */
+const MAX_TOKEN_ATTEMPTS = 90;
 const ANN = { authorization: basic('ann', PASSWORDS.ann) };
 
 export class Load {
@@ -15,7 +17,10 @@ export class Load {
   failed = 0;
   wronglyAdmitted = 0;
   #url;
-  #sessions = [];
+  /** The headers of each session and token that was acknowledged. */
+  #credentials = [];
+  #session;
+  #tokenAttempts = 0;
   #pastes = new Map();
   #strangers;
 
@@ -23,13 +28,20 @@ export class Load {
     this.#url = url;
   }
 
+  get credentials() {
+    return this.#credentials.length;
+  }
+
   get acknowledged() {
-    return this.#sessions.length + this.#pastes.size;
+    return this.credentials + this.#pastes.size;
   }
 
   async prepare() {
     const [ended, other] = [await this.#signIn('ann'), await this.#signIn('agent007')];
-    if (!ended || !other) throw new Error('The sessions for the strangers could not be made');
+    this.#session = await this.#signIn('ann');
+    const [token, otherToken] = [await this.#makeToken(this.#session), await this.#makeToken(other)];
+    if (!ended || !token || !otherToken) throw new Error('The first sessions and tokens could not be made');
+    this.#credentials.push({ cookie: this.#session }, token);
     await send(this.#url, '/_gate/logout', { method: 'POST', headers: { cookie: ended } });
     await sleep(1000);
     this.#strangers = [
@@ -39,6 +51,7 @@ export class Load {
       { authorization: basic('nobody', PASSWORDS.ann) },
       { authorization: basic('agent007', PASSWORDS.agent007) },
       { cookie: other },
+      otherToken,
       { cookie: ended },
       { cookie: `ticketgate=token:${'A'.repeat(43)}` },
     ];
@@ -57,15 +70,19 @@ export class Load {
       }
     };
     const enter = async (headers) => (await send(this.#url, '/staff/', { ...options(), headers })).status === 200;
-    const member = (turn) =>
-      enter(turn % 2 || this.#sessions.length === 0 ? ANN : { cookie: this.#sessions[turn % this.#sessions.length] });
+    const member = (turn) => enter(turn % 2 ? ANN : this.#credentials[(turn / 2) % this.#credentials.length]);
     const stranger = async (turn) => {
       if (await enter(this.#strangers[turn % this.#strangers.length]).catch(() => false)) this.wronglyAdmitted++;
       return true;
     };
     const signIn = async () => {
       const cookie = await this.#signIn('ann', options());
-      return cookie && this.#sessions.push(cookie);
+      return cookie && this.#credentials.push({ cookie });
+    };
+    const makeToken = async () => {
+      if (++this.#tokenAttempts > MAX_TOKEN_ATTEMPTS) return true;
+      const token = await this.#makeToken(this.#session, options());
+      return token && this.#credentials.push(token);
     };
     const paste = async () => {
       const body = randomUUID().repeat(50);
@@ -75,6 +92,7 @@ export class Load {
     const clients = [
       ...[member, stranger].flatMap((step) => [1, 2, 3].map(() => repeat(5, step))),
       repeat(100, signIn),
+      repeat(500, makeToken),
       repeat(50, paste),
     ];
     try {
@@ -88,22 +106,44 @@ export class Load {
     }
   }
 
-  /** How many of the sessions and pastes that were acknowledged are gone or changed. */
+  /** How many of the sessions, tokens and pastes that were acknowledged are gone or changed. */
   async lost() {
     let lost = 0;
-    for (const cookie of this.#sessions)
-      if ((await send(this.#url, '/staff/', { headers: { cookie } })).status !== 200) lost++;
+    for (const headers of this.#credentials) if ((await send(this.#url, '/staff/', { headers })).status !== 200) lost++;
     for (const [search, body] of this.#pastes)
       if ((await send(this.#url, `/raw${search}`, { headers: ANN })).text !== body) lost++;
     return lost;
   }
 
+  /** Presents every session and token at a gateway, and counts those that it admits. The strangers try it too. */
+  async presentAt(url) {
+    let admitted = 0;
+    for (const headers of [...this.#credentials])
+      if ((await send(url, '/staff/', { headers })).status === 200) admitted++;
+    for (const headers of this.#strangers)
+      if ((await send(url, '/staff/', { headers })).status === 200) this.wronglyAdmitted++;
+    return admitted;
+  }
+
   async isServed() {
     const statuses = [
       send(this.#url, '/recent_pastes', { headers: ANN }),
-      send(this.#url, '/staff/', { headers: { cookie: this.#sessions[0] } }),
+      send(this.#url, '/staff/', { headers: { cookie: this.#session } }),
     ];
     return (await Promise.all(statuses)).every(({ status }) => status === 200);
+  }
+
+  async #makeToken(session, options) {
+    const page = await send(this.#url, '/_gate/account', { ...options, headers: { cookie: session } });
+    const csrf = cookieOf(page, 'ticketgate.csrf');
+    const { text } = await send(this.#url, '/_gate/account', {
+      ...options,
+      method: 'POST',
+      headers: { ...FORM, cookie: `${session}; ${csrf}` },
+      body: `create=token&name=drill&csrf=${csrf.split('=')[1]}`,
+    });
+    const token = /tgt_[\w-]+/.exec(text)?.[0];
+    return token && { authorization: `Bearer ${token}` };
   }
 
   async #signIn(username, options) {

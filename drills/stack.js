@@ -16,19 +16,21 @@ const lines = Object.entries(PASSWORDS).map(
 export const USERS = (await Promise.all(lines)).join('');
 
 /** ann is in the group staff, and agent007 is not. `routes` come first, and `data` is the folder for all that is written. */
-export async function startStack({ routes = [], data = tempFolder(), ...changes } = {}) {
+export async function startStack({ routes = [], data = tempFolder(), chain = 'users', ...changes } = {}) {
   const [port, pastebinPort] = [await freePort(), await freePort()];
   const dir = tempFolder({ users: USERS, groups: 'staff: ann\n' });
   const url = `http://127.0.0.1:${port}`;
-  const members = { ticket: 'site', override: 1, method: 'basic', backend: 'users' };
+  const members = { ticket: 'site', override: 1, method: 'basic', backend: chain, tokens: true };
   const config = {
     listen: `127.0.0.1:${port}`,
     state: join(data, 'state'),
     log: { access: join(data, 'access.log') },
     // All clients have one address, and the strangers among them guess all the time.
     throttle: 'off',
+    // ann signs in all the time, and each of her sessions must last.
+    maxSessions: 100_000,
     backends: { users: { type: 'htpasswd', file: 'users', groupFile: 'groups' } },
-    tickets: { site: { login: 'users' } },
+    tickets: { site: { login: chain } },
     routes: [
       ...routes,
       { path: '/staff/', auth: { ...members, require: 'group=staff' }, respond: 200 },
