@@ -2,7 +2,7 @@
 import { createServer } from 'node:http';
 import express from 'express';
 import { Pool } from 'undici';
-import { batched } from '../dist/http/batch.js';
+import { batched } from '../dist/handlers/proxy/batch.js';
 import { expressServerOptions } from '../dist/http/express-server.js';
 
 const [port, upstream] = process.argv.slice(2);

@@ -10,6 +10,7 @@ export const { values: options, positionals: wanted } = parseArgs({
     rounds: { type: 'string', default: '7' },
     seconds: { type: 'string', default: '2' },
     chart: { type: 'string' },
+    baseline: { type: 'string' },
   },
 });
 
@@ -37,7 +38,7 @@ async function round(one, seconds) {
   const asked = { ...one, url: server.url + path, header };
   const prepared = await one.prepare?.(seconds);
   // While it waits for its turn, V8 shrinks its heap and drops compiled code. Every subject gets this second to wake up.
-  if (!one.slow) await load({ ...asked, seconds: 1, ...(await one.prepare?.(1)) });
+  if (!one.slow) await (one.wakeUp ?? load)({ ...asked, seconds: 1, ...(await one.prepare?.(1)) });
   const cpu = cpuOf(server);
   const result = await load({ ...asked, seconds, ...prepared });
   const used = cpuOf(server) - cpu;

@@ -1,10 +1,21 @@
-// npm run bench -- [SUITE...] [--rounds N] [--seconds S] [--chart FILE]. Prints Markdown; see docs/performance.md.
+// npm run bench -- [SUITE...] [--rounds N] [--seconds S] [--chart FILE] [--baseline DIR]. Prints Markdown; see docs/performance.md.
 import { execFileSync } from 'node:child_process';
 import { availableParallelism, cpus } from 'node:os';
 
-const SUITES = ['peers', 'schemes', 'scale', 'routes', 'guessing', 'transfer', 'static', 'footprint', 'pastebin'];
-/** Runs only when it is named. */
-const LONG = ['soak'];
+const SUITES = [
+  'peers',
+  'schemes',
+  'scale',
+  'routes',
+  'users',
+  'guessing',
+  'transfer',
+  'static',
+  'footprint',
+  'pastebin',
+];
+/** These run only when they are named. */
+const LONG = ['soak', 'baseline'];
 
 if (availableParallelism() < 2) throw new Error('The benchmark needs two cores.');
 const { options, wanted } = await import('./rounds.js');

@@ -35,7 +35,7 @@ export const UPSTREAM = upstream.url;
 const UPSTREAM_ADDRESS = `127.0.0.1:${upstream.port}`;
 
 /** `route` changes the one route, and `config` everything else. */
-export async function ticketgate({ route, cores = SUBJECT_CORE, tls, ...config } = {}) {
+export async function ticketgate({ route, cores = SUBJECT_CORE, tls, main = MAIN, ...config } = {}) {
   const port = await freePort();
   const all = {
     listen: { address: `127.0.0.1:${port}`, tls: tls && { cert: CERT, key: KEY } },
@@ -49,7 +49,7 @@ export async function ticketgate({ route, cores = SUBJECT_CORE, tls, ...config }
   return startServer(cores, port, [
     process.execPath,
     ...flags,
-    MAIN,
+    main,
     'serve',
     '-c',
     file(`gate-${port}.json`, JSON.stringify(all)),

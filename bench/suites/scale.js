@@ -1,6 +1,6 @@
 import { hashPassword } from '../../dist/passwords/index.js';
 import { file } from '../lab.js';
-import { requestList } from '../load.js';
+import { requestList, wholeList, wrk } from '../load.js';
 import { rateTable } from '../report.js';
 import { measure } from '../rounds.js';
 import { withSessions } from '../sessions.js';
@@ -57,6 +57,8 @@ export default async function scale() {
       {
         name: '100,000 sessions, all active',
         ...(await sessions(100_000, 100_000)),
+        load: wholeList(100_000),
+        wakeUp: wrk,
         against: '1 session',
         target: 0.9,
       },
