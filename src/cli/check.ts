@@ -4,6 +4,8 @@ import type { Backend } from '../backends/backend.ts';
 import { openBackend } from '../backends/registry.ts';
 import type { Config } from '../config/config.ts';
 import { ConfigError, formatProblem, type Problem } from '../config/problem.ts';
+import { WARNING_CODES } from '../config/warnings/codes.ts';
+import { withoutSilenced } from '../config/warnings/silence.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import { getOrCreate } from '../get-or-create.ts';
@@ -15,18 +17,21 @@ import { say } from './output.ts';
 
 const MAX_NAMED = 10;
 
-/** Throws a ConfigError that lists every problem, unless all of them are warnings. */
-export async function check({ config: file }: { config: string }): Promise<void> {
+/** Throws a ConfigError that lists every problem, unless all of them are warnings and `strict` is not set. */
+export async function check({ config: file, strict }: { config: string; strict?: boolean }): Promise<void> {
   limitHeapGrowthFor(file);
   const { config, warnings } = loadConfig(file);
-  const problems = [...warnings, ...(await inspectBackends(config, file)), ...(await inspectHooks(config, file))];
+  const found = [...warnings, ...(await inspectBackends(config, file)), ...(await inspectHooks(config, file))];
+  const problems = withoutSilenced(found, config.silence);
   if (problems.some(({ severity }) => severity === 'error')) throw new ConfigError(problems);
 
   // Two backends may read the same file.
   const lines = new Set(problems.map(formatProblem));
   for (const line of lines) say(line);
-  const remark = lines.size === 0 ? '' : `, with ${lines.size} ${lines.size === 1 ? 'warning' : 'warnings'}`;
-  process.stdout.write(`${file} is valid${remark}.\n`);
+  const count = `${lines.size} ${lines.size === 1 ? 'warning' : 'warnings'}`;
+  if (strict && lines.size > 0)
+    throw new TicketgateError('bad-config', `${file} has ${count}, and --strict allows none.`);
+  process.stdout.write(`${file} is valid${lines.size === 0 ? '' : `, with ${count}`}.\n`);
 }
 
 /** Opens the backends as `serve` would, and collects what it would log about them. No directory is contacted. */
@@ -39,9 +44,10 @@ async function inspectBackends(config: Config, configFile: string): Promise<Prob
     for (const [name, backend] of config.backends) {
       const note =
         (severity: Problem['severity']): Logger['warn'] =>
-        ({ file, line }, message) => {
+        ({ file, line, code: logged }, message) => {
+          const code = WARNING_CODES.find((known) => known === logged);
           const place = typeof file === 'string' ? { file } : { file: configFile, key: `backends.${name}` };
-          problems.push({ severity, ...place, line: typeof line === 'number' ? line : undefined, message });
+          problems.push({ severity, code, ...place, line: typeof line === 'number' ? line : undefined, message });
         };
       const log: Logger = { error: note('error'), warn: note('warning'), info() {}, debug() {} };
       try {
@@ -65,7 +71,7 @@ function namesakeWarnings({ all }: Sources, file: string): Problem[] {
       `${first.label} and ${second.label} both have ${listed.join(', ')}${more}. ` +
       'The same name in two sources is two people: in a list of backends only the first can sign in, ' +
       'and an application can tell them apart only by Remote-Source';
-    return { severity: 'warning', file, key: second.name, message };
+    return { severity: 'warning', code: 'namesakes', file, key: second.name, message };
   });
 }
 

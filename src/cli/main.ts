@@ -29,10 +29,12 @@ program
 
 withConfig('serve', 'run the gateway').action(async (options) => (await import('./serve.ts')).serve(options));
 
-withConfig('check', 'report every problem in a configuration').action(async (options) => {
-  // A module with hooks may have started timers.
-  await (await import('./check.ts')).check(options).finally(() => setTimeout(() => process.exit(), 1000).unref());
-});
+withConfig('check', 'report every problem in a configuration')
+  .option('--strict', 'fail on warnings too')
+  .action(async (options) => {
+    // A module with hooks may have started timers.
+    await (await import('./check.ts')).check(options).finally(() => setTimeout(() => process.exit(), 1000).unref());
+  });
 
 withConfig('explain', 'show how a request would be decided, and why')
   .argument('<url>', 'such as https://app.example.test/admin/')

@@ -47,7 +47,7 @@ async function inspect(file: string, options: Options): Promise<{ type: FileType
   const type = known ?? 'htpasswd';
   // The gateway's own index says which lines it ignores.
   const ignored = new Map<number, string>();
-  for (const _step of FORMATS[type].index(text, (line, message) => ignored.set(line, message)));
+  for (const _step of FORMATS[type].index(text, (_code, line, message) => ignored.set(line, message)));
   // A line without a colon may be a stray password.
   const nameless = new Set<number>();
   for (const entry of contentLines(text)) if (!entry.text.includes(':')) nameless.add(entry.line);

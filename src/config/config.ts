@@ -27,6 +27,8 @@ export interface Config {
   /** Undefined where it is off. */
   readonly throttle?: ThrottleConfig;
   readonly log: LogConfig;
+  /** The codes of warnings that are not shown. */
+  readonly silence: readonly string[];
   readonly backends: ReadonlyMap<string, BackendConfig>;
   readonly tickets: ReadonlyMap<string, TicketConfig>;
   readonly rewrites: readonly RewriteConfig[];

@@ -20,6 +20,7 @@ import { ConfigError, type Problem } from './problem.ts';
 import { Report, type Source } from './report.ts';
 import { resolveConfig } from './resolve.ts';
 import { createSchemas, type Schemas } from './schema/root.ts';
+import { checkSilencedCodes, withoutSilenced } from './warnings/silence.ts';
 import { readYaml } from './yaml/read.ts';
 import { reportIssues } from './zod-issues.ts';
 
@@ -29,6 +30,7 @@ export interface LoadedConfig {
 }
 
 const CHECKS = [
+  checkSilencedCodes,
   checkListeners,
   checkSocketPaths,
   checkCertificates,
@@ -69,7 +71,7 @@ function compile(schemas: Schemas, source: Source, baseDir: string, env: Environ
   const partial = partialConfigOf(input, parsed.data, schemas, baseDir);
   for (const check of CHECKS) check(partial, report);
 
-  const { problems } = report;
+  const problems = withoutSilenced(report.problems, partial.silence);
   if (!parsed.success || problems.some(({ severity }) => severity === 'error')) throw new ConfigError(problems);
   return { config: resolveConfig(parsed.data, partial, report), warnings: problems };
 }

@@ -41,6 +41,7 @@ export interface RouteEntry extends Entry<CommonRouteSchema> {
 export interface PartialConfig {
   readonly registries: Registries;
   readonly baseDir: string;
+  readonly silence: readonly string[];
   readonly listen: readonly Entry<typeof listener>[];
   readonly admin?: z.output<typeof listenAddress>;
   /** Empty unless `state` is a mapping. */
@@ -124,6 +125,7 @@ export function partialConfigOf(
   return {
     registries: schemas.registries,
     baseDir,
+    silence: schemas.root.shape.silence.safeParse(top.silence).data ?? [],
     listen: itemsOf(
       top.listen ?? schemas.root.shape.listen.parse(undefined).map(({ address }) => formatListenAddress(address)),
     ).map((item, i) => ({

@@ -1,8 +1,11 @@
 import { TicketgateError } from '../errors.ts';
+import type { WarningCode } from './warnings/codes.ts';
 
 /** Something wrong with a configuration or a file that it names. Only errors stop it from being used. */
 export interface Problem {
   readonly severity: 'error' | 'warning';
+  /** Of a warning. */
+  readonly code?: WarningCode;
   readonly file?: string;
   readonly line?: number;
   /** Such as `routes[2].auth.backend`; absent for the file as a whole. */
@@ -18,10 +21,10 @@ export function formatKey(path: KeyPath): string {
     .join('');
 }
 
-/** One line, `file:line: key: message`, without the parts that are unknown. A warning says so before its key. */
-export function formatProblem({ severity, file, line, key, message }: Problem): string {
+/** One line, `file:line: key: message` or `file:line: warning: key: message [code]`, without the parts that are unknown. */
+export function formatProblem({ severity, code, file, line, key, message }: Problem): string {
   const place = file !== undefined && line !== undefined ? `${file}:${line}` : file;
-  return [place, severity === 'warning' && 'warning', key, message]
+  return [place, severity === 'warning' && 'warning', key, code ? `${message} [${code}]` : message]
     .filter(Boolean)
     .join(': ')
     .replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, '0')}`);

@@ -1,4 +1,5 @@
 import { formatKey, type KeyPath, type Problem } from './problem.ts';
+import type { WarningCode } from './warnings/codes.ts';
 
 /** The line of a key or of a list's item, and those of what its value holds. */
 export interface Lines {
@@ -42,11 +43,12 @@ export class Report {
 
   error(path: KeyPath, message: string): void {
     this.markFailed(path);
-    this.#add('error', path, message);
+    this.#problems.push({ severity: 'error', ...this.#describe(path, message) });
   }
 
-  warn(path: KeyPath, message: string): void {
-    this.#add('warning', path, message);
+  /** `message` gives the cause, and after a semicolon the cure. */
+  warn(code: WarningCode, path: KeyPath, message: string): void {
+    this.#problems.push({ severity: 'warning', code, ...this.#describe(path, message) });
   }
 
   /** Records that an error elsewhere, such as a misspelt key, explains whatever is wrong at `path`. */
@@ -78,12 +80,12 @@ export class Report {
     return lines?.line;
   }
 
-  #add(severity: Problem['severity'], fullPath: KeyPath, text: string): void {
+  #describe(fullPath: KeyPath, text: string): Omit<Problem, 'severity'> {
     const path = this.#asWritten(fullPath);
     const key = formatKey(path) || undefined;
     const template = this.#templates.get(key ?? '');
     const message = template === undefined ? text : text.replace(/".*"/s, () => `"${template}"`);
-    this.#problems.push({ severity, file: this.#source.file, line: this.lineOf(path), key, message });
+    return { file: this.#source.file, line: this.lineOf(path), key, message };
   }
 
   /** Drops the steps that a short form leaves out: `listen[0].address` may have been written as `listen`. */

@@ -4,6 +4,7 @@ import type { Histories } from '../backends/history.ts';
 import { openBackend } from '../backends/registry.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/config.ts';
+import { silencedLogger } from '../config/warnings/silence.ts';
 import { messageOf, OutageError } from '../errors.ts';
 import type { Eventually } from '../eventually.ts';
 import { AssertionSigner } from '../handlers/assertion.ts';
@@ -58,9 +59,10 @@ export async function openSite(config: Config, services: Services): Promise<Site
     await Promise.all(opened.map((part) => part.close()));
   };
   try {
+    const backendDeps = { ...services, log: silencedLogger(services.log, config.silence) };
     const backends = new Map<string, Backend>();
     for (const [name, backendConfig] of config.backends) {
-      const backend = await openBackend(name, backendConfig, services);
+      const backend = await openBackend(name, backendConfig, backendDeps);
       backends.set(name, backend);
       opened.push(backend);
     }

@@ -70,7 +70,7 @@ export const groupFormat: FileFormat<Memberships> = {
   *index(source, warn) {
     const memberships = new Map<string, string[]>();
     for (const { line, group, members, problem } of parseGroups(source)) {
-      if (problem) warn(line, problem);
+      if (problem) warn('group-line', line, problem);
       for (const member of members) {
         const groups = memberships.get(member);
         if (!groups) memberships.set(member, [group]);

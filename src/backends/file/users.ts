@@ -57,9 +57,9 @@ export function* firstSecrets<Good extends { line: number; user: string; problem
   const secrets = new Map<string, string | undefined>();
   for (const entry of lines) {
     if (entry.problem !== undefined) {
-      warn(entry.line, brokenWarning(entry.problem));
+      warn('unusable-line', entry.line, brokenWarning(entry.problem));
       if (entry.user !== undefined && !secrets.has(entry.user)) secrets.set(entry.user, undefined);
-    } else if (secrets.has(entry.user)) warn(entry.line, REPEATED_WARNING);
+    } else if (secrets.has(entry.user)) warn('repeated-user', entry.line, REPEATED_WARNING);
     else secrets.set(entry.user, secretOf(entry));
     yield;
   }

@@ -1,6 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../../clock.ts';
+import type { WarningCode } from '../../config/warnings/codes.ts';
 import { OutageError, TicketgateError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { FilePlace } from '../backend.ts';
@@ -17,7 +18,7 @@ const COARSE_STAMP_TIME = 3000;
 const MAX_WARNINGS = 20;
 const STEPS_PER_TURN = 5000;
 
-export type Warn = (line: number, message: string) => void;
+export type Warn = (code: WarningCode, line: number, message: string) => void;
 
 export interface FileFormat<Content> {
   /** For messages, such as `group file`. */
@@ -193,18 +194,24 @@ async function buildIndex<Content>(
   { path, format, log, inspect }: WatchOptions<Content>,
   { text, encoding, realPath }: Reading,
 ): Promise<Content> {
-  if (text === '') log.warn({ file: path }, `the ${format.label} is empty`);
+  const warn = (code: WarningCode, line: number | undefined, message: string): void =>
+    log.warn({ code, file: path, line }, message);
+  if (text === '') warn('empty-file', undefined, `the ${format.label} is empty`);
   if (encoding === 'windows-1252' || encoding === 'mixed') {
-    log.warn({ file: path }, 'lines that are not UTF-8 were read as Windows-1252; save the file as UTF-8');
+    warn('file-encoding', undefined, 'lines that are not UTF-8 were read as Windows-1252; save the file as UTF-8');
   }
-  let warnings = 0;
-  const steps = format.index(text, (line, message) => {
-    if (++warnings <= MAX_WARNINGS) log.warn({ file: path, line }, message);
+  // Counted by code, so that a kind that is silenced does not crowd out the others.
+  const counts = new Map<WarningCode, number>();
+  const steps = format.index(text, (code, line, message) => {
+    const count = (counts.get(code) ?? 0) + 1;
+    counts.set(code, count);
+    if (count <= MAX_WARNINGS) warn(code, line, message);
   });
   for (let count = 1; ; count++) {
     const step = steps.next();
     if (step.done) {
-      if (warnings > MAX_WARNINGS) log.warn({ file: path }, `${warnings - MAX_WARNINGS} more lines have problems`);
+      for (const [code, lines] of counts)
+        if (lines > MAX_WARNINGS) warn(code, undefined, `${lines - MAX_WARNINGS} more lines have problems`);
       await inspect?.(step.value, realPath);
       return step.value;
     }

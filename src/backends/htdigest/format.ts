@@ -34,9 +34,9 @@ export const htdigestFormat: FileFormat<DigestUsers> = {
       const { line, user } = entry;
       if (entry.problem === undefined) {
         const added = !closedEverywhere.has(entry.user) && add(realmOf(realms, entry.realm), entry.user, entry.hash);
-        if (!added) warn(line, REPEATED_WARNING);
+        if (!added) warn('repeated-user', line, REPEATED_WARNING);
       } else {
-        warn(line, brokenWarning(entry.problem));
+        warn('unusable-line', line, brokenWarning(entry.problem));
         if (user !== undefined && entry.realm !== undefined) hashesOf(realmOf(realms, entry.realm), user).closed = true;
         else if (user !== undefined) closedEverywhere.add(user);
       }

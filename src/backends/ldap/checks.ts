@@ -38,7 +38,11 @@ function checkEncryption({ at, value }: Directory, report: Report): void {
   if (clear.length > 0 && value.caFile !== undefined) {
     report.error([...at, 'caFile'], 'has no effect on an ldap:// server; add startTls: true, or use ldaps://');
   } else if (clear.some((url) => !LOOPBACK.test(url))) {
-    report.warn([...at, 'url'], 'passwords would cross the network in clear; add startTls: true, or use ldaps://');
+    report.warn(
+      'directory-in-clear',
+      [...at, 'url'],
+      'passwords would cross the network in clear; add startTls: true, or use ldaps://',
+    );
   }
 }
 
@@ -54,6 +58,7 @@ function checkWithoutLookups(name: string, partial: PartialConfig, report: Repor
     expectLast(value.login, [...at, 'login']);
     if (!value.login?.includes(name)) continue;
     report.warn(
+      'directory-without-lookups',
       [...at, 'login'],
       `${name} cannot look users up, so a removed user keeps a session until its timeout; ${cure}`,
     );

@@ -37,7 +37,11 @@ function checkWithoutDigest({ at, value }: AuthBlock, report: Report): void {
 
 function checkRequirement({ at, value }: AuthBlock, partial: PartialConfig, report: Report): void {
   if (value.require?.hosts.length) {
-    report.warn([...at, 'require'], 'host= matches nobody; to let a network in without sign-in, use allowFrom');
+    report.warn(
+      'require-host',
+      [...at, 'require'],
+      'host= matches nobody; to let a network in without sign-in, use allowFrom',
+    );
   }
   const groupsOf = (name: string) => partial.backends.get(name)?.definition?.groups;
   const hasNoGroups = (name: string) => {

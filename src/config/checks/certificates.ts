@@ -40,8 +40,10 @@ function checkPair(cert: PemFile | undefined, key: PemFile | undefined, report: 
   const privateKey = key && parseKey(key, report);
   if (!cert || !leaf) return;
   // Only warnings: the other names of a listener must go on being served.
-  if (Date.parse(leaf.validTo) < Date.now()) report.warn(cert.at, `expired on ${leaf.validTo}; renew it`);
-  if (Date.parse(leaf.validFrom) > Date.now()) report.warn(cert.at, `is not valid before ${leaf.validFrom}`);
+  if (Date.parse(leaf.validTo) < Date.now())
+    report.warn('certificate-dates', cert.at, `expired on ${leaf.validTo}; renew it`);
+  if (Date.parse(leaf.validFrom) > Date.now())
+    report.warn('certificate-dates', cert.at, `is not valid before ${leaf.validFrom}`);
   if (!key || !privateKey) return;
   if (!leaf.checkPrivateKey(privateKey)) {
     report.error(key.at, `"${key.file}" is not the key of the first certificate in cert`);

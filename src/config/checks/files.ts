@@ -39,6 +39,7 @@ export function checkRouteFolder(
   if (!isFolder(root)) report.error([...at, key], `there is no folder "${root}"`);
   else if (value.stripPrefix === false && !isFolder(below)) {
     report.warn(
+      'missing-folder',
       [...at, key],
       `this route looks in "${below}", which is missing; to serve the folder itself, add stripPrefix: true`,
     );

@@ -12,6 +12,7 @@ export function checkRouteOptions({ routes }: PartialConfig, report: Report): vo
     for (const name of value.requestHeaders?.keys() ?? []) {
       if (foldHeaderName(name) !== SOURCE_HEADER) continue;
       report.warn(
+        'source-header',
         [...at, 'requestHeaders', name],
         'replaces the header that tells the upstream which source a user is from; give the backend or ticket an id instead',
       );

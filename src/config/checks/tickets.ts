@@ -19,6 +19,7 @@ export function checkTickets(partial: PartialConfig, report: Report): void {
     const other = cookies.get(cookie);
     if (other !== undefined) {
       report.warn(
+        'shared-cookie',
         [...ticket.at, 'cookie'],
         `the ticket ${other} has the same cookie; on one host, each sign-in undoes the other`,
       );
@@ -48,7 +49,8 @@ function checkWayIn({ at, value, written }: Ticket, report: Report): void {
     if (Buffer.byteLength(key) >= JWT_KEY_BYTES || report.hasFailed(where) || report.hasFailed([...at, 'keys']))
       continue;
     const short = `is shorter than the ${JWT_KEY_BYTES} bytes that jwt needs`;
-    if (value.formats?.includes('crypt')) report.warn(where, `${short}, so it verifies crypt hand-offs alone`);
+    if (value.formats?.includes('crypt'))
+      report.warn('short-key', where, `${short}, so it verifies crypt hand-offs alone`);
     else report.error(where, `${short}; ticketgate keygen makes a good one`);
   }
 }
@@ -63,19 +65,28 @@ function checkCookie({ at, value: { cookie, cookieOptions } }: Ticket, report: R
     report.error(where, 'browsers drop a __Host- cookie that has a domain, or a path other than /');
   }
   if (path !== '/')
-    report.warn(where, 'with this path, sign-out and the account page under /_gate/ never see the cookie');
+    report.warn(
+      'cookie-path',
+      where,
+      'with this path, sign-out and the account page under /_gate/ never see the cookie',
+    );
 }
 
 function checkProvider({ at, value: { oidc, cookieOptions } }: Ticket, report: Report): void {
   if (oidc === undefined) return;
   if (/^(?:preferred_username|nickname|upn|unique_name|(?:\w+_)?name)$/.test(oidc.claims.user)) {
     report.warn(
+      'changeable-claim',
       [...at, 'oidc', 'claims', 'user'],
       'at many providers people can change this claim, and so pass for someone else',
     );
   }
   if (oidc.origin !== undefined && cookieOptions?.domain === undefined) {
-    report.warn([...at, 'oidc', 'origin'], 'without a domain in cookieOptions, the session opens that host alone');
+    report.warn(
+      'origin-without-domain',
+      [...at, 'oidc', 'origin'],
+      'without a domain in cookieOptions, the session opens that host alone',
+    );
   }
 }
 
@@ -83,6 +94,7 @@ function checkWithTicket({ at, value, written }: AuthBlock, partial: PartialConf
   const hasHeader = written.has('method') || written.has('backend');
   if (value.override === 2 && hasHeader) {
     report.warn(
+      'ignored-method',
       [...at, 'method'],
       'has no effect, because the Authorization header is ignored; set override to 1 or 0',
     );

@@ -44,6 +44,7 @@ function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend:
       .describe('How many sessions one account keeps. The oldest ends.'),
     throttle: throttle.prefault({}).describe('Limits on guessing passwords, or off.'),
     log: log.prefault({}).describe('What is logged, and where.'),
+    silence: listOf(name, 0).prefault([]).describe('The codes of warnings that are not shown.'),
     backends: z.record(name, backend).default({}).describe('Sources of accounts, by name.'),
     tickets: z.record(name, ticket).default({}).describe('Kinds of single sign-on cookie, by name.'),
     policies: z.record(name, policy).default({}).describe('Auth blocks that routes share, by name.'),
