@@ -7,7 +7,7 @@ import { isMapping, type Report } from './report.ts';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
-interface Surroundings {
+interface InterpolationContext {
   readonly baseDir: string;
   readonly env: Environment;
 }
@@ -22,7 +22,7 @@ const UNRESOLVED = Symbol('unresolved');
  * A copy of `input` with `${NAME}` and `${file:PATH}` filled in. This works on parsed values, so that what is filled
  * in can never become a key, and it works once, so that a secret may itself contain `${`.
  */
-export function interpolate(input: unknown, surroundings: Surroundings, report: Report): unknown {
+export function interpolate(input: unknown, context: InterpolationContext, report: Report): unknown {
   let values = 0;
   const path: PropertyKey[] = [];
   const copyAt = (step: PropertyKey, value: unknown): unknown => {
@@ -41,7 +41,7 @@ export function interpolate(input: unknown, surroundings: Surroundings, report: 
       );
       throw new ConfigError(report.problems);
     }
-    if (typeof value === 'string' && value.includes('${')) return fill(value, path, surroundings, report);
+    if (typeof value === 'string' && value.includes('${')) return fill(value, path, context, report);
     if (Array.isArray(value)) return value.map((item, index) => copyAt(index, item));
     if (!isMapping(value)) return value;
     // zod would drop this key without a word.
@@ -51,13 +51,13 @@ export function interpolate(input: unknown, surroundings: Surroundings, report: 
   return copy(input);
 }
 
-function fill(template: string, path: KeyPath, surroundings: Surroundings, report: Report): string | symbol {
+function fill(template: string, path: KeyPath, context: InterpolationContext, report: Report): string | symbol {
   const references: string[] = [];
   const filled = template.replace(REFERENCE, (reference, name: string | undefined, closed: string) => {
     if (name === undefined) return '${';
     references.push(reference);
     try {
-      return lookUp(closed ? name : '', surroundings, report);
+      return lookUp(closed ? name : '', context, report);
     } catch (error) {
       if (!(error instanceof TicketgateError)) throw error;
       report.error(path, error.message);
@@ -68,7 +68,7 @@ function fill(template: string, path: KeyPath, surroundings: Surroundings, repor
   return report.hasFailed(path) ? UNRESOLVED : filled;
 }
 
-function lookUp(name: string, { baseDir, env }: Surroundings, report: Report): string {
+function lookUp(name: string, { baseDir, env }: InterpolationContext, report: Report): string {
   if (name.startsWith('file:')) {
     const file = resolve(baseDir, name.slice('file:'.length));
     report.filesRead.add(file);

@@ -65,7 +65,7 @@ const keysOf = (value: unknown) => ({ has: (key: string) => fieldsOf(value)[key]
 const itemsOf = (value: unknown): unknown[] => (value === undefined ? [] : [value].flat());
 
 /** `parsed` is the whole value, if that is already known to be valid. */
-function salvage<Schema extends z.ZodObject>(
+function parseValidKeys<Schema extends z.ZodObject>(
   schema: Schema,
   input: unknown,
   at: KeyPath,
@@ -84,7 +84,7 @@ function partialBackend(input: unknown, at: KeyPath, { backend, registries }: Sc
   const { type } = fieldsOf(input);
   const schema = backend.options.find(({ shape }) => shape.type.safeParse(type).success);
   if (schema === undefined) return { at, value: {}, written: keysOf(input) };
-  return { ...salvage(schema, input, at), definition: registries.backends[String(type)] };
+  return { ...parseValidKeys(schema, input, at), definition: registries.backends[String(type)] };
 }
 
 function partialRoute(input: unknown, at: KeyPath, { route, registries }: Schemas, known?: ParsedRoute): RouteEntry {
@@ -92,7 +92,7 @@ function partialRoute(input: unknown, at: KeyPath, { route, registries }: Schema
   // An unknown key may be a misspelt condition.
   const isCertain = () => isMapping(input) && Object.keys(input).every((key) => Object.hasOwn(route.shape, key));
   const found = parsed ?? (isCertain() ? conditions.safeParse(input).data : undefined);
-  const entry = salvage(route, input, at, parsed);
+  const entry = parseValidKeys(route, input, at, parsed);
   const handlers = handlersOf(fieldsOf(input), entry.value, registries.handlers);
   const takesConnect = handlers.some(({ definition }) => definition.takesConnect);
   return { ...entry, handlers, conditions: found && takesConnect ? { ...found, methods: ['CONNECT'] } : found };
@@ -119,7 +119,10 @@ export function partialConfigOf(
   const top = fieldsOf(input);
   const named = (key: string) => Object.entries(fieldsOf(top[key]));
   const policies = new Map(
-    named('policies').map(([name, item]) => [name, salvage(policy, item, ['policies', name], parsed?.policies[name])]),
+    named('policies').map(([name, item]) => [
+      name,
+      parseValidKeys(policy, item, ['policies', name], parsed?.policies[name]),
+    ]),
   );
   const routes = itemsOf(top.routes).map((item, i) => partialRoute(item, ['routes', i], schemas, parsed?.routes[i]));
   return {
@@ -134,17 +137,17 @@ export function partialConfigOf(
       written: keysOf(item),
     })),
     admin: listenAddress.safeParse(top.admin).data,
-    redis: salvage(redis, top.state, ['state']),
-    log: salvage(log, top.log, ['log']),
+    redis: parseValidKeys(redis, top.state, ['state']),
+    log: parseValidKeys(log, top.log, ['log']),
     backends: new Map(
       named('backends').map(([name, item]) => [name, partialBackend(item, ['backends', name], schemas)]),
     ),
-    tickets: new Map(named('tickets').map(([name, item]) => [name, salvage(ticket, item, ['tickets', name])])),
+    tickets: new Map(named('tickets').map(([name, item]) => [name, parseValidKeys(ticket, item, ['tickets', name])])),
     policies,
     upstreams: new Map(
       named('upstreams').map(([name, item]) => [
         name,
-        salvage(upstream, item, ['upstreams', name], parsed?.upstreams[name]),
+        parseValidKeys(upstream, item, ['upstreams', name], parsed?.upstreams[name]),
       ]),
     ),
     authBlocks: [
@@ -153,7 +156,7 @@ export function partialConfigOf(
         const { auth } = fieldsOf(item);
         const block = routes[i]?.value.auth;
         const known = typeof block === 'string' ? undefined : block;
-        return isMapping(auth) ? [salvage(policy, auth, ['routes', i, 'auth'], known)] : [];
+        return isMapping(auth) ? [parseValidKeys(policy, auth, ['routes', i, 'auth'], known)] : [];
       }),
     ],
     routes,

@@ -60,7 +60,7 @@ function contextOf(parsed: Parsed, baseDir: string): ResolveContext {
   return {
     baseDir,
     upstream(reference) {
-      if ('name' in reference) return follow(reference.name, upstreams);
+      if ('name' in reference) return lookUpName(reference.name, upstreams);
       const { url } = reference;
       return getOrCreate(upstreams, url, () =>
         resolveUpstream(url, { servers: [{ url, standby: false }], balance: 'fair' }, baseDir),
@@ -112,7 +112,7 @@ function resolvePolicy(
   { registries, tickets, backends }: Omit<Named, 'policies'>,
 ): PolicyConfig {
   const { method, backend, ticket: name, ...rest } = policy;
-  const ticket = name === undefined ? undefined : follow(name, tickets);
+  const ticket = name === undefined ? undefined : lookUpName(name, tickets);
   const methods = ticket && rest.override === 2 ? [] : [...new Set(method)];
   const types = new Set([...(backend ?? []), ...(ticket?.login ?? [])].map((source) => backends[source]?.type ?? ''));
   const areDirectories = [...types].map((type) => registries.backends[type]?.isDirectory ?? false);
@@ -161,14 +161,14 @@ function conditionsOf(route: ParsedRoute, handler: RouteHandler | undefined): Co
 
 function resolveAuth(auth: ParsedRoute['auth'], named: Named): RouteConfig['auth'] {
   if (auth === 'none') return auth;
-  return typeof auth === 'string' ? follow(auth, named.policies) : resolvePolicy(auth, named);
+  return typeof auth === 'string' ? lookUpName(auth, named.policies) : resolvePolicy(auth, named);
 }
 
 function mapOf<In, Out>(entries: Record<string, In>, convert: (entry: In, name: string) => Out): Map<string, Out> {
   return new Map(Object.entries(entries).map(([name, entry]) => [name, convert(entry, name)]));
 }
 
-function follow<Target>(name: string, targets: ReadonlyMap<string, Target>): Target {
+function lookUpName<Target>(name: string, targets: ReadonlyMap<string, Target>): Target {
   const target = targets.get(name);
   if (target === undefined) throw new Error(`The checks let the unknown name ${name} through`);
   return target;

@@ -17,12 +17,12 @@ function listCovers<Item>(
 const hostCovers = (outer: string, inner: string) =>
   outer === inner || (outer.startsWith('*.') && inner.endsWith(outer.slice(1)));
 
-const same =
+const absentOrEqual =
   (key: keyof Conditions): Rule =>
   (outer, inner) =>
     outer[key] === undefined || isDeepStrictEqual(outer[key], inner[key]);
 
-const among =
+const subsetOf =
   (key: 'all' | 'not'): Rule =>
   (outer, inner) =>
     (outer[key] ?? []).every((one) => inner[key]?.some((other) => isDeepStrictEqual(one, other)));
@@ -30,17 +30,17 @@ const among =
 /** For each condition beside the path: whether `outer` is sure to admit all that `inner` does. */
 const RULES: Record<Exclude<keyof Conditions, 'path'>, Rule> = {
   host: (outer, inner) => listCovers(outer.host, inner.host, hostCovers),
-  hostRegex: same('hostRegex'),
-  authorityRegex: same('authorityRegex'),
+  hostRegex: absentOrEqual('hostRegex'),
+  authorityRegex: absentOrEqual('authorityRegex'),
   port: (outer, inner) => listCovers(outer.port, inner.port),
-  pathRegex: same('pathRegex'),
-  queryRegex: same('queryRegex'),
-  urlRegex: same('urlRegex'),
+  pathRegex: absentOrEqual('pathRegex'),
+  queryRegex: absentOrEqual('queryRegex'),
+  urlRegex: absentOrEqual('urlRegex'),
   methods: (outer, inner) =>
     outer.methods ? listCovers(outer.methods, inner.methods) : !inner.methods?.includes('CONNECT'),
-  headerRegex: same('headerRegex'),
-  all: among('all'),
-  not: among('not'),
+  headerRegex: absentOrEqual('headerRegex'),
+  all: subsetOf('all'),
+  not: subsetOf('not'),
   from: (outer, inner) => listCovers(outer.from, inner.from, networkCovers),
   headers: (outer, inner) =>
     [...(outer.headers ?? [])].every(([name, values]) => listCovers(values, inner.headers?.get(name))),
@@ -65,15 +65,15 @@ const fingerprint = (value: unknown): string =>
 
 const PATTERNS = ['hostRegex', 'authorityRegex', 'pathRegex', 'queryRegex', 'urlRegex', 'headerRegex'] as const;
 
-/** A condition as keys, of which a hidden route has one, and as texts, each of which a route that hides it covers. */
-interface Described extends Term<Field> {
+/** A route is filed under the `keys` of a condition. Its `texts` find the earlier routes that may hide it. */
+interface ConditionTerm extends Term<Field> {
   readonly texts: readonly string[];
 }
 
-function describe(conditions: Conditions): Described[] {
+function termsOf(conditions: Conditions): ConditionTerm[] {
   const { host, port, methods, from, headers = [] } = conditions;
   const path = foldCase(conditions.path);
-  const found: Described[] = [{ field: 'path', keys: [prefixKey(path)], texts: [path] }];
+  const found: ConditionTerm[] = [{ field: 'path', keys: [prefixKey(path)], texts: [path] }];
   const exactly = (field: Field, texts: readonly string[]) => found.push({ field, keys: texts.map(exactKey), texts });
   if (host) found.push({ field: 'host', keys: host.map(hostKey), texts: host });
   if (from) found.push({ field: 'from', keys: from.map(networkKey), texts: from.map(addressBits) });
@@ -93,16 +93,16 @@ function describe(conditions: Conditions): Described[] {
 
 /** For each route, the position of the first earlier route that hides it. `test` is for counting the comparisons. */
 export function firstHiding(routes: readonly Conditions[], test = hides): (number | undefined)[] {
-  const described = routes.map(describe);
-  const prefilter = new Prefilter(described);
+  const terms = routes.map(termsOf);
+  const prefilter = new Prefilter(terms);
   // Any one value of a list finds the routes that cover the whole list, and the rarest finds the fewest others.
   const uses = new Map<string, number>();
-  for (const { texts } of described.flat()) for (const text of texts) uses.set(text, (uses.get(text) ?? 0) + 1);
+  for (const { texts } of terms.flat()) for (const text of texts) uses.set(text, (uses.get(text) ?? 0) + 1);
   const rarer = (a: string, b: string) => ((uses.get(b) ?? 0) < (uses.get(a) ?? 0) ? b : a);
 
   return routes.map((inner, position) => {
     const textsOf = (wanted: Field) =>
-      (described[position] ?? []).filter(({ field }) => field === wanted).map(({ texts }) => texts.reduce(rarer));
+      (terms[position] ?? []).filter(({ field }) => field === wanted).map(({ texts }) => texts.reduce(rarer));
     const matches = (earlier: number) => routes[earlier] !== undefined && test(routes[earlier], inner);
     const first = prefilter.first({ textsOf, matches }, position);
     return first < position ? first : undefined;

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { Imagined } from './explore.ts';
+import type { SymbolicRequest } from './enumerate-cases.ts';
 import { pathPrefix, type Written } from './facts.ts';
 import { type Site, Untranslatable } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf, type Value } from './syntax.ts';
@@ -7,7 +7,7 @@ import { type Directive, fieldOf, isEnabled, itemsOf, textOf, type Value } from 
 /** An auth block, with its backend and its ticket in place of their names. */
 export type Auth = 'none' | Written;
 
-export function authOf(site: Site, request: Imagined): Auth {
+export function authOf(site: Site, request: SymbolicRequest): Auth {
   const rules = site.setting(request, 'auth.require');
   const rule = itemsOf(rules?.value).find(({ key = '' }) => request.holds([pathPrefix(key)]));
   const byHeader = rules && rule && headerAuth(site, request, rules, rule.value);
@@ -42,7 +42,7 @@ export function authOf(site: Site, request: Imagined): Auth {
   return override === 2 ? { ticket, require: byHeader.require } : { ticket, override, ...byHeader };
 }
 
-function headerAuth(site: Site, request: Imagined, rules: Directive, rule: Value): Written {
+function headerAuth(site: Site, request: SymbolicRequest, rules: Directive, rule: Value): Written {
   const method = textOf(fieldOf(rule, 'method'));
   if (method !== 'basic' && method !== 'digest')
     throw new Untranslatable(rules, `the method "${method}" has no equivalent`);
@@ -74,7 +74,7 @@ function headerAuth(site: Site, request: Imagined, rules: Directive, rule: Value
   };
 }
 
-function backendOf(site: Site, request: Imagined, rules: Directive): Written {
+function backendOf(site: Site, request: SymbolicRequest, rules: Directive): Written {
   const type = textOf(site.setting(request, 'auth.backend')?.value);
   const get = (key: string): string => textOf(site.setting(request, `auth.backend.${type}.${key}`)?.value);
   const required = (key: string): string => {

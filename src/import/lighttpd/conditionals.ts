@@ -12,7 +12,7 @@ export interface Scope {
 }
 
 /** What the rest of the file says that bears on a conditional. */
-export interface Surroundings {
+export interface ScopeContext {
   socketFact(address: string): Fact | undefined;
   /** mod_extforward changes the client's address and scheme. */
   readonly isForwarded: boolean;
@@ -26,13 +26,13 @@ const HEADER_NAMES: Record<string, string> = {
   language: 'accept-language',
 };
 
-export function scopeOf(block: Block, surroundings: Surroundings): Scope {
-  const outer = block.parent ? scopeOf(block.parent, surroundings) : { facts: [] };
+export function scopeOf(block: Block, context: ScopeContext): Scope {
+  const outer = block.parent ? scopeOf(block.parent, context) : { facts: [] };
   const facts = [...outer.facts];
   let { unknown } = outer;
   for (let link: Block | undefined = block; link; link = link.previous) {
     if (link.conditional === undefined) continue;
-    const fact = factOf(link.conditional, surroundings);
+    const fact = factOf(link.conditional, context);
     if (fact === undefined || !conditions.safeParse(fact.written).success) unknown ??= link.conditional;
     else facts.push(link.conditional.operator.startsWith('!') === (link === block) ? opposite(fact) : fact);
   }
@@ -42,7 +42,7 @@ export function scopeOf(block: Block, surroundings: Surroundings): Scope {
 /** Before any negation. */
 function factOf(
   { field, operator, operand }: Conditional,
-  { socketFact, isForwarded }: Surroundings,
+  { socketFact, isForwarded }: ScopeContext,
 ): Fact | undefined {
   const isEquality = operator === '==' || operator === '!=';
   const literal = escapeRegex(operand);

@@ -37,7 +37,10 @@ const STOCK_SCRIPTS = /^\/usr\/share\/lighttpd\/(?:use-ipv6\.pl ?\d*|create-mime
 /** Those whose keys are paths or suffixes, and that bear on these alone. */
 export const BY_EXTENSION = ['fastcgi.server', 'scgi.server', 'ajp13.server', 'wstunnel.server', 'ssi.extension'];
 
-export function natureOf(directive: Directive, isGlobal: boolean): 'translated' | 'harmless' | 'bears-on-access' {
+export function classifyDirective(
+  directive: Directive,
+  isGlobal: boolean,
+): 'translated' | 'harmless' | 'bears-on-access' {
   const { key, value } = directive;
 
   if (PER_REQUEST.test(key) || OF_LISTENERS.test(key) || key.startsWith('var.')) return 'translated';

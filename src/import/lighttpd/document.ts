@@ -3,7 +3,7 @@ import { getOrCreate } from '../../get-or-create.ts';
 import type { Written } from './facts.ts';
 
 /** A route or a rewrite, with the reason why it refuses. */
-export interface Commented {
+export interface CommentedEntry {
   readonly entry: Written;
   readonly refused?: string | undefined;
 }
@@ -66,7 +66,7 @@ export function plainData(config: Written): Written {
   );
 }
 
-export function toYaml(config: Written, heading: string, lists: Record<string, readonly Commented[]>): string {
+export function toYaml(config: Written, heading: string, lists: Record<string, readonly CommentedEntry[]>): string {
   const document = new Document(config, { aliasDuplicateObjects: false });
   const oneLine = (text: string): string => ` ${text.replace(/[\p{Cc}\u2028\u2029]/gu, ' ')}`;
   document.commentBefore = oneLine(heading);

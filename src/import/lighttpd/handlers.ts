@@ -2,14 +2,14 @@ import { statSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { resolve } from 'node:path';
 import { headerEdits } from '../../config/schema/headers.ts';
-import type { Imagined } from './explore.ts';
+import type { SymbolicRequest } from './enumerate-cases.ts';
 import { anyOf, pathPattern, pathPrefix, type Written } from './facts.ts';
 import { escapeRegex } from './regex.ts';
 import { extensionFact, type Site, Untranslatable } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf, textsOf, type Value } from './syntax.ts';
 
 /** The handler and the options of a route. A proxy has its upstream in place of a name. */
-export function handlerOf(site: Site, request: Imagined): Written {
+export function handlerOf(site: Site, request: SymbolicRequest): Written {
   const progress = site.settingOf('mod_uploadprogress', request, 'upload-progress.progress-url');
   if (progress && request.holds([pathPattern(`^${escapeRegex(textOf(progress.value))}$`)])) return { progress: 'xml' };
   const kilobytes = Number(site.setting(request, 'server.max-request-size')?.value ?? 0);
@@ -47,7 +47,7 @@ export function serversOf(value: Value): { host: string; port: number }[] {
   });
 }
 
-function proxyOf(site: Site, request: Imagined): Written | undefined {
+function proxyOf(site: Site, request: SymbolicRequest): Written | undefined {
   const table = site.settingOf('mod_proxy', request, 'proxy.server');
   const entry = itemsOf(table?.value).find(
     ({ key = '' }) => !/^[^/]*:\d+$/.test(key) && request.holds([extensionFact(key)]),
@@ -71,7 +71,7 @@ function proxyOf(site: Site, request: Imagined): Written | undefined {
 }
 
 /** Of the ways in which `proxy.header` changes a request's target, only the removal of a prefix is known here. */
-function strippedBy(site: Site, request: Imagined): string | undefined {
+function strippedBy(site: Site, request: SymbolicRequest): string | undefined {
   const header = site.setting(request, 'proxy.header');
   if (header === undefined) return undefined;
   if (fieldOf(header.value, 'map-host-request')) throw new Untranslatable(header, 'map-host-request has no equivalent');
@@ -83,7 +83,7 @@ function strippedBy(site: Site, request: Imagined): string | undefined {
   return key.slice(0, -1);
 }
 
-function requestHeadersOf(site: Site, request: Imagined): Written | undefined {
+function requestHeadersOf(site: Site, request: SymbolicRequest): Written | undefined {
   const edits = ['add', 'set'].flatMap((verb) => {
     const directive = site.settingOf('mod_setenv', request, `setenv.${verb}-request-header`);
     return itemsOf(directive?.value).map(({ key = '', value }): [string, string | null] => {
@@ -96,7 +96,7 @@ function requestHeadersOf(site: Site, request: Imagined): Written | undefined {
   return edits.length > 0 ? Object.fromEntries(edits) : undefined;
 }
 
-function folderOf(site: Site, request: Imagined): { root: string; stripPrefix?: string } | undefined {
+function folderOf(site: Site, request: SymbolicRequest): { root: string; stripPrefix?: string } | undefined {
   const aliases = site.settingOf('mod_alias', request, 'alias.url');
   const alias = itemsOf(aliases?.value).find(({ key = '' }) => request.holds([pathPrefix(key)]));
   if (aliases && alias) return aliasedFolder(request, aliases, alias.key ?? '', textOf(alias.value));
@@ -105,7 +105,7 @@ function folderOf(site: Site, request: Imagined): { root: string; stripPrefix?: 
 }
 
 function aliasedFolder(
-  request: Imagined,
+  request: SymbolicRequest,
   aliases: Directive,
   prefix: string,
   target: string,
@@ -119,7 +119,7 @@ function aliasedFolder(
   return { root: resolve(target), stripPrefix: prefix.replace(/\/$/, '') || undefined };
 }
 
-function cacheOf(site: Site, request: Imagined): Written | undefined {
+function cacheOf(site: Site, request: SymbolicRequest): Written | undefined {
   const get = (...keys: string[]): Value | undefined =>
     site.settingOf('mod_mem_cache', request, ...keys.map((key) => `mem-cache.${key}`))?.value;
   const withUnit = (key: string, unit: string): string | undefined =>

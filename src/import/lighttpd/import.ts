@@ -4,7 +4,7 @@ import { ConfigError, type Problem } from '../../config/problem.ts';
 import { firstHiding } from '../../config/route-shadowing.ts';
 import { conditions } from '../../config/schema/conditions.ts';
 import { parseConfig } from '../../gateway/load-config.ts';
-import { type Commented, Names, plainData, toYaml } from './document.ts';
+import { type CommentedEntry, Names, plainData, toYaml } from './document.ts';
 import { type Written, writeFacts } from './facts.ts';
 import { Listeners } from './listeners.ts';
 import { parseLighttpd } from './parse.ts';
@@ -22,7 +22,7 @@ export interface Imported {
   /** What was not translated. An error means that some requests are refused for it. */
   readonly problems: readonly Problem[];
   /** What `check` says of the result on this machine. */
-  readonly remarks: readonly Problem[];
+  readonly resultProblems: readonly Problem[];
 }
 
 /** Throws a ConfigError for a file that lighttpd would not read either. */
@@ -59,11 +59,11 @@ export function importLighttpd(file: string, env: NodeJS.ProcessEnv = process.en
   return {
     yaml: toYaml(config, `Imported from ${file}.${noTunnel}`, { rewrites, routes }),
     problems,
-    remarks: remarksOn(config),
+    resultProblems: checkResult(config),
   };
 }
 
-function routeOf(where: Written, outcome: Outcome): Commented {
+function routeOf(where: Written, outcome: Outcome): CommentedEntry {
   if ('refused' in outcome) return { entry: { ...where, ...REFUSING }, refused: String(outcome.refused) };
   // A redirect brings the pattern whose groups it uses. Another one must still hold.
   const { authorityRegex = outcome.authorityRegex } = where;
@@ -74,7 +74,7 @@ function routeOf(where: Written, outcome: Outcome): Commented {
 }
 
 /** Without the routes that `check` would find hidden. */
-function reachable(routes: readonly Commented[]): Commented[] {
+function reachable(routes: readonly CommentedEntry[]): CommentedEntry[] {
   const valid = routes.flatMap((route) => {
     const parsed = conditions.safeParse(route.entry).data;
     return parsed ? { route, parsed } : [];
@@ -91,7 +91,7 @@ function logOf(global: Block | undefined): Written {
   return { level, access: /^\||^\/dev\/|^\/proc\//.test(access) ? 'stdout' : resolve(access), format: 'combined' };
 }
 
-function remarksOn(config: Written): readonly Problem[] {
+function checkResult(config: Written): readonly Problem[] {
   try {
     return parseConfig(config, { env: {} }).warnings;
   } catch (error) {

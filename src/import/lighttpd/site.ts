@@ -1,7 +1,7 @@
 import { formatProblem, type Problem } from '../../config/problem.ts';
-import { type Scope, type Surroundings, scopeOf } from './conditionals.ts';
-import { BY_EXTENSION, natureOf } from './directives.ts';
-import type { Imagined } from './explore.ts';
+import { type Scope, type ScopeContext, scopeOf } from './conditionals.ts';
+import { BY_EXTENSION, classifyDirective } from './directives.ts';
+import type { SymbolicRequest } from './enumerate-cases.ts';
 import { type Fact, pathPrefix, pathSuffixes } from './facts.ts';
 import { type Block, type Conditional, type Directive, itemsOf, type Place, textOf, textsOf } from './syntax.ts';
 
@@ -31,9 +31,9 @@ export class Site {
 
   readonly #hostPatterns = new Map<Directive, string>();
 
-  constructor(blocks: readonly Block[], surroundings: Surroundings) {
+  constructor(blocks: readonly Block[], context: ScopeContext) {
     this.#modules = textsOf(blocks[0]?.directives.get('server.modules')?.value);
-    const scoped = blocks.map((block) => ({ ...scopeOf(block, surroundings), directives: block.directives }));
+    const scoped = blocks.map((block) => ({ ...scopeOf(block, context), directives: block.directives }));
     this.#blocks = scoped.toReversed();
     for (const [index, { facts, directives }] of scoped.entries()) {
       const conditional = blocks[index]?.conditional;
@@ -41,10 +41,10 @@ export class Site {
       for (const directive of directives.values()) {
         if (conditional?.field === 'HTTP["host"]' && conditional.operator === '=~')
           this.#hostPatterns.set(directive, conditional.operand);
-        const nature = natureOf(directive, index === 0);
+        const kind = classifyDirective(directive, index === 0);
         const notRun = directive.key === 'include_shell' ? 'not run, and ' : '';
-        if (nature === 'harmless') this.note(directive, `${notRun}not translated; it does not bear on access`);
-        if (nature === 'bears-on-access')
+        if (kind === 'harmless') this.note(directive, `${notRun}not translated; it does not bear on access`);
+        if (kind === 'bears-on-access')
           this.#obstruct(directive, facts, `${notRun}not translated, and it may bear on access`);
       }
     }
@@ -69,7 +69,7 @@ export class Site {
   }
 
   /** The directive in force, under any of its names. */
-  setting(request: Imagined, ...keys: readonly string[]): Directive | undefined {
+  setting(request: SymbolicRequest, ...keys: readonly string[]): Directive | undefined {
     for (const { facts, unknown, directives } of this.#blocks) {
       const [directive, second] = keys.flatMap((key) => directives.get(key) ?? []);
       if (directive === undefined || !request.holds(facts)) continue;
@@ -82,7 +82,7 @@ export class Site {
   }
 
   /** The same for a directive that does nothing without its module. */
-  settingOf(module: string, request: Imagined, ...keys: readonly string[]): Directive | undefined {
+  settingOf(module: string, request: SymbolicRequest, ...keys: readonly string[]): Directive | undefined {
     if (this.position(module) !== -1) return this.setting(request, ...keys);
     for (const { directives } of this.#blocks) {
       for (const directive of keys.flatMap((key) => directives.get(key) ?? []))
@@ -92,7 +92,7 @@ export class Site {
   }
 
   /** Throws if something that is not translated may bear on this request. */
-  expectNoObstacle(request: Imagined): void {
+  expectNoObstacle(request: SymbolicRequest): void {
     const obstacle = this.#obstacles.find(({ facts }) => request.holds(facts));
     if (obstacle) throw obstacle.error;
   }

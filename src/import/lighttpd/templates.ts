@@ -1,4 +1,4 @@
-import type { Imagined } from './explore.ts';
+import type { SymbolicRequest } from './enumerate-cases.ts';
 import { pathPrefix, urlPattern } from './facts.ts';
 import { literalStart, translateRegex } from './regex.ts';
 import { Untranslatable } from './site.ts';
@@ -31,7 +31,7 @@ export function translateTemplate(written: string): string | undefined {
 
 /** The first rule of `url.rewrite` or `url.redirect` that matches. `fits` says which targets can be expressed. */
 export function matchingRule(
-  request: Imagined,
+  request: SymbolicRequest,
   rules: Directive | undefined,
   fits: (to: string) => boolean,
 ): { match: string; to: string } | undefined {

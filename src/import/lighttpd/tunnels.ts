@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { explore, type Imagined } from './explore.ts';
+import { enumerateCases, type SymbolicRequest } from './enumerate-cases.ts';
 import { type Fact, pathPattern, patternFact } from './facts.ts';
 import { serversOf } from './handlers.ts';
 import { escapeRegex } from './regex.ts';
-import { type Outcome, passGates } from './routes.ts';
+import { type Outcome, runAccessModules } from './routes.ts';
 import { type Site, Untranslatable } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textsOf } from './syntax.ts';
 
@@ -19,14 +19,16 @@ interface Targets {
 /** The one route for CONNECT, if every target has the same sign-in, whatever else is true of the request. */
 export function tunnelOf(site: Site): Outcome | undefined {
   return site.attempt(() => {
-    const found = explore([CONNECT], (request) => targetsOf(site, request)).flatMap(({ outcome }) => outcome ?? []);
+    const found = enumerateCases([CONNECT], (request) => targetsOf(site, request)).flatMap(
+      ({ outcome }) => outcome ?? [],
+    );
     const [first] = found;
     if (first === undefined) return undefined;
     const { directive, asked, tunnel } = first;
     const outcomes = asked.flatMap((target) =>
-      explore([CONNECT, ...factsOf(target)], (request) => {
+      enumerateCases([CONNECT, ...factsOf(target)], (request) => {
         site.expectNoObstacle(request);
-        return { ...passGates(site, request), tunnel: targetsOf(site, request)?.tunnel };
+        return { ...runAccessModules(site, request), tunnel: targetsOf(site, request)?.tunnel };
       }),
     );
     const auth = outcomes[0]?.outcome.auth ?? 'none';
@@ -54,7 +56,7 @@ function factsOf(target: string): Fact[] {
   ];
 }
 
-function targetsOf(site: Site, request: Imagined): Targets | undefined {
+function targetsOf(site: Site, request: SymbolicRequest): Targets | undefined {
   const list = site.settingOf('mod_connect', request, 'connect.allow');
   if (list) return { directive: list, asked: textsOf(list.value), tunnel: { allow: textsOf(list.value) } };
   const header = site.settingOf('mod_proxy', request, 'proxy.header');

@@ -3,8 +3,8 @@ import { type Fact, infer, opposite } from './facts.ts';
 
 const MAX_CASES = 2000;
 
-/** A request of which only so much is known as has been asked. */
-export interface Imagined {
+/** Stands for every request that has the facts in `known`. Each question to `holds` narrows it further. */
+export interface SymbolicRequest {
   /** Whether all these facts hold. */
   holds(facts: readonly Fact[]): boolean;
   readonly known: readonly Fact[];
@@ -19,7 +19,10 @@ export interface Case<Outcome> {
  * Runs `serve` once for every way in which its questions can be answered, yes before no. The cases are thus a list in
  * which the first match wins, and each needs only the facts that were answered with yes.
  */
-export function explore<Outcome>(given: readonly Fact[], serve: (request: Imagined) => Outcome): Case<Outcome>[] {
+export function enumerateCases<Outcome>(
+  given: readonly Fact[],
+  serve: (request: SymbolicRequest) => Outcome,
+): Case<Outcome>[] {
   const cases: Case<Outcome>[] = [];
   let answers: boolean[] = [];
   do {
@@ -58,21 +61,21 @@ export function explore<Outcome>(given: readonly Fact[], serve: (request: Imagin
     const last = answers.lastIndexOf(true);
     answers = last === -1 ? [] : [...answers.slice(0, last), false];
   } while (answers.length > 0);
-  return withoutNeedless(cases, given);
+  return withoutRedundantCases(cases, given);
 }
 
 /** Drops each case whose requests would get the same from the cases after it. */
-function withoutNeedless<Outcome>(cases: readonly Case<Outcome>[], given: readonly Fact[]): Case<Outcome>[] {
-  const kept: (Case<Outcome> & { id: string })[] = [];
+function withoutRedundantCases<Outcome>(cases: readonly Case<Outcome>[], given: readonly Fact[]): Case<Outcome>[] {
+  const needed: (Case<Outcome> & { id: string })[] = [];
   for (const one of cases.toReversed()) {
     const id = JSON.stringify(one.outcome);
     const known = [...given, ...one.facts];
-    const decisive = kept.find(
+    const decisive = needed.find(
       (later) =>
         !later.facts.some((fact) => infer(known, fact) === false) &&
         (later.id !== id || later.facts.every((fact) => infer(known, fact))),
     );
-    if (decisive?.id !== id) kept.unshift({ ...one, id });
+    if (decisive?.id !== id) needed.unshift({ ...one, id });
   }
-  return kept;
+  return needed;
 }
