@@ -8,7 +8,7 @@ import { canonicalAddress } from '../http/networks.ts';
 import { escapeHighBytes } from '../http/percent.ts';
 import { createLogger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
-import { usage } from './usage.ts';
+import { usage } from './output.ts';
 
 interface Options {
   readonly config: string;

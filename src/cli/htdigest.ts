@@ -2,9 +2,8 @@ import { checkEditable, editFile } from '../editing/edit-file.ts';
 import { removeDigests, setDigests } from '../editing/htdigest-edits.ts';
 import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../passwords/digest-algorithms.ts';
 import { DIGEST_MD5_WEAKNESS } from '../passwords/weakness.ts';
-import { say } from './output.ts';
+import { say, usage } from './output.ts';
 import { readPassword } from './password-input.ts';
-import { usage } from './usage.ts';
 import { checkName, reportBackup } from './user-edits.ts';
 
 interface Flags {

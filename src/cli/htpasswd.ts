@@ -6,9 +6,8 @@ import { createHash, type WritableFormat } from '../passwords/create.ts';
 import { costRangeOf } from '../passwords/formats.ts';
 import { weaknessOf } from '../passwords/weakness.ts';
 import { check } from '../passwords/worker.ts';
-import { say } from './output.ts';
+import { say, usage } from './output.ts';
 import { checkPassword, readPassword } from './password-input.ts';
-import { usage } from './usage.ts';
 import { checkName, reportBackup } from './user-edits.ts';
 
 interface Flags extends Partial<Readonly<Record<'c' | 'n' | 'D' | 'v' | 'b' | 'i', boolean>>> {

@@ -1,3 +1,5 @@
+import { TicketgateError } from '../errors.ts';
+
 /** Prints rows as JSON, or as columns under their keys. */
 export function printRows(rows: readonly Record<string, unknown>[], columns: readonly string[], json?: boolean): void {
   if (json) {
@@ -24,4 +26,9 @@ export function printRows(rows: readonly Record<string, unknown>[], columns: rea
 /** A line for people. It goes to stderr, so that stdout holds only the result. */
 export function say(message: string): void {
   process.stderr.write(`${message}\n`);
+}
+
+/** Ends a command whose flags or operands make no sense. */
+export function usage(message: string): never {
+  throw new TicketgateError('usage', message);
 }

@@ -4,8 +4,8 @@ import { parseListenAddress } from '../http/listen.ts';
 import { createLogger } from '../log/logger.ts';
 import type { IdentityOptions } from '../pastebin/identity.ts';
 import { startPastebin } from '../pastebin/server.ts';
+import { usage } from './output.ts';
 import { handleSignals } from './signals.ts';
-import { usage } from './usage.ts';
 
 interface PastebinFlags {
   listen: string;

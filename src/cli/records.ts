@@ -6,8 +6,7 @@ import type { RecordStore } from '../state/records.ts';
 import { stateFile } from '../state/sqlite/state.ts';
 import type { State } from '../state/state.ts';
 import { withAccounts } from './open-accounts.ts';
-import { printRows, say } from './output.ts';
-import { usage } from './usage.ts';
+import { printRows, say, usage } from './output.ts';
 
 export interface RecordOptions {
   readonly config: string;

@@ -8,9 +8,8 @@ import { TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import { checkClaims } from '../schemes/ticket/hand-off/hand-off-claims.ts';
 import { withAccounts } from './open-accounts.ts';
-import { say } from './output.ts';
+import { say, usage } from './output.ts';
 import { recordCommands } from './records.ts';
-import { usage } from './usage.ts';
 
 interface CreateOptions extends TokenWishes {
   readonly config: string;

@@ -1,14 +1,12 @@
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { checkAuthBlocks } from './checks/auth.ts';
-import { checkBackends } from './checks/backends.ts';
 import { checkCertificates } from './checks/certificates.ts';
 import { checkFiles } from './checks/files.ts';
-import { checkHandlers } from './checks/handlers.ts';
-import { checkHiddenRoutes } from './checks/hidden-routes.ts';
 import { checkListeners } from './checks/listeners.ts';
+import { checkBackends, checkHandlers } from './checks/modules.ts';
 import { checkNames } from './checks/names.ts';
-import { checkRouteOptions } from './checks/route-options.ts';
+import { checkHiddenRoutes, checkRouteOptions } from './checks/routes.ts';
 import { checkSocketPaths } from './checks/socket-paths.ts';
 import { checkSourceIds } from './checks/source-ids.ts';
 import { checkTickets } from './checks/tickets.ts';

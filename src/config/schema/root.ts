@@ -3,13 +3,11 @@ import { parseNetwork } from '../../http/networks.ts';
 import type { Registries } from '../modules.ts';
 import { delay, listenAddress, listOf, name, parsedBy, section } from '../values.ts';
 import { type BackendInputOf, backendSchema, type ParsedBackend } from './backend.ts';
-import { listener } from './listen.ts';
-import { log } from './log.ts';
 import { policy } from './policy.ts';
 import { rewrite } from './rewrite.ts';
 import { type CommonRouteSchema, type RouteInputOf, routeSchema } from './route.ts';
+import { listener, log, throttle } from './server.ts';
 import { state } from './state.ts';
-import { throttle } from './throttle.ts';
 import { ticket } from './ticket.ts';
 import { upstream } from './upstream.ts';
 

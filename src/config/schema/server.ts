@@ -1,0 +1,43 @@
+import { z } from 'zod';
+import { delay, listenAddress, listOf, section, text } from '../values.ts';
+
+const certificate = section({
+  cert: text.describe('A PEM file with the certificate, followed by its chain.'),
+  key: text.describe('A PEM file with its private key, not encrypted.'),
+});
+
+export const listener = z.union(
+  [
+    listenAddress.transform((address) => ({ address, tls: undefined })),
+    section({
+      address: listenAddress.describe('HOST:PORT, [IPV6]:PORT or unix:PATH. Port 0 takes any free port.'),
+      tls: listOf(certificate).optional().describe('Serves HTTPS and HTTP/2 with these certificates, chosen by SNI.'),
+    }),
+  ],
+  { error: 'write it like 127.0.0.1:8080' },
+);
+
+export const log = section({
+  level: z
+    .enum(['fatal', 'error', 'warn', 'info', 'debug'])
+    .default('info')
+    .describe('The least severe message that is written to stderr.'),
+  access: text
+    .refine((value) => value !== 'stderr', 'write off, stdout or a file; a file of this name is ./stderr')
+    .default('stdout')
+    .describe('Where the line for each request goes: off, stdout or a file.'),
+  format: z.enum(['json', 'combined']).default('json').describe('The format of the access log.'),
+});
+
+const count = z.int().min(1).max(10_000);
+
+const limits = section({
+  failures: count.default(10).describe('How many different wrong passwords one address may try for one account.'),
+  addressFailures: count.default(100).describe('How many one address may try for all accounts together.'),
+  window: delay.prefault('5m').describe('How long a failure counts.'),
+});
+
+// YAML 1.1 tools write `off` as false.
+export const throttle = z.union([limits, z.literal(['off', false]).transform(() => undefined)], {
+  error: 'write off, or a mapping with failures, addressFailures and window',
+});
