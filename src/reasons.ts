@@ -71,6 +71,7 @@ export const REASONS = {
   'state-unavailable': UNAVAILABLE,
   'provider-unavailable': UNAVAILABLE,
   'hash-queue-full': UNAVAILABLE,
+  'gateway-busy': [503, 'The gateway is too busy for this request. Try again shortly.'],
   'scripts-busy': [503, 'Too many scripts are running. Try again shortly.'],
   'script-timeout': [504, 'The script did not answer in time.'],
   'upstream-timeout': [504, 'The application behind the gateway did not answer in time.'],
@@ -96,5 +97,8 @@ export interface Refusal {
 }
 
 export function refusal(reason: Reason, detail?: string): Refusal {
-  return { kind: 'refuse', reason, detail };
+  const refused = { kind: 'refuse', reason, detail } as const;
+  return reason === 'gateway-busy' || reason === 'scripts-busy'
+    ? { ...refused, headers: ['Retry-After', '1'] }
+    : refused;
 }

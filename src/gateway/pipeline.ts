@@ -1,6 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { RewriteConfig } from '../config/route-config.ts';
+import { messageOf } from '../errors.ts';
+import { isLocalShortage } from '../handlers/shortage.ts';
 import { PORTAL_PREFIX, type Portal } from '../portal/portal.ts';
+import { refusal } from '../reasons.ts';
 import { refusalFor } from './decide.ts';
 import { askForBody, type Dispatcher } from './dispatch.ts';
 import { GateExchange } from './exchange.ts';
@@ -50,9 +53,13 @@ export function createPipeline(parts: PipelineParts): Pipeline {
       const running = run(exchange);
       if (running === undefined) return;
       pending.add(running);
-      running.catch((error) => exchange.refuse(refusalFor(error))).finally(() => pending.delete(running));
+      running.catch((error) => fail(exchange, error)).finally(() => pending.delete(running));
     } catch (error) {
-      exchange.refuse(refusalFor(error));
+      fail(exchange, error);
     }
   };
+}
+
+function fail(exchange: GateExchange, error: unknown): void {
+  exchange.refuse(isLocalShortage(error) ? refusal('gateway-busy', messageOf(error)) : refusalFor(error));
 }

@@ -41,9 +41,11 @@ export async function startProcess(program, args, ready, { env, ...options } = {
   return running;
 }
 
-/** Starts the built command for the current test, and kills it afterwards. */
-export async function startTicketgate(args, ready, options) {
-  const running = await startProcess(process.execPath, [MAIN, ...args], ready, options);
+/** Starts the built command for the current test, and kills it afterwards. `openFiles` is its limit on them. */
+export async function startTicketgate(args, ready, { openFiles, ...options } = {}) {
+  const limited = openFiles ? ['sh', '-c', `ulimit -n ${openFiles} && exec "$@"`, 'sh'] : [];
+  const [program, ...rest] = [...limited, process.execPath, MAIN, ...args];
+  const running = await startProcess(program, rest, ready, options);
   onTestFinished(() => running.stop('SIGKILL'));
   return running;
 }

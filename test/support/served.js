@@ -7,7 +7,7 @@ import { BACKENDS, USERS } from './gateway.js';
 import { send } from './http.js';
 
 /** `ticketgate serve` as a process of its own, with USERS and `files` in its folder. */
-export async function serveSite(config, files) {
+export async function serveSite(config, files, options) {
   const dir = tempFolder({ ...USERS, ...files });
   const file = join(dir, 'gate.json');
   const write = (changes) =>
@@ -16,7 +16,7 @@ export async function serveSite(config, files) {
       JSON.stringify({ listen: '127.0.0.1:0', log: { access: 'off' }, backends: BACKENDS, ...config, ...changes }),
     );
   write();
-  const running = await serve(file);
+  const running = await serve(file, options);
   const lines = (message) =>
     [...running.stderr.matchAll(/^\{.*\}$/gm)]
       .map(([line]) => JSON.parse(line))

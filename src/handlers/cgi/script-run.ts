@@ -1,12 +1,14 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { codeOf } from '../../errors.ts';
 import { writeHead } from '../../http/write-head.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Logger } from '../../log/logger.ts';
 import { type Reason, refusal } from '../../reasons.ts';
 import type { ResponseHeaders } from '../response-headers.ts';
 import { hasResponseBody, ResponseRelay } from '../response-relay.ts';
+import { isLocalShortage } from '../shortage.ts';
 import type { Invocation } from './environment.ts';
 import { ProcessGroup } from './process-group.ts';
 import { HeadReader, type ScriptHead } from './script-head.ts';
@@ -63,7 +65,11 @@ export class ScriptRun extends ResponseRelay {
     const child = this.#child;
     const exited = new Promise<string | number | null>((resolve) => {
       child.once('exit', (code, signal) => resolve(signal ?? code));
-      child.on('error', (error) => resolve(error.message));
+      child.on('error', (error) => {
+        // From fork, EAGAIN means that no more processes may start.
+        if (isLocalShortage(error) || codeOf(error) === 'EAGAIN') this.fail('gateway-busy', error.message);
+        resolve(error.message);
+      });
     });
     await new Promise((resolve) => child.stdout?.once('close', resolve) ?? resolve(undefined));
     const outcome = await Promise.race([exited, sleep(EXIT_MS, 'its output closed')]);

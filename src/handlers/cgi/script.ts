@@ -1,5 +1,6 @@
 import { access, constants, open } from 'node:fs/promises';
 import { findIn } from '../folder.ts';
+import { isLocalShortage } from '../shortage.ts';
 import type { CgiConfig } from './schema.ts';
 
 export interface Script {
@@ -45,9 +46,15 @@ async function runnable(
 ): Promise<Script | undefined> {
   const [, interpreter] = Object.entries(interpreters).find(([suffix]) => name.endsWith(suffix)) ?? [];
   if (interpreter) return { file, interpreter, pathInfo };
-  return interpreter === '' && (await isProgram(file).catch(() => false))
+  return interpreter === '' && (await isProgram(file).catch(unlessShortage))
     ? { file, interpreter: undefined, pathInfo }
     : undefined;
+}
+
+/** A file that cannot be read is no script, unless the gateway can open no file at all. */
+function unlessShortage(error: unknown): false {
+  if (isLocalShortage(error)) throw error;
+  return false;
 }
 
 /** The C library hands any other executable file to a shell, even a database that is world-writable. */

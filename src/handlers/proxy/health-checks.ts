@@ -1,5 +1,5 @@
 import type { UpstreamConfig } from '../../config/upstream-config.ts';
-import { messageOf } from '../../errors.ts';
+import { isLocalShortage } from '../shortage.ts';
 import type { UpstreamServer } from './upstream-server.ts';
 
 type Checks = NonNullable<UpstreamConfig['health']>;
@@ -16,15 +16,15 @@ export function startHealthChecks(server: UpstreamServer, { path, interval, time
     cancel = () => void client.destroy(new Error(`no answer within ${timeout} ms`));
     timer = setTimeout(cancel, timeout).unref();
     const headers = { host: server.checkedHost, 'user-agent': 'ticketgate-health' };
-    const failure = await new Promise<string | undefined>((resolve) => {
+    const failure = await new Promise<Error | undefined>((resolve) => {
       client.dispatch(
         { method: 'GET', path, headers, reset: true },
         {
           onRequestStart() {},
           onResponseStart(_controller, status) {
-            if (status >= 200) resolve(status < 400 ? undefined : `status ${status}`);
+            if (status >= 200) resolve(status < 400 ? undefined : new Error(`status ${status}`));
           },
-          onResponseError: (_controller, error) => resolve(messageOf(error)),
+          onResponseError: (_controller, error) => resolve(error),
         },
       );
     });
@@ -32,7 +32,7 @@ export function startHealthChecks(server: UpstreamServer, { path, interval, time
     cancel();
     if (isStopped) return;
     if (failure === undefined) server.health.passedCheck();
-    else server.health.failedCheck(failure);
+    else if (!isLocalShortage(failure)) server.health.failedCheck(failure.message);
     timer = setTimeout(check, interval).unref();
   }
 

@@ -11,6 +11,7 @@ import { handshakes, splice } from '../pipe-sockets.ts';
 import { requestBody } from '../request-body.ts';
 import type { ResponseContext, ResponseHead, ResponseHeaders } from '../response-headers.ts';
 import { hasResponseBody, ResponseRelay } from '../response-relay.ts';
+import { isLocalShortage } from '../shortage.ts';
 import { batched } from './batch.ts';
 import type { Upstream } from './upstream.ts';
 import { relocate, switchesToWebSocket, writeEarlyHints } from './upstream-head.ts';
@@ -173,9 +174,10 @@ export class Relay extends ResponseRelay implements Dispatcher.DispatchHandler, 
     // undici calls onConnect just before it writes the first byte.
     const wasSent = this.#abort !== undefined;
     this.#abort = undefined;
+    const isShortage = isLocalShortage(error);
     if (!wasSent && !UNSENDABLE.has(code)) {
       // Node's error has no message when a name has several addresses and all fail.
-      server.health.unreachable(error.message || code);
+      if (!isShortage) server.health.unreachable(error.message || code);
       if (this.#retry(server, 'unreachable')) return;
     } else if (!this.exchange.res.headersSent && CONNECTION_LOST.has(code)) {
       this.#forgetResponse();
@@ -185,7 +187,8 @@ export class Relay extends ResponseRelay implements Dispatcher.DispatchHandler, 
       if (isSafe && this.#resends++ < this.#route.upstream.resends && this.#retry(server, 'lost')) return;
     }
     const detail = `${server.url}: ${error.message || code}`;
-    this.fail(TIMED_OUT.has(code) ? 'upstream-timeout' : 'upstream-failed', detail);
+    if (isShortage) this.fail('gateway-busy', detail);
+    else this.fail(TIMED_OUT.has(code) ? 'upstream-timeout' : 'upstream-failed', detail);
   }
 
   #onInterim(status: number, rawHeaders: Buffer[]): true {

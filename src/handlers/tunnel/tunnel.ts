@@ -4,9 +4,10 @@ import { withoutBrackets } from '../../http/hosts.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { writeHead } from '../../http/write-head.ts';
 import { LIMITS } from '../../limits.ts';
-import { refusal } from '../../reasons.ts';
+import { type Reason, refusal } from '../../reasons.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
 import { handshakes, splice } from '../pipe-sockets.ts';
+import { isLocalShortage } from '../shortage.ts';
 import type { Destination, TunnelConfig } from './schema.ts';
 
 const PROBE_MS = 60_000;
@@ -28,11 +29,12 @@ export function createTunnel({ allow, names }: TunnelConfig): Handler {
       if (exchange.res.destroyed) return;
       const { host, port } = destination;
       const target = connect({ host: withoutBrackets(host), port, noDelay: true, allowHalfOpen: true });
-      const fail = (reason: 'upstream-failed' | 'upstream-timeout', why: string): void => {
+      const fail = (reason: Reason, why: string): void => {
         target.destroy();
         exchange.refuse(refusal(reason, `${host}:${port}: ${why}`));
       };
-      const onError = (error: Error): void => fail('upstream-failed', error.message || (codeOf(error) ?? ''));
+      const onError = (error: Error): void =>
+        fail(isLocalShortage(error) ? 'gateway-busy' : 'upstream-failed', error.message || (codeOf(error) ?? ''));
       exchange.res.once('close', () => target.destroy());
       target.on('error', onError).setTimeout(LIMITS.connectTime, () => fail('upstream-timeout', 'no connection'));
       target.once('connect', () =>
