@@ -6,6 +6,7 @@ export const LIMITS = {
   headBytes: 32 * KIB,
   headTime: 15_000,
   leftoverBodyTime: 15_000,
+  streamWaitTime: 15_000,
   connectTime: 5000,
   urlBytes: 8 * KIB,
   /** What each cache of accounts, sessions or tokens holds: 100,000, with room for those that have just been replaced. */

@@ -22,6 +22,8 @@ export interface Config {
   readonly admin?: ListenAddress;
   /** How long open requests may take after INT or TERM. */
   readonly drain: number;
+  /** For each worker. Undefined leaves it to the limit on open files. */
+  readonly maxConnections?: number;
   /** For each account. */
   readonly maxSessions: number;
   /** Undefined where it is off. */

@@ -1,6 +1,7 @@
 import type { Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { Server as TlsServer } from 'node:tls';
+import { socketBeneath } from './connection-limit.ts';
 
 const SWEEP_MS = 50;
 /** For a client that connected just before the end, to finish its handshake and begin a request. */
@@ -21,8 +22,7 @@ export function prepareDrain(server: Server, goAway: () => void): (graceMs: numb
     socket.on('close', () => connections.delete(socket));
   });
   server.on('secureConnection', (socket: Socket) => {
-    // No public property leads to the socket beneath, and the peers of a Unix socket have no port to match by.
-    const accepted: Socket = Reflect.get(socket, '_parent');
+    const accepted = socketBeneath(socket);
     if (connections.has(accepted)) connections.set(accepted, socket);
   });
 

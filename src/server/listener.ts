@@ -8,6 +8,7 @@ import { listen, listenUrl } from '../http/listen.ts';
 import { LIMITS } from '../limits.ts';
 import type { Logger } from '../log/logger.ts';
 import { refuseUnreadableRequests } from './client-errors.ts';
+import type { ConnectionLimit } from './connection-limit.ts';
 import { prepareDrain } from './drain.ts';
 import { createHttp2Service } from './http2/service.ts';
 import { serializePipelined } from './pipelining.ts';
@@ -25,21 +26,30 @@ export interface Listener {
   close(graceMs: number): Promise<void>;
 }
 
-export async function openListener(config: ListenerConfig, pipeline: Pipeline, log: Logger): Promise<Listener> {
+export async function openListener(
+  config: ListenerConfig,
+  serve: Pipeline,
+  log: Logger,
+  connections: ConnectionLimit,
+): Promise<Listener> {
+  const pipeline: Pipeline = (req, res) => {
+    connections.protect(req, res);
+    serve(req, res);
+  };
   const app = express().disable('x-powered-by').use(serializePipelined(pipeline));
   const options: ServerOptions = {
     ...expressServerOptions(app),
     maxHeaderSize: LIMITS.headBytes,
     headersTimeout: LIMITS.headTime,
     connectionsCheckingInterval: 1000,
-    // An upload may take any time, as long as it moves: see handlers/request-body.ts.
+    // An upload may take any time, as long as it keeps a least speed: see handlers/request-body.ts.
     requestTimeout: 0,
     keepAliveTimeout: KEEP_ALIVE_MS,
     // The pipeline refuses that itself, with a reason.
     requireHostHeader: false,
     insecureHTTPParser: false,
   };
-  const http2 = createHttp2Service(pipeline, KEEP_ALIVE_MS);
+  const http2 = createHttp2Service(serve, connections, KEEP_ALIVE_MS);
   const tls = config.tls && createTlsServer(options, config.tls, http2.accept);
   const server = tls?.server ?? createServer(options);
   // Node would silently drop the lines after the 2,000th. The size limit bounds them.
@@ -52,6 +62,7 @@ export async function openListener(config: ListenerConfig, pipeline: Pipeline, l
   server.on('checkExpectation', app);
   refuseUnreadableRequests(server, log);
   acceptUpgrades(server, pipeline);
+  connections.watch(server);
   const drain = prepareDrain(server, http2.goAway);
   const address = await listen(server, config.address);
   server.on('error', (error) => log.error({ detail: error.message }, 'cannot accept a connection'));

@@ -1,5 +1,7 @@
 import type { Config } from '../config/config.ts';
+import { fileBudget } from '../http/file-budget.ts';
 import type { Logger } from '../log/logger.ts';
+import { ConnectionLimit } from './connection-limit.ts';
 import type { OpenGateway } from './gateway.ts';
 import { type Listener, openListener } from './listener.ts';
 import type { Serving } from './serving.ts';
@@ -7,6 +9,7 @@ import type { Serving } from './serving.ts';
 /** Opens the listeners in this process. The gateway is closed with them, or when one cannot be opened. */
 export async function serveInProcess(gateway: OpenGateway, config: Config, log: Logger): Promise<Serving> {
   const listeners: Listener[] = [];
+  const connections = new ConnectionLimit(connectionLimitOf(config, log), log, 'listen');
 
   async function close(graceMs: number): Promise<void> {
     await Promise.all(listeners.map((listener) => listener.close(graceMs)));
@@ -14,7 +17,8 @@ export async function serveInProcess(gateway: OpenGateway, config: Config, log: 
   }
 
   try {
-    for (const listener of config.listen) listeners.push(await openListener(listener, gateway.pipeline, log));
+    for (const listener of config.listen)
+      listeners.push(await openListener(listener, gateway.pipeline, log, connections));
   } catch (error) {
     await close(0);
     throw error;
@@ -27,6 +31,7 @@ export async function serveInProcess(gateway: OpenGateway, config: Config, log: 
         discard: change.discard,
         commit() {
           change.commit();
+          connections.limit = connectionLimitOf(next, log);
           for (const [index, listener] of next.listen.entries()) listeners[index]?.update(listener);
         },
       };
@@ -34,4 +39,12 @@ export async function serveInProcess(gateway: OpenGateway, config: Config, log: 
     overview: async () => ({ snapshots: [await gateway.snapshot()], retired: [] }),
     close,
   };
+}
+
+function connectionLimitOf({ maxConnections }: Config, log: Logger): number {
+  const { openFiles, connections: limit } = fileBudget();
+  if (maxConnections === undefined) return limit;
+  if (maxConnections > limit)
+    log.warn({ maxConnections, limit, openFiles }, 'maxConnections is lowered: raise the limit on open files');
+  return Math.min(maxConnections, limit);
 }

@@ -4,6 +4,7 @@ import http2 from 'node:http2';
 import { join } from 'node:path';
 import tls from 'node:tls';
 import { onTestFinished, vi } from 'vitest';
+import { ConnectionLimit } from '../../src/server/connection-limit.ts';
 import { openListener } from '../../src/server/listener.ts';
 import { createAuthority } from '../support/certificates.js';
 import { recordingLogger } from '../support/fakes.js';
@@ -53,7 +54,8 @@ export async function startListener(handler, hosts = [undefined], arrange = (iss
   const authority = await createAuthority(tempFolder());
   const issued = await Promise.all(hosts.map((names) => authority.issue(names)));
   const config = { address: { host: '127.0.0.1', port: 0 }, tls: arrange(issued) };
-  const listener = await openListener(config, handler, recordingLogger());
+  const log = recordingLogger();
+  const listener = await openListener(config, handler, log, new ConnectionLimit(1000, log, 'listen'));
   onTestFinished(() => listener.close(0));
   return { ...listener, ...clientsOf(listener.url, authority.cert), config, authority };
 }

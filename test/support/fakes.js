@@ -1,3 +1,5 @@
+import { onTestFinished, vi } from 'vitest';
+
 /** A logger that keeps its lines in `lines`. */
 export function recordingLogger() {
   const lines = [];
@@ -13,4 +15,15 @@ export function movableClock() {
       offset += milliseconds;
     },
   });
+}
+
+/** Returns a function that moves `performance.now()` forward, for the current test. */
+export function movableUptime() {
+  const now = Object.getPrototypeOf(performance).now.bind(performance);
+  let offset = 0;
+  const spy = vi.spyOn(performance, 'now').mockImplementation(() => now() + offset);
+  onTestFinished(() => spy.mockRestore());
+  return (milliseconds) => {
+    offset += milliseconds;
+  };
 }

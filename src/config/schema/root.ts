@@ -34,6 +34,12 @@ function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend:
       .optional()
       .describe('Where /metrics, /healthz, /readyz and /status are served, without sign-in.'),
     drain: delay.prefault('5s').describe('How long open requests may take after INT or TERM.'),
+    maxConnections: z
+      .int()
+      .min(1)
+      .max(10_000_000)
+      .optional()
+      .describe('How many client connections each worker keeps open. The limit on open files also bounds them.'),
     maxSessions: z
       .int()
       .min(1)

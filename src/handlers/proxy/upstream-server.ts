@@ -4,6 +4,7 @@ import { socketPathOf } from '../../http/unix-socket.ts';
 import { LIMITS } from '../../limits.ts';
 import { createConnector } from './connector.ts';
 import type { Health } from './health.ts';
+import { createPooledClient } from './idle-connections.ts';
 import { Client, Pool } from './undici.ts';
 
 /** One server of an upstream, with its connections. */
@@ -30,7 +31,7 @@ export class UpstreamServer {
     this.#upstream = upstream;
   }
 
-  get #options(): undici.Client.Options {
+  get #options(): { connect: undici.buildConnector.connector; maxHeaderSize: number } {
     const { ca, serverName } = this.#upstream;
     this.#connect ??= createConnector({ socketPath: socketPathOf(this.url), ca, serverName });
     return { connect: this.#connect, maxHeaderSize: LIMITS.headBytes };
@@ -38,7 +39,10 @@ export class UpstreamServer {
 
   /** Made on demand, because a request that was being decided during a reload arrives after `disconnect`. */
   get pool(): undici.Pool {
-    this.#pool ??= new Pool(this.origin, this.#options);
+    this.#pool ??= new Pool(this.origin, {
+      ...this.#options,
+      factory: (origin, options) => createPooledClient(origin, options, this.#options.connect),
+    });
     return this.#pool;
   }
 

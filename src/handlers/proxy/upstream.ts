@@ -5,6 +5,7 @@ import type { Logger } from '../../log/logger.ts';
 import { type Balancer, createBalancer, type Failures } from './balance.ts';
 import { Health } from './health.ts';
 import { startHealthChecks } from './health-checks.ts';
+import { limitIdleConnections } from './idle-connections.ts';
 import { UpstreamServer } from './upstream-server.ts';
 
 export interface ServerHealth {
@@ -54,6 +55,7 @@ export class Upstream {
 
   release(server: UpstreamServer): void {
     server.open--;
+    limitIdleConnections();
     // Not at once, because undici may be in the middle of that request's last bytes.
     if (this.#isClosed) setImmediate(() => this.#disconnectIfIdle());
   }

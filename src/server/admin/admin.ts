@@ -3,11 +3,13 @@ import express, { type ErrorRequestHandler, type Express, type RequestHandler, t
 import type { Config } from '../../config/config.ts';
 import { messageOf } from '../../errors.ts';
 import type { Overview } from '../../gateway/statistics.ts';
+import { fileBudget } from '../../http/file-budget.ts';
 import { type ListenAddress, listen, listenUrl } from '../../http/listen.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Logger } from '../../log/logger.ts';
 import { assets } from '../../pages/assets.ts';
 import { PAGE_HEADERS } from '../../pages/layout.ts';
+import { ConnectionLimit } from '../connection-limit.ts';
 import { metricsOf } from './metrics.ts';
 import { readinessProblems } from './readiness.ts';
 import { renderStatus } from './status-page.ts';
@@ -68,6 +70,8 @@ function createApp({ log, config, overview }: AdminOptions): Express {
 
 export async function startAdmin(options: AdminOptions): Promise<RunningAdmin> {
   const server = createServer({ maxHeaderSize: LIMITS.headBytes, headersTimeout: LIMITS.headTime }, createApp(options));
+  const connections = new ConnectionLimit(fileBudget().adminConnections, options.log, 'admin');
+  connections.watch(server.prependListener('request', (req, res) => connections.protect(req, res)));
   const address = await listen(server, options.address);
   server.on('error', (error) => options.log.error({ detail: error.message }, 'cannot accept a connection'));
   return {

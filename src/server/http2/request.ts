@@ -15,8 +15,8 @@ export class Http2Request extends IncomingMessage {
   /** Node's own method, so that repeated fields are merged as they are over HTTP/1.1. */
   declare _addHeaderLines: (lines: string[], length: number) => void;
   readonly hasBody: boolean;
-  /** What the HTTP/1.1 parser would have refused. */
-  readonly refused: Refusal | undefined;
+  /** What the HTTP/1.1 parser would have refused, or the lack of room for the request. */
+  refused: Refusal | undefined;
   readonly #stream: ServerHttp2Stream;
 
   /** All streams of a connection share `socket`. `fields` is a flat list of names and values. */

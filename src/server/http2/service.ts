@@ -3,7 +3,11 @@ import type { Socket } from 'node:net';
 import express from 'express';
 import { awaitingContinue } from '../../gateway/dispatch.ts';
 import type { Pipeline } from '../../gateway/pipeline.ts';
+import { fileBudget } from '../../http/file-budget.ts';
+import { Semaphore } from '../../http/semaphore.ts';
 import { LIMITS } from '../../limits.ts';
+import { refusal } from '../../reasons.ts';
+import type { ConnectionLimit } from '../connection-limit.ts';
 import { Http2Request } from './request.ts';
 import { Http2Response } from './response.ts';
 
@@ -16,6 +20,9 @@ const FIELD_OVERHEAD = 32;
 const MAX_SESSION_MB = 32;
 const LINGER_MS = 1000;
 
+/** For the requests beyond the first of each connection, on all listeners. Each may need a file. */
+const extraStreams = new Semaphore();
+
 Object.setPrototypeOf(Http2Request.prototype, express.request);
 Object.setPrototypeOf(Http2Response.prototype, express.response);
 
@@ -26,7 +33,7 @@ export interface Http2Service {
   goAway(): void;
 }
 
-export function createHttp2Service(pipeline: Pipeline, idleMs: number): Http2Service {
+export function createHttp2Service(pipeline: Pipeline, connections: ConnectionLimit, idleMs: number): Http2Service {
   const app = express().disable('x-powered-by').use(pipeline);
   // Born with the app's prototypes, for the reason given in http/express-server.ts.
   class Request extends Http2Request {}
@@ -51,6 +58,7 @@ export function createHttp2Service(pipeline: Pipeline, idleMs: number): Http2Ser
     // Not the session's own time-out, which pings put off and a quiet event stream would meet.
     let idle = setTimeout(retire, LIMITS.headTime).unref();
     let open = 0;
+    const firstStream = new Semaphore();
     const onResponseClosed = (): void => {
       if (--open === 0 && !session.destroyed) idle = setTimeout(retire, idleMs).unref();
     };
@@ -63,8 +71,26 @@ export function createHttp2Service(pipeline: Pipeline, idleMs: number): Http2Ser
       if (open++ === 0) clearTimeout(idle);
       const req = new Request(socket, stream, fields);
       if (req.headers.expect !== undefined) awaitingContinue.add(req);
-      app(req, new Response(req, stream).on('close', onResponseClosed));
+      const res = new Response(req, stream).on('close', onResponseClosed);
+      connections.protect(req, res);
+      if (firstStream.tryAcquire(1)) run(req, res, firstStream);
+      else if (extraStreams.tryAcquire(fileBudget().extraStreams)) run(req, res, extraStreams);
+      else
+        void Semaphore.acquireAny([firstStream, extraStreams], res, LIMITS.streamWaitTime).then((place) =>
+          run(req, res, place),
+        );
     });
+  }
+
+  /** Without a place, the request is refused. */
+  function run(req: Request, res: Response, place: Semaphore | undefined): void {
+    if (res.destroyed) {
+      place?.release();
+      return;
+    }
+    if (place) res.on('close', () => place.release());
+    else req.refused ??= refusal('gateway-busy', 'the limit on open files leaves no room for more HTTP/2 requests');
+    app(req, res);
   }
 
   return {

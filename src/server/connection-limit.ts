@@ -1,0 +1,141 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Logger } from '../log/logger.ts';
+
+/** At the limit, how long a connection is safe from being closed before its first request, and after its last. */
+const FIRST_REQUEST_MS = 2000;
+const NEXT_REQUEST_MS = 5000;
+const LOG_INTERVAL_MS = 60_000;
+
+interface Connection {
+  readonly socket: Socket;
+  /** Its open requests. A WebSocket or a tunnel is one. */
+  requests: number;
+  quietSince: number;
+  /** Its neighbours in the idle list. */
+  older: Connection | undefined;
+  newer: Connection | undefined;
+}
+
+/**
+ * A linked list, because every request leaves and rejoins it. Deleting and adding one key over and over in a Set of
+ * 5,000 took 17 µs each time.
+ */
+class IdleList {
+  oldest: Connection | undefined;
+  #newest: Connection | undefined;
+
+  add(connection: Connection): void {
+    connection.older = this.#newest;
+    if (this.#newest) this.#newest.newer = connection;
+    else this.oldest = connection;
+    this.#newest = connection;
+  }
+
+  /** False if it was not in the list. */
+  delete(connection: Connection): boolean {
+    const { older, newer } = connection;
+    if (older) older.newer = newer;
+    else if (this.oldest === connection) this.oldest = newer;
+    else return false;
+    if (newer) newer.older = older;
+    else this.#newest = older;
+    connection.older = undefined;
+    connection.newer = undefined;
+    return true;
+  }
+}
+
+/**
+ * Bounds the connections of some servers together. At the limit, a new connection takes the place of one that has no
+ * open request, or else is closed. Node's `maxConnections` counts one server, and always drops the new connection.
+ */
+export class ConnectionLimit {
+  limit: number;
+  readonly #log: Logger;
+  readonly #listener: 'listen' | 'admin';
+  /** By the socket that was accepted, and by the TLS socket on top of it. */
+  readonly #bySocket = new WeakMap<Socket, Connection>();
+  readonly #open = new Set<Connection>();
+  // These three are in order of `quietSince`.
+  /** Those that have had no request yet. */
+  readonly #unused = new Set<Connection>();
+  /** The unused ones that came when little room was left. */
+  readonly #late = new Set<Connection>();
+  /** Those that are between requests. */
+  readonly #idle = new IdleList();
+  #unlogged = { evicted: 0, refused: 0 };
+  #logTimer: NodeJS.Timeout | undefined;
+
+  constructor(limit: number, log: Logger, listener: 'listen' | 'admin') {
+    this.limit = limit;
+    this.#log = log;
+    this.#listener = listener;
+  }
+
+  watch(server: Server): void {
+    server.on('connection', (socket: Socket) => this.#accept(socket));
+    server.prependListener('secureConnection', (socket: Socket) => {
+      const connection = this.#bySocket.get(socketBeneath(socket));
+      if (connection) this.#bySocket.set(socket, connection);
+    });
+  }
+
+  /** Keeps the request's connection from being closed for another, until the response has ended. */
+  protect(req: IncomingMessage, res: ServerResponse): void {
+    const connection = this.#bySocket.get(req.socket);
+    if (connection === undefined) return;
+    connection.requests++;
+    if (!this.#idle.delete(connection) && this.#unused.delete(connection)) this.#late.delete(connection);
+    res.on('close', () => {
+      if (--connection.requests > 0 || !this.#open.has(connection)) return;
+      connection.quietSince = performance.now();
+      this.#idle.add(connection);
+    });
+  }
+
+  #accept(socket: Socket): void {
+    const now = performance.now();
+    if (this.#open.size >= this.limit) {
+      const evicted = this.#pickToEvict(now);
+      this.#unlogged[evicted ? 'evicted' : 'refused']++;
+      if (this.#logTimer === undefined) this.#logCounts();
+      if (evicted === undefined) {
+        socket.destroy();
+        return;
+      }
+      this.#forget(evicted);
+      evicted.socket.destroy();
+    }
+    const connection = { socket, requests: 0, quietSince: now, older: undefined, newer: undefined };
+    this.#bySocket.set(socket, connection);
+    this.#open.add(connection);
+    this.#unused.add(connection);
+    if (this.#open.size > 0.75 * this.limit) this.#late.add(connection);
+    socket.on('close', () => this.#forget(connection));
+  }
+
+  #pickToEvict(now: number): Connection | undefined {
+    const [[unused], [late], idle] = [this.#unused, this.#late, this.#idle.oldest];
+    if (unused && now - unused.quietSince >= FIRST_REQUEST_MS) return unused;
+    // In a flood of silent connections the late ones replace each other, so a client that speaks soon still gets in.
+    if (this.#late.size > this.limit / 8) return late;
+    return idle && now - idle.quietSince >= NEXT_REQUEST_MS ? idle : undefined;
+  }
+
+  #forget(connection: Connection): void {
+    for (const set of [this.#open, this.#unused, this.#late, this.#idle]) set.delete(connection);
+  }
+
+  #logCounts(): void {
+    const counts = this.#unlogged;
+    this.#logTimer = undefined;
+    if (counts.evicted + counts.refused === 0) return;
+    this.#log.warn({ listener: this.#listener, limit: this.limit, ...counts }, 'the limit on connections is reached');
+    this.#unlogged = { evicted: 0, refused: 0 };
+    this.#logTimer = setTimeout(() => this.#logCounts(), LOG_INTERVAL_MS).unref();
+  }
+}
+
+/** The socket that was accepted for a TLS socket. No public property leads to it, and Unix peers have no port to match by. */
+export const socketBeneath = (socket: Socket): Socket => Reflect.get(socket, '_parent');
