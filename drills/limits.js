@@ -1,4 +1,5 @@
 // Passes each stated limit of a request, many times at once.
+import { request } from 'node:http';
 import { expect } from 'vitest';
 import { basic, send, sendRaw } from '../test/support/http.js';
 import { FORM, PAGE } from '../test/support/tickets.js';
@@ -41,6 +42,18 @@ const CASES = {
   "a hook's body": ['/hook', {}, 500],
 };
 
+/** Sends a body at two bytes a second, with no pause as long as the route's timeout. */
+function drip(url) {
+  const upload = request(url, { method: 'POST' });
+  const timer = setInterval(() => upload.write('x'), 500);
+  return new Promise((resolve, reject) =>
+    upload.on('response', ({ statusCode }) => resolve(statusCode)).on('error', reject),
+  ).finally(() => {
+    clearInterval(timer);
+    upload.destroy();
+  });
+}
+
 export async function passLimits({ url, gateway }) {
   for (const [name, [path, options, status]] of Object.entries(CASES)) {
     const answers = await Promise.all(
@@ -56,6 +69,8 @@ export async function passLimits({ url, gateway }) {
       new Set([status]),
     );
   }
+  const dripped = await Promise.all(Array.from({ length: 16 }, () => drip(`${url}/upstream/read`)));
+  expect(new Set(dripped), 'the speed of a body').toEqual(new Set([408]));
   const rescue = async (body) => {
     const { text: page } = await send(url, '/create_paste', {
       ...post(0, { ...FORM, ...PAGE, 'sec-fetch-site': 'same-origin' }),

@@ -14,6 +14,10 @@ export const LIMITS = {
   userBytes: 255,
   passwordBytes: KIB,
   defaultBodyBytes: 1024 * MIB,
+  /** In bytes a second. */
+  defaultBodyRate: 256,
+  /** How far a body may fall behind that rate, unless the route's timeout is longer. */
+  bodyLagTime: 10_000,
   rescuedFormBytes: 4 * MIB,
   ownFormBytes: 64 * KIB,
   passwordFileBytes: 256 * MIB,

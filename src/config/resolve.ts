@@ -134,6 +134,7 @@ function resolveRoute(route: ParsedRoute, named: Named, context: ResolveContext)
     scripts: scripts && { ...scripts, root: resolve(context.baseDir, scripts.root) },
     stripPrefix: (stripPrefix === true ? path : stripPrefix || '').replace(/\/$/, ''),
     hooks: route.hooks.map((file) => resolve(context.baseDir, file)),
+    minBodyRate: route.minBodyRate,
     ...{ preserveHost, passAuthorization, assertion, requestHeaders, responseHeaders, maxBody, timeout },
   };
 }

@@ -56,6 +56,8 @@ export interface RouteConfig {
   readonly requestHeaders: HeaderEdits;
   readonly responseHeaders: HeaderEdits;
   readonly maxBody: number;
+  /** In bytes a second; 0 for no limit. */
+  readonly minBodyRate: number;
   /** How long an upstream, a script or a hook may be silent. */
   readonly timeout: number;
   /** The modules' files. */

@@ -1,5 +1,7 @@
+import type { IncomingMessage } from 'node:http';
 import { type Readable, Transform } from 'node:stream';
 import type { RouteConfig } from '../config/route-config.ts';
+import { LIMITS } from '../limits.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import type { Exchange } from './handler.ts';
 
@@ -9,7 +11,7 @@ import type { Exchange } from './handler.ts';
  */
 export function requestBody(
   exchange: Exchange,
-  { maxBody, timeout }: Pick<RouteConfig, 'maxBody' | 'timeout'>,
+  { maxBody, minBodyRate, timeout }: Pick<RouteConfig, 'maxBody' | 'minBodyRate' | 'timeout'>,
   onBreach: (refusal: Refusal) => void,
 ): Readable {
   const { req } = exchange;
@@ -24,8 +26,14 @@ export function requestBody(
   const silence = setTimeout(() => {
     // While the reader is behind, the silence is not the client's.
     if (body.readableLength > 0) silence.refresh();
-    else if (!req.complete) breach(refusal('client-timeout', 'the request body stopped arriving'));
+    else if (!req.complete) breach(tooSlow('the request body stopped arriving'));
   }, timeout);
+  const stopTiming =
+    minBodyRate > 0
+      ? watchRate(req, minBodyRate, Math.max(timeout, LIMITS.bodyLagTime), () =>
+          breach(tooSlow(`minBodyRate is ${minBodyRate} bytes a second`)),
+        )
+      : undefined;
 
   function breach(refused: Refusal): void {
     onBreach(refused);
@@ -35,7 +43,37 @@ export function requestBody(
   body.on('error', () => {});
   body.once('close', () => {
     clearTimeout(silence);
+    stopTiming?.();
     req.unpipe(body).resume();
   });
   return req.pipe(body);
+}
+
+/** RFC 9110 section 15.5.9: the connection ends with a 408, since the rest of the body is not waited for. */
+export function tooSlow(detail: string): Refusal {
+  return { ...refusal('client-timeout', detail), headers: ['Connection', 'close'] };
+}
+
+/**
+ * Calls `onTooSlow` when a body has fallen `maxLag` behind `rate`. Being ahead earns nothing, or a fast start would pay
+ * for hours of dripping. The result stops the watch.
+ */
+function watchRate(req: IncomingMessage, rate: number, maxLag: number, onTooSlow: () => void): () => void {
+  let lag = 0;
+  /** Undefined while the reader is behind, because that time is not the client's. */
+  let waitingSince: number | undefined;
+  const onPause = (): void => {
+    waitingSince = undefined;
+  };
+  const onResume = (): void => {
+    waitingSince = req.isPaused() ? undefined : performance.now();
+  };
+  const onData = (chunk: Buffer): void => {
+    const now = performance.now();
+    lag = Math.max(0, lag + now - (waitingSince ?? now) - (1000 * chunk.length) / rate);
+    waitingSince = now;
+    if (lag > maxLag && !req.complete) onTooSlow();
+  };
+  req.on('pause', onPause).on('resume', onResume).on('data', onData);
+  return () => req.off('pause', onPause).off('resume', onResume).off('data', onData);
 }

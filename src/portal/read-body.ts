@@ -1,8 +1,8 @@
 import { buffer } from 'node:stream/consumers';
 import type { Exchange } from '../handlers/handler.ts';
-import { requestBody } from '../handlers/request-body.ts';
+import { requestBody, tooSlow } from '../handlers/request-body.ts';
 import type { GateRequest } from '../http/request.ts';
-import { type Refusal, refusal } from '../reasons.ts';
+import type { Refusal } from '../reasons.ts';
 
 const DEADLINE_MS = 30_000;
 
@@ -13,12 +13,12 @@ export function isForm({ method, headers }: GateRequest): boolean {
 /** A small body, whole. Nobody has signed in yet, so all of it must arrive soon. */
 export function readBody(exchange: Exchange, maxBody: number): Promise<Buffer | Refusal> {
   return new Promise((resolve) => {
-    const body = requestBody(exchange, { maxBody, timeout: DEADLINE_MS }, resolve);
+    const body = requestBody(exchange, { maxBody, minBodyRate: 0, timeout: DEADLINE_MS }, resolve);
     const giveUp = (): void => void body.destroy();
     const deadline = setTimeout(giveUp, DEADLINE_MS);
     exchange.res.once('close', giveUp);
     buffer(body)
-      .then(resolve, () => resolve(refusal('client-timeout', 'the form did not arrive whole')))
+      .then(resolve, () => resolve(tooSlow('the form did not arrive whole')))
       .finally(() => clearTimeout(deadline));
   });
 }

@@ -18,6 +18,9 @@ const options = {
   requestHeaders: headerEdits.prefault({}).describe('Headers to set towards the upstream; null removes one.'),
   responseHeaders: headerEdits.prefault({}).describe('Headers to set towards the client; null removes one.'),
   maxBody: size.prefault(LIMITS.defaultBodyBytes).describe('The largest request body: bytes, or a size such as 100mb.'),
+  minBodyRate: size
+    .prefault(LIMITS.defaultBodyRate)
+    .describe('The least that a request body must bring each second: bytes, a size such as 1kb, or 0 for no limit.'),
   timeout: delay.prefault('60s').describe('How long the upstream may be silent: seconds, or a duration such as 5m.'),
   hooks: listOf(text, 0).prefault([]).describe('JavaScript modules with onRequest and onResponse.'),
 };

@@ -5,7 +5,7 @@ import type { RouteConfig } from '../../config/route-config.ts';
 import { codeOf, messageOf } from '../../errors.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { writeHead } from '../../http/write-head.ts';
-import { type Reason, refusal } from '../../reasons.ts';
+import { type Reason, type Refusal, refusal } from '../../reasons.ts';
 import type { Exchange } from '../handler.ts';
 import { handshakes, splice } from '../pipe-sockets.ts';
 import { requestBody } from '../request-body.ts';
@@ -87,7 +87,7 @@ export class Relay extends ResponseRelay implements Dispatcher.DispatchHandler, 
 
   start(): void {
     if (this.#request.hasBody) {
-      this.#body = requestBody(this.exchange, this.#route.config, ({ reason, detail }) => this.fail(reason, detail));
+      this.#body = requestBody(this.exchange, this.#route.config, (refused) => this.#refuse(refused));
     }
     this.exchange.res.on('close', () => this.#finish());
     this.#moveTo(this.#route.upstream.acquire(this.#request));
@@ -262,9 +262,13 @@ export class Relay extends ResponseRelay implements Dispatcher.DispatchHandler, 
   }
 
   protected override fail(reason: Reason, detail?: string): void {
+    this.#refuse(refusal(reason, detail));
+  }
+
+  #refuse(refused: Refusal): void {
     if (this.#done) return;
     this.#finish();
-    this.exchange.refuse(refusal(reason, detail));
+    this.exchange.refuse(refused);
   }
 
   /** Ends what is still open towards the upstream. */
