@@ -2,7 +2,7 @@ import { request } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { movableUptime } from '../support/fakes.js';
-import { startUpstream } from '../support/gateway.js';
+import { as, BASIC, startUpstream } from '../support/gateway.js';
 import { FORM } from '../support/tickets.js';
 import { PROTOCOLS, startOver } from './support.js';
 
@@ -103,5 +103,83 @@ describe.each(PROTOCOLS)('over %s', (protocol) => {
     }
     // A form that has been read is refused for its missing token.
     expect([await statusAfter(29), await statusAfter(60)]).toEqual([403, 408]);
+  });
+
+  describe('unfinished uploads to a script', () => {
+    const start = (route, cgi) =>
+      startOver(protocol, { routes: { auth: 'none', cgi: { root: 'site', ...cgi }, ...route } }, FILES);
+    const post = (site, length, options) => site.send('/count', { method: 'POST', body: bytes(length), ...options });
+    async function begun(site, length, headers) {
+      const upload = beginUpload(site, headers);
+      upload.write(bytes(length));
+      await sleep(100);
+      return upload;
+    }
+
+    it.each([[{ 'content-length': 2 }], [{}]])(
+      'with the headers %j keep it from nobody, and can be finished',
+      async (headers) => {
+        const site = await start();
+        const uploads = await Promise.all(Array.from({ length: 40 }, () => begun(site, 1, headers)));
+        expect([await site.status('/count'), (await post(site, 5)).text.trim()]).toEqual([200, '5']);
+        expect(new Set(await Promise.all(uploads.map((upload) => upload.end('x').answer)))).toEqual(new Set([200]));
+      },
+    );
+
+    it('give up their disk space to a new one, the most stalled first', async () => {
+      const site = await start({ maxBody: 1000 }, { maxProcesses: 2 });
+      const [first, second] = [await begun(site, 999), await begun(site, 999)];
+      expect((await post(site, 1000)).text.trim()).toBe('1000');
+      expect([await first.answer, await second.end().answer]).toEqual([503, 200]);
+    });
+
+    it('of the client that holds the most space give it up first', async () => {
+      const site = await start({ auth: BASIC, maxBody: 1000 }, { maxProcesses: 2 });
+      const bobs = await begun(site, 500, as('bob').headers);
+      const anns = [await begun(site, 700, as('ann').headers), await begun(site, 700, as('ann').headers)];
+      expect((await post(site, 500, as('ann'))).status).toBe(200);
+      expect([await anns[0].answer, await anns[1].end().answer, await bobs.end().answer]).toEqual([503, 200, 200]);
+    });
+
+    it('free their disk space when they end', async () => {
+      const site = await start({ maxBody: 1000 }, { maxProcesses: 2 });
+      const waiting = await begun(site, 999);
+      for (let turn = 0; turn < 3; turn++) {
+        (await begun(site, 999)).destroy();
+        await sleep(100);
+        expect((await post(site, 1000)).status).toBe(200);
+        await sleep(100);
+      }
+      expect(await waiting.end().answer).toBe(200);
+    });
+
+    it('wait for a place among maxProcesses once they are whole', async () => {
+      const site = await start({}, { maxProcesses: 1 });
+      const upload = await begun(site, 1);
+      const holder = beginUpload(site, {}, '/hold').end();
+      await holder.answer;
+      upload.end();
+      await sleep(200);
+      expect(upload.status).toBeUndefined();
+      holder.destroy();
+      expect(await upload.answer).toBe(200);
+    });
+
+    it('get 503 if no place is free within the timeout', async () => {
+      const site = await startOver(
+        protocol,
+        {
+          routes: [{ path: '/count', timeout: '1s' }, {}].map((route) => ({
+            auth: 'none',
+            cgi: { root: 'site', maxProcesses: 1 },
+            ...route,
+          })),
+        },
+        FILES,
+      );
+      const upload = await begun(site, 1);
+      await beginUpload(site, {}, '/hold').end().answer;
+      expect(await upload.end().answer).toBe(503);
+    });
   });
 });

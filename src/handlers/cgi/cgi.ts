@@ -1,20 +1,28 @@
 import type { RouteConfig } from '../../config/route-config.ts';
+import { getOrCreate } from '../../get-or-create.ts';
 import { type GateRequest, withUrl } from '../../http/request.ts';
+import { Semaphore } from '../../http/semaphore.ts';
 import { decodePath } from '../../http/target.ts';
 import { refusal } from '../../reasons.ts';
 import { answersFor } from '../answer.ts';
 import { ClientHeaders } from '../client-headers.ts';
 import { endsInSlash, pathInFolder, toFolder } from '../folder.ts';
-import type { Handler, HandlerServices } from '../handler.ts';
+import type { Exchange, Handler, HandlerServices } from '../handler.ts';
 import { ResponseHeaders } from '../response-headers.ts';
 import { environmentOf, type Invocation } from './environment.ts';
 import type { CgiConfig } from './schema.ts';
 import { findScript, type Script } from './script.ts';
 import { ScriptRun } from './script-run.ts';
-import { spoolBody } from './spool.ts';
+import { Spool } from './spool.ts';
+import { SpoolSpace } from './spool-space.ts';
 
-/** How many scripts of each folder this process runs. It outlives a reload, as they do. */
-const running = new Map<string, number>();
+type ScriptCall = Omit<Invocation, 'headers'>;
+
+// These outlive a reload, as scripts and uploads do.
+/** The scripts that this process runs, by folder. */
+const processesByFolder = new Map<string, Semaphore>();
+/** By size and folder, so that a route with a small `maxBody` ends no upload of another route. */
+const spoolSpaces = new Map<string, SpoolSpace>();
 
 export function createCgi(
   route: RouteConfig,
@@ -25,18 +33,46 @@ export function createCgi(
   const send = answersFor(route);
   const clientHeaders = new ClientHeaders(route.requestHeaders, cookies);
   const responseHeaders = new ResponseHeaders(route.responseHeaders);
-  const count = (change: number): void => void running.set(root, (running.get(root) ?? 0) + change);
+  const processes = getOrCreate(processesByFolder, root, () => new Semaphore());
+  const refuseAsBusy = (exchange: Exchange): void =>
+    exchange.refuse(refusal('scripts-busy', `maxProcesses is ${maxProcesses}`));
 
-  async function run(invocation: Invocation): Promise<void> {
-    const { exchange, request } = invocation;
-    const body = request.hasBody ? await spoolBody(exchange, route) : undefined;
-    if (request.hasBody && body === undefined) return;
+  /** An upload takes no place among the processes until it is whole. Then it waits for one, so that it was not in vain. */
+  async function receiveAndRun(call: ScriptCall): Promise<void> {
+    const { exchange, request, admission } = call;
+    const bytes = route.maxBody * maxProcesses;
+    const space = getOrCreate(spoolSpaces, `${bytes} ${root}`, () => new SpoolSpace(bytes));
+    const { identity } = admission;
+    const spool = new Spool(space, identity ? JSON.stringify([identity.source, identity.user]) : request.address);
     try {
-      if (exchange.res.destroyed) return;
-      const env = environmentOf(config, invocation, exchange.received);
-      await new ScriptRun(invocation, { env, input: body?.fd, timeout: route.timeout, responseHeaders, log }).ended;
+      if (!(await spool.receive(exchange, route))) return;
+      if (processes.tryAcquire(maxProcesses) || (await Semaphore.acquireAny([processes], exchange.res, route.timeout)))
+        await run(call, spool);
+      else if (!exchange.res.destroyed) refuseAsBusy(exchange);
     } finally {
-      await body?.close();
+      await spool.release();
+    }
+  }
+
+  /** Releases the place among the processes that its caller has acquired. */
+  async function run(call: ScriptCall, spool?: Spool): Promise<void> {
+    const { exchange, request, admission } = call;
+    try {
+      const identity = await identityHeaders.of(admission.identity, route.assertion);
+      if (exchange.res.destroyed) return;
+      const headers = [...clientHeaders.filter(request, admission), ...clientHeaders.ofIdentity(identity)];
+      const invocation = { ...call, headers };
+      const env = environmentOf(config, invocation, exchange.received);
+      const { ended } = new ScriptRun(invocation, {
+        env,
+        input: spool?.fd,
+        timeout: route.timeout,
+        responseHeaders,
+        log,
+      });
+      await Promise.all([ended, spool?.closeFile()]);
+    } finally {
+      processes.release();
     }
   }
 
@@ -53,18 +89,9 @@ export function createCgi(
           script.index ? byName : refusal('ambiguous-path', 'an earlier route takes the script itself'),
         );
       }
-      const identity = await identityHeaders.of(admission.identity, route.assertion);
-      if ((running.get(root) ?? 0) >= maxProcesses) {
-        return exchange.refuse({
-          ...refusal('scripts-busy', `maxProcesses is ${maxProcesses}`),
-          headers: ['Retry-After', '1'],
-        });
-      }
-      const headers = [...clientHeaders.filter(request, admission), ...clientHeaders.ofIdentity(identity)];
-      count(1);
-      await run({ exchange, request, admission, script, scriptName: decodePath(rawName), headers }).finally(() =>
-        count(-1),
-      );
+      const call = { exchange, request, admission, script, scriptName: decodePath(rawName) };
+      if (request.hasBody && !processes.isFull(maxProcesses)) return receiveAndRun(call);
+      return processes.tryAcquire(maxProcesses) ? run(call) : refuseAsBusy(exchange);
     },
   };
 }

@@ -2,48 +2,82 @@ import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import type { Readable } from 'node:stream';
 import type { RouteConfig } from '../../config/route-config.ts';
-import type { Refusal } from '../../reasons.ts';
+import { type Refusal, refusal } from '../../reasons.ts';
 import type { Exchange } from '../handler.ts';
 import { requestBody } from '../request-body.ts';
+import type { SpoolSpace, Upload } from './spool-space.ts';
 
 /**
- * The whole request body in a file without a name. So its length is known also when it came in chunks, and no script
- * acts on an upload that broke off. Undefined if it did; the client has then been answered, or has left.
+ * A request body in a file without a name. So its length is known also when it came in chunks, and no script acts on
+ * an upload that broke off.
  */
-export async function spoolBody(exchange: Exchange, route: RouteConfig): Promise<FileHandle | undefined> {
-  const path = join(tmpdir(), `ticketgate-${randomUUID()}`);
-  const file = await open(path, 'wx+', 0o600);
-  let whole = false;
-  try {
-    await unlink(path);
-    whole = await copyBody(exchange, route, file);
-    return whole ? file : undefined;
-  } finally {
-    if (!whole) await file.close();
-  }
-}
+export class Spool implements Upload {
+  readonly client: string;
+  bytes = 0;
+  readonly #space: SpoolSpace;
+  #file: FileHandle | undefined;
+  #body: Readable | undefined;
+  #refused: Refusal | undefined;
 
-async function copyBody(exchange: Exchange, route: RouteConfig, file: FileHandle): Promise<boolean> {
-  const { res } = exchange;
-  if (res.destroyed) return false;
-  let breach: Refusal | undefined;
-  const body = requestBody(exchange, route, (refused) => {
-    breach = refused;
-  });
-  res.once('close', () => body.destroy());
-  let written = 0;
-  try {
-    for await (const chunk of body) {
-      // At a stated position, so that the script's reading still starts at the beginning.
-      for (const start = written; written < start + chunk.length; ) {
-        written += (await file.write(chunk, written - start, start + chunk.length - written, written)).bytesWritten;
-      }
+  constructor(space: SpoolSpace, client: string) {
+    this.#space = space;
+    this.client = client;
+  }
+
+  get fd(): number | undefined {
+    return this.#file?.fd;
+  }
+
+  /** False if the body did not arrive whole. The client has then been answered, or has left. */
+  async receive(exchange: Exchange, route: RouteConfig): Promise<boolean> {
+    const { res } = exchange;
+    const path = join(tmpdir(), `ticketgate-${randomUUID()}`);
+    const file = await open(path, 'wx+', 0o600);
+    this.#file = file;
+    await unlink(path);
+    if (res.destroyed) return false;
+    const body = requestBody(exchange, route, (refused) => this.#refuse(refused));
+    this.#body = body;
+    res.once('close', () => body.destroy());
+    try {
+      for await (const chunk of body) await this.#append(file, chunk);
+    } catch (error) {
+      if (this.#refused === undefined && !res.destroyed) throw error;
     }
-    return true;
-  } catch (error) {
-    if (breach) exchange.refuse(breach);
-    else if (!res.destroyed) throw error;
-    return false;
+    this.#space.finish(this);
+    if (this.#refused) exchange.refuse(this.#refused);
+    return this.#refused === undefined && !res.destroyed;
+  }
+
+  evict(): void {
+    this.#refuse(refusal('scripts-busy', 'unfinished uploads fill the space of maxBody times maxProcesses'));
+  }
+
+  /** A script that has started has a descriptor of its own. */
+  async closeFile(): Promise<void> {
+    const file = this.#file;
+    this.#file = undefined;
+    await file?.close();
+  }
+
+  async release(): Promise<void> {
+    this.#space.release(this);
+    await this.closeFile();
+  }
+
+  async #append(file: FileHandle, chunk: Buffer): Promise<void> {
+    if (this.#refused) return;
+    const start = this.bytes;
+    if (!this.#space.reserve(this, chunk.length)) return this.evict();
+    // At a stated position, so that the script's reading still starts at the beginning.
+    for (let done = 0; done < chunk.length; )
+      done += (await file.write(chunk, done, chunk.length - done, start + done)).bytesWritten;
+  }
+
+  #refuse(refused: Refusal): void {
+    this.#refused ??= refused;
+    this.#body?.destroy();
   }
 }
