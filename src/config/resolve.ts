@@ -111,15 +111,29 @@ function resolvePolicy(
   policy: Parsed['policies'][string],
   { registries, tickets, backends }: Omit<Named, 'policies'>,
 ): PolicyConfig {
-  const { method, backend, ticket: name, ...rest } = policy;
+  const { method, backend, ticket: name } = policy;
   const ticket = name === undefined ? undefined : lookUpName(name, tickets);
-  const methods = ticket && rest.override === 2 ? [] : [...new Set(method)];
+  const methods = ticket && policy.override === 2 ? [] : [...new Set(method)];
   const types = new Set([...(backend ?? []), ...(ticket?.login ?? [])].map((source) => backends[source]?.type ?? ''));
   const areDirectories = [...types].map((type) => registries.backends[type]?.isDirectory ?? false);
   const require = areDirectories.includes(true)
-    ? forDirectory(rest.require, areDirectories.includes(false))
-    : rest.require;
-  return { ...rest, require, ticket, methods, backends: [...new Set(backend)] };
+    ? forDirectory(policy.require, areDirectories.includes(false))
+    : policy.require;
+  // With a spread, V8 makes a new hidden class for each of thousands of auth blocks.
+  return {
+    methods,
+    backends: [...new Set(backend)],
+    realm: policy.realm,
+    require,
+    algorithms: policy.algorithms,
+    userhash: policy.userhash,
+    allowFrom: policy.allowFrom,
+    preflight: policy.preflight,
+    ticket,
+    override: policy.override,
+    anonymous: policy.anonymous,
+    tokens: policy.tokens,
+  } satisfies Record<keyof PolicyConfig, unknown>;
 }
 
 function resolveRoute(route: ParsedRoute, named: Named, context: ResolveContext): Omit<RouteConfig, 'label'> {
