@@ -1,9 +1,11 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { LineCounter, parse, stringify } from 'yaml';
+import { KINDS } from '../../bench/route-kinds.js';
 import { parseInBatches } from '../../src/config/yaml/parse.ts';
 import { parseYaml } from '../../src/config/yaml/read.ts';
-import { holds } from '../fuzz/settings.js';
+import { extractSimpleItems } from '../../src/config/yaml/simple-items.ts';
+import { holds, textOf } from '../fuzz/settings.js';
 import { load, reported } from './support.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i);
@@ -55,6 +57,55 @@ it('gives the same values, lines and problems in batches as in one piece', async
       expect(outcome(text, 1)).toEqual(whole);
       if (whole.problems?.length === 0 && !text.includes('!!set'))
         expect(whole.value).toEqual(parse(text, { merge: true }));
+    }),
+  );
+});
+
+it.each([
+  ['indented', (table) => stringify({ routes: table })],
+  ['not indented', (table) => stringify({ routes: table }, { indentSeq: false })],
+  [
+    'in brackets',
+    (table) =>
+      `routes:\n${table.map((route) => `- ${stringify(route, { collectionStyle: 'flow', lineWidth: 0 })}`).join('')}`,
+  ],
+])('reads ordinary routes that are %s without the library', (_, write) => {
+  const table = range(55).map(KINDS['All conditions and handlers']);
+  const text = write(table);
+  expect(extractSimpleItems(text).items.size).toBeGreaterThanOrEqual(45);
+  expect(outcome(text, 1)).toEqual(outcome(text, Number.POSITIVE_INFINITY));
+  expect(outcome(text, 1).value).toEqual({ routes: table });
+});
+
+it.each(['routes: |\n', 'k: "\nroutes:\n', 'k: [\nroutes:\n'])('takes no item out of what starts with %j', (start) => {
+  const text = `${start}  - a: 1\n  - b: 2\n${start.includes('"') ? '  "' : ''}\n`;
+  expect(outcome(text, 1)).toEqual(outcome(text, Number.POSITIVE_INFINITY));
+});
+
+const PIECES = String.raw`a b true True null ~ 0 1 01 0x1 0o7 1e3 . 1.2 _ - ? : , # ' " '' \ [ ] { } / ( $ & * | > é`;
+const scalars = fc.oneof(fc.constantFrom('a', '1', '"a b"'), textOf([...PIECES.split(' '), ' ', ': ', ' #'], 4));
+const values = fc.oneof(
+  scalars,
+  fc.tuple(scalars, scalars).map(([a, b]) => `[${a}, ${b}]`),
+  fc.tuple(scalars, scalars).map(([a, b]) => `{ k: ${a}, j: [${b}] }`),
+);
+const rows = fc
+  .tuple(fc.constantFrom(0, 1, 2, 2, 2, 4, 4, 6), fc.constantFrom('', '- ', '-  ', 'k: ', 'j: ', '- k: '), values)
+  .map(([indent, start, value]) => ' '.repeat(indent) + start + value);
+const items = fc
+  .tuple(
+    fc.constantFrom('- ', '- a: ', '- a:\n  - ', '- a:\n    k: ', '- a: # c\n# c\n\n    - '),
+    values,
+    fc.array(rows, { maxLength: 2 }),
+  )
+  .map(([start, value, more]) => [start + value, ...more].join('\n'));
+
+it('reads a simple item as the library does, and leaves it every other', async () => {
+  await holds(
+    2000,
+    fc.property(items, fc.constantFrom('\n', '\n  '), (item, lineBreak) => {
+      const text = `routes:${`\n- first: 1\n${item}\n- last: 1`.replaceAll('\n', lineBreak)}\nend: 1\n`;
+      expect(outcome(text, 1)).toEqual(outcome(text, Number.POSITIVE_INFINITY));
     }),
   );
 });

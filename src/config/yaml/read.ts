@@ -1,4 +1,4 @@
-import { type ErrorCode, isCollection, LineCounter } from 'yaml';
+import { type ErrorCode, isCollection, isMap, isSeq, LineCounter } from 'yaml';
 import { messageOf } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import type { DecodedText } from '../../text/decode.ts';
@@ -7,8 +7,9 @@ import { ConfigError, type Problem } from '../problem.ts';
 import type { Lines, Source } from '../report.ts';
 import { Converter, type Entry } from './convert.ts';
 import { parseInBatches, parseWhole } from './parse.ts';
+import { extractSimpleItems } from './simple-items.ts';
 
-/** How many entries of a long section are converted at a time. */
+/** How many entries of a long section are converted at a time. Fewer simple items are not worth extracting. */
 const BATCH_SIZE = 32;
 
 const MESSAGES: Partial<Record<ErrorCode, string>> = {
@@ -36,18 +37,30 @@ function causeAt(text: string, offset: number): string | undefined {
   return line.includes('\u00a0') ? 'this line has a no-break space; type a plain space in its place' : undefined;
 }
 
-function parse(text: string, batchSize: number) {
+/** Parses a text from which `simpleItems` were extracted. Undefined where the result might differ from `parseWhole`. */
+function parseRest(text: string, simpleItems: ReadonlyMap<number, Entry>, batchSize: number) {
   const lineCounter = new LineCounter();
-  const entries = new Map<number, Entry>();
+  const entries = new Map(simpleItems);
+  const isSimple = (node: unknown) => isCollection(node) && simpleItems.has(node.range?.[0] ?? -1);
   const take = (node: unknown): void => {
-    if (!isCollection(node)) return;
+    if (!isCollection(node) || isSimple(node)) return;
     const converter = new Converter(lineCounter);
     const lines: Lines = { line: 0 };
     const value = converter.convert(node, [], lines);
     entries.set(node.range?.[0] ?? -1, converter.isSelfContained ? { value, children: lines.children } : node);
   };
   const document = parseInBatches(text, lineCounter, take, batchSize);
-  return document ? { document, lineCounter, entries } : { ...parseWhole(text), entries: undefined };
+  const sections = isMap(document?.contents) ? document.contents.items : [];
+  const confirmed = sections.flatMap(({ value }) => (isSeq(value) ? value.items.filter(isSimple) : []));
+  return document && confirmed.length === simpleItems.size ? { document, lineCounter, entries } : undefined;
+}
+
+function parse(text: string, batchSize: number) {
+  const { rest, items } = extractSimpleItems(text);
+  return (
+    (items.size >= batchSize ? parseRest(rest, items, batchSize) : undefined) ??
+    parseRest(text, new Map(), batchSize) ?? { ...parseWhole(text), entries: undefined }
+  );
 }
 
 export function parseYaml(file: string, decoded: DecodedText, batchSize = BATCH_SIZE): Source {
@@ -75,7 +88,8 @@ export function parseYaml(file: string, decoded: DecodedText, batchSize = BATCH_
   const problems: Problem[] = [];
   if (decoded.encoding === 'windows-1252' || decoded.encoding === 'mixed') {
     const message = 'the file is not UTF-8, so Windows-1252 was assumed, which may misread it; save it as UTF-8';
-    problems.push({ severity: 'warning', file, line: lineAt(text.search(/[^\x00-\x7f]/)), message });
+    const line = text.slice(0, text.search(/[^\x00-\x7f]/)).split('\n').length;
+    problems.push({ severity: 'warning', file, line, message });
   }
   for (const finding of converter.duplicateKeys) problems.push({ severity: 'error', file, ...finding });
   return { file, lines, problems, value };

@@ -1,0 +1,190 @@
+import type { Lines } from '../report.ts';
+
+// A fast path for the items of a top-level list, such as routes: the library takes seconds for 20,000 of them.
+// It reads ASCII keys and values that each fit on one line. Any other item is left in the text for the library.
+
+export interface SimpleItem {
+  readonly value: unknown;
+  readonly children: Lines['children'];
+}
+
+/** A line that is neither blank nor a comment. */
+interface Row {
+  readonly line: number;
+  indent: number;
+  /** Without the indentation. */
+  text: string;
+}
+
+/** A tab, a directive or a tag can change what the lines around it mean. */
+const UNSUPPORTED = /\t|^%|(?:^|\s)!/m;
+const SECTION = /^\w+:(?: +#.*| *)$/;
+const KEY = /^([A-Za-z][\w-]{0,200}):(?: +|$)/;
+const QUOTED = /^(?:"[ !#-[\]-~]*"|'[ -&(-~]*')/;
+const PLAIN = /^[\w/^($](?:(?!: |:$| #)[ -~])*/;
+const PLAIN_IN_BRACKETS = /^[\w/^($](?:(?!:[ ,[\]{}]|:$| #|[,[\]{}])[ -~])*/;
+const LINE_END = /^(?: +#.*| *)$/;
+const INTEGER = /^(?:0|[1-9]\d{0,14})$/;
+/** What YAML's core schema may read as another number, a boolean or null. An IPv4 address has too many dots. */
+const AMBIGUOUS = /^(?:null|true|false|\d[\da-fxo+-]*(?:\.[\de+-]*)?)$/i;
+const MAX_LINE = 2000;
+const MAX_DEPTH = 16;
+
+/**
+ * Reads the simple items, and returns a text in which `{}` stands for each of them, with every line in its place.
+ * `items` has them by the offset of that `{}`. The caller must confirm that the parser finds a list's item there:
+ * lines that look like one may be part of a long string.
+ */
+export function extractSimpleItems(text: string): { rest: string; items: Map<number, SimpleItem> } {
+  const items = new Map<number, SimpleItem>();
+  if (UNSUPPORTED.test(text)) return { rest: text, items };
+  const lines = text.split('\n');
+  const found = new Map<number, SimpleItem>();
+  for (const rows of listItemsOf(lines)) {
+    const [{ line, indent }] = rows;
+    const item = new ItemReader(rows).read();
+    if (item === undefined) continue;
+    lines.fill('', line, rows.at(-1)?.line);
+    lines[line - 1] = `${' '.repeat(indent)}- {}`;
+    found.set(line - 1, item);
+  }
+  let offset = 0;
+  for (const [index, { length }] of lines.entries()) {
+    const item = found.get(index);
+    if (item) items.set(offset + length - '{}'.length, item);
+    offset += length + 1;
+  }
+  return { rest: lines.join('\n'), items };
+}
+
+/** The rows of each item of a list that directly follows a top-level key. */
+function* listItemsOf(lines: readonly string[]): Generator<[Row, ...Row[]]> {
+  let item: [Row, ...Row[]] | undefined;
+  let followsKey = false;
+  for (const [index, written] of lines.entries()) {
+    const indent = written.search(/[^ ]/);
+    if (indent === -1 || written[indent] === '#') continue;
+    const row = { line: index + 1, indent, text: written.slice(indent) };
+    const listIndent: number | undefined = item?.[0].indent;
+    if (listIndent !== undefined && indent > listIndent) {
+      item?.push(row);
+      continue;
+    }
+    // What is neither an item nor a key, such as a lone colon, may belong to the lines before it.
+    if (item && /^[\w-]/.test(row.text)) yield item;
+    item = (followsKey || indent === listIndent) && /^-(?: |$)/.test(row.text) ? [row] : undefined;
+    followsKey = SECTION.test(written);
+  }
+  if (item) yield item;
+}
+
+/** Each method returns undefined where it meets something that is not simple. */
+class ItemReader {
+  readonly #rows: readonly Row[];
+  #at = 0;
+  /** What is left of the current row. */
+  #rest = '';
+
+  constructor(rows: readonly Row[]) {
+    this.#rows = rows;
+  }
+
+  read(): SimpleItem | undefined {
+    if (this.#rows.some(({ text }) => text.length > MAX_LINE)) return undefined;
+    const lines: Lines = { line: 0 };
+    const list = this.#block(lines, 0);
+    if (!Array.isArray(list) || this.#at < this.#rows.length) return undefined;
+    return { value: list[0], children: lines.children?.[0]?.children };
+  }
+
+  /** The list, the mapping or the value that starts at the current row. */
+  #block(lines: Lines, depth: number): unknown {
+    const first = this.#rows[this.#at];
+    if (first === undefined || depth > MAX_DEPTH) return undefined;
+    const { indent } = first;
+    const isList = first.text.startsWith('- ');
+    if (!isList && !KEY.test(first.text)) return this.#restOfRow(first.text, lines);
+    const collection = new Collection(isList, lines);
+    for (let row: Row | undefined = first; row?.indent === indent; row = this.#rows[this.#at]) {
+      const [start, key] = (isList ? /^- +/ : KEY).exec(row.text) ?? [];
+      if (start === undefined) break;
+      const inner = { line: row.line, children: undefined };
+      row.text = row.text.slice(start.length);
+      row.indent += start.length;
+      const value = isList ? this.#block(inner, depth + 1) : this.#valueOfKey(row.text, indent, inner, depth);
+      if (!collection.add(key, value, inner)) return undefined;
+    }
+    return collection.value;
+  }
+
+  #valueOfKey(text: string, indent: number, lines: Lines, depth: number): unknown {
+    if (text !== '' && !text.startsWith('#')) return this.#restOfRow(text, lines);
+    const next = this.#rows[++this.#at];
+    if (next === undefined || next.indent < indent) return undefined;
+    // A list need not be indented.
+    const isNested = next.text.startsWith('- ') || (next.indent > indent && KEY.test(next.text));
+    return isNested ? this.#block(lines, depth + 1) : undefined;
+  }
+
+  #restOfRow(text: string, lines: Lines): unknown {
+    this.#at++;
+    this.#rest = text;
+    const value = this.#inline(PLAIN, lines, 0);
+    return LINE_END.test(this.#rest) ? value : undefined;
+  }
+
+  /** A scalar, or a list or a mapping in brackets. */
+  #inline(plain: RegExp, lines: Lines, depth: number): unknown {
+    const bracket = this.#take(/^([[{]) */)?.[1];
+    if (bracket === undefined) return this.#scalar(plain);
+    if (depth > MAX_DEPTH) return undefined;
+    const isList = bracket === '[';
+    const collection = new Collection(isList, lines);
+    do {
+      const key = isList ? undefined : this.#take(KEY)?.[1];
+      const inner = { line: lines.line, children: undefined };
+      if (!collection.add(key, this.#inline(PLAIN_IN_BRACKETS, inner, depth + 1), inner)) return undefined;
+    } while (this.#take(/^ *, */));
+    return this.#take(isList ? /^ *\]/ : /^ *\}/) ? collection.value : undefined;
+  }
+
+  #scalar(plain: RegExp): unknown {
+    const quoted = this.#take(QUOTED)?.[0];
+    if (quoted !== undefined) return quoted.slice(1, -1);
+    const text = this.#take(plain)?.[0].trimEnd();
+    if (text === undefined) return undefined;
+    if (text === 'true' || text === 'false') return text === 'true';
+    if (INTEGER.test(text)) return Number(text);
+    return AMBIGUOUS.test(text) ? undefined : text;
+  }
+
+  #take(pattern: RegExp): RegExpExecArray | null {
+    const match = pattern.exec(this.#rest);
+    if (match) this.#rest = this.#rest.slice(match[0].length);
+    return match;
+  }
+}
+
+/** A list or a mapping that is being filled, with the lines of its entries. */
+class Collection {
+  readonly value: unknown[] | Record<string, unknown>;
+  readonly #lines: Record<PropertyKey, Lines> = {};
+
+  constructor(isList: boolean, lines: Lines) {
+    this.value = isList ? [] : {};
+    lines.children = this.#lines;
+  }
+
+  /** False where the value or a mapping's key is missing, or the key is repeated. */
+  add(key: string | undefined, value: unknown, lines: Lines): boolean {
+    if (value === undefined) return false;
+    if (Array.isArray(this.value)) {
+      this.#lines[this.value.push(value) - 1] = lines;
+      return true;
+    }
+    if (key === undefined || Object.hasOwn(this.value, key)) return false;
+    this.value[key] = value;
+    this.#lines[key] = lines;
+    return true;
+  }
+}
