@@ -74,7 +74,8 @@ export class Owners {
     const now = clock();
     const note = latest?.stamp === account.stamp ? { seen: Math.max(now, binding.place.since) } : { missing: now };
     const entries = hash === undefined ? [] : [[hash, now] as const];
-    return { ...owner, source: binding.source.key, entries, places: { [binding.place.key]: note } };
+    const dn = account.dn && register.hash(account.dn);
+    return { ...owner, source: binding.source.key, dn, entries, places: { [binding.place.key]: note } };
   }
 
   /** For a record that a client has presented. Undefined if its source is not one of this configuration. */
@@ -134,7 +135,10 @@ export class Owners {
     // Two sites may use one password file, each with a login page of its own.
     const hasOtherPage = config.tickets.size > 0 && record.ticket !== undefined && !config.tickets.has(record.ticket);
     if (record.backend !== undefined && hasOtherPage && register.isShared(record)) return false;
-    return register.candidatesFor(record).length > 0 || register.hasHad(record);
+    const [source] = register.candidatesFor(record);
+    if (source === undefined) return register.hasHad(record) || register.isStoodInFor(record);
+    const homes = Object.entries(record.places ?? {}).filter(([, { seen }]) => seen !== undefined);
+    return homes.length === 0 || homes.some(([key]) => !register.bindingOf(source)?.strangers.has(key));
   }
 
   #finding(
@@ -160,6 +164,7 @@ export class Owners {
       }
       const judgement = judge(judged, rules, {
         ...this.#circumstances(source, backend, binding, record.user),
+        isPinned: source.id !== undefined && !this.#isSameDn(record, account, binding),
         at,
         entry,
       });
@@ -172,13 +177,22 @@ export class Owners {
   #circumstances(
     source: Source,
     backend: Backend,
-    { place }: Binding,
+    { place, strangers }: Binding,
     user: string,
-  ): Omit<Observation, 'at' | 'entry'> {
+  ): Omit<Observation, 'at' | 'entry' | 'isPinned'> {
     const events = backend.history
       .of(accountKey(user, source.realm))
       .map((event) => ({ ...event, hash: event.stamp && this.#deps.register.hash(user, event.stamp) }));
-    return { place, events, hashesPasswords: backend.announcesChanges, isPinned: source.id !== undefined };
+    return { place, strangers, events, hashesPasswords: backend.announcesChanges };
+  }
+
+  /** Under the same DN on the same server, an entry with another id was made again, whatever setting has changed since. */
+  #isSameDn(record: OwnedRecord, account: Account | undefined, { source, place }: Binding): boolean {
+    if (account?.dn === undefined || record.dn !== this.#deps.register.hash(account.dn)) return false;
+    return source.places.some(
+      ({ key, addresses }) =>
+        record.places?.[key]?.seen !== undefined && addresses?.some((address) => place.addresses?.includes(address)),
+    );
   }
 
   /** A directory's entry has an id that outlasts its passwords, or nothing of the kind. A file's line has only its text. */

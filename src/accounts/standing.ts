@@ -1,7 +1,17 @@
 import type { AccountEvent } from '../backends/history.ts';
 import type { PlaceNote, Trail } from '../state/state.ts';
 
-// Whether the owner of a record still stands. This file alone decides that, from values, with no I/O.
+// Whether the owner of a record still stands in a source that can be asked. It is decided from values, with no I/O.
+//
+// A record lists hashes of the entries that its owner has had, and has a note for each place of the source:
+//
+//   seen  missing  The note means                  With a known entry       With an unknown entry
+//   no    no       not judged here yet             stands, and sets seen    see isSamePerson
+//   no    yes      this place lags behind          stands, and sets seen    refused
+//   yes   no       the owner was here              stands                   a new password: only a token stands
+//   yes   yes      a gap: the owner has left       stands within the grace  refused
+//
+// `ended` is final for its place. While any place has a gap, no place learns a new entry.
 
 const MINUTE = 60_000;
 const DAY = 24 * 60 * MINUTE;
@@ -26,13 +36,16 @@ export const RULES = {
 
 /** What one place of the record's source shows of its owner. */
 export interface Observation {
-  readonly place: { readonly key: string; readonly since: number };
+  readonly place: { readonly key: string; readonly since: number; readonly follows?: string };
+  /** The places whose notes are left out of account. */
+  readonly strangers: ReadonlySet<string>;
   /** When this was true. A process that has not yet read the latest file has an earlier time than the others. */
   readonly at: number;
   /** `hash` is undefined where the entry cannot be compared with the record. */
   readonly entry: { readonly hash: string | undefined } | 'locked' | 'missing';
   /** Whether a new password gives the same person another hash, as in a file. A directory's ids stay the same. */
   readonly hashesPasswords: boolean;
+  /** Whether the source's `id` vouches for an entry that is found at a new place. */
   readonly isPinned: boolean;
   /** What this process has seen happen to the name, each with the hash of the entry that left. */
   readonly events: readonly (AccountEvent & { readonly hash: string | undefined })[];
@@ -54,7 +67,7 @@ type Judged = Trail & { readonly created: number };
 export function judge(record: Judged, rules: Rules, observation: Observation): Judgement {
   const { place, at, entry } = observation;
   const { [place.key]: before = {}, ...elsewhere } = record.places ?? {};
-  const others = Object.values(elsewhere);
+  const others = Object.entries(elsewhere).flatMap(([key, other]) => (observation.strangers.has(key) ? [] : other));
   const note = replay(before, record, rules, observation);
   const gapSince = Math.min(...[note, ...others].map(gapOf));
   // A node that never saw the gap takes the next holder of the name for a new password.
@@ -93,12 +106,15 @@ export function overAt({ missing, ended }: PlaceNote, { grace }: Rules): number 
 }
 
 /** Whether an entry that the record does not know belongs to its owner. */
-function isSamePerson({ created }: Judged, note: PlaceNote, others: PlaceNote[], observation: Observation): boolean {
+function isSamePerson(record: Judged, note: PlaceNote, others: PlaceNote[], observation: Observation): boolean {
   const { place, hashesPasswords, isPinned } = observation;
   // The owner was here, and has not been missing since: the password has changed.
   if (isConfirmed(note, place)) return hashesPasswords;
+  if (record.created > place.since) return false;
+  // The owner was in the file that this one has taken over from.
+  if (place.follows !== undefined && record.places?.[place.follows]?.seen !== undefined) return true;
   // The operator has moved the source here, and says that it is the same.
-  return isPinned && created <= place.since && others.every(({ missing }) => missing === undefined);
+  return isPinned && others.every(({ missing }) => missing === undefined);
 }
 
 /** Adds what this process has seen since the note was written. The store may not have heard of it. */

@@ -74,6 +74,7 @@ export class Sweeper {
     this.#failures = 0;
     if (isFull) this.#fullAt = startedAt;
     for (const { history } of backends) history.prune(startedAt);
+    this.#due = Math.min(this.#due, ...backends.map(({ history }) => history.pruneAt));
   }
 
   #fail(error: unknown): void {

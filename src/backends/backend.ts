@@ -18,6 +18,8 @@ export interface Account {
   readonly stamp: string;
   /** Where the backend tells this entry from a later one of the same name, whatever their passwords. */
   readonly entryId?: string;
+  /** Of a directory's entry. */
+  readonly dn?: string;
 }
 
 export type Verdict =

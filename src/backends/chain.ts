@@ -1,4 +1,4 @@
-import { type Account, type Backend, NOBODY, type SignIn, type Verdict } from './backend.ts';
+import { type Account, type Backend, NOBODY, type Verdict } from './backend.ts';
 
 export interface ChainVerdict {
   readonly backend: Backend;
@@ -62,9 +62,9 @@ export class BackendChain {
     return { backend, verdict };
   }
 
-  async lookup(user: string, realm: string, signIn?: SignIn): Promise<Holding | undefined> {
+  async lookup(user: string, realm: string): Promise<Holding | undefined> {
     const backend = await this.#responsible(user, realm);
-    const account = await backend.lookup(user, realm, signIn);
+    const account = await backend.lookup(user, realm);
     if (account === undefined || (await this.#isShadowed({ backend, account }, user, realm))) return undefined;
     return { backend, account };
   }

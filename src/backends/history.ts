@@ -9,8 +9,8 @@ const MAX_EVENTS = 8;
 
 /** An entry stopped being what it was. */
 export interface AccountEvent {
-  /** `suspended` is an entry that is locked or cut short, or that went with its whole file. */
-  readonly type: 'removed' | 'suspended' | 'password-changed';
+  /** `unusable` is an entry that is locked or cut short, or that went with its whole file. */
+  readonly type: 'removed' | 'unusable' | 'password-changed';
   readonly at: number;
   /** The stamp of the entry that left, where it is known. */
   readonly stamp?: string;
@@ -65,10 +65,15 @@ export class History {
     return this.of(key).some(({ type, at }) => type === 'removed' && this.clock() - at < MINUTE);
   }
 
+  /** When the journal's oldest removal will be a minute old. */
+  get pruneAt(): number {
+    return (this.#journal?.oldest ?? Number.POSITIVE_INFINITY) + MINUTE;
+  }
+
   /** Forgets what nothing needs any more, given that the store knows of all that happened before `storedUntil`. */
   prune(storedUntil: number): void {
-    this.#journal?.discardBefore(storedUntil);
     const settled = Math.min(storedUntil, this.clock() - MINUTE);
+    this.#journal?.discardBefore(settled);
     const expired = this.clock() - KEPT_MS;
     for (const [key, events] of this.#events) {
       // What stands is kept beyond that, because Redis may lose what it was told.

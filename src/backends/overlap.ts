@@ -9,10 +9,10 @@ export interface Overlap {
 }
 
 /**
- * Whether one cannot be an edit of the other. New passwords for everyone keep the names, and so does a file that is
- * caught half written.
+ * Whether one cannot be an edit of the other, given that neither is empty. New passwords for everyone keep the names,
+ * and a file that is caught half written keeps its first lines.
  */
-export function isUnrelated({ sizes, names }: Overlap): boolean {
+export function isUnrelated({ sizes, names, entries }: Overlap): boolean {
   const smaller = Math.min(...sizes);
-  return smaller > 0 && names * 2 <= smaller;
+  return (smaller > 0 && names * 2 <= smaller) || (entries === 0 && names * 2 < Math.max(...sizes));
 }

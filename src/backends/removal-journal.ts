@@ -1,5 +1,5 @@
 import { hash, randomUUID } from 'node:crypto';
-import { lstatSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Config } from '../config/config.ts';
@@ -13,8 +13,8 @@ export interface JournalPlace extends Pick<Config, 'location' | 'state'> {
 }
 
 /**
- * The names that were seen missing, on the local disk until the store has been told. So a gateway that is restarted while
- * its store is down does not take the next holder of a name for the last one. The files exist only for that while.
+ * The names that were seen missing, on the local disk for a minute and until the store has been told. So a process that
+ * starts meanwhile lets no namesake step in, and does not take the next holder of a name for the last one.
  */
 export class RemovalJournal {
   readonly #place: JournalPlace;
@@ -33,8 +33,12 @@ export class RemovalJournal {
     const found: Removal[][] = [];
     this.#attempt((folder) => {
       for (const name of readdirSync(folder).filter((one) => one.startsWith(this.#prefix))) {
-        this.#files.set(name, Number.NEGATIVE_INFINITY);
-        this.#attempt(() => found.push(JSON.parse(readFileSync(join(folder, name), 'utf8'))));
+        this.#files.set(name, 0);
+        this.#attempt(() => {
+          const removals: Removal[] = JSON.parse(readFileSync(join(folder, name), 'utf8'));
+          this.#files.set(name, removals.at(-1)?.[1] ?? 0);
+          found.push(removals);
+        });
       }
     });
     return found.flat().sort(([, a], [, b]) => a - b);
@@ -54,6 +58,10 @@ export class RemovalJournal {
     });
   }
 
+  get oldest(): number {
+    return Math.min(...this.#files.values());
+  }
+
   discardBefore(time: number): void {
     for (const [name, latest] of this.#files) {
       if (latest > time) continue;
@@ -66,22 +74,21 @@ export class RemovalJournal {
   #attempt(work: (folder: string) => unknown, mayCreate?: 'may make the folder'): void {
     const { state, log } = this.#place;
     try {
-      work(state.type === 'sqlite' ? state.folder : localFolder(mayCreate !== undefined));
+      work(state.type === 'sqlite' && existsSync(state.folder) ? state.folder : localFolder(mayCreate !== undefined));
     } catch (error) {
-      // A site without a state folder has no records to protect.
       if (codeOf(error) !== 'ENOENT') log.warn({ detail: messageOf(error) }, 'cannot use the journal of removed users');
     }
   }
 }
 
-/** For a site on Redis: the folder that systemd gives the service, or else a private one among the temporary files. */
-export const journalFolderOnRedis = (): string => givenFolder() || join(tmpdir(), `ticketgate-${userId()}`);
+/** For a site without a state folder: the one that systemd gives the service, or else a private one among the temporary files. */
+export const spareJournalFolder = (): string => givenFolder() || join(tmpdir(), `ticketgate-${userId()}`);
 
 const givenFolder = (): string | undefined => process.env.STATE_DIRECTORY?.split(':')[0];
 const userId = (): number => process.getuid?.() ?? 0;
 
 function localFolder(mayCreate: boolean): string {
-  const folder = journalFolderOnRedis();
+  const folder = spareJournalFolder();
   if (givenFolder()) return folder;
   if (mayCreate) mkdirSync(folder, { mode: 0o700, recursive: true });
   const stats = lstatSync(folder);

@@ -43,7 +43,9 @@ export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry
         await register.refreshFor();
         records = matching.filter((record) => owners.isOfThisSite(record));
         if (records.length < matching.length)
-          say(`The store also has ${kind.noun}s of other configurations, which are left alone.`);
+          say(
+            `The store also has ${kind.noun}s of other sources, which are left alone. If they are this site's, use its password files here.`,
+          );
         if (remove) await store.remove(records.map((record) => record.id));
       });
     }

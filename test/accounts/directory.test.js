@@ -39,6 +39,20 @@ describeWith(['slapd'], 'with a directory', () => {
       expect(await (await openSite({ state, dir: site.dir, ...withBackend() })).statuses(ann)).toEqual(REFUSED);
     });
 
+    it('is another person also where an id has carried the source over to another filter', async () => {
+      const { slapd, site, withBackend, ann } = await start({ id: 'corp' });
+      await slapd.remove(ANN);
+      await slapd.add(ANN, person('other'));
+      await site.reload(withBackend({ filter: '(|(uid=$)(mail=$))' }));
+      expect(await site.statuses(ann)).toEqual(REFUSED);
+    });
+
+    it('keeps its tokens when an id carries the source over to another directory', async () => {
+      const { site, withBackend, ann } = await start({ id: 'corp' });
+      await site.reload(withBackend({ url: (await directory()).url }));
+      expect((await site.statuses(ann))[1]).toBe(200);
+    });
+
     it('that gets a new password keeps its tokens', async () => {
       const { slapd, site, ann } = await start();
       await slapd.replace(ANN, 'userPassword', ['new']);

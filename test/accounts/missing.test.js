@@ -137,6 +137,28 @@ describeOnEachStore('a user who is missing from a file', (newStore) => {
   });
 });
 
+it.each([
+  ['with', { t: { login: 'staff' } }],
+  ['without', {}],
+])('a gateway %s a store that restarts within that minute lets no namesake step in either', async (_, tickets) => {
+  vi.stubEnv('STATE_DIRECTORY', tempFolder());
+  const keys = {
+    dir: tempFolder({ staff: lines('bob ann'), guests: lines('ann', 'guest') }),
+    clock: movableClock(),
+    backends: { staff: plain('staff'), guests: plain('guests') },
+    tickets,
+    routes: [{ auth: { method: 'basic', backend: ['staff', 'guests'] }, respond: 200 }],
+  };
+  const site = await openSite(keys);
+  await site.write('staff', lines('bob'));
+  await sweepsPass();
+  await site.close();
+  const again = await openSite(keys);
+  await again.get().auth('ann', 'ann-guest').expect(401);
+  again.clock.advance(MINUTE + SECOND);
+  await again.get().auth('ann', 'ann-guest').expect(200);
+});
+
 describeWith(['redis-server'], 'two nodes with a copy of the file each', () => {
   async function nodes() {
     const shared = { state: (await testRedis()).url, files: { users: ALL }, clock: movableClock() };
@@ -210,6 +232,7 @@ describeWith(['redis-server'], 'a removal while Redis does not answer', () => {
     await redis.start();
     const again = await openSite({ state, dir: site.dir });
     expect([await again.statuses(ann), await again.statuses(bob)]).toEqual([ADMITTED, REFUSED]);
+    again.clock.advance(MINUTE + SECOND);
     await expect.poll(() => readdirSync(process.env.STATE_DIRECTORY)).toEqual([]);
   });
 });

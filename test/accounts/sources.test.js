@@ -1,8 +1,10 @@
 // Which source a session or a token belongs to, and that no other source takes it.
 import { createHash } from 'node:crypto';
 import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { syncBuiltinESMExports } from 'node:module';
+import os from 'node:os';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { tempFolder } from '../support/files.js';
 import { KEY } from '../support/tickets.js';
 import { ADMITTED, describeOnEachStore, lines, openSite, plain, REFUSED, sweepsPass } from './sites.js';
@@ -13,6 +15,22 @@ const page = (host, keys, more) => ({
   tickets: { t: { authUrl: `https://${host}.example.test/in`, keys, ...more } },
 });
 const CURE = /add an id/;
+const many = (count, stem = 'user') => lines(Array.from({ length: count }, (_, at) => stem + at).join(' '));
+
+/** For the gateways that this test opens from now on. */
+function setHostName(name) {
+  const spy = vi.spyOn(os, 'hostname').mockReturnValue(name);
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    spy.mockRestore();
+    syncBuiltinESMExports();
+  });
+}
+
+function replaceFile(dir, text) {
+  writeFileSync(join(dir, 'next'), text);
+  renameSync(join(dir, 'next'), join(dir, 'users'));
+}
 
 describeOnEachStore('two sites that share a store', (newStore) => {
   async function twoSites(first = lines('ann bob'), second = lines('ann cat', 'other')) {
@@ -41,6 +59,27 @@ describeOnEachStore('two sites that share a store', (newStore) => {
   it('keep them apart although a few lines are the same', async () => {
     const [first, second] = await twoSites(lines('root ann bob cat'), lines('root') + lines('ann dan eve', 'other'));
     expect(await second.statuses(await first.enrol('ann'))).toEqual(REFUSED);
+  });
+
+  it('go their own ways after they began with the same single line', async () => {
+    const [first, second] = await twoSites(lines('root'), lines('root'));
+    const root = await first.enrol('root');
+    expect(await second.statuses(root)).toEqual(ADMITTED);
+    await first.write('users', lines('root ann') + many(9, 'a'));
+    await second.write('users', lines('ann', 'other') + many(9, 'b'));
+    const ann = await first.enrol('ann');
+    expect(await second.statuses(ann)).toEqual(REFUSED);
+    await sweepsPass();
+    for (const kind of ['tokens', 'sessions']) await second.command(kind, 'revoke', '--user', 'ann');
+    await first.write('users', lines('root', 'new') + lines('ann') + many(9, 'a'));
+    expect([await first.statuses(ann), await first.statuses(root)]).toEqual([ADMITTED, [401, 200]]);
+  });
+
+  it('are warned when they have the same id and nothing else in common', async () => {
+    const shared = { state: await newStore(), backends: { b: plain('users', { id: 'staff' }) } };
+    const warnings = async (users) => (await openSite({ ...shared, files: { users } })).logged(/same id/).length;
+    const [one, other] = [lines('ann bob'), lines('ann cat', 'other')];
+    expect([await warnings(one), await warnings(one), await warnings(other)]).toEqual([0, 0, 1]);
   });
 
   it("do not end each other's records when a file lacks their owner", async () => {
@@ -125,6 +164,58 @@ describeOnEachStore('a source that changes', (newStore) => {
     expect(await site.statuses(ann)).toEqual(REFUSED);
     await site.write('users', files.users);
     expect(await site.statuses(ann)).toEqual(ADMITTED);
+  });
+
+  it.each([
+    ['much smaller', many(2000) + lines('ann'), lines('ann x y z', 'other')],
+    ['much larger', lines('ann bob cat'), many(2000) + lines('ann', 'other')],
+    ['larger than its one line', lines('ann'), lines('ann', 'other') + many(20)],
+  ])('is refused when an unrelated file that is %s is copied over it', async (_, before, after) => {
+    const site = await openSite({ state: await newStore(), files: { users: before } });
+    const ann = await site.enrol('ann');
+    await site.write('users', after);
+    expect(await site.statuses(ann)).toEqual(REFUSED);
+    await site.write('users', before);
+    expect(await site.statuses(ann)).toEqual(ADMITTED);
+  });
+
+  it('keeps the records that were made between the change and the cure', async () => {
+    const site = await openSite({ state: await newStore(), files });
+    await site.reload({ backends: { b: plain('unrelated') } });
+    const cat = await site.enrol('cat', 'cat-other');
+    for (const file of ['users', 'unrelated']) await site.reload({ backends: { b: plain(file, { id: 'b' }) } });
+    await site.write('unrelated', files.unrelated + lines('dan'));
+    expect(await site.statuses(cat)).toEqual(ADMITTED);
+  });
+
+  it.each([
+    ['a new password', lines('ann bob cat'), lines('ann', 'new') + lines('bob cat'), [401, 200]],
+    ['its second user', lines('ann'), lines('ann bob'), ADMITTED],
+    ['other people', lines('ann bob cat'), lines('ann bob cat', 'other'), REFUSED],
+  ])('is judged by its lines when a new container has %s', async (_, before, after, statuses) => {
+    const state = await newStore();
+    setHostName('one');
+    const site = await openSite({ state, files: { users: before } });
+    const ann = await site.enrol('ann');
+    await site.close();
+    replaceFile(site.dir, after);
+    setHostName('two');
+    expect(await (await openSite({ state, dir: site.dir })).statuses(ann)).toEqual(statuses);
+  });
+
+  it('is stood in for by an empty file, but only on a machine that runs no such site', async () => {
+    const state = await newStore();
+    const elsewhere = await openSite({ state, files: { users: '' } });
+    const revoked = async () => (await elsewhere.command('tokens', 'revoke', '--user', 'ann')).stderr;
+    setHostName('node');
+    const site = await openSite({ state, files });
+    await site.enrol('ann');
+    expect(await revoked()).toBe('Revoked 1 token.\n');
+    await site.enrol('ann');
+    vi.mocked(os.hostname).mockRestore();
+    syncBuiltinESMExports();
+    await openSite({ state, files });
+    expect(await revoked()).toContain('Revoked 0 tokens.');
   });
 
   it('keeps its tokens with the same id before and after', async () => {
@@ -237,6 +328,16 @@ it.each([
   expect([await again.statuses(holders[0]), await externalAgain.statuses(holders[1])]).toEqual([ADMITTED, ADMITTED]);
   await again.write('users', readFileSync(join(again.dir, 'users'), 'utf8').replace('ann-secret', 'ann-new'));
   expect(await again.statuses(holders[0])).toEqual([401, 200]);
+});
+
+it('a file that gains its second user and is then moved keeps the records of its first', async () => {
+  const site = await openSite({ files: { users: lines('ann') } });
+  const ann = await site.enrol('ann');
+  await site.close();
+  replaceFile(site.dir, lines('ann bob'));
+  const dir = join(tempFolder(), 'moved');
+  renameSync(site.dir, dir);
+  expect(await (await openSite({ dir })).statuses(ann)).toEqual(ADMITTED);
 });
 
 describeOnEachStore('each realm of an htdigest file', (newStore) => {

@@ -1,4 +1,4 @@
-import type { Overlap } from '../../backends/overlap.ts';
+import { isUnrelated, type Overlap } from '../../backends/overlap.ts';
 import { providerOf } from '../external-account.ts';
 import type { Source } from '../sources.ts';
 import { type Evidence, keyedHash, type Sample } from './format.ts';
@@ -34,3 +34,7 @@ export function overlapOf(one: Sample, other: Sample): Overlap {
     entries: shared.filter(([rank, hash]) => hash !== null && hash === second.get(rank)).length,
   };
 }
+
+/** An empty file may turn out to be any source. */
+export const areUnrelated = (one: Sample | undefined, other: Sample | undefined): boolean =>
+  one !== undefined && other !== undefined && one.total > 0 && other.total > 0 && isUnrelated(overlapOf(one, other));

@@ -58,6 +58,10 @@ export interface Place extends Site, Evidence {
   readonly store?: string;
   /** When it was first seen, or when its file was last replaced by an unrelated one. */
   readonly since: number;
+  /** The place of another host whose file it seems to have taken over, as a new container does. */
+  readonly follows?: string;
+  /** The keys of other sources whose file has had the very same entries as this one. */
+  readonly twins?: readonly string[];
   /** Renewed about once an hour while a gateway uses it. */
   readonly seen: number;
 }

@@ -12,6 +12,8 @@ export interface Match {
   readonly strength: number;
   /** Undefined for a place that is new to the source. */
   readonly place?: Place;
+  /** For a new place: the one on another host that has the same paths and the most similar file. */
+  readonly follows?: Place;
 }
 
 /** Whether nothing is at a path of this machine any more. */
@@ -42,19 +44,28 @@ function matchFile(places: Place[], earlier: Sample[], sighting: Sighting, isGon
   if (same) return { strength: SAME_PLACE, place: same };
   if (sample === undefined || places.length === 0) return undefined;
 
-  /** How many entries two versions share, if that is most of the new one and no small part of the known one. */
-  const shared = (known: Sample | undefined, halfIsEnough = false): number => {
+  const hasMoved = (place: Place): boolean => hasLeft(place) || place.store !== sighting.store;
+  const isReplica = (place: Place): boolean =>
+    !isHere(place) && place.location === sighting.location && place.file?.path === file?.path;
+
+  /** How many entries a known version shares with this one, if they are enough to show the same file. */
+  const shared = (known: Sample | undefined, place?: Place): number => {
     if (known === undefined) return 0;
     const { entries, sizes } = overlapOf(sample, known);
-    return entries * 2 + Number(halfIsEnough) > sizes[0] && entries * 2 >= sizes[1] ? entries : 0;
+    const isMost =
+      entries * 2 + Number(place !== undefined && hasSamePath(place)) > sizes[0] && entries * 2 >= sizes[1];
+    const hasOnlyGrown = entries === sizes[1] && place !== undefined && (hasMoved(place) || isReplica(place));
+    return isMost || hasOnlyGrown ? entries : 0;
   };
-  const copies = places.map((place) => ({ place, entries: shared(place.sample, hasSamePath(place)) }));
-  const strength = Math.max(...copies.map(({ entries }) => entries), ...earlier.map((version) => shared(version)));
+  const copies = places
+    .map((place) => ({ place, entries: shared(place.sample, place) }))
+    .filter(({ entries }) => entries > 0);
+  const strength = Math.max(0, ...copies.map(({ entries }) => entries), ...earlier.map((version) => shared(version)));
+  if (strength === 0) return undefined;
   // A file that has moved, or that was restored together with the store, takes the place of the old one.
-  const moved = copies.find(
-    ({ place, entries }) => entries > 0 && (hasSamePath(place) || hasLeft(place) || place.store !== sighting.store),
-  );
-  return strength > 0 ? { strength, place: moved?.place } : undefined;
+  const moved = copies.find(({ place }) => hasSamePath(place) || hasMoved(place));
+  const followed = copies.sort((a, b) => b.entries - a.entries).find(({ place }) => isReplica(place));
+  return moved ? { strength, place: moved.place } : { strength, follows: followed?.place };
 }
 
 /** Two of three must be the same: a key, the URL and the configuration. So each of them can change by itself. */

@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { isUnrelated } from '../../backends/overlap.ts';
 import { providerOf } from '../external-account.ts';
 import type { Source } from '../sources.ts';
-import { overlapOf } from './evidence.ts';
-import type { Naming, Place, Register, RegisteredSource } from './format.ts';
+import { areUnrelated } from './evidence.ts';
+import type { Naming, Place, Register, RegisteredSource, Site } from './format.ts';
 import { type IsGone, type Match, match, type Sighting } from './recognition.ts';
 
 export const HEARTBEAT_MS = 3_600_000;
@@ -17,6 +16,8 @@ export interface Binding {
   readonly place: Place;
   /** The sources whose records it takes: its own, and any whose file has the very same entries. */
   readonly accepts: readonly RegisteredSource[];
+  /** The keys of the places where the source has grown into another site's file, which says nothing about this one. */
+  readonly strangers: ReadonlySet<string>;
   /** The sighting that it was made from, as JSON. */
   readonly basis: string;
 }
@@ -24,7 +25,7 @@ export interface Binding {
 /** What the operator should know, because some records may be refused from now on. */
 export interface Doubt {
   readonly source: Source;
-  readonly cause: 'changed' | 'replaced' | 'name-shared';
+  readonly cause: 'changed' | 'replaced' | 'name-shared' | 'id-shared';
 }
 
 export interface Reconciled {
@@ -69,9 +70,22 @@ export function reconcile(
     const place = registered.places.find(({ key }) => key === placeKey);
     if (place === undefined) continue;
     const twins = register.sources.filter(
-      (other) => other !== registered && isTwin(other, source, sightings.get(source)),
+      (other) =>
+        other !== registered && (place.twins?.includes(other.key) || isTwin(other, source, sightings.get(source))),
     );
-    bindings.set(source, { source: registered, place, accepts: [registered, ...twins], basis });
+    // Noted, because the file will change again.
+    if (twins.length > (place.twins?.length ?? 0))
+      putPlace(registered, { ...place, twins: twins.map(({ key }) => key) });
+    const strangers = registered.places.filter(
+      (other) => source.id === undefined && !isSameSite(other, place) && areUnrelated(other.sample, place.sample),
+    );
+    bindings.set(source, {
+      source: registered,
+      place,
+      accepts: [registered, ...twins],
+      strangers: new Set(strangers.map(({ key }) => key)),
+      basis,
+    });
   }
   return { bindings, doubts };
 }
@@ -103,7 +117,7 @@ function enter(
   const { host, location, name } = sighting;
   const { realm } = source;
   const isThisName = (naming: Naming): boolean =>
-    naming.host === host && naming.location === location && naming.name === name && naming.realm === realm;
+    isSameSite(naming, sighting) && naming.name === name && naming.realm === realm;
   const namedAt = ({ names }: RegisteredSource): number => names.find(isThisName)?.at ?? -1;
   const pin = pinOf(source);
 
@@ -113,6 +127,10 @@ function enter(
   const registered = found?.source ?? { key: newKey(), names: [], places: [], earlier: [] };
   if (found === undefined) register.sources.push(registered);
   if (pin !== undefined) registered.pin = pin;
+
+  const isNewHere = !registered.names.some((naming) => isSameSite(naming, sighting));
+  const isInUse = registered.places.some(({ seen }) => now - seen < 2 * HEARTBEAT_MS);
+  if (found?.strength === 0 && isNewHere && isInUse) doubts.push({ source, cause: 'id-shared' });
 
   const others = register.sources.filter((other) => other !== registered);
   const before = Math.max(-1, ...others.map(namedAt));
@@ -127,7 +145,7 @@ function enter(
   const old = found?.place;
   // An empty file says nothing about its source, so the sample from before stays.
   const sample = sighting.sample?.total === 0 ? old?.sample : sighting.sample;
-  const isReplaced = old?.sample !== undefined && sample !== undefined && isUnrelated(overlapOf(old.sample, sample));
+  const isReplaced = areUnrelated(old?.sample, sample);
   if (isReplaced && pin === undefined) doubts.push({ source, cause: 'replaced' });
   if (old?.sample !== undefined && !isSame(old.sample, sample)) {
     const rest = registered.earlier.filter((version) => !isSame(version, old.sample));
@@ -139,6 +157,8 @@ function enter(
     key: old?.key ?? newKey(),
     since: old === undefined ? now : isReplaced ? Math.max(now, old.since) + 1 : old.since,
     seen: old !== undefined && now - old.seen < HEARTBEAT_MS ? old.seen : now,
+    follows: isReplaced ? undefined : (old?.follows ?? found?.follows?.key),
+    twins: isReplaced ? undefined : (old ?? found?.follows)?.twins,
   };
   putPlace(registered, place);
   return [registered, place.key];
@@ -150,9 +170,9 @@ function recognise(
   pin: string | undefined,
   matchOf: (source: RegisteredSource) => Match | undefined,
   namedAt: (source: RegisteredSource) => number,
-): { source: RegisteredSource; place?: Place } | undefined {
+): (Match & { source: RegisteredSource }) | undefined {
   const pinned = pin === undefined ? undefined : sources.find((source) => source.pin === pin);
-  if (pinned) return { source: pinned, place: matchOf(pinned)?.place };
+  if (pinned) return { strength: 0, ...matchOf(pinned), source: pinned };
   return sources
     .filter((source) => pin === undefined || source.pin === undefined)
     .flatMap((source) => {
@@ -178,5 +198,8 @@ function putPlace(source: RegisteredSource, place: Place): void {
   if (at >= 0) source.places[at] = place;
   else source.places = [place, ...source.places.sort((a, b) => b.seen - a.seen)].slice(0, MAX_PLACES);
 }
+
+export const isSameSite = (one: Site, other: Site): boolean =>
+  one.host === other.host && one.location === other.location;
 
 const isSame = (one: unknown, other: unknown): boolean => JSON.stringify(one) === JSON.stringify(other);

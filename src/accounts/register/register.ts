@@ -9,7 +9,7 @@ import { type Source, type Sources, sourceNameOf } from '../sources.ts';
 import { evidenceOf } from './evidence.ts';
 import { keyedHash, type Register, type RegisteredSource, type Site } from './format.ts';
 import type { Sighting } from './recognition.ts';
-import { type Binding, type Doubt, heirNameOf, newKey, type Reconciled, reconcile } from './reconcile.ts';
+import { type Binding, type Doubt, heirNameOf, isSameSite, newKey, type Reconciled, reconcile } from './reconcile.ts';
 
 /** How long the register is relied on while nothing suggests that it has changed. */
 const FRESH_MS = 10_000;
@@ -23,6 +23,8 @@ const DOUBTS: Readonly<Record<Doubt['cause'], string>> = {
   replaced: `has a file whose users are mostly different from before. Sessions and tokens go on only where the line of their owner is the same. ${CURE}`,
   'name-shared':
     'has the same name as another source of accounts in this store. Their sessions and tokens are kept apart. If both are the same source, give them the same id, the earlier one first',
+  'id-shared':
+    'has the same id as a source of another configuration in this store, and nothing else in common with it. Their users count as the same people. If they are not, give each its own id',
 };
 
 /** The register as it was last read, with what this gateway has to add. */
@@ -113,7 +115,26 @@ export class SourceRegister {
   /** Whether this configuration has had the record's source under the record's name, now or earlier. */
   hasHad(record: Owner): boolean {
     const name = sourceNameOf(record);
-    return this.#namingsOf(record).some((naming) => naming.name === name && this.#isThisSite(naming));
+    return this.#namingsOf(record).some((naming) => naming.name === name && isSameSite(naming, this.#site));
+  }
+
+  /**
+   * On a machine that only runs commands, an empty file may stand in for the password file. The record's name must then
+   * have meant one source alone, and only on other machines.
+   */
+  isStoodInFor(record: Owner): boolean {
+    const name = sourceNameOf(record);
+    const standIns = this.#sources.named(name).filter((source) => this.bindingOf(source) === undefined);
+    const namings = (this.#view?.register.sources ?? []).flatMap(({ key, names }) =>
+      names.filter((naming) => naming.name === name).map((naming) => ({ ...naming, key })),
+    );
+    return standIns.some(({ realm }) => {
+      const meant = namings.filter((naming) => naming.realm === realm);
+      return (
+        meant.length > 0 &&
+        meant.every(({ key, host }) => this.#keysOf(record).includes(key) && host !== this.#site.host)
+      );
+    });
   }
 
   /** Whether another configuration has had the record's source too. */
@@ -134,10 +155,6 @@ export class SourceRegister {
   #namingsOf(record: Owner): RegisteredSource['names'] {
     const keys = this.#keysOf(record);
     return this.#view?.register.sources.flatMap(({ key, names }) => (keys.includes(key) ? names : [])) ?? [];
-  }
-
-  #isThisSite({ host, location }: Site): boolean {
-    return host === this.#site.host && location === this.#site.location;
   }
 
   /** The reading begins after this call. Callers that wait at the same time share one. */

@@ -61,7 +61,7 @@ export class FileHistory extends History {
         else if (before === undefined) continue;
         // A line that is cut short, or the first of a user's two htdigest lines, is a part of the whole.
         else if (isAnotherFile || after === undefined || before.includes(after) || after.includes(before))
-          type = 'suspended';
+          type = 'unusable';
         if (type === 'removed' && ++removed.count <= MAX_NAMED) removed.users.push(user);
         // A copy, because a slice of the file's text would keep all of that text in memory.
         found.push([Buffer.from(accountKey(user, realm)).toString(), { type, at, stamp: stampOfSecret(before) }]);

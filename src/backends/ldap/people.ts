@@ -88,6 +88,7 @@ export class People {
       name: first(nameAttribute),
       email: first(emailAttribute),
       stamp: hash('sha256', JSON.stringify(marks), 'base64'),
+      dn: entry.dn,
       entryId: marks.slice(0, ID_ATTRIBUTES.length).flat().join() || undefined,
     };
   }

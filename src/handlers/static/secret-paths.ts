@@ -1,6 +1,6 @@
 import cluster from 'node:cluster';
 import { realpathSync, statSync } from 'node:fs';
-import { journalFolderOnRedis } from '../../backends/removal-journal.ts';
+import { spareJournalFolder } from '../../backends/removal-journal.ts';
 import type { Config } from '../../config/config.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 import { stateFile } from '../../state/sqlite/state.ts';
@@ -27,7 +27,8 @@ export function secretPathsOf(config: Config): SecretPath[] {
           { kind: 'database', path: stateFile(state.folder) },
           { kind: 'state-folder', path: state.folder },
         ]
-      : [{ kind: 'database', path: stateFile(journalFolderOnRedis()) }];
+      : [];
+  stored.push({ kind: 'database', path: stateFile(spareJournalFolder()) });
   const files = new Set([
     typeof log.access === 'object' ? log.access.file : undefined,
     ...redirectedOutput(),
