@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { LineCounter, parse, stringify } from 'yaml';
+import { parse, stringify } from 'yaml';
 import { KINDS } from '../../bench/route-kinds.js';
 import { parseInBatches } from '../../src/config/yaml/parse.ts';
 import { parseYaml } from '../../src/config/yaml/read.ts';
@@ -26,7 +26,7 @@ it.each([
   ['JSON', JSON.stringify({ routes })],
 ])('parses %s a few entries at a time', (_, text) => {
   const taken = [];
-  parseInBatches(text, new LineCounter(), (entry) => taken.push(entry), 10);
+  parseInBatches(text, (entry) => taken.push(entry), 10);
   expect(taken.length).toBeGreaterThan(180);
   expect(outcome(text, 10).value).toEqual(parse(text));
 });
@@ -72,7 +72,7 @@ it.each([
 ])('reads ordinary routes that are %s without the library', (_, write) => {
   const table = range(55).map(KINDS['All conditions and handlers']);
   const text = write(table);
-  expect(extractSimpleItems(text).items.size).toBeGreaterThanOrEqual(45);
+  expect([...extractSimpleItems(text).runs.values()].flat().length).toBeGreaterThanOrEqual(45);
   expect(outcome(text, 1)).toEqual(outcome(text, Number.POSITIVE_INFINITY));
   expect(outcome(text, 1).value).toEqual({ routes: table });
 });

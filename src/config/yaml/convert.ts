@@ -13,6 +13,7 @@ import {
 import { LIMITS } from '../../limits.ts';
 import { formatKey, type KeyPath } from '../problem.ts';
 import { isMapping, type Lines } from '../report.ts';
+import type { SimpleItem } from './simple-items.ts';
 
 export interface Finding {
   readonly line: number;
@@ -22,6 +23,14 @@ export interface Finding {
 
 /** An entry that was parsed ahead of its document: its value, or its nodes if their meaning depends on the rest. */
 export type Entry = { readonly value: unknown; readonly children: Lines['children'] } | YAMLMap | YAMLSeq;
+
+/** What was read ahead of the document, by the offset of the empty collection that stands for it there. */
+export interface ReadAhead {
+  readonly entries: ReadonlyMap<number, Entry>;
+  readonly runs: ReadonlyMap<number, readonly SimpleItem[]>;
+}
+
+export const offsetOf = (node: unknown): number => (isCollection(node) ? (node.range?.[0] ?? -1) : -1);
 
 /** Unlike an assignment, this also works for `__proto__`. */
 function put<Value>(target: Record<PropertyKey, Value>, key: PropertyKey, value: Value): void {
@@ -39,14 +48,13 @@ export class Converter {
   /** Why a `<<` could not be merged. */
   badMerge: string | undefined;
   readonly #lineCounter: LineCounter;
-  /** By offset. */
-  readonly #entries: ReadonlyMap<number, Entry> | undefined;
+  readonly #ahead: ReadAhead | undefined;
   readonly #anchors = new Map<string, unknown>();
   #mergedKeys = 0;
 
-  constructor(lineCounter: LineCounter, entries?: ReadonlyMap<number, Entry>) {
+  constructor(lineCounter: LineCounter, ahead?: ReadAhead) {
     this.#lineCounter = lineCounter;
-    this.#entries = entries;
+    this.#ahead = ahead;
   }
 
   /** Whether what it has converted means the same wherever it stands, and has no fault. */
@@ -70,7 +78,7 @@ export class Converter {
       return this.#anchors.get(node.source);
     }
     if (!isCollection(node)) return null;
-    const entry = (node.items.length === 0 && this.#entries?.get(node.range?.[0] ?? -1)) || node;
+    const entry = (node.items.length === 0 && this.#ahead?.entries.get(offsetOf(node))) || node;
     if ('children' in entry) {
       lines.children = entry.children;
       return this.#anchored(node, entry.value);
@@ -87,10 +95,13 @@ export class Converter {
 
   #list(items: readonly unknown[], list: unknown[], path: KeyPath, lines: Lines): unknown[] {
     lines.children = {};
-    for (const [index, item] of items.entries()) {
+    for (const item of items) {
+      const run = this.#ahead?.runs.get(offsetOf(item));
+      for (const simple of run ?? []) lines.children[list.push(simple.value) - 1] = simple.lines;
+      if (run) continue;
       const inner = { line: this.lineOf(item), children: undefined };
-      lines.children[index] = inner;
-      list.push(this.convert(item, [...path, index], inner));
+      lines.children[list.length] = inner;
+      list.push(this.convert(item, [...path, list.length], inner));
     }
     return list;
   }

@@ -21,17 +21,11 @@ export function parseWhole(text: string): { document: Document; lineCounter: Lin
  * long section, such as routes, go to `take` as soon as they are complete, and stay in the document as empty
  * collections at the same offset. Returns undefined if the parser has any complaint: only `parseWhole` places those.
  */
-export function parseInBatches(
-  text: string,
-  lineCounter: LineCounter,
-  take: (entry: unknown) => void,
-  batchSize: number,
-): Document | undefined {
-  const parser = new Parser(lineCounter.addNewLine);
+export function parseInBatches(text: string, take: (entry: unknown) => void, batchSize: number): Document | undefined {
+  const parser = new Parser();
   const tokens: CST.Token[] = [];
   const taken = new WeakMap<Collection, number>();
   let canTake = true;
-  lineCounter.addNewLine(0);
   for (const lexeme of new Lexer().lex(text)) {
     for (const token of parser.next(lexeme)) tokens.push(token);
     canTake &&= !CHANGES_MEANING.test(lexeme);

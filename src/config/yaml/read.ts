@@ -5,7 +5,7 @@ import type { DecodedText } from '../../text/decode.ts';
 import { readText } from '../files.ts';
 import { ConfigError, type Problem } from '../problem.ts';
 import type { Lines, Source } from '../report.ts';
-import { Converter, type Entry } from './convert.ts';
+import { Converter, type Entry, offsetOf, type ReadAhead } from './convert.ts';
 import { parseInBatches, parseWhole } from './parse.ts';
 import { extractSimpleItems } from './simple-items.ts';
 
@@ -37,38 +37,41 @@ function causeAt(text: string, offset: number): string | undefined {
   return line.includes('\u00a0') ? 'this line has a no-break space; type a plain space in its place' : undefined;
 }
 
-/** Parses a text from which `simpleItems` were extracted. Undefined where the result might differ from `parseWhole`. */
-function parseRest(text: string, simpleItems: ReadonlyMap<number, Entry>, batchSize: number) {
-  const lineCounter = new LineCounter();
-  const entries = new Map(simpleItems);
-  const isSimple = (node: unknown) => isCollection(node) && simpleItems.has(node.range?.[0] ?? -1);
+/** Parses a text from which `runs` were extracted. Undefined where the result might differ from `parseWhole`. */
+function parseRest(text: string, runs: ReadAhead['runs'], lineCounter: LineCounter, batchSize: number) {
+  const entries = new Map<number, Entry>();
+  const isRun = (node: unknown) => runs.has(offsetOf(node));
   const take = (node: unknown): void => {
-    if (!isCollection(node) || isSimple(node)) return;
+    if (!isCollection(node) || isRun(node)) return;
     const converter = new Converter(lineCounter);
     const lines: Lines = { line: 0 };
     const value = converter.convert(node, [], lines);
-    entries.set(node.range?.[0] ?? -1, converter.isSelfContained ? { value, children: lines.children } : node);
+    entries.set(offsetOf(node), converter.isSelfContained ? { value, children: lines.children } : node);
   };
-  const document = parseInBatches(text, lineCounter, take, batchSize);
+  const document = parseInBatches(text, take, batchSize);
   const sections = isMap(document?.contents) ? document.contents.items : [];
-  const confirmed = sections.flatMap(({ value }) => (isSeq(value) ? value.items.filter(isSimple) : []));
-  return document && confirmed.length === simpleItems.size ? { document, lineCounter, entries } : undefined;
+  const confirmed = sections.flatMap(({ value }) => (isSeq(value) ? value.items.filter(isRun) : []));
+  return document && confirmed.length === runs.size ? { document, lineCounter, ahead: { entries, runs } } : undefined;
 }
 
 function parse(text: string, batchSize: number) {
-  const { rest, items } = extractSimpleItems(text);
+  const lineCounter = new LineCounter();
+  lineCounter.addNewLine(0);
+  for (let at = text.indexOf('\n'); at !== -1; at = text.indexOf('\n', at + 1)) lineCounter.addNewLine(at + 1);
+  const { rest, runs } = extractSimpleItems(text);
+  const hasMany = [...runs.values()].flat().length >= batchSize;
   return (
-    (items.size >= batchSize ? parseRest(rest, items, batchSize) : undefined) ??
-    parseRest(text, new Map(), batchSize) ?? { ...parseWhole(text), entries: undefined }
+    (hasMany ? parseRest(rest, runs, lineCounter, batchSize) : undefined) ??
+    parseRest(text, new Map(), lineCounter, batchSize) ?? { ...parseWhole(text), ahead: undefined }
   );
 }
 
 export function parseYaml(file: string, decoded: DecodedText, batchSize = BATCH_SIZE): Source {
   // The parser does not take a lone CR for a line break, though YAML does.
   const text = decoded.text.replace(/\r\n?/g, '\n');
-  const { document, lineCounter, entries } = parse(text, batchSize);
+  const { document, lineCounter, ahead } = parse(text, batchSize);
   const lineAt = (offset: number) => lineCounter.linePos(offset).line;
-  const converter = new Converter(lineCounter, entries);
+  const converter = new Converter(lineCounter, ahead);
   const lines: Lines = { line: converter.lineOf(document.contents) };
   const value = converter.convert(document.contents, [], lines) ?? {};
 

@@ -5,7 +5,7 @@ import type { Lines } from '../report.ts';
 
 export interface SimpleItem {
   readonly value: unknown;
-  readonly children: Lines['children'];
+  readonly lines: Lines;
 }
 
 /** A line that is neither blank nor a comment. */
@@ -14,6 +14,15 @@ interface Row {
   indent: number;
   /** Without the indentation. */
   text: string;
+}
+
+/** The rows of a list's item, and its offsets from the dash to the end of the last row. */
+interface ListItem {
+  readonly rows: Row[];
+  readonly indent: number;
+  readonly start: number;
+  end: number;
+  readonly isFirst: boolean;
 }
 
 /** A tab, a directive or a tag can change what the lines around it mean. */
@@ -27,52 +36,55 @@ const LINE_END = /^(?: +#.*| *)$/;
 const INTEGER = /^(?:0|[1-9]\d{0,14})$/;
 /** What YAML's core schema may read as another number, a boolean or null. An IPv4 address has too many dots. */
 const AMBIGUOUS = /^(?:null|true|false|\d[\da-fxo+-]*(?:\.[\de+-]*)?)$/i;
+const PLACEHOLDER = '- {}';
 const MAX_LINE = 2000;
 const MAX_DEPTH = 16;
 
 /**
- * Reads the simple items, and returns a text in which `{}` stands for each of them, with every line in its place.
- * `items` has them by the offset of that `{}`. The caller must confirm that the parser finds a list's item there:
+ * Reads the simple items, and returns a text of the same length in which one `{}` stands for each run of them.
+ * `runs` has them by the offset of that `{}`. The caller must confirm that the parser finds a list's item there:
  * lines that look like one may be part of a long string.
  */
-export function extractSimpleItems(text: string): { rest: string; items: Map<number, SimpleItem> } {
-  const items = new Map<number, SimpleItem>();
-  if (UNSUPPORTED.test(text)) return { rest: text, items };
-  const lines = text.split('\n');
-  const found = new Map<number, SimpleItem>();
-  for (const rows of listItemsOf(lines)) {
-    const [{ line, indent }] = rows;
-    const item = new ItemReader(rows).read();
+export function extractSimpleItems(text: string): { rest: string; runs: Map<number, SimpleItem[]> } {
+  const runs = new Map<number, SimpleItem[]>();
+  if (UNSUPPORTED.test(text)) return { rest: text, runs };
+  let rest = '';
+  let run: SimpleItem[] | undefined;
+  for (const { rows, start, end, isFirst } of listItemsOf(text)) {
+    const item = end - start < PLACEHOLDER.length ? undefined : new ItemReader(rows).read();
+    if (item === undefined || isFirst) run = undefined;
     if (item === undefined) continue;
-    lines.fill('', line, rows.at(-1)?.line);
-    lines[line - 1] = `${' '.repeat(indent)}- {}`;
-    found.set(line - 1, item);
+    if (run === undefined) {
+      run = [];
+      runs.set(start + PLACEHOLDER.indexOf('{'), run);
+      rest += text.slice(rest.length, start) + PLACEHOLDER;
+    }
+    run.push(item);
+    rest = rest.padEnd(end);
   }
-  let offset = 0;
-  for (const [index, { length }] of lines.entries()) {
-    const item = found.get(index);
-    if (item) items.set(offset + length - '{}'.length, item);
-    offset += length + 1;
-  }
-  return { rest: lines.join('\n'), items };
+  return { rest: rest + text.slice(rest.length), runs };
 }
 
-/** The rows of each item of a list that directly follows a top-level key. */
-function* listItemsOf(lines: readonly string[]): Generator<[Row, ...Row[]]> {
-  let item: [Row, ...Row[]] | undefined;
+/** The items of each list that directly follows a top-level key. */
+function* listItemsOf(text: string): Generator<ListItem> {
+  let item: ListItem | undefined;
   let followsKey = false;
-  for (const [index, written] of lines.entries()) {
+  let [line, end] = [0, -1];
+  for (const written of text.split('\n')) {
+    line++;
+    end += 1 + written.length;
     const indent = written.search(/[^ ]/);
     if (indent === -1 || written[indent] === '#') continue;
-    const row = { line: index + 1, indent, text: written.slice(indent) };
-    const listIndent: number | undefined = item?.[0].indent;
-    if (listIndent !== undefined && indent > listIndent) {
-      item?.push(row);
+    const row = { line, indent, text: written.slice(indent) };
+    if (item && indent > item.indent) {
+      item.rows.push(row);
+      item.end = end;
       continue;
     }
     // What is neither an item nor a key, such as a lone colon, may belong to the lines before it.
     if (item && /^[\w-]/.test(row.text)) yield item;
-    item = (followsKey || indent === listIndent) && /^-(?: |$)/.test(row.text) ? [row] : undefined;
+    const startsItem: boolean = (followsKey || indent === item?.indent) && /^-(?: |$)/.test(row.text);
+    item = startsItem ? { rows: [row], indent, start: end - row.text.length, end, isFirst: followsKey } : undefined;
     followsKey = SECTION.test(written);
   }
   if (item) yield item;
@@ -93,8 +105,9 @@ class ItemReader {
     if (this.#rows.some(({ text }) => text.length > MAX_LINE)) return undefined;
     const lines: Lines = { line: 0 };
     const list = this.#block(lines, 0);
-    if (!Array.isArray(list) || this.#at < this.#rows.length) return undefined;
-    return { value: list[0], children: lines.children?.[0]?.children };
+    const ofItem = lines.children?.[0];
+    if (!Array.isArray(list) || ofItem === undefined || this.#at < this.#rows.length) return undefined;
+    return { value: list[0], lines: ofItem };
   }
 
   /** The list, the mapping or the value that starts at the current row. */
