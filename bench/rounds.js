@@ -49,6 +49,19 @@ async function round(one, seconds) {
 }
 
 /**
+ * Loads two cases at the same time. They share the subject's core, so a machine that drifts affects both alike, and what
+ * differs is the processor time of a request. Returns each round's pair of results, and stops the servers.
+ */
+export async function measureTogether(pair) {
+  const both = (seconds) => Promise.all(pair.map((one) => round(one, seconds)));
+  for (const warmUp of WARM_UP_SECONDS) await both(2 * warmUp);
+  const rounds = [];
+  for (let count = 0; count < Number(options.rounds); count++) rounds.push(await both(2 * Number(options.seconds)));
+  await stopAll(pair.map(({ server }) => server));
+  return rounds.filter((results) => results.every(({ failed }) => failed === 0));
+}
+
+/**
  * Each case has a `name`, a `server` and what `wrk` takes. `against` names the case that it is compared with; the ratio is
  * the median of the rounds' ratios. Stops the servers afterwards.
  */
