@@ -1,5 +1,5 @@
 // Whether each of 100,000 active Basic users is hashed only once. The hashes are counted by the gateway's own metric.
-import { hashPassword } from '../../dist/passwords/index.js';
+import { createHash } from '../../dist/passwords/create.js';
 import { file, freePort, memoryOf } from '../lab.js';
 import { requestList, wholeList } from '../load.js';
 import { number, table } from '../report.js';
@@ -9,8 +9,9 @@ const COUNT = 100_000;
 
 export default async function users() {
   const names = Array.from({ length: COUNT }, (_, at) => `user${at}`);
-  // The lowest cost, so that the first pass ends within the five minutes for which a password is remembered.
-  const hash = await hashPassword('bench', { cost: 4 });
+  // Every format is remembered in the same way. With bcrypt, one core needs about five minutes for the first pass, and
+  // that is as long as a password is remembered.
+  const hash = createHash('bench', 'sha1', 1);
   const passwords = file('active-users', names.map((name) => `${name}:${hash}\n`).join(''));
   const admin = `127.0.0.1:${await freePort()}`;
   const server = await ticketgate({ admin, backends: { users: { type: 'htpasswd', file: passwords } } });

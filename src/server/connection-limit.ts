@@ -11,6 +11,8 @@ interface Connection {
   readonly socket: Socket;
   /** Its open requests. A WebSocket or a tunnel is one. */
   requests: number;
+  /** One listener for all of them. */
+  readonly endRequest: () => void;
   quietSince: number;
   /** Its neighbours in the idle list. */
   older: Connection | undefined;
@@ -87,11 +89,13 @@ export class ConnectionLimit {
     if (connection === undefined) return;
     connection.requests++;
     if (!this.#idle.delete(connection) && this.#unused.delete(connection)) this.#late.delete(connection);
-    res.on('close', () => {
-      if (--connection.requests > 0 || !this.#open.has(connection)) return;
-      connection.quietSince = performance.now();
-      this.#idle.add(connection);
-    });
+    res.on('close', connection.endRequest);
+  }
+
+  #endRequest(connection: Connection): void {
+    if (--connection.requests > 0 || !this.#open.has(connection)) return;
+    connection.quietSince = performance.now();
+    this.#idle.add(connection);
   }
 
   #accept(socket: Socket): void {
@@ -107,7 +111,15 @@ export class ConnectionLimit {
       this.#forget(evicted);
       evicted.socket.destroy();
     }
-    const connection = { socket, requests: 0, quietSince: now, older: undefined, newer: undefined };
+    const endRequest = (): void => this.#endRequest(connection);
+    const connection: Connection = {
+      socket,
+      requests: 0,
+      endRequest,
+      quietSince: now,
+      older: undefined,
+      newer: undefined,
+    };
     this.#bySocket.set(socket, connection);
     this.#open.add(connection);
     this.#unused.add(connection);
