@@ -9,6 +9,7 @@ export interface Namesakes {
 
 /** Among the sources that can list their names. Two backends that read one file have the same people. */
 export function findNamesakes(sources: readonly Source[]): Namesakes[] {
+  if (sources.length < 2) return [];
   const firstHolders = new Map<string, { source: Source; file: string }>();
   const found = new Map<string, Namesakes>();
   for (const source of sources) {

@@ -87,6 +87,9 @@ export interface Backend {
   lookup(user: string, realm: string, signIn?: SignIn): Promise<Account | undefined>;
   /** Present where the backend can list its names without asking a server. */
   names?(realm: string): Iterable<string>;
+  realms?(): Iterable<string>;
+  /** Of the groups that have a member. A name may be repeated. */
+  groupNames?(): Iterable<string>;
   keepsake?(account: Account): Keepsake | undefined;
   /** Present where the backend holds what Digest needs. */
   readonly digest?: DigestSource;

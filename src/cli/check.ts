@@ -1,4 +1,3 @@
-import { findNamesakes } from '../accounts/namesakes.ts';
 import { Sources } from '../accounts/sources.ts';
 import type { Backend } from '../backends/backend.ts';
 import { openBackend } from '../backends/registry.ts';
@@ -7,21 +6,36 @@ import { ConfigError, formatProblem, type Problem } from '../config/problem.ts';
 import { WARNING_CODES } from '../config/warnings/codes.ts';
 import { withoutSilenced } from '../config/warnings/silence.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
+import { accountWarnings } from '../gateway/audit/account-warnings.ts';
+import { keepsStrangersOut, unmetExpectations } from '../gateway/audit/expectations.ts';
+import { accessByRoute } from '../gateway/audit/route-access.ts';
 import { loadConfig } from '../gateway/load-config.ts';
+import { openerOf } from '../gateway/simulate-user.ts';
 import { getOrCreate } from '../get-or-create.ts';
 import { loadHooks } from '../handlers/hooks/load.ts';
 import type { Logger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
 import { limitHeapGrowthFor } from './heap-growth.ts';
-import { say } from './output.ts';
+import { printRows, say } from './output.ts';
 
-const MAX_NAMED = 10;
+interface Options {
+  readonly config: string;
+  readonly strict?: boolean;
+  readonly routes?: boolean;
+  readonly startup?: boolean;
+}
 
 /** Throws a ConfigError that lists every problem, unless all of them are warnings and `strict` is not set. */
-export async function check({ config: file, strict }: { config: string; strict?: boolean }): Promise<void> {
+export async function check({ config: file, strict, routes, startup }: Options): Promise<void> {
   limitHeapGrowthFor(file);
   const { config, warnings } = loadConfig(file);
-  const found = [...warnings, ...(await inspectBackends(config, file)), ...(await inspectHooks(config, file))];
+  if (routes) printRows(accessByRoute(config.routes), ['route', 'line', 'requests', 'who', 'handler']);
+  const expectations = startup ? config.expect.filter(keepsStrangersOut) : config.expect;
+  const found = [
+    ...warnings,
+    ...(await inspectAccounts(config, file, expectations)),
+    ...(await inspectHooks(config, file)),
+  ];
   const problems = withoutSilenced(found, config.silence);
   if (problems.some(({ severity }) => severity === 'error')) throw new ConfigError(problems);
 
@@ -34,8 +48,8 @@ export async function check({ config: file, strict }: { config: string; strict?:
   process.stdout.write(`${file} is valid${lines.size === 0 ? '' : `, with ${count}`}.\n`);
 }
 
-/** Opens the backends as `serve` would, and collects what it would log about them. No directory is contacted. */
-async function inspectBackends(config: Config, configFile: string): Promise<Problem[]> {
+/** Opens the backends as `serve` would, and collects what it would log. A directory is asked only for a user in `expect`. */
+async function inspectAccounts(config: Config, configFile: string, expectations: Config['expect']): Promise<Problem[]> {
   const problems: Problem[] = [];
   const opened = new Map<string, Backend>();
   const clock = Date.now;
@@ -57,22 +71,14 @@ async function inspectBackends(config: Config, configFile: string): Promise<Prob
         log.error({}, error.message);
       }
     }
-    return [...problems, ...namesakeWarnings(new Sources(config, opened), configFile)];
+    return [
+      ...problems,
+      ...(await accountWarnings(config, opened, new Sources(config, opened))),
+      ...(await unmetExpectations(config, expectations, openerOf(opened))),
+    ];
   } finally {
     await Promise.all([verifier, ...opened.values()].map((part) => part.close()));
   }
-}
-
-function namesakeWarnings({ all }: Sources, file: string): Problem[] {
-  return findNamesakes(all).map(({ sources: [first, second], names }) => {
-    const more = names.length > MAX_NAMED ? ` and ${names.length - MAX_NAMED} more` : '';
-    const listed = names.slice(0, MAX_NAMED).map((name) => JSON.stringify(name));
-    const message =
-      `${first.label} and ${second.label} both have ${listed.join(', ')}${more}. ` +
-      'The same name in two sources is two people: in a list of backends only the first can sign in, ' +
-      'and an application can tell them apart only by Remote-Source';
-    return { severity: 'warning', code: 'namesakes', file, key: second.name, message };
-  });
 }
 
 /** Loads each module once, as `serve` would. */

@@ -1,11 +1,10 @@
 import type { Backend } from '../backends/backend.ts';
 import { openBackend } from '../backends/registry.ts';
-import { type Explanation, explainRequest } from '../gateway/explain.ts';
+import { createExplainer, type Explanation } from '../gateway/explain.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import type { RawRequest } from '../gateway/read-request.ts';
-import { toHeaderBytes } from '../http/header-text.ts';
+import { simulatedRequest } from '../gateway/simulate-request.ts';
 import { canonicalAddress } from '../http/networks.ts';
-import { escapeHighBytes } from '../http/percent.ts';
 import { createLogger } from '../log/logger.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
 import { usage } from './output.ts';
@@ -31,37 +30,21 @@ export async function explain(url: string, options: Options): Promise<void> {
     opened.set(name, backend);
     return backend;
   };
-  const explanation = await explainRequest(config, raw, options.user?.normalize('NFC'), open);
+  const explanation = await createExplainer(config, open)(raw, options.user?.normalize('NFC'));
   await Promise.allSettled([...opened.values()].map(async (backend) => (await backend).close()));
   await deps.verifier.close();
   process.stdout.write(`${options.json ? JSON.stringify(explanation, null, 2) : asText(explanation)}\n`);
 }
 
-/** Not through the URL class, which would resolve the path before the gateway has seen it. */
 function requestFor(url: string, { method, from, header = [] }: Options): RawRequest {
-  const [, scheme = 'http', host = 'localhost', rest = ''] =
-    /^(?:(https?):\/\/([^/?#]+)|(?=\/))([^#]*)/i.exec(url) ??
-    usage('Give a URL such as http://app.example.test/a, or a path.');
+  if (!/^(?:https?:\/\/[^/?#]|\/)/i.test(url)) usage('Give a URL such as http://app.example.test/a, or a path.');
   if (!/^[\w-]+$/.test(method)) usage(`"${method}" is not a request method.`);
-  const lines = header.map((line): [string, string] => {
+  const headers = header.map((line): [string, string] => {
     const [, name = '', value = ''] = /^([^\s:]+):(.*)$/.exec(line) ?? usage('Write --header as "Name: value".');
-    return [name, toHeaderBytes(value.trim())];
+    return [name, value.trim()];
   });
-  if (!lines.some(([name]) => name.toLowerCase() === 'host')) lines.push(['Host', host]);
-  const encrypted = scheme.toLowerCase() === 'https';
-  const target = escapeHighBytes(toHeaderBytes(rest.startsWith('/') ? rest : `/${rest}`)).replaceAll(' ', '%20');
-  return {
-    method: method.toUpperCase(),
-    url: method.toUpperCase() === 'CONNECT' ? host : target,
-    httpVersion: '1.1',
-    headers: Object.fromEntries(lines.map(([name, value]) => [name.toLowerCase(), value])),
-    rawHeaders: lines.flat(),
-    socket: {
-      remoteAddress: canonicalAddress(from) ?? usage(`--from takes an IP address, and "${from}" is none.`),
-      localPort: Number(/:(\d+)$/.exec(host)?.[1] ?? (encrypted ? 443 : 80)),
-      encrypted,
-    },
-  };
+  const address = canonicalAddress(from) ?? usage(`--from takes an IP address, and "${from}" is none.`);
+  return simulatedRequest({ url, method: method.toUpperCase(), from: address, headers });
 }
 
 function asText({ request, skipped, match, verdict, identity, status, reason, detail }: Explanation): string {

@@ -1,15 +1,20 @@
 #!/usr/bin/env node
+import { createRequire } from 'node:module';
 import { Command, Option } from 'commander';
 import { messageOf, TicketgateError } from '../errors.ts';
+import { addExamples } from './examples.ts';
 import type { RecordOptions } from './records.ts';
 import { addUserCommands } from './user-commands.ts';
 
 // Without a listener, Node opens its debugger port on USR1.
 process.on('SIGUSR1', () => {});
 
+const { version }: { version: string } = createRequire(import.meta.url)('../../package.json');
+
 // Each command's code is loaded only when it runs, so that the small ones start quickly.
 const program = new Command('ticketgate')
   .description('An authentication gateway: sign-in in front of web applications that have none.')
+  .version(version)
   .enablePositionalOptions()
   .showHelpAfterError('Add --help for the usage.');
 
@@ -31,6 +36,8 @@ withConfig('serve', 'run the gateway').action(async (options) => (await import('
 
 withConfig('check', 'report every problem in a configuration')
   .option('--strict', 'fail on warnings too')
+  .option('--routes', 'print who may reach each route, public routes first')
+  .option('--startup', 'of the tests in expect, run only those that would stop a start or a reload')
   .action(async (options) => {
     // A module with hooks may have started timers.
     await (await import('./check.ts')).check(options).finally(() => setTimeout(() => process.exit(), 1000).unref());
@@ -116,6 +123,8 @@ program
   .option('--max-size <size>', 'the largest paste', '1mb')
   .addOption(quotaOption)
   .action(async (options) => (await import('./pastebin.ts')).pastebin(options));
+
+addExamples(program);
 
 try {
   await program.parseAsync();

@@ -5,6 +5,7 @@ import type { Requirement } from './requirement.ts';
 
 export interface TicketConfig {
   readonly name: string;
+  readonly line?: number;
   readonly id?: string;
   readonly cookie: string;
   readonly cookieOptions: CookieOptions;
@@ -45,6 +46,9 @@ export interface DigestOffer {
 
 /** An auth block. Routes that name one policy share one object. */
 export interface PolicyConfig {
+  /** For people, such as `policies.staff` or `routes[2].auth`. */
+  readonly label: string;
+  readonly line?: number;
   readonly methods: readonly ('basic' | 'digest')[];
   /** Keys of `backends`; the first that knows a name decides. */
   readonly backends: readonly string[];

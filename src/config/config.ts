@@ -12,6 +12,8 @@ import type { RewriteConfig, RouteConfig } from './route-config.ts';
 export interface Config {
   /** The absolute path of the file; for a configuration that is an object, of the folder that its paths start from. */
   readonly location: string;
+  /** The file as it was named, for messages. */
+  readonly file?: string;
   /** The configuration's own file, those of its backends, and those that `${file:PATH}` has read. */
   readonly secretFiles: readonly string[];
   readonly listen: readonly ListenerConfig[];
@@ -35,6 +37,16 @@ export interface Config {
   readonly tickets: ReadonlyMap<string, TicketConfig>;
   readonly rewrites: readonly RewriteConfig[];
   readonly routes: readonly RouteConfig[];
+  readonly expect: readonly Expectation[];
+}
+
+/** One access test. */
+export interface Expectation extends Pick<RouteConfig, 'label' | 'line'> {
+  readonly url: string;
+  readonly method: string;
+  readonly from: string;
+  readonly user?: string;
+  readonly admit: boolean;
 }
 
 export interface ListenerConfig {

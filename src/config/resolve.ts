@@ -5,6 +5,7 @@ import type { PolicyConfig, TicketConfig } from './auth-config.ts';
 import type { Config } from './config.ts';
 import type { BackendConfig, BackendDefinition, HandlerConfig, Registries, ResolveContext } from './modules.ts';
 import type { PartialConfig } from './partial-config.ts';
+import { formatKey, type KeyPath } from './problem.ts';
 import type { Report } from './report.ts';
 import { forDirectory } from './requirement.ts';
 import { resolveAddress, resolveListener, resolveState, resolveUpstream } from './resolve-endpoints.ts';
@@ -14,6 +15,7 @@ import type { Parsed } from './schema/root.ts';
 import { handlersOf, type RouteHandler } from './schema/route.ts';
 
 type ParsedRoute = Parsed['routes'][number];
+type Place = Pick<PolicyConfig, 'label' | 'line'>;
 
 /** What routes refer to by name. */
 interface Named {
@@ -27,18 +29,26 @@ interface Named {
 export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Report): Config {
   const { registries, baseDir } = partial;
   const { listen, workers, admin, state, log, backends, policies, upstreams, routes, ...rest } = parsed;
-  const tickets = mapOf(parsed.tickets, (ticket, name) => resolveTicket(name, ticket, parsed));
+  const tickets = mapOf(parsed.tickets, (ticket, name) => ({
+    ...resolveTicket(name, ticket, parsed),
+    line: report.lineOf(['tickets', name]),
+  }));
+  const placeOf = (...path: KeyPath): Place => ({ label: formatKey(path), line: report.lineOf(path) });
   const named: Named = {
     registries,
     backends,
     tickets,
-    policies: mapOf(policies, (policy) => resolvePolicy(policy, { registries, tickets, backends })),
+    policies: mapOf(policies, (policy, name) =>
+      resolvePolicy(policy, placeOf('policies', name), { registries, tickets, backends }),
+    ),
   };
   const context = contextOf(parsed, baseDir);
   const { access } = log;
   return {
     ...rest,
     location: resolve(report.file ?? baseDir),
+    file: report.file,
+    expect: parsed.expect.map((expectation, index) => ({ ...expectation, ...placeOf('expect', index) })),
     secretFiles: secretFilesOf(parsed, partial, report),
     tickets,
     listen: listen.map((listener) => resolveListener(listener, baseDir)),
@@ -50,7 +60,7 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
     routes: routes.map((route, index) => ({
       label: `routes[${index}]`,
       line: report.lineOf(['routes', index]),
-      ...resolveRoute(route, named, context),
+      ...resolveRoute(route, () => placeOf('routes', index, 'auth'), named, context),
     })),
   };
 }
@@ -109,6 +119,7 @@ function resolveTicket(
 
 function resolvePolicy(
   policy: Parsed['policies'][string],
+  { label, line }: Place,
   { registries, tickets, backends }: Omit<Named, 'policies'>,
 ): PolicyConfig {
   const { method, backend, ticket: name } = policy;
@@ -121,6 +132,8 @@ function resolvePolicy(
     : policy.require;
   // With a spread, V8 makes a new hidden class for each of thousands of auth blocks.
   return {
+    label,
+    line,
     methods,
     backends: [...new Set(backend)],
     realm: policy.realm,
@@ -136,14 +149,19 @@ function resolvePolicy(
   } satisfies Record<keyof PolicyConfig, unknown>;
 }
 
-function resolveRoute(route: ParsedRoute, named: Named, context: ResolveContext): Omit<RouteConfig, 'label'> {
+function resolveRoute(
+  route: ParsedRoute,
+  placeOfAuth: () => Place,
+  named: Named,
+  context: ResolveContext,
+): Omit<RouteConfig, 'label'> {
   const { preserveHost, passAuthorization, assertion, requestHeaders, responseHeaders, maxBody, timeout } = route;
   const { auth, path, stripPrefix } = route;
   const [handler] = handlersOf(route, route, named.registries.handlers);
   const scripts = handler?.definition.scripts?.(handler.parsed);
   return {
     conditions: conditionsOf(route, handler),
-    auth: resolveAuth(auth, named),
+    auth: resolveAuth(auth, placeOfAuth, named),
     handler: handler && resolveHandler(handler, context),
     scripts: scripts && { ...scripts, root: resolve(context.baseDir, scripts.root) },
     stripPrefix: (stripPrefix === true ? path : stripPrefix || '').replace(/\/$/, ''),
@@ -174,9 +192,9 @@ function conditionsOf(route: ParsedRoute, handler: RouteHandler | undefined): Co
   } satisfies Record<keyof Conditions, unknown>;
 }
 
-function resolveAuth(auth: ParsedRoute['auth'], named: Named): RouteConfig['auth'] {
+function resolveAuth(auth: ParsedRoute['auth'], place: () => Place, named: Named): RouteConfig['auth'] {
   if (auth === 'none') return auth;
-  return typeof auth === 'string' ? lookUpName(auth, named.policies) : resolvePolicy(auth, named);
+  return typeof auth === 'string' ? lookUpName(auth, named.policies) : resolvePolicy(auth, place(), named);
 }
 
 function mapOf<In, Out>(entries: Record<string, In>, convert: (entry: In, name: string) => Out): Map<string, Out> {

@@ -5,6 +5,7 @@ import { formatNetwork } from '../http/networks.ts';
 import type { GateRequest } from '../http/request.ts';
 import { PORTAL_PREFIX } from '../portal/portal.ts';
 import { REASONS, type Reason, type Refusal } from '../reasons.ts';
+import { formatRequirement } from './audit/route-access.ts';
 import { failedCondition } from './conditions.ts';
 import { decide } from './decide.ts';
 import { createRequestReader, type RawRequest } from './read-request.ts';
@@ -36,13 +37,19 @@ export interface Explanation {
   readonly detail?: string;
 }
 
-/** How the gateway would decide a request from `user`, whose password is not asked for. */
-export async function explainRequest(
-  config: Config,
-  raw: RawRequest,
-  user: string | undefined,
-  open: BackendOpener,
-): Promise<Explanation> {
+/** How the gateway would decide a request from `user`, whose password is not asked for. It takes one call at a time. */
+export type Explainer = (raw: RawRequest, user: string | undefined) => Promise<Explanation>;
+
+export function createExplainer(config: Config, open: BackendOpener): Explainer {
+  let current: string | undefined;
+  const router = new Router(routesSimulating(() => current, config.routes, open));
+  return (raw, user) => {
+    current = user;
+    return explainRequest(config, router, raw);
+  };
+}
+
+async function explainRequest(config: Config, router: Router, raw: RawRequest): Promise<Explanation> {
   const sent = createRequestReader([])(raw);
   const request = sent.kind === 'refuse' ? sent : rewritten(config.rewrites, sent);
   if (request.kind === 'refuse') return { skipped: [], ...refused(request) };
@@ -58,7 +65,7 @@ export async function explainRequest(
   };
   if (target.path.startsWith(PORTAL_PREFIX)) return { request: read, skipped: [], verdict: 'gateway' };
 
-  const decision = await decide(new Router(routesSimulating(user, config.routes, open)), request);
+  const decision = await decide(router, request);
   const skipped: Explanation['skipped'][number][] = [];
   for (const route of config.routes) {
     const failed = failedCondition(route.conditions, request, target.path);
@@ -79,9 +86,7 @@ function refused({ reason, detail, status = REASONS[reason][0] }: Refusal): Omit
 function describe({ label, line, auth, handler }: RouteConfig): Explanation['match'] {
   const place = { route: label, line, handler: handler?.type ?? null };
   if (auth === 'none') return { ...place, signIn: [] };
-  const { anyUser, users, groups } = auth.require;
-  const allowed = [...[...users].map((user) => `user=${user}`), ...[...groups].map((group) => `group=${group}`)];
-  return { ...place, signIn: waysIn(auth), require: anyUser ? 'valid-user' : allowed.join('|') };
+  return { ...place, signIn: waysIn(auth), require: formatRequirement(auth.require) };
 }
 
 function waysIn({

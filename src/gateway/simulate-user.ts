@@ -3,14 +3,23 @@ import type { Backend } from '../backends/backend.ts';
 import { BackendChain } from '../backends/chain.ts';
 import type { PolicyConfig } from '../config/auth-config.ts';
 import type { RouteConfig } from '../config/route-config.ts';
+import { OutageError } from '../errors.ts';
 import { type Accepted, type Rejected, rejected } from '../schemes/scheme.ts';
 import type { Policy, Route } from './route.ts';
 
 export type BackendOpener = (name: string) => Promise<Backend>;
 
-/** Routes whose schemes take `user` for signed in, if they could be. All else in the decision is the real thing. */
+export const openerOf =
+  (backends: ReadonlyMap<string, Backend>): BackendOpener =>
+  async (name) => {
+    const backend = backends.get(name);
+    if (backend === undefined) throw new OutageError('backend-unavailable', `the backend ${name} did not open`);
+    return backend;
+  };
+
+/** Routes whose schemes take whoever `userOf` names for signed in, if they could be. All else in the decision is the real thing. */
 export function routesSimulating(
-  user: string | undefined,
+  userOf: () => string | undefined,
   routes: readonly RouteConfig[],
   open: BackendOpener,
 ): Route[] {
@@ -19,7 +28,7 @@ export function routesSimulating(
     realm: string,
     scheme: Identity['scheme'],
   ): Promise<Accepted | Rejected> {
-    const holding = await new BackendChain(await Promise.all(names.map(open))).lookup(user ?? '', realm);
+    const holding = await new BackendChain(await Promise.all(names.map(open))).lookup(userOf() ?? '', realm);
     if (holding === undefined) return rejected('unknown-user', `no account that can sign in, in ${names.join(' or ')}`);
     const { account, backend } = holding;
     return { kind: 'accepted', identity: identityOf(account, { label: backend.name, backend }, scheme) };
@@ -30,19 +39,20 @@ export function routesSimulating(
     return {
       config,
       schemes: methods.map((method) => ({
-        claims: () => user !== undefined,
+        claims: () => userOf() !== undefined,
         authenticate: () => find(backends, realm, method),
         challenges: () => [],
       })),
       // Where there is another way in, the user is taken to come by that.
       tokens: {
-        claims: () => user !== undefined && !ticket && methods.length === 0,
+        claims: () => userOf() !== undefined && !ticket && methods.length === 0,
         authenticate: () => find(backends, realm, 'bearer'),
         challenges: () => [],
       },
       ticket: ticket && {
         config: ticket,
         authenticate() {
+          const user = userOf();
           if (user === undefined) return rejected('no-ticket');
           if (ticket.login) return find(ticket.login, ticket.realm, 'ticket');
           return { kind: 'accepted', identity: identityOf({ user }, { label: ticket.name }, 'ticket') };

@@ -18,6 +18,7 @@ import { createSignInPrompt } from '../portal/sign-in/prompt.ts';
 import { createPasswordChecker } from '../schemes/password-check.ts';
 import { Throttle } from '../schemes/throttle.ts';
 import type { State } from '../state/state.ts';
+import { auditAtStart } from './audit/at-start.ts';
 import { type CompileInputs, compileRoutes } from './compile.ts';
 import { type Decision, decide } from './decide.ts';
 import { Dispatcher } from './dispatch.ts';
@@ -69,6 +70,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
     const signs = config.routes.some((route) => route.assertion !== undefined);
     const signer = new AssertionSigner(state, clock);
     const accounts = createAccounts(config, backends, { ...services, sessionCounts: services.caches.session });
+    await auditAtStart(config, backends, accounts.sources, services.log);
     const usesState = signs || keepsRecords(config) || config.state.type === 'redis';
     if (usesState) await tryState(config, services, signs ? signer : undefined);
     const throttle = new Throttle(config.throttle, state);

@@ -3,7 +3,7 @@ import { unescape as decode } from 'node:querystring';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { openBackend } from '../../src/backends/registry.ts';
-import { explainRequest } from '../../src/gateway/explain.ts';
+import { createExplainer } from '../../src/gateway/explain.ts';
 import { parseConfig } from '../../src/gateway/load-config.ts';
 import { PasswordVerifier } from '../../src/passwords/verifier.ts';
 import { as, BACKENDS, BASIC, startSite } from '../support/gateway.js';
@@ -187,7 +187,7 @@ it('proxying, forward-auth and explain agree', { timeout: TIMEOUT }, async () =>
         rawHeaders: [],
         socket: { remoteAddress: from, encrypted: scheme === 'https' },
       };
-      const explained = await explainRequest(config, raw, user, async () => backend);
+      const explained = await createExplainer(config, async () => backend)(raw, user);
       expect(explained.reason ?? `admitted ${explained.identity?.user ?? ''}`).toBe(expected);
       const asked = await site.send('/_gate/verify/redirect', {
         headers: { ...headers, 'x-forwarded-method': method, 'x-forwarded-uri': path },

@@ -57,6 +57,14 @@ export class FileBackend<Index extends Users> implements Backend {
     return this.users().names(realm);
   }
 
+  realms(): Iterable<string> {
+    return this.users().realms();
+  }
+
+  *groupNames(): Iterable<string> {
+    for (const groups of this.#parts.groups?.current().values() ?? []) yield* groups;
+  }
+
   lostLately(user: string, realm: string): boolean {
     return this.history.removedLately(accountKey(user, this.#realm(realm)));
   }

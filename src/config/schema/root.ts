@@ -3,6 +3,7 @@ import { parseNetwork } from '../../http/networks.ts';
 import type { Registries } from '../modules.ts';
 import { delay, listenAddress, listOf, name, parsedBy, section } from '../values.ts';
 import { type BackendInputOf, backendSchema, type ParsedBackend } from './backend.ts';
+import { expectation } from './expect.ts';
 import { policy } from './policy.ts';
 import { rewrite } from './rewrite.ts';
 import { type CommonRouteSchema, type RouteInputOf, routeSchema } from './route.ts';
@@ -57,6 +58,11 @@ function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend:
       .prefault([])
       .describe('The first that matches changes the path and query, before routing.'),
     routes: listOf(route).describe('The first route that matches a request takes it. No match is 404.'),
+    expect: z
+      .array(expectation)
+      .max(10_000)
+      .default([])
+      .describe('Access tests: requests, and whether each is admitted.'),
   }).meta({ title: 'ticketgate configuration' });
 }
 

@@ -21,6 +21,9 @@ export const WARNING_CODES = [
   'require-host',
   'shared-cookie',
   'short-key',
+  'unknown-group',
+  'unknown-realm',
+  'unknown-user',
 
   // Directories
   'directory-in-clear',

@@ -1,0 +1,29 @@
+import type { Command } from 'commander';
+
+/** By command. Each line follows `ticketgate`. */
+const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
+  '': ['quickstart', 'htpasswd -c users.htpasswd ann', 'check -c gate.yaml', 'serve -c gate.yaml'],
+  quickstart: ['quickstart', 'quickstart demo --listen 127.0.0.1:8081'],
+  serve: ['serve -c gate.yaml'],
+  check: ['check -c gate.yaml --strict', 'check -c gate.yaml --routes'],
+  explain: ['explain -c gate.yaml --user ann https://app.example.test/admin/'],
+  htpasswd: ['htpasswd -c users.htpasswd ann', 'htpasswd users.htpasswd bob', 'htpasswd -D users.htpasswd bob'],
+  htdigest: ['htdigest -c users.htdigest Staff ann'],
+  users: ['users list users.htpasswd', 'users audit users.htpasswd'],
+  ticket: ['ticket -c gate.yaml --ticket site --user ann'],
+  keygen: ['keygen'],
+  sessions: ['sessions list -c gate.yaml', 'sessions revoke -c gate.yaml --user ann'],
+  tokens: ['tokens create -c gate.yaml --user ann --name backup --expires 30d', 'tokens list -c gate.yaml'],
+  import: ['import lighttpd /etc/lighttpd/lighttpd.conf > gate.yaml'],
+  pastebin: [
+    'pastebin --listen 127.0.0.1:9001 --db pastes.db --jwks http://127.0.0.1:8080/_gate/jwks.json --audience pastebin',
+  ],
+};
+
+/** Adds examples to the help of the program and of each of its commands. */
+export function addExamples(program: Command): void {
+  for (const command of [program, ...program.commands]) {
+    const lines = EXAMPLES[command === program ? '' : command.name()];
+    if (lines) command.addHelpText('after', `\nExamples:\n${lines.map((line) => `  ticketgate ${line}`).join('\n')}`);
+  }
+}
