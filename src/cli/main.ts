@@ -1,18 +1,25 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { messageOf, TicketgateError } from '../errors.ts';
 import { addExamples } from './examples.ts';
 import type { RecordOptions } from './records.ts';
-import { addUserCommands } from './user-commands.ts';
+import { holdReloadSignals } from './reload-signals.ts';
 
 // Without a listener, Node opens its debugger port on USR1.
 process.on('SIGUSR1', () => {});
+// Every other command ends with its terminal, as usual.
+if (['serve', 'quickstart'].includes(process.argv[2] ?? '')) holdReloadSignals();
+
+// Node would load a static import before it runs the lines above.
+const { Option, program } = await import('commander');
+const { addUserCommands } = await import('./user-commands.ts');
 
 const { version }: { version: string } = createRequire(import.meta.url)('../../package.json');
 
 // Each command's code is loaded only when it runs, so that the small ones start quickly.
-const program = new Command('ticketgate')
+program
+  .name('ticketgate')
   .description('An authentication gateway: sign-in in front of web applications that have none.')
   .version(version)
   .enablePositionalOptions()

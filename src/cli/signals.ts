@@ -1,5 +1,6 @@
 import { messageOf } from '../errors.ts';
 import { say } from './output.ts';
+import { onReloadSignal } from './reload-signals.ts';
 
 /** Runs `stop` at the first INT or TERM, then exits; and `reload` at HUP or USR1. */
 export function handleSignals(stop: () => Promise<void>, reload?: () => Promise<void>): void {
@@ -17,6 +18,5 @@ export function handleSignals(stop: () => Promise<void>, reload?: () => Promise<
     );
   };
   process.on('SIGINT', onStop).on('SIGTERM', onStop);
-  if (reload === undefined) return;
-  for (const signal of ['SIGHUP', 'SIGUSR1'] as const) process.on(signal, () => void (stopping || reload()));
+  if (reload) onReloadSignal(() => void (stopping || reload()));
 }

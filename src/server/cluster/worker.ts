@@ -1,12 +1,17 @@
 import cluster from 'node:cluster';
 import type { Config } from '../../config/config.ts';
-import { createLogger } from '../../log/logger.ts';
 import type { Change, Serving } from '../serving.ts';
 import { openChannel } from './channel.ts';
 import type { PrimaryMethods, WorkerMethods } from './protocol.ts';
 
 // The program of a worker process. It gets its configuration from the primary, never from the file.
 
+// A terminal or a service manager signals the whole group. Reloading is the primary's job, and without a listener Node
+// would open its debugger on USR1.
+for (const signal of ['SIGHUP', 'SIGUSR1'] as const) process.on(signal, () => {});
+
+// Node would load a static import before it runs the line above.
+const { createLogger } = await import('../../log/logger.ts');
 const log = createLogger();
 let config: Config | undefined;
 let starting: Promise<Serving> | undefined;
@@ -69,9 +74,6 @@ const methods: WorkerMethods = {
   stop: (graceMs) => void stop(graceMs),
 };
 
-// A terminal or a service manager signals the whole group. Reloading is the primary's job, and without a listener Node
-// would open its debugger on USR1.
-for (const signal of ['SIGHUP', 'SIGUSR1'] as const) process.on(signal, () => {});
 for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => void stop());
 
 if (cluster.worker === undefined) throw new Error('This module is started by `ticketgate serve`.');
