@@ -78,13 +78,13 @@ function byHeader(route: Route, policy: Policy, request: GateRequest, scheme: He
 function authorizeHeader(route: Route, policy: Policy, outcome: Accepted | Rejected): Eventually<Decision> {
   if (outcome.kind === 'rejected') return challenge(route, policy, { ...outcome, kind: 'refuse' });
   if (satisfies(outcome.identity, policy.config.require)) return admit(route, !route.config.passAuthorization, outcome);
-  return challenge(route, policy, { kind: 'refuse', reason: 'not-permitted', user: outcome.identity.user });
+  return challenge(route, policy, unsatisfied('not-permitted', outcome.identity, policy));
 }
 
 function byToken(route: Route, policy: Policy, outcome: Accepted | Rejected): Eventually<Decision> {
   if (outcome.kind === 'rejected') return challenge(route, policy, { ...outcome, kind: 'refuse' });
   if (satisfies(outcome.identity, policy.config.require)) return admit(route, true, outcome);
-  return { kind: 'refuse', reason: 'forbidden', user: outcome.identity.user, route };
+  return { ...unsatisfied('forbidden', outcome.identity, policy), route };
 }
 
 function byTicket(
@@ -103,9 +103,7 @@ function byTicket(
   if (!satisfies(identity, policy.config.require)) {
     // The hand-off is spent, so its session's cookie goes out even with a refusal.
     return {
-      kind: 'refuse',
-      reason: 'forbidden',
-      user: identity.user,
+      ...unsatisfied('forbidden', identity, policy),
       headers: responseHeaders,
       route,
       ticket: policy.ticket,
@@ -157,6 +155,14 @@ function satisfies(identity: Identity, requirement: Requirement): boolean {
   if (anyUser) return true;
   if (identity.directoryGroups) return directoryAdmits(identity.user, identity.directoryGroups, requirement);
   return users.has(identity.user) || identity.groups.some((group) => groups.has(group));
+}
+
+/** The refusal of someone who does not satisfy `require`. No group at all often means a wrong `groups.member`. */
+function unsatisfied(reason: 'not-permitted' | 'forbidden', identity: Identity, { config }: Policy): Refusal {
+  const { user, backend, directoryGroups } = identity;
+  if (directoryGroups?.dns.length !== 0 || config.require.groups.size === 0) return { kind: 'refuse', reason, user };
+  const detail = `the directory ${backend} found no group for this user; check its groups.member and groups.baseDn`;
+  return { kind: 'refuse', reason, user, detail };
 }
 
 /** A proxy that asks by forward-auth leaves out Upgrade, which is hop-by-hop. */

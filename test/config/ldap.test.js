@@ -22,6 +22,11 @@ describe('an LDAP backend', () => {
     [{ filter: '(uid=ann)' }, {}, 'needs a $'],
     [{ filter: '($=ann)' }, {}, 'only in a value'],
     [{ filter: '(&(uid=$)' }, {}, 'parentheses'],
+    [{ filter: '(uid=$username)' }, {}, 'write $ in place of $username [filter-placeholder]'],
+    [{ filter: '(|(uid=$)(mail=$1))' }, {}, '[filter-placeholder]'],
+    [{ filter: 'uid=?имя' }, {}, '[filter-placeholder]'],
+    [{ filter: '(&(uid=$)(!(flags:1.2.840.113556.1.4.803=2)))' }, {}, '(flags:1.2.840.113556.1.4.803:=VALUE)'],
+    [{ filter: '(&(uid=$)(!(employeeType=gek\\fcndigt)))' }, {}, '[filter-encoding]'],
     [{ baseDn: undefined }, {}, 'baseDn: is required with filter'],
     [{ baseDn: 'example.test' }, {}, 'must be a DN'],
     [{ userDn: DIRECT.userDn }, {}, 'cannot go with userDn'],
@@ -33,6 +38,14 @@ describe('an LDAP backend', () => {
     [DIRECT, { backend: ['corp', 'plain'] }, 'list it last'],
   ])('with %j and %j is reported', (keys, auth, words) => {
     expect(problemsOf(config(keys, auth))).toEqual([expect.stringContaining(words)]);
+  });
+
+  it.each([
+    '(mail=$@example.test)',
+    '(&(uid=$)(!(flags:1.2.840.113556.1.4.803:=2))(ou:dn:=people)(labeledURI=https://a.test/?b=c))',
+    '(&(uid=$)(!(employeeType=gek\\c3\\bcndigt))(!(objectGUID=\\fc\\a1bc)))',
+  ])('has no warning for the filter %s', (filter) => {
+    expect(problemsOf(config({ filter }))).toEqual([]);
   });
 
   it('warns that sessions cannot be checked with userDn alone', () => {

@@ -8,7 +8,7 @@ import { serve, startProcess, startTicketgate } from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
 import { basic, freePort, send } from '../support/http.js';
 import { describeWith, findProgram, run } from '../support/programs.js';
-import { cookieOf, postLogin } from '../support/tickets.js';
+import { cookieOf, postLogin, ticketSite, withCookie } from '../support/tickets.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const DOCKER = join(ROOT, 'config/docker');
@@ -66,6 +66,12 @@ async function startLocally() {
   return {
     url,
     directory,
+    /** The gateway's backend, for a gateway in this process. */
+    backend: {
+      ...parse(readFileSync(file, 'utf8')).backends.directory,
+      bindPassword: SECRETS.LDAP_READER_PASSWORD,
+      caFile: env.DIRECTORY_CERTIFICATE,
+    },
     startDirectory,
     healthUrls: [/HEALTH_URL=(\S+)/.exec(localize(readFileSync(join(ROOT, 'Dockerfile'), 'utf8')))[1]].concat(
       pastebin.environment.HEALTH_URL,
@@ -122,6 +128,19 @@ describeWith(['docker-compose', 'slapd', 'ldapsearch', 'redis-server', 'openssl'
     expect((await site.search('-ZZ')).stdout).toBe('');
     expect((await site.search(...reader)).stderr).toContain('onfidentiality required');
     expect((await site.redis(undefined)).stdout).toContain('NOAUTH');
+  });
+
+  it('end a session at its next recheck after set-user has changed the password', async () => {
+    const { setUser, backend } = await startLocally();
+    await setUser('ann', 'first');
+    const site = await ticketSite({ login: 'directory' }, {}, { backends: { directory: backend } });
+    const ann = withCookie(cookieOf(await postLogin(site.url, { username: 'ann', password: 'first' })));
+    site.clock.advance(210_000);
+    expect(await site.status('/', ann)).toBe(200);
+    await setUser('ann', 'second');
+    site.clock.advance(210_000);
+    expect(await site.status('/', ann)).toBe(307);
+    expect(site.log.lines.map(({ code }) => code)).not.toContain('unseen-password-change');
   });
 
   it('keep users over a restart, and take new passwords', async () => {

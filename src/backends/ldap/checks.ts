@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import type { Entry, PartialConfig } from '../../config/partial-config.ts';
 import type { KeyPath } from '../../config/problem.ts';
 import type { Report } from '../../config/report.ts';
+import { warnOfFilter } from './filter-warnings.ts';
 import type { schema } from './schema.ts';
 
 type Directory = Entry<typeof schema>;
@@ -12,6 +13,7 @@ const LOOPBACK = /^ldap:\/\/(?:localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?$/;
 export function checkDirectory(directory: Directory, name: string, partial: PartialConfig, report: Report): void {
   checkKeys(directory, report);
   checkEncryption(directory, report);
+  if (directory.value.filter) warnOfFilter(directory.value.filter, [...directory.at, 'filter'], report);
   if (directory.written.has('userDn') && !directory.written.has('bindDn')) checkWithoutLookups(name, partial, report);
 }
 

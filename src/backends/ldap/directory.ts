@@ -3,7 +3,7 @@ import { type Client, type Entry, ResultCodeError } from 'ldapts';
 import type { Logger } from '../../log/logger.ts';
 import { foldName } from '../../text/dn.ts';
 import type { Account, Verdict } from '../backend.ts';
-import { People } from './people.ts';
+import { PASSWORD_ATTRIBUTES, People, showsPasswordChanges } from './people.ts';
 import type { LdapBackendConfig } from './schema.ts';
 import { canConfirm } from './schema.ts';
 import type { Servers } from './servers.ts';
@@ -31,6 +31,7 @@ export class Directory {
   readonly looksUp: boolean;
   readonly #parts: DirectoryParts;
   readonly #people: People;
+  #hasWarnedOfPasswords = false;
 
   constructor(parts: DirectoryParts) {
     this.#parts = parts;
@@ -46,7 +47,7 @@ export class Directory {
     return this.#asService(async (client) => {
       const entry = this.#only(await this.#people.named(client, user));
       const spelling = entry && this.#userOf(entry);
-      return entry && spelling ? this.#people.accountOf(client, entry, spelling) : undefined;
+      return entry && spelling ? this.#accountOf(client, entry, spelling) : undefined;
     });
   }
 
@@ -76,7 +77,7 @@ export class Directory {
     if (user !== typed && this.#only(await this.#people.named(client, user))?.dn !== entry.dn) {
       return { kind: 'unknown-user' };
     }
-    return { kind: 'accepted', account: await this.#people.accountOf(client, entry, user) };
+    return { kind: 'accepted', account: await this.#accountOf(client, entry, user) };
   }
 
   async #bindThenRead(client: Client, typed: string, password: string): Promise<Verdict> {
@@ -93,6 +94,19 @@ export class Directory {
       kind: 'accepted',
       account: { ...(await this.#people.accountOf(client, entry, user)), stamp: NO_STAMP, entryId: undefined },
     };
+  }
+
+  /** For an entry that the searching account has read. */
+  #accountOf(client: Client, entry: Entry, user: string): Promise<Account> {
+    if (!this.#hasWarnedOfPasswords && !showsPasswordChanges(entry)) {
+      this.#hasWarnedOfPasswords = true;
+      this.#parts.log.warn(
+        { code: 'unseen-password-change', backend: this.#parts.name, entry: entry.dn },
+        'the directory shows no sign of a password change for this entry, so a session may outlive its password; ' +
+          `let the searching account read one of ${PASSWORD_ATTRIBUTES.join(', ')} (in OpenLDAP, add the ppolicy overlay)`,
+      );
+    }
+    return this.#people.accountOf(client, entry, user);
   }
 
   #asService<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
@@ -124,7 +138,12 @@ export class Directory {
     const { name, config, log } = this.#parts;
     const user = this.#people.userOf(entry);
     if (user === undefined) {
-      log.warn({ backend: name, entry: entry.dn }, `the entry shows no usable ${config.users.attribute} to name it by`);
+      const renamed = this.#people.renamedAttribute(entry);
+      const cure = renamed
+        ? `if ${renamed} is the server's name for it, set userAttribute: ${renamed}`
+        : 'set userAttribute to an attribute that holds the name and may be read';
+      const cause = `the entry shows no usable ${config.users.attribute} to name it by`;
+      log.warn({ backend: name, entry: entry.dn }, `${cause}; ${cure}`);
     }
     return user;
   }

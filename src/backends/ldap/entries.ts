@@ -1,12 +1,28 @@
 import { type Client, type Entry, InvalidDNSyntaxError, NoSuchObjectError, type SearchOptions } from 'ldapts';
 import { messageOf } from '../../errors.ts';
 
+/** The other names of the standard attributes for people (RFC 4519 and 4524). A server answers with the first name. */
+const FIRST_NAMES = new Map(
+  Object.entries({
+    uid: ['userid', '0.9.2342.19200300.100.1.1'],
+    mail: ['rfc822mailbox', '0.9.2342.19200300.100.1.3'],
+    cn: ['commonname', '2.5.4.3'],
+    sn: ['surname', '2.5.4.4'],
+    givenname: ['gn', '2.5.4.42'],
+  }).flatMap(([first, others]) => others.map((other) => [other, first] as const)),
+);
+/** `timeout` bounds every search. Left alone, ldapts asks the server to give up after ten seconds. */
+const NO_TIME_LIMIT = { timeLimit: 0 };
+
 /** Servers spell attribute names their own way, and Active Directory adds `;range=` to those of long lists. */
+export function attributeKey(attribute: string): string {
+  const name = attribute.toLowerCase().replace(/;range=.*/, '');
+  return FIRST_NAMES.get(name) ?? name;
+}
+
 export function rawValuesOf(entry: Entry, attribute: string): (string | Buffer)[] {
-  const wanted = attribute.toLowerCase();
-  return Object.entries(entry).flatMap(([key, values]) =>
-    key.toLowerCase().replace(/;range=.*/, '') === wanted ? [values].flat() : [],
-  );
+  const wanted = attributeKey(attribute);
+  return Object.entries(entry).flatMap(([key, values]) => (attributeKey(key) === wanted ? [values].flat() : []));
 }
 
 export function valuesOf(entry: Entry, attribute: string): string[] {
@@ -16,17 +32,21 @@ export function valuesOf(entry: Entry, attribute: string): string[] {
 /** Referrals are neither followed nor counted. A missing base is a fault, not an empty result. */
 export async function searchBelow(client: Client, base: string, options: SearchOptions): Promise<Entry[]> {
   try {
-    return (await client.search(base, { ...options, scope: 'sub' })).searchEntries;
+    return (await client.search(base, { ...options, ...NO_TIME_LIMIT, scope: 'sub' })).searchEntries;
   } catch (error) {
-    const cause = error instanceof NoSuchObjectError ? 'it does not exist, or may not be read' : messageOf(error);
-    throw new Error(`cannot search ${base}: ${cause}`, { cause: error });
+    throw searchFailure(base, error);
   }
+}
+
+export function searchFailure(base: string, error: unknown): Error {
+  const cause = error instanceof NoSuchObjectError ? 'it does not exist, or may not be read' : messageOf(error);
+  return new Error(`cannot search ${base}: ${cause}`, { cause: error });
 }
 
 /** Undefined if there is no such entry, or none that this connection may see. */
 export async function readEntry(client: Client, dn: string, options: SearchOptions): Promise<Entry | undefined> {
   try {
-    return (await client.search(dn, { ...options, scope: 'base' })).searchEntries[0];
+    return (await client.search(dn, { ...options, ...NO_TIME_LIMIT, scope: 'base' })).searchEntries[0];
   } catch (error) {
     if (error instanceof NoSuchObjectError || error instanceof InvalidDNSyntaxError) return undefined;
     throw error;

@@ -1,12 +1,26 @@
-import { type Client, type Entry, EqualityFilter, OrFilter } from 'ldapts';
+import {
+  AdminLimitExceededError,
+  AndFilter,
+  type Client,
+  type Entry,
+  EqualityFilter,
+  type Filter,
+  OrFilter,
+  SizeLimitExceededError,
+} from 'ldapts';
 import { parseDn } from '../../text/dn.ts';
-import { readEntry, searchBelow, valuesOf } from './entries.ts';
+import { readEntry, searchFailure, valuesOf } from './entries.ts';
+import { pagedDns } from './paged-search.ts';
 import type { LdapGroupsConfig } from './schema.ts';
+import { LimitError } from './servers.ts';
 
 const MAX_GROUPS = 10_000;
 const MEMBERS_PER_SEARCH = 100;
-/** RFC 4511 section 4.5.1.8. */
-const NO_ATTRIBUTES = ['1.1'];
+
+/** What `findGroups` reads of the user's own entry. */
+export function groupAttributes({ member, primary }: LdapGroupsConfig): string[] {
+  return [...(member === 'memberOf' ? ['memberOf'] : []), ...(primary ? ['gidNumber'] : [])];
+}
 
 /** The DNs of a user's groups, sorted. Each group is visited once, so groups may contain each other. */
 export async function findGroups(
@@ -21,6 +35,7 @@ export async function findGroups(
     config.member === 'memberOf'
       ? valuesOf(entry, 'memberOf')
       : await groupsListing(client, config, [config.member === 'memberUid' ? user : entry.dn]);
+  if (config.primary) level.push(...(await primaryGroups(client, config, entry)));
   while (level.length > 0) {
     const added: string[] = [];
     for (const dn of level) {
@@ -29,7 +44,7 @@ export async function findGroups(
       found.set(key, dn);
       added.push(dn);
     }
-    if (found.size > MAX_GROUPS) throw new Error(`${entry.dn} is in more than ${MAX_GROUPS} groups`);
+    if (found.size > MAX_GROUPS) throw tooManyGroups();
     if (!config.nested) break;
     level = await (config.member === 'memberOf' ? groupsNamedBy(client, added) : groupsListing(client, config, added));
   }
@@ -42,11 +57,44 @@ async function groupsListing(client: Client, config: LdapGroupsConfig, members: 
     const filters = members
       .slice(start, start + MEMBERS_PER_SEARCH)
       .map((value) => new EqualityFilter({ attribute: config.member, value }));
-    const options = { filter: new OrFilter({ filters }), attributes: NO_ATTRIBUTES, paged: { pageSize: 500 } };
-    for (const { dn } of await searchBelow(client, config.baseDn, options)) dns.push(dn);
+    dns.push(...(await searchGroups(client, config, new OrFilter({ filters }))));
   }
   return dns;
 }
+
+/** RFC 2307. The class matters, since other users have the same gidNumber. */
+async function primaryGroups(client: Client, config: LdapGroupsConfig, entry: Entry): Promise<string[]> {
+  const [gidNumber] = valuesOf(entry, 'gidNumber');
+  if (gidNumber === undefined) return [];
+  const filters = [
+    new EqualityFilter({ attribute: 'objectClass', value: 'posixGroup' }),
+    new EqualityFilter({ attribute: 'gidNumber', value: gidNumber }),
+  ];
+  return searchGroups(client, config, new AndFilter({ filters }));
+}
+
+async function searchGroups(client: Client, { baseDn }: LdapGroupsConfig, filter: Filter): Promise<string[]> {
+  const dns: string[] = [];
+  try {
+    for await (const dn of pagedDns(client, baseDn, filter)) {
+      if (dns.push(dn) > MAX_GROUPS) break;
+    }
+  } catch (error) {
+    if (error instanceof SizeLimitExceededError || error instanceof AdminLimitExceededError) throw overServerLimit();
+    throw searchFailure(baseDn, error);
+  }
+  if (dns.length > MAX_GROUPS) throw tooManyGroups();
+  return dns;
+}
+
+const tooManyGroups = () =>
+  new LimitError(`the user is in more than ${MAX_GROUPS} groups; choose a narrower groups.baseDn`);
+
+const overServerLimit = () =>
+  new LimitError(
+    "the search for the user's groups is over the server's size limit; raise that limit for the searching account " +
+      '(in OpenLDAP: sizelimit size.prtotal=unlimited), or use groups.member: memberOf',
+  );
 
 async function groupsNamedBy(client: Client, members: readonly string[]): Promise<string[]> {
   const dns: string[] = [];

@@ -1,12 +1,12 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { FilterParser } from 'ldapts';
 import { readText } from '../../config/files.ts';
 import { messageOf, TicketgateError } from '../../errors.ts';
 import type { Backend } from '../backend.ts';
 import { Histories } from '../history.ts';
 import type { BackendDeps } from '../module.ts';
 import { DirectoryHistory } from './directory-history.ts';
+import { parseFilter } from './filter-syntax.ts';
 import { kindOf, LdapBackend } from './ldap-backend.ts';
 import type { LdapBackendConfig } from './schema.ts';
 import { Servers } from './servers.ts';
@@ -22,7 +22,7 @@ export function openLdap(name: string, config: LdapBackendConfig, deps: BackendD
 
 function checkFilter(name: string, filter: string): void {
   try {
-    FilterParser.parseString(filter);
+    parseFilter(filter);
   } catch (error) {
     throw new TicketgateError('bad-filter', `the filter of ${name} is not valid: ${messageOf(error)}`);
   }

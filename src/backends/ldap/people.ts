@@ -4,18 +4,23 @@ import { escapeDnValue, foldName, parseDn } from '../../text/dn.ts';
 import type { Account } from '../backend.ts';
 import { groupsFromDns } from '../directory-groups.ts';
 import { cleanName, nameProblem } from '../lines.ts';
-import { rawValuesOf, readEntry, searchBelow, valuesOf } from './entries.ts';
-import { findGroups } from './groups.ts';
+import { attributeKey, rawValuesOf, readEntry, searchBelow, valuesOf } from './entries.ts';
+import { ExactFilter } from './filter-encoding.ts';
+import { findGroups, groupAttributes } from './groups.ts';
 import type { LdapBackendConfig } from './schema.ts';
 
 /** What changes when a name passes to a new entry. */
 const ID_ATTRIBUTES = ['entryUUID', 'objectGUID'];
-/** The same, and what changes with the password. A directory shows some of them or none. */
-const STAMP_ATTRIBUTES = [...ID_ATTRIBUTES, 'pwdChangedTime', 'pwdLastSet', 'krbLastPwdChange', 'userPassword'];
+/** What changes with the password. A directory shows some of them or none. */
+export const PASSWORD_ATTRIBUTES = ['pwdChangedTime', 'pwdLastSet', 'krbLastPwdChange', 'userPassword'];
+const STAMP_ATTRIBUTES = [...ID_ATTRIBUTES, ...PASSWORD_ATTRIBUTES];
 const TOO_MANY: Entry[] = [{ dn: 'more than the server lists' }, { dn: 'and others' }];
 
 /** Not `replaceAll`, which would read `$&` in a name as a pattern. */
 const fill = (template: string, value: string): string => template.split('$').join(value);
+
+export const showsPasswordChanges = (entry: Entry): boolean =>
+  PASSWORD_ATTRIBUTES.some((name) => rawValuesOf(entry, name).length > 0);
 
 /** Where a directory keeps its users, and how an entry becomes an account. */
 export class People {
@@ -25,7 +30,7 @@ export class People {
   constructor(config: LdapBackendConfig) {
     const { users, nameAttribute, emailAttribute, groups } = config;
     const attributes = [users.attribute, ...nameAttribute, ...emailAttribute, ...STAMP_ATTRIBUTES];
-    if (groups?.member === 'memberOf') attributes.push('memberOf');
+    if (groups) attributes.push(...groupAttributes(groups));
     this.#config = config;
     this.#options = { attributes, explicitBufferAttributes: ['objectGUID', 'userPassword'] };
   }
@@ -58,7 +63,7 @@ export class People {
   /** Without a size limit of ours: ldapts would then hide that the server's own limit has cut the result to one entry. */
   async #search(client: Client, baseDn: string, filter: string): Promise<Entry[]> {
     try {
-      return await searchBelow(client, baseDn, { ...this.#options, filter });
+      return await searchBelow(client, baseDn, { ...this.#options, filter: new ExactFilter(filter) });
     } catch (error) {
       if (error instanceof Error && error.cause instanceof SizeLimitExceededError) return TOO_MANY;
       throw error;
@@ -72,6 +77,12 @@ export class People {
     const names = valuesOf(entry, users.attribute).map(cleanName).sort();
     const user = names.find((name) => foldName(name) === foldName(inDn)) ?? ('dn' in users ? inDn : names[0]);
     return user === undefined || nameProblem(user) ? undefined : user;
+  }
+
+  /** An attribute of the entry that was not asked for by this name: the server's own name for one that was. */
+  renamedAttribute(entry: Entry): string | undefined {
+    const asked = new Set(['dn', ...(this.#options.attributes ?? [])].map(attributeKey));
+    return Object.keys(entry).find((name) => !name.includes(';') && !asked.has(attributeKey(name)));
   }
 
   async accountOf(client: Client, entry: Entry, user: string): Promise<Account> {

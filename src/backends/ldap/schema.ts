@@ -14,12 +14,13 @@ function parseServer(written: string): string {
 /** Newer versions of lighttpd write `?` for `$`. */
 const withDollar = (written: string): string => (written.includes('$') ? written : written.replaceAll('?', '$')).trim();
 
-function parseFilter(written: string): string {
+function parseTemplate(written: string): string {
   const filter = withDollar(written);
   if (filter.startsWith(',')) invalid(`is the rest of a DN; write userDn: "uid=$${filter}" instead`);
   if (!filter.includes('$')) invalid('needs a $ where the user name goes, as in (uid=$)');
   if (/(?:^|\()[^=()]*\$/.test(filter)) invalid('can have $ only in a value, as in (uid=$)');
-  if (filter.split('(').length !== filter.split(')').length) invalid('has parentheses that do not pair up');
+  const bare = filter.replace(/\\./g, '');
+  if (bare.split('(').length !== bare.split(')').length) invalid('has parentheses that do not pair up');
   return filter.startsWith('(') ? filter : `(${filter})`;
 }
 
@@ -38,6 +39,7 @@ const groups = section({
     .prefault('member')
     .describe("The groups' member, uniqueMember or memberUid attribute, or the user's memberOf."),
   nested: z.boolean().default(false).describe("Also counts the groups that a user's groups are in."),
+  primary: z.boolean().default(false).describe("Also counts the posixGroup that has the user's gidNumber."),
 });
 
 export const schema = section({
@@ -47,7 +49,7 @@ export const schema = section({
   bindDn: text.optional().describe('The service account that searches. Searches are anonymous without it.'),
   bindPassword: text.optional().describe("The service account's password."),
   baseDn: dn.optional().describe('The entry below which filter searches.'),
-  filter: text.transform(parsedBy(parseFilter)).optional().describe('Finds a user; $ or ? stands for the name.'),
+  filter: text.transform(parsedBy(parseTemplate)).optional().describe('Finds a user; $ or ? stands for the name.'),
   userDn: text.transform(parsedBy(parseUserDn)).optional().describe("A user's DN, with $ or ? for the name."),
   userAttribute: attribute.optional().describe('Holds the user name. By default the first that filter compares to $.'),
   nameAttribute: listOf(attribute)
@@ -74,7 +76,7 @@ export function resolveDirectory(parsed: z.output<typeof schema>, baseDir: strin
   const { caFile, bindDn, bindPassword, baseDn, filter, userDn, userAttribute, ...rest } = parsed;
   const place = filter && baseDn ? { baseDn, filter } : userDn && { dn: userDn };
   if (!place) throw new Error('The checks let a directory without filter or userDn through');
-  const compared = /(?:^|\()([\w-]+)[^=()]*=[^()]*\$/.exec(filter ?? userDn ?? '')?.[1];
+  const compared = /(?:^|\()\s*([\w.-]+)[^=()]*=[^()]*\$/.exec(filter ?? userDn ?? '')?.[1];
   const users: UserSearch = { ...place, attribute: userAttribute ?? compared ?? 'uid' };
   return {
     ...rest,

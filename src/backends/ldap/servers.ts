@@ -13,6 +13,9 @@ export interface ServersOptions {
   readonly log: Logger;
 }
 
+/** A server has answered, but a limit keeps it from answering this one question in full. It is not down. */
+export class LimitError extends Error {}
+
 /** The servers of one directory. The one that answered last is asked first. */
 export class Servers {
   /** How many outages have begun. */
@@ -54,20 +57,26 @@ export class Servers {
       const share = Math.max(1, (deadline - performance.now()) / (order.length - tried));
       try {
         const result = await withConnection({ url, startTls: config.startTls, trust }, share, work);
-        if (this.#failing.delete(url)) log.info({ backend: name, url }, 'the directory server answers again');
+        this.#noteAnswer(url);
         this.#preferred = config.url.indexOf(url);
         return result;
       } catch (error) {
         // Where a name has several addresses, Node's error has a code and no message.
         const detail = messageOf(error).trim() || codeOf(error);
         causes.push(`${url}: ${detail}`);
-        if (this.#failing.has(url)) continue;
+        if (error instanceof LimitError) this.#noteAnswer(url);
+        if (error instanceof LimitError || this.#failing.has(url)) continue;
         this.#failing.add(url);
         log.error({ backend: name, url, detail }, 'the directory server cannot answer');
         if (this.down) this.outages++;
       }
     }
     throw this.#outage(causes.join('; '));
+  }
+
+  #noteAnswer(url: string): void {
+    const { name, log } = this.#options;
+    if (this.#failing.delete(url)) log.info({ backend: name, url }, 'the directory server answers again');
   }
 
   #outage(cause: string): OutageError {

@@ -28,6 +28,10 @@ export const WARNING_CODES = [
   // Directories
   'directory-in-clear',
   'directory-without-lookups',
+  'filter-encoding',
+  'filter-placeholder',
+  'filter-rule',
+  'unseen-password-change',
 
   // Password and group files
   'empty-file',

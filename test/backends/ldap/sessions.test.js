@@ -43,6 +43,27 @@ describeWith(['slapd'], 'a session from a directory', () => {
     expect(await site.status('/', ann)).toBe(status);
   });
 
+  it('may outlive its password where the entry shows no sign of a change, which is logged once', async () => {
+    const slapd = await directory();
+    await slapd.replace(ANN, 'userPassword', ['new']);
+    const site = await loginSite(slapd.backend(WITH_GROUPS));
+    const warned = () => site.log.lines.filter(({ code }) => code === 'unseen-password-change');
+    await session(site, 'ann', 'new');
+    expect(warned()).toEqual([]);
+    await session(site, 'agent007', 'secret');
+    await session(site, 'renée', 'pässword');
+    expect(warned()).toMatchObject([{ level: 'warn', backend: 'corp', msg: expect.stringContaining('ppolicy') }]);
+  });
+
+  it('goes on when groups.primary is switched on', async () => {
+    const slapd = await directory();
+    const first = await loginSite(slapd.backend(WITH_GROUPS));
+    const ann = await session(first);
+    await first.close();
+    const second = await loginSite(slapd.backend({ groups: { baseDn: GROUPS, primary: true } }), { dir: first.dir });
+    expect(await second.status('/', ann)).toBe(200);
+  });
+
   it('starts at once with a new password, which ends the earlier ones', async () => {
     const slapd = await directory();
     const site = await loginSite(slapd.backend(WITH_GROUPS));
