@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { conditions } from '../config/schema/conditions.ts';
-import { duration } from '../config/values.ts';
+import { parseLifetime } from '../config/units.ts';
+import { parsedBy } from '../config/values.ts';
 import { TicketgateError } from '../errors.ts';
 import type { ApiToken } from '../state/state.ts';
 
@@ -38,6 +39,7 @@ const label = z
   .trim()
   .max(MAX_LABEL, `may have ${MAX_LABEL} characters`)
   .regex(/^\P{Cc}*$/u, 'must not contain control characters');
+const duration = z.string().transform(parsedBy(parseLifetime));
 const pathText = z.string().max(MAX_PATH, `may have ${MAX_PATH} characters`);
 
 /** Throws a TicketgateError `bad-token`. `canConfirm` says whether a backend can later tell that the owner has left. */
@@ -47,7 +49,7 @@ export function readWishes(
   canConfirm: boolean,
 ): Pick<ApiToken, 'label' | 'path' | 'methods' | 'expires'> {
   const { expires = 'never' } = wishes;
-  const lifetime = expires === 'never' ? Number.POSITIVE_INFINITY : read('expires', duration, expires);
+  const lifetime = expires.toLowerCase() === 'never' ? Number.POSITIVE_INFINITY : read('expires', duration, expires);
   if (!canConfirm && lifetime > MAX_UNCONFIRMED_DAYS * DAY_MS) {
     refuseWishes(
       `expires: no backend can confirm this user later, so the token must expire within ${MAX_UNCONFIRMED_DAYS}d.`,

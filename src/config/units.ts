@@ -1,24 +1,59 @@
 import { TicketgateError } from '../errors.ts';
 
-const MILLISECONDS: Record<string, number> = { '': 1000, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
-const BYTES: Record<string, number> = { '': 1, b: 1, kb: 1024, mb: 1024 ** 2, gb: 1024 ** 3 };
+const [MINUTE, DAY] = [60_000, 86_400_000];
+const YEAR = 365 * DAY;
+const SPELLINGS: readonly (readonly [milliseconds: number, words: string])[] = [
+  [1, 'ms msec msecs millisecond milliseconds'],
+  [1000, 's sec secs second seconds'],
+  [MINUTE, 'm min mins minute minutes'],
+  [60 * MINUTE, 'h hr hrs hour hours'],
+  [DAY, 'd day days'],
+  [7 * DAY, 'w wk wks week weeks'],
+  [30 * DAY, 'mo mos month months'],
+  [YEAR, 'y yr yrs year years'],
+];
+const MILLISECONDS = new Map(SPELLINGS.flatMap(([unit, words]) => words.split(' ').map((word) => [word, unit])));
+const SECONDS = /^\d+(?:\.\d+)? ?$/;
+const TERM = /(\d+(?:\.\d+)?) ?([a-z]+)(?:,? (?=\d))?/gy;
+const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmg])i?)?b?$/;
 
-function scale(value: string | number, units: Record<string, number>): number | undefined {
-  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?([a-z]{0,2})$/.exec(String(value).toLowerCase()) ?? [];
-  const result = Math.round(Number(amount) * (units[unit] ?? Number.NaN));
-  return Number.isSafeInteger(result) ? result : undefined;
+export const MINUTES_OR_MONTHS = 'write min for minutes or mo for months, as in 6min or 6mo';
+
+/** NaN unless the units go from large to small. In `1m2d` and `1y6m`, the `m` is probably meant as months. */
+function sumOfTerms(text: string): number {
+  let [sum, length, previous] = [0, 0, Number.POSITIVE_INFINITY];
+  for (const [term, amount, word = ''] of text.matchAll(TERM)) {
+    const unit = MILLISECONDS.get(word);
+    if (unit === undefined || unit >= previous || (previous === YEAR && word === 'm')) return Number.NaN;
+    sum += Number(amount) * unit;
+    length += term.length;
+    previous = unit;
+  }
+  return length === text.length ? sum : Number.NaN;
 }
 
-/** Milliseconds from `30s`, `5m`, `24h`, `30d` or a number of seconds. */
+/** Milliseconds from `30s`, `1h30m`, `90 days` or a number of seconds, in any letter case. */
 export function parseDuration(value: string | number): number {
-  const milliseconds = scale(value, MILLISECONDS);
-  if (milliseconds) return milliseconds;
-  throw new TicketgateError('bad-duration', `"${value}" is not a duration above zero; write 30s, 5m, 24h or 30d`);
+  const text = String(value).toLowerCase();
+  const milliseconds = Math.round(SECONDS.test(text) ? Number(text) * 1000 : sumOfTerms(text));
+  if (milliseconds > 0 && Number.isSafeInteger(milliseconds)) return milliseconds;
+  const forms = '30s, 5min, 24h, 30d, 2w, 6mo or 1y, or a sum from large to small such as 1h30min';
+  throw new TicketgateError('bad-duration', `"${value}" is not a duration above zero; write ${forms}`);
 }
 
-/** Bytes from `512kb`, `100mb`, `1gb` or a number of bytes. */
+/** `parseDuration` reads a capital M as minutes, but many programs read it as months. */
+export const hasCapitalM = (duration: string): boolean => /\d ?M(?![A-Za-z])/.test(duration);
+
+/** `parseDuration` for how long a paste or a token lasts, where a wrong guess at `M` would lose it within minutes. */
+export function parseLifetime(value: string): number {
+  if (!hasCapitalM(value)) return parseDuration(value);
+  throw new TicketgateError('ambiguous-duration', `a capital M may mean minutes or months; ${MINUTES_OR_MONTHS}`);
+}
+
+/** Bytes from `512kb`, `10M`, `1GiB` or a number of bytes. Every unit is a power of 1024. */
 export function parseSize(value: string | number): number {
-  const bytes = scale(value, BYTES);
-  if (bytes !== undefined) return bytes;
+  const [, amount, prefix] = SIZE.exec(String(value).toLowerCase()) ?? [];
+  const bytes = Math.round(Number(amount) * 1024 ** (prefix ? 'kmg'.indexOf(prefix) + 1 : 0));
+  if (Number.isSafeInteger(bytes)) return bytes;
   throw new TicketgateError('bad-size', `"${value}" is not a size; write 512kb, 100mb or a number of bytes`);
 }

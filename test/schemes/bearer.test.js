@@ -186,6 +186,7 @@ it.each([
   [['--user', 'ann', '--path', 'api'], 'must start with a slash'],
   [['--user', 'ann', '--methods', 'GTE'], '"GTE" is not known'],
   [['--user', 'ann', '--expires', 'soon'], 'expires: '],
+  [['--user', 'ann', '--expires', '6M'], 'write min for minutes or mo for months'],
   [['--user', 'ann', '--name', 'x'.repeat(65)], 'may have 64'],
   [['--user', 'ann', '--ticket', 'partner'], 'must expire within 90d'],
 ])('tokens create %j says: %s', async (args, message) => {
