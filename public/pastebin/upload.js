@@ -15,13 +15,19 @@ function show(message = '') {
   remover.hidden = !editor.disabled;
 }
 
+/** It has a byte-order mark, or most of its characters have a zero byte on the same side. */
+function isUtf16(bytes) {
+  if (bytes[0] + bytes[1] === 0xfe + 0xff) return true;
+  const zeros = (side) => bytes.filter((byte, at) => at % 2 === side && byte === 0 && bytes[at ^ 1] !== 0).length;
+  return bytes.length > 2 && bytes.length % 2 === 0 && Math.max(zeros(0), zeros(1)) * 4 > bytes.length;
+}
+
 async function whyNot(file) {
   const excess = file.size - Number(editor.dataset.maxSize);
   if (excess > 0) return `is too large, by ${excess.toLocaleString('en')} bytes`;
   const start = new Uint8Array(await file.slice(0, 8192).arrayBuffer());
   if (start.length === 0) return 'is empty';
-  const isUtf16 = start[0] + start[1] === 0xfe + 0xff;
-  return start.includes(0) && !isUtf16 ? 'is not a text file' : undefined;
+  return start.includes(0) && !isUtf16(start) ? 'is not a text file' : undefined;
 }
 
 async function checkChoice() {

@@ -45,19 +45,22 @@ export function queryOf(url: string): Fields {
   return url.includes('?') ? parseFields(url.slice(url.indexOf('?') + 1)) : [];
 }
 
+const isNamed = (name: string, wanted: string): boolean => name.toLowerCase() === wanted.toLowerCase();
+
 export function bytesOf(fields: Fields, wanted: string): Buffer | undefined {
-  return fields.find(([name]) => name === wanted)?.[1];
+  return fields.find(([name]) => isNamed(name, wanted))?.[1];
 }
 
 /** A misspelt `unlisted` must not publish a paste, so no field is ever ignored. */
 export function refuseUnknownFields(fields: Fields, known: readonly string[]): void {
   const seen = new Set<string>();
   for (const [name] of fields) {
-    if (!known.includes(name)) {
+    const field = known.find((wanted) => isNamed(name, wanted));
+    if (field === undefined) {
       throw new Refusal(400, 'bad-field', `Unknown field "${name.slice(0, 40)}". The fields are ${known.join(', ')}.`);
     }
-    if (seen.has(name)) throw new Refusal(400, 'bad-field', `The field "${name}" is given twice.`);
-    seen.add(name);
+    if (seen.has(field)) throw new Refusal(400, 'bad-field', `The field "${field}" is given twice.`);
+    seen.add(field);
   }
 }
 

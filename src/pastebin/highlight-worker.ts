@@ -9,7 +9,8 @@ export interface HighlightTask {
 }
 
 export interface Highlighted {
-  language: string;
+  /** Absent for a terminal's colours. */
+  language?: string;
   /** Markup, one entry a line, each with its tags balanced. */
   lines: string[];
 }

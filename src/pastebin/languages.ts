@@ -30,3 +30,35 @@ export const LANGUAGES: ReadonlyMap<string, string> = new Map(
     yaml: 'YAML',
   }),
 );
+
+/** File extensions and other names. */
+const ALIASES: Readonly<Record<string, string>> = {
+  text: 'txt log plain plaintext',
+  c: 'h',
+  csharp: 'cs c#',
+  cpp: 'cc cxx c++ hh hpp hxx h++',
+  diff: 'patch',
+  go: 'golang',
+  xml: 'html htm xhtml svg xsd xsl xslt rss atom plist',
+  ini: 'toml cfg',
+  java: 'jsp',
+  javascript: 'js jsx mjs cjs',
+  json: 'jsonc',
+  kotlin: 'kt kts',
+  makefile: 'mk mak make',
+  markdown: 'md mkd',
+  perl: 'pl pm',
+  php: 'phtml',
+  python: 'py pyi pyw',
+  ruby: 'rb rake gemspec',
+  rust: 'rs',
+  bash: 'sh zsh ksh shell',
+  typescript: 'ts tsx mts cts',
+  yaml: 'yml',
+};
+
+/** The key of LANGUAGES that a name or a file extension in lower case stands for. */
+export function findLanguage(written: string): string | undefined {
+  const word = written.replace(/^\./, '');
+  return [...LANGUAGES.keys()].find((name) => name === word || ALIASES[name]?.split(' ').includes(word));
+}

@@ -1,7 +1,9 @@
-import { parseDuration } from '../config/units.ts';
+import { parseDuration, parseLifetime } from '../config/units.ts';
+import { messageOf, TicketgateError } from '../errors.ts';
 import { bytesOf, type Fields, refuseUnknownFields } from './form-fields.ts';
-import { LANGUAGES } from './languages.ts';
+import { findLanguage, LANGUAGES } from './languages.ts';
 import { Refusal } from './refusal.ts';
+import { withoutSequences } from './terminal.ts';
 import { formatSize, readableText } from './text.ts';
 
 /** A paste that has passed every check, and is not stored yet. */
@@ -12,6 +14,8 @@ export interface NewPaste {
   /** In milliseconds; for ever if undefined. */
   lifetime: number | undefined;
   content: Buffer;
+  /** As the request declared it. */
+  charset: string | null;
 }
 
 export const MAX_TITLE = 200;
@@ -24,24 +28,27 @@ export function tooLarge(maxSize: number): Refusal {
 
 const badField = (message: string): Refusal => new Refusal(400, 'bad-field', message);
 
-function readTitle(bytes: Buffer | undefined): string {
-  const title = bytes ? readableText(bytes).replace(/\p{Cc}+/gu, ' ') : '';
+function readTitle(bytes: Buffer | undefined, charset: string | null): string {
+  const title = bytes ? withoutSequences(readableText(bytes, charset)).replace(/\p{Cc}+/gu, ' ') : '';
   if (title.length > MAX_TITLE) throw badField(`The title is too long: the limit is ${MAX_TITLE} characters.`);
   return title.trim();
 }
 
 function readLanguage(value: string): string {
-  if (LANGUAGES.has(value)) return value;
-  throw badField(`"language" must be one of ${[...LANGUAGES.keys()].join(', ')}.`);
+  const language = findLanguage(value);
+  if (language !== undefined) return language;
+  throw badField(`"language" must be one of ${[...LANGUAGES.keys()].join(', ')}, or a file extension of one.`);
 }
 
 function readLifetime(value: string): number | undefined {
-  if (value === 'never') return undefined;
+  if (value.toLowerCase() === 'never') return undefined;
   let lifetime: number;
   try {
-    lifetime = parseDuration(value);
-  } catch {
-    throw badField('"expires" must be never, or a duration such as 10m, 24h or 30d.');
+    lifetime = parseLifetime(value);
+  } catch (error) {
+    if (error instanceof TicketgateError && error.code === 'ambiguous-duration')
+      throw badField(`In "expires", ${messageOf(error)}.`);
+    throw badField('"expires" must be never, or a duration such as 10min, 24h, 30d or 6mo.');
   }
   if (lifetime > parseDuration(MAX_LIFETIME)) throw badField(`"expires" must be never, or at most ${MAX_LIFETIME}.`);
   return lifetime;
@@ -53,30 +60,31 @@ function readUnlisted(value: string): boolean {
   throw badField('"unlisted" must be true or false.');
 }
 
-function toNewPaste(fields: Fields, content: Buffer, maxSize: number): NewPaste {
+function toNewPaste(fields: Fields, content: Buffer, charset: string | null, maxSize: number): NewPaste {
   if (content.length === 0) throw new Refusal(400, 'empty', 'The paste is empty.');
   if (content.length > maxSize) throw tooLarge(maxSize);
   return {
-    title: readTitle(bytesOf(fields, 'title')),
-    language: readLanguage(bytesOf(fields, 'language')?.toString() || 'auto'),
-    unlisted: readUnlisted(bytesOf(fields, 'unlisted')?.toString() ?? 'false'),
+    title: readTitle(bytesOf(fields, 'title'), charset),
+    language: readLanguage(bytesOf(fields, 'language')?.toString().toLowerCase() || 'auto'),
+    unlisted: readUnlisted(bytesOf(fields, 'unlisted')?.toString().toLowerCase() ?? 'false'),
     lifetime: readLifetime(bytesOf(fields, 'expires')?.toString() || 'never'),
     content,
+    charset,
   };
 }
 
-export function pasteFromUpload(query: Fields, body: Buffer, maxSize: number): NewPaste {
+export function pasteFromUpload(query: Fields, body: Buffer, charset: string | null, maxSize: number): NewPaste {
   // The last is meant for the gateway.
   refuseUnknownFields(query, [...OPTIONS, 'X-Progress-ID']);
-  return toNewPaste(query, body, maxSize);
+  return toNewPaste(query, body, charset, maxSize);
 }
 
-export function pasteFromForm(form: Fields, maxSize: number): NewPaste {
+export function pasteFromForm(form: Fields, charset: string | null, maxSize: number): NewPaste {
   refuseUnknownFields(form, ['content', ...OPTIONS, 'newlines']);
   const sent = bytesOf(form, 'content') ?? Buffer.alloc(0);
-  const newlines = bytesOf(form, 'newlines')?.toString();
-  if (newlines === undefined) return toNewPaste(form, sent, maxSize);
+  const newlines = bytesOf(form, 'newlines')?.toString().toLowerCase();
+  if (newlines === undefined) return toNewPaste(form, sent, charset, maxSize);
   if (newlines !== 'lf') throw badField('"newlines" must be lf, or be left out.');
   // Browsers send a text area's LF as CRLF, which would break a pasted shell script.
-  return toNewPaste(form, Buffer.from(sent.toString('latin1').replaceAll('\r\n', '\n'), 'latin1'), maxSize);
+  return toNewPaste(form, Buffer.from(sent.toString('latin1').replaceAll('\r\n', '\n'), 'latin1'), charset, maxSize);
 }

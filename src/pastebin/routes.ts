@@ -1,5 +1,6 @@
 import express, { type Request, type Response, type Router } from 'express';
 import { messageOf } from '../errors.ts';
+import { charsetsOf, declaredCharset } from './charset.ts';
 import { bytesOf, type Fields, queryOf, readBody, readForm, refuseUnknownFields } from './form-fields.ts';
 import type { Highlighter } from './highlighter.ts';
 import type { Identity } from './identity.ts';
@@ -8,10 +9,11 @@ import { publicOrigin } from './origin.ts';
 import { formPage } from './pages/form.ts';
 import { layout, type Page } from './pages/layout.ts';
 import { myPastesPage, recentPage } from './pages/lists.ts';
-import { pastePage } from './pages/paste.ts';
+import { NUMBERED_LINES, pastePage } from './pages/paste.ts';
 import { Refusal } from './refusal.ts';
 import { belongsTo, type Paste, type PasteStore } from './store.ts';
-import { charsetOf, readableText } from './text.ts';
+import { colouredLines, withoutSequences } from './terminal.ts';
+import { readableText } from './text.ts';
 
 export interface Services {
   store: PasteStore;
@@ -76,7 +78,7 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
     const formTooLarge = new Refusal(413, oversized.code, `${oversized.message} Go back to shorten your text.`);
     const fields = await readForm(req, res, maxSize * FORM_GROWTH + OTHER_FIELDS_BYTES, formTooLarge);
     try {
-      res.redirect(302, await save(pasteFromForm(fields, maxSize), identity));
+      res.redirect(302, await save(pasteFromForm(fields, declaredCharset(req.get('content-type')), maxSize), identity));
     } catch (error) {
       const refused = { fields, message: messageOf(error) };
       res.locals.refusedPage = formPage({ origin: publicOrigin(req), identity, maxSize, refused });
@@ -87,20 +89,23 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
   async function upload(req: Request, res: Reply): Promise<void> {
     const origin = publicOrigin(req);
     const body = await readBody(req, res, maxSize, oversized);
-    const url = origin + (await save(pasteFromUpload(queryOf(req.url), body, maxSize), res.locals.identity));
+    const paste = pasteFromUpload(queryOf(req.url), body, declaredCharset(req.get('content-type')), maxSize);
+    const url = origin + (await save(paste, res.locals.identity));
     res.status(201).location(url).type('text').send(`${url}\n`);
   }
 
   async function showPaste(req: Request, res: Reply): Promise<void> {
     const paste = await find(queryOf(req.url));
-    const text = readableText(paste.content);
-    const highlighted = await highlighter.highlight(paste, text);
+    const decoded = readableText(paste.content, paste.charset);
+    const text = withoutSequences(decoded);
+    const coloured = ['auto', 'text'].includes(paste.language) ? colouredLines(decoded, NUMBERED_LINES) : undefined;
+    const highlighted = coloured ? { lines: coloured } : await highlighter.highlight(paste, text);
     show(res, pastePage({ paste, text, highlighted, isAuthor: belongsTo(paste, res.locals.identity) }));
   }
 
   async function sendRaw(req: Request, res: Reply): Promise<void> {
-    const { content } = await find(queryOf(req.url));
-    res.type(`text/plain; charset=${charsetOf(content)}`).send(content);
+    const { content, charset } = await find(queryOf(req.url));
+    res.type(`text/plain; charset=${charsetsOf(content, charset)[0]}`).send(content);
   }
 
   async function remove(req: Request, res: Reply): Promise<void> {

@@ -66,4 +66,9 @@ function addSourcesAndUsage(db: Database.Database): void {
   `);
 }
 
-export const MIGRATIONS: readonly Migration[] = [createPastes, addSourcesAndUsage];
+/** NULL where the request declared none. */
+function addCharsets(db: Database.Database): void {
+  db.exec('ALTER TABLE pastes ADD COLUMN charset TEXT');
+}
+
+export const MIGRATIONS: readonly Migration[] = [createPastes, addSourcesAndUsage, addCharsets];

@@ -25,6 +25,8 @@ export interface Paste extends PasteSummary {
   /** Null for a paste from before sources, or from a gateway that named none. */
   source: string | null;
   content: Buffer;
+  /** As the request declared it. */
+  charset: string | null;
 }
 
 interface StoreOptions {
@@ -93,14 +95,17 @@ export class PasteStore {
       const room = this.#makeRoom(sql, author, quota - cost);
       if (room.used + cost > quota) return room;
       const now = clock();
-      sql(`INSERT INTO pastes (id, title, author, source, author_name, language, unlisted, created_at, expires_at, content)
-        VALUES (@id, @title, @user, @source, @name, @language, @unlisted, @now, @now + @lifetime, @content)`).run({
-        ...paste,
-        ...author,
-        id,
-        now,
-        unlisted: Number(paste.unlisted),
-      });
+      sql(`INSERT INTO pastes
+          (id, title, author, source, author_name, language, unlisted, created_at, expires_at, content, charset)
+        VALUES (@id, @title, @user, @source, @name, @language, @unlisted, @now, @now + @lifetime, @content, @charset)`).run(
+        {
+          ...paste,
+          ...author,
+          id,
+          now,
+          unlisted: Number(paste.unlisted),
+        },
+      );
       return room;
     });
     if (deleted) await this.#eraseDeleted();
@@ -110,7 +115,7 @@ export class PasteStore {
 
   async find(id: string): Promise<Paste | undefined> {
     const [paste] = await this.#select<Paste>(
-      `SELECT ${SUMMARY}, source, content FROM pastes WHERE id = @id AND ${LIVE}`,
+      `SELECT ${SUMMARY}, source, content, charset FROM pastes WHERE id = @id AND ${LIVE}`,
       { id },
     );
     return paste;

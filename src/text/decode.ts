@@ -27,7 +27,7 @@ export function decodeText(bytes: Buffer): DecodedText {
 }
 
 /** In UTF-16 every ASCII character has a zero byte, always on the same side. Other text has none. */
-function detectUtf16(bytes: Buffer): 'utf-16le' | 'utf-16be' | undefined {
+export function detectUtf16(bytes: Buffer): 'utf-16le' | 'utf-16be' | undefined {
   const pairs = Math.min(bytes.length, SAMPLE_BYTES) >> 1;
   let little = 0;
   let big = 0;

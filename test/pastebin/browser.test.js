@@ -58,6 +58,8 @@ describeWith(['chromium'], 'the pastebin in Chromium', () => {
       await drop(text);
       await expect.poll(() => page.getByRole('alert').innerText()).toContain(why);
     }
+    await drop('d\0r\0o\0p\0p\0e\0d\0');
+    await page.getByRole('button', { name: 'Remove file' }).click();
     await drop('dropped');
     await page.getByRole('button', { name: 'Remove file' }).waitFor();
     await page.getByRole('button', { name: 'Create paste' }).click();

@@ -1,13 +1,14 @@
+import { isUtf8 } from 'node:buffer';
 import { Html, html } from '../../pages/html.ts';
+import { charsetsOf } from '../charset.ts';
 import type { Highlighted } from '../highlight-worker.ts';
 import { LANGUAGES } from '../languages.ts';
 import type { Paste } from '../store.ts';
-import { charsetOf } from '../text.ts';
 import { byline, titleOf } from './byline.ts';
 import type { Page } from './layout.ts';
 
 /** A numbered line costs 100 bytes and two elements, and a paste can have a million lines. */
-const NUMBERED_LINES = 10_000;
+export const NUMBERED_LINES = 10_000;
 
 interface PasteView {
   paste: Paste;
@@ -38,18 +39,26 @@ function deleteForm(id: string): Html {
 </details>`;
 }
 
+function charsetNote({ content, charset }: Paste): string | undefined {
+  const charsets = charsetsOf(content, charset);
+  const other = charsets.find((name) => name !== 'utf-8');
+  if (other === undefined) return isUtf8(content) ? undefined : 'Some bytes are not UTF-8, and are shown as \ufffd.';
+  if (charsets.length > 1) return `Some lines are not UTF-8, and are shown as ${other}.`;
+  return `This paste is not UTF-8, and is shown as ${other}.`;
+}
+
 export function pastePage({ paste, text, highlighted, isAuthor }: PasteView): Page {
   const { lines, rest } = numberLines(text, highlighted);
-  const charset = charsetOf(paste.content);
+  const misfit = charsetNote(paste);
   const body = html`<div class="heading">
-<div><h1 dir="auto">${titleOf(paste)}</h1>${byline(paste, highlighted && LANGUAGES.get(highlighted.language))}</div>
+<div><h1 dir="auto">${titleOf(paste)}</h1>${byline(paste, LANGUAGES.get(highlighted?.language ?? ''))}</div>
 <div class="actions">
 <button type="button" id="copy" aria-live="polite" hidden>Copy</button>
 <a href="/raw?id=${paste.id}">Raw</a>
 ${isAuthor && deleteForm(paste.id)}
 </div>
 </div>
-${charset !== 'utf-8' && html`<p class="note">This paste is not UTF-8, and is shown as ${charset}. Raw has its exact bytes.</p>`}
+${misfit && html`<p class="note">${misfit} Raw has its exact bytes.</p>`}
 ${rest && html`<p class="note">Only the first ${NUMBERED_LINES.toLocaleString('en')} lines are numbered.</p>`}
 <pre class="code"><code id="text">${lines}${rest && html`<span class="rest">${rest}</span>`}</code></pre>`;
   return { title: titleOf(paste), body };
