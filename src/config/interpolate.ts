@@ -2,14 +2,19 @@ import { resolve } from 'node:path';
 import { TicketgateError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
 import { readText } from './files.ts';
+import { type Schema, takesNumber, takesUrl } from './key-kinds.ts';
 import { ConfigError, type KeyPath } from './problem.ts';
 import { isMapping, type Report } from './report.ts';
+import { checkBareVariable } from './warnings/bare-variable.ts';
+import { checkCapitalM } from './warnings/capital-m.ts';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 interface InterpolationContext {
   readonly baseDir: string;
   readonly env: Environment;
+  /** Of the whole configuration. */
+  readonly schema: Schema;
 }
 
 const MAX_DEPTH = 32;
@@ -41,7 +46,7 @@ export function interpolate(input: unknown, context: InterpolationContext, repor
       );
       throw new ConfigError(report.problems);
     }
-    if (typeof value === 'string' && value.includes('${')) return fill(value, path, context, report);
+    if (typeof value === 'string') return readValue(value, path, context, report);
     if (Array.isArray(value)) return value.map((item, index) => copyAt(index, item));
     if (!isMapping(value)) return value;
     // zod would drop this key without a word.
@@ -51,13 +56,40 @@ export function interpolate(input: unknown, context: InterpolationContext, repor
   return copy(input);
 }
 
+/** The warnings about single values are given here, because no later step sees every text with its key. */
+function readValue(written: string, path: KeyPath, context: InterpolationContext, report: Report): unknown {
+  checkBareVariable(written, path, report);
+  const value = written.includes('${') ? fill(written, path, context, report) : written;
+  if (typeof value !== 'string') return value;
+  checkCapitalM(value, path, context.schema, report);
+  return value !== written && /^\d{1,15}$/.test(value) && takesNumber(context.schema, path) ? Number(value) : value;
+}
+
+/** The offsets between which a URL has its user and password, judged without what its references hold. */
+function credentialsIn(template: string): { start: number; end: number } | undefined {
+  const masked = template.replace(REFERENCE, (reference) => 'x'.repeat(reference.length));
+  const [whole, scheme] = /^(\w+:\/\/)[^/?#]*@/.exec(masked) ?? [];
+  return whole && scheme ? { start: scheme.length, end: whole.length } : undefined;
+}
+
+/** A password that is valid in a URL as it stands may be escaped already, and stays as it is. */
+function escapePassword(password: string): string {
+  return /[/?#]|%(?![\da-f]{2})/i.test(password) ? password.replace(/[/?#%]/g, encodeURIComponent) : password;
+}
+
 function fill(template: string, path: KeyPath, context: InterpolationContext, report: Report): string | symbol {
   const references: string[] = [];
-  const filled = template.replace(REFERENCE, (reference, name: string | undefined, closed: string) => {
+  const credentials = template.includes('@') && takesUrl(context.schema, path) ? credentialsIn(template) : undefined;
+  const filled = template.replace(REFERENCE, (reference, name: string | undefined, closed: string, at: number) => {
     if (name === undefined) return '${';
     references.push(reference);
     try {
-      return lookUp(closed ? name : '', context, report);
+      const value = lookUp(closed ? name : '', context, report);
+      if (/[\r\n]$/.test(value)) {
+        const cure = 'remove it where the variable is set, for example by saving that file with LF line ends';
+        report.warn('variable-line-break', path, `${name} ends in a line break, which is part of the value; ${cure}`);
+      }
+      return credentials && at >= credentials.start && at < credentials.end ? escapePassword(value) : value;
     } catch (error) {
       if (!(error instanceof TicketgateError)) throw error;
       report.error(path, error.message);

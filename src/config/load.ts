@@ -19,6 +19,8 @@ import { Report, type Source } from './report.ts';
 import { resolveConfig } from './resolve.ts';
 import { createSchemas, type Schemas } from './schema/root.ts';
 import { checkSilencedCodes, withoutSilenced } from './warnings/silence.ts';
+import { checkStateAddress } from './warnings/state-address.ts';
+import { blameOddSpaces } from './yaml/odd-spaces.ts';
 import { readYaml } from './yaml/read.ts';
 import { reportIssues } from './zod-issues.ts';
 
@@ -31,6 +33,7 @@ const CHECKS = [
   checkSilencedCodes,
   checkListeners,
   checkSocketPaths,
+  checkStateAddress,
   checkCertificates,
   checkFiles,
   checkNames,
@@ -63,13 +66,14 @@ export function createConfigLoader(registries: Registries): ConfigLoader {
 
 function compile(schemas: Schemas, source: Source, baseDir: string, env: Environment = process.env): LoadedConfig {
   const report = new Report(source);
-  const input = interpolate(source.value, { baseDir, env }, report);
+  const input = interpolate(source.value, { baseDir, env, schema: schemas.root }, report);
   const parsed = schemas.root.safeParse(input, { reportInput: true });
   reportIssues(parsed.error?.issues ?? [], report);
   const partial = partialConfigOf(input, parsed.data, schemas, baseDir);
   for (const check of CHECKS) check(partial, report);
 
   const problems = withoutSilenced(report.problems, partial.silence);
-  if (!parsed.success || problems.some(({ severity }) => severity === 'error')) throw new ConfigError(problems);
+  if (!parsed.success || problems.some(({ severity }) => severity === 'error'))
+    throw new ConfigError(blameOddSpaces(problems));
   return { config: resolveConfig(parsed.data, partial, report), warnings: problems };
 }

@@ -43,6 +43,8 @@ export interface PartialConfig {
   readonly silence: readonly string[];
   readonly listen: readonly Entry<typeof listener>[];
   readonly admin?: z.output<typeof listenAddress>;
+  /** `state` as it is written, where it names a folder. */
+  readonly stateFolder?: string;
   /** Empty unless `state` is a mapping. */
   readonly redis: Entry<typeof redis>;
   readonly log: Entry<typeof log>;
@@ -136,6 +138,7 @@ export function partialConfigOf(
       written: keysOf(item),
     })),
     admin: listenAddress.safeParse(top.admin).data,
+    stateFolder: typeof top.state === 'string' && !top.state.includes('://') ? top.state : undefined,
     redis: parseValidKeys(redis, top.state, ['state']),
     log: parseValidKeys(log, top.log, ['log']),
     backends: new Map(

@@ -84,7 +84,9 @@ export class Report {
     const path = this.#asWritten(fullPath);
     const key = formatKey(path) || undefined;
     const template = this.#templates.get(key ?? '');
-    const message = template === undefined ? text : text.replace(/".*"/s, () => `"${template}"`);
+    // Advice to write the very reference that is there already would be none.
+    const withhold = (_quoted: string, advice?: string) => `${advice ? 'correct the value of ' : ''}"${template}"`;
+    const message = template === undefined ? text : text.replace(/(write )?".*"/s, withhold);
     return { file: this.#source.file, line: this.lineOf(path), key, message };
   }
 

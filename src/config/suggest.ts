@@ -31,6 +31,7 @@ export function closest(word: string, known: Iterable<string>): string | undefin
 
 /** The end of a message about an unknown word: the likely one, or else all of them. */
 export function suggest(word: string, known: readonly string[]): string {
+  if (known.length === 0) return 'the configuration has none';
   const likely = closest(word, known);
   return likely === undefined ? `choose from ${known.join(', ')}` : `did you mean ${likely}?`;
 }

@@ -49,8 +49,12 @@ export function listOf<Item extends z.ZodType>(
 
 export const text = z.string().min(1);
 export const fileName = text.regex(/^(?!\.\.?$)[^/\\\0]+$/, 'must be the name of a file, without a folder');
+/** The start of every schema for a duration, by which key-kinds.ts knows its keys. */
+export const writtenDuration = z.union([z.number(), z.string()]);
+/** Likewise for a URL that may hold a password, which a reference can then fill in unescaped. */
+export const writtenUrl = z.string().min(1);
 /** In milliseconds afterwards. */
-export const duration = z.union([z.number(), z.string()]).transform(parsedBy(parseDuration));
+export const duration = writtenDuration.transform(parsedBy(parseDuration));
 /** In bytes afterwards. */
 export const size = z.union([z.number(), z.string()]).transform(parsedBy(parseSize));
 export const network = z.string().transform(parsedBy(parseNetwork));

@@ -38,8 +38,18 @@ export function reportIssues(issues: readonly Issue[], report: Report): void {
 function narrow(issue: Issue, parent: KeyPath): Issue[] {
   const path = [...parent, ...issue.path];
   if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => narrow(inner, path));
-  const meant = issue.code === 'invalid_union' && issue.errors.find((branch) => expectedKinds(branch).length === 0);
-  return meant ? meant.flatMap((inner) => narrow(inner, path)) : [{ ...issue, path }];
+  const fitting = issue.code === 'invalid_union' ? issue.errors.filter((one) => expectedKinds(one).length === 0) : [];
+  const meant = fitting.find((branch) => !missesFixedWord(branch));
+  // The union's own advice names all its forms, where a fixed word would name only itself.
+  if (!meant && fitting.length > 0 && !issue.message.startsWith('Invalid input'))
+    return [{ code: 'custom', path, message: issue.message }];
+  return (meant ?? fitting[0])?.flatMap((inner) => narrow(inner, path)) ?? [{ ...issue, path }];
+}
+
+/** Whether the alternative is a fixed word, such as `auto`, that the value does not even resemble. */
+function missesFixedWord([issue]: readonly Issue[]): boolean {
+  if (issue?.code !== 'invalid_value' || issue.path.length > 0) return false;
+  return typeof issue.input !== 'string' || closest(issue.input, issue.values.map(String)) === undefined;
 }
 
 /** What an alternative wanted instead, if it turned the value down for its type alone. */

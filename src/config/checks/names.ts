@@ -1,15 +1,29 @@
 import type { PartialConfig } from '../partial-config.ts';
 import type { KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
-import { suggest } from '../suggest.ts';
+import { closest, suggest } from '../suggest.ts';
 
 type Names = ReadonlySet<string> | ReadonlyMap<string, unknown>;
 
-/** Reports a name that is not among those of its section. */
-export function checkName(name: string, section: string, known: Names, at: KeyPath, report: Report): void {
+/** Reports a name that is not among those of its section. `advice` takes the place of a list of them. */
+export function checkName(
+  name: string,
+  section: string,
+  known: Names,
+  at: KeyPath,
+  report: Report,
+  advice?: string,
+): void {
   if (known.has(name) || report.hasFailed([section])) return;
-  const cure = known.size > 0 ? suggest(name, [...known.keys()]) : 'add it there';
+  const cure = advice ?? (known.size > 0 ? suggest(name, [...known.keys()]) : 'add it there');
   report.error(at, `"${name}" is not in ${section}; ${cure}`);
+}
+
+function adviceForPolicy(name: string, policies: readonly string[]): string {
+  const likely = closest(name, [...policies, 'none']);
+  if (likely !== undefined) return `did you mean ${likely}?`;
+  const cure = policies.length > 0 ? suggest(name, policies) : 'add it there';
+  return `${cure}, or write an auth block, or none for a public route`;
 }
 
 /** Every name must lead somewhere. */
@@ -26,8 +40,9 @@ export function checkNames({ backends, tickets, policies, authBlocks, routes }: 
     if (value.ticket !== undefined) checkName(value.ticket, 'tickets', tickets, [...at, 'ticket'], report);
   }
   for (const { at, value } of tickets.values()) checkBackends(value.login, [...at, 'login']);
-  const authNames = new Set([...policies.keys(), 'none']);
   for (const { at, value } of routes) {
-    if (typeof value.auth === 'string') checkName(value.auth, 'policies', authNames, [...at, 'auth'], report);
+    const { auth } = value;
+    if (typeof auth !== 'string' || auth === 'none' || policies.has(auth)) continue;
+    checkName(auth, 'policies', policies, [...at, 'auth'], report, adviceForPolicy(auth, [...policies.keys()]));
   }
 }

@@ -20,7 +20,10 @@ function parseOrigin(written: string): string {
 }
 
 function parseDomain(written: string): string {
-  return /[@*]/.test(written) ? invalid('must be a whole domain, such as example.test') : parseHost(written);
+  const [, domain] = /^\*?@([^@*]+)$/.exec(written) ?? [];
+  if (domain) invalid(`must be a whole domain; leave out the @ and write "${domain}"`);
+  if (written.includes('@')) invalid('must be a whole domain; leave out the @ and the name, or move it to allow.users');
+  return written.includes('*') ? invalid('must be a whole domain, such as example.test') : parseHost(written);
 }
 
 const names = listOf(text.normalize('NFC'), 0).prefault([]);

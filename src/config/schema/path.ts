@@ -4,11 +4,16 @@ import { z } from 'zod';
 import { foldCase } from '../../http/fold-case.ts';
 import { invalid, parsedBy } from '../values.ts';
 
+/** Also after nginx's `~`. */
+const REGEX_START = /^(?:[\^(]|\.[*+]|\\[/A]|~\*? )/;
+
 /** Refuses every prefix that would match less than its author thinks, since a later route would get those requests. */
 function parsePathPrefix(written: string): string {
   const path = written.normalize('NFC');
   if (/\p{Cc}/u.test(path)) invalid('must not contain control characters');
   if (path !== path.trim()) invalid(`starts or ends with a space; write "${path.trim()}"`);
+  if (REGEX_START.test(path)) invalid('is a prefix, not a regular expression; a route takes one in pathRegex');
+  if (/^https?:\/\//i.test(path)) invalid('is a path, not a URL; leave out the scheme and the host');
   if (!path.startsWith('/')) invalid(`must start with a slash; write "/${path}"`);
   if (/%[\da-f]{2}/i.test(path)) invalid(`is compared with the decoded path; write "${decodeEscapes(path)}"`);
   if (path.includes('?')) invalid(`cannot hold a query; write "${path.split('?')[0]}" and use queryRegex`);
@@ -22,3 +27,12 @@ function parsePathPrefix(written: string): string {
 }
 
 export const pathPrefix = z.string().transform(parsedBy(parsePathPrefix));
+
+/** For a key that also takes true and false, whose other spellings are text in YAML 1.2. */
+export const pathPrefixBesideFlag = z.string().transform(
+  parsedBy((written: string) => {
+    const isTrue = /^(?:y|yes|on|true)$/i.test(written);
+    if (!isTrue && !/^(?:n|no|off|false)$/i.test(written)) return parsePathPrefix(written);
+    return invalid(`must be true, false or a path; write ${isTrue}, without quotes`);
+  }),
+);

@@ -4,12 +4,12 @@ import type { HandlerDefinition, Registries } from '../modules.ts';
 import { delay, label, listOf, section, size, text } from '../values.ts';
 import { conditions } from './conditions.ts';
 import { headerEdits } from './headers.ts';
-import { pathPrefix } from './path.ts';
+import { pathPrefixBesideFlag } from './path.ts';
 import { policy } from './policy.ts';
 
 const options = {
   stripPrefix: z
-    .union([z.boolean(), pathPrefix])
+    .union([z.boolean(), pathPrefixBesideFlag])
     .default(false)
     .describe("A prefix to take off the path that the upstream gets, or true for the route's path."),
   preserveHost: z.boolean().default(true).describe("Sends the client's Host header, not the upstream's own name."),

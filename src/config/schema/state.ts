@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseTcpAddress } from '../../http/listen.ts';
-import { invalid, label, listOf, parsedBy, section, text } from '../values.ts';
+import { invalid, label, listOf, parsedBy, section, text, writtenUrl } from '../values.ts';
 
 /** The messages never repeat the URL, which may hold a password. */
 function checkRedisUrl(written: string): string {
@@ -13,7 +13,7 @@ function checkRedisUrl(written: string): string {
 }
 
 export const redis = section({
-  url: text
+  url: writtenUrl
     .transform(parsedBy(checkRedisUrl))
     .describe('redis://[USER:PASSWORD@]HOST[:PORT][/DATABASE], or rediss:// for TLS.'),
   sentinels: listOf(z.string().transform(parsedBy(parseTcpAddress)))
@@ -33,7 +33,7 @@ export const redis = section({
 
 export const state = z.union(
   [
-    text.transform(
+    writtenUrl.transform(
       parsedBy((written: string) =>
         written.includes('://') ? redis.parse({ url: checkRedisUrl(written) }) : { folder: written },
       ),

@@ -1,9 +1,20 @@
 import { z } from 'zod';
 import { delay, invalid, listOf, parsedBy, section, text } from '../values.ts';
 
+/** How to write a server that was given as a port, or as HOST:PORT. */
+export function adviceForAddress(written: unknown): string | undefined {
+  if (typeof written !== 'string' && typeof written !== 'number') return undefined;
+  const [, host, port] = /^(?:([\w.-]*|\[[\da-f:]+\]):)?(\d{1,5})$/i.exec(String(written)) ?? [];
+  return port && `write "http://${host || '127.0.0.1'}:${port}"`;
+}
+
+const address = z.string({ error: ({ input }) => adviceForAddress(input) });
+
 /** The messages never repeat the URL, which may hold a password. */
 function parseOrigin(written: string): string {
   if (/^unix:./.test(written)) return written;
+  const advice = adviceForAddress(written);
+  if (advice) invalid(`must be an http:// URL; ${advice}`);
   if (!/^https?:\/\//i.test(written))
     invalid('must be an http:// URL such as http://127.0.0.1:9001, an https:// one, or unix:PATH');
   if (written.includes('@')) invalid('must not hold a user or password; send Authorization with requestHeaders');
@@ -12,7 +23,7 @@ function parseOrigin(written: string): string {
   return url && url.port !== '0' ? url.origin : invalid('has a host or port that is not valid');
 }
 
-const origin = z.string().transform(parsedBy(parseOrigin));
+const origin = address.transform(parsedBy(parseOrigin));
 
 const server = z.union([
   origin.transform((url) => ({ url, standby: false })),
@@ -41,8 +52,11 @@ export const upstream = section({
 /** A key of `upstreams`, or a URL. No name has a colon or a slash. */
 export type UpstreamReference = { readonly name: string } | { readonly url: string };
 
-export const upstreamReference = text.transform(
-  parsedBy(
-    (written: string): UpstreamReference => (/[:/]/.test(written) ? { url: parseOrigin(written) } : { name: written }),
-  ),
-);
+export const upstreamReference = address
+  .min(1)
+  .transform(
+    parsedBy(
+      (written: string): UpstreamReference =>
+        /[:/]/.test(written) ? { url: parseOrigin(written) } : { name: written },
+    ),
+  );

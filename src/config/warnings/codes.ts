@@ -4,7 +4,12 @@
  */
 export const WARNING_CODES = [
   // The configuration as a whole
+  'bare-variable',
+  'capital-m',
+  'odd-space',
+  'state-address',
   'unknown-warning',
+  'variable-line-break',
 
   // Listeners
   'certificate-dates',

@@ -6,6 +6,7 @@ import { readText } from '../files.ts';
 import { ConfigError, type Problem } from '../problem.ts';
 import type { Lines, Source } from '../report.ts';
 import { Converter, type Entry, offsetOf, type ReadAhead } from './convert.ts';
+import { blameOddSpaces, findOddSpaces } from './odd-spaces.ts';
 import { parseInBatches, parseWhole } from './parse.ts';
 import { extractSimpleItems } from './simple-items.ts';
 
@@ -85,10 +86,11 @@ export function parseYaml(file: string, decoded: DecodedText, batchSize = BATCH_
     complain(lineAt(pos[0]), cause ?? `not valid YAML: ${message.replace(/: ".*/s, '')}`);
   }
   for (const { line, message, key } of converter.unknownAliases) complain(line, message, key);
-  if (syntax.size > 0) throw new ConfigError([...syntax].sort(([a], [b]) => a - b).map(([, problem]) => problem));
+  const problems = findOddSpaces(file, text);
+  const complaints = [...syntax].sort(([a], [b]) => a - b).map(([, problem]) => problem);
+  if (syntax.size > 0) throw new ConfigError(blameOddSpaces([...problems, ...complaints]));
   if (converter.badMerge) throw new ConfigError([{ severity: 'error', file, message: converter.badMerge }]);
 
-  const problems: Problem[] = [];
   if (decoded.encoding === 'windows-1252' || decoded.encoding === 'mixed') {
     const message = 'the file is not UTF-8, so Windows-1252 was assumed, which may misread it; save it as UTF-8';
     const line = text.slice(0, text.search(/[^\x00-\x7f]/)).split('\n').length;

@@ -1,6 +1,6 @@
 import { checkName } from '../../config/checks/names.ts';
 import { checkSocketUrl } from '../../config/checks/socket-paths.ts';
-import { upstreamReference } from '../../config/schema/upstream.ts';
+import { adviceForAddress, upstreamReference } from '../../config/schema/upstream.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 import { defineHandler, lazyHandler } from '../module.ts';
 
@@ -9,10 +9,20 @@ export const proxy = defineHandler({
   schema: upstreamReference,
   allowsForwardAuth: true,
   uploads: 'reads',
-  check(reference, { at }, partial, report) {
+  check(reference, { at, value }, partial, report) {
+    // The prefix is escaped for X-Forwarded-Prefix, and a lone surrogate has no UTF-8.
+    const prefix = value.stripPrefix === true ? value.path : value.stripPrefix;
+    if (prefix && /\p{Surrogate}/u.test(prefix)) {
+      const message =
+        'the prefix has half of a character, an escape from \\ud800 to \\udfff; write the whole character';
+      report.error([...at, 'stripPrefix'], message);
+    }
     if (reference === undefined) return;
-    if ('url' in reference) checkSocketUrl(reference.url, [...at, 'proxy'], partial, report);
-    else checkName(reference.name, 'upstreams', partial.upstreams, [...at, 'proxy'], report);
+    const key = [...at, 'proxy'];
+    if ('url' in reference) return checkSocketUrl(reference.url, key, partial, report);
+    const advice = partial.upstreams.has(reference.name) ? undefined : adviceForAddress(reference.name);
+    if (advice) report.error(key, `must be an http:// URL or a name in upstreams; ${advice}`);
+    else checkName(reference.name, 'upstreams', partial.upstreams, key, report);
   },
   resolve: (reference, context) => ({ upstream: context.upstream(reference) }),
   upstreamOf: ({ upstream }) => upstream,

@@ -1,0 +1,18 @@
+import type { KeyPath } from '../problem.ts';
+import type { Report } from '../report.ts';
+
+const NAME = '([A-Z_][A-Z\\d_]*)';
+/** As a shell, Kubernetes, Windows, Caddy and template engines write a variable. */
+const WHOLE = new RegExp(`^(?:\\$${NAME}|\\$\\(${NAME}\\)|%${NAME}%|\\{\\$${NAME}\\}|\\{\\{ ?${NAME} ?\\}\\})$`);
+/** In a URL, a path or a credential. Prose, scripts and passwords such as `pa$$WORD1` have dollar signs of their own. */
+const PART = /(?:^|[ :/@])\$([A-Z][A-Z\d_]{2,})(?=$|[:/@])/;
+const ONE_WORD = /^(?:(?:Basic|Bearer|Token) )?\S+$/i;
+
+/** `written` is the value before its references are filled in, so the name that is shown comes from no secret. */
+export function checkBareVariable(written: string, path: KeyPath, report: Report): void {
+  const match = WHOLE.exec(written) ?? (written.includes('$') && ONE_WORD.test(written) ? PART.exec(written) : null);
+  const name = match?.slice(1).find(Boolean);
+  if (name === undefined) return;
+  const message = `no variable is filled in here, so the name itself is used as the value; write \${${name}}`;
+  report.warn('bare-variable', path, message);
+}

@@ -1,0 +1,40 @@
+import { CST, Lexer } from 'yaml';
+import type { Problem } from '../problem.ts';
+
+/** In the indentation, or after a key. YAML takes such a space for a letter, so the line means something else. */
+const ODD_SPACE = /^[ -]*(?:\w[\w-]*: *)?([\u00a0\u2000-\u200b\u202f\u205f\u3000])/m;
+const MARKERS: readonly string[] = [CST.DOCUMENT, CST.FLOW_END, CST.SCALAR];
+
+/** Keeps only the line breaks of quoted texts and block scalars, where any character may be meant. */
+function withoutLiterals(text: string): string {
+  let [rest, previous, inBlock] = ['', '', false];
+  for (const lexeme of new Lexer().lex(text)) {
+    const isScalar = previous === CST.SCALAR;
+    const isLiteral = isScalar ? inBlock : /^["']/.test(lexeme);
+    if (!MARKERS.includes(lexeme)) rest += isLiteral ? lexeme.replace(/[^\n]+/g, '"') : lexeme;
+    inBlock = !isScalar && (inBlock || /^[|>]/.test(lexeme));
+    previous = lexeme;
+  }
+  return rest;
+}
+
+/** One warning for the whole file, at the first such line. Text that is copied from a web page has them on every line. */
+export function findOddSpaces(file: string, text: string): Problem[] {
+  if (!ODD_SPACE.test(text)) return [];
+  const spaces = withoutLiterals(text)
+    .split('\n')
+    .map((line) => ODD_SPACE.exec(line)?.[1]);
+  const [first, ...others] = spaces.filter((space) => space !== undefined);
+  if (first === undefined) return [];
+  const name =
+    first === '\u00a0' ? 'a no-break space' : `the space U+${first.charCodeAt(0).toString(16).toUpperCase()}`;
+  const more = others.length === 0 ? '' : `, and in ${others.length} more ${others.length === 1 ? 'line' : 'lines'}`;
+  const message = `this line has ${name}; type a plain space in its place${more}`;
+  return [{ severity: 'warning', code: 'odd-space', file, line: spaces.indexOf(first) + 1, message }];
+}
+
+/** For a file that is refused. If it has odd spaces, they are its one error, since the others probably follow from them. */
+export function blameOddSpaces(problems: readonly Problem[]): readonly Problem[] {
+  const cause = problems.find(({ code }) => code === 'odd-space');
+  return cause ? [{ ...cause, severity: 'error', code: undefined }] : problems;
+}
