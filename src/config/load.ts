@@ -18,8 +18,16 @@ import { ConfigError, type Problem } from './problem.ts';
 import { Report, type Source } from './report.ts';
 import { resolveConfig } from './resolve.ts';
 import { createSchemas, type Schemas } from './schema/root.ts';
+import { checkConditions } from './warnings/conditions.ts';
+import { checkCookieDomains, checkDroppedCookies } from './warnings/cookies.ts';
+import { checkTrustedNetworks } from './warnings/networks.ts';
+import { checkPasswordsInClear } from './warnings/passwords-in-clear.ts';
+import { checkUpstreamLoops } from './warnings/proxy-loop.ts';
+import { checkRequiredNames } from './warnings/required-names.ts';
+import { checkBodyLimits, checkMissingHandlers } from './warnings/routes.ts';
 import { checkSilencedCodes, withoutSilenced } from './warnings/silence.ts';
 import { checkStateAddress } from './warnings/state-address.ts';
+import { checkAllowedDomains } from './warnings/stray-characters.ts';
 import { blameOddSpaces } from './yaml/odd-spaces.ts';
 import { readYaml } from './yaml/read.ts';
 import { reportIssues } from './zod-issues.ts';
@@ -44,13 +52,29 @@ const CHECKS = [
   checkRouteOptions,
   checkHandlers,
   checkHiddenRoutes,
+  checkConditions,
+  checkTrustedNetworks,
+  checkRequiredNames,
+  checkAllowedDomains,
+  checkDroppedCookies,
+  checkCookieDomains,
+  checkBodyLimits,
+  checkPasswordsInClear,
+  checkUpstreamLoops,
+  checkMissingHandlers,
 ];
+
+interface LoadOptions {
+  readonly env?: Environment;
+  /** Leaves out the warnings that do not hold for a gateway inside another program. */
+  readonly inLibrary?: boolean;
+}
 
 export interface ConfigLoader {
   /** Reads a YAML or JSON file. Throws a ConfigError that lists every problem. */
-  loadConfig(file: string, options?: { env?: Environment }): LoadedConfig;
+  loadConfig(file: string, options?: LoadOptions): LoadedConfig;
   /** The same for a plain object, whose paths are relative to `baseDir` or else the working directory. */
-  parseConfig(input: unknown, options?: { baseDir?: string; env?: Environment }): LoadedConfig;
+  parseConfig(input: unknown, options?: LoadOptions & { baseDir?: string }): LoadedConfig;
   /** The shape of a configuration, for editors. Values and cross-checks are left to `ticketgate check`. */
   jsonSchema(): z.core.JSONSchema.BaseSchema;
 }
@@ -58,18 +82,19 @@ export interface ConfigLoader {
 export function createConfigLoader(registries: Registries): ConfigLoader {
   const schemas = createSchemas(registries);
   return {
-    loadConfig: (file, { env } = {}) => compile(schemas, readYaml(file), dirname(resolve(file)), env),
-    parseConfig: (value, { baseDir = '.', env } = {}) => compile(schemas, { value }, resolve(baseDir), env),
+    loadConfig: (file, options = {}) => compile(schemas, readYaml(file), dirname(resolve(file)), options),
+    parseConfig: (value, { baseDir = '.', ...options } = {}) => compile(schemas, { value }, resolve(baseDir), options),
     jsonSchema: () => z.toJSONSchema(schemas.root, { io: 'input', target: 'draft-7' }),
   };
 }
 
-function compile(schemas: Schemas, source: Source, baseDir: string, env: Environment = process.env): LoadedConfig {
+function compile(schemas: Schemas, source: Source, baseDir: string, options: LoadOptions): LoadedConfig {
+  const { env = process.env, inLibrary = false } = options;
   const report = new Report(source);
   const input = interpolate(source.value, { baseDir, env, schema: schemas.root }, report);
   const parsed = schemas.root.safeParse(input, { reportInput: true });
   reportIssues(parsed.error?.issues ?? [], report);
-  const partial = partialConfigOf(input, parsed.data, schemas, baseDir);
+  const partial = partialConfigOf(input, parsed.data, schemas, { baseDir, inLibrary });
   for (const check of CHECKS) check(partial, report);
 
   const problems = withoutSilenced(report.problems, partial.silence);

@@ -7,6 +7,7 @@ import type { KeyPath } from './problem.ts';
 import { isMapping } from './report.ts';
 import { conditions } from './schema/conditions.ts';
 import { policy } from './schema/policy.ts';
+import { rewrite } from './schema/rewrite.ts';
 import type { Parsed, Schemas } from './schema/root.ts';
 import { type CommonRouteSchema, handlersOf, type RouteHandler } from './schema/route.ts';
 import { listener, log } from './schema/server.ts';
@@ -42,6 +43,12 @@ export interface PartialConfig {
   readonly baseDir: string;
   readonly silence: readonly string[];
   readonly listen: readonly Entry<typeof listener>[];
+  /** Whether the gateway runs inside another program. */
+  readonly inLibrary: boolean;
+  /** False where that program may serve the gateway on listeners of its own. */
+  readonly listenersAreKnown: boolean;
+  /** Undefined where the key has an error. */
+  readonly trustedProxies?: Parsed['trustedProxies'];
   readonly admin?: z.output<typeof listenAddress>;
   /** `state` as it is written, where it names a folder. */
   readonly stateFolder?: string;
@@ -54,9 +61,18 @@ export interface PartialConfig {
   readonly upstreams: ReadonlyMap<string, Entry<typeof upstream>>;
   /** Named policies and the routes' own blocks. */
   readonly authBlocks: readonly AuthBlock[];
+  readonly rewrites: readonly Entry<typeof rewrite>[];
   readonly routes: readonly RouteEntry[];
   /** By absolute root. */
   readonly scriptFolders: ReadonlyMap<string, readonly ScriptFolder[]>;
+}
+
+/** The route's own auth block, or the policy that it names. */
+export function authBlockOf(
+  { value: { auth } }: RouteEntry,
+  { policies }: PartialConfig,
+): AuthBlock['value'] | undefined {
+  return typeof auth === 'string' ? policies.get(auth)?.value : auth;
 }
 
 type ParsedRoute = Parsed['routes'][number];
@@ -115,7 +131,7 @@ export function partialConfigOf(
   input: unknown,
   parsed: Parsed | undefined,
   schemas: Schemas,
-  baseDir: string,
+  { baseDir, inLibrary }: Pick<PartialConfig, 'baseDir' | 'inLibrary'>,
 ): PartialConfig {
   const top = fieldsOf(input);
   const named = (key: string) => Object.entries(fieldsOf(top[key]));
@@ -137,6 +153,9 @@ export function partialConfigOf(
       value: listener.safeParse(item).data ?? {},
       written: keysOf(item),
     })),
+    inLibrary,
+    listenersAreKnown: !inLibrary || top.listen !== undefined,
+    trustedProxies: schemas.root.shape.trustedProxies.safeParse(top.trustedProxies).data,
     admin: listenAddress.safeParse(top.admin).data,
     stateFolder: typeof top.state === 'string' && !top.state.includes('://') ? top.state : undefined,
     redis: parseValidKeys(redis, top.state, ['state']),
@@ -161,6 +180,9 @@ export function partialConfigOf(
         return isMapping(auth) ? [parseValidKeys(policy, auth, ['routes', i, 'auth'], known)] : [];
       }),
     ],
+    rewrites: itemsOf(top.rewrites).map((item, i) =>
+      parseValidKeys(rewrite, item, ['rewrites', i], parsed?.rewrites[i]),
+    ),
     routes,
     scriptFolders: scriptFoldersOf(routes, baseDir),
   };

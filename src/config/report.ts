@@ -41,6 +41,10 @@ export class Report {
     return this.#problems.toSorted((a, b) => (a.line ?? 0) - (b.line ?? 0));
   }
 
+  get hasErrors(): boolean {
+    return this.#problems.some(({ severity }) => severity === 'error');
+  }
+
   error(path: KeyPath, message: string): void {
     this.markFailed(path);
     this.#problems.push({ severity: 'error', ...this.#describe(path, message) });
@@ -78,6 +82,13 @@ export class Report {
       lines = lines.children[step];
     }
     return lines?.line;
+  }
+
+  /** The path of a key below `parent` that the schema has put in lower case. */
+  inWrittenCase(parent: KeyPath, key: string): KeyPath {
+    let node = this.#source.value;
+    for (const step of this.#asWritten(parent)) node = Object(node)[step];
+    return [...parent, Object.keys(Object(node)).find((written) => written.toLowerCase() === key) ?? key];
   }
 
   #describe(fullPath: KeyPath, text: string): Omit<Problem, 'severity'> {

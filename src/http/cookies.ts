@@ -51,6 +51,10 @@ export function withoutCookies(header: string, names: ReadonlySet<string>): stri
     .trimStart();
 }
 
+/** RFC 6265 section 5.1.3. */
+export const isInCookieDomain = (host: string, domain: string): boolean =>
+  host === domain || host.endsWith(`.${domain}`);
+
 /** A Set-Cookie header as name and value. An empty value removes the cookie. */
 export function setCookie(name: string, value: string, options: CookieOptions, scheme: 'http' | 'https'): string[] {
   const secure = options.secure ?? scheme === 'https';

@@ -1,3 +1,4 @@
+import { canonicalAddress } from './networks.ts';
 import type { GateRequest } from './request.ts';
 
 /** `*.example.test` covers names at any depth, but not `example.test`. */
@@ -13,3 +14,7 @@ export function normalAuthority({ host, authority, scheme }: GateRequest): strin
 
 /** An IPv6 address as a socket takes it. Any other host stays as it is. */
 export const withoutBrackets = (host: string): string => host.replace(/^\[|\]$/g, '');
+
+/** Takes an IPv6 address with or without its brackets. */
+export const isLoopbackHost = (host: string): boolean =>
+  /^(?:localhost|127(?:\.\d+){3}|::1)$/i.test(canonicalAddress(withoutBrackets(host)) ?? host);

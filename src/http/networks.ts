@@ -39,6 +39,14 @@ export function networkCovers(outer: Network, inner: Network): boolean {
 
 export const formatNetwork = ({ bytes, bits }: Network): string => `${ipaddr.fromByteArray([...bytes])}/${bits}`;
 
+/** The first and the last address. */
+export function addressRange({ bytes, bits }: Network): [string, string] {
+  const hostMask = (at: number) => 0xff >> Math.min(8, Math.max(0, bits - 8 * at));
+  const first = bytes.map((byte, at) => byte & ~hostMask(at));
+  const last = bytes.map((byte, at) => byte | hostMask(at));
+  return [String(ipaddr.fromByteArray(first)), String(ipaddr.fromByteArray(last))];
+}
+
 /** The family and the network's bits as text. A network covers another just if its text begins the other's. */
 export function addressBits({ bytes, bits }: Network): string {
   const digits = bytes.map((byte) => byte.toString(2).padStart(8, '0'));

@@ -17,7 +17,7 @@ declare global {
   }
 }
 
-type SharedKeys = 'backends' | 'tickets' | 'state' | 'maxSessions' | 'throttle' | 'trustedProxies';
+type SharedKeys = 'backends' | 'tickets' | 'state' | 'maxSessions' | 'throttle' | 'trustedProxies' | 'silence';
 
 /** The keys of an auth block, and those of the top level that bear on sign-in. */
 export interface AuthenticateOptions
@@ -77,6 +77,7 @@ function configFor({
   maxSessions,
   throttle,
   trustedProxies,
+  silence,
   backend,
   ticket,
   ...auth
@@ -94,5 +95,5 @@ function configFor({
   };
   // The application has its own log, and its own limit for bodies.
   const routes = { auth: block, maxBody: Number.MAX_SAFE_INTEGER };
-  return { ...named, state, maxSessions, throttle, trustedProxies, log: { access: 'off' }, routes };
+  return { ...named, state, maxSessions, throttle, trustedProxies, silence, log: { access: 'off' }, routes };
 }

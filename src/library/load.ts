@@ -12,7 +12,8 @@ export interface HostOptions {
 
 /** Checks a configuration file or object, and logs its warnings. */
 export function load(input: string | object, { baseDir, logger }: HostOptions): { config: Config; log: Logger } {
-  const { config, warnings } = typeof input === 'string' ? loadConfig(input) : parseConfig(input, { baseDir });
+  const options = { baseDir, inLibrary: true };
+  const { config, warnings } = typeof input === 'string' ? loadConfig(input, options) : parseConfig(input, options);
   const log = logger ?? createLogger(config.log.level);
   for (const warning of warnings) log.warn({}, formatProblem(warning));
   return { config, log };

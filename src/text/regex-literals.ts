@@ -1,13 +1,9 @@
+import { OPTIONAL, QUANTIFIER, regexTokens } from './regex-tokens.ts';
 import { EDGE } from './substring-trie.ts';
 
 /** Sets of literals. A text can match only if it contains at least one literal of every set. */
 type Literals = string[][];
 
-/** An escape, a class, the start of a group, a quantifier or one character: ECMA-262 annex B.1.2, without flags. */
-const TOKEN =
-  /\\(?:x[\da-fA-F]{2}|u[\da-fA-F]{4}|c[a-zA-Z]|\d+|.)|\[(?:\\.|[^\]\\])*\]|\((?:\?(?:<[=!]|<[^>]*>|[=!]|[\w-]*:))?|(?:[*+?]|\{\d+(?:,\d*)?\})\??|./gs;
-const QUANTIFIER = /^(?:[*+?]|\{\d)/;
-const OPTIONAL = /^(?:[*?]|\{0)/;
 const PLAIN_GROUP = /^\((?:\?:|\?<[^=!].*)?$/s;
 const LITERAL = /^(?:\\[^\w\0]|[^.[\\\0])$/;
 /** A longer pattern is not read, which also bounds the recursion. */
@@ -21,7 +17,7 @@ export function requiredLiterals({ source, flags }: RegExp, lowerCase = flags ==
   // The meaning of \k depends on the rest of the pattern.
   if (source.includes('\\k') || source.length > MAX_SOURCE || !(flags === '' || (flags === 'i' && lowerCase)))
     return [];
-  const tokens = source.match(TOKEN) ?? [];
+  const tokens = regexTokens(source);
   let at = 0;
 
   function alternatives(): Literals {

@@ -6,6 +6,7 @@ const gate = (auth) => `backends:
   staff: { type: plain, file: users }
 routes:
   - auth: { method: basic, ${auth} }
+    respond: 200
 `;
 
 const check = (config, users = 'ann:secret\n') =>

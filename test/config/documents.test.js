@@ -1,9 +1,11 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
+import { CONFIG_FILE, DEFAULT_ADDRESS, prepareFolder } from '#dist/cli/quickstart-folder.js';
 import { jsonSchema, loadConfig } from '#dist/gateway/load-config.js';
+import { importLighttpd } from '#dist/import/lighttpd/import.js';
 import { createAuthority } from '../support/certificates.js';
 import { makeFolder, removeFolder, tempFolder } from '../support/files.js';
 
@@ -85,7 +87,7 @@ describe('the example', () => {
       files[name] = content;
       return name;
     };
-    const input = { routes: { auth: 'none' }, ...parse(text, { merge: true }) };
+    const input = { routes: { auth: 'none', respond: 200 }, ...parse(text, { merge: true }) };
     const json = JSON.stringify(input, (key, value) => {
       if (typeof value !== 'string') return value;
       if (key === 'root') {
@@ -100,8 +102,33 @@ describe('the example', () => {
     expect(loadConfig(file, { env: envFor(text) }).warnings).toEqual([]);
   });
 
-  it.each(filesIn('config', /\.ya?ml$/))('%s is valid', (file) => {
+  it.each(['config', 'examples'].flatMap((folder) => filesIn(folder, /\.ya?ml$/)))('%s is valid', (file) => {
     expect(loadConfig(join(ROOT, file), { env: envFor(read(file)) }).warnings).toEqual([]);
+  });
+
+  it('that quickstart writes is valid', async () => {
+    const dir = tempFolder({ 'users.htpasswd': '' });
+    await prepareFolder(dir, DEFAULT_ADDRESS);
+    expect(loadConfig(join(dir, CONFIG_FILE)).warnings).toEqual([]);
+  });
+
+  it('that is imported from a sound lighttpd.conf is valid', () => {
+    const dir = tempFolder({ users: '', 'www/index.html': '' });
+    const conf = String.raw`server.modules = ( "mod_access", "mod_auth", "mod_redirect", "mod_rewrite" )
+      server.bind = "127.0.0.1"
+      server.document-root = "${dir}/www"
+      server.max-request-size = 0
+      auth.backend = "plain"
+      auth.backend.plain.userfile = "${dir}/users"
+      auth.require = ( "/my files/" => ( "method" => "basic", "realm" => "a", "require" => "user=ann|user=bob" ) )
+      url.access-deny = ( "~", ".inc" )
+      url.rewrite-once = ( "^/p/(\d+)$" => "/paste?id=$1" )
+      $SERVER["socket"] == "[::1]:80" { url.redirect = ( "" => "https://example.test/" ) }
+      $HTTP["host"] =~ "(?i)^[A-Z]+\.Example\.test(:[0-9]+)?$" { url.access-deny = ( "" ) }
+      $HTTP["host"] == "example.test:81" { url.access-deny = ( ".txt" ) }
+      $HTTP["request-method"] == "CONNECT" { url.access-deny = ( "" ) }`;
+    writeFileSync(join(dir, 'lighttpd.conf'), conf);
+    expect(importLighttpd(join(dir, 'lighttpd.conf'))).toMatchObject({ problems: [], resultProblems: [] });
   });
 });
 

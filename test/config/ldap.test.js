@@ -9,7 +9,7 @@ const CORP = { type: 'ldap', url: 'ldaps://a.example.test', baseDn: 'dc=test', f
 const DIRECT = { filter: undefined, userDn: 'uid=$,dc=test' };
 const config = (keys, auth) => ({
   backends: { ...BACKENDS, corp: { ...CORP, ...keys } },
-  routes: { auth: { method: 'basic', backend: 'corp', ...auth } },
+  routes: { auth: { method: 'basic', backend: 'corp', ...auth }, respond: 200 },
 });
 
 describe('an LDAP backend', () => {

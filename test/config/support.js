@@ -11,15 +11,24 @@ export const BACKENDS = {
   legacy: { type: 'htdigest', file: 'users' },
 };
 
+/** Most tests give their routes no handler, which is beside their point. */
+const exceptNoHandler = ({ config, warnings }) => ({
+  config,
+  warnings: warnings.filter(({ code }) => code !== 'no-handler'),
+});
+
 /** Parses an object in a folder that has the files `users` and `groups`. */
 export function parse(input, { env = {}, files } = {}) {
   const baseDir = tempFolder({ ...FILES, ...files });
-  return { baseDir, ...parseConfig({ backends: BACKENDS, routes: { auth: 'none' }, ...input }, { baseDir, env }) };
+  return {
+    baseDir,
+    ...exceptNoHandler(parseConfig({ backends: BACKENDS, routes: { auth: 'none' }, ...input }, { baseDir, env })),
+  };
 }
 
 /** The same for the content of gate.yaml. */
 export const load = (content, env = {}) =>
-  loadConfig(join(tempFolder({ ...FILES, 'gate.yaml': content }), 'gate.yaml'), { env });
+  exceptNoHandler(loadConfig(join(tempFolder({ ...FILES, 'gate.yaml': content }), 'gate.yaml'), { env }));
 
 /** The lines that `attempt` reports, without the file's folder. */
 export function reported(attempt) {

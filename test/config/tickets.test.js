@@ -6,7 +6,7 @@ import { EXTERNAL, KEY } from '../support/tickets.js';
 
 const parse = (site, auth) =>
   parseConfig(
-    { backends: BACKENDS, tickets: { site }, routes: { auth: { ticket: 'site', ...auth } } },
+    { backends: BACKENDS, tickets: { site }, routes: { auth: { ticket: 'site', ...auth }, respond: 200 } },
     { baseDir: tempFolder(USERS) },
   );
 

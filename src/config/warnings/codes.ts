@@ -13,17 +13,36 @@ export const WARNING_CODES = [
 
   // Listeners
   'certificate-dates',
+  'passwords-in-clear',
 
   // Routes
   'missing-folder',
+  'no-handler',
+  'proxy-loop',
   'source-header',
+  'zero-max-body',
+
+  // Paths, hosts, patterns and networks
+  'host-case',
+  'path-fragment',
+  'path-list',
+  'path-pattern',
+  'pattern-control',
+  'pattern-dialect',
+  'pattern-never-matches',
+  'stray-character',
+  'wide-network',
 
   // Auth blocks and tickets
   'changeable-claim',
   'cookie-path',
+  'dropped-cookie',
   'ignored-method',
   'origin-without-domain',
+  'outside-cookie-domain',
   'require-host',
+  'require-list',
+  'require-quotes',
   'shared-cookie',
   'short-key',
   'unknown-group',

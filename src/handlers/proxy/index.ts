@@ -1,6 +1,7 @@
 import { checkName } from '../../config/checks/names.ts';
 import { checkSocketUrl } from '../../config/checks/socket-paths.ts';
 import { adviceForAddress, upstreamReference } from '../../config/schema/upstream.ts';
+import { checkProxyLoop } from '../../config/warnings/proxy-loop.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 import { defineHandler, lazyHandler } from '../module.ts';
 
@@ -19,7 +20,10 @@ export const proxy = defineHandler({
     }
     if (reference === undefined) return;
     const key = [...at, 'proxy'];
-    if ('url' in reference) return checkSocketUrl(reference.url, key, partial, report);
+    if ('url' in reference) {
+      checkSocketUrl(reference.url, key, partial, report);
+      return checkProxyLoop(reference.url, key, partial, report);
+    }
     const advice = partial.upstreams.has(reference.name) ? undefined : adviceForAddress(reference.name);
     if (advice) report.error(key, `must be an http:// URL or a name in upstreams; ${advice}`);
     else checkName(reference.name, 'upstreams', partial.upstreams, key, report);

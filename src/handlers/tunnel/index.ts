@@ -1,5 +1,6 @@
 import type { PartialConfig, RouteEntry } from '../../config/partial-config.ts';
 import type { Report } from '../../config/report.ts';
+import { checkHostCharacters } from '../../config/warnings/stray-characters.ts';
 import { defineHandler } from '../module.ts';
 import { schema, type TunnelConfig } from './schema.ts';
 
@@ -24,6 +25,9 @@ function checkTunnel(
   const { auth } = value;
   if (targets && targets.allow.length + targets.names.size === 0)
     report.error([...at, 'tunnel'], 'needs at least one target');
+  const destinations = [...(targets?.allow ?? []), ...(targets?.names.values() ?? [])];
+  for (const host of [...destinations.map((target) => target.host), ...(targets?.names.keys() ?? [])])
+    checkHostCharacters(host, [...at, 'tunnel'], report);
   const block = typeof auth === 'string' ? partial.policies.get(auth)?.value : auth;
   if (auth === 'none' || block?.ticket !== undefined || block?.allowFrom?.length) {
     report.error([...at, 'auth'], 'a tunnel needs Basic or Digest from everyone: not none, a ticket or allowFrom');

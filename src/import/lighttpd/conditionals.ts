@@ -117,9 +117,9 @@ function methodFact(pattern: RegExp): Fact | undefined {
   const fitting = METHODS.filter((method) => pattern.test(method));
   const negated = fitting.includes('GET') && !fitting.includes('HEAD');
   const listed = negated ? METHODS.filter((method) => !fitting.includes(method)) : fitting;
-  // No route but a tunnel sees CONNECT. A prefix that no path has stands for "never".
+  // No route but a tunnel sees CONNECT. An empty negative lookahead stands for "never".
   const methods = listed.filter((method) => method !== 'CONNECT');
-  const written = methods.length > 0 ? { methods } : { pathRegex: '^$' };
+  const written = methods.length > 0 ? { methods } : { pathRegex: '(?!)' };
   return {
     field: 'method',
     written,

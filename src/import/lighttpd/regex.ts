@@ -29,7 +29,7 @@ function inBothCases(piece: string): string {
   const letters = [...'abcdefghijklmnopqrstuvwxyz'].filter((letter) => members.test(letter)).join('');
   const both = letters && `[${letters}${letters.toUpperCase()}]`;
   if (both === '') return piece;
-  return negated ? `(?:(?!${both})${piece})` : `(?:${both}|${piece})`;
+  return negated ? `(?:(?!${both})${piece})` : both.slice(0, -1) + piece.slice(1).replace(/^-/, '\\-');
 }
 
 /** The text that every match starts with, and whether the pattern says no more than that (`prefix`) or just that (`exact`). */

@@ -1,4 +1,5 @@
 import type { TicketConfig } from '../../config/auth-config.ts';
+import { isInCookieDomain } from '../../http/cookies.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
@@ -27,7 +28,7 @@ export function likelyCause(ticket: TicketConfig, request: GateRequest, reason: 
     return CAUSES[reason] ?? 'The session ends at once.';
   if (secure && scheme === 'http')
     return 'The cookie is marked Secure, but this site was opened over plain HTTP, where browsers do not keep it.';
-  if (domain !== undefined && host !== domain && !host.endsWith(`.${domain}`)) {
+  if (domain !== undefined && !isInCookieDomain(host, domain)) {
     return `The cookie is set for the domain ${domain}, which does not cover ${host}.`;
   }
   if (!target.rawPath.startsWith(path))

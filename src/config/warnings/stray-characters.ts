@@ -1,0 +1,47 @@
+import { domainToUnicode } from 'node:url';
+import type { PartialConfig } from '../partial-config.ts';
+import type { KeyPath } from '../problem.ts';
+import type { Report } from '../report.ts';
+
+/** Unicode's quotation marks, and the primes, accents, brackets and ornaments that people use as such. */
+export const QUOTE = /[\p{Quotation_Mark}`´′″‵‶〈〉《》❛-❠❮❯]/u;
+/** Some scripts have an apostrophe as a letter, and these marks inside words (RFC 5892 appendix A). */
+const PUNCTUATION = /^[ʻʼˮ]|[ʻʼˮ]$|(?![-._·・׳״་])\p{P}/u;
+
+export const codePointOf = (character: string): string =>
+  `U+${character.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')}`;
+
+/** `host` is in ASCII, where punctuation has become a part of an international name that nobody will ask for. */
+export function checkHostCharacters(host: string, at: KeyPath, report: Report): void {
+  if (!host.includes('xn--')) return;
+  const name = domainToUnicode(host.replace(/^\*\./, ''));
+  const [quote] = QUOTE.exec(name) ?? [];
+  const [found] = quote ?? PUNCTUATION.exec(name) ?? [];
+  if (found === undefined) return;
+  const [kind, cure] = quote ? ['quotation mark', 'remove the quotes'] : ['character', 'type the name again'];
+  report.warn(
+    'stray-character',
+    at,
+    `the ${kind} "${found}" (${codePointOf(found)}) counts as a part of the host; ${cure}`,
+  );
+}
+
+export function checkAllowedDomains({ tickets }: PartialConfig, report: Report): void {
+  for (const { at, value } of tickets.values()) {
+    const allow = value.oidc?.allow;
+    for (const [index, domain] of typeof allow === 'object' ? allow.domains.entries() : [])
+      checkHostCharacters(domain, [...at, 'oidc', 'allow', 'domains', index], report);
+  }
+}
+
+/** The joiners are left out, because Persian and Indic words have them. */
+const INVISIBLE = /(?!\u200c|\u200d)\p{Cf}|\u00a0/u;
+const LAST_QUOTE = new RegExp(`^(?:(?!${QUOTE.source}).)*/${QUOTE.source}$|^[^"“„«]*["”»]$`, 'u');
+
+export function checkPathCharacters(path: string, at: KeyPath, report: Report): void {
+  const [invisible] = INVISIBLE.exec(path) ?? [];
+  if (invisible)
+    report.warn('stray-character', at, `holds the invisible character ${codePointOf(invisible)}; type the path again`);
+  else if (LAST_QUOTE.test(path))
+    report.warn('stray-character', at, 'ends in a quotation mark, which counts as a part of the path; remove it');
+}
