@@ -90,6 +90,8 @@ export interface Backend {
   realms?(): Iterable<string>;
   /** Of the groups that have a member. A name may be repeated. */
   groupNames?(): Iterable<string>;
+  /** Of such a backend: the names that differ from this one at most in letter case, with those that it lost lately. */
+  spellings?(user: string, realm: string): readonly string[];
   keepsake?(account: Account): Keepsake | undefined;
   /** Present where the backend holds what Digest needs. */
   readonly digest?: DigestSource;

@@ -1,3 +1,5 @@
+import { OutageError } from '../errors.ts';
+import { trimInvisible } from '../text/invisible.ts';
 import { type Account, type Backend, NOBODY, type Verdict } from './backend.ts';
 
 export interface ChainVerdict {
@@ -45,6 +47,26 @@ export class BackendChain {
     return [...this.#earlier, this.#last].every((backend) => backend.announcesChanges);
   }
 
+  /** The name that someone means who typed this one into a form. It stays as typed wherever there is doubt. */
+  async intendedName(typed: string, realm: string): Promise<string> {
+    const bare = trimInvisible(typed);
+    const members = [...this.#earlier, this.#last];
+    const files = members.filter((backend) => backend.spellings);
+    const directories = members.filter((backend) => !backend.spellings);
+    try {
+      // Some names do end in a joiner.
+      if (bare !== typed && (await anyClaims(files, typed, realm))) return typed;
+      if (await anyClaims(files, bare, realm)) return bare;
+      const [only, another] = new Set(files.flatMap((backend) => backend.spellings?.(bare, realm) ?? []));
+      if (only === undefined || another !== undefined) return bare;
+      return (await anyClaims(directories, bare, realm)) ? bare : only;
+    } catch (error) {
+      // The check of the password reports the outage, unless an earlier backend decides.
+      if (error instanceof OutageError) return bare;
+      throw error;
+    }
+  }
+
   async verify(user: string, password: string, realm: string): Promise<ChainVerdict> {
     const backend = await this.#responsible(user, realm);
     let verdict = await backend.verify(user, password, realm);
@@ -87,9 +109,18 @@ export class BackendChain {
 
   async #responsible(user: string, realm: string, atLatest = this.#last): Promise<Backend> {
     for (const backend of this.#earlier) {
-      // A name that has just vanished may be on its way back, in a file that is still being written.
-      if (backend === atLatest || (await backend.knows(user, realm)) || backend.lostLately(user, realm)) return backend;
+      if (backend === atLatest || (await claims(backend, user, realm))) return backend;
     }
     return this.#last;
   }
+}
+
+/** A name that has just vanished may be on its way back, in a file that is still being written. */
+async function claims(backend: Backend, user: string, realm: string): Promise<boolean> {
+  return (await backend.knows(user, realm)) || backend.lostLately(user, realm);
+}
+
+async function anyClaims(backends: readonly Backend[], user: string, realm: string): Promise<boolean> {
+  for (const backend of backends) if (await claims(backend, user, realm)) return true;
+  return false;
 }

@@ -1,3 +1,4 @@
+import { foldCase } from '../http/fold-case.ts';
 import { LIMITS } from '../limits.ts';
 
 export interface SourceLine {
@@ -26,6 +27,11 @@ export function splitAtColon(text: string): readonly [before: string, after: str
 /** A name as it is looked up. */
 export function cleanName(written: string): string {
   return written.trim().normalize('NFC');
+}
+
+/** One spelling for the names that differ only in letter case. It takes two rounds to get from ẞ through ß to ss. */
+export function foldNameCase(name: string): string {
+  return foldCase(foldCase(name)).normalize('NFC');
 }
 
 /** Why a clean name cannot be used. Names go into headers and logs. */

@@ -9,6 +9,8 @@ interface PasswordAttempt {
   readonly password: string;
   readonly backends: BackendChain;
   readonly realm: string;
+  /** Whether the name may differ from the account's in letter case, or have invisible characters around it. */
+  readonly forgivesSpelling?: boolean;
 }
 
 type Outcome = (Holding & { readonly kind: 'accepted' }) | Rejected;
@@ -17,7 +19,7 @@ export type PasswordChecker = (attempt: PasswordAttempt, request: GateRequest) =
 
 /** The one way from a name and a password to an account, for Basic and for the login form. */
 export function createPasswordChecker(throttle: Throttle): PasswordChecker {
-  return async ({ user: typed, password, backends, realm }, { address }) => {
+  return async ({ user: typed, password, backends, realm, forgivesSpelling }, { address }) => {
     if (Buffer.byteLength(typed) > LIMITS.userBytes || Buffer.byteLength(password) > LIMITS.passwordBytes) {
       return rejected('credentials-too-long');
     }
@@ -26,7 +28,9 @@ export function createPasswordChecker(throttle: Throttle): PasswordChecker {
       return rejected('malformed-credentials', 'the name or the password holds a control character');
     }
     return throttle.guard<Outcome>({ address, user: typed, password }, async () => {
-      const { backend, verdict } = await backends.verify(typed.normalize('NFC'), password, realm);
+      const composed = typed.normalize('NFC');
+      const name = forgivesSpelling ? await backends.intendedName(composed, realm) : composed;
+      const { backend, verdict } = await backends.verify(name, password, realm);
       if (verdict.kind === 'accepted') {
         const { account } = verdict;
         return { result: { kind: 'accepted', backend, account }, wrong: false, user: account.user };

@@ -1,11 +1,13 @@
 import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { foldNameCase } from '../backends/lines.ts';
 import { boundedCache } from '../bounded-cache.ts';
 import type { ThrottleConfig } from '../config/config.ts';
 import { andThen, type Eventually } from '../eventually.ts';
 import { subscriberOf } from '../http/networks.ts';
 import { LIMITS } from '../limits.ts';
 import type { Guess, State } from '../state/state.ts';
+import { withoutInvisible } from '../text/invisible.ts';
 import type { Rejected } from './scheme.ts';
 
 const POLL_MS = 25;
@@ -26,12 +28,8 @@ export interface Checked<Result> {
   readonly user: string | undefined;
 }
 
-/** One spelling for those that a directory takes for the same name (RFC 4518). */
-const fold = (user: string): string =>
-  user
-    .normalize('NFKC')
-    .toLowerCase()
-    .replace(/[\s\p{Cf}]/gu, '');
+/** One spelling for those that the login form or a directory (RFC 4518) takes for the same name. */
+const fold = (user: string): string => foldNameCase(withoutInvisible(user.normalize('NFKC')));
 
 const mac = (key: string, text: string): string => createHmac('sha256', key).update(text).digest('base64url');
 

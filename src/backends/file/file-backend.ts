@@ -1,7 +1,9 @@
+import { getOrCreate } from '../../get-or-create.ts';
 import { isUsablePassword } from '../../passwords/forms.ts';
 import type { PasswordVerifier } from '../../passwords/verifier.ts';
 import type { Account, Backend, Traits, Verdict } from '../backend.ts';
 import { accountKey, type History } from '../history.ts';
+import { CaseIndex } from './case-index.ts';
 import type { Memberships } from './group-file.ts';
 import { sampleOf } from './sample.ts';
 import { stampOfSecret, type Users } from './users.ts';
@@ -31,6 +33,8 @@ export class FileBackend<Index extends Users> implements Backend {
   /** Only of users who have signed in, so that a large file costs no more than its index. */
   readonly #accounts = new Map<string, Account>();
   #accountsVersion = 0;
+  /** For each version of the file, by realm. Built on first use. */
+  readonly #caseIndexes = new WeakMap<Index, Map<string, CaseIndex>>();
 
   constructor(parts: FileBackendParts<Index>) {
     this.name = parts.name;
@@ -63,6 +67,18 @@ export class FileBackend<Index extends Users> implements Backend {
 
   *groupNames(): Iterable<string> {
     for (const groups of this.#parts.groups?.current().values() ?? []) yield* groups;
+  }
+
+  spellings(user: string, realm: string): readonly string[] {
+    const users = this.users();
+    const indexes = this.#caseIndexes.get(users) ?? new Map<string, CaseIndex>();
+    this.#caseIndexes.set(users, indexes);
+    const index = getOrCreate(indexes, realm, () => {
+      // The history has a version's removals before that version is in force.
+      const former = Array.from(this.history.all.keys(), (key) => key.slice(0, key.indexOf(':')));
+      return new CaseIndex(users.names(realm), former);
+    });
+    return index.candidates(user).filter((name) => users.knows(name, realm) || this.lostLately(name, realm));
   }
 
   lostLately(user: string, realm: string): boolean {

@@ -70,7 +70,7 @@ ${csrf.field}
       // Phone keyboards put a space after a completed word.
       const credentials = { user: fields.get('username')?.trim() ?? '', password: fields.get('password') ?? '' };
       const checked = await checkPassword(
-        { ...credentials, backends: ticket.backends, realm: ticket.config.realm },
+        { ...credentials, backends: ticket.backends, realm: ticket.config.realm, forgivesSpelling: true },
         request,
       );
       if (checked.kind === 'rejected') return again(visit, ticket, { ...checked, kind: 'refuse' });
