@@ -28,7 +28,7 @@ export async function htdigest(file: string, realm: string, user: string, flags:
     return say(found ? `Deleting ${who}` : `There is no ${who}`);
   }
 
-  if (!flags.c && !flags.i) await checkEditable(target);
+  if (!flags.i) await checkEditable(target);
   const password = await readPassword('new', flags.i);
   const { found, backup, algorithms } = await editFile(target, (bytes) =>
     setDigests(bytes, { user, realm }, password, asked),

@@ -4,6 +4,7 @@ import { linesOfUser, removeUser, setHash } from '../editing/htpasswd-edits.ts';
 import { TicketgateError } from '../errors.ts';
 import { createHash, type WritableFormat } from '../passwords/create.ts';
 import { costRangeOf } from '../passwords/formats.ts';
+import { holdsWholeHash } from '../passwords/misplaced-hash.ts';
 import { weaknessOf } from '../passwords/weakness.ts';
 import { check } from '../passwords/worker.ts';
 import { say, usage } from './output.ts';
@@ -59,7 +60,7 @@ async function run(operands: readonly string[], flags: Flags): Promise<void> {
 
   const { format = 'bcrypt' } = flags;
   const cost = costOf(format, flags);
-  if (!flags.n && !flags.c && !flags.b && !flags.i) await checkEditable(target);
+  if (!flags.n && !flags.b && !flags.i) await checkEditable(target);
   const hash = newHash(await passwordFor('new'), format, cost);
   if (flags.n) {
     // Apache prints the empty line too.
@@ -99,6 +100,9 @@ function newHash(password: string, format: WritableFormat, cost: number): string
   if (format === 'plain' && /[:\r\n]|\s$/.test(password)) {
     const message = 'With -p, a password cannot hold a colon or a line end, or end with white space. Leave out -p.';
     throw new TicketgateError('bad-password', message);
+  }
+  if (format === 'plain' && holdsWholeHash(password)) {
+    throw new TicketgateError('bad-password', 'With -p, a password cannot be a hash. Give the password itself.');
   }
   const weakness = weaknessOf({ format, cost });
   if (weakness) say(`Warning: ${weakness}.`);

@@ -47,7 +47,12 @@ async function inspect(file: string, options: Options): Promise<{ type: FileType
   const type = known ?? 'htpasswd';
   // The gateway's own index says which lines it ignores.
   const ignored = new Map<number, string>();
-  for (const _step of FORMATS[type].index(text, (_code, line, message) => ignored.set(line, message)));
+  const warnings: { line: number; message: string }[] = [];
+  const steps = FORMATS[type].index(text, (code, line, message) => {
+    if (code === 'repeated-user') ignored.set(line, message);
+    else warnings.push({ line, message: `${message} [${code}]` });
+  });
+  for (const _step of steps);
   // A line without a colon may be a stray password.
   const nameless = new Set<number>();
   for (const entry of contentLines(text)) if (!entry.text.includes(':')) nameless.add(entry.line);
@@ -57,6 +62,9 @@ async function inspect(file: string, options: Options): Promise<{ type: FileType
     const detail = ignored.get(row.line);
     return detail && row.status !== 'broken' ? { ...row, status: 'duplicate', detail } : row;
   });
+  // A broken line has its cause in its row.
+  const broken = new Set(rows.filter(({ status }) => status === 'broken').map(({ line }) => line));
+  for (const { line, message } of warnings) if (!broken.has(line)) say(`${file}:${line}: warning: ${message}`);
   if (!known && rows.length > 0) say('No line holds a known hash. If the passwords are in clear, add --type plain.');
   return { type, rows };
 }

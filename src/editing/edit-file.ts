@@ -2,9 +2,9 @@ import { realpath } from 'node:fs/promises';
 import { readWhole, whyUnreadable } from '../backends/file/read-file.ts';
 import { codeOf, TicketgateError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
-import { type HashedType, requireType } from './file-type.ts';
+import { type HashedType, requireReplaceable, requireType } from './file-type.ts';
 import type { Edit } from './htpasswd-edits.ts';
-import { openLocked } from './lock.ts';
+import { loadLock, openLocked } from './lock.ts';
 import { replaceContent, writeBackup } from './write.ts';
 
 const CAUSES: Readonly<Record<string, string>> = { ENOSPC: 'the disk is full', EROFS: 'it is mounted read-only' };
@@ -26,7 +26,8 @@ export async function editFile<Result extends Edit>(
     try {
       // This also refuses what the gateway would: a device, a pipe, a file over the limit.
       const { text } = await readWhole(path);
-      if (!create) requireType(path, text, type);
+      if (create) requireReplaceable(path, text);
+      else requireType(path, text, type);
       const old = await file.readFile();
       const result = edit(create ? Buffer.alloc(0) : old);
       if (result.bytes.length > LIMITS.passwordFileBytes) {
@@ -47,9 +48,16 @@ export async function editFile<Result extends Edit>(
   }
 }
 
-/** An edit that changes nothing, so that a wrong path shows before the password is typed twice. */
+/** Changes nothing. It lets a wrong path show before the password is typed twice. */
 export async function checkEditable(target: Target): Promise<void> {
-  await editFile(target, (bytes) => ({ bytes, found: false }));
+  if (!target.create) {
+    await editFile(target, (bytes) => ({ bytes, found: false }));
+    return;
+  }
+  loadLock();
+  // The edit itself reports why a file cannot be read or made.
+  const reading = await readWhole(target.file).catch(() => undefined);
+  if (reading) requireReplaceable(target.file, reading.text);
 }
 
 /** The text of a password file, as the gateway reads it. */

@@ -2,17 +2,31 @@ import { constants } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { TicketgateError } from '../errors.ts';
 
 const WAIT_SECONDS = 30;
+
+/**
+ * The package has no types. It is native, so only a command that writes loads it.
+ * Its version is pinned: 1.6.0 crashes Node 20 as it loads.
+ */
+export function loadLock(): { tryLock(fd: number): boolean } {
+  try {
+    return createRequire(import.meta.url)('fs-native-extensions');
+  } catch (cause) {
+    const message =
+      'Cannot lock the file: fs-native-extensions has no binary that loads on this system, as on Alpine or 32-bit ARM. ' +
+      `Put the line from "ticketgate htpasswd -n USER" into the file with an editor, or use Apache's htpasswd or htdigest.`;
+    throw new TicketgateError('cannot-write', message, { cause });
+  }
+}
 
 /**
  * Opens a file under the kernel's exclusive lock, until the handle is closed. Unlike a lock file, it ends with a
  * killed process, needs no writable folder, and holds between a container and its host.
  */
 export async function openLocked(path: string, create: boolean): Promise<FileHandle> {
-  // The package has no types. It is native, so only a command that writes loads it.
-  // Its version is pinned: 1.6.0 crashes Node 20 as it loads.
-  const { tryLock }: { tryLock(fd: number): boolean } = createRequire(import.meta.url)('fs-native-extensions');
+  const { tryLock } = loadLock();
   const flags = constants.O_RDWR | constants.O_NONBLOCK | (create ? constants.O_CREAT : 0);
   const deadline = performance.now() + WAIT_SECONDS * 1000;
   while (performance.now() < deadline) {

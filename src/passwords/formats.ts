@@ -1,3 +1,5 @@
+import { resemblesHash } from './misplaced-hash.ts';
+
 export type HashFormat =
   'bcrypt' | 'apr1' | 'md5-crypt' | 'sha256-crypt' | 'sha512-crypt' | 'sha1' | 'salted-sha1' | 'plain' | 'des-crypt';
 
@@ -9,7 +11,7 @@ export interface UsableHash {
 
 export interface UnusableHash {
   readonly format?: undefined;
-  /** Why it admits nobody. It never quotes the value. */
+  /** Why it admits nobody, and the cure. It never quotes the value. */
   readonly problem: string;
 }
 
@@ -39,13 +41,16 @@ const UNSUPPORTED: readonly (readonly [prefix: RegExp, name: string])[] = [
   [/^\{S?MD5\}/, 'LDAP MD5'],
 ];
 
+const SET_AGAIN = 'set the password again with ticketgate htpasswd';
+
 /** Names the format of an htpasswd hash, or says why it cannot be used. */
 export function identifyHash(hash: string): UsableHash | UnusableHash {
   for (const [prefix, format, whole] of SHAPES) {
     if (!prefix.test(hash)) continue;
     const match = whole.exec(hash);
     if (match) return withCost(format, match[1]);
-    return { problem: format === 'plain' ? 'the password is empty' : `the ${format} hash is cut short or damaged` };
+    const cause = format === 'plain' ? 'the password is empty' : `the ${format} hash is cut short or damaged`;
+    return { problem: `${cause}; ${SET_AGAIN}` };
   }
   return { problem: whyUnusable(hash) };
 }
@@ -61,14 +66,16 @@ function withCost(format: HashFormat, written: string | undefined): UsableHash |
   if (range === undefined) return { format, cost: 1 };
   const cost = written === undefined ? range.default : Number(written);
   if (cost >= range.min && cost <= range.max) return { format, cost };
-  return { problem: `the ${format} ${format === 'bcrypt' ? 'cost' : 'rounds'} must be ${range.min} to ${range.max}` };
+  const setting = format === 'bcrypt' ? 'cost' : 'rounds';
+  return { problem: `the ${format} ${setting} must be ${range.min} to ${range.max}; ${SET_AGAIN}` };
 }
 
 function whyUnusable(hash: string): string {
-  if (hash === '') return 'the hash is empty';
-  if (/^[!*]/.test(hash)) return 'the account is locked';
+  if (hash === '') return `the hash is empty; ${SET_AGAIN}`;
+  if (/^[!*]/.test(hash)) return `the account is locked; to open it, ${SET_AGAIN}`;
   if (/^\$\$\w+\$\$/.test(hash)) return 'the dollars are doubled, as for a Compose file; write each $ once';
   const name = UNSUPPORTED.find(([prefix]) => prefix.test(hash))?.[1];
   if (name) return `the hash is ${name}, which is not supported; set the password again with bcrypt`;
-  return 'the value is bare text or an unknown hash format; a password in clear needs {PLAIN} before it';
+  if (resemblesHash(hash)) return `the hash is damaged, or has a format or scheme that is not known; ${SET_AGAIN}`;
+  return `the value is bare text; ${SET_AGAIN}, or put {PLAIN} before a password in clear`;
 }

@@ -20,10 +20,16 @@ export function decodeText(bytes: Buffer): DecodedText {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return decodeUtf16(bytes.subarray(2), 'utf-16le', true);
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return decodeUtf16(bytes.subarray(2), 'utf-16be', true);
   const bom = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
-  const unmarked = bom ? undefined : detectUtf16(bytes);
+  const unmarked = bom || startsWithNarrowLine(bytes) ? undefined : detectUtf16(bytes);
   if (unmarked) return decodeUtf16(bytes, unmarked, false);
   const body = bom ? bytes.subarray(3) : bytes;
   return isUtf8(body) ? { text: body.toString('utf8'), encoding: 'utf-8', bom } : decodeByLine(body, bom);
+}
+
+/** A file that starts with an entry or a comment in UTF-8 is not UTF-16, however much of that was appended. */
+function startsWithNarrowLine(bytes: Buffer): boolean {
+  const line = /^[\r\n]*([\t -\xff]{3,})[\r\n](?!\0)/.exec(bytes.toString('latin1', 0, SAMPLE_BYTES))?.[1];
+  return line !== undefined && /[:#]/.test(line) && isUtf8(Buffer.from(line, 'latin1'));
 }
 
 /** In UTF-16 every ASCII character has a zero byte, always on the same side. Other text has none. */
@@ -48,13 +54,18 @@ function decodeUtf16(bytes: Buffer, encoding: 'utf-16le' | 'utf-16be', bom: bool
 
 /** Tools append in their own encoding, so one Windows-1252 line must not garble the UTF-8 lines around it. */
 function decodeByLine(bytes: Buffer, bom: boolean): DecodedText {
-  let encoding: TextEncoding = 'windows-1252';
+  let [hasUtf8, hasWindows] = [false, false];
   const text = bytes.toString('latin1').replace(/[^\r\n]+/g, (line) => {
     if (!/[\x80-\xff]/.test(line)) return line;
     const raw = Buffer.from(line, 'latin1');
-    if (!isUtf8(raw)) return line.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
-    encoding = 'mixed';
-    return raw.toString('utf8');
+    if (isUtf8(raw)) {
+      hasUtf8 = true;
+      return raw.toString('utf8');
+    }
+    // A line with NULs was appended in UTF-16, and says nothing about the others.
+    hasWindows ||= !line.includes('\0');
+    return line.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80));
   });
-  return { text, encoding, bom };
+  if (!hasWindows) return { text, encoding: 'utf-8', bom };
+  return { text, encoding: hasUtf8 ? 'mixed' : 'windows-1252', bom };
 }

@@ -91,13 +91,15 @@ describe('opening a file', () => {
   });
 
   it('warns if it is empty', async () => {
-    expect((await openText('plain', '')).warnings()).toMatchObject([{ msg: 'the password file is empty' }]);
+    expect((await openText('plain', '')).warnings()).toMatchObject([
+      { msg: expect.stringContaining('the password file is empty') },
+    ]);
   });
 
   it('caps the warnings', async () => {
     const { warnings } = await openText('htpasswd', 'broken\n'.repeat(500));
     expect(warnings()).toHaveLength(21);
-    expect(warnings().at(-1).msg).toBe('480 more lines have problems');
+    expect(warnings().at(-1).msg).toMatch(/^480 more lines have such problems/);
   });
 });
 
@@ -185,7 +187,7 @@ describe('a group file', () => {
     expect((await account('ann', 'a')).groups).toEqual(['dev']);
     expect((await account('bob', 'b')).groups).toEqual(['dev', 'ops']);
     expect((await account('Cy Roe', 'c')).groups).toEqual(['ops']);
-    expect(warnings()).toMatchObject([{ line: 6, msg: 'a quote is not closed' }]);
+    expect(warnings()).toMatchObject([{ line: 6, msg: expect.stringContaining('a quote is not closed') }]);
   });
 });
 

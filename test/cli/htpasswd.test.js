@@ -72,6 +72,8 @@ it('writes bcrypt at cost 10, and warns of weak formats and of cut passwords', a
 
 it.each([
   ['#bob', 'x', 6],
+  [';bob', 'x', 6],
+  ['bob', FILES.users.slice(4, -1), 3],
   ['bob\ncy', 'x', 6],
   [' bob', 'x', 6],
   ['bob', '', 3],

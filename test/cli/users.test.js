@@ -26,6 +26,13 @@ it('finds weak hashes, duplicates and broken lines', async () => {
   expect(stdout).not.toMatch(/hidden|aaaa/);
 });
 
+it('shows a line that works as such, even with a warning, and one that is commented out as broken', async () => {
+  const seed = 'JBSWY3DPEHPK3PXP'.repeat(2);
+  const { stdout, stderr } = await users(`ann:${bcrypt(10)}:${seed}\n;bob:${bcrypt(10)}\n`, 'list', '--json');
+  expect(JSON.parse(stdout).map(({ user, status }) => `${user} ${status}`)).toEqual(['ann ok', 'undefined broken']);
+  expect(stderr).toMatch(/^file:1: warning: .* \[unused-second-factor\]\n$/);
+});
+
 it('passes a sound file', async () => {
   expect(await users(`ann:${bcrypt(10)}\n`, 'audit')).toMatchObject({ code: 0, stdout: '' });
 });

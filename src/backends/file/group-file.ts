@@ -1,43 +1,48 @@
-import { cleanName, contentLines, nameProblem, type SourceLine, splitAtColon } from '../lines.ts';
+import { cleanName, nameProblem, splitAtColon } from '../lines.ts';
+import { type FileLine, fileLines, invisibleWarning, type LineWarning } from './file-lines.ts';
+import { type Members, parseMembers } from './group-members.ts';
 import type { FileFormat } from './watched-file.ts';
-
-interface GroupLine {
-  readonly line: number;
-  readonly group: string;
-  /** The members that could be read, also where the line has a problem. */
-  readonly members: readonly string[];
-  readonly problem?: string | undefined;
-}
 
 /** Each user's groups, in the order of the file. */
 export type Memberships = ReadonlyMap<string, readonly string[]>;
 
+/** `x:1001:ann,bob` in /etc/group, and `!::ann` in /etc/gshadow. */
+const UNIX_FIELDS = /^[^\s:]*:[^\s:]*:/;
+
 /** Apache's `group: ann bob "Cy Roe"`. */
-function* parseGroups(source: string): Generator<GroupLine> {
-  for (const { line, text } of continuedLines(source)) {
-    const [name, rest] = splitAtColon(text);
-    const group = cleanName(name);
-    const fault = nameProblem(group);
-    if (fault) yield { line, group, members: [], problem: `the group name ${fault}` };
-    else if (rest === undefined) yield { line, group, members: [], problem: 'the line has no colon after the group' };
-    else yield { line, group, ...parseMembers(rest) };
-  }
+function parseGroup({ text, fault }: FileLine): Members & { readonly group: string } {
+  const [name, rest] = splitAtColon(text);
+  const group = cleanName(name);
+  const ignored = (cause: string, code: LineWarning['code'] = 'group-line') => ({
+    group,
+    members: [],
+    warnings: [{ code, message: `this line is ignored: ${cause}` }],
+  });
+  if (fault) return ignored(fault.message, fault.code);
+  const problem = nameProblem(group);
+  if (problem) return ignored(`the group name ${problem}; correct the name`);
+  if (rest === undefined) return ignored('it has no colon after the group; write it as ops: ann bob');
+  if (UNIX_FIELDS.test(rest)) return ignored('it has the fields of /etc/group; write it as ops: ann bob');
+  const { members, warnings } = parseMembers(rest);
+  const invisible = invisibleWarning('the group name', group);
+  return { group, members, warnings: invisible ? [invisible, ...warnings] : warnings };
 }
 
 /** As in Apache, a backslash at the end of a line joins the next one to it. */
-function* continuedLines(source: string): Generator<SourceLine> {
-  let open: SourceLine | undefined;
+function* continuedLines(source: string): Generator<FileLine> {
+  let open: FileLine | undefined;
   let previous = 0;
-  for (const next of contentLines(source)) {
-    if (open && next.line !== previous + 1) {
+  for (const next of fileLines(source)) {
+    if (open && (next.fault || next.line !== previous + 1)) {
       yield open;
       open = undefined;
     }
     previous = next.line;
-    const continues = next.text.endsWith('\\');
+    const continues = !next.fault && next.text.endsWith('\\');
     open = {
       line: open?.line ?? next.line,
       text: (open?.text ?? '') + (continues ? next.text.slice(0, -1) : next.text),
+      fault: next.fault,
     };
     if (continues) continue;
     yield open;
@@ -46,31 +51,15 @@ function* continuedLines(source: string): Generator<SourceLine> {
   if (open) yield open;
 }
 
-function parseMembers(text: string): Pick<GroupLine, 'members' | 'problem'> {
-  const members: string[] = [];
-  let problem: string | undefined;
-  for (const [word, , quoted] of text.matchAll(/(["'])(.*?)\1|\S+/g)) {
-    // Apache would make members of the words of a comment.
-    if (word.startsWith('#')) break;
-    // The words after an open quote are parts of one name, not members.
-    if (quoted === undefined && /^["']/.test(word)) return { members, problem: 'a quote is not closed' };
-    const member = cleanName(quoted ?? word);
-    const fault = nameProblem(member);
-    if (fault) problem = `a member's name ${fault}`;
-    else members.push(member);
-    if (quoted === undefined && word.includes(',')) problem = 'a name holds a comma; spaces separate the members';
-  }
-  return { members, problem };
-}
-
 export const groupFormat: FileFormat<Memberships> = {
   label: 'group file',
   // Cut short, `anna` is `ann`, and `ann roe` in quotes is an open quote.
   withoutTruncatedPart: (line) => line.slice(0, line.search(/(?<![^\s:])[^\s:]*$/)),
   *index(source, warn) {
     const memberships = new Map<string, string[]>();
-    for (const { line, group, members, problem } of parseGroups(source)) {
-      if (problem) warn('group-line', line, problem);
+    for (const entry of continuedLines(source)) {
+      const { group, members, warnings } = parseGroup(entry);
+      for (const { code, message } of warnings) warn(code, entry.line, message);
       for (const member of members) {
         const groups = memberships.get(member);
         if (!groups) memberships.set(member, [group]);

@@ -1,15 +1,21 @@
 // Pure parsers for the lines of password files. A `problem` never quotes its line, which may hold a secret.
 
+import type { WarningCode } from '../../config/warnings/codes.ts';
 import { LIMITS } from '../../limits.ts';
 import { identifyHash, type UsableHash } from '../../passwords/formats.ts';
 import { isUsablePassword } from '../../passwords/forms.ts';
-import { cleanName, contentLines, nameProblem, splitAtColon } from '../lines.ts';
+import { holdsWholeHash, leftoverProblem, wrappingProblem } from '../../passwords/misplaced-hash.ts';
+import { cleanName, nameProblem, splitAtColon } from '../lines.ts';
+import { commentDoubt, fileTypeDoubt, passwordDoubt } from './doubtful-lines.ts';
+import { fileLines, invisibleWarning, type LineWarning } from './file-lines.ts';
 
-interface UserLine {
+export interface UserLine {
   readonly line: number;
   /** In NFC. */
   readonly user: string;
   readonly problem?: undefined;
+  /** About what follows the name. The line works all the same. */
+  readonly doubt: LineWarning | undefined;
 }
 
 export interface BrokenLine {
@@ -17,7 +23,10 @@ export interface BrokenLine {
   /** Present where the line still claims a name, which a later line then cannot take. */
   readonly user?: string;
   readonly realm?: string;
+  /** The cause and the cure. */
   readonly problem: string;
+  /** Where it is not `unusable-line`. */
+  readonly code?: WarningCode;
 }
 
 export interface PlainLine extends UserLine {
@@ -38,21 +47,41 @@ export interface HtdigestLine extends UserLine {
 /** `user:password`. Everything after the first colon is the password, spaces included. */
 export function parsePlain(source: string): Generator<PlainLine | BrokenLine> {
   return parseUsers<PlainLine>(source, (line, user, password) => {
-    if (isUsablePassword(password)) return { line, user, password };
+    if (holdsWholeHash(password)) {
+      const problem = 'the value is a hash, which would itself be the password; give the backend type: htpasswd';
+      return { line, user, problem, code: 'hash-as-password' };
+    }
+    if (isUsablePassword(password)) {
+      return { line, user, password, doubt: fileTypeDoubt(password) ?? passwordDoubt(password) };
+    }
     const fault = password === '' ? 'is empty' : `holds a NUL or is longer than ${LIMITS.passwordBytes} bytes`;
-    return { line, user, problem: `the password ${fault}` };
+    return { line, user, problem: `the password ${fault}; write a usable one after the colon` };
   });
 }
 
 /** `user:hash`, or `user:hash:comment`. */
 export function parseHtpasswd(source: string): Generator<HtpasswdLine | BrokenLine> {
   return parseUsers<HtpasswdLine>(source, (line, user, rest) => {
-    const hash = splitAtColon(rest)[0].trim();
+    const [field, comment] = splitAtColon(rest);
+    const hash = field.trim();
     const found = identifyHash(hash);
-    if (found.format) return { line, user, hash, format: found.format, cost: found.cost };
-    const problem = HTDIGEST_FIELDS.test(rest) ? 'this is an htdigest line, which needs type: htdigest' : found.problem;
-    return { line, user, problem };
+    if (!found.format) return { line, user, problem: causeInLine(rest) ?? found.problem };
+    const password = found.format === 'plain' ? hash.slice('{PLAIN}'.length) : undefined;
+    if (password !== undefined && holdsWholeHash(password)) {
+      const problem = '{PLAIN} stands before a hash, which would itself be the password; remove {PLAIN}';
+      return { line, user, problem, code: 'hash-as-password' };
+    }
+    const doubt = comment === undefined ? undefined : commentDoubt(comment);
+    return { line, user, hash, format: found.format, cost: found.cost, doubt: doubt ?? passwordDoubt(password ?? '') };
   });
+}
+
+/** Why an htpasswd line has no usable hash, where the whole line tells more than the hash's field. */
+function causeInLine(rest: string): string | undefined {
+  if (/^\s*[!*]/.test(rest)) return undefined;
+  const wrapping = wrappingProblem(rest, (hash) => identifyHash(hash).format !== undefined);
+  if (wrapping !== undefined) return wrapping;
+  return HTDIGEST_FIELDS.test(rest) ? 'this is an htdigest line; give the backend type: htdigest' : undefined;
 }
 
 /** The realm may hold colons. A field after the hash is lighttpd's userhash, which is computed instead. */
@@ -64,13 +93,22 @@ export function parseHtdigest(source: string): Generator<HtdigestLine | BrokenLi
     const [, realm, hash] = HTDIGEST_FIELDS.exec(rest) ?? [];
     // `realm:!hash:userhash` is a locked line, not a realm that ends in a hash.
     if (realm !== undefined && hash !== undefined && !holdsHash(realm)) {
-      return { line, user, realm: realm.normalize('NFC'), hash: hash.toLowerCase() };
+      const doubt = invisibleWarning('the realm', realm);
+      return { line, user, realm: realm.normalize('NFC'), hash: hash.toLowerCase(), doubt };
     }
     const [first, others] = splitAtColon(rest);
-    if (others === undefined) return { line, user, problem: 'the line is not user:realm:hash' };
+    if (others === undefined) return { line, user, problem: whyNoDigest(rest) };
     const claimed = /^(.*?):[^:]*[0-9a-f]{16}/i.exec(rest)?.[1] ?? first;
-    return { line, user, realm: claimed.normalize('NFC'), problem: 'the hash is not 32 or 64 hex digits' };
+    return { line, user, realm: claimed.normalize('NFC'), problem: whyNoDigest(rest) };
   });
+}
+
+function whyNoDigest(rest: string): string {
+  if (holdsWholeHash(rest)) return 'this is an htpasswd line; give the backend type: htpasswd';
+  const [, before, after] = /:(["']?)(?:[0-9a-f]{32}){1,2}(?!\w)(.*)/i.exec(rest) ?? [];
+  if (before !== undefined && after && !after.startsWith(':')) return leftoverProblem(before, after);
+  const cause = rest.includes(':') ? 'the hash is not 32 or 64 hex digits' : 'the line is not user:realm:hash';
+  return `${cause}; remove the line, and set the password again with ticketgate htdigest`;
 }
 
 /** Whether what stands in a realm's place has swallowed a hash field. */
@@ -82,14 +120,23 @@ function* parseUsers<Good>(
   source: string,
   parseRest: (line: number, user: string, rest: string) => Good | BrokenLine,
 ): Generator<Good | BrokenLine> {
-  for (const { line, text } of contentLines(source)) {
+  for (const { line, text, fault } of fileLines(source)) {
     const [name, rest] = splitAtColon(text);
     const user = cleanName(name);
-    const fault = nameProblem(user);
-    if (fault) yield { line, problem: `the user name ${fault}` };
-    else if (rest === undefined) yield { line, user, problem: 'the line has no colon after the user name' };
+    const badName = nameProblem(user);
+    if (fault) {
+      // A comment claims no name, but a line does if text in UTF-16 was added to its end.
+      const claims = fault.code !== 'foreign-comment' && !badName;
+      yield { line, user: claims ? user : undefined, problem: fault.message, code: fault.code };
+    } else if (badName) yield { line, problem: `the user name ${badName}; correct the name` };
+    else if (rest === undefined)
+      yield { line, user, problem: 'the line has no colon after the user name; add one, or start the line with #' };
     else if (text.length > LINE_CHARACTERS)
-      yield { line, user, problem: `the line is over ${LINE_CHARACTERS} characters` };
+      yield {
+        line,
+        user,
+        problem: `the line is over ${LINE_CHARACTERS} characters; give each user a line of their own`,
+      };
     else yield parseRest(line, user, rest);
   }
 }

@@ -18,7 +18,8 @@ export function findTruncatedLine(
   const start = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r')) + 1;
   const last = text.slice(start);
   const safe = withoutTruncatedPart(last);
-  if (safe === last || last.trimStart().startsWith('#')) return undefined;
+  // A lone NUL is the second half of a line end in UTF-16.
+  if (safe === last || last === '\0' || last.trimStart().startsWith('#')) return undefined;
   let cutsEarlierLine = false;
   for (const old of contentLines(earlier)) {
     if (old.text === last) return undefined;

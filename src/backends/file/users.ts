@@ -1,7 +1,8 @@
 import { hash } from 'node:crypto';
 import type { DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import type { PasswordVerifier } from '../../passwords/verifier.ts';
-import type { BrokenLine } from './password-lines.ts';
+import { nameDoubt } from './doubtful-lines.ts';
+import type { BrokenLine, UserLine } from './password-lines.ts';
 import type { Warn } from './watched-file.ts';
 
 interface Attempt {
@@ -45,19 +46,27 @@ export function withoutRealms(secrets: ReadonlyMap<string, string | undefined>):
   };
 }
 
-export const brokenWarning = (problem: string): string => `this line admits nobody: ${problem}`;
-export const REPEATED_WARNING = 'this line is ignored: an earlier line names the same user';
+export const REPEATED_WARNING = 'this line is ignored: an earlier line names the same user; remove one of the two';
+
+/** Reports what is wrong or doubtful in a line, taken by itself. */
+export function warnOfLine(entry: UserLine | BrokenLine, warn: Warn): void {
+  if (entry.problem !== undefined) {
+    warn(entry.code ?? 'unusable-line', entry.line, `this line admits nobody: ${entry.problem}`);
+    return;
+  }
+  for (const doubt of [nameDoubt(entry.user), entry.doubt]) if (doubt) warn(doubt.code, entry.line, doubt.message);
+}
 
 /** Each user's secret from the first line that names them; undefined where that line is broken. */
-export function* firstSecrets<Good extends { line: number; user: string; problem?: undefined }>(
+export function* firstSecrets<Good extends UserLine>(
   lines: Iterable<Good | BrokenLine>,
   warn: Warn,
   secretOf: (line: Good) => string,
 ): Generator<void, ReadonlyMap<string, string | undefined>> {
   const secrets = new Map<string, string | undefined>();
   for (const entry of lines) {
+    warnOfLine(entry, warn);
     if (entry.problem !== undefined) {
-      warn('unusable-line', entry.line, brokenWarning(entry.problem));
       if (entry.user !== undefined && !secrets.has(entry.user)) secrets.set(entry.user, undefined);
     } else if (secrets.has(entry.user)) warn('repeated-user', entry.line, REPEATED_WARNING);
     else secrets.set(entry.user, secretOf(entry));

@@ -160,7 +160,8 @@ export class WatchedFile<Content> {
       if (meant || clock() >= this.#changedAt + TRUNCATED_LINE_TIME) return text;
       this.#rereadAt = Math.min(this.#rereadAt, this.#changedAt + TRUNCATED_LINE_TIME);
     }
-    log.warn({ file: path, line: end.line }, 'the last line may be cut short; add a line end to put it in force');
+    const code: WarningCode = 'truncated-line';
+    log.warn({ code, file: path, line: end.line }, 'the last line may be cut short; add a line end to put it in force');
     return end.safeText;
   }
 
@@ -196,7 +197,7 @@ async function buildIndex<Content>(
 ): Promise<Content> {
   const warn = (code: WarningCode, line: number | undefined, message: string): void =>
     log.warn({ code, file: path, line }, message);
-  if (text === '') warn('empty-file', undefined, `the ${format.label} is empty`);
+  if (text === '') warn('empty-file', undefined, `the ${format.label} is empty; add a line to it, or correct its path`);
   if (encoding === 'windows-1252' || encoding === 'mixed') {
     warn('file-encoding', undefined, 'lines that are not UTF-8 were read as Windows-1252; save the file as UTF-8');
   }
@@ -211,7 +212,12 @@ async function buildIndex<Content>(
     const step = steps.next();
     if (step.done) {
       for (const [code, lines] of counts)
-        if (lines > MAX_WARNINGS) warn(code, undefined, `${lines - MAX_WARNINGS} more lines have problems`);
+        if (lines > MAX_WARNINGS)
+          warn(
+            code,
+            undefined,
+            `${lines - MAX_WARNINGS} more lines have such problems; correct the first ones to see them`,
+          );
       await inspect?.(step.value, realPath);
       return step.value;
     }

@@ -2,7 +2,7 @@ import { sameSecret } from '../../passwords/compare.ts';
 import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import { digestForms } from '../../passwords/forms.ts';
 import { parseHtdigest } from '../file/password-lines.ts';
-import { brokenWarning, type DigestUsers, REPEATED_WARNING } from '../file/users.ts';
+import { type DigestUsers, REPEATED_WARNING, warnOfLine } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
 /** One user's lines in one realm. */
@@ -32,13 +32,13 @@ export const htdigestFormat: FileFormat<DigestUsers> = {
     const closedEverywhere = new Set<string>();
     for (const entry of parseHtdigest(source)) {
       const { line, user } = entry;
+      warnOfLine(entry, warn);
       if (entry.problem === undefined) {
         const added = !closedEverywhere.has(entry.user) && add(realmOf(realms, entry.realm), entry.user, entry.hash);
         if (!added) warn('repeated-user', line, REPEATED_WARNING);
-      } else {
-        warn('unusable-line', line, brokenWarning(entry.problem));
-        if (user !== undefined && entry.realm !== undefined) hashesOf(realmOf(realms, entry.realm), user).closed = true;
-        else if (user !== undefined) closedEverywhere.add(user);
+      } else if (user !== undefined) {
+        if (entry.realm === undefined) closedEverywhere.add(user);
+        else hashesOf(realmOf(realms, entry.realm), user).closed = true;
       }
       yield;
     }

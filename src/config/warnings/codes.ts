@@ -59,11 +59,18 @@ export const WARNING_CODES = [
 
   // Password and group files
   'empty-file',
+  'extra-text',
   'file-encoding',
+  'foreign-comment',
   'group-line',
+  'hash-as-password',
+  'invisible-character',
   'namesakes',
+  'password-space',
   'repeated-user',
+  'truncated-line',
   'unusable-line',
+  'unused-second-factor',
 ] as const;
 
 export type WarningCode = (typeof WARNING_CODES)[number];

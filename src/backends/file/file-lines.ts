@@ -1,0 +1,81 @@
+// What password files and group files have in common: lines that are no entries, and names that are not what they seem.
+
+import type { WarningCode } from '../../config/warnings/codes.ts';
+import { findInvisible } from '../../text/invisible.ts';
+import { contentLines, type SourceLine } from '../lines.ts';
+
+export interface LineWarning {
+  readonly code: WarningCode;
+  /** The cause and the cure. It never quotes the line, which may hold a secret. */
+  readonly message: string;
+}
+
+export interface FileLine extends SourceLine {
+  /** Why the line is no entry, in any format. */
+  readonly fault?: LineWarning;
+}
+
+/** The comment marks of INI files, C, SQL and HTML, and their full-width forms. A `#` is ours, unless hidden. */
+const MARKS = String.raw`;|\/\/|\/\*|--|<!--|#|＃|；`;
+const MARK_OF_WORD = new RegExp(String.raw`^\p{Cf}*(${MARKS})`, 'u');
+/** Java's properties and batch files have marks for whole lines only. */
+const MARK_OF_LINE = new RegExp(String.raw`^[\s\p{Cf}]*(${MARKS}|!|REM(?=\s))`, 'u');
+const BLOCK_ENDS: Readonly<Record<string, string>> = { '/*': '*/', '<!--': '-->' };
+
+/** Read as UTF-8, text in UTF-16 has a NUL beside each ASCII character, and its CRLF makes lines of one NUL. */
+const UTF16_TEXT = /\0[^\0]\0[^\0]\0/;
+const UTF16: LineWarning = {
+  code: 'file-encoding',
+  message:
+    'it was added in UTF-16, as >> does in Windows PowerShell; write it again in UTF-8, with any UTF-16 lines after it',
+};
+
+/** The comment mark that a word starts with. */
+export const commentMarkOf = (word: string): string | undefined => MARK_OF_WORD.exec(word)?.[1];
+
+/** The lines that are neither blank nor `#` comments. A run of lines in UTF-16 counts as one. */
+export function* fileLines(source: string): Generator<FileLine> {
+  const blockEndAfter = blockEndFinder(source);
+  let block = { mark: '', last: 0 };
+  let isInUtf16 = false;
+  for (const entry of contentLines(source)) {
+    const { line, text } = entry;
+    const isUtf16 = UTF16_TEXT.test(text);
+    if (isInUtf16 && (isUtf16 || /^\0.?\0?$/.test(text))) continue;
+    isInUtf16 = isUtf16;
+    const mark = MARK_OF_LINE.exec(text)?.[1];
+    if (isUtf16) yield { line, text, fault: UTF16 };
+    else if (line <= block.last) yield { line, text, fault: foreignComment(`it is in a ${block.mark} comment`) };
+    else if (mark === undefined) yield entry;
+    else {
+      const end = BLOCK_ENDS[mark];
+      if (end !== undefined && !text.includes(end)) block = { mark, last: blockEndAfter(line, end) };
+      yield { line, text, fault: foreignComment(`it starts with ${mark === '#' ? 'an invisible character' : mark}`) };
+    }
+  }
+}
+
+function foreignComment(cause: string): LineWarning {
+  return { code: 'foreign-comment', message: `${cause}; to make a comment, use # at the start of the line` };
+}
+
+/** Finds the line that closes a block comment, or 0. Each search goes on from the last, so all take linear time. */
+function blockEndFinder(source: string): (after: number, end: string) => number {
+  const searches = new Map<string, Iterator<SourceLine>>();
+  return (after, end) => {
+    const lines = searches.get(end) ?? contentLines(source);
+    searches.set(end, lines);
+    for (let next = lines.next(); !next.done; next = lines.next()) {
+      if (next.value.line > after && next.value.text.includes(end)) return next.value.line;
+    }
+    return 0;
+  };
+}
+
+/** `subject` is, for example, `the user name`. */
+export function invisibleWarning(subject: string, name: string): LineWarning | undefined {
+  const found = findInvisible(name);
+  if (found === undefined) return undefined;
+  const message = `${subject} holds the invisible character ${found}, so it is not what it looks like; type it again`;
+  return { code: 'invisible-character', message };
+}

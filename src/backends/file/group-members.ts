@@ -1,0 +1,68 @@
+import { cleanName, nameProblem } from '../lines.ts';
+import { commentMarkOf, invisibleWarning, type LineWarning } from './file-lines.ts';
+
+export interface Members {
+  /** Those that could be read, also where the line has a problem. */
+  readonly members: readonly string[];
+  /** At most one of each code. */
+  readonly warnings: readonly LineWarning[];
+}
+
+const SINGLE = "'‘’‚‛`´";
+/** Any quotation mark, but for an apostrophe in or after a word, as in o’brien. */
+const OPENING_QUOTE = new RegExp(String.raw`(?<![\p{L}\p{M}\p{N}])[${SINGLE}]|(?![${SINGLE}])\p{Quotation_Mark}`, 'u');
+const WORD_END = String.raw`[,;.)\]]*(?!\S)`;
+const CLOSING_SINGLE = new RegExp(`[${SINGLE}]${WORD_END}`, 'gu');
+const CLOSING_DOUBLE = new RegExp(String.raw`(?![${SINGLE}])\p{Quotation_Mark}${WORD_END}`, 'gu');
+
+const UNCLOSED = 'a quote is not closed, so the members end there; write a name with spaces as "Cy Roe"';
+const ODD_QUOTES =
+  'a name is in typographic or misplaced quotes, and is left out; use straight quotes around the whole name, as in "Cy Roe"';
+const SEPARATORS: Readonly<Record<string, string>> = {
+  ',': 'a name holds a comma; spaces separate the members',
+  ';': 'a name holds a semicolon; spaces separate the members, and a comment starts with a space and #',
+  '#': 'a name holds a #, which starts no comment there; put a space before it, or the name in quotes',
+  ':': 'a name holds a colon; give each group a line of its own, as in ops: ann bob',
+};
+
+/** What follows the colon in a group's line. */
+export function parseMembers(text: string): Members {
+  const members: string[] = [];
+  const warnings: LineWarning[] = [];
+  const note = (warning: LineWarning | undefined): void => {
+    if (warning && !warnings.some(({ code }) => code === warning.code)) warnings.push(warning);
+  };
+  const problem = (message: string): void => note({ code: 'group-line', message });
+
+  // A quote that a letter follows closes nothing: it is an apostrophe, or opens the next name.
+  const words = /(?:"([^"]*)"|'([^']*)')(?![\p{L}\p{N}])|\S+/gu;
+  for (let found = words.exec(text); found; found = words.exec(text)) {
+    const [word, quoted = found[2]] = found;
+    // Apache would make members of the words of a comment.
+    const mark = commentMarkOf(word);
+    if (mark !== undefined) {
+      const message = `the members end at ${mark}, which starts a comment in other formats; use # instead`;
+      if (mark !== '#') note({ code: 'foreign-comment', message });
+      break;
+    }
+    // The words after a quote are parts of one name, not members.
+    const opening = quoted === undefined ? OPENING_QUOTE.exec(word) : null;
+    if (opening) {
+      const closing = SINGLE.includes(opening[0]) ? CLOSING_SINGLE : CLOSING_DOUBLE;
+      closing.lastIndex = found.index + opening.index + 1;
+      const isClosed = closing.test(text);
+      problem(isClosed ? ODD_QUOTES : UNCLOSED);
+      if (!isClosed) break;
+      words.lastIndex = closing.lastIndex;
+      continue;
+    }
+    const member = cleanName(quoted ?? word);
+    const fault = nameProblem(member);
+    if (fault) problem(`a member's name ${fault}; correct it or remove it`);
+    else members.push(member);
+    const separator = quoted === undefined && SEPARATORS[/[,;:]|#$/.exec(word)?.[0] ?? ''];
+    if (separator) problem(separator);
+    if (!fault) note(invisibleWarning("a member's name", member));
+  }
+  return { members, warnings };
+}
