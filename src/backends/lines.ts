@@ -37,7 +37,8 @@ export function foldNameCase(name: string): string {
 /** Why a clean name cannot be used. Names go into headers and logs. */
 export function nameProblem(name: string): string | undefined {
   if (name === '') return 'is empty';
-  if (/\p{Cc}/u.test(name)) return 'holds a control character';
+  if (/\p{Cc}/u.test(name))
+    return `holds a control character${name.includes('\x1b[') ? ", from a terminal's colour code" : ''}`;
   if (Buffer.byteLength(name) > LIMITS.userBytes) return `is longer than ${LIMITS.userBytes} bytes`;
   return undefined;
 }

@@ -189,6 +189,7 @@ it.each([
   ["qa: 'di o'brien roe smith' ann", ['ann'], 'group-line', 'straight quotes'],
   ['qa: ann,"dee roe smith" cy', ['cy'], 'group-line', 'straight quotes'],
   ['qa: ann “dee roe smith', ['ann'], 'group-line', 'not closed'],
+  ['\x1b[32mops: ann', [], 'group-line', 'colour code'],
   ['ops:x:1001:ann', [], 'group-line', 'ops: ann'],
   ['ops:!::ann,bob', [], 'group-line', 'ops: ann'],
   ['ops: ann; bob', ['ann;', 'bob'], 'group-line', 'semicolon'],
