@@ -27,6 +27,8 @@ export const LIMITS = {
   configValues: 5_000_000,
   /** A secret, a certificate or a module that the configuration names. */
   referencedFileBytes: 4 * MIB,
+  /** An answer of a provider, or the keys that the pastebin fetches. */
+  fetchedBytes: 4 * MIB,
   groupHeaderBytes: 2 * KIB,
   reroutes: 8,
   scriptHeadBytes: 32 * KIB,

@@ -1,9 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
-import { createRemoteJWKSet, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
+import { createRemoteJWKSet, customFetch, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../clock.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
+import { fetchAnyPort } from '../http/fetch-any-port.ts';
 import { LIMITS } from '../limits.ts';
 import { Refusal } from './refusal.ts';
 
@@ -73,14 +74,17 @@ function gatewayKeys(jwks: string): JWTVerifyGetKey {
     );
   }
   // No cool-down, so that a new key works with its first request. jose runs one fetch at a time.
-  const keys = createRemoteJWKSet(new URL(jwks), { cooldownDuration: 0, cacheMaxAge: KEYS_MAX_AGE });
+  const keys = createRemoteJWKSet(new URL(jwks), {
+    [customFetch]: fetchAnyPort,
+    cooldownDuration: 0,
+    cacheMaxAge: KEYS_MAX_AGE,
+  });
   return async (header, token) => {
     try {
       return await keys(header, token);
     } catch (error) {
       if (error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWKSMultipleMatchingKeys) throw error;
-      // fetch says only "fetch failed", and keeps the reason in `cause`.
-      const why = (error instanceof Error && error.cause && messageOf(error.cause)) || messageOf(error);
+      const why = messageOf(error);
       throw new Refusal(503, 'keys-unavailable', `The pastebin cannot fetch the gateway's keys (JWKS): ${why}.`);
     }
   };

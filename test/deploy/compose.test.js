@@ -6,7 +6,8 @@ import { expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
 import { serve, startProcess, startTicketgate } from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
-import { basic, freePort, send } from '../support/http.js';
+import { startGateway } from '../support/gateway.js';
+import { basic, blockedPort, freePort, send } from '../support/http.js';
 import { describeWith, findProgram, run } from '../support/programs.js';
 import { cookieOf, postLogin, ticketSite, withCookie } from '../support/tickets.js';
 
@@ -85,6 +86,12 @@ async function startLocally() {
     redis: (password) => run('redis-cli', ['-p', String(ports[6379]), 'dbsize'], { env: { REDISCLI_AUTH: password } }),
   };
 }
+
+it('the health check reaches a port that browsers block', async () => {
+  const listen = `127.0.0.1:${await blockedPort()}`;
+  const { url } = await startGateway({ listen, routes: { auth: 'none', respond: 200 } });
+  expect(await healthCheck(url)).toMatchObject({ code: 0 });
+});
 
 describeWith(['docker-compose'], 'docker-compose.yml', () => {
   it("is valid, and publishes only the gateway's port", async () => {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { freePort, send } from '../support/http.js';
+import { blockedPort, freePort, send } from '../support/http.js';
 import { accountOf, clientOf, listedIds, pastebin } from './pastebin.js';
 
 const claims = (changes) => ({
@@ -20,8 +20,8 @@ async function newKey(kid) {
 }
 
 /** A pastebin that starts before the server of its keys does. */
-async function withKeys({ published = true } = {}) {
-  const port = await freePort();
+async function withKeys({ published = true, port } = {}) {
+  port ??= await freePort();
   const running = await pastebin({ identity: { jwks: `http://127.0.0.1:${port}/jwks.json`, audience: 'pastebin' } });
   const issuer = { key: await newKey('first') };
   const server = createServer((_req, res) => res.end(JSON.stringify({ keys: [issuer.key.jwk] })));
@@ -82,6 +82,11 @@ describe('a signed assertion', () => {
     expect(await visit(token)).toMatchObject({ status: 503, text: expect.stringContaining('ECONNREFUSED') });
     await publish();
     expect((await visit(token)).status).toBe(200);
+  });
+
+  it('is checked with keys from a port that browsers block', async () => {
+    const { issuer, visit } = await withKeys({ port: await blockedPort() });
+    expect((await visit(await issuer.key.sign())).status).toBe(200);
   });
 
   it('works at once after the key changes', async () => {

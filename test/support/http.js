@@ -55,8 +55,18 @@ export async function sendRaw(origin, text) {
 export const basic = (user, password, encoding = 'utf8') =>
   `Basic ${Buffer.from(`${user}:${password}`, encoding).toString('base64')}`;
 
-export async function freePort() {
-  const server = net.createServer().listen(0, '127.0.0.1');
+/** A free one of the ports that `fetch` refuses. Each of vitest's workers has its own to choose from. */
+export async function blockedPort() {
+  const ports = Number(process.env.VITEST_POOL_ID) % 2 ? [6665, 6666, 6667, 6566] : [6668, 6669, 6697, 10080];
+  for (const port of ports) {
+    const free = await freePort(port).catch(() => undefined);
+    if (free) return free;
+  }
+  throw new Error(`The ports ${ports} are all in use`);
+}
+
+export async function freePort(wanted = 0) {
+  const server = net.createServer().listen(wanted, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address();
   await once(server.close(), 'close');

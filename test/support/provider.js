@@ -18,7 +18,8 @@ const FORM = page(
 
 /**
  * oidc-provider for the current test, for gateways at `origins`. `accounts` has the claims of each, and may be edited.
- * With `forge`, the ID token gets these claims or that `key`, which no real provider would do.
+ * With `forge`, the ID token gets these claims or that `key` and `kid`, which no real provider would do.
+ * `intercept(req, res)` sees each request first, and returns true if it has answered it.
  * Outside a test, `atEnd` is given the function that stops it.
  */
 export async function startProvider(origins, { port, atEnd = onTestFinished } = {}) {
@@ -63,9 +64,9 @@ export async function startProvider(origins, { port, atEnd = onTestFinished } = 
   provider.use(async (context, next) => {
     await next();
     if (!running.forge || !context.body?.id_token) return;
-    const { key = KEY, ...claims } = running.forge;
+    const { key = KEY, kid = 'one', ...claims } = running.forge;
     context.body.id_token = await new SignJWT({ ...decodeJwt(context.body.id_token), ...claims })
-      .setProtectedHeader({ alg: 'RS256', kid: 'one' })
+      .setProtectedHeader({ alg: 'RS256', kid })
       .sign(key);
   });
 
@@ -79,9 +80,11 @@ export async function startProvider(origins, { port, atEnd = onTestFinished } = 
     return provider.interactionFinished(req, res, { login: { accountId }, consent: { grantId: await grant.save() } });
   }
   const serve = provider.callback();
-  const server = createServer((req, res) =>
-    req.url.startsWith('/interaction/') ? interact(req, res) : serve(req, res),
-  );
+  const server = createServer((req, res) => {
+    if (running.intercept?.(req, res)) return;
+    if (req.url.startsWith('/interaction/')) interact(req, res);
+    else serve(req, res);
+  });
   running.start = () => once(server.listen(port, '127.0.0.1'), 'listening');
   running.stop = () => server.close().closeAllConnections();
   atEnd(running.stop);

@@ -1,0 +1,35 @@
+import { compactVerify, createRemoteJWKSet, customFetch, errors } from 'jose';
+import { fetchFromProvider, TIMEOUT_MS } from './provider-fetch.ts';
+
+const KEYS_MAX_AGE = 5 * 60_000;
+
+/** Rejects unless one of the provider's published keys has signed the JWT. */
+export type VerifySignature = (jwt: string) => Promise<void>;
+
+/** openid-client can check signatures too, but does not look for a new key within a minute of its last fetch. */
+export function signatureVerifier(jwksUri: string | undefined, allowsHttp: boolean): VerifySignature {
+  const url = URL.parse(jwksUri ?? '');
+  if (url === null || !(url.protocol === 'https:' || (allowsHttp && url.protocol === 'http:'))) {
+    return () => Promise.reject(new Error('the provider names no https:// address as its jwks_uri'));
+  }
+  const keys = createRemoteJWKSet(url, {
+    [customFetch]: fetchFromProvider,
+    timeoutDuration: TIMEOUT_MS,
+    cacheMaxAge: KEYS_MAX_AGE,
+    // The second fetch is decided below.
+    cooldownDuration: Number.POSITIVE_INFINITY,
+  });
+  return async (jwt) => {
+    const wereCached = keys.fresh;
+    try {
+      await compactVerify(jwt, keys);
+    } catch (error) {
+      // A new key may also have the old one's id, or none.
+      const mayBeNewKey =
+        error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWSSignatureVerificationFailed;
+      if (!wereCached || !mayBeNewKey) throw error;
+      await keys.reload();
+      await compactVerify(jwt, keys);
+    }
+  };
+}
