@@ -11,6 +11,7 @@ import { keepsStrangersOut, unmetExpectations } from '../gateway/audit/expectati
 import { accessByRoute } from '../gateway/audit/route-access.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import { openerOf } from '../gateway/simulate-user.ts';
+import { needsState } from '../gateway/state-needs.ts';
 import { getOrCreate } from '../get-or-create.ts';
 import { loadHooks } from '../handlers/hooks/load.ts';
 import type { Logger } from '../log/logger.ts';
@@ -33,6 +34,7 @@ export async function check({ config: file, strict, routes, startup }: Options):
   const expectations = startup ? config.expect.filter(keepsStrangersOut) : config.expect;
   const found = [
     ...warnings,
+    ...(await inspectSqlite(config, file)),
     ...(await inspectAccounts(config, file, expectations)),
     ...(await inspectHooks(config, file)),
   ];
@@ -78,6 +80,17 @@ async function inspectAccounts(config: Config, configFile: string, expectations:
     ];
   } finally {
     await Promise.all([verifier, ...opened.values()].map((part) => part.close()));
+  }
+}
+
+/** Loads SQLite where `serve` would, and opens no file. */
+async function inspectSqlite(config: Config, file: string): Promise<Problem[]> {
+  if (config.state.type !== 'sqlite' || !needsState(config)) return [];
+  try {
+    (await import('../sqlite/binding.ts')).assertBinding();
+    return [];
+  } catch (error) {
+    return [{ severity: 'error', file, key: 'state', message: messageOf(error) }];
   }
 }
 

@@ -1,4 +1,4 @@
-import { createAccounts, keepsRecords } from '../accounts/accounts.ts';
+import { createAccounts } from '../accounts/accounts.ts';
 import type { Backend } from '../backends/backend.ts';
 import type { Histories } from '../backends/history.ts';
 import { openBackend } from '../backends/registry.ts';
@@ -27,6 +27,7 @@ import type { Observers } from './observers.ts';
 import { createPipeline, type Pipeline } from './pipeline.ts';
 import { createRequestReader } from './read-request.ts';
 import { Router } from './router.ts';
+import { needsState, signsIdentities } from './state-needs.ts';
 
 /** What outlives any one configuration. */
 export interface Services {
@@ -67,11 +68,11 @@ export async function openSite(config: Config, services: Services): Promise<Site
       backends.set(name, backend);
       opened.push(backend);
     }
-    const signs = config.routes.some((route) => route.assertion !== undefined);
+    const signs = signsIdentities(config);
     const signer = new AssertionSigner(state, clock);
     const accounts = createAccounts(config, backends, { ...services, sessionCounts: services.caches.session });
     await auditAtStart(config, backends, accounts.sources, services.log);
-    const usesState = signs || keepsRecords(config) || config.state.type === 'redis';
+    const usesState = needsState(config);
     if (usesState) await tryState(config, services, signs ? signer : undefined);
     const throttle = new Throttle(config.throttle, state);
     const checkPassword = createPasswordChecker(throttle);

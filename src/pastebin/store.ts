@@ -67,7 +67,7 @@ export class PasteStore {
 
   private constructor(file: string, options: StoreOptions) {
     // People delete a paste because it held a secret: overwrite it instead of leaving it in free pages.
-    this.#db = new Connection(file, MIGRATIONS, { pragmas: ['secure_delete = ON'] });
+    this.#db = new Connection(file, MIGRATIONS, { pragmas: ['secure_delete = ON'], log: options.log });
     this.#options = options;
   }
 

@@ -1,6 +1,7 @@
 import type Database from 'better-sqlite3';
 import { messageOf, OutageError } from '../errors.ts';
 import type { Migration } from './database.ts';
+import { FileWatch, type WatchLog } from './file-watch.ts';
 import { type Job, LockQueue, type WaitLimits } from './lock-queue.ts';
 
 /** The statement for a text, prepared once. It returns the first column alone, until `pluck(false)` is called on it. */
@@ -9,12 +10,15 @@ export type Sql = (text: string) => Database.Statement;
 export interface ConnectionOptions extends WaitLimits {
   /** Settings that last as long as the connection, such as `secure_delete = ON`. */
   readonly pragmas?: readonly string[];
+  /** Hears when the file is removed or replaced while it is open, and when it is back. */
+  readonly log?: WatchLog;
 }
 
 type Driver = typeof import('./database.ts');
 
 /**
  * One SQLite file. SQLite is loaded, and the file made, only when it is first used.
+ * While its path leads elsewhere, all work fails: see `FileWatch`.
  * Waiting for another process's lock never blocks the event loop: see `LockQueue`.
  */
 export class Connection {
@@ -22,17 +26,23 @@ export class Connection {
   readonly #migrations: readonly Migration[];
   readonly #pragmas: readonly string[];
   readonly #queue: LockQueue;
+  readonly #watch: FileWatch;
   readonly #statements = new Map<string, Database.Statement>();
   #driver: Driver | undefined;
   #loading: Promise<Driver> | undefined;
   #db: Database.Database | undefined;
   #hasWritten = false;
 
-  constructor(file: string, migrations: readonly Migration[], { pragmas = [], ...limits }: ConnectionOptions = {}) {
+  constructor(
+    file: string,
+    migrations: readonly Migration[],
+    { pragmas = [], log, ...limits }: ConnectionOptions = {},
+  ) {
     this.#file = file;
     this.#migrations = migrations;
     this.#pragmas = pragmas;
     this.#queue = new LockQueue(limits);
+    this.#watch = new FileWatch(file, log);
   }
 
   get isOpen(): boolean {
@@ -56,6 +66,7 @@ export class Connection {
   /** Work that is still waiting fails, and is not written. */
   close(): void {
     this.#queue.close();
+    this.#watch.close();
     this.#db?.close();
     this.#db = undefined;
   }
@@ -67,7 +78,10 @@ export class Connection {
       const { openDatabase } = this.#driver;
       return await this.#queue.submit((job) => {
         this.#db ??= openDatabase(this.#file, this.#migrations, this.#pragmas);
-        return this.#attempt(this.#db, job, work, lockFirst);
+        this.#watch.assertInPlace();
+        const result = this.#attempt(this.#db, job, work, lockFirst);
+        this.#watch.includeLogOf(this.#db);
+        return result;
       });
     } catch (cause) {
       throw new OutageError('state-unavailable', messageOf(cause), { cause });

@@ -2,6 +2,7 @@ import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import Database from 'better-sqlite3';
 import { messageOf, TicketgateError } from '../errors.ts';
+import { assertBinding } from './binding.ts';
 import { isLocked } from './lock-queue.ts';
 
 /** Step N takes a database from schema version N to N + 1. A released step is never edited: add another. */
@@ -17,6 +18,7 @@ export function openDatabase(
   migrations: readonly Migration[],
   pragmas: readonly string[] = [],
 ): Database.Database {
+  assertBinding();
   let db: Database.Database | undefined;
   try {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });

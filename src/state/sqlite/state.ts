@@ -15,7 +15,7 @@ export const stateFile = (folder: string): string => join(folder, 'state.db');
 
 /** The state of one machine. */
 export function createSqliteState(folder: string, { clock, log, ledgers = memoryLedgers(clock) }: StateDeps): State {
-  const db = new Connection(stateFile(folder), MIGRATIONS);
+  const db = new Connection(stateFile(folder), MIGRATIONS, { log });
 
   async function sweep(): Promise<void> {
     for (const table of EXPIRING_TABLES) {
