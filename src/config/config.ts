@@ -70,6 +70,7 @@ export interface RedisConfig {
   /** redis:// or rediss://. It may hold a password. With `sentinels`, its host is the name of the master. */
   readonly url: string;
   readonly sentinels?: readonly { readonly host: string; readonly port: number }[];
+  readonly sentinelUsername?: string;
   readonly sentinelPassword?: string;
   /** PEM text. */
   readonly ca?: string;

@@ -51,9 +51,9 @@ export async function startRedis({ settings = [], password, tls, sentinel = fals
 }
 
 /** A Sentinel that decides alone about `master`, under the name `main`. */
-export function startSentinel(master, { masterPassword, ...options } = {}) {
+export function startSentinel(master, { masterPassword, settings: more = [], ...options } = {}) {
   const settings = [`sentinel monitor main 127.0.0.1 ${master.port} 1`, 'sentinel down-after-milliseconds main 2000'];
-  settings.push('sentinel failover-timeout main 5000');
+  settings.push('sentinel failover-timeout main 5000', ...more);
   if (masterPassword) settings.push(`sentinel auth-pass main "${masterPassword}"`);
   return startRedis({ ...options, settings, sentinel: true });
 }

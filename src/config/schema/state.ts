@@ -19,6 +19,7 @@ export const redis = section({
   sentinels: listOf(z.string().transform(parsedBy(parseTcpAddress)))
     .optional()
     .describe("The HOST:PORT of each Sentinel. The URL's host is then the name of the master."),
+  sentinelUsername: text.optional().describe('The ACL user at the Sentinels, in place of their default user.'),
   sentinelPassword: text.optional().describe('The password of the Sentinels.'),
   caFile: text.optional().describe("A PEM file with the authorities for rediss://, in place of the system's."),
   prefix: label.default('ticketgate:').describe('In front of every key. Gateways with one prefix serve one site.'),

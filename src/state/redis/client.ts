@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
 import { Redis, type RedisOptions } from 'ioredis';
 import type { RedisConfig } from '../../config/config.ts';
+import { messageOf } from '../../errors.ts';
 import { withoutBrackets } from '../../http/hosts.ts';
 
 /** The longest wait for a connection or an answer. */
@@ -31,7 +32,7 @@ export function createClient(config: RedisConfig, attempt: number): Redis {
     enableOfflineQueue: false,
     retryStrategy: null,
   } satisfies RedisOptions;
-  const { sentinels, sentinelPassword } = config;
+  const { sentinels, sentinelUsername, sentinelPassword } = config;
   if (sentinels === undefined) {
     const servername = isIP(host) ? undefined : host;
     return new Redis({ ...options, host, port: Number(url.port || 6379), tls: tls && { ...tls, servername } });
@@ -42,6 +43,7 @@ export function createClient(config: RedisConfig, attempt: number): Redis {
     ...options,
     name: host,
     sentinels: [...sentinels.slice(first), ...sentinels.slice(0, first)],
+    sentinelUsername,
     sentinelPassword,
     sentinelCommandTimeout: TIMEOUT_MS,
     sentinelRetryStrategy: () => null,
@@ -52,49 +54,58 @@ export function createClient(config: RedisConfig, attempt: number): Redis {
   });
 }
 
-/** Connects, makes sure that the server can be relied on, and returns the id of its process, or one for all of a durable server's. */
-export async function handshake(client: Redis, config: RedisConfig): Promise<string> {
+/** Connects, signs in and selects the database. */
+export async function handshake(client: Redis, config: RedisConfig): Promise<void> {
+  const url = new URL(config.url);
   // The promises only say that the connection has closed. The cause comes as an event.
   let cause: unknown;
   client.on('error', (error) => {
     cause ??= error;
   });
-  let info: string;
+  const sentinelFailures: string[] = [];
+  client.on('sentinelError', (error) => sentinelFailures.push(messageOf(error)));
   try {
     await client.connect();
     // Not the `db` option, with which a refused number leaves the client in database 0.
-    const database = Number(new URL(config.url).pathname.slice(1));
+    const database = Number(url.pathname.slice(1));
     if (database !== 0) await client.select(database);
-    info = await client.info();
+    // A server whose default user needs no password answers even after it has refused AUTH. This waits for that refusal.
+    await client.info('server');
   } catch (error) {
+    if (sentinelFailures.length === config.sentinels?.length) throw noMasterError(url.hostname, sentinelFailures);
     throw cause ?? error;
   }
-  // A server whose default user needs no password answers INFO even after it has refused AUTH.
   if (cause !== undefined) throw cause;
-  const field = (name: string): string | undefined => new RegExp(`^${name}:(.*)$`, 'm').exec(info)?.[1];
-  const server = field('run_id');
-  if (server === undefined) throw new Error('UNFIT its INFO has no run_id, so a loss of data would go unnoticed');
-  if (field('redis_mode') === 'sentinel') throw new Error('UNFIT it is a Sentinel. List it in state.sentinels.');
-  if (field('cluster_enabled') === '1') throw new Error('UNFIT Redis Cluster is not supported');
-  if (field('role') !== 'master') throw new Error('it is a replica');
-  if (Number(field('maxmemory')) > 0 && field('maxmemory_policy') !== 'noeviction') {
-    throw new Error('UNFIT it may evict the record of a used hand-off. Set maxmemory-policy to noeviction.');
-  }
-  if (!config.durable) return server;
-  if (field('aof_enabled') !== '1') throw new Error('UNFIT state.durable needs appendonly yes and appendfsync always.');
-  return 'durable';
+}
+
+/** ioredis calls the Sentinels unreachable even if they have answered, and names only the failure of the last one. */
+function noMasterError(master: string, failures: readonly string[]): Error {
+  // Sorted, because each attempt asks in another order, and a changed message is logged again.
+  const others = failures.filter((failure) => !failure.endsWith('invalid reply: null')).sort();
+  const summary =
+    others.length < failures.length
+      ? `the Sentinels know no master named "${master}". The host in state.url must be a name from SENTINEL MASTERS`
+      : 'no Sentinel can be asked for the master';
+  return new Error([summary, ...others].join('; '));
+}
+
+export interface FailoverListener {
+  onFailover(): void;
+  /** A Sentinel has answered, but will not tell of failovers. */
+  onRefusal(detail: string): void;
 }
 
 /**
  * Tells when a Sentinel names a new master, since the old one may go on answering for a while. Returns the function that
  * ends the watch. ioredis's own `failoverDetector` writes to the console whenever a Sentinel is down.
  */
-export function watchFailovers(config: RedisConfig, onFailover: () => void): () => void {
+export function watchFailovers(config: RedisConfig, { onFailover, onRefusal }: FailoverListener): () => void {
   const { hostname: master } = new URL(config.url);
   const clients = (config.sentinels ?? []).map((address) => {
     const client = new Redis({
       ...COMMON,
       ...address,
+      username: config.sentinelUsername,
       password: config.sentinelPassword,
       tls: tlsOf(config),
       autoResubscribe: false,
@@ -102,9 +113,12 @@ export function watchFailovers(config: RedisConfig, onFailover: () => void): () 
     });
     // A Sentinel that cannot be reached matters only once the master is looked for, and is reported then.
     const ignore = (): void => {};
+    const reportRefusal = (error: unknown): void => {
+      if (messageOf(error).startsWith('NOPERM')) onRefusal(`${address.host}:${address.port}: ${messageOf(error)}`);
+    };
     return client
       .on('error', ignore)
-      .on('ready', () => client.subscribe('+switch-master').catch(ignore))
+      .on('ready', () => client.subscribe('+switch-master').catch(reportRefusal))
       .on('message', (_channel, message) => message.startsWith(`${master} `) && onFailover());
   });
   return () => {

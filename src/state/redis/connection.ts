@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import type { Redis } from 'ioredis';
 import type { RedisConfig } from '../../config/config.ts';
 import { OutageError, type TicketgateError } from '../../errors.ts';
@@ -6,19 +6,25 @@ import type { Eventually } from '../../eventually.ts';
 import type { StateDeps } from '../state.ts';
 import { createClient, handshake, watchFailovers } from './client.ts';
 import { failureOf, leavesConnectionUsable } from './failure.ts';
-import { type Script, script } from './script.ts';
+import { checkFitness } from './fitness.ts';
+import { HEARTBEAT, HEARTBEAT_KEYS } from './heartbeat.ts';
+import type { Keys, Script } from './script.ts';
 
 /** How often a connection is tested, or a lost one tried again. */
 const BEAT_MS = 500;
-const BEAT = script('beat', '', 'return 1');
+/** A script is sent again when the epoch has changed, which it does all the time while Redis evicts. */
+const MAX_SENDS = 3;
 
 type Argument = string | number;
-type Scripts = Record<string, ((...args: Argument[]) => Promise<[string, unknown]>) | undefined>;
+type Scripts = Record<
+  string,
+  ((...args: Argument[]) => Promise<[epochKey: string, hasRun: 0 | 1, reply?: unknown]>) | undefined
+>;
 
 interface Link {
   readonly client: Redis;
   /** The id of the server's process. */
-  readonly server: string;
+  readonly process: string;
 }
 
 /** The connection to Redis, made on first use and kept up from then on. While it is down, every use fails at once. */
@@ -31,6 +37,8 @@ export class Connection {
   #link: Link | undefined;
   #failure: TicketgateError | undefined;
   #epochKey = '';
+  /** The part of the names of keys that stands for the epoch. */
+  #epoch = '';
   #attempts = 0;
   #timer: NodeJS.Timeout | undefined;
   #stopWatching: (() => void) | undefined;
@@ -49,17 +57,17 @@ export class Connection {
 
   /** The secret of the epoch in which Redis last answered. */
   epochKey(): Eventually<string> {
-    return this.#link === undefined ? this.run(BEAT).then(() => this.#epochKey) : this.#epochKey;
+    return this.#link === undefined ? this.run(HEARTBEAT, HEARTBEAT_KEYS).then(() => this.#epochKey) : this.#epochKey;
   }
 
   /** Turns every failure into an OutageError. `Reply` is what the script returns. */
-  async run<Reply>(script: Script, ...args: Argument[]): Promise<Reply> {
+  async run<Reply>(script: Script, keys: Keys, ...args: Argument[]): Promise<Reply> {
     await this.#start();
     const link = this.#link;
     if (link === undefined) throw new OutageError('state-unavailable', this.#failure?.message ?? 'the store is closed');
     try {
       // The compiler cannot read Lua.
-      return (await this.#evaluate(link, script, args)) as Reply;
+      return (await this.#evaluate(link, script, keys, args)) as Reply;
     } catch (error) {
       if (!leavesConnectionUsable(error)) this.#drop(link.client, error);
       throw new OutageError('state-unavailable', failureOf(error, this.#config).message);
@@ -76,23 +84,35 @@ export class Connection {
 
   #start(): Promise<void> | undefined {
     if (this.#started !== undefined || this.#closed) return this.#started;
-    this.#stopWatching = watchFailovers(this.#config, () => this.#drop(this.#client, 'a Sentinel named a new master'));
+    this.#stopWatching = watchFailovers(this.#config, {
+      onFailover: () => this.#drop(this.#client, 'a Sentinel named a new master'),
+      onRefusal: (detail) =>
+        this.#deps.log.warn({ detail }, 'cannot hear of a failover; give the Sentinel user +subscribe &+switch-master'),
+    });
     this.#started = this.#beat();
     return this.#started;
   }
 
   async #beat(): Promise<void> {
-    // `run` has dropped the connection if that is called for.
-    await (this.#link === undefined ? this.#connect() : this.run(BEAT).catch(() => {}));
+    const link = this.#link;
+    if (link === undefined) await this.#connect();
+    else await this.#examine(link.client).catch((error) => this.#drop(link.client, error));
     if (!this.#closed) this.#timer = setTimeout(() => this.#beat(), BEAT_MS).unref();
+  }
+
+  /** All that is asked of a new connection is asked again at every beat. */
+  async #examine(client: Redis): Promise<Link> {
+    const link = { client, process: await checkFitness(client, this.#config) };
+    await this.#evaluate(link, HEARTBEAT, HEARTBEAT_KEYS, []);
+    return link;
   }
 
   async #connect(): Promise<void> {
     const client = createClient(this.#config, this.#attempts++);
     this.#client = client;
     try {
-      const link = { client, server: await handshake(client, this.#config) };
-      await this.#evaluate(link, BEAT, []);
+      await handshake(client, this.#config);
+      const link = await this.#examine(client);
       if (this.#client !== client) return;
       client.once('end', () => this.#drop(client, 'the connection was closed'));
       if (this.#failure !== undefined) this.#deps.log.info({}, 'Redis answers again');
@@ -113,17 +133,31 @@ export class Connection {
     this.#failure = failure;
   }
 
-  async #evaluate({ client, server }: Link, { name, lua }: Script, args: Argument[]): Promise<unknown> {
-    // defineCommand adds a method that ioredis's types cannot know.
+  async #evaluate({ client, process }: Link, { name, lua }: Script, keysOf: Keys, args: Argument[]): Promise<unknown> {
+    // defineCommand adds a method that ioredis's types cannot know. Its first argument is the number of keys.
     const scripts = client as unknown as Scripts;
-    if (scripts[name] === undefined) client.defineCommand(name, { lua, numberOfKeys: 0 });
-    const proposal = randomBytes(32).toString('base64url');
-    const now = Math.ceil(this.#deps.clock());
-    const [epochKey = '', reply] = (await scripts[name]?.(this.#config.prefix, server, now, proposal, ...args)) ?? [];
-    if (this.#epochKey !== '' && this.#epochKey !== epochKey) {
-      this.#deps.log.warn({}, 'Redis was restarted, replaced or emptied: users must sign in again');
+    if (scripts[name] === undefined) client.defineCommand(name, { lua });
+    const { prefix, durable } = this.#config;
+    for (let sent = 0; sent < MAX_SENDS; sent++) {
+      const keys = [`${prefix}meta`, ...keysOf({ lasting: prefix, live: `${prefix}${this.#epoch}:` })];
+      const proposal = randomBytes(32).toString('base64url');
+      const forPrelude = [this.#epoch, durable ? 'durable' : process, process, Math.ceil(this.#deps.clock()), proposal];
+      const [epochKey = '', hasRun, reply] =
+        (await scripts[name]?.(keys.length, ...keys, ...forPrelude, ...args)) ?? [];
+      if (epochKey !== this.#epochKey) this.#enterEpoch(epochKey);
+      if (hasRun === 1) return reply;
     }
-    this.#epochKey = epochKey;
-    return reply;
+    throw new Error('it keeps losing data. It may be evicting keys, or the gateways may differ in state.durable');
+  }
+
+  #enterEpoch(key: string): void {
+    if (this.#epochKey !== '') {
+      this.#deps.log.warn(
+        {},
+        'Redis was restarted, replaced or emptied, or has evicted keys: users must sign in again',
+      );
+    }
+    this.#epochKey = key;
+    this.#epoch = hash('sha1', key, 'hex').slice(0, 12);
   }
 }

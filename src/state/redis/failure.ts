@@ -1,20 +1,36 @@
 import type { RedisConfig } from '../../config/config.ts';
 import { messageOf, OutageError, TicketgateError } from '../../errors.ts';
 
-/** What waiting will not cure. Redis starts an error with a code word, and so do the prelude and the handshake. */
+/** What waiting will not cure. Redis starts an error with a code word, and so do the prelude and `checkFitness`. */
 const LASTING = /\b(?:SCHEMA|UNFIT|WRONGPASS|NOAUTH|NOPERM)\b|DB index|certificate/;
+/** Inside a script there is no NOPERM, and the words depend on the version. */
+const MISSING_RIGHT = /^(?:ERR )?(?:NOPERM|The user executing the script|ACL failure in script)\b/;
+const REFUSES_WRITES = /\b(?:NOREPLICAS|MISCONF|READONLY)\b/;
+const RIGHTS = '+@read +@write +@scripting -@dangerous +info +select';
 
 /** An OutageError, or a plain error if someone must act. It has no `cause`: ioredis puts a command's arguments there. */
 export function failureOf(error: unknown, config: RedisConfig): TicketgateError {
-  // Redis repeats the arguments of a command that it does not know, and that may be AUTH.
-  const said = messageOf(error).replace(/, with args beginning with.*/s, '');
-  const message = `Cannot use Redis at ${new URL(config.url).host}: ${said.replace(/^(?:SCHEMA|UNFIT) /, '')}`;
-  return LASTING.test(said)
+  const said = messageOf(error)
+    // Redis repeats the arguments of a command that it does not know, and that may be AUTH.
+    .replace(/, with args beginning with.*/s, '')
+    // One cause is one message, whichever script has met it.
+    .replace(/ script: \w+, on @user_script.*/s, '');
+  const message = `Cannot use Redis at ${new URL(config.url).host}: ${explained(said, config)}`;
+  return LASTING.test(said) || MISSING_RIGHT.test(said)
     ? new TicketgateError('cannot-open-store', message)
     : new OutageError('state-unavailable', message);
 }
 
+function explained(said: string, { prefix }: RedisConfig): string {
+  if (MISSING_RIGHT.test(said)) {
+    return `its user lacks a right (${said}). With state.prefix "${prefix}", the user needs ~${prefix}* ${RIGHTS}`;
+  }
+  if (REFUSES_WRITES.test(said)) return `it refuses writes, so it may not know of a revocation: ${said}`;
+  return said.replace(/^(?:SCHEMA|UNFIT) /, '');
+}
+
 /** Whether Redis refused one command, as when it is full, and can still serve others. */
 export function leavesConnectionUsable(error: unknown): boolean {
-  return error instanceof Error && error.name === 'ReplyError' && !/\b(?:READONLY|SCHEMA)\b/.test(error.message);
+  if (!(error instanceof Error && error.name === 'ReplyError')) return false;
+  return !REFUSES_WRITES.test(error.message) && !/\bSCHEMA\b/.test(error.message);
 }

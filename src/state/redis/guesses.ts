@@ -1,14 +1,14 @@
 import { type GuessLedger, PLACE_MS } from '../state.ts';
 import type { Connection } from './connection.ts';
-import { script } from './script.ts';
+import { type Keys, script } from './script.ts';
 
 /** The steps of MemoryGuesses, on a JSON list for each address, oldest first. */
 const RECORD = script(
   'recordGuess',
-  'step, address, account, id, ...',
+  'step, account, id, ...',
   `local failures, addressFailures, window = ...
   failures, addressFailures = tonumber(failures), tonumber(addressFailures)
-  local key = live .. 'guesses:' .. address
+  local key = keys[1]
   local all, own, others, same = {}, {}, {}, nil
   for _, entry in ipairs(cjson.decode(redis.call('GET', key) or '[]')) do
     if entry.ends > now then
@@ -46,7 +46,9 @@ const RECORD = script(
 
 export function redisGuesses(db: Connection): GuessLedger {
   return {
-    record: ({ address, account, id, limits: { failures, addressFailures, window } }, step) =>
-      db.run<number | 'full'>(RECORD, step, address, account, id, failures, addressFailures, Math.ceil(window)),
+    record({ address, account, id, limits: { failures, addressFailures, window } }, step) {
+      const keys: Keys = ({ live }) => [`${live}guesses:${address}`];
+      return db.run<number | 'full'>(RECORD, keys, step, account, id, failures, addressFailures, Math.ceil(window));
+    },
   };
 }

@@ -2,14 +2,14 @@ import type { Clock } from '../../clock.ts';
 import { NONCE_WINDOW } from '../memory-nonces.ts';
 import type { NonceLedger } from '../state.ts';
 import type { Connection } from './connection.ts';
-import { keepFor, script } from './script.ts';
+import { type Keys, keepFor, script } from './script.ts';
 
 /** A sorted set holds the counts of one nonce that are within the window. */
 const USE = script(
   'useNonce',
-  'signedWith, nonce, count, ttl',
+  'signedWith, count, ttl',
   `if signedWith ~= epochKey then return 'forgotten' end
-  local key = live .. 'nonce:' .. nonce
+  local key = keys[1]
   local highest = math.max(tonumber(count), tonumber(redis.call('ZRANGE', key, -1, -1)[1] or 0))
   if highest - tonumber(count) >= ${NONCE_WINDOW} then return 'forgotten' end
   if redis.call('ZADD', key, count, count) == 0 then return 'seen' end
@@ -22,7 +22,9 @@ const USE = script(
 export function redisNonces(db: Connection, clock: Clock): NonceLedger {
   return {
     key: () => db.epochKey(),
-    use: ({ key, nonce, expires, count }) =>
-      db.run<'first' | 'seen' | 'forgotten'>(USE, key, nonce, count, keepFor(expires, clock())),
+    use({ key, nonce, expires, count }) {
+      const keys: Keys = ({ live }) => [`${live}nonce:${nonce}`];
+      return db.run<'first' | 'seen' | 'forgotten'>(USE, keys, key, count, keepFor(expires, clock()));
+    },
   };
 }

@@ -2,89 +2,86 @@ import { randomUUID } from 'node:crypto';
 import type { Clock } from '../../clock.ts';
 import type { RecordStore, StoredRecord } from '../records.ts';
 import type { Connection } from './connection.ts';
-import { type Script, script } from './script.ts';
+import { type Keys, script } from './script.ts';
 
 /** Redis serves nobody else during a script, so long work is done in pieces. */
 const PAGE = 500;
 
-/** Each record is a hash. Two sorted sets, everyone's and its user's, hold its id by the time it expires. */
-const recordScript = (name: string, parameters: string, body: string): Script =>
-  script(
-    name,
-    `kind, lifetime, ${parameters}`,
-    `local base = (lifetime == 'epoch' and live or prefix) .. kind .. ':'
-    local function record(id) return base .. 'id:' .. id end
-    local function index(user) return base .. (user and 'user:' .. user or 'all') end
-    ${body}`,
-  );
+// Each record is a hash. Two sorted sets, everyone's and its user's, hold its id by the time it expires.
 
-const ADD = recordScript(
+/** The keys are the record and its two indexes. */
+const ADD = script(
   'addRecord',
   'id, user, expires, ttl, json',
-  `redis.call('HSET', record(id), 'user', user, 'json', json)
-  redis.call('PEXPIRE', record(id), ttl)
-  for _, key in ipairs({ index(), index(user) }) do
-    redis.call('ZREMRANGEBYSCORE', key, '-inf', now)
-    redis.call('ZADD', key, expires, id)
-    if redis.call('PTTL', key) < tonumber(ttl) then redis.call('PEXPIRE', key, ttl) end
+  `redis.call('HSET', keys[1], 'user', user, 'json', json)
+  redis.call('PEXPIRE', keys[1], ttl)
+  for _, index in ipairs({ keys[2], keys[3] }) do
+    redis.call('ZREMRANGEBYSCORE', index, '-inf', now)
+    redis.call('ZADD', index, expires, id)
+    if redis.call('PTTL', index) < tonumber(ttl) then redis.call('PEXPIRE', index, ttl) end
   end`,
 );
 
-const READ = recordScript(
+const READ = script(
   'readRecords',
-  '...',
+  'field',
   `local found = {}
-  for i, id in ipairs({ ... }) do found[i] = redis.call('HGET', record(id), 'json') end
+  for i, record in ipairs(keys) do found[i] = redis.call('HGET', record, field) end
   return found`,
 );
 
-/** Takes triples of an id, the text that was read and the new text. Returns the ids whose text has changed since. */
-const SWAP = recordScript(
+/** Takes for each record the text that was read and the new text. Says of each whether it was replaced. */
+const SWAP = script(
   'swapRecords',
   '...',
-  `local args, stale = { ... }, {}
-  for i = 1, #args, 3 do
-    if redis.call('HGET', record(args[i]), 'json') == args[i + 1] then
-      redis.call('HSET', record(args[i]), 'json', args[i + 2])
-    else
-      stale[#stale + 1] = args[i]
-    end
+  `local texts, swapped = { ... }, {}
+  for i, record in ipairs(keys) do
+    swapped[i] = redis.call('HGET', record, 'json') == texts[2 * i - 1]
+    if swapped[i] then redis.call('HSET', record, 'json', texts[2 * i]) end
   end
-  return stale`,
+  return swapped`,
 );
 
-const COUNT = recordScript('countRecords', 'user', `return redis.call('ZCOUNT', index(user), '(' .. ARGV[3], '+inf')`);
+const COUNT = script('countRecords', '', `return redis.call('ZCOUNT', keys[1], string.format('(%d', now), '+inf')`);
 
-const FIND = recordScript('findRecord', 'id', `return redis.call('HGET', record(id), 'json')`);
-
-const LIST = recordScript(
-  'listRecords',
-  'cursor, user',
-  `local page, found = redis.call('ZSCAN', index(user), cursor, 'COUNT', ${PAGE}), {}
-  for i = 1, #page[2], 2 do
-    found[#found + 1] = redis.call('HGET', record(page[2][i]), 'json') or nil
-  end
-  return { page[1], found }`,
+const IS_LISTED = script(
+  'isRecordListed',
+  'id',
+  `return redis.call('ZSCORE', keys[1], id) and redis.call('ZSCORE', keys[2], id) and 1`,
 );
 
-// A full Redis refuses a script only if its first write needs memory, so deleting comes first.
-const REMOVE = recordScript(
+const SCAN = script(
+  'scanIndex',
+  'cursor',
+  `local page, ids = redis.call('ZSCAN', keys[1], cursor, 'COUNT', ${PAGE}), {}
+  for i = 1, #page[2], 2 do ids[#ids + 1] = page[2][i] end
+  return { page[1], ids }`,
+);
+
+/**
+ * The keys are the revisions, everyone's index, and each record with its user's index. A full Redis refuses a script only
+ * if its first write needs memory, so deleting comes first.
+ */
+const REMOVE = script(
   'removeRecords',
-  'revision, ...',
-  `for _, id in ipairs({ ... }) do
-    local user = redis.call('HGET', record(id), 'user')
-    redis.call('DEL', record(id))
-    redis.call('ZREM', index(), id)
-    if user then redis.call('ZREM', index(user), id) end
+  'kind, revision, ...',
+  `for i, id in ipairs({ ... }) do
+    redis.call('DEL', keys[2 * i + 1])
+    redis.call('ZREM', keys[2], id)
+    redis.call('ZREM', keys[2 * i + 2], id)
   end
-  redis.call('HSET', prefix .. 'revisions', kind, revision)`,
+  redis.call('HSET', keys[1], kind, revision)`,
 );
 
-const REVISION = script(
-  'readRevision',
-  'kind',
-  `return epoch .. (redis.call('HGET', prefix .. 'revisions', kind) or '')`,
-);
+const REVISION = script('readRevision', 'kind', `return epoch .. (redis.call('HGET', keys[1], kind) or '')`);
+
+const REVISIONS: Keys = ({ lasting }) => [`${lasting}revisions`];
+const recordName = (id: string): string => `id:${id}`;
+const indexName = (user?: string): string => (user === undefined ? 'all' : `user:${user}`);
+
+function* pagesOf(ids: readonly string[]): Generator<string[]> {
+  for (let start = 0; start < ids.length; start += PAGE) yield ids.slice(start, start + PAGE);
+}
 
 /**
  * With the lifetime `epoch`, records end when Redis may have lost a write, so that no removal is ever undone. With `data`
@@ -96,49 +93,71 @@ export function redisRecords<Entry extends StoredRecord>(
   lifetime: 'epoch' | 'data',
   clock: Clock,
 ): RecordStore<Entry> {
-  const parse = (json: string): Entry | undefined => {
+  const parse = (json: string | null | undefined): Entry | undefined => {
+    if (!json) return undefined;
     const record: Entry = JSON.parse(json);
     return record.expires > clock() ? record : undefined;
   };
+  function named(names: readonly string[]): Keys {
+    return ({ lasting, live }) => names.map((name) => `${lifetime === 'epoch' ? live : lasting}${kind}:${name}`);
+  }
+  const read = (field: 'json' | 'user', ids: readonly string[]): Promise<(string | null)[]> =>
+    db.run(READ, named(ids.map(recordName)), field);
+
+  /** Returns the ids of the records that another process has changed meanwhile. */
+  async function tryUpdate(ids: readonly string[], change: (record: Entry) => Entry | undefined): Promise<string[]> {
+    const swaps = (await read('json', ids)).flatMap((json) => {
+      const next = json === null ? undefined : change(JSON.parse(json));
+      return json === null || next === undefined ? [] : [{ id: next.id, texts: [json, JSON.stringify(next)] }];
+    });
+    if (swaps.length === 0) return [];
+    const keys = named(swaps.map(({ id }) => recordName(id)));
+    const swapped = await db.run<(1 | null)[]>(SWAP, keys, ...swaps.flatMap(({ texts }) => texts));
+    return swaps.filter((_, at) => swapped[at] !== 1).map(({ id }) => id);
+  }
+
   return {
     async add(record) {
       const { id, user, expires } = record;
       const ttl = Math.max(Math.ceil(expires - clock()), 1);
-      await db.run(ADD, kind, lifetime, id, user, expires, ttl, JSON.stringify(record));
+      const keys = named([recordName(id), indexName(), indexName(user)]);
+      await db.run(ADD, keys, id, user, expires, ttl, JSON.stringify(record));
     },
     async update(ids, change) {
-      for (let start = 0; start < ids.length; start += PAGE) {
-        for (let left = ids.slice(start, start + PAGE); left.length > 0; ) {
-          const triples = (await db.run<(string | null)[]>(READ, kind, lifetime, ...left)).flatMap((json) => {
-            const next = json === null ? undefined : change(JSON.parse(json));
-            return json === null || next === undefined ? [] : [next.id, json, JSON.stringify(next)];
-          });
-          left = triples.length > 0 ? await db.run<string[]>(SWAP, kind, lifetime, ...triples) : [];
-        }
-      }
+      for (let left of pagesOf(ids)) while (left.length > 0) left = await tryUpdate(left, change);
     },
-    count: (user) => db.run<number>(COUNT, kind, lifetime, user),
+    count: (user) => db.run<number>(COUNT, named([indexName(user)])),
     async find(id) {
-      const json = await db.run<string | null>(FIND, kind, lifetime, id);
-      return json === null ? undefined : parse(json);
+      const [json] = await read('json', [id]);
+      const record = parse(json);
+      if (record === undefined || lifetime === 'epoch') return record;
+      // It outlasts an eviction. If that took one of its indexes, nobody could list it to revoke it, so it counts as lost.
+      return (await db.run(IS_LISTED, named([indexName(), indexName(record.user)]), id)) === 1 ? record : undefined;
     },
     async list(user) {
-      const owner = user === undefined ? [] : [user];
       // By id, because a scan may return a member twice.
       const records = new Map<string, Entry>();
       let cursor = '0';
       do {
-        const [next, page] = await db.run<[string, string[]]>(LIST, kind, lifetime, cursor, ...owner);
-        for (const record of page.map(parse)) if (record !== undefined) records.set(record.id, record);
+        const [next, ids] = await db.run<[string, string[]]>(SCAN, named([indexName(user)]), cursor);
+        // COUNT is only a hint.
+        for (const page of pagesOf(ids)) {
+          for (const record of (await read('json', page)).map(parse)) if (record) records.set(record.id, record);
+        }
         cursor = next;
       } while (cursor !== '0');
       return [...records.values()];
     },
     async remove(ids) {
-      for (let start = 0; start < ids.length; start += PAGE) {
-        await db.run(REMOVE, kind, lifetime, randomUUID(), ...ids.slice(start, start + PAGE));
+      for (const page of pagesOf(ids)) {
+        const users = await read('user', page);
+        const own = named([
+          indexName(),
+          ...page.flatMap((id, at) => [recordName(id), indexName(users[at] ?? undefined)]),
+        ]);
+        await db.run(REMOVE, (prefixes) => [...REVISIONS(prefixes), ...own(prefixes)], kind, randomUUID(), ...page);
       }
     },
-    revision: () => db.run<string>(REVISION, kind),
+    revision: () => db.run<string>(REVISION, REVISIONS, kind),
   };
 }

@@ -1,29 +1,37 @@
 /** The layout of the keys. A release that changes it raises this, and converts what it finds in the prelude. */
-const SCHEMA_VERSION = 2;
+export const SCHEMA_VERSION = 2;
 
 /**
  * Runs before every script, in the same atomic step. An epoch is a time in which Redis has lost no write. One begins
- * when `meta` is missing, or was written by another server process, whose last writes this one may lack. Keys under
- * `live` belong to the epoch, so that a new one disowns them all at once; Redis then expires them.
+ * - when `meta` is missing, or was written by another server process, whose last writes this one may lack;
+ * - when Redis has evicted a key. Each script asks, because a replay must not get in before the next heartbeat;
+ * - when a durable server was found `unfit`, and has since been restarted, which resets its count of evictions.
+ *
+ * Keys under `live` belong to the epoch, so that a new one disowns them all at once; Redis then expires them. The caller
+ * names those keys, so the body runs only if the caller has the current epoch.
  */
 const PRELUDE = `
-local prefix, server, now = ARGV[1], ARGV[2], tonumber(ARGV[3])
-local meta = prefix .. 'meta'
-local version, writer, epochKey, since = unpack(redis.call('HMGET', meta, 'version', 'server', 'key', 'since'))
-if version == '1' then
-  -- The keys stay as they are. The new number stops gateways that would ignore the source of a record. A full Redis
-  -- refuses this write, and the next script tries again.
-  redis.pcall('HSET', meta, 'version', ${SCHEMA_VERSION})
-elseif version and version ~= '${SCHEMA_VERSION}' then
+local meta = KEYS[1]
+local knownEpoch, server, process, now, proposal = ARGV[1], ARGV[2], ARGV[3], tonumber(ARGV[4]), ARGV[5]
+local version, writer, epochKey, since, evicted, unfit =
+  unpack(redis.call('HMGET', meta, 'version', 'server', 'key', 'since', 'evicted', 'unfit'))
+if version and version ~= '1' and version ~= '${SCHEMA_VERSION}' then
   return redis.error_reply('SCHEMA it has schema version ' .. version ..
     ', and this ticketgate knows up to ${SCHEMA_VERSION}. Upgrade ticketgate.')
 end
-if writer ~= server then
-  epochKey, since = ARGV[4], ARGV[3]
-  redis.call('HSET', meta, 'version', ${SCHEMA_VERSION}, 'server', server, 'key', epochKey, 'since', since)
+local evictedNow = redis.call('INFO', 'stats'):match('\\nevicted_keys:(%d+)') or '0'
+local hasLost = writer ~= server or (evicted and evicted ~= evictedNow) or (unfit and unfit ~= process)
+if hasLost then epochKey, since = proposal, ARGV[4] end
+-- Version 1 has the same keys. The new number stops gateways that would ignore the source of a record.
+if hasLost or version == '1' or not evicted then
+  -- A full Redis refuses a script only if its first write needs memory, so this one deletes a field that never exists.
+  redis.call('HDEL', meta, 'nothing')
+  redis.call('HSET', meta, 'version', ${SCHEMA_VERSION}, 'server', server, 'key', epochKey, 'since', since,
+    'evicted', evictedNow)
+  if hasLost then redis.call('HDEL', meta, 'unfit') end
 end
 local epoch = redis.sha1hex(epochKey):sub(1, 12)
-local live = prefix .. epoch .. ':'
+if epoch ~= knownEpoch then return { epochKey, 0 } end
 `;
 
 export interface Script {
@@ -31,13 +39,26 @@ export interface Script {
   readonly lua: string;
 }
 
-/** `body` is that of a Lua function, which sees the prelude's variables. Its arguments arrive as strings. */
+/** What the names of keys start with: `lasting` ones stay as long as Redis keeps them, and `live` ones end with the epoch. */
+export interface Prefixes {
+  readonly lasting: string;
+  readonly live: string;
+}
+
+/** Names every key that a script touches, besides `meta`, as Redis's manual demands. */
+export type Keys = (prefixes: Prefixes) => readonly string[];
+
+/**
+ * `body` is that of a Lua function, which sees the prelude's variables, and the caller's keys in `keys`. Its arguments
+ * arrive as strings.
+ */
 export function script(name: string, parameters: string, body: string): Script {
   const lua = `${PRELUDE}
+local keys = { unpack(KEYS, 2) }
 local function main(${parameters})
 ${body}
 end
-return { epochKey, main(unpack(ARGV, 5)) }`;
+return { epochKey, 1, main(unpack(ARGV, 6)) }`;
   return { name, lua };
 }
 

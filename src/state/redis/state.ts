@@ -5,34 +5,37 @@ import { Connection } from './connection.ts';
 import { redisGuesses } from './guesses.ts';
 import { redisNonces } from './nonces.ts';
 import { redisRecords } from './records.ts';
-import { keepFor, script } from './script.ts';
+import { type Keys, keepFor, script } from './script.ts';
 import { redisUploads } from './uploads.ts';
 
 /** What was valid before the epoch began may have been spent in a write that is lost. */
 const SPEND = script(
   'spendOnce',
-  'id, validFrom, ttl',
+  'validFrom, ttl',
   `if tonumber(validFrom) <= tonumber(since) then return 'unknown' end
-  return redis.call('SET', live .. 'spent:' .. id, 1, 'NX', 'PX', ttl) and 'first' or 'seen'`,
+  return redis.call('SET', keys[1], 1, 'NX', 'PX', ttl) and 'first' or 'seen'`,
 );
 
 const SECRET = script(
   'agreeOnSecret',
   'name, proposal',
-  `local known = redis.call('HGET', prefix .. 'secrets', name)
-  if not known then redis.call('HSET', prefix .. 'secrets', name, proposal) end
+  `local known = redis.call('HGET', keys[1], name)
+  if not known then redis.call('HSET', keys[1], name, proposal) end
   return known or proposal`,
 );
 
-const READ_SOURCES = script('readSources', '', `return redis.call('GET', prefix .. 'sources')`);
+const READ_SOURCES = script('readSources', '', `return redis.call('GET', keys[1])`);
 
 const SWAP_SOURCES = script(
   'swapSources',
   'expected, json',
-  `if (redis.call('GET', prefix .. 'sources') or '') ~= expected then return 0 end
-  redis.call('SET', prefix .. 'sources', json)
+  `if (redis.call('GET', keys[1]) or '') ~= expected then return 0 end
+  redis.call('SET', keys[1], json)
   return 1`,
 );
+
+const SECRETS: Keys = ({ lasting }) => [`${lasting}secrets`];
+const SOURCES: Keys = ({ lasting }) => [`${lasting}sources`];
 
 /** The state of any number of machines. */
 export function createRedisState(config: RedisConfig, deps: StateDeps): State {
@@ -45,16 +48,17 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     sessions: withCachedRevision(redisRecords(db, 'session', 'epoch', clock), clock),
     tokens: withCachedRevision(redisRecords(db, 'token', 'data', clock), clock),
     sources: {
-      read: async () => (await db.run<string | null>(READ_SOURCES)) ?? undefined,
-      swap: async (expected, next) => (await db.run<number>(SWAP_SOURCES, expected ?? '', next)) === 1,
+      read: async () => (await db.run<string | null>(READ_SOURCES, SOURCES)) ?? undefined,
+      swap: async (expected, next) => (await db.run<number>(SWAP_SOURCES, SOURCES, expected ?? '', next)) === 1,
     },
     open: () => db.open(),
     async spend({ id, validFrom, validUntil }) {
-      const use = await db.run<'first' | 'seen' | 'unknown'>(SPEND, id, validFrom, keepFor(validUntil, clock()));
+      const keys: Keys = ({ live }) => [`${live}spent:${id}`];
+      const use = await db.run<'first' | 'seen' | 'unknown'>(SPEND, keys, validFrom, keepFor(validUntil, clock()));
       if (use === 'unknown') log.warn({}, 'a hand-off counts as used, because it was valid before Redis began anew');
       return use === 'first';
     },
-    secret: (name, proposal) => db.run<string>(SECRET, name, proposal),
+    secret: (name, proposal) => db.run<string>(SECRET, SECRETS, name, proposal),
     close: async () => db.close(),
   };
 }

@@ -1,5 +1,8 @@
+import { Redis } from 'ioredis';
 import { expect, it, onTestFinished } from 'vitest';
 import { Connection } from '../../../src/state/redis/connection.ts';
+import { checkFitness } from '../../../src/state/redis/fitness.ts';
+import { KEY_COMMANDS } from '../../../src/state/redis/heartbeat.ts';
 import { redisRecords } from '../../../src/state/redis/records.ts';
 import { createAuthority } from '../../support/certificates.js';
 import { recordingLogger } from '../../support/fakes.js';
@@ -33,6 +36,55 @@ describeWith(['redis-server', 'redis-cli', 'openssl'], 'the connection to Redis'
     const state = await testState({ url: `redis://gate:word@${redis.address}/1` });
     await state.sessions.add(session('s'));
     expect(await state.sessions.list()).toHaveLength(1);
+  });
+
+  it.each([
+    ['the keys of its prefix', '~ticketgate:* +@all', /lacks a right.*state\.prefix "site2:".*~site2:\*/],
+    ['all keys but one', '~site2:meta +@all', /lacks a right.*~site2:\*/],
+    ['the right to write', '~site2:* +@all -@write', /lacks a right.*\+@write/],
+    ['a command that only a revocation needs', '~site2:* +@all -zrem', /lacks a right.*ZREM/],
+    ['EVALSHA', '~site2:* +@all -evalsha', /lacks a right.*evalsha/i],
+    ['INFO', '~site2:* +@all -info', /lacks a right.*\+info/],
+  ])('refuses a user who lacks %s', async (_, rights, message) => {
+    const { address } = await testRedis({ settings: [`user gate on >word ${rights}`] });
+    const config = { url: `redis://gate:word@${address}`, prefix: 'site2:' };
+    await expect(opening(config)).rejects.toMatchObject(refusal(message));
+  });
+
+  it('declares every key that a script touches, and checks its right to every command', async () => {
+    const redis = await testRedis();
+    const client = new Redis(redis.url);
+    const monitor = await client.monitor();
+    onTestFinished(() => [client, monitor].forEach((one) => void one.disconnect()));
+    const [commands, undeclared] = [new Set(), []];
+    let declared = [];
+    monitor.on('monitor', (_time, [command, ...args], source) => {
+      if (/^eval/i.test(command)) declared = args.slice(2, 2 + Number(args[1]));
+      if (source !== 'lua' || command === 'INFO') return;
+      commands.add(command);
+      if (!declared.includes(args[0])) undeclared.push(`${command} ${args[0]}`);
+    });
+
+    const { sessions, tokens, nonces, guesses, uploads, sources, spend, secret } = await testState({ url: redis.url });
+    await nonces.use({ key: await nonces.key(), nonce: 'n', expires: Date.now(), count: 1 });
+    const limits = { failures: 1, addressFailures: 1, window: 300 };
+    for (const step of ['begin', 'withdraw'])
+      await guesses.record({ address: 'a', account: 'b', id: 'c', limits }, step);
+    await Promise.all([uploads.report('u', {}), uploads.find('u'), sources.swap(undefined, '{}'), sources.read()]);
+    await Promise.all([spend({ id: 'x', validFrom: Date.now() + 1, validUntil: Date.now() }), secret('a', 'b')]);
+    for (const store of [sessions, tokens]) {
+      await store.add(session('s'));
+      await store.update(['s'], (record) => record);
+      await Promise.all([store.find('s'), store.list(), store.list('ann'), store.count('ann'), store.revision()]);
+      await store.remove(['s', 'unknown']);
+    }
+    const seenAll = new Promise((resolve) =>
+      monitor.on('monitor', (_time, [command]) => command === 'echo' && resolve()),
+    );
+    await client.echo('end');
+    await seenAll;
+    expect(undeclared).toEqual([]);
+    expect([...commands].sort()).toEqual(Object.keys(KEY_COMMANDS).sort());
   });
 
   it.each([
@@ -121,6 +173,47 @@ describeWith(['redis-server', 'redis-cli', 'openssl'], 'the connection to Redis'
     const { url } = await testRedis({ tls });
     await recovered(await testState({ url, ca }));
     await expect(opening({ url })).rejects.toMatchObject(refusal(/certificate/));
+  });
+
+  it('refuses a Sentinel in place of a master, also by the field that Valkey has', async () => {
+    const master = await testRedis();
+    const { url } = await testRedis({}, () => startSentinel(master));
+    await expect(opening({ url })).rejects.toMatchObject(refusal(/it is a Sentinel/));
+    const valkey = { info: async () => '# Server\r\nserver_name:valkey\r\nserver_mode:sentinel\r\nrun_id:1\r\n' };
+    await expect(checkFitness(valkey, {})).rejects.toThrow('it is a Sentinel');
+  });
+
+  it('tells Sentinels that know no such master from ones that are down', async () => {
+    const master = await testRedis();
+    const sentinel = await testRedis({}, () => startSentinel(master));
+    const config = { url: 'redis://mian', sentinels: [{ host: '127.0.0.1', port: sentinel.port }] };
+    await expect(opening(config)).rejects.toThrow('the Sentinels know no master named "mian"');
+    await sentinel.stop();
+    await expect(opening(config)).rejects.toThrow(
+      `no Sentinel can be asked for the master; failed to connect to sentinel ${sentinel.address}`,
+    );
+  });
+
+  it('finds the master and hears of a failover as an ACL user of the Sentinels', async () => {
+    const master = await testRedis();
+    const asks = 'on >word +sentinel|get-master-addr-by-name';
+    const users = ['default off', `gate ${asks} &+switch-master +subscribe`, `deaf ${asks}`, 'admin on >word &* +@all'];
+    const sentinel = await testRedis({}, () =>
+      startSentinel(master, { settings: users.map((user) => `user ${user}`) }),
+    );
+    const admin = (...words) => sentinel.command('--user', 'admin', '--pass', 'word', ...words);
+    const config = {
+      url: 'redis://main',
+      sentinels: [{ host: '127.0.0.1', port: sentinel.port }],
+      sentinelPassword: 'word',
+    };
+    await expect(opening(config)).rejects.toMatchObject(refusal(/WRONGPASS/));
+
+    await recovered(await testState({ ...config, sentinelUsername: 'gate' }));
+    await expect.poll(() => admin('CLIENT', 'LIST')).toMatch(/ sub=1 .* user=gate/);
+    const deaf = await testState({ ...config, sentinelUsername: 'deaf' });
+    await recovered(deaf);
+    await expect.poll(() => deaf.log.lines.map(({ msg }) => msg).join()).toContain('cannot hear of a failover');
   });
 
   it.each([

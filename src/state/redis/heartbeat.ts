@@ -1,0 +1,48 @@
+import { type Keys, script } from './script.ts';
+
+/** Every command that the scripts run on a key, with sample arguments to follow the key. */
+export const KEY_COMMANDS = {
+  GET: [],
+  SET: [0],
+  DEL: [],
+  PEXPIRE: [0],
+  PTTL: [],
+  HGET: [0],
+  HMGET: [0],
+  HSET: [0, 0],
+  HDEL: [0],
+  ZADD: [0, 0],
+  ZCOUNT: [0, 0],
+  ZRANGE: [0, 0],
+  ZREM: [0],
+  ZREMRANGEBYSCORE: [0, 0],
+  ZSCAN: [0],
+  ZSCORE: [0],
+};
+
+const NEEDS = Object.entries(KEY_COMMANDS).map(([command, args]) => `need('${command}', ${['meta', ...args].join()})`);
+
+/**
+ * Fails unless the user has every right that the scripts need, and the server takes writes. A master that refuses them
+ * may have been replaced, and cannot store a revocation. The write needs no memory, so a full server passes, and as a
+ * rule it changes nothing, so nothing goes to the disk or to a replica.
+ */
+export const HEARTBEAT = script(
+  'heartbeat',
+  '',
+  `local function need(command, ...)
+    -- Redis 6 cannot be asked.
+    if redis.acl_check_cmd and not redis.acl_check_cmd(command, ...) then
+      error({ err = 'NOPERM this user may not run ' .. command })
+    end
+  end
+  need('EVALSHA', '', '0')
+  ${NEEDS.join('\n')}
+  redis.call('HDEL', meta, 'unfit')`,
+);
+
+/** One key of each family. Redis refuses the script if the user may not touch one of them. */
+export const HEARTBEAT_KEYS: Keys = ({ lasting, live }) => [
+  ...['secrets', 'sources', 'revisions', 'token:all'].map((name) => lasting + name),
+  `${live}session:all`,
+];
