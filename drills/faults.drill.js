@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
-import { serve } from '../test/support/cli.js';
+import { serve, ticketgate } from '../test/support/cli.js';
+import { answer, challengesOf } from '../test/support/digest.js';
 import { tempFolder } from '../test/support/files.js';
 import { startUpstream } from '../test/support/gateway.js';
 import { basic, send } from '../test/support/http.js';
@@ -70,6 +71,84 @@ drill('A durable Redis stopped, frozen and restarted', async () => {
     stack: await startStack({ state: { url: redis.url, durable: true } }),
     fault: () => stopFreezeAndRestart(redis),
   };
+});
+
+drill('A Redis master that is cut off and refuses writes', async () => {
+  const master = await startRedis({ settings: ['min-replicas-to-write 1'] });
+  const replica = await startRedis();
+  for (const server of [master, replica]) onTestFinished(server.close);
+  async function follow(follower, leader) {
+    await follower.command('REPLICAOF', '127.0.0.1', leader.port);
+    await expect.poll(() => leader.command('INFO', 'replication')).toContain('state=online');
+    await expect.poll(() => follower.command('INFO', 'replication')).toContain('master_link_status:up');
+  }
+  await follow(replica, master);
+  const stack = await startStack({ state: master.url });
+  const [here, there] = ['gate.json', 'other-side.json'].map((name) => join(stack.dir, name));
+  writeFileSync(there, JSON.stringify({ ...JSON.parse(readFileSync(here, 'utf8')), state: replica.url }));
+  const tokens = async (file, ...args) => (await ticketgate(['tokens', ...args, '-c', file])).stdout.trim();
+  const headers = { authorization: `Bearer ${await tokens(here, 'create', '--user', 'ann')}` };
+  const [{ id }] = JSON.parse(await tokens(here, 'list', '--json'));
+  const status = async () => (await send(stack.url, '/staff/', { headers })).status;
+
+  async function fault(load) {
+    expect(await status()).toBe(200);
+    await replica.command('REPLICAOF', 'NO', 'ONE');
+    expect(await tokens(there, 'revoke', '--id', id)).toContain(id);
+    // Any revocation may take a second.
+    await sleep(1000);
+    load.addStranger(headers);
+    load.expectSessionsToEnd();
+    await sleep(15_000);
+    expect([await status(), stack.gateway.stderr]).toEqual([503, expect.stringContaining('NOREPLICAS')]);
+    // The old master catches up with the new one, and then takes over again.
+    await follow(master, replica);
+    await master.command('REPLICAOF', 'NO', 'ONE');
+    await follow(replica, master);
+    await expect.poll(() => load.signInAgain()).toBe(true);
+    await sleep(3000);
+    expect(await status()).toBe(401);
+  }
+  return { stack, fault };
+});
+
+drill('A Redis that starts to evict', async () => {
+  const redis = await startRedis({ settings: ['maxmemory-samples 64'] });
+  onTestFinished(redis.close);
+  const plain = { type: 'plain', file: join(tempFolder({ plain: 'ann:ann-secret\n' }), 'plain') };
+  const stack = await startStack({
+    state: redis.url,
+    backends: { users: { type: 'htpasswd', file: 'users', groupFile: 'groups' }, plain },
+    routes: [{ path: '/digest', auth: { method: 'digest', backend: 'plain', realm: 'Drill' }, respond: 200 }],
+  });
+
+  async function fault(load) {
+    const [challenge] = challengesOf(await send(stack.url, '/digest'));
+    const headers = { authorization: answer(challenge, { uri: '/digest' }) };
+    const isAdmitted = async () => (await send(stack.url, '/digest', { headers })).status === 200;
+    expect(await isAdmitted()).toBe(true);
+    const replay = () =>
+      repeat(1000, async () => {
+        load.requests++;
+        if (await isAdmitted()) load.wronglyAdmitted++;
+        await sleep(5);
+      });
+    async function evict() {
+      // Under volatile-ttl the Digest counts go first, and then this ballast. API tokens live longer, and stay.
+      await redis.command('CONFIG', 'SET', 'maxmemory', '8mb', 'maxmemory-policy', 'volatile-ttl');
+      const fill = "for i = 1, 5000 do redis.call('SET', 'ballast:' .. i, string.rep('x', 4000), 'EX', 3600) end";
+      await redis.command('EVAL', fill, 0);
+      await expect.poll(() => redis.command('KEYS', '*:nonce:*')).toBe('');
+      await expect.poll(() => stack.gateway.stderr).toContain('noeviction');
+      load.expectSessionsToEnd();
+      await sleep(3000);
+      await redis.command('CONFIG', 'SET', 'maxmemory', 0, 'maxmemory-policy', 'noeviction');
+      await expect.poll(() => load.signInAgain()).toBe(true);
+    }
+    await Promise.all([replay(), evict()]);
+    await replay();
+  }
+  return { stack, fault };
 });
 
 const MISDEEDS = {

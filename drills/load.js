@@ -57,6 +57,23 @@ export class Load {
     ];
   }
 
+  /** From now on, it is a wrong admission if these headers get in. */
+  addStranger(headers) {
+    this.#strangers.push(headers);
+  }
+
+  /** For a loss of data in Redis, which ends all sessions on purpose. Call it while nobody can sign in. Tokens must last. */
+  expectSessionsToEnd() {
+    this.addStranger({ cookie: this.#session });
+    this.#credentials = this.#credentials.filter(({ cookie }) => cookie === undefined);
+  }
+
+  /** Says whether it worked. */
+  async signInAgain() {
+    this.#session = (await this.#signIn('ann')) ?? '';
+    return this.#session !== '';
+  }
+
   /** Runs until `fault` has ended. */
   async during(fault) {
     const agent = new Agent({ keepAlive: true });
