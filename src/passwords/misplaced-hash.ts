@@ -47,7 +47,9 @@ const LEFTOVERS: readonly (readonly [pattern: RegExp, name: string])[] = [
 
 /** Whether a whole hash stands anywhere in the text, as it is or encoded. */
 export function holdsWholeHash(text: string): boolean {
-  return text.length >= SHORTEST_HASH && (WHOLE_HASH.test(text) || encodingProblem(text) !== undefined);
+  // Every password of a plain file comes here, and nearly all end at this cheap test.
+  if (text.length < SHORTEST_HASH || !/[$%{]|[A-Za-z0-9+/]{32}/.test(text)) return false;
+  return WHOLE_HASH.test(text) || encodingProblem(text) !== undefined;
 }
 
 /** The cause and the cure, where the text has a whole hash that is encoded or has other text around it. */
