@@ -19,9 +19,8 @@ export function readForwarded(
   let address = peer.address;
   for (const hop of listOf(headers['x-forwarded-for']).reverse()) {
     const match = WITH_PORT.exec(hop);
-    const canonical = canonicalAddress(match?.[1] ?? match?.[2] ?? hop);
-    if (canonical === undefined) return refusal('bad-forwarded', 'X-Forwarded-For holds something that is no address');
-    address = canonical;
+    // A proxy may hide its client, as Squid does. Such a client is in no network, so the entries before it do not count.
+    address = canonicalAddress(match?.[1] ?? match?.[2] ?? hop) ?? 'unknown';
     if (!inNetworks(trustedProxies, address)) break;
   }
   const proto = listOf(headers['x-forwarded-proto']).at(-1)?.toLowerCase() ?? peer.scheme;

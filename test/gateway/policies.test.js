@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { as, BASIC, startSite } from '../support/gateway.js';
+import { basic } from '../support/http.js';
 
 describe('require', () => {
   it.each([
@@ -78,8 +79,31 @@ describe('trustedProxies', () => {
       expect([chain, await site.status('/', from(chain))]).toEqual([chain, 200]);
     }
     expect(await site.status('/', from('192.0.2.1, 198.51.100.1'))).toBe(401);
-    expect(await site.status('/', from('192.0.2.1, unknown'))).toBe(400);
     expect(await site.status('/', from('192.0.2.1', { 'x-forwarded-proto': 'gopher' }))).toBe(400);
+  });
+
+  it("lets a client that the proxy hides sign in, in no network, not even the proxy's", async () => {
+    const auth = { ...BASIC, allowFrom: ['0.0.0.0/0', '::/0'] };
+    const site = await startSite({ auth }, { trustedProxies: '127.0.0.0/8' });
+    for (const chain of [
+      'unknown',
+      '192.0.2.1, unknown',
+      '192.0.2.1, _a1, 127.0.0.9',
+      'unix:',
+      '192.0.2.1,',
+      '010.1',
+    ]) {
+      expect([chain, await site.status('/', from(chain))]).toEqual([chain, 401]);
+      const { headers } = (await site.send('/', as('ann', from(chain).headers))).json();
+      expect(headers).toMatchObject({ 'remote-user': 'ann', 'x-forwarded-for': 'unknown' });
+    }
+  });
+
+  it('gives all hidden clients one count in the throttle', async () => {
+    const site = await startSite(route, { trustedProxies: '127.0.0.1', throttle: { failures: 2 } });
+    for (const name of ['_a', '_b']) await site.send('/', from(name, { authorization: basic('ann', name) }));
+    expect(await site.status('/', as('ann', from('unknown').headers))).toBe(429);
+    expect(await site.status('/', as('ann'))).toBe(200);
   });
 
   it("passes a trusted proxy's view of the client on", async () => {
