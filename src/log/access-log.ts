@@ -1,5 +1,6 @@
 import type { Logger, LogLevel } from './logger.ts';
 import { Sink, standardSink } from './sink.ts';
+import { standardStreamAt } from './standard-stream.ts';
 
 export interface LogConfig {
   readonly level: LogLevel;
@@ -34,8 +35,11 @@ export interface AccessLog {
 /** Undefined where the access log is off. */
 export function openAccessLog({ access, format }: LogConfig, log: Logger): AccessLog | undefined {
   if (access === 'off') return undefined;
-  const sink = access === 'stdout' ? standardSink(1) : new Sink(access.file);
-  sink.onLoss = (lines) => log.warn({ lines }, 'access log lines were dropped: the destination was slow or full');
+  const destination = access === 'stdout' ? 1 : (standardStreamAt(access.file) ?? access.file);
+  const sink = typeof destination === 'string' ? new Sink(destination) : standardSink(destination);
+  // The logger reports what stderr loses.
+  if (destination !== 2)
+    sink.onLoss = (lines) => log.warn({ lines }, 'access log lines were dropped: the destination was slow or full');
   const render = format === 'json' ? JSON.stringify : combined;
   return { write: (entry) => sink.write(`${render(entry)}\n`), close: () => sink.close() };
 }

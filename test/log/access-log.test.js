@@ -1,8 +1,10 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { tempFolder } from '../support/files.js';
 import { as, BASIC, startSite } from '../support/gateway.js';
 import { basic } from '../support/http.js';
+import { serveSite } from '../support/served.js';
 
 async function logged(format, requests) {
   const files = { 'users.txt': 'ann:ann-secret\nТ "x:pw\n' };
@@ -38,3 +40,20 @@ it('lets no password or token into either log', async () => {
   expect(lines).toHaveLength(4);
   expect(JSON.stringify([lines, log.lines])).not.toMatch(/hunter2|ann-secret/);
 });
+
+it.each([1, 2])(
+  'with %i workers, the names of stdout and stderr mean those streams, which are sockets',
+  async (workers) => {
+    const link = join(tempFolder(), 'access.log');
+    symlinkSync('/dev/stderr', link);
+    const routes = { auth: 'none', static: '.' };
+    const site = await serveSite({ workers, routes, log: { access: '/dev/stdout' } }, { 'a.txt': 'text' });
+    const names = { '/dev/stdout': 'stdout', '/dev/fd/2': 'stderr', '/proc/self/fd/1': 'stdout', [link]: 'stderr' };
+    for (const [index, [access, stream]] of Object.entries(names).entries()) {
+      if (index > 0) expect((await site.reload({ log: { access } })).msg).toBe('reloaded');
+      const userAgent = `client-${index}`;
+      expect(await site.status('/a.txt', { headers: { 'user-agent': userAgent } })).toBe(200);
+      await expect.poll(() => site[stream]).toContain(userAgent);
+    }
+  },
+);

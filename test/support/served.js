@@ -20,7 +20,7 @@ export async function serveSite(config, files, options) {
   const lines = (message) =>
     [...running.stderr.matchAll(/^\{.*\}$/gm)]
       .map(([line]) => JSON.parse(line))
-      .filter(({ msg }) => msg.match(message));
+      .filter(({ msg }) => msg?.match(message));
   return Object.assign(running, {
     dir,
     file,

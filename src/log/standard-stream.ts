@@ -1,0 +1,26 @@
+import { fstatSync, statSync } from 'node:fs';
+
+const USUAL_NAMES = [
+  [1, /^\/(?:dev\/stdout|(?:dev|proc\/self)\/fd\/1)$/],
+  [2, /^\/(?:dev\/stderr|(?:dev|proc\/self)\/fd\/2)$/],
+] as const;
+
+/**
+ * The descriptor of stdout or stderr, if a path stands for one. It must not be opened anew: under systemd and in a
+ * worker it is a socket, which cannot be opened by name.
+ */
+export function standardStreamAt(path: string): 1 | 2 | undefined {
+  const [fd] = USUAL_NAMES.find(([, names]) => names.test(path)) ?? USUAL_NAMES.find(([fd]) => leadsTo(path, fd)) ?? [];
+  return fd;
+}
+
+/** Container images often make their log file a link to /dev/stdout. */
+function leadsTo(path: string, fd: number): boolean {
+  try {
+    const [named, open] = [statSync(path, { bigint: true }), fstatSync(fd, { bigint: true })];
+    return !named.isFile() && named.dev === open.dev && named.ino === open.ino;
+  } catch {
+    // It is a file that has yet to be made, or opening it will say what is wrong.
+    return false;
+  }
+}
