@@ -10,6 +10,7 @@ import { refusal } from '../../reasons.ts';
 import type { ConnectionLimit } from '../connection-limit.ts';
 import { Http2Request } from './request.ts';
 import { Http2Response } from './response.ts';
+import { STREAM_WINDOW, UploadWindows } from './upload-windows.ts';
 
 const MAX_STREAMS = 100;
 /** Above the limit for a head, so that one which is merely too large gets a 431 and not a bare reset. */
@@ -43,7 +44,11 @@ export function createHttp2Service(pipeline: Pipeline, connections: ConnectionLi
     response: Object.assign(Response.prototype, { app }),
   });
   const server = createServer({
-    settings: { maxConcurrentStreams: MAX_STREAMS, maxHeaderListSize: MAX_FIELD_BYTES },
+    settings: {
+      maxConcurrentStreams: MAX_STREAMS,
+      maxHeaderListSize: MAX_FIELD_BYTES,
+      initialWindowSize: STREAM_WINDOW,
+    },
     // Browsers send each cookie as a field of its own, and Node's default is 128.
     maxHeaderListPairs: MAX_FIELD_BYTES / FIELD_OVERHEAD,
     maxSessionMemory: MAX_SESSION_MB,
@@ -59,6 +64,7 @@ export function createHttp2Service(pipeline: Pipeline, connections: ConnectionLi
     let idle = setTimeout(retire, LIMITS.headTime).unref();
     let open = 0;
     const firstStream = new Semaphore();
+    const windows = new UploadWindows(session);
     const onResponseClosed = (): void => {
       if (--open === 0 && !session.destroyed) idle = setTimeout(retire, idleMs).unref();
     };
@@ -70,6 +76,7 @@ export function createHttp2Service(pipeline: Pipeline, connections: ConnectionLi
     session.on('stream', (stream: ServerHttp2Stream, _headers: unknown, _flags: number, fields: string[] = []) => {
       if (open++ === 0) clearTimeout(idle);
       const req = new Request(socket, stream, fields);
+      if (req.hasBody) windows.add(stream, Number(req.headers['content-length']));
       if (req.headers.expect !== undefined) awaitingContinue.add(req);
       const res = new Response(req, stream).on('close', onResponseClosed);
       connections.protect(req, res);
