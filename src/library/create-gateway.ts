@@ -1,13 +1,16 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { ConfigInput } from '../gateway/load-config.ts';
 import { openGateway } from '../server/gateway.ts';
 import { serveInProcess } from '../server/serve-in-process.ts';
 import { type RunningServer, supervise } from '../server/server.ts';
+import { acceptUpgrades, isHandshake } from '../server/upgrades.ts';
 import { type HostOptions, load } from './load.ts';
 
 /** Call it as the request listener of a server of your own, or let it listen. */
 export interface Gateway {
   (req: IncomingMessage, res: ServerResponse): void;
+  /** Makes a server of your own, from node:http or node:https, pass WebSocket handshakes and CONNECT to the gateway. */
+  handleUpgrades(server: Server): void;
   /** Opens the listeners of the configuration, and returns their URLs. */
   listen(): Promise<readonly string[]>;
   /** Lets requests on its own listeners finish, then releases everything. */
@@ -19,7 +22,28 @@ export async function createGateway(input: ConfigInput | string, options: HostOp
   const { config, log } = load(input, options);
   const gateway = await openGateway(config, { log });
   let running: Promise<RunningServer> | undefined;
-  return Object.assign((req: IncomingMessage, res: ServerResponse) => gateway.pipeline(req, res), {
+  const upgrading = new WeakSet<Server>();
+  let hasWarned = false;
+
+  function serve(req: IncomingMessage, res: ServerResponse): void {
+    // Node announces a handshake as an ordinary request only on a server that has no listener for upgrades.
+    if (
+      req.headers.upgrade !== undefined &&
+      !hasWarned &&
+      isHandshake(req) &&
+      /\bupgrade\b/i.test(req.headers.connection ?? '')
+    ) {
+      hasWarned = true;
+      log.warn({}, 'a WebSocket handshake is served as a plain GET; call gateway.handleUpgrades(server) to pass it on');
+    }
+    gateway.pipeline(req, res);
+  }
+
+  return Object.assign(serve, {
+    handleUpgrades(server: Server) {
+      if (!upgrading.has(server)) acceptUpgrades(server, gateway.pipeline);
+      upgrading.add(server);
+    },
     async listen() {
       running ??= serveInProcess(gateway, config, log).then((serving) => supervise(serving, config, { log }));
       return (await running).urls;

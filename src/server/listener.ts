@@ -59,7 +59,7 @@ export async function openListener(
     awaitingContinue.add(req);
     server.emit('request', req, res);
   });
-  server.on('checkExpectation', app);
+  server.on('checkExpectation', (req, res) => server.emit('request', req, res));
   refuseUnreadableRequests(server, log);
   acceptUpgrades(server, pipeline);
   connections.watch(server);

@@ -7,6 +7,8 @@ import { withoutHeaders } from '../http/header-list.ts';
 import { announcesBody } from '../http/request.ts';
 
 const LINGER_MS = 1000;
+/** Since Node 26, the parser stays on the connection for the body of a request that asks for an upgrade. */
+const PARSES_UPGRADE_BODIES = Number.parseInt(process.versions.node, 10) >= 26;
 
 /** Sends WebSocket handshakes and CONNECT through the pipeline, and has any other upgrade served as an ordinary request. */
 export function acceptUpgrades(server: Server, pipeline: Pipeline): void {
@@ -27,10 +29,32 @@ export function acceptUpgrades(server: Server, pipeline: Pipeline): void {
     });
   }
   server.on('upgrade', takeOver).on('connect', takeOver);
+  if (PARSES_UPGRADE_BODIES) declineUpgradesWithBody(server);
+}
+
+/**
+ * When Node declines an upgrade itself, it drops whatever arrived in one piece with the end of that request. The rest of
+ * a pipelined request could then pass for a new one, so the answer closes the connection.
+ */
+function declineUpgradesWithBody(server: Server): void {
+  function shouldUpgradeCallback(req: IncomingMessage): boolean {
+    if (!announcesBody(req.headers)) return true;
+    // Node makes `headersDistinct` from `rawHeaders` when it is first read, and relies on their first length.
+    delete req.headersDistinct.upgrade;
+    delete req.headers.upgrade;
+    req.rawHeaders = withoutHeaders(req.rawHeaders, ['upgrade']);
+    const closeAfterAnswer = (announced: IncomingMessage, res: ServerResponse): void => {
+      if (announced === req) res.shouldKeepAlive = false;
+    };
+    server.prependListener('request', closeAfterAnswer);
+    process.nextTick(() => server.off('request', closeAfterAnswer));
+    return false;
+  }
+  Object.assign(server, { shouldUpgradeCallback });
 }
 
 /** RFC 6455 section 4.1. A body would be taken for the first frames. */
-function isHandshake({ method, httpVersion, headers }: IncomingMessage): boolean {
+export function isHandshake({ method, httpVersion, headers }: IncomingMessage): boolean {
   return (
     method === 'GET' &&
     httpVersion === '1.1' &&

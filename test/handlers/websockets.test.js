@@ -5,6 +5,7 @@ import net from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
+import { startTlsSite } from '../server/tls-support.js';
 import { as, BASIC, startSite } from '../support/gateway.js';
 import { sendRaw } from '../support/http.js';
 import { cookieOf, EXTERNAL, handOff, withCookie } from '../support/tickets.js';
@@ -123,13 +124,19 @@ describe('any other upgrade', () => {
     ['POST', 'h2c', 'Transfer-Encoding: chunked\r\n\r\n4\r\nbody\r\n0\r\n\r\n', 'body'],
     ['POST', 'websocket', 'Content-Length: 0\r\n\r\n', ''],
     ['GET', 'websocket', 'Content-Length: 4\r\n\r\nbody', 'body'],
-  ])('is an ordinary %s on a connection that stays usable (%s, %j)', async (method, protocol, rest, body) => {
-    const site = await startSite({ auth: 'none' });
-    const head = `${method} / HTTP/1.1\r\nHost: a\r\nConnection: Upgrade, HTTP2-Settings\r\nHTTP2-Settings: AA\r\n`;
-    const answer = await sendRaw(site.url, `${head}Upgrade: ${protocol}\r\n${rest}`.repeat(2) + LAST);
-    expect(answer.match(/"body":"\w*"/g)).toEqual([body, body, ''].map((text) => `"body":"${text}"`));
-    expect(answer).not.toMatch(/upgrade|http2-settings/i);
-  });
+  ])(
+    'is an ordinary %s on a connection that stays usable or is closed (%s, %j)',
+    async (method, protocol, rest, body) => {
+      const site = await startSite({ auth: 'none' });
+      const head = `${method} / HTTP/1.1\r\nHost: a\r\nConnection: Upgrade, HTTP2-Settings\r\nHTTP2-Settings: AA\r\n`;
+      const answer = await sendRaw(site.url, `${head}Upgrade: ${protocol}\r\n${rest}`.repeat(2) + LAST);
+      const closes = body !== '' && Number.parseInt(process.versions.node, 10) >= 26;
+      expect(answer.match(/"body":"\w*"/g)).toEqual(
+        (closes ? [body] : [body, body, '']).map((text) => `"body":"${text}"`),
+      );
+      expect(answer).not.toMatch(/upgrade|http2-settings/i);
+    },
+  );
 
   it('leaves nothing behind on a connection that asks with every request', async () => {
     const site = await startSite({ auth: 'none' });
@@ -140,6 +147,15 @@ describe('any other upgrade', () => {
     expect(answer.match(/HTTP\/1.1 200/g)).toHaveLength(31);
     expect(onWarning).not.toHaveBeenCalled();
   });
+
+  it.each([{}, { 'transfer-encoding': 'chunked' }, { expect: '100-continue' }])(
+    'has its body over TLS, with %j',
+    async (more) => {
+      const site = await startTlsSite({ auth: 'none' });
+      const headers = { connection: 'Upgrade', upgrade: 'h2c', ...more };
+      expect((await site.send('/', { method: 'POST', headers, body: 'abc', ca: site.ca })).json().body).toBe('abc');
+    },
+  );
 
   it('carries a large upload', async () => {
     const site = await startSite({ auth: 'none' });
