@@ -2,6 +2,7 @@ import { chmodSync, existsSync, readFileSync, realpathSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
+import { tempFolder } from '../support/files.js';
 import { as, BASIC } from '../support/gateway.js';
 import { serveSite } from '../support/served.js';
 import { PROTOCOLS, startOver } from './support.js';
@@ -188,5 +189,56 @@ describe('a script', () => {
       site.status('/save', { method: 'PUT', body: 'x'.repeat(size), ...as('ann', { 'transfer-encoding': 'chunked' }) });
     expect([await save(200_000), existsSync(join(site.dir, 'site/saved'))]).toEqual([413, false]);
     expect([await save(100_000), readFileSync(join(site.dir, 'site/saved')).length]).toEqual([200, 100_000]);
+  });
+});
+
+describe('SERVER_PORT', () => {
+  const ALL = { 'x-forwarded-port': '1, 8443', 'x-forwarded-host': 'a.test:81', 'x-forwarded-proto': 'https' };
+  async function portsFor(trustedProxies, cases) {
+    const site = await startOver('HTTP/1.1', { trustedProxies, routes: { auth: 'none', cgi: 'site' } }, FILES);
+    const ports = [];
+    for (const headers of cases) ports.push(Number(variablesOf(await site.send('/env', { headers })).SERVER_PORT));
+    return ports.map((port) => (port === site.port ? 'listener' : port));
+  }
+
+  it("is the listener's, whatever a client says", async () => {
+    const cases = [{ host: 'x.test:443' }, { host: 'x.test' }, ALL];
+    expect(await portsFor('192.0.2.1', cases)).toEqual(['listener', 'listener', 'listener']);
+  });
+
+  it('is what a trusted proxy states', async () => {
+    const cases = [
+      ALL,
+      { ...ALL, 'x-forwarded-port': '70000' },
+      { host: 'x.test', 'x-forwarded-proto': 'https' },
+      { host: 'x.test:443' },
+    ];
+    expect(await portsFor('127.0.0.1', cases)).toEqual([8443, 81, 443, 'listener']);
+  });
+});
+
+describe('/dev/stdout and /dev/stderr', () => {
+  const routes = { auth: 'none', cgi: 'site' };
+  const files = {
+    ...FILES,
+    'site/named': script(
+      'set -e; echo "note $QUERY_STRING" >/dev/stderr; echo; echo "$QUERY_STRING" >/dev/stdout; echo end',
+    ),
+  };
+
+  it('can be opened by each of many scripts at once', async () => {
+    const site = await startOver('HTTP/1.1', { routes }, files);
+    const numbers = [...Array(20).keys()];
+    const responses = await Promise.all(numbers.map((number) => site.send(`/named?${number}`)));
+    expect(responses.map(({ text }) => text)).toEqual(numbers.map((number) => `${number}\nend\n`));
+    const notes = () => site.log.lines.flatMap(({ stderr }) => stderr ?? []).sort();
+    await expect.poll(notes).toEqual(numbers.map((number) => `note ${number}\n`).sort());
+  });
+
+  it('are not needed for other scripts, and the log says once why they are missing', async () => {
+    const site = await serveSite({ routes }, files, { env: { TMPDIR: join(tempFolder(), 'missing') } });
+    chmodSync(join(site.dir, 'site/index.sh'), 0o755);
+    for (let round = 0; round < 2; round++) expect((await site.send('/')).text).toBe('front');
+    await expect.poll(() => site.lines(/writable TMPDIR/)).toHaveLength(1);
   });
 });

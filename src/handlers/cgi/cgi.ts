@@ -10,6 +10,7 @@ import { endsInSlash, pathInFolder, toFolder } from '../folder.ts';
 import type { Exchange, Handler, HandlerServices } from '../handler.ts';
 import { ResponseHeaders } from '../response-headers.ts';
 import { environmentOf, type Invocation } from './environment.ts';
+import { closeWriters, openOutputPipes } from './output-pipes.ts';
 import type { CgiConfig } from './schema.ts';
 import { findScript, type Script } from './script.ts';
 import { ScriptRun } from './script-run.ts';
@@ -59,13 +60,15 @@ export function createCgi(
     const { exchange, request, admission } = call;
     try {
       const identity = await identityHeaders.of(admission.identity, route.assertion);
-      if (exchange.res.destroyed) return;
       const headers = [...clientHeaders.filter(request, admission), ...clientHeaders.ofIdentity(identity)];
       const invocation = { ...call, headers };
       const env = environmentOf(config, invocation, exchange.received);
+      const output = await openOutputPipes(log);
+      if (exchange.res.destroyed) return closeWriters(output);
       const { ended } = new ScriptRun(invocation, {
         env,
         input: spool?.fd,
+        output,
         timeout: route.timeout,
         responseHeaders,
         log,

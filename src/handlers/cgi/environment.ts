@@ -5,7 +5,7 @@ import type { Admission, Exchange } from '../handler.ts';
 import type { CgiConfig } from './schema.ts';
 import type { Script } from './script.ts';
 
-const PATH = '/usr/local/bin:/usr/bin:/bin';
+export const SYSTEM_PATH = '/usr/local/bin:/usr/bin:/bin';
 
 export interface Invocation {
   readonly exchange: Exchange;
@@ -27,7 +27,7 @@ export function environmentOf(config: CgiConfig, invocation: Invocation, bodyByt
   const secure = request.scheme === 'https';
   const { HTTP_CONTENT_TYPE, HTTP_CONTENT_LENGTH: _, ...fromHeaders } = headerVariables(headers);
   const variables = {
-    PATH,
+    PATH: SYSTEM_PATH,
     ...config.env,
     ...fromHeaders,
     HTTP_HOST: request.authority,
@@ -35,7 +35,7 @@ export function environmentOf(config: CgiConfig, invocation: Invocation, bodyByt
     SERVER_SOFTWARE: 'ticketgate',
     SERVER_PROTOCOL: `HTTP/${httpVersion}`,
     SERVER_NAME: request.host,
-    SERVER_PORT: /:(\d+)$/.exec(request.authority)?.[1] ?? (secure ? '443' : '80'),
+    SERVER_PORT: String(serverPort(request)),
     SERVER_ADDR: socket.localAddress,
     REQUEST_SCHEME: request.scheme,
     HTTPS: secure ? 'on' : undefined,
@@ -59,6 +59,20 @@ export function environmentOf(config: CgiConfig, invocation: Invocation, bodyByt
   return Object.fromEntries(
     Object.entries(variables).flatMap(([name, value]) => (value === undefined ? [] : [[name, value]])),
   );
+}
+
+/** RFC 3875 section 4.1.15: the port on which the request arrived. The client can write any port into Host. */
+function serverPort({ port, scheme, authority, headers, viaTrustedProxy }: GateRequest): number {
+  const usual = scheme === 'https' ? 443 : 80;
+  if (!viaTrustedProxy) return port || usual;
+  const stated = lastPort(/(?:^|,) *(\d+)$/, String(headers['x-forwarded-port']));
+  const describesOrigin = headers['x-forwarded-host'] || headers['x-forwarded-proto'];
+  return stated ?? (describesOrigin ? lastPort(/:(\d+)$/, authority) : port || undefined) ?? usual;
+}
+
+function lastPort(pattern: RegExp, text: string): number | undefined {
+  const port = Number(pattern.exec(text)?.[1]);
+  return port >= 1 && port <= 65_535 ? port : undefined;
 }
 
 function headerVariables(headers: readonly string[]): Record<string, string | undefined> {

@@ -1,5 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { dirname } from 'node:path';
+import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../../errors.ts';
 import { writeHead } from '../../http/write-head.ts';
@@ -10,6 +11,7 @@ import type { ResponseHeaders } from '../response-headers.ts';
 import { hasResponseBody, ResponseRelay } from '../response-relay.ts';
 import { isLocalShortage } from '../shortage.ts';
 import type { Invocation } from './environment.ts';
+import { closeWriters, type Pipe } from './output-pipes.ts';
 import { ProcessGroup } from './process-group.ts';
 import { HeadReader, type ScriptHead } from './script-head.ts';
 
@@ -20,6 +22,8 @@ export interface RunOptions {
   readonly env: Record<string, string>;
   /** A file descriptor. */
   readonly input: number | undefined;
+  /** For stdout and stderr. Without them, Node makes its own. */
+  readonly output: readonly Pipe[];
   readonly timeout: number;
   readonly responseHeaders: ResponseHeaders;
   readonly log: Logger;
@@ -32,6 +36,7 @@ export class ScriptRun extends ResponseRelay {
   readonly #invocation: Invocation;
   readonly #options: RunOptions;
   readonly #child: ChildProcess;
+  readonly #stdout: Readable | null;
   readonly #group: ProcessGroup | undefined;
   readonly #head = new HeadReader();
   #phase: 'head' | 'body' | 'answered' = 'head';
@@ -41,22 +46,17 @@ export class ScriptRun extends ResponseRelay {
 
   constructor(invocation: Invocation, options: RunOptions) {
     super(invocation.exchange);
-    const { file, interpreter } = invocation.script;
     this.#invocation = invocation;
     this.#options = options;
-    // No argument comes from the request. Detached, it leads a process group of its own.
-    const child = spawn(interpreter ?? file, interpreter ? [file] : [], {
-      cwd: dirname(file),
-      env: options.env,
-      stdio: [options.input ?? 'ignore', 'pipe', 'pipe'],
-      detached: true,
-    });
+    const child = startScript(invocation, options);
+    const [stdout = child.stdout, stderr = child.stderr] = options.output.map(({ reader }) => reader);
     this.#child = child;
+    this.#stdout = stdout;
     this.#group = child.pid === undefined ? undefined : new ProcessGroup(child.pid);
     this.startSilenceTimer(options.timeout);
-    child.stdout?.on('data', (chunk: Buffer) => this.#onOutput(chunk));
+    stdout?.on('data', (chunk: Buffer) => this.#onOutput(chunk));
     // A job in the background may hold it open, so the run does not wait for its end.
-    child.stderr?.setEncoding('utf8').on('data', (text: string) => this.#onStderr(text));
+    stderr?.setEncoding('utf8').on('data', (text: string) => this.#onStderr(text));
     invocation.exchange.res.once('close', () => this.#phase === 'answered' || this.#stop());
     this.ended = this.#follow();
   }
@@ -71,7 +71,7 @@ export class ScriptRun extends ResponseRelay {
         resolve(error.message);
       });
     });
-    await new Promise((resolve) => child.stdout?.once('close', resolve) ?? resolve(undefined));
+    await new Promise((resolve) => this.#stdout?.once('close', resolve) ?? resolve(undefined));
     const outcome = await Promise.race([exited, sleep(EXIT_MS, 'its output closed')]);
     if (this.#phase === 'head') this.fail('script-failed', `it ended with ${outcome} before its headers`);
     else if (this.#phase === 'body') this.#finish();
@@ -87,7 +87,7 @@ export class ScriptRun extends ResponseRelay {
   }
 
   protected override resumeProducer(): void {
-    this.#child.stdout?.resume();
+    this.#stdout?.resume();
   }
 
   protected override onProducerSilent(): void {
@@ -132,7 +132,7 @@ export class ScriptRun extends ResponseRelay {
     if (this.#left === 0) {
       this.#phase = 'answered';
       exchange.res.end(part);
-    } else if (!this.write(part)) this.#child.stdout?.pause();
+    } else if (!this.write(part)) this.#stdout?.pause();
   }
 
   #finish(): void {
@@ -153,6 +153,21 @@ export class ScriptRun extends ResponseRelay {
   #stop(): void {
     this.#phase = 'answered';
     this.#group?.end();
-    this.#child.stdout?.destroy();
+    this.#stdout?.destroy();
+  }
+}
+
+function startScript({ script: { file, interpreter } }: Invocation, { env, input, output }: RunOptions): ChildProcess {
+  const [stdout, stderr] = output;
+  try {
+    // No argument comes from the request. Detached, it leads a process group of its own.
+    return spawn(interpreter ?? file, interpreter ? [file] : [], {
+      cwd: dirname(file),
+      env,
+      stdio: [input ?? 'ignore', stdout?.writer ?? 'pipe', stderr?.writer ?? 'pipe'],
+      detached: true,
+    });
+  } finally {
+    closeWriters(output);
   }
 }
