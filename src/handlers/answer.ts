@@ -20,14 +20,23 @@ export const ONLY_GET: Refusal = { ...refusal('method-not-allowed'), headers: ['
 
 export type SendAnswer = (exchange: Exchange, admission: Admission, answer: Answer) => void;
 
-/** Makes the function that sends a route's answers, with its `responseHeaders` and the gateway's own. */
-export function answersFor({ responseHeaders }: Pick<RouteConfig, 'responseHeaders'>): SendAnswer {
+type FinishHeaders = (admission: Admission, headers: readonly string[]) => string[];
+
+/** Makes the function that applies a route's `responseHeaders` to a list of headers, and adds the gateway's own. */
+export function headersFor({ responseHeaders }: Pick<RouteConfig, 'responseHeaders'>): FinishHeaders {
   const edited = [...responseHeaders.keys()].map((name) => name.toLowerCase());
   const added = headersSetBy(responseHeaders);
-  return (exchange, admission, answer) => {
-    const own = edited.length > 0 ? [...withoutHeaders(answer.headers, edited), ...added] : answer.headers;
-    sendAnswer(exchange, { ...answer, headers: withGatewayHeaders(own, admission.responseHeaders ?? []) });
+  return (admission, headers) => {
+    const own = edited.length > 0 ? [...withoutHeaders(headers, edited), ...added] : headers;
+    return withGatewayHeaders(own, admission.responseHeaders ?? []);
   };
+}
+
+/** Makes the function that sends a route's answers, with its `responseHeaders` and the gateway's own. */
+export function answersFor(route: Pick<RouteConfig, 'responseHeaders'>): SendAnswer {
+  const finish = headersFor(route);
+  return (exchange, admission, answer) =>
+    sendAnswer(exchange, { ...answer, headers: finish(admission, answer.headers) });
 }
 
 function sendAnswer(exchange: Exchange, { status, headers, body }: Answer): void {

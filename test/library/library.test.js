@@ -1,6 +1,9 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import express from 'express';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { WebSocket, WebSocketServer } from 'ws';
 import { authenticate, ConfigError, createGateway } from '../../src/index.ts';
 import { startProcess } from '../support/cli.js';
 import { digestStatus } from '../support/digest.js';
@@ -98,6 +101,39 @@ describe('createGateway', () => {
     expect((await send(url, '/')).headersDistinct['www-authenticate']).toHaveLength(3);
   });
 
+  async function onOwnServer() {
+    const [upstream, options] = [await startUpstream(), host()];
+    const routes = { auth: BASIC, proxy: upstream.url };
+    const gateway = await createGateway({ backends: BACKENDS, log: { access: 'off' }, routes }, options);
+    onTestFinished(() => gateway.close());
+    const warnings = () => options.logger.lines.filter((line) => JSON.stringify(line).includes('handleUpgrades'));
+    return { gateway, upstream, warnings, ...(await startUpstream(gateway)) };
+  }
+  const HANDSHAKE = { connection: 'Upgrade', upgrade: 'websocket' };
+
+  it("decides and passes on the upgrades of someone's own server", async () => {
+    const { gateway, upstream, warnings, server, url } = await onOwnServer();
+    gateway.handleUpgrades(server);
+    gateway.handleUpgrades(server);
+    new WebSocketServer({ server: upstream.server }).on('connection', (peer, req) =>
+      peer.send(req.headers['remote-user']),
+    );
+    const client = new WebSocket(url, as('ann'));
+    onTestFinished(() => client.terminate());
+    expect(String((await once(client, 'message'))[0])).toBe('ann');
+    expect((await send(url, '/', { headers: HANDSHAKE })).status).toBe(401);
+    const post = { method: 'POST', body: 'abc', ...as('ann', { ...HANDSHAKE, upgrade: 'h2c' }) };
+    expect((await send(url, '/', post)).json().body).toBe('abc');
+    expect((await send(url, '/', as('ann', { upgrade: 'websocket' }))).status).toBe(200);
+    expect(warnings()).toEqual([]);
+  });
+
+  it('warns once of handshakes that such a server does not pass on', async () => {
+    const { warnings, url } = await onOwnServer();
+    for (let round = 0; round < 2; round++) expect((await send(url, '/', as('ann', HANDSHAKE))).status).toBe(200);
+    expect(warnings()).toHaveLength(1);
+  });
+
   it('rejects a bad configuration', () => expect(createGateway({ routes: [{}] })).rejects.toThrow(ConfigError));
 });
 
@@ -122,4 +158,9 @@ describe('the example', () => {
     const { stdout } = await run(process.execPath, [here('../../examples/library/passwords.js')]);
     expect(stdout).toMatch(/^ann:\$2y\$10\$\S{53}\ntrue\nfalse\n$/);
   });
+});
+
+it('the package names its types also for compilers that do not read `exports`', () => {
+  const { types, exports } = JSON.parse(readFileSync(here('../../package.json'), 'utf8'));
+  expect(types).toBe(exports['.'].types);
 });

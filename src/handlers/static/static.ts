@@ -5,7 +5,7 @@ import type { RouteConfig } from '../../config/route-config.ts';
 import { andThen } from '../../eventually.ts';
 import { type GateRequest, withUrl } from '../../http/request.ts';
 import { refusal } from '../../reasons.ts';
-import { answersFor, ONLY_GET } from '../answer.ts';
+import { answersFor, headersFor, ONLY_GET } from '../answer.ts';
 import { endsInSlash, type Found, findIn, pathInFolder, toFolder } from '../folder.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
 import type { FileCache } from './file-cache.ts';
@@ -13,7 +13,7 @@ import type { StaticConfig } from './schema.ts';
 import type { SecretFiles, Verdict } from './secret-files.ts';
 import { sendFile } from './send-file.ts';
 
-/** The cache answers only these; `send` knows the rules for the others. */
+/** The cache answers only these; `sendFile` knows the rules for the others. */
 const isUnconditional = (headers: IncomingHttpHeaders): boolean =>
   (headers.range ??
     headers['if-none-match'] ??
@@ -29,6 +29,7 @@ export function createStatic(
 ): Handler {
   const { root, index, deny, dotfiles } = config;
   const send = answersFor(route);
+  const finishHeaders = headersFor(route);
   // Routes share a cache, but not their rules.
   const keyPrefix = randomUUID();
   const { from, headers, headerRegex, port, all, not } = route.conditions;
@@ -59,11 +60,11 @@ export function createStatic(
     if (found === undefined || path.endsWith('/')) return exchange.refuse(refusal('no-file'));
     if (request.method !== 'GET' && request.method !== 'HEAD') return exchange.refuse(ONLY_GET);
     if (found.verdict.kind !== 'public' || isDenied(found.path)) return exchange.refuse(refusal('file-denied'));
-    const described = await sendFile(exchange, admission, {
+    const described = await sendFile(exchange, {
       file: found.path,
       name: path,
       ownHeaders,
-      edits: route.responseHeaders,
+      finishHeaders: (headers) => finishHeaders(admission, headers),
     });
     const isPublic = found.verdict.stillHolds;
     if (described) await cache?.offer(keyPrefix + path, { ...described, path: join(root, path), found, isPublic });

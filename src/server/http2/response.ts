@@ -23,7 +23,7 @@ export class Http2Response extends ServerResponse {
   constructor(req: IncomingMessage, stream: ServerHttp2Stream) {
     super(req);
     this.#stream = stream;
-    // Libraries such as `send` watch the socket to learn that the client has left.
+    // Libraries such as Express's file server watch the socket to learn that the client has left.
     Object.assign(this, { socket: stream });
     stream.on('error', () => {});
     stream.on('drain', () => this.emit('drain'));

@@ -1,0 +1,51 @@
+import { hash } from 'node:crypto';
+import { type BigIntStats, constants } from 'node:fs';
+import { type FileHandle, open } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { codeOf, messageOf } from '../../errors.ts';
+import { type Refusal, refusal } from '../../reasons.ts';
+import { ifAbsent } from '../folder.ts';
+import type { Validators } from './preconditions.ts';
+
+/** The longest step of the clock from which Linux takes a file's times. */
+const CLOCK_TICK_MS = 10;
+
+/** One descriptor gives the length, the validators and the bytes, so a file that is replaced cannot mix them. */
+export interface OpenFile extends Validators {
+  readonly kind: 'file';
+  readonly handle: FileHandle;
+  readonly size: number;
+}
+
+/** `path` has no links in it. The caller closes the handle. */
+export async function openFile(path: string): Promise<OpenFile | Refusal> {
+  let handle: FileHandle | undefined;
+  try {
+    // Since it was checked, a link or a pipe may have taken its place.
+    handle = await open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+    const stats = await settledStats(handle);
+    if (stats.isFile()) return { kind: 'file', handle, size: Number(stats.size), ...validatorsOf(stats) };
+    await handle.close();
+    return refusal('no-file');
+  } catch (error) {
+    await handle?.close();
+    if (codeOf(error) === 'EACCES') return refusal('file-denied', messageOf(error));
+    return ifAbsent(error) ?? refusal('no-file');
+  }
+}
+
+/** Two writes within one tick get the same time. Once the tick is over, the next write is sure to get another. */
+async function settledStats(handle: FileHandle): Promise<BigIntStats> {
+  const stats = await handle.stat({ bigint: true });
+  if (Math.abs(Date.now() - Number(stats.ctimeMs)) > CLOCK_TICK_MS) return stats;
+  await sleep(CLOCK_TICK_MS);
+  return handle.stat({ bigint: true });
+}
+
+/** A program can set a file's modification time back, but not its change time. The hash hides the inode's number. */
+function validatorsOf({ ino, size, mtimeMs, mtimeNs, ctimeNs }: BigIntStats): Validators {
+  return {
+    etag: `"${hash('sha256', `${ino} ${size} ${mtimeNs} ${ctimeNs}`, 'base64url').slice(0, 22)}"`,
+    modified: Math.floor(Number(mtimeMs) / 1000) * 1000,
+  };
+}
