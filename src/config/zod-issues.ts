@@ -15,6 +15,8 @@ const KINDS: Record<string, string> = {
   record: 'a mapping',
 };
 
+const UNQUOTE = 'remove the quotes';
+
 /** Puts zod's issues into plain words. They must come from a parse with `reportInput`. */
 export function reportIssues(issues: readonly Issue[], report: Report): void {
   const found = issues.flatMap((issue) => narrow(issue, []));
@@ -42,7 +44,7 @@ function narrow(issue: Issue, parent: KeyPath): Issue[] {
   const meant = fitting.find((branch) => !missesFixedWord(branch));
   // The union's own advice names all its forms, where a fixed word would name only itself.
   if (!meant && fitting.length > 0 && !issue.message.startsWith('Invalid input'))
-    return [{ code: 'custom', path, message: issue.message }];
+    return [{ code: 'custom', path, message: issue.message + (isQuotedNumber(issue) ? `; ${UNQUOTE}` : '') }];
   return (meant ?? fitting[0])?.flatMap((inner) => narrow(inner, path)) ?? [{ ...issue, path }];
 }
 
@@ -50,6 +52,12 @@ function narrow(issue: Issue, parent: KeyPath): Issue[] {
 function missesFixedWord([issue]: readonly Issue[]): boolean {
   if (issue?.code !== 'invalid_value' || issue.path.length > 0) return false;
   return typeof issue.input !== 'string' || closest(issue.input, issue.values.map(String)) === undefined;
+}
+
+function isQuotedNumber(issue: Issue): boolean {
+  if (typeof issue.input !== 'string' || !/^\d+$/.test(issue.input)) return false;
+  const branches = issue.code === 'invalid_union' ? issue.errors : [[{ ...issue, path: [] }]];
+  return branches.flatMap(expectedKinds).some((kind) => kind.endsWith('number'));
 }
 
 /** What an alternative wanted instead, if it turned the value down for its type alone. */
@@ -91,7 +99,7 @@ function wrongKind(issue: Issue): string {
   const { input } = issue;
   const expected = [...new Set(expectedKinds([{ ...issue, path: [] }]))];
   const wanted = expected.join(' or ');
-  const advice = adviceOf(issue);
+  const advice = adviceOf(issue) ?? (isQuotedNumber(issue) ? UNQUOTE : undefined);
   if (input === undefined) return advice ? `is required; ${advice}` : 'is required';
   if (input === null) return `has no value; ${advice ?? `write ${wanted}`}`;
   const kind = Array.isArray(input) ? 'array' : typeof input;

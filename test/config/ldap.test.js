@@ -22,7 +22,7 @@ describe('an LDAP backend', () => {
     [{ filter: '(uid=ann)' }, {}, 'needs a $'],
     [{ filter: '($=ann)' }, {}, 'only in a value'],
     [{ filter: '(&(uid=$)' }, {}, 'parentheses'],
-    [{ filter: '(uid=$username)' }, {}, 'write $ in place of $username [filter-placeholder]'],
+    [{ filter: '(uid=$username)' }, {}, 'write $ in place of "$username" [filter-placeholder]'],
     [{ filter: '(|(uid=$)(mail=$1))' }, {}, '[filter-placeholder]'],
     [{ filter: 'uid=?имя' }, {}, '[filter-placeholder]'],
     [{ filter: '(&(uid=$)(!(flags:1.2.840.113556.1.4.803=2)))' }, {}, '(flags:1.2.840.113556.1.4.803:=VALUE)'],

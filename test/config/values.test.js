@@ -63,6 +63,21 @@ describe('a reference', () => {
     }
   });
 
+  it.each([
+    [withLdap({ filter: '${S}' }), '(uid=$hunter2)'],
+    [withLdap({ filter: '${S}' }), '(&(uid=$)(hunter2:1.2=2))'],
+    [withAuth({ require: '${S}' }), 'user=hunter2,b'],
+    [withRoute({ path: '${S}' }), '/:hunter2'],
+    [withRoute({ path: '${S}' }), '/hunter2/, /b/'],
+    [withTicket({ cookieOptions: '${S}' }), 'domain=hunter2'],
+    [{ state: '${S}' }, ':hunter2@cache:6379'],
+    [{ silence: '${S}' }, 'hunter2'],
+  ])('keeps its value out of the warning for %j with %s', (input, S) => {
+    const messages = problemsOf(input, { env: { S } }).join('\n');
+    expect(messages).toMatch(/^warning: /);
+    expect(messages).not.toContain('hunter2');
+  });
+
   it('is escaped in no other text', () => {
     const { config } = parse(withRoute({ respond: 'redis://:${P}@a' }), { env: { P: 'a/b' } });
     expect(config.routes[0].handler.body).toBe('redis://:a/b@a');
@@ -189,6 +204,9 @@ it.each([
   [allowing({ domain: 'a.test', users: 'ann' }), /allow.domain: unknown key; did you mean domains/],
   [allowing('everybody'), /allow: must be anyone, or a mapping/],
   [allowing('Anyone'), /allow: .*did you mean anyone/],
+  [{ workers: '2' }, /workers: .*; remove the quotes$/],
+  [{ maxSessions: '2' }, /maxSessions: .*; remove the quotes$/],
+  [withRoute({ port: '80' }), /port: .*; remove the quotes$/],
   [withLdap({ cache: 'soon' }), /cache: "soon" is not a duration/],
   ...[3000, '3000', ':3000'].map((proxy) => [withRoute({ proxy }), /proxy: .*; write "http:\/\/127.0.0.1:3000"$/]),
   [withRoute({ proxy: 'app:3000' }), /proxy: .*; write "http:\/\/app:3000"$/],

@@ -15,14 +15,14 @@ export function warnOfFilter(filter: string, at: KeyPath, report: Report): void 
 function warnOfNamedPlaceholder(filter: string, at: KeyPath, report: Report): void {
   const word = /\$([\p{L}\p{N}]+)/u.exec(filter)?.[1];
   if (word === undefined) return;
-  const cause = `$ alone stands for the name, so ann is looked for as "ann${word}"`;
-  report.warn('filter-placeholder', at, `${cause}; write $ in place of $${word}`);
+  const cause = '$ alone stands for the name, so the letters after it are looked for as well';
+  report.warn('filter-placeholder', at, `${cause}; write $ in place of "$${word}"`);
 }
 
 function warnOfMissingColon(filter: string, at: KeyPath, report: Report): void {
   const start = /\(([^=():]*:[^=()]*)(?:(?<!:)=|\))/.exec(filter)?.[1];
   if (start === undefined) return;
-  report.warn('filter-rule', at, `no server understands a matching rule without ":="; write (${start}:=VALUE)`);
+  report.warn('filter-rule', at, `no server understands a matching rule without :=; write "(${start}:=VALUE)"`);
 }
 
 function warnOfOtherEncoding(filter: string, at: KeyPath, report: Report): void {
