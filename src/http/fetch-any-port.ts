@@ -22,60 +22,72 @@ export class NoAnswerError extends TicketgateError {
   }
 }
 
+interface Answer {
+  readonly status: number;
+  readonly headers: Headers;
+  readonly body: AsyncIterable<Uint8Array> | null;
+}
+
 /**
- * Stands in for `fetch`, which refuses the ports that browsers block. It follows no redirect. It reads the whole body
- * first, so an answer that stalls or breaks off is a NoAnswerError and does not pass for a malformed one.
+ * Like `fetch`, but also for the ports that browsers block. It follows no redirect. It reads the whole body first, so an
+ * answer that stalls or breaks off is a NoAnswerError and does not pass for a malformed one.
  */
-export async function fetchAnyPort(
-  address: string,
-  { method, headers, body, signal }: FetchOptions,
-): Promise<Response> {
-  const url = new URL(address);
-  const content = !body || body instanceof Uint8Array ? body : Buffer.from(await new Response(body).arrayBuffer());
-  // A kept connection could be closed just as it is used again, and a code can be redeemed only once.
-  const fields = { ...Object.fromEntries(new Headers(headers)), 'accept-encoding': 'identity', connection: 'close' };
-  const request = (url.protocol === 'https:' ? https : http).request(url, { method, headers: fields, signal });
+export async function fetchAnyPort(address: string, options: FetchOptions): Promise<Response> {
+  const { signal } = options;
   try {
-    // An error after the head also ends the reading of the body.
-    request.on('error', () => {}).end(content);
-    const [incoming] = await once(request, 'response', { signal });
-    const response = await readWhole(incoming);
+    // fetch comes first, because an operator or a host program may have given it a proxy.
+    const body = options.body instanceof Uint8Array ? new Uint8Array(options.body) : options.body;
+    const answer = await fetch(address, { ...options, body, redirect: 'manual' }).catch((error: unknown) => {
+      if (messageOf(causeOf(error)) !== 'bad port') throw causeOf(error);
+      return requestDirectly(new URL(address), options);
+    });
+    const response = await readWhole(answer);
     signal?.throwIfAborted();
     return response;
   } catch (error) {
     // Where a name has several addresses, Node's error has a code and no message.
     const cause = signal?.aborted ? 'no whole answer in time' : messageOf(error) || codeOf(error);
-    throw new NoAnswerError(cause ?? 'no answer', { cause: error });
-  } finally {
-    request.destroy();
+    throw new NoAnswerError(cause?.replaceAll(address, 'the address') ?? 'no answer', { cause: error });
   }
 }
 
-async function readWhole(incoming: http.IncomingMessage): Promise<Response> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of incoming) {
-      size += chunk.length;
-      if (size > LIMITS.fetchedBytes) throw new Error(`the answer is over ${LIMITS.fetchedBytes} bytes`);
-      chunks.push(chunk);
-    }
-  } catch (error) {
-    throw codeOf(error) === 'ECONNRESET' ? new Error('the answer broke off', { cause: error }) : error;
-  }
-  const bytes = Buffer.concat(chunks);
-  const { statusCode: status = 0, headersDistinct } = incoming;
-  if (isCutJson(incoming, bytes)) throw new Error('the answer broke off');
-  const headers = Object.entries(headersDistinct).flatMap(([name, values = []]) =>
+const causeOf = (error: unknown): unknown => (error instanceof Error && error.cause) || error;
+
+async function requestDirectly(url: URL, { method, headers, body, signal }: FetchOptions): Promise<Answer> {
+  const content = !body || body instanceof Uint8Array ? body : Buffer.from(await new Response(body).arrayBuffer());
+  const fields = { ...Object.fromEntries(new Headers(headers)), 'accept-encoding': 'identity', connection: 'close' };
+  const request = (url.protocol === 'https:' ? https : http).request(url, { method, headers: fields, signal });
+  // An error after the head also ends the reading of the body.
+  request.on('error', () => {}).end(content);
+  const incoming: http.IncomingMessage = (await once(request, 'response', { signal }))[0];
+  const lines = Object.entries(incoming.headersDistinct).flatMap(([name, values = []]) =>
     values.map((value): [string, string] => [name, value]),
   );
+  return { status: incoming.statusCode ?? 0, headers: new Headers(lines), body: incoming };
+}
+
+async function readWhole({ status, headers, body }: Answer): Promise<Response> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of body ?? []) {
+      size += chunk.length;
+      if (size > LIMITS.fetchedBytes) break;
+      chunks.push(chunk);
+    }
+  } catch (cause) {
+    throw new Error('the answer broke off', { cause });
+  }
+  if (size > LIMITS.fetchedBytes) throw new Error(`the answer is over ${LIMITS.fetchedBytes} bytes`);
+  const bytes = Buffer.concat(chunks);
+  if (isCutJson(headers, bytes)) throw new Error('the answer broke off');
   return new Response(WITHOUT_BODY.has(status) ? null : bytes, { status, headers });
 }
 
 /** Where the end of the connection ends the body (RFC 9112 section 6.3), only the content shows that some is missing. */
-function isCutJson({ headers }: http.IncomingMessage, bytes: Buffer): boolean {
-  const isFramed = (headers['content-length'] ?? headers['transfer-encoding']) !== undefined;
-  if (isFramed || !/json/i.test(headers['content-type'] ?? '')) return false;
+function isCutJson(headers: Headers, bytes: Buffer): boolean {
+  const isFramed = headers.has('content-length') || headers.has('transfer-encoding');
+  if (isFramed || !/json/i.test(headers.get('content-type') ?? '')) return false;
   try {
     JSON.parse(new TextDecoder().decode(bytes));
     return false;
