@@ -54,6 +54,7 @@ describe('a valid configuration', () => {
 
   it('has a complete auth block', () => {
     expect(routeOf(withAuth({ method: 'digest', algorithms: ['sha-256-SESS', 'md5', 'MD5'] })).auth).toEqual({
+      label: 'routes[0].auth',
       methods: ['digest'],
       tokens: false,
       override: 2,

@@ -94,7 +94,7 @@ export function parseYaml(file: string, decoded: DecodedText, batchSize = BATCH_
   if (decoded.encoding === 'windows-1252' || decoded.encoding === 'mixed') {
     const message = 'the file is not UTF-8, so Windows-1252 was assumed, which may misread it; save it as UTF-8';
     const line = text.slice(0, text.search(/[^\x00-\x7f]/)).split('\n').length;
-    problems.push({ severity: 'warning', file, line, message });
+    problems.push({ severity: 'warning', code: 'file-encoding', file, line, message });
   }
   for (const finding of converter.duplicateKeys) problems.push({ severity: 'error', file, ...finding });
   return { file, lines, problems, value };
