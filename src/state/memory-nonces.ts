@@ -10,6 +10,7 @@ interface Counts {
   highest: number;
   /** Bit N stands for the count `highest - N`. */
   seen: bigint;
+  readonly cnonce: string | undefined;
 }
 
 /** The ledger of one process. A restart makes a new key, and with it every older nonce stale. */
@@ -34,15 +35,20 @@ export class MemoryNonces implements NonceLedger {
     return this.#key;
   }
 
-  use({ nonce, expires, count }: NonceUse): 'first' | 'seen' | 'forgotten' {
+  use({ nonce, expires, count, cnonce }: NonceUse): 'first' | 'seen' | 'forgotten' {
     const counts = this.#young.get(nonce) ?? this.#old.get(nonce);
     if (counts !== undefined) return mark(counts, count);
     if (expires <= this.#forgottenUntil) return 'forgotten';
     if (this.#young.size >= this.#capacity / 2 || this.#oldUntil <= this.#clock()) this.#dropOld();
-    // A copy, because a slice would keep the whole header alive.
-    this.#young.set(Buffer.from(nonce).toString(), { highest: count, seen: 1n });
+    // Copies, because a slice would keep the whole header alive.
+    const first = { highest: count, seen: 1n, cnonce: cnonce && Buffer.from(cnonce).toString() };
+    this.#young.set(Buffer.from(nonce).toString(), first);
     this.#youngUntil = Math.max(this.#youngUntil, expires);
     return 'first';
+  }
+
+  firstCnonce(nonce: string): string | undefined {
+    return (this.#young.get(nonce) ?? this.#old.get(nonce))?.cnonce;
   }
 
   #dropOld(): void {

@@ -95,6 +95,8 @@ export interface NonceUse {
   readonly nonce: string;
   readonly expires: number;
   readonly count: number;
+  /** Only for a `-sess` algorithm. The ledger keeps the first one of each nonce. */
+  readonly cnonce?: string;
 }
 
 /** Remembers which Digest counts were used. */
@@ -103,6 +105,8 @@ export interface NonceLedger {
   key(): Eventually<string>;
   /** Records a use. `forgotten` means that the ledger can no longer tell. */
   use(use: NonceUse): Eventually<'first' | 'seen' | 'forgotten'>;
+  /** The `cnonce` of this nonce's first use. */
+  firstCnonce(nonce: string): Eventually<string | undefined>;
 }
 
 /** One try at a password. `account` and `id` are keyed hashes. */

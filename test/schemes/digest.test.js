@@ -1,8 +1,13 @@
-import { describe, expect, it } from 'vitest';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { get } from 'node:http';
+import { join } from 'node:path';
+import { describe, expect, it, vi } from 'vitest';
 import { parseDigestHeader } from '../../src/schemes/digest/header.ts';
 import { digestResponse } from '../../src/schemes/digest/response.ts';
 import { answer, challengesOf, hashWith } from '../support/digest.js';
 import { as, startSite } from '../support/gateway.js';
+import { serveSite } from '../support/served.js';
 
 const DIGEST = { method: 'digest', backend: 'users', realm: 'Test' };
 
@@ -70,6 +75,65 @@ describe('algorithms', () => {
     expect(site.challenges).toMatchObject([{ algorithm: 'MD5' }]);
     expect((await site.using(answer(site.challenge, { user: 'bob' }))).status).toBe(200);
   });
+});
+
+describe.each(['MD5-sess', 'SHA-256-sess'])('the session key of %s', (algorithm) => {
+  const KEPT = { cnonce: 'later', keyCnonce: 'abc' };
+  async function afterFirstRequest(options) {
+    const site = await digestSite({ algorithms: algorithm }, options);
+    const next = (changes) => site.using(answer(site.challenge, changes));
+    // A refused request decides nothing about the key.
+    expect((await next({ cnonce: 'refused', password: 'wrong' })).status).toBe(401);
+    expect((await next()).status).toBe(200);
+    return { ...site, next };
+  }
+
+  it('may be kept from the first request or made anew, and rspauth uses the same one', async () => {
+    const site = await afterFirstRequest();
+    for (const changes of [
+      { nc: 2, cnonce: 'anew' },
+      { nc: 3, ...KEPT },
+    ]) {
+      const [, rspauth] = /response="(\w+)"/.exec(answer(site.challenge, { ...changes, method: '' }));
+      expect((await site.next(changes)).headers['authentication-info']).toContain(`rspauth="${rspauth}"`);
+    }
+    expect(site.logged(await site.next({ nc: 3, ...KEPT })).reason).toBe('digest-replayed');
+    for (const changes of [{ password: 'wrong' }, { keyCnonce: 'anew' }, { keyCnonce: 'refused' }])
+      expect(site.logged(await site.next({ nc: 4, ...KEPT, ...changes })).reason).toBe('wrong-password');
+  });
+
+  it('is stale with its nonce, whatever the password', async () => {
+    const site = await afterFirstRequest();
+    site.clock.advance(601_000);
+    for (const password of ['ann-secret', 'wrong'])
+      expect(challengesOf(await site.next({ nc: 2, password, ...KEPT }))).toMatchObject([{ stale: 'true' }]);
+  });
+
+  it('still holds when an open stream is decided again, after its nonce has expired', async () => {
+    const handler = (req, res) =>
+      req.url === '/' ? res.end() : res.writeHead(200, { 'Content-Type': 'text/event-stream' }).write(':\n\n');
+    const site = await afterFirstRequest({ handler });
+    const open = async (changes) => {
+      const headers = { authorization: answer(site.challenge, { ...KEPT, uri: '/events', ...changes }) };
+      const [response] = await once(get(`${site.url}/events`, { agent: false, headers }), 'response');
+      expect(response.statusCode).toBe(200);
+      return response.on('error', () => {}).resume();
+    };
+    const [ann, bob] = [await open({ nc: 2 }), await open({ nc: 3, user: 'bob' })];
+    site.clock.advance(601_000);
+    writeFileSync(join(site.dir, 'users.txt'), 'ann:ann-secret\nbob:changed\n');
+    await vi.waitUntil(() => bob.destroyed, 20_000);
+    expect(ann.destroyed).toBe(false);
+  });
+});
+
+it('a kept session key is known to every worker', async () => {
+  const site = await serveSite({ workers: 2, routes: { auth: { ...DIGEST, algorithms: 'MD5-sess' }, respond: 200 } });
+  const [challenge] = challengesOf(await site.send('/'));
+  for (let nc = 1; nc <= 4; nc++) {
+    const authorization = answer(challenge, { nc, cnonce: `c${nc}`, keyCnonce: 'c1' });
+    expect(await site.status('/', { headers: { authorization } })).toBe(200);
+  }
 });
 
 describe('the header', () => {

@@ -122,6 +122,16 @@ function contract(createStore) {
     expect(race.filter((result) => result === 'first')).toHaveLength(1);
   });
 
+  it('keeps the first cnonce of a nonce', async () => {
+    const { a, b, clock } = await pair();
+    const use = { key: await a.nonces.key(), nonce: 'n', expires: clock() + 1000 };
+    await a.nonces.use({ ...use, count: 1, cnonce: 'first é' });
+    await b.nonces.use({ ...use, count: 2, cnonce: 'second' });
+    await a.nonces.use({ ...use, nonce: 'plain', count: 1 });
+    const found = await Promise.all(['n', 'plain', 'unused'].map((nonce) => b.nonces.firstCnonce(nonce)));
+    expect(found).toEqual(['first é', undefined, undefined]);
+  });
+
   it('blocks an account, then its address, until the oldest failure has left the window', async () => {
     const { a, b, advance } = await pair();
     await a.guesses.record(guess('ann', '1'), 'fail');

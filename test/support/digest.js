@@ -19,16 +19,25 @@ export function challengesOf(response) {
 /** A client's answer to a challenge, written apart from the product's own arithmetic. */
 export function answer(
   challenge,
-  { user = 'ann', password = `${user}-secret`, uri = '/', method = 'GET', nc = 1, name } = {},
+  {
+    user = 'ann',
+    password = `${user}-secret`,
+    uri = '/',
+    method = 'GET',
+    nc = 1,
+    name,
+    cnonce = 'abc',
+    keyCnonce = cnonce,
+  } = {},
 ) {
   const { realm, nonce, algorithm } = challenge;
   const h = (...parts) => hashWith(algorithm, parts.join(':'));
   const count = nc.toString(16).padStart(8, '0');
   const plain = h(user, realm, password);
-  const ha1 = algorithm.endsWith('-sess') ? h(plain, nonce, 'abc') : plain;
-  const response = h(ha1, nonce, count, 'abc', 'auth', h(method, uri));
+  const ha1 = algorithm.endsWith('-sess') ? h(plain, nonce, keyCnonce) : plain;
+  const response = h(ha1, nonce, count, cnonce, 'auth', h(method, uri));
   const who = name ?? `username="${Buffer.from(user).toString('latin1')}"`;
-  return `Digest ${who}, realm="${realm}", nonce="${nonce}", uri="${uri}", algorithm=${algorithm}, qop=auth, nc=${count}, cnonce="abc", response="${response}"`;
+  return `Digest ${who}, realm="${realm}", nonce="${nonce}", uri="${uri}", algorithm=${algorithm}, qop=auth, nc=${count}, cnonce="${cnonce}", response="${response}"`;
 }
 
 /** Fetches a challenge, answers it, and returns the status. */

@@ -15,6 +15,7 @@ import { sameDigest } from '../../passwords/compare.ts';
 import type { NonceLedger } from '../../state/state.ts';
 import { type Accepted, type HeaderScheme, type Rejected, rejected } from '../scheme.ts';
 import type { Throttle } from '../throttle.ts';
+import { findFirstCnonce, knownFirstCnonce } from './first-cnonce.ts';
 import { type DigestCredentials, parseDigestHeader } from './header.ts';
 import { makeNonce, nonceExpiry } from './nonce.ts';
 import { digestResponse } from './response.ts';
@@ -64,10 +65,29 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
     const why = notOffered(credentials);
     if (why !== undefined) return rejected('digest-not-offered', why);
 
+    const { algorithm, nc, nonce } = credentials;
+    if (!algorithm.session || Number.parseInt(nc, 16) <= 1) return verify(request, header, credentials, undefined);
+    if (request.spent?.includes('digest')) return verify(request, header, credentials, knownFirstCnonce(nonce));
+    return andThen(ledger.key(), (key) => {
+      // The first cnonce went with the nonce, so a right response may look wrong. No password is tested, so none is revealed.
+      if ((nonceExpiry(key, nonce) ?? 0) <= clock()) return rejected('digest-stale');
+      return andThen(findFirstCnonce(ledger, nonce), (first) => verify(request, header, credentials, first));
+    });
+  }
+
+  /** Some clients keep the session key of `firstCnonce`, and others make it anew from each cnonce. */
+  function verify(
+    request: GateRequest,
+    header: string,
+    credentials: DigestCredentials,
+    firstCnonce: string | undefined,
+  ): Eventually<Accepted | Rejected> {
     const secret = secrets.secret(credentials.claim, realm, credentials.algorithm.hash);
     const sent = credentials.response.toLowerCase();
-    const fits = (ha1: string | undefined): boolean =>
-      ha1 !== undefined && sameDigest(sent, digestResponse(credentials, ha1, request.method));
+    const fitsWith = (ha1: string, keyCnonce?: string): boolean =>
+      sameDigest(sent, digestResponse(credentials, ha1, request.method, keyCnonce));
+    const fitsKeptKey = (ha1: string): boolean => firstCnonce !== undefined && fitsWith(ha1, firstCnonce);
+    const fits = (ha1: string | undefined): boolean => ha1 !== undefined && (fitsWith(ha1) || fitsKeptKey(ha1));
     const ha1 = (secret?.ha1.length ? secret.ha1 : DECOY).find(fits);
     const { claim } = credentials;
     const user = secret?.user ?? ('user' in claim ? claim.user : claim.userhash);
@@ -85,7 +105,8 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
     return andThen(throttle.settle({ address, user, password: '' }, false), (blocked) => {
       if (blocked !== undefined) return blocked;
       if (last?.ha1 !== ha1) lastUsed.set(user, { ha1, before: last?.ha1 });
-      return andThen(ledger.key(), (key) => useCount(credentials, key, ha1, identity));
+      const rspauth = digestResponse(credentials, ha1, '', fitsKeptKey(ha1) ? firstCnonce : undefined);
+      return andThen(ledger.key(), (key) => useCount(credentials, key, rspauth, identity));
     });
   }
 
@@ -93,19 +114,23 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
   function useCount(
     credentials: DigestCredentials,
     key: string,
-    ha1: string,
+    rspauth: string,
     identity: Identity,
   ): Eventually<Accepted | Rejected> {
-    const { nonce, nc, cnonce } = credentials;
+    const { algorithm, nonce, nc, cnonce } = credentials;
     const { user } = identity;
     const expires = nonceExpiry(key, nonce);
     if (expires === undefined || expires <= clock()) return { kind: 'rejected', reason: 'digest-stale', user };
-    return andThen(ledger.use({ key, nonce, expires, count: Number.parseInt(nc, 16) }), (use): Accepted | Rejected => {
-      if (use !== 'first')
-        return { kind: 'rejected', reason: use === 'seen' ? 'digest-replayed' : 'digest-stale', user };
-      const info = `qop=auth, rspauth="${digestResponse(credentials, ha1, '')}", cnonce=${quote(cnonce)}, nc=${nc}`;
-      return { kind: 'accepted', identity, responseHeaders: ['Authentication-Info', info] };
-    });
+    const count = Number.parseInt(nc, 16);
+    return andThen(
+      ledger.use({ key, nonce, expires, count, cnonce: algorithm.session ? cnonce : undefined }),
+      (use): Accepted | Rejected => {
+        if (use !== 'first')
+          return { kind: 'rejected', reason: use === 'seen' ? 'digest-replayed' : 'digest-stale', user };
+        const info = `qop=auth, rspauth="${rspauth}", cnonce=${quote(cnonce)}, nc=${nc}`;
+        return { kind: 'accepted', identity, responseHeaders: ['Authentication-Info', info] };
+      },
+    );
   }
 
   return {

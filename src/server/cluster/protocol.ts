@@ -7,6 +7,7 @@ export interface PrimaryMethods {
   /** The worker can hear now. */
   hello(): void;
   useNonce: NonceLedger['use'];
+  firstCnonce: NonceLedger['firstCnonce'];
   recordGuess: GuessLedger['record'];
   reportUpload: UploadLedger['report'];
   findUpload: UploadLedger['find'];

@@ -53,6 +53,7 @@ export class WorkerProcess {
     const methods: PrimaryMethods = {
       hello,
       useNonce: (use) => ledgers.nonces.use(use),
+      firstCnonce: (nonce) => ledgers.nonces.firstCnonce(nonce),
       recordGuess: (guess, step) => ledgers.guesses.record(guess, step),
       reportUpload: ledgers.uploads.report,
       findUpload: ledgers.uploads.find,

@@ -26,7 +26,11 @@ async function start(first: Config, nonceKey: string): Promise<Serving> {
   const gateway = await openGateway(first, {
     log,
     ledgers: {
-      nonces: { key: () => nonceKey, use: (use) => primary('useNonce', use) },
+      nonces: {
+        key: () => nonceKey,
+        use: (use) => primary('useNonce', use),
+        firstCnonce: (nonce) => primary('firstCnonce', nonce),
+      },
       guesses: { record: (guess, step) => primary('recordGuess', guess, step) },
       uploads: {
         report: (key, progress) => primary('reportUpload', key, progress),

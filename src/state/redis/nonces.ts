@@ -7,7 +7,7 @@ import { type Keys, keepFor, script } from './script.ts';
 /** A sorted set holds the counts of one nonce that are within the window. */
 const USE = script(
   'useNonce',
-  'signedWith, count, ttl',
+  'signedWith, count, ttl, cnonce',
   `if signedWith ~= epochKey then return 'forgotten' end
   local key = keys[1]
   local highest = math.max(tonumber(count), tonumber(redis.call('ZRANGE', key, -1, -1)[1] or 0))
@@ -15,16 +15,21 @@ const USE = script(
   if redis.call('ZADD', key, count, count) == 0 then return 'seen' end
   redis.call('ZREMRANGEBYSCORE', key, '-inf', highest - ${NONCE_WINDOW})
   redis.call('PEXPIRE', key, ttl)
+  if cnonce ~= '' then redis.call('SET', keys[2], cnonce, 'PX', ttl, 'NX') end
   return 'first'`,
 );
+const FIRST_CNONCE = script('firstCnonce', '', `return redis.call('GET', keys[1])`);
 
 /** The key is that of the epoch. It costs no round trip, and `use` refuses it if it has been replaced. */
 export function redisNonces(db: Connection, clock: Clock): NonceLedger {
   return {
     key: () => db.epochKey(),
-    use({ key, nonce, expires, count }) {
-      const keys: Keys = ({ live }) => [`${live}nonce:${nonce}`];
-      return db.run<'first' | 'seen' | 'forgotten'>(USE, keys, key, count, keepFor(expires, clock()));
+    use({ key, nonce, expires, count, cnonce = '' }) {
+      const keys: Keys = ({ live }) => [`${live}nonce:${nonce}`, `${live}cnonce:${nonce}`];
+      return db.run<'first' | 'seen' | 'forgotten'>(USE, keys, key, count, keepFor(expires, clock()), cnonce);
+    },
+    async firstCnonce(nonce) {
+      return (await db.run<string | null>(FIRST_CNONCE, ({ live }) => [`${live}cnonce:${nonce}`])) ?? undefined;
     },
   };
 }

@@ -1,0 +1,23 @@
+import { boundedCache } from '../../bounded-cache.ts';
+import { andThen, type Eventually } from '../../eventually.ts';
+import type { NonceLedger } from '../../state/state.ts';
+
+// With a `-sess` algorithm, the session key is made from the first cnonce that a client sent with its nonce (RFC 7616
+// section 3.4.2). The ledger has that for all workers and gateways, until the nonce expires.
+
+/** By nonce. A WebSocket is decided again long after its nonce has expired, and each time keeps its entry young. */
+const known = boundedCache<string, string>(50_000);
+
+export const knownFirstCnonce = (nonce: string): string | undefined => known.get(nonce);
+
+/** Undefined until a request with this nonce has been admitted. */
+export function findFirstCnonce(ledger: NonceLedger, nonce: string): Eventually<string | undefined> {
+  return (
+    known.get(nonce) ??
+    andThen(ledger.firstCnonce(nonce), (cnonce) => {
+      // A copy, because a slice would keep the whole header alive.
+      if (cnonce !== undefined) known.set(Buffer.from(nonce).toString(), cnonce);
+      return cnonce;
+    })
+  );
+}
