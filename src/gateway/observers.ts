@@ -53,7 +53,7 @@ function accessEntry(exchange: Observed, url: string, peer: string, status: numb
     url: loggableUrl(url),
     protocol: `HTTP/${req.httpVersion}`,
     status,
-    bytes: exchange.bytes || Number(res.getHeader('content-length') ?? 0),
+    bytes: exchange.bytes || (req.method === 'HEAD' ? 0 : Number(res.getHeader('content-length') ?? 0)),
     ms: Math.round(ms * 10) / 10,
     route: exchange.route?.config.label,
     reason: exchange.reason,

@@ -22,6 +22,11 @@ it('writes one JSON line for each request', async () => {
   ]);
 });
 
+it('counts no bytes for the answer to a HEAD', async () => {
+  const { lines } = await logged('json', [['/', { method: 'HEAD' }]]);
+  expect(JSON.parse(lines[0])).toMatchObject({ status: 401, bytes: 0 });
+});
+
 it("keeps a client's text inside its field of the combined format", async () => {
   const headers = { authorization: basic('Т "x', 'pw'), 'user-agent': 'a" "b\\' };
   const { lines } = await logged('combined', [['/"', { headers }]]);
