@@ -5,9 +5,14 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        # The oldest that package.json allows, each long-term line since, which includes the image's, and the newest.
+        node: ["20.19", "22", "24", "26", current]
     # The tests use Debian's packages of the programs that they run against.
     container:
-      image: node:20-bookworm
+      image: node:${{ matrix.node }}-bookworm
       options: --init
     steps:
       - uses: actions/checkout@v4
