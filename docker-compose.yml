@@ -20,6 +20,8 @@ services:
     volumes:
       # The folder, not the file: an editor replaces the file, and a mount would keep the old one.
       - ./config/docker:/etc/ticketgate:ro
+      # The place for password and group files, which must be writable.
+      - accounts:/var/lib/ticketgate
       - directory-certificate:/var/lib/directory-certificate:ro
     depends_on:
       ldap: { condition: service_healthy }
@@ -79,6 +81,7 @@ networks:
   stores: { internal: true }
 
 volumes:
+  accounts: {}
   directory: {}
   directory-certificate: {}
   pastes: {}

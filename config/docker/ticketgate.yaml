@@ -5,7 +5,9 @@ listen: 0.0.0.0:8080
 # Compose publishes this port on loopback alone. Before you open it to a network, add TLS and remove the next line.
 silence: passwords-in-clear
 admin: 127.0.0.1:9901
-state: redis://:${REDIS_PASSWORD}@redis:6379
+state:
+  url: redis://:${REDIS_PASSWORD}@redis:6379
+  durable: true # this Redis syncs every write, so sessions outlast its restart
 
 backends:
   directory:

@@ -4,6 +4,7 @@ import { parseListenAddress } from '../http/listen.ts';
 import { createLogger } from '../log/logger.ts';
 import type { IdentityOptions } from '../pastebin/identity.ts';
 import { startPastebin } from '../pastebin/server.ts';
+import { notifyReady } from './notify-systemd.ts';
 import { usage } from './output.ts';
 import { handleSignals } from './signals.ts';
 
@@ -49,4 +50,5 @@ export async function pastebin(flags: PastebinFlags): Promise<void> {
     await log.close();
   });
   process.stdout.write(`pastebin listening on ${running.url}\n`);
+  await notifyReady(log);
 }

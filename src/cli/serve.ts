@@ -5,6 +5,7 @@ import { loadConfig } from '../gateway/load-config.ts';
 import { createLogger, type Logger } from '../log/logger.ts';
 import { type RunningServer, startServer } from '../server/server.ts';
 import { limitHeapGrowthFor } from './heap-growth.ts';
+import { notifyReady } from './notify-systemd.ts';
 import { handleSignals } from './signals.ts';
 
 /** Serves a configuration file until INT or TERM, and reads it again at HUP or USR1. `overrides` beat the file. */
@@ -48,6 +49,7 @@ export async function serve(options: { config: string }): Promise<void> {
     const server = await startServer(config, { log });
     if (server.adminUrl) log.info({ url: server.adminUrl }, 'admin listening');
     for (const url of server.urls) log.info({ url }, 'listening');
+    await notifyReady(log);
     return server;
   });
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
-import { serve, startProcess, startTicketgate } from '../support/cli.js';
+import { commandOnPath, serve, startProcess, startTicketgate } from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
 import { startGateway } from '../support/gateway.js';
 import { basic, blockedPort, freePort, send } from '../support/http.js';
@@ -56,16 +56,22 @@ async function startLocally() {
   };
 
   const redisArgs = [...redis.command.slice(1), '--bind', '127.0.0.1', '--port', String(ports[6379])];
-  const [directory] = await Promise.all([
+  const startRedis = () => startForTest(findProgram(redis.command[0]), redisArgs, /Ready to accept/, { cwd: dir });
+  const [directory, redisServer] = await Promise.all([
     startDirectory(),
-    startForTest(findProgram(redis.command[0]), redisArgs, /Ready to accept/, { cwd: dir }),
+    startRedis(),
     startTicketgate(pastebin.command, /pastebin listening/),
   ]);
   const file = join(dir, 'ticketgate.yaml');
   writeFileSync(file, localize(readFileSync(join(DOCKER, 'ticketgate.yaml'), 'utf8')));
-  const { url } = await serve(file, { env: gateway.environment });
+  const served = await serve(file, { env: gateway.environment });
+  const { url } = served;
   return {
     url,
+    file,
+    served,
+    environment: gateway.environment,
+    restartRedis: () => redisServer.stop('SIGKILL').then(startRedis),
     directory,
     /** The gateway's backend, for a gateway in this process. */
     backend: {
@@ -99,6 +105,10 @@ describeWith(['docker-compose'], 'docker-compose.yml', () => {
     expect(Object.keys(all).sort()).toEqual(['gateway', 'ldap', 'pastebin', 'redis']);
     expect(Object.keys(all).filter((name) => all[name].ports)).toEqual(['gateway']);
     expect(all.gateway.ports).toHaveLength(1);
+  });
+
+  it('gives the gateway a volume in which password files can be written', async () => {
+    expect((await services()).gateway.volumes).toContain('accounts:/var/lib/ticketgate:rw');
   });
 
   it.each(Object.keys(SECRETS))('has no default for %s', async (name) => {
@@ -148,6 +158,31 @@ describeWith(['docker-compose', 'slapd', 'ldapsearch', 'redis-server', 'openssl'
     site.clock.advance(210_000);
     expect(await site.status('/', ann)).toBe(307);
     expect(site.log.lines.map(({ code }) => code)).not.toContain('unseen-password-change');
+  });
+
+  it('keep a session over a crash of Redis', async () => {
+    const site = await startLocally();
+    await site.setUser('ann', 'first');
+    const signIn = () => postLogin(site.url, { username: 'ann', password: 'first' });
+    const first = await signIn();
+    await site.restartRedis();
+    // A sign-in writes, so the gateway has met the new process when one succeeds.
+    await expect.poll(async () => (await signIn()).status, { timeout: 20_000 }).toBe(first.status);
+    expect((await send(site.url, '/', { headers: { cookie: cookieOf(first) } })).status).toBe(200);
+  });
+
+  it("reload by the manual's command, which stops at a broken configuration", async () => {
+    const { file, served, environment } = await startLocally();
+    const manual = readFileSync(join(ROOT, 'docs/deployment.md'), 'utf8');
+    expect(manual).not.toMatch(/docker (compose )?kill/);
+    // In the container, process 1 passes the signal on. Here it goes straight to the gateway.
+    const [, command] = /^docker compose exec gateway sh -c '(.* kill -HUP) 1'$/m.exec(manual);
+    const script = `${command.replace('/etc/ticketgate/ticketgate.yaml', file)} ${served.child.pid}`;
+    const reload = () => run('sh', ['-c', script], { env: { ...environment, ...commandOnPath() } });
+    expect(await reload()).toMatchObject({ code: 0 });
+    await expect.poll(() => served.stderr).toContain('"msg":"reloaded"');
+    writeFileSync(file, 'rutes: []');
+    expect(await reload()).toMatchObject({ code: 1, stderr: expect.stringContaining('rutes') });
   });
 
   it('keep users over a restart, and take new passwords', async () => {

@@ -1,21 +1,121 @@
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { commandOnPath, serve, startProcess } from '../support/cli.js';
+import { tempFolder } from '../support/files.js';
+import { freePort, send } from '../support/http.js';
 import { describeWith, run } from '../support/programs.js';
 
-describeWith(['systemd-analyze'], 'the systemd unit', () => {
-  describe.each(['ticketgate.service', 'ticketgate-pastebin.service'])('%s', (name) => {
-    const file = fileURLToPath(new URL(`../../config/systemd/${name}`, import.meta.url));
+const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
+const unitFile = (name) => pathOf(`../../config/systemd/${name}.service`);
+const MANUAL = readFileSync(pathOf('../../docs/deployment.md'), 'utf8');
+const OPEN = { auth: 'none', respond: 200 };
 
+/** A unit's settings. Of a repeated key, the last counts. */
+function settingsOf(name) {
+  const text = readFileSync(unitFile(name), 'utf8').replaceAll('\\\n', ' ');
+  return Object.fromEntries([...text.matchAll(/^(\w+)=(.*)/gm)].map(([, key, value]) => [key, value]));
+}
+
+/** Runs a unit's ExecStart as a local process, in a folder and with a notification socket of the test's own. */
+async function startUnit(name, port, config = {}) {
+  const listen = `127.0.0.1:${port}`;
+  const dir = tempFolder({ 'ticketgate.yaml': JSON.stringify({ listen, ...config }), users: 'ann:one\n' });
+  const socket = join(dir, 'notify');
+  const manager = await startProcess('python3', [pathOf('notify-socket.py'), socket, String(port)], /bound/);
+  onTestFinished(() => manager.stop());
+  const command = settingsOf(name)
+    .ExecStart.replace(/\/(etc|var\/lib)\/ticketgate[\w-]*/g, dir)
+    .replaceAll('$$', '$');
+  const env = { ...commandOnPath(), NOTIFY_SOCKET: socket, LISTEN: listen, JWKS_URL: `http://${listen}/keys` };
+  const service = await startProcess('sh', ['-c', `exec ${command}`], /./, { env });
+  onTestFinished(() => service.stop());
+  const messages = () => manager.stdout.match(/^READY.*/gm) ?? [];
+  const ready = () => expect.poll(messages, { timeout: 40_000 }).toEqual(['READY=1 open']);
+  return { service, messages, ready };
+}
+
+describeWith(['systemd-analyze'], 'the systemd unit', () => {
+  describe.each(['ticketgate', 'ticketgate-pastebin'])('%s', (name) => {
     it('passes verify without a remark', async () => {
-      const { code, stderr } = await run('systemd-analyze', ['verify', file]);
+      const { code, stderr } = await run('systemd-analyze', ['verify', unitFile(name)]);
       // An unknown key is only a remark. Those about the machine's own units do not count.
       expect(stderr).not.toContain('ticketgate');
       expect(code).toBe(0);
     });
 
     it('has an exposure of 2.0 or less', async () => {
-      const { stdout } = await run('systemd-analyze', ['security', '--offline=true', file]);
+      const { stdout } = await run('systemd-analyze', ['security', '--offline=true', unitFile(name)]);
       expect(Number(/Overall exposure level for \S+ (\d+\.\d)/.exec(stdout)?.[1])).toBeLessThanOrEqual(2);
     });
+
+    it("has its own tag in the journal, and waits for a child's report", () => {
+      expect(settingsOf(name)).toMatchObject({ SyslogIdentifier: name, Type: 'notify', NotifyAccess: 'all' });
+    });
+  });
+});
+
+describeWith(['systemd-notify', 'python3'], "a unit's start command", () => {
+  it.each([
+    ['ticketgate', { routes: OPEN }],
+    ['ticketgate', { routes: OPEN, workers: 2 }],
+    ['ticketgate-pastebin', {}],
+  ])('reports once that %s is ready, when its port is open: %j', async (name, config) => {
+    const { service, messages, ready } = await startUnit(name, await freePort(), config);
+    await ready();
+    // Only the service itself ends with 0 at TERM, so no shell stands between it and systemd.
+    expect(await service.stop()).toBe(0);
+    expect(messages()).toHaveLength(1);
+    expect(service.stderr).not.toContain('cannot tell systemd');
+  });
+
+  it("starts although a user's access test fails", async () => {
+    const { ready } = await startUnit('ticketgate', await freePort(), {
+      backends: { staff: { type: 'plain', file: 'users' } },
+      routes: { auth: { method: 'basic', backend: 'staff' }, respond: 200 },
+      expect: [{ url: '/', user: 'bob', admit: true }],
+    });
+    await ready();
+  });
+
+  it('fails on a broken configuration, with the problem and the status that prevents a restart', async () => {
+    const { service, messages } = await startUnit('ticketgate', await freePort(), { rutes: OPEN });
+    expect(await service.exited).toBe(Number(settingsOf('ticketgate').RestartPreventExitStatus));
+    expect(service.stderr).toContain('rutes');
+    expect(messages()).toEqual([]);
+  });
+
+  it('fails on a port that is taken, with a status that allows a restart', async () => {
+    const other = createServer().listen(0, '127.0.0.1');
+    await once(other, 'listening');
+    onTestFinished(() => void other.close());
+    const { service, messages } = await startUnit('ticketgate', other.address().port, { routes: OPEN });
+    expect(await service.exited).toBe(1);
+    expect(messages()).toEqual([]);
+  });
+});
+
+it('a gateway that cannot report to systemd says so, and serves', async () => {
+  const dir = tempFolder({ 'gate.json': JSON.stringify({ listen: '127.0.0.1:0', routes: OPEN }) });
+  const served = await serve(join(dir, 'gate.json'), { env: { NOTIFY_SOCKET: join(dir, 'notify'), PATH: dir } });
+  await expect.poll(() => served.stderr).toContain('put systemd-notify on the PATH');
+  expect((await send(served.url, '/')).status).toBe(200);
+});
+
+describe('the manual', () => {
+  const { User, EnvironmentFile, StateDirectory } = settingsOf('ticketgate');
+
+  it("runs commands with the unit's user and environment file", () => {
+    expect(/^sudo systemd-run .*/m.exec(MANUAL)?.[0]).toContain(
+      `-p User=${User} -p EnvironmentFile=${EnvironmentFile}`,
+    );
+  });
+
+  it('puts the password file where the unit may write', () => {
+    const folders = [...MANUAL.matchAll(/(\S*)users\.htpasswd/g)].map(([, folder]) => folder);
+    expect(new Set(folders)).toEqual(new Set([`/var/lib/${StateDirectory}/`]));
   });
 });

@@ -1,13 +1,23 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { chmodSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
+import { tempFolder } from './files.js';
 import { run } from './programs.js';
 
 export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 
 /** Runs the built command to its end. */
 export const ticketgate = (args, options) => run(process.execPath, [MAIN, ...args], options);
+
+/** An environment in which a shell finds the built command as `ticketgate`, for the current test. */
+export function commandOnPath() {
+  const dir = tempFolder({ ticketgate: `#!/bin/sh\nexec "${process.execPath}" "${MAIN}" "$@"\n` });
+  chmodSync(join(dir, 'ticketgate'), 0o755);
+  return { PATH: `${dir}${delimiter}${process.env.PATH}` };
+}
 
 /** Starts a program that keeps running, and waits until its stdout or stderr matches `ready`. The caller stops it. */
 export async function startProcess(program, args, ready, { env, ...options } = {}) {

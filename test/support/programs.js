@@ -11,6 +11,7 @@ const PACKAGES = {
   h2load: 'nghttp2-client',
   nghttp: 'nghttp2-client',
   'systemd-analyze': 'systemd',
+  'systemd-notify': 'systemd',
   'fail2ban-regex': 'fail2ban',
 };
 
