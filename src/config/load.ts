@@ -18,6 +18,7 @@ import { ConfigError, type Problem } from './problem.ts';
 import { Report, type Source } from './report.ts';
 import { resolveConfig } from './resolve.ts';
 import { createSchemas, type Schemas } from './schema/root.ts';
+import { checkAnyTenant } from './warnings/any-tenant.ts';
 import { checkConditions } from './warnings/conditions.ts';
 import { checkCookieDomains, checkDroppedCookies } from './warnings/cookies.ts';
 import { checkTrustedNetworks } from './warnings/networks.ts';
@@ -56,6 +57,7 @@ const CHECKS = [
   checkTrustedNetworks,
   checkRequiredNames,
   checkAllowedDomains,
+  checkAnyTenant,
   checkDroppedCookies,
   checkCookieDomains,
   checkBodyLimits,

@@ -34,6 +34,7 @@ export const WARNING_CODES = [
   'wide-network',
 
   // Auth blocks and tickets
+  'any-tenant',
   'changeable-claim',
   'cookie-path',
   'dropped-cookie',
