@@ -4,7 +4,7 @@ import { dirname, join, relative, sep } from 'node:path';
 
 const LAYERS = [
   ['cli', 'index.ts'],
-  ['library', 'import'],
+  ['library', 'import', 'doctor'],
   ['server', 'pastebin'],
   ['gateway'],
   ['portal'],
@@ -14,7 +14,7 @@ const LAYERS = [
   ['config'],
   ['passwords', 'log', 'sqlite'],
   ['http'],
-  ['reasons.ts'],
+  ['reasons.ts', 'probe.ts'],
   ['pages', 'text'],
   ['bounded-cache.ts', 'clock.ts', 'errors.ts', 'eventually.ts', 'get-or-create.ts', 'limits.ts'],
 ];

@@ -3,6 +3,7 @@ import type { Clock } from '../clock.ts';
 import type { BackendDefinition } from '../config/modules.ts';
 import type { Logger } from '../log/logger.ts';
 import type { PasswordVerifier } from '../passwords/verifier.ts';
+import type { Probe } from '../probe.ts';
 import type { Backend } from './backend.ts';
 import type { Histories } from './history.ts';
 
@@ -25,6 +26,8 @@ export interface BackendModule<Schema extends z.ZodObject = z.ZodObject, Resolve
   extends BackendDefinition<Schema, Resolved> {
   /** Throws a TicketgateError that names the cause if a file cannot be read. Broken lines are only logged. */
   open(name: string, config: Resolved & CommonKeys, deps: BackendDeps): Promise<Backend>;
+  /** What `ticketgate doctor` tries. */
+  probes?(name: string, config: Resolved & CommonKeys): Promise<Probe[]>;
 }
 
 /** Infers the module's types from its schema and its `resolve`. */

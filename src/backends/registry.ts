@@ -1,4 +1,5 @@
 import type { BackendConfig, ResolvedBy } from '../config/modules.ts';
+import type { Probe } from '../probe.ts';
 import type { Backend } from './backend.ts';
 import { htdigest } from './htdigest/index.ts';
 import { htpasswd } from './htpasswd/index.ts';
@@ -20,4 +21,9 @@ const moduleOf = ({ type }: BackendConfig): BackendModule => BACKENDS[type];
 /** Throws a TicketgateError that names the cause if a file cannot be read. Broken lines are only logged. */
 export function openBackend(name: string, config: BackendConfig, deps: BackendDeps): Promise<Backend> {
   return moduleOf(config).open(name, config, deps);
+}
+
+export async function backendProbes(backends: ReadonlyMap<string, BackendConfig>): Promise<Probe[]> {
+  const probes = [...backends].map(([name, config]) => moduleOf(config).probes?.(name, config) ?? []);
+  return (await Promise.all(probes)).flat();
 }

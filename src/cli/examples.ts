@@ -6,6 +6,7 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   quickstart: ['quickstart', 'quickstart demo --listen 127.0.0.1:8081'],
   serve: ['serve -c gate.yaml'],
   check: ['check -c gate.yaml --strict', 'check -c gate.yaml --routes'],
+  doctor: ['doctor -c gate.yaml', 'doctor -c gate.yaml --json'],
   explain: ['explain -c gate.yaml --user ann https://app.example.test/admin/'],
   htpasswd: ['htpasswd -c users.htpasswd ann', 'htpasswd users.htpasswd bob', 'htpasswd -D users.htpasswd bob'],
   htdigest: ['htdigest -c users.htdigest Staff ann'],

@@ -50,6 +50,10 @@ withConfig('check', 'report every problem in a configuration')
     await (await import('./check.ts')).check(options).finally(() => setTimeout(() => process.exit(), 1000).unref());
   });
 
+withConfig('doctor', 'try the servers, certificates and files that a configuration relies on')
+  .option('--json', 'print JSON')
+  .action(async (options) => (await import('./doctor.ts')).doctor(options));
+
 withConfig('explain', 'show how a request would be decided, and why')
   .argument('<url>', 'such as https://app.example.test/admin/')
   .option('--method <method>', 'the request method', 'GET')

@@ -12,4 +12,5 @@ export const ldap = defineBackend({
   check: checkDirectory,
   resolve: resolveDirectory,
   open: async (name, config, deps) => (await import('./open.ts')).openLdap(name, config, deps),
+  probes: async (name, config) => (await import('./probes.ts')).directoryProbes(name, config),
 });

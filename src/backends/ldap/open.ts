@@ -28,7 +28,7 @@ function checkFilter(name: string, filter: string): void {
   }
 }
 
-function readAuthorities(file: string): SecureContext {
+export function readAuthorities(file: string): SecureContext {
   const { text } = readText(file);
   try {
     // Node would take any text, and then trust nobody.

@@ -1,3 +1,4 @@
+import type { Client } from 'undici';
 import type { UpstreamConfig } from '../../config/upstream-config.ts';
 import { isLocalShortage } from '../shortage.ts';
 import type { UpstreamServer } from './upstream-server.ts';
@@ -15,19 +16,7 @@ export function startHealthChecks(server: UpstreamServer, { path, interval, time
     const client = server.createClient();
     cancel = () => void client.destroy(new Error(`no answer within ${timeout} ms`));
     timer = setTimeout(cancel, timeout).unref();
-    const headers = { host: server.checkedHost, 'user-agent': 'ticketgate-health' };
-    const failure = await new Promise<Error | undefined>((resolve) => {
-      client.dispatch(
-        { method: 'GET', path, headers, reset: true },
-        {
-          onRequestStart() {},
-          onResponseStart(_controller, status) {
-            if (status >= 200) resolve(status < 400 ? undefined : new Error(`status ${status}`));
-          },
-          onResponseError: (_controller, error) => resolve(error),
-        },
-      );
-    });
+    const failure = await fetchHealth(client, server.checkedHost, path);
     clearTimeout(timer);
     cancel();
     if (isStopped) return;
@@ -41,4 +30,24 @@ export function startHealthChecks(server: UpstreamServer, { path, interval, time
     clearTimeout(timer);
     cancel?.();
   };
+}
+
+/** The server has answered, with a status of 400 or more. */
+export class HealthStatusError extends Error {}
+
+/** Resolves to why the server is not healthy, if it is not. The caller destroys the client. */
+export function fetchHealth(client: Client, host: string, path: string): Promise<Error | undefined> {
+  const headers = { host, 'user-agent': 'ticketgate-health' };
+  return new Promise((resolve) => {
+    client.dispatch(
+      { method: 'GET', path, headers, reset: true },
+      {
+        onRequestStart() {},
+        onResponseStart(_controller, status) {
+          if (status >= 200) resolve(status < 400 ? undefined : new HealthStatusError(`status ${status}`));
+        },
+        onResponseError: (_controller, error) => resolve(error),
+      },
+    );
+  });
 }

@@ -51,7 +51,7 @@ export class Provider {
         ...(prompt && { prompt: this.#config.issuer === 'https://accounts.google.com/' ? 'select_account' : 'login' }),
       });
     } catch (error) {
-      return refusal('provider-unavailable', describe(error));
+      return refusal('provider-unavailable', describeError(error));
     }
   }
 
@@ -77,7 +77,7 @@ export class Provider {
       const idToken = tokens.id_token && tokens.id_token.length <= MAX_ID_TOKEN ? tokens.id_token : undefined;
       return { ...vouchedFrom(this.#config, sources), idToken };
     } catch (error) {
-      const refused = step === 'discovery' ? refusal('provider-unavailable', describe(error)) : refusalOf(error);
+      const refused = step === 'discovery' ? refusal('provider-unavailable', describeError(error)) : refusalOf(error);
       return error instanceof FieldError || refused.reason === 'provider-refused'
         ? refused
         : { ...refused, detail: `${step}: ${refused.detail}` };
@@ -106,7 +106,7 @@ export class Provider {
   }
 }
 
-async function discover({ issuer, clientId, clientSecret, clientAuth }: OidcConfig): Promise<Discovered> {
+export async function discover({ issuer, clientId, clientSecret, clientAuth }: OidcConfig): Promise<Discovered> {
   const allowsHttp = issuer.startsWith('http:');
   const withSecret = clientAuth === 'basic' ? client.ClientSecretBasic : client.ClientSecretPost;
   const authentication = clientSecret === undefined ? client.None() : withSecret(clientSecret);
@@ -130,9 +130,9 @@ function refusalOf(error: unknown): Refusal {
   if (error instanceof FieldError) return refusal('provider-invalid', error.message);
   // openid-client wraps what its fetch throws.
   const isSilent = [error, error instanceof Error && error.cause].some((cause) => cause instanceof NoAnswerError);
-  if (isSilent || OUTAGES.has(errorCodeOf(error) ?? '')) return refusal('provider-unavailable', describe(error));
+  if (isSilent || OUTAGES.has(errorCodeOf(error) ?? '')) return refusal('provider-unavailable', describeError(error));
   const isRefused = error instanceof client.AuthorizationResponseError;
-  return refusal(isRefused ? 'provider-refused' : 'provider-invalid', describe(error));
+  return refusal(isRefused ? 'provider-refused' : 'provider-invalid', describeError(error));
 }
 
 /** The OAuth error code, which a provider puts in the address, the body or WWW-Authenticate. */
@@ -143,7 +143,7 @@ function errorCodeOf(error: unknown): string | undefined {
 }
 
 /** Messages and error codes alone: the errors also hold whole responses, with their tokens. */
-function describe(error: unknown): string {
+export function describeError(error: unknown): string {
   const code = errorCodeOf(error);
   if (code !== undefined) return `the provider says ${code.slice(0, 64)}`;
   const cause = error instanceof Error ? error.cause : undefined;

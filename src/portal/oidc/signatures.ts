@@ -6,10 +6,16 @@ const KEYS_MAX_AGE = 5 * 60_000;
 /** Rejects unless one of the provider's published keys has signed the JWT. */
 export type VerifySignature = (jwt: string) => Promise<void>;
 
+/** Undefined unless keys may be fetched from there. */
+export function keysUrl(jwksUri: string | undefined, allowsHttp: boolean): URL | undefined {
+  const url = URL.parse(jwksUri ?? '');
+  return url?.protocol === 'https:' || (allowsHttp && url?.protocol === 'http:') ? url : undefined;
+}
+
 /** openid-client can check signatures too, but does not look for a new key within a minute of its last fetch. */
 export function signatureVerifier(jwksUri: string | undefined, allowsHttp: boolean): VerifySignature {
-  const url = URL.parse(jwksUri ?? '');
-  if (url === null || !(url.protocol === 'https:' || (allowsHttp && url.protocol === 'http:'))) {
+  const url = keysUrl(jwksUri, allowsHttp);
+  if (url === undefined) {
     return () => Promise.reject(new Error('the provider names no https:// address as its jwks_uri'));
   }
   const keys = createRemoteJWKSet(url, {

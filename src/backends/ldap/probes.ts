@@ -1,0 +1,84 @@
+import { type Client, ResultCodeError } from 'ldapts';
+import { messageOf } from '../../errors.ts';
+import { connectionFailure, type Finding, failure, ok, type Probe, warning } from '../../probe.ts';
+import { withConnection } from './connection.ts';
+import { searchBelow } from './entries.ts';
+import { ExactFilter } from './filter-encoding.ts';
+import { readAuthorities } from './open.ts';
+import { PASSWORD_ATTRIBUTES, showsPasswordChanges } from './people.ts';
+import { canConfirm, type LdapBackendConfig } from './schema.ts';
+
+/** How many users are looked at. With ppolicy, only those who have changed their password show it. */
+const SAMPLE = 50;
+/** Asks for no attribute (RFC 4511 section 4.5.1.8). */
+const NO_ATTRIBUTES = ['1.1'];
+
+export function directoryProbes(name: string, config: LdapBackendConfig): Probe[] {
+  return config.url.map((url) => ({
+    kind: 'directory',
+    subject: `${name} ${url}`,
+    // The connection's own timeout comes first.
+    timeout: config.timeout + 1000,
+    run: () => tryServer(url, config),
+  }));
+}
+
+async function tryServer(url: string, config: LdapBackendConfig): Promise<Finding[]> {
+  const { caFile, startTls, timeout } = config;
+  const trust = caFile === undefined ? undefined : readAuthorities(caFile);
+  try {
+    return await withConnection({ url, startTls, trust }, timeout, (client) => examine(client, config));
+  } catch (error) {
+    // `examine` has dealt with the server's answers to all other operations.
+    if (error instanceof ResultCodeError)
+      return [failure(`it refuses StartTLS: ${error.message.trim()}`, 'give the server a certificate')];
+    return [connectionFailure(error, 'name its authority in caFile, and use a host in url that it covers')];
+  }
+}
+
+/** The server's refusal of an operation, or its result. A lost connection is thrown. */
+function orRefusal<Result>(operation: Promise<Result>): Promise<Result | Error> {
+  return operation.catch((error: unknown) => {
+    if (error instanceof Error && [error, error.cause].some((cause) => cause instanceof ResultCodeError)) return error;
+    throw error;
+  });
+}
+
+async function examine(client: Client, config: LdapBackendConfig): Promise<Finding[]> {
+  const { service, users, groups } = config;
+  if (!canConfirm(config)) {
+    await orRefusal(client.search('', { scope: 'base', attributes: NO_ATTRIBUTES }));
+    const message = 'answers, but without a service account it shows no sign of a password change';
+    return [warning(message, 'set bindDn and bindPassword')];
+  }
+  const bound = service && (await orRefusal(client.bind(service.dn, service.password)));
+  if (bound instanceof ResultCodeError) {
+    // strongerAuthRequired and confidentialityRequired (RFC 4511 appendix A).
+    const cure = [8, 13].includes(bound.code) ? 'set startTls: true, or use ldaps://' : 'check bindDn and bindPassword';
+    return [failure(`it refuses the service account with result ${bound.code}`, cure)];
+  }
+
+  const [base, template] =
+    'dn' in users ? [users.dn.replace(/^.*?,/, ''), `(${users.attribute}=$)`] : [users.baseDn, users.filter];
+  const filter = new ExactFilter(template.replaceAll('$', '*'));
+  const search = { filter, attributes: PASSWORD_ATTRIBUTES, sizeLimit: SAMPLE };
+  const people = await orRefusal(searchBelow(client, base, search));
+  const readCure = (key: string) => `correct ${key}, or name an account in bindDn that may read it`;
+  if (people instanceof Error) return [failure(messageOf(people), readCure('dn' in users ? 'userDn' : 'baseDn'))];
+  if (groups && groups.member !== 'memberOf') {
+    const found = await orRefusal(searchBelow(client, groups.baseDn, { attributes: NO_ATTRIBUTES, sizeLimit: 1 }));
+    if (found instanceof Error) return [failure(messageOf(found), readCure('groups.baseDn'))];
+  }
+  if (people.length === 0) return [warning(`answers, but shows no user below ${base}`, readCure('filter or the base'))];
+
+  const answers = ok(`${service ? 'takes the service account' : 'answers'}, and shows users below ${base}`);
+  if (people.some(showsPasswordChanges)) return [answers, ok('shows when a password changes')];
+  const cure = `let the searching account read one of ${PASSWORD_ATTRIBUTES.join(', ')}`;
+  return [
+    answers,
+    warning(
+      'shows no sign of a password change, so a session may outlive its password',
+      `${cure} (in OpenLDAP, add the ppolicy overlay)`,
+    ),
+  ];
+}

@@ -1,0 +1,70 @@
+import { X509Certificate } from 'node:crypto';
+import { isIP } from 'node:net';
+import type { Clock } from '../clock.ts';
+import type { Config, ListenerConfig } from '../config/config.ts';
+import type { Conditions } from '../config/route-config.ts';
+import { withoutBrackets } from '../http/hosts.ts';
+import { type Finding, failure, ok, type Probe, warning } from '../probe.ts';
+
+const SOON_MS = 14 * 86_400_000;
+const RENEW = 'renew it, and reload the gateway';
+const HOSTS_SHOWN = 10;
+
+export function certificateProbes(config: Config, clock: Clock): Probe[] {
+  const dates = config.listen.flatMap(({ tls = [] }, listener) =>
+    tls.map(({ cert }, index) => ({
+      kind: 'certificate',
+      subject: `listen[${listener}].tls[${index}]`,
+      run: () => [judgeDates(new X509Certificate(cert), clock())],
+    })),
+  );
+  return dates.length === 0 ? [] : [...dates, { kind: 'certificate', subject: 'hosts', run: () => judgeHosts(config) }];
+}
+
+function judgeDates({ validFrom, validTo }: X509Certificate, now: number): Finding {
+  const [from, to] = [Date.parse(validFrom), Date.parse(validTo)];
+  const format = (time: number): string => new Date(time).toISOString().replace('.000', '');
+  if (now > to) return failure(`expired at ${format(to)}`, RENEW);
+  if (now < from) return failure(`is not valid before ${format(from)}`, "correct this machine's clock, or wait");
+  // A certificate that lives for a few days is renewed late in its life.
+  if (to - now < Math.min(SOON_MS, (to - from) / 4)) return warning(`expires soon, at ${format(to)}`, RENEW);
+  return ok(`is valid until ${format(to)}`);
+}
+
+function judgeHosts({ listen, routes }: Config): Finding[] {
+  const listeners = listen.map((listener) => ({
+    listener,
+    leaves: listener.tls?.map(({ cert }) => new X509Certificate(cert)),
+  }));
+  const uncovered = new Set<string>();
+  let isAnyNamed = false;
+  let isAnyCutOff = false;
+  for (const { conditions } of routes) {
+    const reaching = listeners.filter(({ listener }) => reaches(listener, conditions));
+    if (!reaching.some(({ leaves }) => leaves)) continue;
+    for (const host of [conditions, ...(conditions.all ?? [])].flatMap((part) => part.host ?? [])) {
+      isAnyNamed = true;
+      if (reaching.some(({ leaves }) => leaves && covers(leaves, host))) continue;
+      uncovered.add(host);
+      // A listener without TLS may be meant for this host, and single names may be all that a wildcard is used for.
+      isAnyCutOff ||= reaching.every(({ leaves }) => leaves) && !host.startsWith('*.');
+    }
+  }
+  if (uncovered.size === 0) return isAnyNamed ? [ok('every host that a route names has a certificate')] : [];
+  const more = uncovered.size > HOSTS_SHOWN ? ` and ${uncovered.size - HOSTS_SHOWN} more` : '';
+  const message = `no certificate covers ${[...uncovered].slice(0, HOSTS_SHOWN).join(', ')}${more}`;
+  return [(isAnyCutOff ? failure : warning)(message, "add one to the listener's tls, or correct the route's host")];
+}
+
+function reaches({ address, tls }: ListenerConfig, { port, scheme }: Conditions): boolean {
+  if (tls && scheme === 'http') return false;
+  return port === undefined || ('port' in address && port.includes(address.port));
+}
+
+function covers(leaves: readonly X509Certificate[], host: string): boolean {
+  const address = withoutBrackets(host);
+  // A client names no address in its handshake, and so gets the first certificate.
+  if (isIP(address)) return leaves[0]?.checkIP(address) !== undefined;
+  const name = host.replace('*', 'any-name-at-all');
+  return leaves.some((leaf) => leaf.checkHost(name, { partialWildcards: false }));
+}

@@ -1,0 +1,26 @@
+import { backendProbes } from '../backends/registry.ts';
+import type { Clock } from '../clock.ts';
+import type { Config } from '../config/config.ts';
+import type { Probe } from '../probe.ts';
+import { certificateProbes } from './certificates.ts';
+import { fileModeProbes } from './file-modes.ts';
+import { providerProbes } from './providers.ts';
+import { redisProbes } from './redis.ts';
+import { sqliteProbes } from './sqlite.ts';
+import { upstreamProbes } from './upstreams.ts';
+
+/** Every kind of probe, in the order of the report. A backend's probes are in its own module. */
+const KINDS: readonly ((config: Config, clock: Clock) => Probe[] | Promise<Probe[]>)[] = [
+  upstreamProbes,
+  ({ backends }) => backendProbes(backends),
+  providerProbes,
+  redisProbes,
+  sqliteProbes,
+  certificateProbes,
+  fileModeProbes,
+];
+
+/** Runs none of them yet. */
+export async function probesOf(config: Config, clock: Clock): Promise<Probe[]> {
+  return (await Promise.all(KINDS.map((kind) => kind(config, clock)))).flat();
+}

@@ -1,0 +1,37 @@
+import { codeOf, messageOf } from './errors.ts';
+
+/** One line of `ticketgate doctor`. No part of it may hold a secret. */
+export type Finding =
+  | { readonly status: 'ok'; readonly message: string; readonly cure?: undefined }
+  | { readonly status: 'warning' | 'failure'; readonly message: string; readonly cure: string };
+
+/** Tries one thing that a configuration relies on. It changes nothing, and contacts only what the configuration names. */
+export interface Probe {
+  /** Such as `upstream`. Programs may rely on it. */
+  readonly kind: string;
+  /** Which one of that kind. */
+  readonly subject: string;
+  /** In milliseconds, where the default does not fit. */
+  readonly timeout?: number;
+  /** `signal` is aborted when the probe has ended or its time is up. What it throws is reported as a failure. */
+  run(signal: AbortSignal): Finding[] | Promise<Finding[]>;
+}
+
+export const ok = (message: string): Finding => ({ status: 'ok', message });
+export const warning = (message: string, cure: string): Finding => ({ status: 'warning', message, cure });
+export const failure = (message: string, cure: string): Finding => ({ status: 'failure', message, cure });
+
+export const UNREACHABLE_CURE = 'start it, or correct its address or the firewall';
+
+/** Why a connection could not be made. `trustCure` is for a certificate that was refused. */
+export function connectionFailure(error: unknown, trustCure: string): Finding {
+  // Where a name has several addresses, Node's error has a code and no message.
+  const said = messageOf(error).trim() || (codeOf(error) ?? 'no answer');
+  if (/certificate has expired/.test(said)) return failure(said, "renew the server's certificate");
+  if (/certificate/.test(said)) return failure(said, trustCure);
+  if (/SSL routines|before secure TLS/.test(said))
+    return failure('the TLS handshake failed', 'check that the server speaks TLS on this port');
+  if (said.includes('ENOTFOUND')) return failure(said, 'correct the host name, or its DNS record');
+  if (said.includes('EACCES')) return failure(said, "let the gateway's user connect to it");
+  return failure(said, UNREACHABLE_CURE);
+}

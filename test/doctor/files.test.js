@@ -1,0 +1,65 @@
+import { chmodSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { loadConfig } from '#dist/gateway/load-config.js';
+import { createAuthority } from '../support/certificates.js';
+import { tempFolder } from '../support/files.js';
+import { describeWith } from '../support/programs.js';
+import { diagnose, linesOf } from './support.js';
+
+const SIGN_IN = { tickets: { site: { login: 'plain' } }, routes: { auth: { ticket: 'site' } } };
+const folderFor = (state) => diagnose('sqlite', { ...SIGN_IN, state });
+
+it('doctor tries the state folder without creating it', async () => {
+  const dir = tempFolder({ file: '' });
+  expect(await folderFor(dir)).toBe('ok: can be written');
+  expect(await folderFor(join(dir, 'a/b'))).toMatch(/^ok: does not exist yet/);
+  expect(await folderFor(join(dir, 'file/b'))).toMatch(/^failure: .*file is not a folder/);
+  expect(readdirSync(dir)).toEqual(['file']);
+});
+
+it.skipIf(process.getuid() === 0)('doctor fails on a database that cannot be written', async () => {
+  const dir = tempFolder({ 'state.db': '' });
+  chmodSync(join(dir, 'state.db'), 0o400);
+  expect(await folderFor(dir)).toMatch(/^failure: cannot write to .*state.db \(EACCES\)/);
+});
+
+it.each([
+  ['gate.yaml', 0o644, 'redis://:sample@127.0.0.1', /^warning: mode 644 lets every user read it; run chmod/],
+  ['gate.yaml', 0o644, `redis://:\${PASSWORD}@127.0.0.1`, /^ok: mode 644, and no secret/],
+  ['gate.yaml', 0o644, { url: 'redis://m', sentinels: '127.0.0.1:1', sentinelPassword: 'sample' }, /^warning/],
+  ['gate.yaml', 0o666, 'data', /^failure: mode 666 lets every user change it/],
+  ['users', 0o644, 'data', /^ok.*\nwarning.*\nok.*$/],
+  ['data/state.db', 0o644, 'data', /^ok.*\nok.*\nwarning.*$/],
+  ['data', 0o777, 'data', /\nfailure: every user can replace it/],
+  ['.', 0o700, 'data', /^(ok: .*closed to other users\n?){3}$/],
+])('doctor judges the mode of %s (%#)', async (file, mode, state, lines) => {
+  const config = { state, backends: { plain: { type: 'plain', file: 'users' } }, ...SIGN_IN };
+  const files = { 'gate.yaml': JSON.stringify(config), users: '', 'data/state.db': '' };
+  const dir = tempFolder(files);
+  for (const name of Object.keys(files)) chmodSync(join(dir, name), 0o640);
+  for (const name of ['.', 'data']) chmodSync(join(dir, name), 0o755);
+  chmodSync(join(dir, file), mode);
+  const loaded = loadConfig(join(dir, 'gate.yaml'), { env: { PASSWORD: 'sample' } });
+  expect((await linesOf('file', loaded.config)).join('\n')).toMatch(lines);
+});
+
+describeWith(['openssl'], 'doctor on certificates', () => {
+  it("judges their dates, and whether they cover the routes' hosts", async () => {
+    const { issue } = await createAuthority(tempFolder());
+    const { certFile: cert, keyFile: key } = await issue(['a.test', '*.b.example.test', '127.0.0.1']);
+    const secure = { address: '127.0.0.1:8443', tls: { cert, key } };
+    const tried = (route, { hours = 0, listen = [secure] } = {}) =>
+      diagnose('certificate', { listen, routes: { auth: 'none', ...route } }, () => Date.now() + hours * 3_600_000);
+    expect(await tried({})).toMatch(/^ok: is valid until \S+$/);
+    expect(await tried({}, { hours: 40 })).toMatch(/^warning: expires soon/);
+    expect(await tried({}, { hours: 49 })).toMatch(/^failure: expired/);
+    expect(await tried({}, { hours: -1 })).toMatch(/^failure: is not valid before/);
+    const host = ['a.test', 'x.b.example.test', '*.b.example.test', '127.0.0.1'];
+    expect(await tried({ host })).toMatch(/\nok: every host/);
+    expect(await tried({ host: [...host, 'c.test'] })).toMatch(/\nfailure: no certificate covers c.test;/);
+    const listen = [secure, '127.0.0.1:8080'];
+    expect(await tried({ host: 'c.test' }, { listen })).toMatch(/\nwarning: no certificate covers c.test;/);
+    expect(await tried({ host: 'c.test', port: 8080 }, { listen })).not.toContain('c.test');
+  });
+});
