@@ -58,7 +58,7 @@ export function interpolate(input: unknown, context: InterpolationContext, repor
 
 /** The warnings about single values are given here, because no later step sees every text with its key. */
 function readValue(written: string, path: KeyPath, context: InterpolationContext, report: Report): unknown {
-  checkBareVariable(written, path, report);
+  checkBareVariable(written, path, (name) => context.env[name] !== undefined, report);
   const value = written.includes('${') ? fill(written, path, context, report) : written;
   if (typeof value !== 'string') return value;
   checkCapitalM(value, path, context.schema, report);

@@ -30,7 +30,17 @@ describe('a variable without braces', () => {
     [{ state: '$HOME/state' }, 'HOME'],
     ...['$(KEY_2)', '%KEY_2%', '{$KEY_2}', '{{ KEY_2 }}'].map((bindPassword) => [withLdap({ bindPassword }), 'KEY_2']),
   ])('gets a warning in %j', (input, name) => {
-    expect(problemsOf(input)).toEqual(only(`^warning: .*; write \\$\\{${name}\\} \\[bare-variable\\]$`));
+    expect(problemsOf(input, { env: { [name]: 'set' } })).toEqual(
+      only(`^warning: .*; write \\$\\{${name}\\} \\[bare-variable\\]$`),
+    );
+  });
+
+  it.each([
+    [withLdap({ bindPassword: '$LDAP_PASSWORD' }), 'LDAP_PASSWORD'],
+    [{ state: 'redis://:$UPERSECRET9@127.0.0.1' }, 'NAME'],
+    [withLdap({ bindPassword: '%K9QZ7%' }), 'NAME'],
+  ])('that is not set is named only in its usual form: %j', (input, shown) => {
+    expect(problemsOf(input, { env: {} })).toEqual(only(`write \\$\\{${shown}\\}`));
   });
 
   it.each(['pa$$WORD1', 'pa$WORD', '$5 bill', '$5', 'x!$ABC-9', '$${NAME}', '$', 'echo $HOME', '${SECRET}'])(

@@ -49,8 +49,12 @@ export function* fileLines(source: string): Generator<FileLine> {
     else if (mark === undefined) yield entry;
     else {
       const end = BLOCK_ENDS[mark];
-      if (end !== undefined && !text.includes(end)) block = { mark, last: blockEndAfter(line, end) };
-      yield { line, text, fault: foreignComment(`it starts with ${mark === '#' ? 'an invisible character' : mark}`) };
+      const opensBlock = end !== undefined && text.lastIndexOf(mark) > text.lastIndexOf(end);
+      if (opensBlock) block = { mark, last: blockEndAfter(line, end) };
+      const unclosed =
+        opensBlock && block.last === 0 ? ', which is never closed, so the lines after it still count' : '';
+      const cause = `it starts with ${mark === '#' ? 'an invisible character' : mark}${unclosed}`;
+      yield { line, text, fault: foreignComment(cause) };
     }
   }
 }

@@ -9,8 +9,12 @@ export interface Members {
 }
 
 const SINGLE = "'‘’‚‛`´";
-/** Any quotation mark, but for an apostrophe in or after a word, as in o’brien. */
-const OPENING_QUOTE = new RegExp(String.raw`(?<![\p{L}\p{M}\p{N}])[${SINGLE}]|(?![${SINGLE}])\p{Quotation_Mark}`, 'u');
+const LETTER = String.raw`[\p{L}\p{M}\p{N}]`;
+/** Any quotation mark, but for an apostrophe after a word, and for one between two letters, as in Hebrew abbreviations. */
+const OPENING_QUOTE = new RegExp(
+  String.raw`(?<!${LETTER})(?:[${SINGLE}]|\p{Quotation_Mark})|(?![${SINGLE}])\p{Quotation_Mark}(?!${LETTER})`,
+  'u',
+);
 const WORD_END = String.raw`[,;.)\]]*(?!\S)`;
 const CLOSING_SINGLE = new RegExp(`[${SINGLE}]${WORD_END}`, 'gu');
 const CLOSING_DOUBLE = new RegExp(String.raw`(?![${SINGLE}])\p{Quotation_Mark}${WORD_END}`, 'gu');
@@ -50,9 +54,10 @@ export function parseMembers(text: string): Members {
     if (opening) {
       const closing = SINGLE.includes(opening[0]) ? CLOSING_SINGLE : CLOSING_DOUBLE;
       closing.lastIndex = found.index + opening.index + 1;
-      const isClosed = closing.test(text);
+      // As in Apache, only its like closes a straight quote at the start of a word.
+      const isClosed = closing.test(text) && !(/^["']/.test(word) && !text.includes(opening[0], found.index + 1));
       problem(isClosed ? ODD_QUOTES : UNCLOSED);
-      if (!isClosed) break;
+      if (!isClosed || text.slice(found.index, closing.lastIndex).split(/\s+/).some(commentMarkOf)) break;
       words.lastIndex = closing.lastIndex;
       continue;
     }

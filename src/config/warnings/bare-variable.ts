@@ -8,11 +8,20 @@ const WHOLE = new RegExp(`^(?:\\$${NAME}|\\$\\(${NAME}\\)|%${NAME}%|\\{\\$${NAME
 const PART = /(?:^|[ :/@])\$([A-Z][A-Z\d_]{2,})(?=$|[:/@])/;
 const ONE_WORD = /^(?:(?:Basic|Bearer|Token) )?\S+$/i;
 
-/** `written` is the value before its references are filled in, so the name that is shown comes from no secret. */
-export function checkBareVariable(written: string, path: KeyPath, report: Report): void {
-  const match = WHOLE.exec(written) ?? (written.includes('$') && ONE_WORD.test(written) ? PART.exec(written) : null);
+/** `written` is the value before its references are filled in. */
+export function checkBareVariable(
+  written: string,
+  path: KeyPath,
+  isSet: (name: string) => boolean,
+  report: Report,
+): void {
+  // A request's path may have a dollar sign of its own, as in OData's /$BATCH.
+  const mayHavePart = path.at(-1) !== 'path' && written.includes('$') && ONE_WORD.test(written);
+  const match = WHOLE.exec(written) ?? (mayHavePart ? PART.exec(written) : null);
   const name = match?.slice(1).find(Boolean);
   if (name === undefined) return;
-  const message = `no variable is filled in here, so the name itself is used as the value; write \${${name}}`;
+  // In the rarer forms, what looks like a name may well be a password.
+  const shown = written === `$${name}` || isSet(name) ? name : 'NAME';
+  const message = `no variable is filled in here, so the name itself is used as the value; write \${${shown}}`;
   report.warn('bare-variable', path, message);
 }
