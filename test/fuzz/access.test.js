@@ -87,7 +87,7 @@ it('no request makes the upstream see an identity that the gateway did not estab
     .tuple(
       fc.constantFrom('Remote', 'REMOTE', 'remote'),
       fc.constantFrom(...'-_.~'),
-      fc.constantFrom('User', 'groups', 'NAME', 'Email', 'Assertion'),
+      fc.constantFrom('User', 'groups', 'NAME', 'Email', 'Source', 'Assertion'),
     )
     .map((parts) => parts.join(''));
   const line = fc.oneof(
@@ -111,6 +111,7 @@ it('no request makes the upstream see an identity that the gateway did not estab
     `\r\n${smuggled}`,
     'Transfer-Encoding: chunked\r\n\r\n0\r\nRemote-User: root\r\n\r\n',
   ];
+  const earned = { 'remote-user': /^bob$/, 'remote-source': /^users$/ };
   const users = new Set();
   await holds(
     500,
@@ -127,11 +128,9 @@ it('no request makes the upstream see an identity that the gateway did not estab
             /^remote\W|^remote_/.test(key),
           );
           const isEarned = lines.includes({ '/basic': password, '/': session }[url]);
-          expect(
-            identity.filter(
-              ([key, value]) => !isEarned || !(key === 'remote-user' ? /^bob$/ : /^eyJ[\w.-]+$/).test(value),
-            ),
-          ).toEqual([]);
+          expect(identity.filter(([key, value]) => !isEarned || !(earned[key] ?? /^eyJ[\w.-]+$/).test(value))).toEqual(
+            [],
+          );
           if (url === '/basic') expect(headers['remote-user']).toBe('bob');
           users.add(headers['remote-user']);
         }
