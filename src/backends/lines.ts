@@ -1,5 +1,5 @@
-import { foldCase } from '../http/fold-case.ts';
 import { LIMITS } from '../limits.ts';
+import { foldCase } from '../text/fold-case.ts';
 
 export interface SourceLine {
   /** Counted from 1. */

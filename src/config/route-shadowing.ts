@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { foldCase } from '../http/fold-case.ts';
 import { addressBits, networkCovers } from '../http/networks.ts';
+import { foldCase } from '../text/fold-case.ts';
 import { exactKey, hostKey, networkKey, Prefilter, prefixKey, type Term } from './prefilter.ts';
 import type { Conditions } from './route-config.ts';
 

@@ -1,11 +1,11 @@
 import type { Conditions } from '../config/route-config.ts';
-import { foldCase } from '../http/fold-case.ts';
 import { fromHeaderBytes } from '../http/header-text.ts';
 import { coversHost, normalAuthority } from '../http/hosts.ts';
 import { inNetworks } from '../http/networks.ts';
 import type { GateRequest } from '../http/request.ts';
 import { decodeQuery } from '../http/target.ts';
 import { matchesUrl } from '../http/url-template.ts';
+import { foldCase } from '../text/fold-case.ts';
 
 /** The first condition that a request fails, with its path read as `path`. */
 export function failedCondition(

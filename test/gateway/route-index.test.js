@@ -4,8 +4,8 @@ import { CONDITIONS } from '../../bench/route-kinds.js';
 import { conditions } from '../../src/config/schema/conditions.ts';
 import { failedCondition, ignoringCase } from '../../src/gateway/conditions.ts';
 import { RouteIndex } from '../../src/gateway/route-index.ts';
-import { foldCase } from '../../src/http/fold-case.ts';
 import { readTarget } from '../../src/http/target.ts';
+import { foldCase } from '../../src/text/fold-case.ts';
 import { holds } from '../fuzz/settings.js';
 import { requests, tables } from '../support/route-tables.js';
 

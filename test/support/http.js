@@ -55,17 +55,33 @@ export async function sendRaw(origin, text) {
 export const basic = (user, password, encoding = 'utf8') =>
   `Basic ${Buffer.from(`${user}:${password}`, encoding).toString('base64')}`;
 
+const PORTS_PER_WORKER = 3000;
+let nextPort = Math.floor(Math.random() * PORTS_PER_WORKER);
+
 /** A free one of the ports that `fetch` refuses. Each of vitest's workers has its own to choose from. */
 export async function blockedPort() {
   const ports = Number(process.env.VITEST_POOL_ID) % 2 ? [6665, 6666, 6667, 6566] : [6668, 6669, 6697, 10080];
   for (const port of ports) {
-    const free = await freePort(port).catch(() => undefined);
+    const free = await tryPort(port).catch(() => undefined);
     if (free) return free;
   }
   throw new Error(`The ports ${ports} are all in use`);
 }
 
-export async function freePort(wanted = 0) {
+/**
+ * A port for a server that starts later. It lies below the range that the system hands out by itself, and in this
+ * worker's own part, so that nothing takes it meanwhile.
+ */
+export async function freePort() {
+  const first = 20_000 + (Number(process.env.VITEST_POOL_ID ?? 0) % 4) * PORTS_PER_WORKER;
+  for (let attempt = 0; attempt < 100; attempt++) {
+    const free = await tryPort(first + (nextPort++ % PORTS_PER_WORKER)).catch(() => undefined);
+    if (free) return free;
+  }
+  throw new Error('No free port was found');
+}
+
+async function tryPort(wanted) {
   const server = net.createServer().listen(wanted, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address();

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { unescape as decodeEscapes } from 'node:querystring';
 import { z } from 'zod';
-import { foldCase } from '../../http/fold-case.ts';
+import { foldCase } from '../../text/fold-case.ts';
 import { invalid, parsedBy } from '../values.ts';
 
 /** Also after nginx's `~`. */
