@@ -16,8 +16,10 @@ export const misuse = () => hashPassword(1);
 await (await createGateway({ routes: { auth: 'none', respond: 200 } })).close();
 `;
 const work = mkdtempSync(join(tmpdir(), 'ticketgate-package-'));
+// Where no built SQLite can be downloaded, these installs compile it three times. Unoptimised, that is several minutes faster.
+const env = { ...process.env, CFLAGS: '-O0', CXXFLAGS: '-O0' };
 const run = (cwd, program, ...args) =>
-  execFileSync(program, args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
+  execFileSync(program, args, { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
 
 async function tryQuickstart(dir) {
   const child = spawn(join(dir, 'node_modules/.bin/ticketgate'), ['quickstart', '--listen', '127.0.0.1:0'], {
