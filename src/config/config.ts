@@ -1,6 +1,7 @@
 import type { ListenAddress } from '../http/listen.ts';
 import type { Network } from '../http/networks.ts';
 import type { LogConfig } from '../log/access-log.ts';
+import type { Branding } from '../pages/branding.ts';
 import type { TicketConfig } from './auth-config.ts';
 import type { ErrorPages } from './error-pages.ts';
 import type { BackendConfig } from './modules.ts';
@@ -41,6 +42,7 @@ export interface Config {
   readonly silence: readonly string[];
   readonly backends: ReadonlyMap<string, BackendConfig>;
   readonly tickets: ReadonlyMap<string, TicketConfig>;
+  readonly branding: Branding;
   readonly errorPages?: ErrorPages;
   readonly rewrites: readonly RewriteConfig[];
   readonly routes: readonly RouteConfig[];

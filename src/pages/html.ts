@@ -1,9 +1,23 @@
+import type { Language } from './language.ts';
+
+/** Markup, or the way to it once the reader's language is known. */
+type Source = string | ((language: Language) => string);
+
 /** Markup that is safe to send. Make it with `html`; construct it directly only from text that is already escaped. */
 export class Html {
-  readonly markup: string;
+  readonly source: Source;
 
-  constructor(markup: string) {
-    this.markup = markup;
+  constructor(source: Source) {
+    this.source = source;
+  }
+
+  /** In English. Putting this into another page leaves it untranslated. */
+  get markup(): string {
+    return this.markupIn('en');
+  }
+
+  markupIn(language: Language): string {
+    return typeof this.source === 'string' ? this.source : this.source(language);
   }
 }
 
@@ -11,14 +25,33 @@ export type Content = Html | string | number | false | null | undefined | readon
 
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
 
-function render(content: Content): string {
-  if (content instanceof Html) return content.markup;
+export const entityOf = (character: string): string => ENTITIES[character] ?? character;
+
+function sourceOf(content: Content): Source {
+  if (content instanceof Html) return content.source;
   if (content === false || content === null || content === undefined) return '';
-  if (typeof content === 'object') return content.map(render).join('');
-  return String(content).replace(/[&<>"']/g, (character) => ENTITIES[character] ?? character);
+  if (typeof content === 'object') return join(content.map(sourceOf));
+  return String(content).replace(/[&<>"']/g, entityOf);
 }
 
-/** A template whose values are escaped, unless they are templates themselves. Quote every attribute. */
+function join(sources: readonly Source[]): Source {
+  const markupIn = (language: Language): string =>
+    sources.reduce<string>((markup, source) => markup + (typeof source === 'string' ? source : source(language)), '');
+  return sources.every((source) => typeof source === 'string') ? markupIn('en') : markupIn;
+}
+
+/** A template whose values are escaped, unless they are templates themselves. Put every attribute in double quotes. */
 export function html(strings: TemplateStringsArray, ...values: Content[]): Html {
-  return new Html(strings.reduce((markup, text, index) => markup + render(values[index - 1]) + text));
+  const sources: Source[] = [];
+  let markup = strings[0] ?? '';
+  for (let index = 0; index < values.length; index++) {
+    const source = sourceOf(values[index]);
+    if (typeof source === 'string') markup += source;
+    else {
+      sources.push(markup, source);
+      markup = '';
+    }
+    markup += strings[index + 1];
+  }
+  return new Html(sources.length === 0 ? markup : join([...sources, markup]));
 }

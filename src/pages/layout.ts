@@ -1,13 +1,14 @@
 import { type Content, Html, html } from './html.ts';
 import { inlineStyle } from './inline-style.ts';
 import { NAVIGATION_SCRIPT, NAVIGATION_SCRIPT_HASH } from './navigation-script.ts';
+import type { Phrase } from './phrase.ts';
 import { versioned } from './public-files.ts';
 
 /** For an operator's own error page, which may bring styles, images and scripts. */
 export const ERROR_PAGE_HEADERS: readonly string[] = ['Cache-Control', 'no-store', 'X-Content-Type-Options', 'nosniff'];
 
 export interface Page {
-  readonly title: string;
+  readonly title: Phrase | string;
   readonly content: Content;
   /** Below the card. */
   readonly smallPrint?: Content;

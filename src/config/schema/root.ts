@@ -3,6 +3,7 @@ import { parseNetwork } from '../../http/networks.ts';
 import type { Registries } from '../modules.ts';
 import { delay, listenAddress, listOf, name, parsedBy, section } from '../values.ts';
 import { type BackendInputOf, backendSchema, type ParsedBackend } from './backend.ts';
+import { branding } from './branding.ts';
 import { expectation } from './expect.ts';
 import { typeTable } from './media-types.ts';
 import { policy } from './policy.ts';
@@ -61,6 +62,7 @@ function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend:
     tickets: z.record(name, ticket).default({}).describe('Kinds of single sign-on cookie, by name.'),
     policies: z.record(name, policy).default({}).describe('Auth blocks that routes share, by name.'),
     upstreams: z.record(name, upstream).default({}).describe('Applications behind the gateway, by name.'),
+    branding: branding.prefault({}).describe("The name, look and language of the gateway's own pages."),
     errorPages: errorPages.optional().describe("Files that a browser gets for the gateway's own errors, by status."),
     types: z.record(name, typeTable).default({}).describe('Tables of media types that routes share, by name.'),
     rewrites: listOf(rewrite, 0)

@@ -1,0 +1,21 @@
+import { readFileSync } from 'node:fs';
+import { getOrCreate } from '../get-or-create.ts';
+import type { Language } from './language.ts';
+import { publicPath } from './public-files.ts';
+
+/** From the English text, with `{0}` and `{1}` for its values, to the translation. */
+export type Catalogue = ReadonlyMap<string, string>;
+
+const catalogues = new Map<Language, Catalogue>([['en', new Map()]]);
+
+/** Read on first use. Undefined while that fails: the page that reports a lack of file descriptors must still be sent. */
+export function catalogueOf(language: Language): Catalogue | undefined {
+  try {
+    return getOrCreate(catalogues, language, () => {
+      const texts: Record<string, string> = JSON.parse(readFileSync(publicPath(`languages/${language}.json`), 'utf8'));
+      return new Map(Object.entries(texts));
+    });
+  } catch {
+    return undefined;
+  }
+}

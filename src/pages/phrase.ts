@@ -1,0 +1,47 @@
+import { getOrCreate } from '../get-or-create.ts';
+import { catalogueOf } from './catalogue.ts';
+import { type Content, entityOf, Html, html } from './html.ts';
+import type { Language } from './language.ts';
+
+const CHARACTERS = new Map([...`&<>"'`].map((character) => [entityOf(character), character]));
+
+/** A text for people, which is translated when its page or mail is sent. It stands wherever Html does. */
+export class Phrase extends Html {
+  /** Without markup, as for a mail. */
+  text(language: Language): string {
+    return this.markupIn(language)
+      .replace(/<[^>]*>/g, '')
+      .replace(/&#?\w+;/g, (entity) => CHARACTERS.get(entity) ?? entity);
+  }
+
+  /** In English, as for a log or a script. */
+  override toString(): string {
+    return this.text('en');
+  }
+}
+
+/** By wording: its markup, split so that every second item is the number of a value. Only our own texts get here. */
+const patterns = new Map<string, readonly string[]>();
+const keys = new WeakMap<TemplateStringsArray, string>();
+
+function fill(wording: string, values: readonly Html[], language: Language): string {
+  const pattern = getOrCreate(patterns, wording, () => wording.replace(/[&<>"]/g, entityOf).split(/\{(\d+)\}/));
+  return pattern.reduce(
+    (markup, item, at) => markup + (at % 2 === 0 ? item : (values[Number(item)]?.markupIn(language) ?? '')),
+  );
+}
+
+/**
+ * Marks a whole sentence or label for translation. Its English wording, with `{0}` and `{1}` for the values, is its key in
+ * the catalogues. The wording is text, never markup; a link or a `<code>` goes in as a value.
+ */
+export function t(strings: TemplateStringsArray, ...values: Content[]): Phrase {
+  const key = getOrCreate(keys, strings, () => strings.reduce((start, text, at) => `${start}{${at - 1}}${text}`));
+  const escaped = values.map((value) => html`${value}`);
+  return new Phrase((language) => fill(catalogueOf(language)?.get(key) || key, escaped, language));
+}
+
+/** For a text that Intl writes, such as a number or a list. */
+export function formatted(format: (language: Language) => string): Phrase {
+  return new Phrase((language) => html`${format(language)}`.markup);
+}
