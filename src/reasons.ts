@@ -1,5 +1,6 @@
 import type { OutageCode } from './errors.ts';
 import type { Page } from './pages/layout.ts';
+import { type Phrase, phraseOf } from './pages/phrase.ts';
 
 type Answer = readonly [status: number, text: string];
 
@@ -100,6 +101,9 @@ export const REASONS = {
 } as const satisfies Record<string, Answer> & Record<OutageCode, Answer>;
 
 export type Reason = keyof typeof REASONS;
+
+/** The reason's text for a page. */
+export const reasonText = (reason: Reason): Phrase => phraseOf(REASONS[reason][1]);
 
 export interface Refusal {
   readonly kind: 'refuse';

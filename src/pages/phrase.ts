@@ -37,6 +37,11 @@ function fill(wording: string, values: readonly Html[], language: Language): str
  */
 export function t(strings: TemplateStringsArray, ...values: Content[]): Phrase {
   const key = getOrCreate(keys, strings, () => strings.reduce((start, text, at) => `${start}{${at - 1}}${text}`));
+  return phraseOf(key, values);
+}
+
+/** For a wording that is not written in place. scripts/texts.js must know where to find it. */
+export function phraseOf(key: string, values: readonly Content[] = []): Phrase {
   const escaped = values.map((value) => html`${value}`);
   return new Phrase((language) => fill(catalogueOf(language)?.get(key) || key, escaped, language));
 }

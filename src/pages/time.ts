@@ -1,4 +1,7 @@
+import { getOrCreate } from '../get-or-create.ts';
 import { type Html, html } from './html.ts';
+import type { Language } from './language.ts';
+import { formatted, type Phrase, t } from './phrase.ts';
 
 const UNITS = [
   ['year', 365 * 86_400_000],
@@ -22,10 +25,13 @@ export function timeAgo(milliseconds: number, now: number): Html {
   return html`<time datetime="${iso}" title="${inUtc(iso)}" data-relative>${inWords(now - milliseconds)}</time>`;
 }
 
-function inWords(age: number): string {
+const formats = new Map<Language, Intl.RelativeTimeFormat>();
+const formatIn = (language: Language) => getOrCreate(formats, language, () => new Intl.RelativeTimeFormat(language));
+
+function inWords(age: number): Phrase {
   for (const [unit, length] of UNITS) {
     const count = Math.floor(age / length);
-    if (count > 0) return `${count} ${unit}${count === 1 ? '' : 's'} ago`;
+    if (count > 0) return formatted((language) => formatIn(language).format(-count, unit));
   }
-  return 'just now';
+  return t`just now`;
 }

@@ -84,7 +84,7 @@ it.each([
   ['curl/8.5.0', 'curl/8.5.0'],
   [`${'x'.repeat(80)}…`, 'x'.repeat(200)],
   ['Unknown client', ''],
-])('a client is called %s', (name, userAgent) => expect(clientName(userAgent)).toBe(name));
+])('a client is called %s', (name, userAgent) => expect(String(clientName(userAgent))).toBe(name));
 
 it.each([
   [-5, 'just now'],

@@ -1,6 +1,7 @@
 import { LIMITS } from '../../limits.ts';
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
+import { formatted, t } from '../../pages/phrase.ts';
 import { timeOf } from '../../pages/time.ts';
 
 export interface Entry {
@@ -35,14 +36,14 @@ function rowOf({ name, href, size, modified }: Entry): Html {
 }
 
 export function listingPage({ path, entries, parent, isPartial }: Contents): Page {
-  const limit = LIMITS.listedEntries.toLocaleString('en');
-  const content = html`${isPartial && html`<p class="notice">This folder has more than ${limit} entries, so some are not shown.</p>`}
+  const limit = formatted((language) => LIMITS.listedEntries.toLocaleString(language));
+  const content = html`${isPartial && html`<p class="notice">${t`This folder has more than ${limit} entries, so some are not shown.`}</p>`}
 <table class="listing">
-<thead><tr><th scope="col">Name</th><th scope="col">Size</th><th scope="col">Modified</th></tr></thead>
+<thead><tr><th scope="col">${t`Name`}</th><th scope="col">${t`Size`}</th><th scope="col">${t`Modified`}</th></tr></thead>
 <tbody>
-${parent && html`<tr><td colspan="3"><a href="${parent}" rel="up">Parent folder</a></td></tr>`}
+${parent && html`<tr><td colspan="3"><a href="${parent}" rel="up">${t`Parent folder`}</a></td></tr>`}
 ${entries.map(rowOf)}</tbody>
 </table>
-${entries.length === 0 && html`<p class="quiet">There is nothing to show.</p>`}`;
-  return { title: `Index of ${path}`, content };
+${entries.length === 0 && html`<p class="quiet">${t`There is nothing to show.`}</p>`}`;
+  return { title: t`Index of ${path}`, content };
 }

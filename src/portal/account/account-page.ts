@@ -3,6 +3,7 @@ import type { Clock } from '../../clock.ts';
 import { fromHeaderBytes } from '../../http/header-text.ts';
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
+import { t } from '../../pages/phrase.ts';
 import { timeAgo, timeOf } from '../../pages/time.ts';
 import { refusal } from '../../reasons.ts';
 import type { Session } from '../../state/state.ts';
@@ -12,18 +13,19 @@ import { factorSection } from '../second-factor/factor-section.ts';
 import type { FactorPageOptions } from '../second-factor/second-factor-page.ts';
 import { SIGN_OUT_FORM } from '../sign-out-form.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
+import { userName } from '../user-name.ts';
 import { clientName } from './client-name.ts';
 import type { Rejection, TokenSection } from './token-section.ts';
 
 const MAX_SHOWN = 100;
 
 function sessionItem(session: Session, isCurrent: boolean, now: number): Html {
-  const end = html`<button name="end" value="${session.id}" class="secondary" aria-describedby="s${session.id}">End</button>`;
+  const end = html`<button name="end" value="${session.id}" class="secondary" aria-describedby="s${session.id}">${t`End`}</button>`;
   const client = clientName(session.userAgent && fromHeaderBytes(session.userAgent));
   return html`<li><div id="s${session.id}"><bdi>${client}</bdi>, ${timeAgo(session.created, now)}
-<div class="quiet">${session.address}, since ${timeOf(session.created)}</div>
-<div class="quiet">Ends ${timeOf(session.expires)}</div></div>
-${isCurrent ? html`<mark>This browser</mark>` : end}</li>`;
+<div class="quiet">${t`${session.address}, since ${timeOf(session.created)}`}</div>
+<div class="quiet">${t`Ends ${timeOf(session.expires)}`}</div></div>
+${isCurrent ? html`<mark>${t`This browser`}</mark>` : end}</li>`;
 }
 
 /** `GET` and `POST /_gate/account`. Only a session opens it, so that a token cannot make tokens. */
@@ -47,19 +49,20 @@ export function accountPage(
     const csrf = csrfFor(request);
     const owner = tokens.ownerAmong(signedIn);
     const isCurrent = ({ id }: Session): boolean => signedIn.some(({ claims }) => claims.id === id);
-    const content = html`<p>Signed in as <strong><bdi>${user}</bdi></strong>${(name ?? email) && html` (<bdi>${name ?? email}</bdi>)`}.</p>
-${groups.length > 0 && html`<p class="quiet">Groups: ${groups.join(', ')}</p>`}
-<div class="actions"><a class="button secondary" href="/">Back to the site</a>${SIGN_OUT_FORM}</div>
+    const person = html`${userName(user)}${(name ?? email) && html` (<bdi>${name ?? email}</bdi>)`}`;
+    const content = html`<p>${t`Signed in as ${person}.`}</p>
+${groups.length > 0 && html`<p class="quiet">${t`Groups: ${groups.join(', ')}`}</p>`}
+<div class="actions"><a class="button secondary" href="/">${t`Back to the site`}</a>${SIGN_OUT_FORM}</div>
 ${await factorSection(forFactors, signedIn[0], csrf.field)}
-<h2>Sessions</h2>
+<h2>${t`Sessions`}</h2>
 <form method="post" action="/_gate/account">${csrf.field}
 <ul class="items">${sessions.slice(0, MAX_SHOWN).map((session) => sessionItem(session, isCurrent(session), clock()))}</ul>
-${sessions.length > MAX_SHOWN && html`<p class="quiet">And ${sessions.length - MAX_SHOWN} older ones.</p>`}
-${!sessions.every(isCurrent) && html`<button name="end" value="others" class="secondary">End all other sessions</button>`}
+${sessions.length > MAX_SHOWN && html`<p class="quiet">${t`And ${sessions.length - MAX_SHOWN} older ones.`}</p>`}
+${!sessions.every(isCurrent) && html`<button name="end" value="others" class="secondary">${t`End all other sessions`}</button>`}
 </form>
 ${owner && (await tokens.render(owner, csrf.field, rejection))}`;
     return {
-      page: { title: 'Your account', content, helpsNavigation: rejection !== undefined },
+      page: { title: t`Your account`, content, helpsNavigation: rejection !== undefined },
       headers: csrf.headers,
     };
   }
@@ -97,6 +100,6 @@ ${owner && (await tokens.render(owner, csrf.field, rejection))}`;
 /** `GET /_gate/signed-in`, where the second tab of a rescued form ends up. */
 export const showSignedIn: SessionPage = async (_visit, [{ identity }]) =>
   show({
-    title: 'You are signed in',
-    content: html`<p class="centred">You are signed in as <strong><bdi>${identity.user}</bdi></strong>. Close this tab, and send the form again in the other one.</p>`,
+    title: t`You are signed in`,
+    content: html`<p class="centred">${t`You are signed in as ${userName(identity.user)}. Close this tab, and send the form again in the other one.`}</p>`,
   });

@@ -1,4 +1,6 @@
-type Names = readonly (readonly [name: string, sign: RegExp])[];
+import { type Phrase, t } from '../../pages/phrase.ts';
+
+type Names = readonly (readonly [name: Phrase | string, sign: RegExp])[];
 
 // Each browser also names those that it descends from, so the first match counts.
 const BROWSERS: Names = [
@@ -12,7 +14,7 @@ const BROWSERS: Names = [
   ['Chromium', /\bChromium\//],
   ['Chrome', /\b(?:Chrome|HeadlessChrome|CriOS)\//],
   ['Safari', /\bSafari\//],
-  ['A browser', /^Mozilla\//],
+  [t`A browser`, /^Mozilla\//],
 ];
 
 const SYSTEMS: Names = [
@@ -30,9 +32,9 @@ const SYSTEMS: Names = [
 const MAX_LENGTH = 80;
 
 /** Such as "Firefox on Linux". A program that is no browser goes by what it calls itself. */
-export function clientName(userAgent: string | undefined): string {
-  if (!userAgent) return 'Unknown client';
+export function clientName(userAgent: string | undefined): Phrase | string {
+  if (!userAgent) return t`Unknown client`;
   const [browser, system] = [BROWSERS, SYSTEMS].map((names) => names.find(([, sign]) => sign.test(userAgent))?.[0]);
-  if (browser) return system ? `${browser} on ${system}` : browser;
+  if (browser) return system ? t`${browser} on ${system}` : browser;
   return userAgent.length > MAX_LENGTH ? `${userAgent.slice(0, MAX_LENGTH)}…` : userAgent;
 }

@@ -10,13 +10,15 @@ import { codeOf, messageOf } from '../../errors.ts';
 import { originOf } from '../../http/request-kind.ts';
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
+import { formatted, type Phrase, t } from '../../pages/phrase.ts';
 import { timeOf } from '../../pages/time.ts';
 import type { ApiToken, State } from '../../state/state.ts';
 import type { Visit } from '../reply.ts';
+import { userName } from '../user-name.ts';
 
 /** A form that was refused, to be shown again. */
 export interface Rejection {
-  readonly problem: string;
+  readonly problem: Phrase;
   readonly fields: URLSearchParams;
 }
 
@@ -30,9 +32,9 @@ interface TokenSectionOptions {
 const SENT_FORM_MS = 30 * 24 * 3_600_000;
 
 const SENT_BEFORE: Page = {
-  title: 'This form was sent before',
-  content: html`<p>No second token was made, and a token is shown only once. If you have not copied it, revoke it and create another.</p>
-<p><a class="button" href="/_gate/account#tokens">Back to your account</a></p>`,
+  title: t`This form was sent before`,
+  content: html`<p>${t`No second token was made, and a token is shown only once. If you have not copied it, revoke it and create another.`}</p>
+<p><a class="button" href="/_gate/account#tokens">${t`Back to your account`}</a></p>`,
   helpsNavigation: true,
 };
 
@@ -53,31 +55,31 @@ export class TokenSection {
 
   async render(owner: Principal, csrf: Html, rejection?: Rejection): Promise<Html> {
     const sent = (name: string, usual = ''): string => rejection?.fields.get(name) ?? usual;
-    const lifetimes = [
-      ['1d', 'In a day'],
-      ['7d', 'In a week'],
-      ['30d', 'In 30 days'],
-      [`${MAX_UNCONFIRMED_DAYS}d`, `In ${MAX_UNCONFIRMED_DAYS} days`],
+    const lifetimes: [string, Phrase][] = [
+      ['1d', t`In a day`],
+      ['7d', t`In a week`],
+      ['30d', t`In ${30} days`],
+      [`${MAX_UNCONFIRMED_DAYS}d`, t`In ${MAX_UNCONFIRMED_DAYS} days`],
     ];
-    if (owner.source.backend?.canConfirm) lifetimes.push(['365d', 'In a year'], ['never', 'Never']);
+    if (owner.source.backend?.canConfirm) lifetimes.push(['365d', t`In a year`], ['never', t`Never`]);
     const options = lifetimes.map(
       ([value, text]) =>
         html`<option value="${value}"${value === sent('expires', '30d') && html` selected`}>${text}</option>`,
     );
-    return html`<h2 id="tokens">API tokens</h2>
-<p class="quiet">A token lets a script act as you, without your password.${owner.source.oidc?.recheck !== undefined && ' It pauses if you stay away for long, and works again when you sign in.'}</p>
+    return html`<h2 id="tokens">${t`API tokens`}</h2>
+<p class="quiet">${t`A token lets a script act as you, without your password.`}${owner.source.oidc?.recheck !== undefined && [' ', t`It pauses if you stay away for long, and works again when you sign in.`]}</p>
 <form method="post" action="/_gate/account">${csrf}<ul class="items">${(await this.#tokens.of(owner)).map(tokenItem)}</ul></form>
 <form method="post" action="/_gate/account#tokens">${csrf}
 <input type="hidden" name="once" value="${newToken()}">
 ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
-<label for="name">Name of a new token</label>
+<label for="name">${t`Name of a new token`}</label>
 <input id="name" name="name" value="${sent('name')}" maxlength="${MAX_LABEL}" autocomplete="off" required>
 <div class="grid">
-<div><label for="path">Path</label><input id="path" name="path" value="${sent('path', '/')}" autocapitalize="none" spellcheck="false"></div>
-<div><label for="methods">Methods</label><input id="methods" name="methods" value="${sent('methods')}" placeholder="All" spellcheck="false"></div>
-<div><label for="expires">Expires</label><select id="expires" name="expires">${options}</select></div>
+<div><label for="path">${t`Path`}</label><input id="path" name="path" value="${sent('path', '/')}" autocapitalize="none" spellcheck="false"></div>
+<div><label for="methods">${t`Methods`}</label><input id="methods" name="methods" value="${sent('methods')}" placeholder="${t`All`}" spellcheck="false"></div>
+<div><label for="expires">${t`Expires`}</label><select id="expires" name="expires">${options}</select></div>
 </div>
-<button type="submit" name="create" value="token">Create token</button>
+<button type="submit" name="create" value="token">${t`Create token`}</button>
 </form>`;
   }
 
@@ -87,15 +89,15 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
     if (await this.#isRepeated(fields.get('once'), wishes)) return SENT_BEFORE;
     try {
       const token = await this.#tokens.issue(owner, wishes, owner.identity.factors === 2 ? 2 : 1);
-      const content = html`<p>Copy it now. It is not shown again.</p>
+      const content = html`<p>${t`Copy it now. It is not shown again.`}</p>
 <p><code id="token" data-copy>${token}</code></p>
-<p>Send it as a Bearer token, or as the password of <strong><bdi>${owner.claims.user}</bdi></strong>:</p>
+<p>${t`Send it as a Bearer token, or as the password of ${userName(owner.claims.user)}:`}</p>
 <pre><code>curl -H "Authorization: Bearer $TOKEN" ${originOf(request)}/</code></pre>
-<p><a class="button" href="/_gate/account#tokens">Back to your account</a></p>`;
-      return { title: 'Your new token', content, helpsNavigation: true };
+<p><a class="button" href="/_gate/account#tokens">${t`Back to your account`}</a></p>`;
+      return { title: t`Your new token`, content, helpsNavigation: true };
     } catch (error) {
       if (codeOf(error) !== 'bad-token') throw error;
-      return { problem: messageOf(error), fields };
+      return { problem: problemOf(messageOf(error)), fields };
     }
   }
 
@@ -113,9 +115,21 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
   }
 }
 
+/** The message is the one that the command prints, and starts with its field. Other languages get that field's rule. */
+function problemOf(message: string): Phrase {
+  const rules: Partial<Record<string, Phrase>> = {
+    name: t`A name needs 1 to ${MAX_LABEL} characters.`,
+    path: t`This path is not valid. Write one such as /api/.`,
+    methods: t`These methods are not valid. Write them like GET, POST.`,
+    expires: t`This expiry is not allowed. Choose one from the list.`,
+  };
+  const rule = rules[message.split(':', 1).join()] ?? t`No token was made. If you have many, revoke one first.`;
+  return formatted((language) => (language === 'en' ? message : rule.text(language)));
+}
+
 function tokenItem({ id, label, path, methods, expires, lastUsed }: ApiToken): Html {
-  return html`<li><div id="t${id}"><bdi>${label || 'Unnamed token'}</bdi>
-<div class="quiet">${methods?.join(', ') ?? 'All methods'} on <bdi>${path}</bdi></div>
-<div class="quiet">${lastUsed ? html`Last used ${timeOf(lastUsed)}` : 'Never used'}. ${expires === NEVER ? 'Does not expire' : html`Expires ${timeOf(expires)}`}</div></div>
-<button name="revoke" value="${id}" class="secondary" aria-describedby="t${id}">Revoke</button></li>`;
+  return html`<li><div id="t${id}"><bdi>${label || t`Unnamed token`}</bdi>
+<div class="quiet">${t`${methods?.join(', ') ?? t`All methods`} on ${html`<bdi>${path}</bdi>`}`}</div>
+<div class="quiet">${lastUsed ? t`Last used ${timeOf(lastUsed)}.` : t`Never used.`} ${expires === NEVER ? t`Does not expire` : t`Expires ${timeOf(expires)}`}</div></div>
+<button name="revoke" value="${id}" class="secondary" aria-describedby="t${id}">${t`Revoke`}</button></li>`;
 }

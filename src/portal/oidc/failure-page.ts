@@ -2,7 +2,8 @@ import type { OidcConfig, TicketConfig } from '../../config/auth-config.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { originOf } from '../../http/request-kind.ts';
 import { html } from '../../pages/html.ts';
-import { REASONS, type Refusal } from '../../reasons.ts';
+import { t } from '../../pages/phrase.ts';
+import { type Refusal, reasonText } from '../../reasons.ts';
 import { loginAddress, onlyProviderOf } from '../sign-in/addresses.ts';
 
 /** One provider of one ticket. */
@@ -31,13 +32,13 @@ export function withFailurePage(
 ): Refusal {
   const retry = way ? addressOfWay(way, request, returnTo) : returnTo;
   const [next, action] =
-    refused.reason === 'not-allowed' ? [`${retry}&prompt=login`, 'Use another account'] : [retry, 'Try again'];
+    refused.reason === 'not-allowed' ? [`${retry}&prompt=login`, t`Use another account`] : [retry, t`Try again`];
   const others = way && !onlyProviderOf(way.ticket) && loginAddress(way.ticket, request, returnTo);
-  const content = html`<p class="centred">${REASONS[refused.reason][1]}</p>
-<p><a class="button" href="${next}">${action}</a></p>${others && html`\n<p><a class="button secondary" href="${others}">Sign in another way</a></p>`}`;
+  const content = html`<p class="centred">${reasonText(refused.reason)}</p>
+<p><a class="button" href="${next}">${action}</a></p>${others && html`\n<p><a class="button secondary" href="${others}">${t`Sign in another way`}</a></p>`}`;
   return {
     ...refused,
     provider: way && nameOfWay(way),
-    page: { title: 'You are not signed in', content, helpsNavigation: true },
+    page: { title: t`You are not signed in`, content, helpsNavigation: true },
   };
 }

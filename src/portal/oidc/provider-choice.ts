@@ -1,5 +1,6 @@
 import type { OidcConfig, TicketConfig } from '../../config/auth-config.ts';
 import { type Html, html } from '../../pages/html.ts';
+import { t } from '../../pages/phrase.ts';
 import { loginPath, onlyProviderOf } from '../sign-in/addresses.ts';
 
 /** The provider that a request for the login page goes straight to, if any. */
@@ -12,7 +13,7 @@ export function providerButtons(ticket: TicketConfig, returnTo: string, anew: bo
   const path = loginPath(ticket, returnTo) + (anew ? '&prompt=login' : '');
   const links = ticket.oidc?.map((provider) => {
     const address = `${path}&provider=${encodeURIComponent(provider.name ?? '')}`;
-    return html`<p><a class="button secondary" href="${address}">Sign in with ${provider.label}</a></p>`;
+    return html`<p><a class="button secondary" href="${address}">${t`Sign in with ${provider.label}`}</a></p>`;
   });
   return html`${links}`;
 }

@@ -1,5 +1,6 @@
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
+import { type Phrase, t } from '../../pages/phrase.ts';
 
 /** What passkeys add to a page. */
 export interface PasskeyPart {
@@ -8,11 +9,11 @@ export interface PasskeyPart {
 }
 
 /** It belongs in a form with a CSRF token. public/gate/passkeys.js turns it on. */
-export function passkeyButton(label: string, ceremony: 'get' | 'create', isSecondary = false): Required<PasskeyPart> {
+export function passkeyButton(label: Phrase, ceremony: 'get' | 'create', isSecondary = false): Required<PasskeyPart> {
   const type = ceremony === 'create' ? 'submit' : 'button';
   return {
     content: html`<button type="${type}" data-passkey="${ceremony}"${isSecondary && html` class="secondary"`} disabled hidden>${label}</button>
-<noscript><p class="quiet">Passkeys need JavaScript.</p></noscript>`,
+<noscript><p class="quiet">${t`Passkeys need JavaScript.`}</p></noscript>`,
     page: { scripts: ['passkeys.js'] },
   };
 }

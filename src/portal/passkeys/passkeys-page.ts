@@ -1,6 +1,7 @@
 import { MAX_FACTORS } from '../../accounts/factors/factors.ts';
 import type { PasskeyFactor } from '../../accounts/factors/record.ts';
 import { type Html, html } from '../../pages/html.ts';
+import { type Phrase, t } from '../../pages/phrase.ts';
 import { timeAgo, timeOf } from '../../pages/time.ts';
 import { refusal } from '../../reasons.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
@@ -17,14 +18,14 @@ import { takesPasskeyAlone } from './sign-in.ts';
 
 const MAX_NAME = 64;
 
-const badForm = (detail: string, problem: string): FormRefusal => ({ ...refusal('bad-form', detail), problem });
-const FULL = 'This account has as many second factors as it may. Remove one first.';
+const badForm = (detail: string, problem: Phrase): FormRefusal => ({ ...refusal('bad-form', detail), problem });
+const FULL = t`This account has as many second factors as it may. Remove one first.`;
 const BAD_NAME = badForm(
   `the passkey's name is empty or has over ${MAX_NAME} characters; choose another`,
-  `A name needs 1 to ${MAX_NAME} characters.`,
+  t`A name needs 1 to ${MAX_NAME} characters.`,
 );
 const NOT_ADDED = {
-  duplicate: badForm('the account has this passkey already; use it as it is', 'This passkey is added already.'),
+  duplicate: badForm('the account has this passkey already; use it as it is', t`This passkey is added already.`),
   'too-many': badForm(`the account has ${MAX_FACTORS} second factors; remove one first`, FULL),
 };
 
@@ -40,25 +41,25 @@ function unusedName(passkeys: readonly PasskeyFactor[]): string {
   return `Passkey ${number}`;
 }
 
-function item(passkey: PasskeyFactor, index: number, hidden: Html, note: string | false, now: number): Html {
+function item(passkey: PasskeyFactor, index: number, hidden: Html, note: Phrase | false, now: number): Html {
   const { id, name, created, lastUsed } = passkey;
   return html`<li><div><bdi id="passkey-${index}">${name}</bdi>
-<div class="quiet">Added ${timeOf(created)}, ${lastUsed === undefined ? 'never used' : html`last used ${timeAgo(lastUsed, now)}`}.${note && ` ${note}`}</div>
-<details><summary aria-describedby="passkey-${index}">Rename</summary>
+<div class="quiet">${lastUsed === undefined ? t`Added ${timeOf(created)}, never used.` : t`Added ${timeOf(created)}, last used ${timeAgo(lastUsed, now)}.`}${note && [' ', note]}</div>
+<details><summary aria-describedby="passkey-${index}">${t`Rename`}</summary>
 <form method="post">${hidden}
-<label for="name-${index}">Call it</label>
+<label for="name-${index}">${t`Call it`}</label>
 <input id="name-${index}" name="name" value="${name}" maxlength="${MAX_NAME}" autocomplete="off" required>
-<button name="rename" value="${id}" class="secondary">Save</button>
+<button name="rename" value="${id}" class="secondary">${t`Save`}</button>
 </form></details></div>
-<form method="post">${hidden}<button name="remove" value="${id}" class="secondary" aria-describedby="passkey-${index}">Remove</button></form></li>`;
+<form method="post">${hidden}<button name="remove" value="${id}" class="secondary" aria-describedby="passkey-${index}">${t`Remove`}</button></form></li>`;
 }
 
 function additionForm(hidden: Html, suggestion: string): PasskeyPart {
-  const { content, page } = passkeyButton('Add a passkey', 'create');
+  const { content, page } = passkeyButton(t`Add a passkey`, 'create');
   return {
     page,
     content: html`<form method="post">${hidden}
-<label for="name">Name</label>
+<label for="name">${t`Name`}</label>
 <input id="name" name="name" placeholder="${suggestion}" maxlength="${MAX_NAME}" autocomplete="off" data-passkey-field>
 ${content}
 </form>`,
@@ -73,29 +74,29 @@ export function passkeysPage(
   const pathOf = (page: string, { request, fields }: Visit, { ticket }: SignedIn): string =>
     pagePath(page, ticket, fields.has('url') ? returnAddress(fields.get('url'), request) : undefined);
 
-  async function render(visit: Visit, session: SignedIn, problem?: string) {
+  async function render(visit: Visit, session: SignedIn, problem?: Phrase) {
     const own = await factors.list(session);
     const passkeys = passkeysAmong(own);
     const party = partyFor(deps, session.ticket, visit.request);
     const csrf = csrfFor(visit.request);
     const hidden = html`${csrf.field}${wayBack(visit, session)}`;
     const mayStandAlone = takesPasskeyAlone(session.source, session.ticket);
-    const noteOn = (passkey: PasskeyFactor): string | false =>
+    const noteOn = (passkey: PasskeyFactor): Phrase | false =>
       party.kind === 'party' && !worksAt(party, passkey)
-        ? `It works only at ${passkey.rpId}.`
-        : mayStandAlone && !passkey.verifiesUser && 'It has no PIN, so it works only after your password.';
+        ? t`It works only at ${passkey.rpId}.`
+        : mayStandAlone && !passkey.verifiesUser && t`It has no PIN, so it works only after your password.`;
     const obstacle = party.kind === 'unavailable' ? party.text : own.length >= MAX_FACTORS && FULL;
     const addition: PasskeyPart = obstacle
       ? { content: html`<p class="notice">${obstacle}</p>` }
       : additionForm(hidden, unusedName(passkeys));
     const items = passkeys.map((passkey, index) => item(passkey, index, hidden, noteOn(passkey), deps.clock()));
     const content = html`${alertOf(problem)}
-<p>A passkey lives on your phone, computer or security key. ${mayStandAlone ? 'It signs you in without your password.' : 'It is your second step after you sign in.'}</p>
+<p>${t`A passkey lives on your phone, computer or security key.`} ${mayStandAlone ? t`It signs you in without your password.` : t`It is your second step after you sign in.`}</p>
 ${items.length > 0 && html`<ul class="items">${items}</ul>`}
 ${addition.content}
-<p><a href="/_gate/account">Back to your account</a></p>`;
+<p><a href="/_gate/account">${t`Back to your account`}</a></p>`;
     return {
-      page: { title: 'Your passkeys', helpsNavigation: true, ...addition.page, content },
+      page: { title: t`Your passkeys`, helpsNavigation: true, ...addition.page, content },
       headers: csrf.headers,
     };
   }
@@ -114,7 +115,8 @@ ${addition.content}
     const passkey = await ceremony.newPasskey(name, session.identity.user);
     if (passkey.kind === 'refuse') return passkey;
     const outcome = await factors.add(session, passkey);
-    if (outcome.kind === 'added') return flow.showAdded(visit, session, { ...outcome, title: 'Your passkey is added' });
+    if (outcome.kind === 'added')
+      return flow.showAdded(visit, session, { ...outcome, title: t`Your passkey is added` });
     // Someone has enrolled this account in another session meanwhile.
     if (outcome.kind === 'weak-session') return seeOther(pathOf('second-factor', visit, session));
     return NOT_ADDED[outcome.kind];
@@ -127,7 +129,7 @@ ${addition.content}
     if (isAboutPasskey(visit)) return add(visit, session);
     const [removed, renamed] = [visit.fields.get('remove'), visit.fields.get('rename')];
     if (removed !== null && (await factors.remove(session, removed)))
-      return flow.showChanged(visit, session, { title: 'Your passkey is removed' });
+      return flow.showChanged(visit, session, { title: t`Your passkey is removed` });
     if (renamed !== null) {
       const name = nameIn(visit);
       if (name === undefined) return BAD_NAME;

@@ -4,6 +4,7 @@ import { isInCookieDomain } from '../../http/cookies.ts';
 import { withoutBrackets } from '../../http/hosts.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { originOf } from '../../http/request-kind.ts';
+import { type Phrase, t } from '../../pages/phrase.ts';
 
 /** Whether a route with the ticket takes the request's host. */
 export type HostCheck = (ticket: TicketConfig, request: GateRequest) => boolean;
@@ -22,14 +23,12 @@ export interface RelyingParty {
 export interface NoPasskeys {
   readonly kind: 'unavailable';
   /** For the page. */
-  readonly text: string;
+  readonly text: Phrase;
   /** The cause and the cure, for the log. */
   readonly detail: string;
 }
 
-const NEEDS = 'Passkeys need a host name and HTTPS, or localhost.';
-
-const unavailable = (text: string, detail: string): NoPasskeys => ({ kind: 'unavailable', text, detail });
+const unavailable = (text: Phrase, detail: string): NoPasskeys => ({ kind: 'unavailable', text, detail });
 
 /**
  * The client chooses the Host header. If any would do, whoever holds a sibling host in the cookie domain could ask a
@@ -43,16 +42,16 @@ export function relyingPartyOf(
   const { host, scheme } = request;
   if (isIP(withoutBrackets(host)))
     return unavailable(
-      `${NEEDS} This page is at an IP address.`,
+      t`Passkeys need a host name and HTTPS, or localhost. This page is at an IP address.`,
       'browsers make no passkeys for an IP address; open the site by a host name',
     );
   if (scheme !== 'https' && !isInCookieDomain(host, 'localhost'))
     return unavailable(
-      `${NEEDS} This page came over plain HTTP.`,
+      t`Passkeys need a host name and HTTPS, or localhost. This page came over plain HTTP.`,
       'the request came over plain HTTP; serve HTTPS, or have a proxy in trustedProxies state the public scheme',
     );
   const { domain = host } = ticket.cookieOptions;
-  const notHere = 'Passkeys do not work at this host name.';
+  const notHere = t`Passkeys do not work at this host name.`;
   if (!isInCookieDomain(host, domain))
     return unavailable(notHere, `${host} is outside the cookie domain ${domain}; use a host within it`);
   if (!servesHost(ticket, request))

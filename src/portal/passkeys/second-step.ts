@@ -1,5 +1,6 @@
 import type { Factor } from '../../accounts/factors/record.ts';
 import { type Html, html } from '../../pages/html.ts';
+import { t } from '../../pages/phrase.ts';
 import { json, type Reply, type Visit } from '../reply.ts';
 import { type FormRefusal, wayBack } from '../second-factor/code-form.ts';
 import type { Claimant } from '../second-factor/flow.ts';
@@ -29,13 +30,13 @@ export class PasskeyStep {
     if (party.kind === 'unavailable') return { content: html`<p class="notice">${party.text}</p>` };
     if (!passkeys.some((passkey) => worksAt(party, passkey))) {
       const sites = [...new Set(passkeys.map(({ rpId }) => rpId))].join(', ');
-      return { content: html`<p class="notice">Your passkeys were made for ${sites}, and do not work here.</p>` };
+      return { content: html`<p class="notice">${t`Your passkeys were made for ${sites}, and do not work here.`}</p>` };
     }
-    const { content, page } = passkeyButton('Use a passkey', 'get');
+    const { content, page } = passkeyButton(t`Use a passkey`, 'get');
     return {
       page,
       content: html`<form method="post">${csrfField}${wayBack(visit, claimant)}${content}</form>
-<p class="divider quiet">or</p>`,
+<p class="divider quiet">${t`or`}</p>`,
     };
   }
 

@@ -2,6 +2,7 @@ import type { Principal, Source } from '../../accounts/sources.ts';
 import type { Holding } from '../../backends/chain.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { html } from '../../pages/html.ts';
+import { t } from '../../pages/phrase.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { json, type Reply, type Visit } from '../reply.ts';
 import type { FormRefusal } from '../second-factor/code-form.ts';
@@ -35,7 +36,7 @@ export class PasskeySignIn {
     if (!this.#deps.accounts.sources.all.some((source) => takesPasskeyAlone(source, ticket))) return {};
     const party = partyFor(this.#deps, ticket, request);
     if (party.kind === 'unavailable') return { content: html`<p class="centred quiet">${party.text}</p>` };
-    return passkeyButton('Sign in with a passkey', 'get', true);
+    return passkeyButton(t`Sign in with a passkey`, 'get', true);
   }
 
   async post(visit: Visit, ticket: Ticket): Promise<Reply | FormRefusal> {

@@ -2,7 +2,8 @@ import type { Factors } from '../../accounts/factors/factors.ts';
 import type { Factor } from '../../accounts/factors/record.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
-import { REASONS, type Refusal, refusal } from '../../reasons.ts';
+import { type Phrase, t } from '../../pages/phrase.ts';
+import { REASONS, type Refusal, reasonText, refusal } from '../../reasons.ts';
 import type { Visit } from '../reply.ts';
 import { ticketChallenge } from '../sign-in/prompt.ts';
 import type { Claimant } from './flow.ts';
@@ -13,15 +14,15 @@ const MAX_CODE = 100;
 /** A recovery code has letters, so the field asks for no keyboard of digits. */
 export function codeField(factors: readonly Factor[], hasFocus: boolean): Html {
   const hasApp = factors.some(({ kind }) => kind === 'totp');
-  return html`<label for="code">${hasApp ? 'Code' : 'Recovery code'}</label>
+  return html`<label for="code">${hasApp ? t`Code` : t`Recovery code`}</label>
 <input id="code" name="code" maxlength="${MAX_CODE}" autocomplete="one-time-code" autocapitalize="none" spellcheck="false" aria-describedby="code-help" required${hasFocus && hasApp && html` autofocus`}>
-<p id="code-help" class="quiet">${hasApp ? 'The six digits from your authenticator app, or a recovery code.' : 'Use one if you do not have your passkey.'}</p>`;
+<p id="code-help" class="quiet">${hasApp ? t`The six digits from your authenticator app, or a recovery code.` : t`Use one if you do not have your passkey.`}</p>`;
 }
 
-export const alertOf = (problem: string | undefined): Content => problem && html`<p role="alert">${problem}</p>`;
+export const alertOf = (problem: Phrase | undefined): Content => problem && html`<p role="alert">${problem}</p>`;
 
 /** A refusal, with the words for the form that is shown again. */
-export type FormRefusal = Refusal & { readonly problem?: string };
+export type FormRefusal = Refusal & { readonly problem?: Phrase };
 
 /** Uses up the form's code. Undefined if it was right. */
 export async function codeRefusal(
@@ -31,7 +32,7 @@ export async function codeRefusal(
 ): Promise<FormRefusal | undefined> {
   const { user } = who.claims;
   const typed = fields.get('code')?.trim() ?? '';
-  if (typed === '') return { ...refusal('wrong-code', 'the form has no code'), user, problem: 'Enter a code.' };
+  if (typed === '') return { ...refusal('wrong-code', 'the form has no code'), user, problem: t`Enter a code.` };
   const verdict = await factors.spendCode(who, typed.slice(0, MAX_CODE + 1));
   if (verdict.kind === 'accepted') return undefined;
   if (verdict.kind !== 'blocked') return { ...refusal(verdict.kind === 'used' ? 'code-used' : 'wrong-code'), user };
@@ -40,17 +41,20 @@ export async function codeRefusal(
     ...refusal('codes-throttled'),
     user,
     headers: ['Retry-After', String(Math.ceil(verdict.waitMs / 1000))],
-    problem: `Too many wrong codes. Try again in ${minutes === 1 ? 'a minute' : `${minutes} minutes`}.`,
+    problem:
+      minutes === 1
+        ? t`Too many wrong codes. Try again in a minute.`
+        : t`Too many wrong codes. Try again in ${minutes} minutes.`,
   };
 }
 
 /** Refuses with the form on the screen again. */
 export async function withForm(
   { problem, ...refused }: FormRefusal,
-  form: (problem: string) => Promise<{ page: Page; headers: string[] }>,
+  form: (problem: Phrase) => Promise<{ page: Page; headers: string[] }>,
 ): Promise<Refusal> {
-  const [status, text] = REASONS[refused.reason];
-  const { page, headers } = await form(problem ?? text);
+  const [status] = REASONS[refused.reason];
+  const { page, headers } = await form(problem ?? reasonText(refused.reason));
   const challenge = status === 401 ? ticketChallenge('/_gate/login') : [];
   return { ...refused, page, headers: [...(refused.headers ?? []), ...challenge, ...headers] };
 }

@@ -1,5 +1,6 @@
 import type { Factor } from '../../accounts/factors/record.ts';
 import { html } from '../../pages/html.ts';
+import { type Phrase, t } from '../../pages/phrase.ts';
 import { refusal } from '../../reasons.ts';
 import type { PasswordChecker } from '../../schemes/password-check.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
@@ -7,6 +8,7 @@ import { isAboutPasskey } from '../passkeys/ceremony.ts';
 import { type Reply, show, type Visit } from '../reply.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
+import { userName } from '../user-name.ts';
 import { alertOf, codeField, codeRefusal, type FormRefusal, wayBack, withForm } from './code-form.ts';
 import { pagePath } from './flow.ts';
 import type { FactorPageOptions } from './second-factor-page.ts';
@@ -19,35 +21,35 @@ export function confirmPage(
   { flow, factors, returnAddress, passkeys }: FactorPageOptions,
   checkPassword: PasswordChecker,
 ): Record<'get' | 'post', SessionPage> {
-  async function form(visit: Visit, session: SignedIn, own: readonly Factor[], problem?: string) {
+  async function form(visit: Visit, session: SignedIn, own: readonly Factor[], problem?: Phrase) {
     const { request, fields } = visit;
     const csrf = csrfFor(request);
     const passkey = passkeys.offer(visit, { ...session, session }, own, csrf.field);
     const hasPassword = session.source.backend !== undefined;
     const password = html`<input type="text" value="${session.identity.user}" autocomplete="username" hidden>
-<label for="password">Password</label>
+<label for="password">${t`Password`}</label>
 <input id="password" name="password" type="password" autocomplete="current-password" data-passkey-field required autofocus>`;
     const questions = html`${passkey.content}
 <form method="post">${csrf.field}${wayBack(visit, session)}
 ${hasPassword && password}
 ${own.length > 0 && codeField(own, !hasPassword)}
-<button type="submit">Confirm</button>
+<button type="submit">${t`Confirm`}</button>
 </form>`;
     const provider = session.source.oidc ? `&provider=${encodeURIComponent(session.source.realm)}` : '';
     const login = pagePath('login', session.ticket, returnAddress(fields.get('url'), request));
-    const signInAgain = html`<p><a href="${login}&amp;prompt=login${provider}" class="button">Sign in again</a></p>`;
+    const signInAgain = html`<p><a href="${login}&amp;prompt=login${provider}" class="button">${t`Sign in again`}</a></p>`;
     const content = html`${alertOf(problem)}
-<p>Before this change, show once more that you are <strong><bdi>${session.identity.user}</bdi></strong>.</p>
+<p>${t`Before this change, show once more that you are ${userName(session.identity.user)}.`}</p>
 ${hasPassword || own.length > 0 ? questions : signInAgain}
-<p><a href="/_gate/account">Back to your account</a></p>`;
-    const page = { title: 'Confirm that it is you', helpsNavigation: true, ...passkey.page, content };
+<p><a href="/_gate/account">${t`Back to your account`}</a></p>`;
+    const page = { title: t`Confirm that it is you`, helpsNavigation: true, ...passkey.page, content };
     return { page, headers: csrf.headers };
   }
 
   async function passwordRefusal({ request, fields }: Visit, session: SignedIn): Promise<FormRefusal | undefined> {
     const { backends, config } = session.ticket;
     const { user } = session.identity;
-    const wrong = { ...refusal('wrong-password'), user, problem: 'Wrong password.' };
+    const wrong = { ...refusal('wrong-password'), user, problem: t`Wrong password.` };
     if (backends === undefined) return wrong;
     const password = fields.get('password') ?? '';
     const checked = await checkPassword({ user, password, backends, realm: config.realm }, request);
@@ -60,7 +62,7 @@ ${hasPassword || own.length > 0 ? questions : signInAgain}
   async function proofRefusal(visit: Visit, session: SignedIn, isEnrolled: boolean): Promise<FormRefusal | undefined> {
     const hasPassword = session.source.backend !== undefined;
     if (!hasPassword && !isEnrolled)
-      return { ...refusal('bad-form', 'this account has no password and no factor here'), problem: 'Sign in again.' };
+      return { ...refusal('bad-form', 'this account has no password and no factor here'), problem: t`Sign in again.` };
     const refused = hasPassword ? await passwordRefusal(visit, session) : undefined;
     return refused ?? (isEnrolled ? codeRefusal(factors, visit, session) : undefined);
   }
@@ -74,7 +76,7 @@ ${hasPassword || own.length > 0 ? questions : signInAgain}
     return {
       ...refusal('passkey-second-step-only', 'the passkey asked for no PIN or fingerprint; fill in the password too'),
       user: session.identity.user,
-      problem: 'This passkey has no PIN. Fill in your password, and then use the passkey again.',
+      problem: t`This passkey has no PIN. Fill in your password, and then use the passkey again.`,
     };
   }
 

@@ -1,5 +1,6 @@
 import type { Sessions } from '../../accounts/sessions.ts';
 import { type Html, html } from '../../pages/html.ts';
+import { t } from '../../pages/phrase.ts';
 import { timeOf } from '../../pages/time.ts';
 import { csrfRefusal } from '../csrf.ts';
 import { seeOther } from '../reply.ts';
@@ -16,17 +17,17 @@ export async function factorSection({ factors }: FactorPageOptions, session: Sig
   const passkeys = own.length - (app ? 1 : 0);
   const left = own.length > 0 ? await factors.recoveryCodesLeft(session) : undefined;
   const appItem = app
-    ? html`<div><div id="app">Authenticator app
-<div class="quiet">Set up ${timeOf(app.created)}${app.lastUsed && html`, last used ${timeOf(app.lastUsed)}`}. <a href="/_gate/account/totp">Replace it</a></div></div>
-<button name="remove" value="${app.id}" class="secondary" aria-describedby="app">Remove</button></div>`
-    : html`<div><a href="/_gate/account/totp">Set up an authenticator app</a></div>`;
-  const recoveryItem = html`<div><div id="recovery">Recovery codes<div class="quiet">${left} left</div></div>
-<button name="renew" value="recovery-codes" class="secondary" aria-describedby="recovery">Make new ones</button></div>`;
-  return html`<h2 id="second-factor">Second factor</h2>
-${own.length === 0 && html`<p class="quiet">With a second factor, a stolen password is not enough to sign in as you.</p>`}
+    ? html`<div><div id="app">${t`Authenticator app`}
+<div class="quiet">${app.lastUsed ? t`Set up ${timeOf(app.created)}, last used ${timeOf(app.lastUsed)}.` : t`Set up ${timeOf(app.created)}.`} <a href="/_gate/account/totp">${t`Replace it`}</a></div></div>
+<button name="remove" value="${app.id}" class="secondary" aria-describedby="app">${t`Remove`}</button></div>`
+    : html`<div><a href="/_gate/account/totp">${t`Set up an authenticator app`}</a></div>`;
+  const recoveryItem = html`<div><div id="recovery">${t`Recovery codes`}<div class="quiet">${t`${left} left`}</div></div>
+<button name="renew" value="recovery-codes" class="secondary" aria-describedby="recovery">${t`Make new ones`}</button></div>`;
+  return html`<h2 id="second-factor">${t`Second factor`}</h2>
+${own.length === 0 && html`<p class="quiet">${t`With a second factor, a stolen password is not enough to sign in as you.`}</p>`}
 <form method="post" action="/_gate/account/factors">${csrf}
 <div class="items">${appItem}
-<div><a href="/_gate/account/passkeys">${passkeys === 0 ? 'Set up a passkey' : `Your passkeys (${passkeys})`}</a></div>
+<div><a href="/_gate/account/passkeys">${passkeys === 0 ? t`Set up a passkey` : t`Your passkeys (${passkeys})`}</a></div>
 ${left !== undefined && recoveryItem}</div>
 </form>`;
 }
@@ -46,9 +47,9 @@ export function changeFactors({ flow, factors, returnAddress }: FactorPageOption
     if (!(await flow.isFresh(session))) return seeOther(pagePath('confirm', session.ticket, SECTION));
     const id = fields.get('remove');
     if (id !== null && (await factors.remove(session, id)))
-      return flow.showChanged(visit, session, { title: 'The second factor is removed' });
+      return flow.showChanged(visit, session, { title: t`The second factor is removed` });
     const recoveryCodes = fields.has('renew') ? await factors.renewRecoveryCodes(session) : undefined;
     if (recoveryCodes === undefined) return seeOther(SECTION);
-    return flow.showChanged(visit, session, { title: 'Your earlier recovery codes have ended', recoveryCodes });
+    return flow.showChanged(visit, session, { title: t`Your earlier recovery codes have ended`, recoveryCodes });
   };
 }

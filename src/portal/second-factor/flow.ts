@@ -7,6 +7,7 @@ import type { Holding } from '../../backends/chain.ts';
 import type { Clock } from '../../clock.ts';
 import { cookieValues, setCookie } from '../../http/cookies.ts';
 import type { GateRequest } from '../../http/request.ts';
+import type { Phrase } from '../../pages/phrase.ts';
 import type { Refusal } from '../../reasons.ts';
 import type { Ticket, TicketOutcome } from '../../schemes/ticket/ticket.ts';
 import type { Session } from '../../state/state.ts';
@@ -143,7 +144,7 @@ export class SecondFactorFlow {
   async showAdded(
     visit: Visit,
     session: SignedIn,
-    change: { readonly title: string; readonly recoveryCodes?: readonly string[] },
+    change: { readonly title: Phrase; readonly recoveryCodes?: readonly string[] },
   ): Promise<Reply> {
     // The codes are shown only once, so not even an outage keeps them back.
     const renewed = await session.ticket.renew(session, { factors: 2 }, visit.request).catch(() => undefined);
@@ -156,7 +157,7 @@ export class SecondFactorFlow {
   async showChanged(
     { request, fields }: Visit,
     session: SignedIn,
-    change: { readonly title: string; readonly recoveryCodes?: readonly string[] },
+    change: { readonly title: Phrase; readonly recoveryCodes?: readonly string[] },
   ): Promise<Reply> {
     const { accounts, returnAddress } = this.#options;
     const sessions = await accounts.sessions.of(session.ticket, session).catch(() => []);

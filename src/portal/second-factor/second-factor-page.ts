@@ -1,6 +1,7 @@
 import type { Factors } from '../../accounts/factors/factors.ts';
 import type { Factor } from '../../accounts/factors/record.ts';
 import { html } from '../../pages/html.ts';
+import { type Phrase, t } from '../../pages/phrase.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
 import { isAboutPasskey } from '../passkeys/ceremony.ts';
 import type { PasskeyStep } from '../passkeys/second-step.ts';
@@ -8,6 +9,7 @@ import { type PageHandler, type Reply, seeOther, show, type Visit } from '../rep
 import type { ReturnAddress } from '../sign-in/addresses.ts';
 import { packAddress } from '../sign-in/packed-address.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
+import { userName } from '../user-name.ts';
 import { alertOf, codeField, codeRefusal, wayBack, withForm } from './code-form.ts';
 import { type Claimant, pagePath, type SecondFactorFlow } from './flow.ts';
 
@@ -22,19 +24,22 @@ export interface FactorPageOptions {
 export function secondFactorPage(options: FactorPageOptions): Record<'get' | 'post', PageHandler> {
   const { flow, factors, returnAddress, passkeys } = options;
 
-  async function form(visit: Visit, claimant: Claimant, own: readonly Factor[], problem?: string) {
+  async function form(visit: Visit, claimant: Claimant, own: readonly Factor[], problem?: Phrase) {
     const csrf = csrfFor(visit.request);
     const passkey = passkeys.offer(visit, claimant, own, csrf.field);
     // Without an action, the form posts to the page's own address, and the browser keeps the fragment.
     const content = html`${alertOf(problem)}
-<p>Show that you are <strong><bdi>${claimant.claims.user}</bdi></strong>.</p>
+<p>${t`Show that you are ${userName(claimant.claims.user)}.`}</p>
 ${passkey.content}
 <form method="post">${csrf.field}${wayBack(visit, claimant)}
 ${codeField(own, true)}
-<button type="submit">Verify</button>
+<button type="submit">${t`Verify`}</button>
 </form>
-<p class="quiet">If you have lost your second factor and your recovery codes, ask whoever runs this site to reset them. <a href="${claimant.session ? '/_gate/logout' : `${loginPath(visit)}&prompt=login`}">Use another account</a></p>`;
-    return { page: { title: 'Second factor', helpsNavigation: true, ...passkey.page, content }, headers: csrf.headers };
+<p class="quiet">${t`If you have lost your second factor and your recovery codes, ask whoever runs this site to reset them.`} <a href="${claimant.session ? '/_gate/logout' : `${loginPath(visit)}&prompt=login`}">${t`Use another account`}</a></p>`;
+    return {
+      page: { title: t`Second factor`, helpsNavigation: true, ...passkey.page, content },
+      headers: csrf.headers,
+    };
   }
 
   function loginPath({ request, fields }: Visit): string {

@@ -1,4 +1,5 @@
 import { html } from '../../pages/html.ts';
+import { type Phrase, t } from '../../pages/phrase.ts';
 import { refusal } from '../../reasons.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
 import { seeOther, show, type Visit } from '../reply.ts';
@@ -9,9 +10,9 @@ import { pagePath } from './flow.ts';
 import type { FactorPageOptions } from './second-factor-page.ts';
 
 const PROBLEMS = {
-  wrong: "Wrong code. Check that the app has this key, and that the phone's clock is right.",
-  duplicate: 'This app is set up already.',
-  'too-many': 'This account has as many second factors as it may. Remove one first.',
+  wrong: t`Wrong code. Check that the app has this key, and that the phone's clock is right.`,
+  duplicate: t`This app is set up already.`,
+  'too-many': t`This account has as many second factors as it may. Remove one first.`,
 };
 
 /** `GET` and `POST /_gate/account/totp`: sets up an authenticator app. */
@@ -19,7 +20,7 @@ export function totpPage({ flow, factors, returnAddress }: FactorPageOptions): R
   const pathOf = (page: string, { request, fields }: Visit, { ticket }: SignedIn): string =>
     pagePath(page, ticket, fields.has('url') ? returnAddress(fields.get('url'), request) : undefined);
 
-  async function form(visit: Visit, session: SignedIn, problem?: string) {
+  async function form(visit: Visit, session: SignedIn, problem?: Phrase) {
     const { request, fields } = visit;
     const [{ addressOf }, { renderSVG }] = [await import('../../accounts/factors/totp.ts'), await import('uqr')];
     const secret = await factors.offeredSecret(session.claims.id);
@@ -27,20 +28,21 @@ export function totpPage({ flow, factors, returnAddress }: FactorPageOptions): R
     const image = Buffer.from(renderSVG(address, { border: 4, pixelSize: 1 })).toString('base64');
     const own = await factors.list(session);
     const csrf = csrfFor(request);
+    const link = html`<a href="${address}">${t`open it in an app on this device`}</a>`;
     const content = html`${alertOf(problem)}
-${own.length === 0 && fields.has('url') && html`<p>This address needs a second factor, and your account has none yet.</p>`}
-${own.some(({ kind }) => kind === 'totp') && html`<p>This replaces the app that you have set up before.</p>`}
-<p>Scan this with an authenticator app, or <a href="${address}">open it in an app on this device</a>.</p>
-<p><img src="data:image/svg+xml;base64,${image}" alt="QR image of the key" width="216" height="216"></p>
-<p>Or type this key into the app:</p>
+${own.length === 0 && fields.has('url') && html`<p>${t`This address needs a second factor, and your account has none yet.`}</p>`}
+${own.some(({ kind }) => kind === 'totp') && html`<p>${t`This replaces the app that you have set up before.`}</p>`}
+<p>${t`Scan this with an authenticator app, or ${link}.`}</p>
+<p><img src="data:image/svg+xml;base64,${image}" alt="${t`QR image of the key`}" width="216" height="216"></p>
+<p>${t`Or type this key into the app:`}</p>
 <p><code id="totp-key" data-copy>${secret}</code></p>
 <form method="post">${csrf.field}${wayBack(visit, session)}
-<label for="code">Code from the app</label>
+<label for="code">${t`Code from the app`}</label>
 <input id="code" name="code" inputmode="numeric" maxlength="20" autocomplete="one-time-code" required>
-<button type="submit">Turn on</button>
+<button type="submit">${t`Turn on`}</button>
 </form>
-<p><a href="${pathOf('account/passkeys', visit, session)}">Use a passkey instead</a></p>`;
-    return { page: { title: 'Set up an authenticator app', content, helpsNavigation: true }, headers: csrf.headers };
+<p><a href="${pathOf('account/passkeys', visit, session)}">${t`Use a passkey instead`}</a></p>`;
+    return { page: { title: t`Set up an authenticator app`, content, helpsNavigation: true }, headers: csrf.headers };
   }
 
   function whenFresh(page: (visit: Visit, session: SignedIn) => ReturnType<SessionPage>): SessionPage {
@@ -59,13 +61,13 @@ ${own.some(({ kind }) => kind === 'totp') && html`<p>This replaces the app that 
     }),
 
     post: whenFresh(async (visit, session) => {
-      const again = (problem: string) => form(visit, session, problem);
+      const again = (problem: Phrase) => form(visit, session, problem);
       const forged = csrfRefusal(visit);
       if (forged) return withForm(forged, again);
       const secret = await factors.offeredSecret(session.claims.id);
       const outcome = await factors.addApp(session, secret, visit.fields.get('code') ?? '');
       if (outcome.kind === 'added')
-        return flow.showAdded(visit, session, { ...outcome, title: 'Your authenticator app is set up' });
+        return flow.showAdded(visit, session, { ...outcome, title: t`Your authenticator app is set up` });
       // Someone has enrolled this account in another session meanwhile.
       if (outcome.kind === 'weak-session') return seeOther(pathOf('second-factor', visit, session));
       return withForm({ ...refusal('bad-form', `enrolment: ${outcome.kind}`), problem: PROBLEMS[outcome.kind] }, again);

@@ -6,6 +6,7 @@ import { senderOf } from '../../http/request-kind.ts';
 import { LIMITS } from '../../limits.ts';
 import { Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
+import { t } from '../../pages/phrase.ts';
 import { isForm, readBody } from '../read-body.ts';
 import { addressOf } from './addresses.ts';
 
@@ -50,15 +51,16 @@ export async function rescuePage(exchange: Exchange, request: GateRequest, login
     ([name, value]) =>
       html`<label>${text(name)}<textarea name="${text(name)}" readonly>\n${text(value)}</textarea></label>`,
   );
+  const button = html`<button type="submit">${t`Send the form again`}</button>`;
   return {
-    title: 'Your session has ended',
-    content: html`<p>The form was not sent, but nothing is lost while this tab stays open.</p>
+    title: t`Your session has ended`,
+    content: html`<p>${t`The form was not sent, but nothing is lost while this tab stays open.`}</p>
 <form method="post" action="${addressOf(request)}" accept-charset="${utf8 ? 'utf-8' : 'windows-1252'}" autocomplete="off">
 <ol class="steps">
-<li><a href="${login}" target="_blank" rel="noopener">Sign in in a new tab</a></li>
-<li>Come back here and <button type="submit">Send the form again</button></li>
+<li><a href="${login}" target="_blank" rel="noopener">${t`Sign in in a new tab`}</a></li>
+<li>${t`Come back here and ${button}`}</li>
 </ol>
-<details><summary>What the form holds</summary>${inputs}</details>
+<details><summary>${t`What the form holds`}</summary>${inputs}</details>
 </form>`,
   };
 }

@@ -3,7 +3,8 @@ import { OutageError } from '../../errors.ts';
 import { isInCookieDomain } from '../../http/cookies.ts';
 import { html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
-import { REASONS, type Refusal, refusal } from '../../reasons.ts';
+import { type Phrase, t } from '../../pages/phrase.ts';
+import { REASONS, type Refusal, reasonText, refusal } from '../../reasons.ts';
 import type { PasswordChecker } from '../../schemes/password-check.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { CLEAR_CACHE } from '../browser-cache.ts';
@@ -21,7 +22,7 @@ import { countRound } from './loop-counter.ts';
 import { ticketChallenge } from './prompt.ts';
 import { withQuery } from './query-fields.ts';
 
-const WRONG = 'Wrong user name or password.';
+const WRONG = t`Wrong user name or password.`;
 
 /** `GET` and `POST /_gate/login`. */
 export function loginPage(
@@ -49,7 +50,7 @@ export function loginPage(
   const providers = ({ request, fields }: Pick<Visit, 'request' | 'fields'>, { config }: Ticket) =>
     providerButtons(config, returnAddress(fields.get('url'), request), fields.get('prompt') === 'login');
 
-  function form({ request, fields }: Visit, ticket: Ticket, problem?: string): { page: Page; headers: string[] } {
+  function form({ request, fields }: Visit, ticket: Ticket, problem?: Phrase): { page: Page; headers: string[] } {
     const csrf = csrfFor(request);
     const user = problem ? (fields.get('username') ?? '') : '';
     const passkey = passkeys.offer(request, ticket);
@@ -59,21 +60,22 @@ export function loginPage(
 ${csrf.field}
 <input type="hidden" name="ticket" value="${ticket.config.name}">
 <input type="hidden" name="url" value="${returnAddress(fields.get('url'), request)}">
-<label for="username">User name</label>
+<label for="username">${t`User name`}</label>
 <input id="username" name="username" value="${user}" autocomplete="${passkey.page ? 'username webauthn' : 'username'}" autocapitalize="none" spellcheck="false" required${!user && html` autofocus`}>
-<label for="password">Password</label>
+<label for="password">${t`Password`}</label>
 <input id="password" name="password" type="password" autocomplete="current-password" required${Boolean(user) && html` autofocus`}>
-<button type="submit">Sign in</button>
+<button type="submit">${t`Sign in`}</button>
 ${passkey.content}
 </form>
-${ticket.config.oidc && html`<p class="divider quiet">or</p>`}
+${ticket.config.oidc && html`<p class="divider quiet">${t`or`}</p>`}
 ${providers({ request, fields }, ticket)}
-<p class="centred quiet">You are signing in to ${request.host}.</p>`;
-    return { page: { title: 'Sign in', content, helpsNavigation: true, ...passkey.page }, headers: csrf.headers };
+<p class="centred quiet">${t`You are signing in to ${request.host}.`}</p>`;
+    return { page: { title: t`Sign in`, content, helpsNavigation: true, ...passkey.page }, headers: csrf.headers };
   }
 
   function again(visit: Visit, ticket: Ticket, refused: Refusal): Refusal {
-    const [status, text] = REASONS[refused.reason];
+    const [status] = REASONS[refused.reason];
+    const text = reasonText(refused.reason);
     const { page, headers } = form(visit, ticket, status === 401 && !isAboutPasskey(visit) ? WRONG : text);
     const challenge = status === 401 ? ticketChallenge('/_gate/login') : [];
     return {
@@ -130,7 +132,7 @@ ${providers({ request, fields }, ticket)}
       const provider = chosenProvider(ticket.config, fields);
       if (provider) return flow.begin(visit, ticket, provider);
       if (ticket.config.oidc && !ticket.backends)
-        return show({ title: 'Sign in', content: providers(visit, ticket), helpsNavigation: true });
+        return show({ title: t`Sign in`, content: providers(visit, ticket), helpsNavigation: true });
       if (ticket.config.authUrl)
         return seeOther(loginAddress(ticket.config, request, returnAddress(fields.get('url'), request)));
       if (ticket.backends === undefined) return noSuchTicket();

@@ -2,6 +2,7 @@ import type { RouteConfig } from '../../config/route-config.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
+import { t } from '../../pages/phrase.ts';
 import { loopCookie } from '../../schemes/ticket/loop-cookie.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { CLEAR_CACHE, clearingCaches, otherHostsOf, rememberedHosts, rememberHosts } from '../browser-cache.ts';
@@ -10,6 +11,7 @@ import { type Methods, seeOther, show, type Visit } from '../reply.ts';
 import type { SecondFactorFlow } from '../second-factor/flow.ts';
 import { SIGN_OUT_FORM } from '../sign-out-form.ts';
 import { headersOf, sessionsOf } from '../signed-in.ts';
+import { userName } from '../user-name.ts';
 
 const signingOut = ({ request }: Visit): GateRequest => ({ ...request, purpose: 'sign-out' });
 
@@ -24,8 +26,8 @@ export function logoutPage(
   return {
     // A page with `Referrer-Policy: no-referrer` posts with `Origin: null`, which could be anyone.
     foreign: {
-      title: 'Sign out',
-      content: html`<p class="centred">Confirm that you want to sign out.</p>${SIGN_OUT_FORM}`,
+      title: t`Sign out`,
+      content: html`<p class="centred">${t`Confirm that you want to sign out.`}</p>${SIGN_OUT_FORM}`,
     },
 
     async get(visit) {
@@ -33,22 +35,25 @@ export function logoutPage(
       const sessions = await sessionsOf(tickets, request);
       const user = sessions[0]?.identity.user;
       if (user !== undefined) {
-        const content = html`<p class="centred">You are signed in as <strong><bdi>${user}</bdi></strong>.</p>${SIGN_OUT_FORM}
-<p class="centred"><a href="/">Back to the site</a></p>`;
-        return show({ title: 'Sign out', content }, headersOf(sessions));
+        const content = html`<p class="centred">${t`You are signed in as ${userName(user)}.`}</p>${SIGN_OUT_FORM}
+<p class="centred"><a href="/">${t`Back to the site`}</a></p>`;
+        return show({ title: t`Sign out`, content }, headersOf(sessions));
       }
       const remembered = rememberedHosts(request);
       const hosts = otherHostsOf(configs, routes, request).filter((host) => remembered.includes(host));
       const leave = (page: Page) => show(clearingCaches(page, hosts, request));
       if (request.headers.authorization !== undefined || tickets.length === 0) {
-        const content = html`<p>A browser keeps a password that was typed into its own prompt. Close it to sign out.</p>`;
-        return leave({ title: 'Close the browser', content });
+        const content = html`<p>${t`A browser keeps a password that was typed into its own prompt. Close it to sign out.`}</p>`;
+        return leave({ title: t`Close the browser`, content });
       }
       if (tickets.some(({ config }) => !'/_gate/'.startsWith(config.cookieOptions.path))) {
-        const content = html`<p>A sign-in cookie of this site does not reach this page. Delete the site's cookies to be sure.</p>`;
-        return leave({ title: 'You may still be signed in', content });
+        const content = html`<p>${t`A sign-in cookie of this site does not reach this page. Delete the site's cookies to be sure.`}</p>`;
+        return leave({ title: t`You may still be signed in`, content });
       }
-      return leave({ title: 'You are signed out', content: html`<p><a class="button" href="/">Sign in again</a></p>` });
+      return leave({
+        title: t`You are signed out`,
+        content: html`<p><a class="button" href="/">${t`Sign in again`}</a></p>`,
+      });
     },
 
     async post(visit) {
@@ -69,15 +74,15 @@ export function logoutPage(
       const address = oidc && (await flow.signOutAddress(oidc, idToken, request).catch(() => 'unreachable' as const));
       if (address === undefined) return seeOther('/_gate/logout', [...headers, ...rememberHosts(hosts, request)]);
       const signedOut = (content: Html) =>
-        clearingCaches({ title: 'You are signed out of this site', content }, hosts, request);
+        clearingCaches({ title: t`You are signed out of this site`, content }, hosts, request);
       if (address === 'unreachable') {
-        const content = html`<p>The provider cannot be reached, so you may still be signed in there. On a shared computer, close the browser.</p>
-<p><a class="button" href="/">Go to the start page</a></p>`;
+        const content = html`<p>${t`The provider cannot be reached, so you may still be signed in there. On a shared computer, close the browser.`}</p>
+<p><a class="button" href="/">${t`Go to the start page`}</a></p>`;
         return show(signedOut(content), headers);
       }
       // A redirect to another site would be blocked for a page whose policy has `form-action 'self'`.
       // A browser follows `Refresh` only once the images have loaded.
-      const content = html`<p><a class="button" href="${address.href}">Sign out at the provider too</a></p>`;
+      const content = html`<p><a class="button" href="${address.href}">${t`Sign out at the provider too`}</a></p>`;
       return show(signedOut(content), [...headers, 'Refresh', `0; url=${address.href}`]);
     },
   };

@@ -6,8 +6,10 @@ import type { GateRequest } from '../../http/request.ts';
 import { kindOf, originOf } from '../../http/request-kind.ts';
 import { html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
+import { t } from '../../pages/phrase.ts';
 import type { Refusal } from '../../reasons.ts';
 import { SIGN_OUT_FORM } from '../sign-out-form.ts';
+import { userName } from '../user-name.ts';
 import { addressOf, loginAddress, loginPath, secondFactorAddress } from './addresses.ts';
 import { rescuePage } from './form-rescue.ts';
 import { LoopCounter } from './loop-counter.ts';
@@ -93,16 +95,16 @@ async function stepUp(
   if (isRedirected) return { ...refused, status: 307, login, headers: ['Location', login, ...headers] };
   const challenged = { ...refused, login, headers: [...ticketChallenge(login), ...headers] };
   if (!isShown(request)) return challenged;
-  const title = 'A second factor is needed';
+  const title = t`A second factor is needed`;
   if (isPage) {
-    const content = html`<p class="centred">This address needs more than a password.</p>
-<p><a class="button" href="${login}">Continue</a></p>`;
+    const content = html`<p class="centred">${t`This address needs more than a password.`}</p>
+<p><a class="button" href="${login}">${t`Continue`}</a></p>`;
     return { ...challenged, page: { title, content, helpsNavigation: true } };
   }
   return {
     ...challenged,
     page: {
-      ...((await rescuePage(exchange, request, login)) ?? notSentPage(login, 'this address needs a second factor')),
+      ...((await rescuePage(exchange, request, login)) ?? notSentPage(login, NOT_SENT_WEAK)),
       title,
     },
   };
@@ -110,28 +112,31 @@ async function stepUp(
 
 function linkPage(ticket: TicketConfig, request: GateRequest): Page {
   return {
-    title: 'Sign in first',
-    content: html`<p class="centred">You are not signed in, or your session has ended.</p>
-<p><a class="button" href="${loginPath(ticket, addressOf(request))}">Sign in</a></p>`,
+    title: t`Sign in first`,
+    content: html`<p class="centred">${t`You are not signed in, or your session has ended.`}</p>
+<p><a class="button" href="${loginPath(ticket, addressOf(request))}">${t`Sign in`}</a></p>`,
     helpsNavigation: true,
   };
 }
 
-function notSentPage(login: string, cause = 'you are not signed in'): Page {
+const NOT_SENT_WEAK = t`The form was not sent, because this address needs a second factor.`;
+
+function notSentPage(login: string, cause = t`The form was not sent, because you are not signed in.`): Page {
+  const link = html`<a href="${login}" target="_blank" rel="noopener">${t`Sign in in a new tab`}</a>`;
   return {
-    title: 'Sign in first',
-    content: html`<p>The form was not sent, because ${cause}.</p>
-<p><a href="${login}" target="_blank" rel="noopener">Sign in in a new tab</a>, then go back in this one and send it again.</p>`,
+    title: t`Sign in first`,
+    content: html`<p>${cause}</p>
+<p>${t`${link}, then go back in this one and send it again.`}</p>`,
   };
 }
 
 function forbiddenPage(user: string | undefined, ticket: TicketConfig, request: GateRequest): Page {
   const canSwitch = ticket.authUrl === undefined && request.method === 'GET';
   return {
-    title: 'No access',
-    content: html`<p class="centred">You are signed in as <strong><bdi>${user}</bdi></strong>, and this account may not open this address.</p>
-<p class="centred quiet">If you need access, ask whoever runs this site, and give them the request id below.</p>
-${canSwitch && html`<p><a class="button" href="${loginPath(ticket, addressOf(request))}&amp;prompt=login">Use another account</a></p>`}
+    title: t`No access`,
+    content: html`<p class="centred">${t`You are signed in as ${userName(user)}, and this account may not open this address.`}</p>
+<p class="centred quiet">${t`If you need access, ask whoever runs this site, and give them the request id below.`}</p>
+${canSwitch && html`<p><a class="button" href="${loginPath(ticket, addressOf(request))}&amp;prompt=login">${t`Use another account`}</a></p>`}
 ${SIGN_OUT_FORM}`,
     helpsNavigation: canSwitch,
   };
