@@ -8,7 +8,7 @@ const LAYERS = [
   ['server', 'pastebin'],
   ['gateway'],
   ['portal'],
-  ['schemes', 'handlers', 'editing'],
+  ['schemes', 'handlers'],
   ['accounts'],
   ['backends', 'state'],
   ['config'],

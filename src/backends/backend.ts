@@ -1,5 +1,6 @@
 import type { DigestAlgorithm } from '../passwords/digest-algorithms.ts';
 import type { DirectoryGroups } from './directory-groups.ts';
+import type { AccountEditor } from './editor.ts';
 import type { History } from './history.ts';
 
 /** No backend can hold a name that starts with this. */
@@ -101,6 +102,8 @@ export interface Backend {
   keepsake?(account: Account): Keepsake | undefined;
   /** Present where the backend holds what Digest needs. */
   readonly digest?: DigestSource;
+  /** Present where its accounts can be changed. */
+  readonly editor?: AccountEditor;
   close(): Promise<void>;
 }
 

@@ -1,5 +1,5 @@
-import { checkEditable, editFile } from '../editing/edit-file.ts';
-import { removeDigests, setDigests } from '../editing/htdigest-edits.ts';
+import { checkEditable, editFile } from '../backends/editing/edit-file.ts';
+import { removeDigests, setDigests } from '../backends/editing/htdigest-edits.ts';
 import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../passwords/digest-algorithms.ts';
 import { DIGEST_MD5_WEAKNESS } from '../passwords/weakness.ts';
 import { say, usage } from './output.ts';

@@ -1,6 +1,6 @@
-import { checkEditable, editFile, readPasswordFile } from '../editing/edit-file.ts';
-import { requireType } from '../editing/file-type.ts';
-import { linesOfUser, removeUser, setHash } from '../editing/htpasswd-edits.ts';
+import { checkEditable, editFile, readPasswordFile } from '../backends/editing/edit-file.ts';
+import { requireType } from '../backends/editing/file-type.ts';
+import { linesOfUser, removeUser, setHash } from '../backends/editing/htpasswd-edits.ts';
 import { TicketgateError } from '../errors.ts';
 import { createHash, type WritableFormat } from '../passwords/create.ts';
 import { costRangeOf } from '../passwords/formats.ts';

@@ -131,7 +131,7 @@ describeWith(['strace'], 'the commands for password files', () => {
     async (line) => {
       const trace = ['-f', '-e', 'trace=openat', process.execPath, MAIN, ...line.split(' ')];
       const { stderr } = await run('strace', trace, { cwd: tempFolder(FILES), input: 'x\n' });
-      expect(stderr).toContain('dist/editing/edit-file.js');
+      expect(stderr).toContain('dist/backends/editing/edit-file.js');
       expect(stderr).not.toMatch(/dist\/(server|gateway|config|schemes|portal|accounts|handlers|state|http|log)\//);
       expect(stderr).not.toMatch(/dist\/bundle\/(config|gateway)/);
       expect(stderr).not.toMatch(/node_modules\/(express|zod|yaml|ldapts|better-sqlite3|tinypool)\//);

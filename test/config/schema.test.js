@@ -38,6 +38,7 @@ describe('a valid configuration', () => {
       type: 'htpasswd',
       file: join(baseDir, 'users'),
       groupFile: join(baseDir, 'groups'),
+      writable: false,
     });
   });
 

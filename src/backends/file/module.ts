@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { z } from 'zod';
+import { z } from 'zod';
 import { section, text } from '../../config/values.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Backend } from '../backend.ts';
@@ -14,6 +14,10 @@ import { type FileFormat, WatchedFile } from './watched-file.ts';
 const schema = section({
   file: text.describe('The password file. It is read again when it changes.'),
   groupFile: text.optional().describe('A group file, with lines such as "ops: ann bob".'),
+  writable: z
+    .boolean()
+    .default(false)
+    .describe("Lets the gateway's pages change the password file and the group file."),
 });
 
 export type FileBackendModule = BackendModule<typeof schema, z.output<typeof schema>>;
@@ -29,7 +33,8 @@ export function fileBackendModule<Index extends Users>(
     files: { file: LIMITS.passwordFileBytes, groupFile: LIMITS.passwordFileBytes },
     groups: { key: 'groupFile', described: 'a groupFile' },
     secretFiles: ({ file, groupFile }) => [file, groupFile],
-    resolve: ({ file, groupFile }, baseDir) => ({
+    resolve: ({ file, groupFile, writable }, baseDir) => ({
+      writable,
       file: resolve(baseDir, file),
       groupFile: groupFile && resolve(baseDir, groupFile),
     }),

@@ -70,6 +70,7 @@ export const schema = section({
     .describe('For Remote-Name; the first with a value counts.'),
   emailAttribute: listOf(attribute).prefault('mail').describe('For Remote-Email; the first with a value counts.'),
   groups: groups.optional().describe("How to find a user's groups."),
+  writable: z.boolean().default(false).describe('Lets people change their own passwords in the directory.'),
   timeout: delay.prefault('5s').describe('How long one question to the directory may take, over all servers.'),
   connections: z.int().min(1).max(1000).default(8).describe('How many connections may be open at once.'),
   cache: z

@@ -1,7 +1,7 @@
 import { realpath } from 'node:fs/promises';
-import { readWhole, whyUnreadable } from '../backends/file/read-file.ts';
-import { codeOf, TicketgateError } from '../errors.ts';
-import { LIMITS } from '../limits.ts';
+import { codeOf, TicketgateError } from '../../errors.ts';
+import { LIMITS } from '../../limits.ts';
+import { readWhole, whyUnreadable } from '../file/read-file.ts';
 import { type HashedType, requireReplaceable, requireType } from './file-type.ts';
 import type { Edit } from './htpasswd-edits.ts';
 import { loadLock, openLocked } from './lock.ts';

@@ -2,7 +2,7 @@ import { constants } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { TicketgateError } from '../errors.ts';
+import { TicketgateError } from '../../errors.ts';
 
 const WAIT_SECONDS = 30;
 

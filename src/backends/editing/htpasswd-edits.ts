@@ -1,8 +1,8 @@
 // Edits of an htpasswd file, as pure functions of its bytes.
 
-import { type BrokenLine, type HtpasswdLine, parseHtpasswd } from '../backends/file/password-lines.ts';
-import { cleanName } from '../backends/lines.ts';
-import { decodeText } from '../text/decode.ts';
+import { decodeText } from '../../text/decode.ts';
+import { type BrokenLine, type HtpasswdLine, parseHtpasswd } from '../file/password-lines.ts';
+import { cleanName } from '../lines.ts';
 import { editLines } from './edit-lines.ts';
 
 export interface Edit {

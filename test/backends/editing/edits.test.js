@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { removeDigests, setDigests } from '#dist/editing/htdigest-edits.js';
-import { removeUser, setHash } from '#dist/editing/htpasswd-edits.js';
-import { hashWith } from '../support/digest.js';
+import { removeDigests, setDigests } from '#dist/backends/editing/htdigest-edits.js';
+import { removeUser, setHash } from '#dist/backends/editing/htpasswd-edits.js';
+import { hashWith } from '../../support/digest.js';
 
 const utf16 = (text) => Buffer.from(text, 'utf16le');
 const ENCODINGS = {

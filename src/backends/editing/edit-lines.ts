@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { TicketgateError } from '../errors.ts';
-import { decodeText, type TextEncoding } from '../text/decode.ts';
-import { encodeLine } from '../text/encode.ts';
+import { TicketgateError } from '../../errors.ts';
+import { decodeText, type TextEncoding } from '../../text/decode.ts';
+import { encodeLine } from '../../text/encode.ts';
 
 export interface LineEdits {
   /** By line number, from 1. A change that returns undefined removes its line, with the line end. */

@@ -1,7 +1,7 @@
-import { type FileLine, fileLines } from '../backends/file/file-lines.ts';
-import { parseHtdigest, parseHtpasswd } from '../backends/file/password-lines.ts';
-import { TicketgateError } from '../errors.ts';
-import { holdsWholeHash } from '../passwords/misplaced-hash.ts';
+import { TicketgateError } from '../../errors.ts';
+import { holdsWholeHash } from '../../passwords/misplaced-hash.ts';
+import { type FileLine, fileLines } from '../file/file-lines.ts';
+import { parseHtdigest, parseHtpasswd } from '../file/password-lines.ts';
 
 export type HashedType = 'htpasswd' | 'htdigest';
 

@@ -1,10 +1,10 @@
 // Edits of an htdigest file, as pure functions of its bytes.
 
-import { type BrokenLine, type HtdigestLine, parseHtdigest } from '../backends/file/password-lines.ts';
-import { cleanName } from '../backends/lines.ts';
-import { TicketgateError } from '../errors.ts';
-import { DIGEST_ALGORITHMS, type DigestAlgorithm, digestHash } from '../passwords/digest-algorithms.ts';
-import { decodeText } from '../text/decode.ts';
+import { TicketgateError } from '../../errors.ts';
+import { DIGEST_ALGORITHMS, type DigestAlgorithm, digestHash } from '../../passwords/digest-algorithms.ts';
+import { decodeText } from '../../text/decode.ts';
+import { type BrokenLine, type HtdigestLine, parseHtdigest } from '../file/password-lines.ts';
+import { cleanName } from '../lines.ts';
 import { editLines } from './edit-lines.ts';
 import type { Edit } from './htpasswd-edits.ts';
 

@@ -1,9 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { requireReplaceable, requireType } from '#dist/editing/file-type.js';
-import { ticketgate } from '../support/cli.js';
-import { tempFolder } from '../support/files.js';
+import { requireReplaceable, requireType } from '#dist/backends/editing/file-type.js';
+import { ticketgate } from '../../support/cli.js';
+import { tempFolder } from '../../support/files.js';
 
 const CONFIG = 'listen: 127.0.0.1:8080\nroutes:\n  - auth:\n      realm: Administrator\n';
 const SHA = '{SHA}5en6G6MezRroT3XKqkdPOmY/BfQ=';

@@ -2,9 +2,9 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { MAIN, ticketgate } from '../support/cli.js';
-import { tempFolder } from '../support/files.js';
-import { describeWith, run } from '../support/programs.js';
+import { MAIN, ticketgate } from '../../support/cli.js';
+import { tempFolder } from '../../support/files.js';
+import { describeWith, run } from '../../support/programs.js';
 
 const OLD = '# staff\nann:{PLAIN}a\n';
 const ADDED = `${OLD}bob:{PLAIN}b\n`;
