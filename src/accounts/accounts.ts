@@ -43,7 +43,7 @@ export interface Accounts {
   readonly halfSignIns: HalfSignIns;
   readonly challenges: Challenges;
   /** Enters the sources in the register, and keeps the records up to date until the result is closed. */
-  watch(): Promise<{ close(): void }>;
+  watch(): Promise<{ close(): Promise<void> }>;
 }
 
 const CANNOT_REFRESH: Refresh = async () => ({ kind: 'unavailable', detail: 'only a gateway asks providers' });
@@ -64,18 +64,19 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   const losses = new LossWatch(state.factors, config, shared);
   const isShared = config.state.type === 'redis';
   const forFactors = { ...shared, losses, store: new FactorStore(state.factors, losses, isShared) };
+  const sessions = new Sessions({
+    ...shared,
+    store: state.sessions,
+    upkeep: upkeeps[0],
+    recheck,
+    maxSessions,
+    counts: sessionCounts,
+  });
   return {
     sources,
     register,
     owners,
-    sessions: new Sessions({
-      ...shared,
-      store: state.sessions,
-      upkeep: upkeeps[0],
-      recheck,
-      maxSessions,
-      counts: sessionCounts,
-    }),
+    sessions,
     tokens,
     factors: new Factors(forFactors),
     halfSignIns: new HalfSignIns(
@@ -109,6 +110,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
         close() {
           sweeper.close();
           stopPolling?.();
+          return sessions.flush();
         },
       };
     },

@@ -6,6 +6,7 @@ import type { Eventually } from '../eventually.ts';
 import type { GateRequest } from '../http/request.ts';
 import { LIMITS } from '../limits.ts';
 import type { Logger } from '../log/logger.ts';
+import { lastUseOf } from '../state/idle-sessions.ts';
 import type { RecordStore } from '../state/records.ts';
 import type { Session } from '../state/state.ts';
 import { namedAssurance } from './assurance.ts';
@@ -18,6 +19,8 @@ import { confirmedUntil, type ProviderRecheck } from './provider-recheck.ts';
 import type { SourceRegister } from './register/register.ts';
 import { fingerprint, seal, unseal } from './seal.ts';
 import { idOf, newToken } from './secret-token.ts';
+import { type KeepAlive, SessionActivity } from './session-activity.ts';
+import { expiryOf, idleLimitOf, lifetimeFields } from './session-lifetime.ts';
 import type { Principal, Source } from './sources.ts';
 import { RULES } from './standing.ts';
 import type { Upkeep } from './upkeep.ts';
@@ -49,6 +52,12 @@ export interface ProviderGrant extends ProviderIds {
   readonly refreshToken?: string;
 }
 
+/** Unless it says otherwise, a new session has one factor, proved now, and is not remembered. */
+export interface SessionTerms extends Partial<Proof> {
+  /** It counts only where the ticket has `remember`. */
+  readonly wantsToStay?: boolean;
+}
+
 type Purpose = GateRequest['purpose'];
 
 export interface SessionAccepted extends Principal {
@@ -71,6 +80,7 @@ interface Known {
   readonly revision: string;
   readonly backendsVersion: number;
   readonly until: number;
+  readonly keepAlive: KeepAlive | undefined;
 }
 
 export interface SessionsDeps {
@@ -91,16 +101,18 @@ const UNKNOWN: SessionRefused = { kind: 'rejected', reason: 'session-unknown' };
 export class Sessions {
   readonly #deps: SessionsDeps;
   readonly #known = boundedCache<string, Known>(LIMITS.activeAccounts);
+  readonly #activity: SessionActivity;
 
   constructor(deps: SessionsDeps) {
     this.#deps = deps;
+    this.#activity = new SessionActivity(deps);
   }
 
   /**
-   * Stores a new session, and returns its token. Beyond `maxSessions`, the account's oldest ones end. Unless `proof`
-   * says otherwise, it has one factor, proved now. A session's factors never change: a stronger one is a new one.
+   * Stores a new session, and returns its token. Beyond `maxSessions`, the account's oldest ones end.
+   * A session's factors never change: a stronger one is a new one.
    */
-  async start({ config }: SessionTicket, who: Newcomer, request: GateRequest, proof?: Partial<Proof>): Promise<string> {
+  async start({ config }: SessionTicket, who: Newcomer, request: GateRequest, terms?: SessionTerms): Promise<string> {
     const { store, owners, clock, log } = this.#deps;
     const { source, claims, grant = {} } = who;
     const isRechecked = source.oidc?.recheck !== undefined;
@@ -113,9 +125,9 @@ export class Sessions {
       ticket: config.name,
       ticketId: config.id,
       created,
-      ...proofOf({ ...proof, created }),
+      ...proofOf({ ...terms, created }),
       assurance: namedAssurance(who.assurance, source),
-      expires: created + config.timeout,
+      ...lifetimeFields(config, created, terms?.wantsToStay),
       address: request.address,
       userAgent: request.headers['user-agent']?.slice(0, MAX_USER_AGENT),
       sealed: who.password && seal(token, who.password),
@@ -151,6 +163,7 @@ export class Sessions {
       id: idOf(next),
       factors: proof.factors,
       provedAt: proof.provedAt ?? clock(),
+      lastUsed: old.idle && clock(),
       fingerprint: old.fingerprint && account && fingerprint(next, account.stamp),
       sealed: reseal(old.sealed),
       sealedIdToken: reseal(old.sealedIdToken),
@@ -207,6 +220,11 @@ export class Sessions {
     await this.end((await this.#allOf(who)).filter((session) => holdsMore(session, who.claims)));
   }
 
+  /** Stores the uses of sessions that have not been written yet. */
+  flush(): Promise<void> {
+    return this.#activity.flush();
+  }
+
   async #allOf(who: Principal): Promise<Session[]> {
     const { store, owners } = this.#deps;
     return owners.belongingTo(who, await store.list(who.claims.user), RULES.session);
@@ -228,8 +246,10 @@ export class Sessions {
     const id = idOf(token);
     const known = this.#known.get(id);
     const isCurrent = known?.revision === revision && known.backendsVersion === (ticket.backends?.version ?? 0);
-    if (isCurrent && known.ticket === ticket && clock() < known.until) {
+    const now = clock();
+    if (isCurrent && known.ticket === ticket && now < known.until) {
       counts.hits++;
+      known.keepAlive?.used(now);
       return known.accepted;
     }
     counts.misses++;
@@ -247,10 +267,14 @@ export class Sessions {
     const { config, backends } = ticket;
     const backendsVersion = backends?.version ?? 0;
     const session = await store.find(id);
-    // A shorter timeout applies to the sessions that exist, too.
-    const expires = session && Math.min(session.expires, session.created + config.timeout);
-    if (session === undefined) this.#known.delete(id);
-    if (session === undefined || expires === undefined || expires <= clock()) return UNKNOWN;
+    if (session === undefined) {
+      this.#known.delete(id);
+      return UNKNOWN;
+    }
+    const expires = expiryOf(session, config);
+    if (expires <= clock()) return UNKNOWN;
+    const idle = idleLimitOf(session, config);
+    if (lastUseOf(session) + idle <= clock()) return { ...UNKNOWN, detail: 'it has gone unused for longer than idle' };
     const owner = await this.#ownerOf(ticket, session, token);
     if ('reason' in owner) return owner;
     const { source, account } = owner;
@@ -270,8 +294,9 @@ export class Sessions {
     const password = session.sealed ? unseal(token, session.sealed) : '';
     const accepted: SessionAccepted = { kind: 'accepted', identity, source, account, claims, password };
     const askAgain = backends?.announcesAllChanges === false ? clock() + RECHECK_MS : expires;
-    const until = Math.min(expires, askAgain, confirmedUntil(claims, source));
-    this.#known.set(id, { accepted, ticket, revision, backendsVersion, until });
+    const keepAlive = Number.isFinite(idle) ? this.#activity.keepAlive(session, idle) : undefined;
+    const until = Math.min(expires, askAgain, confirmedUntil(claims, source), keepAlive?.until ?? expires);
+    this.#known.set(id, { accepted, ticket, revision, backendsVersion, until, keepAlive });
     return accepted;
   }
 

@@ -14,6 +14,10 @@ export interface TicketConfig {
   readonly cookieOptions: CookieOptions;
   /** How long a session lasts. */
   readonly timeout: number;
+  /** For how long one may go unused. */
+  readonly idle?: number;
+  /** In place of those two, for someone who chooses "Stay signed in". */
+  readonly remember?: number;
   /** The backends of the built-in page. */
   readonly login?: readonly string[];
   /** For the htdigest backends in `login`. */

@@ -98,6 +98,11 @@ export interface Session extends StoredRecord, Owner {
   readonly ticketId?: string;
   readonly address: string;
   readonly userAgent?: string;
+  /** Its owner chose "Stay signed in". */
+  readonly remembered?: true;
+  /** It ends once it has gone unused for `idle`. `lastUsed` is kept only with that. */
+  readonly idle?: number;
+  readonly lastUsed?: number;
   /** Older sessions have neither. Read them with `proofOf`. */
   readonly factors?: 1 | 2;
   readonly provedAt?: number;

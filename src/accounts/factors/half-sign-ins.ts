@@ -3,6 +3,11 @@ import type { Newcomer, SessionAccepted, Sessions, SessionTicket } from '../sess
 
 export const HALF_SIGN_IN_MS = 10 * 60_000;
 
+const withHalfLimits = ({ config, backends }: SessionTicket): SessionTicket => ({
+  config: { ...config, timeout: HALF_SIGN_IN_MS, remember: HALF_SIGN_IN_MS, idle: undefined },
+  backends,
+});
+
 /**
  * People who have given their password and still owe a factor. Their records follow the rules of sessions, so a new
  * password ends them. They are in a store of their own, so that nothing can take one for a session.
@@ -14,14 +19,14 @@ export class HalfSignIns {
     this.#records = records;
   }
 
-  /** Returns the token. */
-  start({ config, backends }: SessionTicket, who: Newcomer, request: GateRequest): Promise<string> {
-    return this.#records.start({ config: { ...config, timeout: HALF_SIGN_IN_MS }, backends }, who, request);
+  /** Returns the token. The record is `remembered` if the session is to be. */
+  start(ticket: SessionTicket, who: Newcomer, request: GateRequest, wantsToStay = false): Promise<string> {
+    return this.#records.start(withHalfLimits(ticket), who, request, { wantsToStay });
   }
 
   async find(ticket: SessionTicket, token: string): Promise<Omit<SessionAccepted, 'identity' | 'kind'> | undefined> {
     // With a copy of the ticket the cache never answers, so an answered sign-in is over on all workers at once.
-    const found = await this.#records.resume({ config: ticket.config, backends: ticket.backends }, token);
+    const found = await this.#records.resume(withHalfLimits(ticket), token);
     if (found.kind !== 'accepted') return undefined;
     const { source, account, claims, password } = found;
     return { source, account, claims, password };

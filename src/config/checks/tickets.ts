@@ -15,6 +15,8 @@ export function checkTickets(partial: PartialConfig, report: Report): void {
   for (const [name, ticket] of partial.tickets) {
     checkWayIn(ticket, report);
     checkCookie(ticket, report);
+    if (ticket.written.has('remember') && !ticket.written.has('login'))
+      report.error([...ticket.at, 'remember'], 'applies only to a ticket with login; for any other, set timeout');
     const { cookie } = ticket.value;
     if (cookie === undefined) continue;
     const other = cookies.get(cookie);

@@ -28,6 +28,8 @@ export const ticket = section({
     .prefault('')
     .describe('Cookie attributes, such as "path=/; domain=example.test".'),
   timeout: duration.prefault('24h').describe('How long a session lasts.'),
+  idle: duration.optional().describe('Ends a session that has not been used for this long.'),
+  remember: duration.optional().describe('Offers "Stay signed in" on the built-in page, for a session of this length.'),
   login: listOf(text)
     .optional()
     .describe('The built-in page, over these backends; the first that knows a user decides.'),

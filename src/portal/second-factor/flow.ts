@@ -16,6 +16,7 @@ import { type Reply, seeOther, show, type Visit } from '../reply.ts';
 import type { ReturnAddress } from '../sign-in/addresses.ts';
 import { countRound } from '../sign-in/loop-counter.ts';
 import { packAddress } from '../sign-in/packed-address.ts';
+import { wantsToStay } from '../sign-in/stay-signed-in.ts';
 import { type SignedIn, sessionsOf, type TicketChoice } from '../signed-in.ts';
 import { changedPage } from './changed-page.ts';
 
@@ -65,7 +66,7 @@ export class SecondFactorFlow {
     await accounts.halfSignIns.end(halfTokensOf(request));
     if ((await accounts.factors.list(who)).length === 0) return undefined;
     exchange.user = who.claims.user;
-    const token = await accounts.halfSignIns.start(ticket, who, request);
+    const token = await accounts.halfSignIns.start(ticket, who, request, wantsToStay(visit));
     const page = pagePath('second-factor', ticket, returnAddress(fields.get('url'), request));
     const prompt = fields.get('prompt') === 'login' ? '&prompt=login' : '';
     return seeOther(page + prompt, [...headers, ...setCookie(COOKIE, token, COOKIE_OPTIONS, request.scheme)]);
@@ -112,16 +113,16 @@ export class SecondFactorFlow {
     if (session) return this.#goOn(visit, await ticket.renew(session, proof, visit.request));
     if (account === undefined || source.backend === undefined) return { kind: 'refuse', reason: 'session-outdated' };
     await this.#options.accounts.factors.noteOwner(claimant);
-    return this.signIn(visit, ticket, { backend: source.backend, account });
+    return this.signIn(visit, ticket, { backend: source.backend, account }, claimant.claims.remembered === true);
   }
 
   /** Starts a session with two factors, as for a verified passkey alone, and leads back to `url`. */
-  async signIn(visit: Visit, ticket: Ticket, holding: Holding): Promise<Reply | Refusal> {
+  async signIn(visit: Visit, ticket: Ticket, holding: Holding, stays = wantsToStay(visit)): Promise<Reply | Refusal> {
     const { request } = visit;
     const headers = await this.abandon(request);
     // Whatever token the browser came with, someone else may have put it there.
     await ticket.signOut(request);
-    return this.#goOn(visit, await ticket.signIn(holding, request, { factors: 2 }), headers);
+    return this.#goOn(visit, await ticket.signIn(holding, request, { factors: 2, wantsToStay: stays }), headers);
   }
 
   /** Whether a session may change factors or make a token. For someone who has enrolled, a password is never enough. */

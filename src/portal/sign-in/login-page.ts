@@ -21,6 +21,7 @@ import { withCauseAndCure } from './failure-details.ts';
 import { countRound } from './loop-counter.ts';
 import { ticketChallenge } from './prompt.ts';
 import { withQuery } from './query-fields.ts';
+import { staySignedInBox, wantsToStay } from './stay-signed-in.ts';
 
 const WRONG = t`Wrong user name or password.`;
 
@@ -50,7 +51,8 @@ export function loginPage(
   const providers = ({ request, fields }: Pick<Visit, 'request' | 'fields'>, { config }: Ticket) =>
     providerButtons(config, returnAddress(fields.get('url'), request), fields.get('prompt') === 'login');
 
-  function form({ request, fields }: Visit, ticket: Ticket, problem?: Phrase): { page: Page; headers: string[] } {
+  function form(visit: Visit, ticket: Ticket, problem?: Phrase): { page: Page; headers: string[] } {
+    const { request, fields } = visit;
     const csrf = csrfFor(request);
     const user = problem ? (fields.get('username') ?? '') : '';
     const passkey = passkeys.offer(request, ticket);
@@ -64,6 +66,7 @@ ${csrf.field}
 <input id="username" name="username" value="${user}" autocomplete="${passkey.page ? 'username webauthn' : 'username'}" autocapitalize="none" spellcheck="false" required${!user && html` autofocus`}>
 <label for="password">${t`Password`}</label>
 <input id="password" name="password" type="password" autocomplete="current-password" required${Boolean(user) && html` autofocus`}>
+${staySignedInBox(visit, ticket.config)}
 <button type="submit">${t`Sign in`}</button>
 ${passkey.content}
 </form>
@@ -112,7 +115,7 @@ ${providers({ request, fields }, ticket)}
     const signedOut = await ticket.signOut(request);
     const question = await secondFactor.askIfEnrolled(visit, ticket, checked, signedOut);
     if (question) return question;
-    const outcome = await ticket.signIn(checked, request);
+    const outcome = await ticket.signIn(checked, request, { wantsToStay: wantsToStay(visit) });
     if (outcome.kind === 'rejected') return { ...outcome, kind: 'refuse' };
     exchange.user = outcome.identity.user;
     const address = returnAddress(fields.get('url'), request);

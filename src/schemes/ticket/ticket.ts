@@ -1,7 +1,8 @@
 import type { Accounts } from '../../accounts/accounts.ts';
-import type { Proof, Renewal } from '../../accounts/proof.ts';
+import type { Renewal } from '../../accounts/proof.ts';
 import { idOf } from '../../accounts/secret-token.ts';
-import type { Newcomer, SessionAccepted, Sessions } from '../../accounts/sessions.ts';
+import { cookieAgeOf } from '../../accounts/session-lifetime.ts';
+import type { Newcomer, SessionAccepted, Sessions, SessionTerms } from '../../accounts/sessions.ts';
 import type { Claims, Sources } from '../../accounts/sources.ts';
 import type { BackendChain, Holding } from '../../backends/chain.ts';
 import type { Clock } from '../../clock.ts';
@@ -79,9 +80,9 @@ export class Ticket {
     return { source: this.#sources.ofBackend(backend, this.config.realm), account, claims };
   }
 
-  /** Starts a session, with one factor unless `proof` says otherwise. The outcome's response headers set its cookie. */
-  async signIn(who: Holding | Vouched, request: GateRequest, proof?: Partial<Proof>): Promise<TicketOutcome> {
-    const token = await this.#sessions.start(this, this.principalOf(who), request, proof);
+  /** Starts a session. The outcome's response headers set its cookie. */
+  async signIn(who: Holding | Vouched, request: GateRequest, terms?: SessionTerms): Promise<TicketOutcome> {
+    const token = await this.#sessions.start(this, this.principalOf(who), request, terms);
     return this.#enter(token, request);
   }
 
@@ -96,9 +97,9 @@ export class Ticket {
 
   async #enter(token: string, request: GateRequest): Promise<TicketOutcome> {
     const outcome = await this.#sessions.resume(this, token);
-    return outcome.kind === 'accepted'
-      ? { ...outcome, responseHeaders: this.#cookie(TOKEN + token, request) }
-      : outcome;
+    if (outcome.kind !== 'accepted') return outcome;
+    const maxAge = cookieAgeOf(outcome.claims, this.config, this.#clock());
+    return { ...outcome, responseHeaders: this.#cookie(TOKEN + token, request, maxAge) };
   }
 
   /** Ends the sessions and hand-offs that a request's cookies hold, and returns the header that removes them. */
@@ -147,7 +148,7 @@ export class Ticket {
     return { kind: 'rejected', reason: 'hand-off-used', user: handOff.user };
   }
 
-  #cookie(value: string, { scheme }: GateRequest): string[] {
-    return setCookie(this.config.cookie, value, this.config.cookieOptions, scheme);
+  #cookie(value: string, { scheme }: GateRequest, maxAge = this.config.cookieOptions.maxAge): string[] {
+    return setCookie(this.config.cookie, value, { ...this.config.cookieOptions, maxAge }, scheme);
   }
 }

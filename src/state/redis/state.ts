@@ -1,4 +1,5 @@
 import type { RedisConfig } from '../../config/config.ts';
+import { withoutIdleSessions } from '../idle-sessions.ts';
 import { withCachedRevision } from '../records.ts';
 import type { State, StateDeps } from '../state.ts';
 import { redisAddresses } from './addresses.ts';
@@ -50,7 +51,7 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     binds: redisBinds(db),
     uploads: redisUploads(db),
     addresses: redisAddresses(db),
-    sessions: withCachedRevision(redisRecords(db, 'session', 'epoch', clock), clock),
+    sessions: withCachedRevision(withoutIdleSessions(redisRecords(db, 'session', 'epoch', clock), clock), clock),
     tokens: withCachedRevision(redisRecords(db, 'token', 'data', clock), clock),
     halfSignIns: redisRecords(db, 'half-sign-in', 'epoch', clock),
     factors: redisFactors(db),

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf } from '../../errors.ts';
 import { Connection, type Sql } from '../../sqlite/connection.ts';
+import { withoutIdleSessions } from '../idle-sessions.ts';
 import { memoryLedgers } from '../memory-ledgers.ts';
 import { withCachedRevision } from '../records.ts';
 import type { State, StateDeps } from '../state.ts';
@@ -34,7 +35,7 @@ export function createSqliteState(folder: string, { clock, log, ledgers = memory
 
   return {
     ...ledgers,
-    sessions: withCachedRevision(sqliteRecords(db, 'session', clock), clock),
+    sessions: withCachedRevision(withoutIdleSessions(sqliteRecords(db, 'session', clock), clock), clock),
     tokens: withCachedRevision(sqliteRecords(db, 'token', clock), clock),
     halfSignIns: sqliteRecords(db, 'half-sign-in', clock),
     factors: sqliteFactors(db),

@@ -1,0 +1,92 @@
+import type { Clock } from '../clock.ts';
+import { messageOf } from '../errors.ts';
+import type { Logger } from '../log/logger.ts';
+import { hasIdledOut, lastUseOf } from '../state/idle-sessions.ts';
+import type { RecordStore } from '../state/records.ts';
+import type { Session } from '../state/state.ts';
+
+const MAX_WRITE_INTERVAL_MS = 5 * 60_000;
+const WARNING_INTERVAL_MS = 60_000;
+
+/** How far the store may lag behind the use of a session. */
+const writeIntervalOf = (idle: number): number => Math.min(idle / 4, MAX_WRITE_INTERVAL_MS);
+
+/** Keeps one session alive. */
+export interface KeepAlive {
+  /** Until then the session may be admitted without another look at the store. */
+  readonly until: number;
+  used(now: number): void;
+}
+
+interface Use {
+  readonly at: number;
+  readonly idle: number;
+}
+
+/**
+ * Stores when sessions with an idle limit were last used. Only the stored time decides, so all nodes agree. A use that
+ * comes after a pause is written at once. The others wait, and are written together with their true times.
+ */
+export class SessionActivity {
+  readonly #deps: { readonly store: RecordStore<Session>; readonly clock: Clock; readonly log: Logger };
+  #waiting = new Map<string, Use>();
+  #timer: { readonly due: number; readonly handle: NodeJS.Timeout } | undefined;
+  #warnedAt = Number.NEGATIVE_INFINITY;
+
+  constructor(deps: { store: RecordStore<Session>; clock: Clock; log: Logger }) {
+    this.#deps = deps;
+  }
+
+  /** For a session that has just been read from the store and admitted. It counts as a use. */
+  keepAlive(session: Session, idle: number): KeepAlive {
+    const { id } = session;
+    const now = this.#deps.clock();
+    const stored = lastUseOf(session);
+    const interval = writeIntervalOf(idle);
+    const used = (at: number): void => this.#writeLater(id, { at, idle }, interval);
+    if (now - stored < interval) {
+      used(now);
+      return { until: stored + interval, used };
+    }
+    void this.#write(new Map([[id, { at: now, idle }]]));
+    // The write may fail, and then the session ends when the store says so.
+    return { until: Math.min(now + interval, stored + idle), used };
+  }
+
+  /** Writes the uses that are waiting. It never throws. */
+  flush(): Promise<void> {
+    const uses = this.#waiting;
+    clearTimeout(this.#timer?.handle);
+    this.#timer = undefined;
+    this.#waiting = new Map();
+    return this.#write(uses);
+  }
+
+  #writeLater(id: string, use: Use, interval: number): void {
+    this.#waiting.set(id, use);
+    const due = use.at + interval;
+    if (this.#timer !== undefined && this.#timer.due <= due) return;
+    clearTimeout(this.#timer?.handle);
+    this.#timer = { due, handle: setTimeout(() => this.flush(), interval).unref() };
+  }
+
+  async #write(uses: ReadonlyMap<string, Use>): Promise<void> {
+    if (uses.size === 0) return;
+    const { store, clock, log } = this.#deps;
+    try {
+      await store.update([...uses.keys()], (session) => {
+        const use = uses.get(session.id);
+        // One that has idled out is in no list, so whoever ends its owner's sessions has passed over it.
+        if (use === undefined || use.at <= lastUseOf(session) || hasIdledOut(session, clock())) return undefined;
+        return { ...session, lastUsed: use.at, idle: Math.min(use.idle, session.idle ?? use.idle) };
+      });
+    } catch (error) {
+      if (clock() - this.#warnedAt < WARNING_INTERVAL_MS) return;
+      this.#warnedAt = clock();
+      log.warn(
+        { error: messageOf(error) },
+        'the use of sessions cannot be stored, so they will end as idle unless the store takes writes again',
+      );
+    }
+  }
+}

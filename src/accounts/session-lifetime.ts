@@ -1,0 +1,33 @@
+import type { TicketConfig } from '../config/auth-config.ts';
+import type { Session } from '../state/state.ts';
+
+type Limits = Pick<TicketConfig, 'timeout' | 'idle' | 'remember'>;
+
+/** "Stay signed in" counts only for as long as the ticket offers it. */
+const rememberedFor = (session: Session, { remember }: Limits): number | undefined =>
+  session.remembered ? remember : undefined;
+
+/** The fields that say how long a new session lasts. */
+export function lifetimeFields(
+  { timeout, idle, remember }: Limits,
+  created: number,
+  wantsToStay = false,
+): Pick<Session, 'expires' | 'remembered' | 'idle'> {
+  return wantsToStay && remember !== undefined
+    ? { expires: created + remember, remembered: true }
+    : { expires: created + timeout, idle };
+}
+
+/** When a session ends however much it is used. A shorter limit applies to the sessions that exist, too. */
+export const expiryOf = (session: Session, ticket: Limits): number =>
+  Math.min(session.expires, session.created + (rememberedFor(session, ticket) ?? ticket.timeout));
+
+/** For how long it may go unused, or infinity. A longer limit in the configuration revives no session. */
+export function idleLimitOf(session: Session, ticket: Limits): number {
+  const configured = rememberedFor(session, ticket) === undefined ? ticket.idle : undefined;
+  return Math.min(session.idle ?? Number.POSITIVE_INFINITY, configured ?? Number.POSITIVE_INFINITY);
+}
+
+/** How many seconds a browser should keep the cookie of a remembered session. Undefined for any other. */
+export const cookieAgeOf = (session: Session, ticket: Limits, now: number): number | undefined =>
+  session.remembered && Math.ceil((expiryOf(session, ticket) - now) / 1000);

@@ -1,0 +1,19 @@
+import type { Clock } from '../clock.ts';
+import type { RecordStore } from './records.ts';
+import type { Session } from './state.ts';
+
+export const lastUseOf = ({ lastUsed, created }: Session): number => lastUsed ?? created;
+
+/** Nothing revives such a session. Its record stays until it expires. */
+export const hasIdledOut = (session: Session, now: number): boolean =>
+  session.idle !== undefined && lastUseOf(session) + session.idle <= now;
+
+/** Leaves the sessions that have gone unused for too long out of every list. */
+export function withoutIdleSessions(store: RecordStore<Session>, clock: Clock): RecordStore<Session> {
+  const live = (sessions: Session[]): Session[] => sessions.filter((session) => !hasIdledOut(session, clock()));
+  return {
+    ...store,
+    list: (user) => store.list(user).then(live),
+    listByAlias: (alias) => store.listByAlias(alias).then(live),
+  };
+}
