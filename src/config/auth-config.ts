@@ -29,6 +29,10 @@ export interface TicketConfig {
   /** Any of them verifies a hand-off. Empty for a ticket that takes none. */
   readonly keys: readonly string[];
   readonly formats: readonly ('jwt' | 'crypt')[];
+  /** Whether the codes before and after the current one are refused. */
+  readonly exactCodes?: boolean;
+  /** Whether ending one's other sessions falls under the five-minute rule. */
+  readonly confirmToEnd?: boolean;
   /** Any of these values in a hand-off counts as two factors. */
   readonly secondFactor?: Assurance;
 }
@@ -60,6 +64,8 @@ export interface OidcConfig {
   readonly origin?: string;
   /** How long the provider's word on a session counts before it is asked again. */
   readonly recheck?: number;
+  /** How long ago the person may have proved themselves at the provider. */
+  readonly maxAge?: number;
   /** Any of these values in an ID token counts as two factors. */
   readonly secondFactor?: Assurance;
   /** How much longer that word counts for an API token. Without it, the ticket's timeout. */

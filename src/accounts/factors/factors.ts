@@ -180,7 +180,7 @@ export class Factors {
   }
 
   /** Checks an app's code or a recovery code, and uses it up. */
-  async spendCode(who: Principal, typed: string): Promise<Exclude<CodeVerdict, { kind: 'in-doubt' }>> {
+  async spendCode(who: Principal, typed: string, isExact = false): Promise<Exclude<CodeVerdict, { kind: 'in-doubt' }>> {
     const { store, clock } = this.#deps;
     const [totp, key] = [await import('./totp.ts'), await store.secret()];
     const result = await this.#change<CodeVerdict>(who, (record, tally) => {
@@ -189,7 +189,7 @@ export class Factors {
       const { verdict, next } = checkCode(record, typed, {
         now,
         lostAt: tally?.lostAt,
-        stepOf: (app, code) => totp.stepOf(unseal(key, app.sealedSecret), code, now),
+        stepOf: (app, code) => totp.stepOf(unseal(key, app.sealedSecret), code, now, isExact),
       });
       return { result: verdict, next };
     });

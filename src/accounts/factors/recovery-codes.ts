@@ -7,7 +7,7 @@ const ALPHABET = '0123456789abcdefghjkmnpqrstvwxyz';
 const group = (): string => Array.from({ length: 4 }, () => ALPHABET[randomInt(ALPHABET.length)]).join('');
 
 export const newRecoveryCodes = (): string[] =>
-  Array.from({ length: COUNT }, () => Array.from({ length: 4 }, group).join('-'));
+  Array.from({ length: COUNT }, () => Array.from({ length: 6 }, group).join('-'));
 
 /** A code as it is compared: without spaces, dashes and invisible characters, in ASCII digits and lower case. */
 export const bareCode = (typed: string): string =>
@@ -16,6 +16,6 @@ export const bareCode = (typed: string): string =>
     .replace(/[\s\p{Pd}\p{Cf}]/gu, '')
     .toLowerCase();
 
-/** A code has 80 random bits, so its hash need not be slow. The account's handle is the salt. */
+/** A code has 120 random bits, so its hash need not be slow. The account's handle is the salt. */
 export const hashRecoveryCode = (handle: string, code: string): string =>
   hash('sha256', `${handle} ${bareCode(code).replace(/o/g, '0').replace(/[il]/g, '1')}`, 'base64url');

@@ -4,10 +4,15 @@ import { Secret, TOTP } from 'otpauth';
 
 const PERIOD_MS = 30_000;
 
-/** The time step of a code, if it is that of the current step or of one next to it. `secret` is in base32. */
-export function stepOf(secret: string, code: string, now: number): number | undefined {
+/** The time step of a code, if it is that of the current step or, unless `isExact`, of one next to it. `secret` is in base32. */
+export function stepOf(secret: string, code: string, now: number, isExact = false): number | undefined {
   if (!/^\d{6}$/.test(code)) return undefined;
-  const delta = TOTP.validate({ token: code, secret: Secret.fromBase32(secret), timestamp: now, window: 1 });
+  const delta = TOTP.validate({
+    token: code,
+    secret: Secret.fromBase32(secret),
+    timestamp: now,
+    window: isExact ? 0 : 1,
+  });
   return delta === null ? undefined : Math.floor(now / PERIOD_MS) + delta;
 }
 

@@ -123,6 +123,9 @@ const provider = section({
     .refine((milliseconds) => milliseconds >= 1000, 'must be at least 1s')
     .optional()
     .describe("How often the provider is asked, by a session's refresh token, whether its owner is still there."),
+  maxAge: duration
+    .optional()
+    .describe('How long ago someone may have signed in at the provider. The ID token must then say when that was.'),
   secondFactor: assurance.optional().describe("What in the provider's ID token counts as two factors."),
   tokenGrace: duration
     .optional()
@@ -138,6 +141,10 @@ export const oidc = provider
   .refine(({ recheck, tokenGrace }) => tokenGrace === undefined || recheck !== undefined, {
     path: ['tokenGrace'],
     error: 'does nothing without recheck; set that too',
+  })
+  .refine(({ maxAge, oauth2 }) => maxAge === undefined || oauth2 === undefined, {
+    path: ['maxAge'],
+    error: 'needs an ID token, which a provider with oauth2 does not give',
   })
   .transform((written) => ({
     ...written,

@@ -43,5 +43,7 @@ export const ticket = section({
   formats: listOf(z.string().pipe(z.enum(['jwt', 'crypt'])))
     .prefault('jwt')
     .describe('The hand-off formats that are accepted: jwt, crypt or both.'),
+  exactCodes: z.boolean().optional().describe("Takes an app's code only in its own 30 seconds."),
+  confirmToEnd: z.boolean().optional().describe('Lets people end their other sessions only after a recent sign-in.'),
   secondFactor: assurance.optional().describe("What in an external page's jwt hand-off counts as two factors."),
 });

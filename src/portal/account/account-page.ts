@@ -88,6 +88,8 @@ ${owner && (await tokens.render(owner, csrf.field, rejection))}`;
           : show(outcome);
       }
       const [end, revoke] = [fields.get('end'), fields.get('revoke')];
+      const question = end && (await forFactors.flow.confirmToEnd(signedIn));
+      if (question) return question;
       if (owner && revoke) await tokens.revoke(owner, revoke);
       const current = signedIn.map(({ claims }) => claims.id);
       const sessions = await ownSessions(signedIn);

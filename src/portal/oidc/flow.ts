@@ -13,10 +13,10 @@ import type { ReturnAddress } from '../sign-in/addresses.ts';
 import { countRound } from '../sign-in/loop-counter.ts';
 import { beginAttempt, destinationIn, findAttempt } from './attempts.ts';
 import { GAP_CURE, missingCookie, notAllowed, unknownState } from './callback-refusals.ts';
-import type { Person } from './claims.ts';
 import type { ProviderClients } from './clients.ts';
 import { type Destination, type DestinationStore, openDestination, sealDestination } from './destination.ts';
 import { addressOfWay, nameOfWay, type Way, withFailurePage } from './failure-page.ts';
+import type { Redeemed } from './provider.ts';
 
 const CALLBACK = '/_gate/oidc/callback';
 
@@ -99,7 +99,7 @@ export class OidcFlow {
     { exchange, request }: Visit,
     ticket: Ticket,
     oidc: OidcConfig,
-    vouched: Person,
+    vouched: Redeemed,
   ): Promise<Exclude<TicketOutcome, Rejected> | Refusal> {
     const { accounts, log } = this.#options;
     const { user, gap, allGroups } = vouched;
@@ -113,7 +113,7 @@ export class OidcFlow {
     await accounts.tokens.confirm(who);
     // Whatever token the browser came with, someone else may have put it there.
     await ticket.signOut(request);
-    const outcome = await ticket.signIn(vouched, request);
+    const outcome = await ticket.signIn(vouched, request, { provedAt: vouched.provedAt });
     if (outcome.kind === 'rejected') return { ...outcome, kind: 'refuse', status: 403, cure: 'sign in again' };
     exchange.user = user;
     if (gap !== undefined) {

@@ -21,6 +21,8 @@ const DISCOVERY_MS = 3_600_000;
 export interface Redeemed extends Person {
   /** `recheck` has no refresh token, and the provider may give one if the person is asked for consent. */
   readonly needsConsent: boolean;
+  /** When the person proved themselves at the provider. It is known only with `maxAge`. */
+  readonly provedAt: number | undefined;
 }
 
 /** A provider. It is first asked when someone signs in, so one that is down stops nothing else. */
@@ -42,6 +44,7 @@ export class Provider {
     { anew, asksConsent }: Pick<Destination, 'anew' | 'asksConsent'>,
   ): Promise<URL | Refusal> {
     const { oauth2 } = this.#config;
+    const maxAge = maxAgeSecondsOf(this.#config);
     try {
       const { provider } = await this.#discover();
       const { scopes, params } = withOfflineAccess(this.#config, provider.serverMetadata());
@@ -53,6 +56,7 @@ export class Provider {
         code_challenge_method: 'S256',
         state,
         ...(oauth2 === undefined && { nonce }),
+        ...(maxAge !== undefined && { max_age: String(anew ? 0 : maxAge) }),
         ...(anew && { prompt: promptForOtherAccount(this.#config) }),
         ...(asksConsent && { prompt: 'consent' }),
       });
@@ -65,6 +69,7 @@ export class Provider {
   async redeem({ state, nonce, verifier }: Attempt, address: URL): Promise<Redeemed | Refusal> {
     const config = this.#config;
     const { oauth2 } = config;
+    const maxAge = maxAgeSecondsOf(config);
     const reason = reasonInCallback(address.searchParams, config.clientSecret);
     if (reason) return refusalBy(reason);
     let step = 'discovery';
@@ -77,7 +82,7 @@ export class Provider {
         {
           expectedState: state,
           pkceCodeVerifier: verifier,
-          ...(oauth2 === undefined && { expectedNonce: nonce, idTokenExpected: true }),
+          ...(oauth2 === undefined && { expectedNonce: nonce, idTokenExpected: true, maxAge }),
         },
       );
       // The standard lets TLS stand in for the ID token's signature. Here both are checked.
@@ -91,7 +96,10 @@ export class Provider {
       const needsConsent = !grant.refreshToken && mayNeedConsent(config, provider.serverMetadata());
       // Only the ID token is signed, and only it describes this sign-in.
       const assurance = oauth2 ? undefined : assuranceIn(tokens.claims() ?? {});
-      return { ...vouchedFrom(config, profile), idToken: idTokenToKeep(tokens), grant, needsConsent, assurance };
+      const provedAt =
+        maxAge === undefined ? undefined : Math.min((tokens.claims()?.auth_time ?? 0) * 1000, this.#clock());
+      const idToken = idTokenToKeep(tokens);
+      return { ...vouchedFrom(config, profile), idToken, grant, needsConsent, assurance, provedAt };
     } catch (error) {
       return refusalOf(error, step, config);
     }
@@ -123,6 +131,8 @@ export class Provider {
     return result;
   }
 }
+
+const maxAgeSecondsOf = ({ maxAge }: OidcConfig): number | undefined => maxAge && Math.ceil(maxAge / 1000);
 
 /** Google and GitHub do not know `login`. */
 function promptForOtherAccount({ issuer, oauth2, params }: OidcConfig): string {

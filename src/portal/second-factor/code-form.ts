@@ -33,7 +33,7 @@ export async function codeRefusal(
   const { user } = who.claims;
   const typed = fields.get('code')?.trim() ?? '';
   if (typed === '') return { ...refusal('wrong-code', 'the form has no code'), user, problem: t`Enter a code.` };
-  const verdict = await factors.spendCode(who, typed.slice(0, MAX_CODE + 1));
+  const verdict = await factors.spendCode(who, typed.slice(0, MAX_CODE + 1), who.ticket.config.exactCodes);
   if (verdict.kind === 'accepted') return undefined;
   if (verdict.kind !== 'blocked') return { ...refusal(verdict.kind === 'used' ? 'code-used' : 'wrong-code'), user };
   const minutes = Math.ceil(verdict.waitMs / 60_000);

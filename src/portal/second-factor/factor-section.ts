@@ -39,6 +39,8 @@ export function changeFactors({ flow, factors, returnAddress }: FactorPageOption
     if (forged) return forged;
     const { request, fields } = visit;
     if (fields.get('end') === 'others') {
+      const question = await flow.confirmToEnd(sessions);
+      if (question) return question;
       for (const one of sessions)
         await store.end((await store.of(one.ticket, one)).filter(({ id }) => id !== one.claims.id));
       return seeOther(returnAddress(fields.get('url') ?? '/_gate/account', request));

@@ -138,6 +138,15 @@ export class SecondFactorFlow {
     return (await this.isFresh(session)) ? undefined : seeOther(pagePath('confirm', session.ticket, returnTo));
   }
 
+  /** The same before someone ends their other sessions, where a ticket asks for it. */
+  async confirmToEnd(sessions: readonly SignedIn[]): Promise<Reply | undefined> {
+    for (const session of sessions.filter(({ ticket }) => ticket.config.confirmToEnd)) {
+      const question = await this.confirmFirst(session, '/_gate/account');
+      if (question) return question;
+    }
+    return undefined;
+  }
+
   /**
    * The page after a factor was added, which its owner has just proved to have. The session is replaced by one with two
    * factors. The page shows the recovery codes, if there are new ones, and offers to end the other sessions.
