@@ -3,6 +3,7 @@ import type { Clock } from '../clock.ts';
 import type { Config } from '../config/config.ts';
 import type { Logger } from '../log/logger.ts';
 import type { State } from '../state/state.ts';
+import { type EventOutputs, Events } from './events/events.ts';
 import { Challenges } from './factors/challenges.ts';
 import { FactorStore } from './factors/factor-store.ts';
 import { FactorUpkeep } from './factors/factor-upkeep.ts';
@@ -30,6 +31,7 @@ export interface AccountsDeps {
   readonly sessionCounts?: { hits: number; misses: number };
   /** Without it, a session whose `recheck` is due cannot be resumed. */
   readonly refresh?: Refresh;
+  readonly eventOutputs: EventOutputs;
 }
 
 /** The accounts of one configuration, and what is stored for them. */
@@ -37,6 +39,8 @@ export interface Accounts {
   readonly sources: Sources;
   readonly register: SourceRegister;
   readonly owners: Owners;
+  /** To be closed before the store and the backends are. */
+  readonly events: Events;
   readonly sessions: Sessions;
   readonly tokens: Tokens;
   readonly factors: Factors;
@@ -57,6 +61,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   const register = new SourceRegister(sources, config, { store: state.sources, clock, log });
   const owners = new Owners({ register, config, clock, log });
   const shared = { sources, backends, register, owners, clock, log };
+  const events = new Events({ ...shared, ...deps.eventOutputs, store: state.events });
   const upkeeps = [new Upkeep('session', state.sessions, shared), new Upkeep('token', state.tokens, shared)] as const;
   const { maxSessions } = config;
   const tokens = new Tokens({ ...shared, store: state.tokens, upkeep: upkeeps[1] });
@@ -76,6 +81,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     sources,
     register,
     owners,
+    events,
     sessions,
     tokens,
     factors: new Factors(forFactors),
@@ -105,6 +111,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
         clock,
         log,
       });
+      events.startPruning();
       const stopPolling = isShared && used ? losses.poll() : undefined;
       return {
         close() {

@@ -4,6 +4,7 @@ import { createLogger } from '../log/logger.ts';
 import { actAsGateway } from '../server/privileges/give-up-root.ts';
 import { createState } from '../state/open.ts';
 import type { State } from '../state/state.ts';
+import { eventOutputs } from './event-outputs.ts';
 import { withBackends } from './open-backends.ts';
 
 /**
@@ -28,7 +29,17 @@ export async function withAccounts<Result>(
         const backends = await openAll((name, error) => {
           if (name === needed) throw error;
         });
-        return use(createAccounts(config, backends, { state, clock, log }), state);
+        const accounts = createAccounts(config, backends, {
+          state,
+          clock,
+          log,
+          eventOutputs: eventOutputs(config, log),
+        });
+        try {
+          return await use(accounts, state);
+        } finally {
+          await accounts.events.close();
+        }
       },
     );
   } finally {

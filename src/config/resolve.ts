@@ -53,7 +53,7 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
     ),
   };
   const context = contextOf(parsed, baseDir);
-  const { access } = log;
+  const { access, events = 'off' } = log;
   const readErrorPages = errorPageReader(baseDir);
   return {
     ...rest,
@@ -66,7 +66,11 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
     workers: workers === 'auto' ? availableParallelism() : workers,
     admin: admin && resolveAddress(admin, baseDir),
     state: resolveState(state, baseDir),
-    log: { ...log, access: access === 'off' || access === 'stdout' ? access : { file: resolve(baseDir, access) } },
+    log: {
+      ...log,
+      access: access === 'off' || access === 'stdout' ? access : { file: resolve(baseDir, access) },
+      events: events === 'off' ? undefined : resolve(baseDir, events === 'stdout' ? '/dev/stdout' : events),
+    },
     backends: mapOf(backends, (backend) => resolveBackend(backend, partial)),
     errorPages: readErrorPages(parsed.errorPages),
     routes: routes.map((route, index) => ({

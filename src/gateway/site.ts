@@ -1,4 +1,5 @@
 import { createAccounts } from '../accounts/accounts.ts';
+import type { Events } from '../accounts/events/events.ts';
 import type { Backend } from '../backends/backend.ts';
 import type { Histories } from '../backends/history.ts';
 import { openBackend } from '../backends/registry.ts';
@@ -11,6 +12,7 @@ import { AssertionSigner } from '../handlers/assertion.ts';
 import type { Handler } from '../handlers/handler.ts';
 import type { ServerHealth } from '../handlers/proxy/upstream.ts';
 import type { GateRequest } from '../http/request.ts';
+import { openEventLog } from '../log/event-log.ts';
 import type { Logger } from '../log/logger.ts';
 import type { PasswordVerifier } from '../passwords/verifier.ts';
 import { ProviderClients } from '../portal/oidc/clients.ts';
@@ -41,6 +43,7 @@ export interface Services {
   readonly histories: Histories;
   readonly observers: Observers;
   readonly caches: CompileInputs['caches'];
+  readonly eventCounts: { lost: number };
   /** Takes what is admitted to a route without a handler. */
   readonly application: Handler | undefined;
 }
@@ -60,7 +63,9 @@ export interface Site {
 export async function openSite(config: Config, services: Services): Promise<Site> {
   const { clock, state, observers } = services;
   const opened: { close(): Eventually<void> }[] = [];
+  let events: Events | undefined;
   const close = async (): Promise<void> => {
+    await events?.close();
     await Promise.all(opened.map((part) => part.close()));
   };
   try {
@@ -79,13 +84,16 @@ export async function openSite(config: Config, services: Services): Promise<Site
     const signs = signsIdentities(config);
     const signer = new AssertionSigner(state, clock);
     const providers = new ProviderClients(clock);
+    const usesState = needsState(config);
+    const file = config.log.events === undefined ? undefined : openEventLog(config.log.events, log);
     const accounts = createAccounts(config, backends, {
       ...services,
+      eventOutputs: { isStored: () => usesState, file, counts: services.eventCounts },
       sessionCounts: services.caches.session,
       refresh: async (oidc, request) => (await providers.of(oidc)).refresh(request),
     });
+    events = accounts.events;
     await auditAtStart(config, backends, accounts.sources, services.log);
-    const usesState = needsState(config);
     if (usesState) await tryState(config, services, signs ? signer : undefined);
     const throttle = new Throttle(config.throttle, state);
     const checkPassword = createPasswordChecker(throttle);

@@ -6,6 +6,8 @@ export interface LogConfig {
   readonly level: LogLevel;
   readonly access: 'off' | 'stdout' | { readonly file: string };
   readonly format: 'json' | 'combined';
+  /** The file for events. */
+  readonly events?: string;
 }
 
 export interface AccessEntry {

@@ -36,11 +36,21 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
   const state = await createState(first.state, { clock, log, ledgers });
   const verifier = new PasswordVerifier({ clock });
   const caches = { header: { hits: 0, misses: 0 }, session: { hits: 0, misses: 0 } };
-  const counts: Counts = { routes: {}, decisions: {}, caches };
+  const counts: Counts = { routes: {}, decisions: {}, caches, events: { lost: 0 } };
   const streams = new StreamWatch((request) => site.decide(request));
   const observers: Observers = { log, streams, counts: first.admin && counts, accessLog: undefined };
   const histories = new Histories({ location: first.location, state: first.state, log });
-  const services: Services = { log, clock, state, verifier, histories, observers, caches, application };
+  const services: Services = {
+    log,
+    clock,
+    state,
+    verifier,
+    histories,
+    observers,
+    caches,
+    eventCounts: counts.events,
+    application,
+  };
   const closeServices = () => Promise.all([verifier.close(), state.close(), observers.accessLog?.close()]);
   let site: Site;
 

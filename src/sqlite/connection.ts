@@ -14,6 +14,7 @@ export interface ConnectionOptions extends WaitLimits {
   readonly log?: WatchLog;
 }
 
+type Mode = 'run' | 'transaction' | 'unsynced';
 type Driver = typeof import('./database.ts');
 
 /**
@@ -55,12 +56,17 @@ export class Connection {
    * writes, the rest of it is one transaction. `db` is for pragmas: a write through it has neither order nor transaction.
    */
   run<T>(work: (sql: Sql, db: Database.Database) => T): Promise<T> {
-    return this.#submit(work, false);
+    return this.#submit(work, 'run');
   }
 
   /** Like `run`, but holds the write lock from the start, so that what `work` reads is still true when it writes. */
   transaction<T>(work: (sql: Sql) => T): Promise<T> {
-    return this.#submit(work, true);
+    return this.#submit(work, 'transaction');
+  }
+
+  /** Like `transaction`, but does not wait for the disk. A power failure may undo it, and damages nothing. */
+  unsyncedTransaction<T>(work: (sql: Sql) => T): Promise<T> {
+    return this.#submit(work, 'unsynced');
   }
 
   /** Work that is still waiting fails, and is not written. */
@@ -71,7 +77,7 @@ export class Connection {
     this.#db = undefined;
   }
 
-  async #submit<T>(work: (sql: Sql, db: Database.Database) => T, lockFirst: boolean): Promise<T> {
+  async #submit<T>(work: (sql: Sql, db: Database.Database) => T, mode: Mode): Promise<T> {
     try {
       this.#loading ??= import('./database.ts');
       this.#driver ??= await this.#loading;
@@ -79,7 +85,7 @@ export class Connection {
       return await this.#queue.submit((job) => {
         this.#db ??= openDatabase(this.#file, this.#migrations, this.#pragmas);
         this.#watch.assertInPlace();
-        const result = this.#attempt(this.#db, job, work, lockFirst);
+        const result = this.#attempt(this.#db, job, work, mode);
         this.#watch.includeLogOf(this.#db);
         return result;
       });
@@ -88,19 +94,21 @@ export class Connection {
     }
   }
 
-  #attempt<T>(db: Database.Database, job: Job, work: (sql: Sql, db: Database.Database) => T, lockFirst: boolean): T {
+  #attempt<T>(db: Database.Database, job: Job, work: (sql: Sql, db: Database.Database) => T, mode: Mode): T {
     const sql: Sql = (text) => {
       const statement = this.#statement(db, text);
       if (!statement.readonly && !db.inTransaction) this.#begin(db, job);
       return statement;
     };
     try {
-      if (lockFirst) this.#begin(db, job);
+      if (mode === 'unsynced') db.pragma('synchronous = NORMAL');
+      if (mode !== 'run') this.#begin(db, job);
       const result = work(sql, db);
       if (db.inTransaction) this.#statement(db, 'COMMIT').run();
       return result;
     } finally {
       if (db.inTransaction) this.#statement(db, 'ROLLBACK').run();
+      if (mode === 'unsynced') db.pragma('synchronous = FULL');
     }
   }
 

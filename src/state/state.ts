@@ -4,6 +4,7 @@ import type { Assurance } from '../config/auth-config.ts';
 import type { ThrottleConfig } from '../config/config.ts';
 import type { Eventually } from '../eventually.ts';
 import type { Logger } from '../log/logger.ts';
+import type { EventLimits, EventStore } from './events.ts';
 import type { RecordStore, StoredRecord } from './records.ts';
 
 /** What the gateway remembers between requests. Every method throws an OutageError while the store cannot answer. */
@@ -14,6 +15,7 @@ export interface State extends Ledgers {
   readonly halfSignIns: RecordStore<Session>;
   /** Everything about second factors. It never expires. */
   readonly factors: SharedTexts;
+  readonly events: EventStore;
   /** The register of sources, as one text. */
   readonly sources: SharedText;
   /** Makes sure that the store can be used. Without it, the first use does. */
@@ -210,6 +212,7 @@ export interface StateDeps {
   readonly log: Logger;
   /** In a worker, those of the primary process. Redis has its own. */
   readonly ledgers?: Ledgers;
+  readonly eventLimits?: EventLimits;
 }
 
 export const ADDRESS_SLOTS = 1000;

@@ -18,7 +18,7 @@ import { join } from 'node:path';
 import request from 'supertest';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { parseConfig } from '#dist/gateway/load-config.js';
-import { handOverLog, handOverState } from '#dist/server/privileges/hand-over.js';
+import { handOverLogs, handOverState } from '#dist/server/privileges/hand-over.js';
 import * as cli from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
 import { accepts } from '../support/nginx.js';
@@ -282,7 +282,7 @@ describe.runIf(process.getuid() === 0)('handing files over', () => {
       state: { type: 'sqlite', folder: join(dir, state) },
       log: { access: { file: join(dir, log) } },
     };
-    for (const step of [handOverState, handOverLog]) step(config, { uid: NOBODY, gid: NOBODY });
+    for (const step of [handOverState, handOverLogs]) step(config, { uid: NOBODY, gid: NOBODY });
     return ['', ...readdirSync(dir, { recursive: true })].filter((name) => ownerOf(dir, name) === NOBODY).sort();
   }
 

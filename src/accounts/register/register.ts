@@ -7,7 +7,7 @@ import type { Logger } from '../../log/logger.ts';
 import type { Owner, SharedText } from '../../state/state.ts';
 import { type Source, type Sources, sourceNameOf } from '../sources.ts';
 import { evidenceOf } from './evidence.ts';
-import { keyedHash, type Register, type RegisteredSource, type Site } from './format.ts';
+import { keyedHash, type Naming, type Register, type RegisteredSource, type Site } from './format.ts';
 import type { Sighting } from './recognition.ts';
 import { type Binding, type Doubt, heirNameOf, isSameSite, newKey, type Reconciled, reconcile } from './reconcile.ts';
 
@@ -116,6 +116,19 @@ export class SourceRegister {
   /** Whether a source takes what is stored under a key of the register. */
   accepts(source: Source, key: string): boolean {
     return this.bindingOf(source)?.accepts.some((accepted) => accepted.key === key) === true;
+  }
+
+  /** The keys that some sources take. By default, all under which something of this configuration may be stored. */
+  keysOf(sources?: readonly Source[]): string[] {
+    const mayBeOwn = (naming: Naming): boolean =>
+      isSameSite(naming, this.#site) || this.#sources.named(naming.name).some((source) => !this.bindingOf(source));
+    return (this.#view?.register.sources ?? [])
+      .filter(
+        ({ key, names }) =>
+          (sources ?? this.#sources.all).some((source) => this.accepts(source, key)) ||
+          (sources === undefined && names.some(mayBeOwn)),
+      )
+      .map(({ key }) => key);
   }
 
   /** Whether a record that no source takes now may be this one's: its source had the same name, and in no other site. */

@@ -19,10 +19,11 @@ export function checkFiles(partial: PartialConfig, report: Report): void {
     }
   }
 
-  const { access } = partial.log.value;
-  if (access !== undefined && access !== 'off' && access !== 'stdout') {
-    const folder = dirname(resolve(partial.baseDir, access));
-    if (!isFolder(folder)) report.error(['log', 'access'], `there is no folder "${folder}" to write the log in`);
+  for (const key of ['access', 'events'] as const) {
+    const file = partial.log.value[key];
+    if (file === undefined || file === 'off' || file === 'stdout') continue;
+    const folder = dirname(resolve(partial.baseDir, file));
+    if (!isFolder(folder)) report.error(['log', key], `there is no folder "${folder}" to write the log in`);
   }
 }
 

@@ -59,6 +59,10 @@ export const log = section({
     .default('stdout')
     .describe('Where the line for each request goes: off, stdout or a file.'),
   format: z.enum(['json', 'combined']).default('json').describe('The format of the access log.'),
+  events: text
+    .refine((value) => value !== 'stderr', 'write off, stdout or a file; a file of this name is ./stderr')
+    .optional()
+    .describe('Where a JSON line for each sign-in and each change to an account goes: off, stdout or a file.'),
 });
 
 const count = z.int().min(1).max(10_000);

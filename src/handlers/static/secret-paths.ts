@@ -31,6 +31,7 @@ export function secretPathsOf(config: Config): SecretPath[] {
   stored.push({ kind: 'database', path: stateFile(spareJournalFolder()) });
   const files = new Set([
     typeof log.access === 'object' ? log.access.file : undefined,
+    log.events,
     ...redirectedOutput(),
     ...listen.flatMap(({ tls = [] }) => tls.map(({ keyFile }) => keyFile)),
     ...secretFiles,

@@ -39,7 +39,7 @@ function histogramOf(route: string, { buckets, seconds }: RouteCounts): Sample[]
   ];
 }
 
-function countMetrics({ routes, decisions, caches }: Counts) {
+function countMetrics({ routes, decisions, caches, events }: Counts) {
   const requests = Object.entries(routes).flatMap(([route, { statuses }]) =>
     Object.entries(statuses).map(([status, value]) => ({ labels: { route, status }, value })),
   );
@@ -53,6 +53,7 @@ function countMetrics({ routes, decisions, caches }: Counts) {
     metric('counter', 'decisions_total', 'Requests admitted, and those refused by reason.', reasons),
     metric('counter', 'cache_hits_total', 'Lookups that a cache answered.', lookups('hits')),
     metric('counter', 'cache_misses_total', 'Lookups that a cache could not answer.', lookups('misses')),
+    metric('counter', 'events_lost_total', 'Events that could not be stored.', [{ labels: {}, value: events.lost }]),
   ];
 }
 

@@ -6,7 +6,7 @@ import { holdFilesAcross } from '../../config/held-files.ts';
 import { codeOf, TicketgateError } from '../../errors.ts';
 import { needsState } from '../../gateway/state-needs.ts';
 import { type HeldSocket, holdSocket } from '../../http/held-socket.ts';
-import { handOverLog, handOverState, makeProgramFolders } from './hand-over.ts';
+import { handOverLogs, handOverState, makeProgramFolders } from './hand-over.ts';
 import { becomeUser, expectToBe, isRoot, lookUpUser, type SystemUser } from './system-user.ts';
 
 /** The sockets that root has bound. */
@@ -30,7 +30,7 @@ export async function bindAndGiveUpRoot(config: Config): Promise<BoundSockets | 
     for (const { address } of config.listen) listeners.push(await holdSocket(address, SOCKET_MODE));
     admin = config.admin && (await holdSocket(config.admin, SOCKET_MODE));
     handOverState(config, user);
-    handOverLog(config, user);
+    handOverLogs(config, user);
     makeProgramFolders(config, user);
     giveUpRoot(user);
     expectWritableState(config, user);
@@ -46,6 +46,7 @@ export function actAsGateway(config: Config, { usesState }: { usesState: boolean
   if (config.user === undefined || !isRoot()) return;
   const user = lookUpUser(config.user, config.group);
   if (usesState) handOverState(config, user);
+  if (usesState && config.log.events !== undefined) handOverLogs(config, user);
   giveUpRoot(user);
   if (usesState) expectWritableState(config, user);
 }

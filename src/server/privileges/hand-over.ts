@@ -46,15 +46,20 @@ export function handOverState({ state, location }: Config, user: SystemUser): vo
   });
 }
 
-/** A folder that holds only the log and its rotated copies goes with it, so that the user can start a new file. */
-export function handOverLog({ log: { access }, location }: Config, user: SystemUser): void {
-  if (typeof access === 'string' || standardStreamAt(access.file)) return;
-  const [path, name] = [dirname(access.file), basename(access.file)];
-  inFolder(path, 0o750, (folder) => {
-    giveFile(folder, name, user, O_CREAT);
-    const hasOnlyLogs = path !== '/var/log' && readdirSync(folder.path).every((other) => other.startsWith(name));
-    if (hasOnlyLogs && !holdsWhatRootRuns(folder, location)) giveFolder(folder, user);
-  });
+/** A folder that holds only the logs and their rotated copies goes with them, so that the user can start a new file. */
+export function handOverLogs({ log: { access, events }, location }: Config, user: SystemUser): void {
+  const files = [typeof access === 'string' ? [] : access.file, events ?? []]
+    .flat()
+    .filter((file) => !standardStreamAt(file));
+  for (const path of new Set(files.map(dirname))) {
+    const names = files.filter((file) => dirname(file) === path).map((file) => basename(file));
+    inFolder(path, 0o750, (folder) => {
+      for (const name of names) giveFile(folder, name, user, O_CREAT);
+      const isLog = (other: string): boolean => names.some((name) => other.startsWith(name));
+      const hasOnlyLogs = path !== '/var/log' && readdirSync(folder.path).every(isLog);
+      if (hasOnlyLogs && !holdsWhatRootRuns(folder, location)) giveFolder(folder, user);
+    });
+  }
 }
 
 /** A folder below /run is gone after each boot. */

@@ -1,10 +1,12 @@
 import type { RedisConfig } from '../../config/config.ts';
+import { EVENT_LIMITS } from '../events.ts';
 import { withoutIdleSessions } from '../idle-sessions.ts';
 import { withCachedRevision } from '../records.ts';
 import type { State, StateDeps } from '../state.ts';
 import { redisAddresses } from './addresses.ts';
 import { redisBinds } from './binds.ts';
 import { Connection } from './connection.ts';
+import { redisEvents } from './events.ts';
 import { redisFactors } from './factors.ts';
 import { redisGuesses } from './guesses.ts';
 import { redisNonces } from './nonces.ts';
@@ -55,6 +57,7 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     tokens: withCachedRevision(redisRecords(db, 'token', 'data', clock), clock),
     halfSignIns: redisRecords(db, 'half-sign-in', 'epoch', clock),
     factors: redisFactors(db),
+    events: redisEvents(db, clock, deps.eventLimits ?? EVENT_LIMITS),
     sources: {
       read: async () => (await db.run<string | null>(READ_SOURCES, SOURCES)) ?? undefined,
       swap: async (expected, next) => (await db.run<number>(SWAP_SOURCES, SOURCES, expected ?? '', next)) === 1,

@@ -23,6 +23,22 @@ export const MIGRATIONS: readonly Migration[] = [
       ) STRICT;
       CREATE INDEX aliases_by_expiry ON aliases (expires);`),
   (db) => db.exec('CREATE TABLE factors (key TEXT PRIMARY KEY, text TEXT NOT NULL) STRICT'),
+  (db) =>
+    db.exec(`
+      CREATE TABLE events (
+        id TEXT PRIMARY KEY, lane TEXT NOT NULL, source TEXT NOT NULL, kind TEXT NOT NULL, name TEXT NOT NULL,
+        json TEXT NOT NULL
+      ) STRICT, WITHOUT ROWID;
+      CREATE INDEX events_by_lane ON events (lane, id);
+      CREATE INDEX events_by_kind ON events (source, kind, id);
+      CREATE INDEX events_by_account ON events (source, name, kind, id);
+      CREATE TABLE event_lanes (lane TEXT PRIMARY KEY, size INTEGER NOT NULL) STRICT;
+      CREATE TRIGGER event_added AFTER INSERT ON events BEGIN
+        INSERT INTO event_lanes VALUES (new.lane, 1) ON CONFLICT DO UPDATE SET size = size + 1;
+      END;
+      CREATE TRIGGER event_removed AFTER DELETE ON events BEGIN
+        UPDATE event_lanes SET size = size - 1 WHERE lane = old.lane;
+      END;`),
 ];
 
 /** The tables whose rows are swept once `expires` has passed. The aliases of a removed record wait for that too. */

@@ -2,10 +2,12 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { messageOf } from '../../errors.ts';
 import { Connection, type Sql } from '../../sqlite/connection.ts';
+import { EVENT_LIMITS } from '../events.ts';
 import { withoutIdleSessions } from '../idle-sessions.ts';
 import { memoryLedgers } from '../memory-ledgers.ts';
 import { withCachedRevision } from '../records.ts';
 import type { State, StateDeps } from '../state.ts';
+import { sqliteEvents } from './events.ts';
 import { sqliteFactors } from './factors.ts';
 import { sqliteRecords } from './records.ts';
 import { EXPIRING_TABLES, MIGRATIONS } from './schema.ts';
@@ -16,7 +18,8 @@ const SWEEP_BATCH = 500;
 export const stateFile = (folder: string): string => join(folder, 'state.db');
 
 /** The state of one machine. */
-export function createSqliteState(folder: string, { clock, log, ledgers = memoryLedgers(clock) }: StateDeps): State {
+export function createSqliteState(folder: string, deps: StateDeps): State {
+  const { clock, log, ledgers = memoryLedgers(clock), eventLimits = EVENT_LIMITS } = deps;
   const db = new Connection(stateFile(folder), MIGRATIONS, { log });
 
   async function sweep(): Promise<void> {
@@ -39,6 +42,7 @@ export function createSqliteState(folder: string, { clock, log, ledgers = memory
     tokens: withCachedRevision(sqliteRecords(db, 'token', clock), clock),
     halfSignIns: sqliteRecords(db, 'half-sign-in', clock),
     factors: sqliteFactors(db),
+    events: sqliteEvents(db, clock, eventLimits),
     sources: {
       read: () => db.run(readSources),
       swap: (expected, next) =>

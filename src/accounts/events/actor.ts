@@ -1,0 +1,34 @@
+import { userInfo } from 'node:os';
+import type { GateRequest } from '../../http/request.ts';
+import type { Identity } from '../identity.ts';
+
+/** Who has caused an event, and from where. It is stored as JSON: add only optional fields. */
+export interface Actor {
+  /** A `visitor` has not proved who they are. A `provider` has sent a logout token. */
+  readonly type: 'person' | 'visitor' | 'provider' | 'command';
+  /** A person's name, or the system's user who ran a command. */
+  readonly user?: string;
+  /** The label of a person's source. */
+  readonly source?: string;
+  readonly address?: string;
+}
+
+/** Without an identity, a visitor. */
+export const actorOf = (
+  { address }: Pick<GateRequest, 'address'>,
+  identity?: Pick<Identity, 'user' | 'source'>,
+): Actor =>
+  identity ? { type: 'person', user: identity.user, source: identity.source, address } : { type: 'visitor', address };
+
+function systemUser(): string | undefined {
+  try {
+    const { uid, username } = userInfo();
+    return (uid === 0 && process.env.SUDO_USER) || username;
+  } catch {
+    // A container may run under a number that has no name.
+    return undefined;
+  }
+}
+
+/** The actor of every command. It is read before the command gives up root. */
+export const COMMAND_LINE: Actor = { type: 'command', user: systemUser() };

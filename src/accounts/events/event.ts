@@ -1,0 +1,76 @@
+import type { Lane } from '../../state/events.ts';
+import type { Principal, Source } from '../sources.ts';
+import type { Actor } from './actor.ts';
+
+/** What a visitor can cause at will stays out of `changes`. A new kind needs a text in portal/account/event-table.ts. */
+const LANE_OF_KIND = {
+  'signed-in': 'sign-ins',
+  confirmed: 'sign-ins',
+  'signed-out': 'sign-ins',
+  'sign-in-failed': 'failures',
+  'reset-requested': 'failures',
+  'password-changed': 'changes',
+  'password-reset': 'changes',
+  invited: 'changes',
+  added: 'changes',
+  changed: 'changes',
+  disabled: 'changes',
+  enabled: 'changes',
+  removed: 'changes',
+  'factor-added': 'changes',
+  'factor-renamed': 'changes',
+  'factor-removed': 'changes',
+  'factors-reset': 'changes',
+  'recovery-codes-renewed': 'changes',
+  'recovery-code-used': 'changes',
+  'token-created': 'changes',
+  'token-revoked': 'changes',
+  'sessions-ended': 'changes',
+} as const satisfies Record<string, Lane>;
+
+export type EventKind = keyof typeof LANE_OF_KIND;
+
+export const isEventKind = (text: string): text is EventKind => Object.hasOwn(LANE_OF_KIND, text);
+
+export const EVENT_KINDS: readonly EventKind[] = Object.keys(LANE_OF_KIND).filter(isEventKind);
+
+export function laneOf({ kind, user, actor }: Pick<AccountEvent, 'kind' | 'user' | 'actor'>): Lane {
+  if (user === undefined) return 'unknown-names';
+  return kind === 'reset-requested' && actor.type !== 'visitor' ? 'changes' : LANE_OF_KIND[kind];
+}
+
+/** What someone has signed in with, or failed with; or the kind of factor that has changed. */
+export type Means = 'password' | 'basic' | 'digest' | 'app' | 'recovery-code' | 'passkey' | 'provider' | 'hand-off';
+
+export interface NamedAccount {
+  readonly source: Source;
+  readonly user: string;
+}
+
+export interface NewEvent {
+  readonly kind: EventKind;
+  /** Leave out a name that the source does not know: it may be a password that was typed into the wrong field. */
+  readonly account: Principal | { readonly source: Source; readonly user?: string };
+  readonly actor: Actor;
+  readonly means?: Means;
+  /** Data that is shown as it is and never translated, such as a token's label or a list of groups. No secret. */
+  readonly detail?: string;
+  /** The name of the ticket whose session it is about. It tells apart two sites that have one source. */
+  readonly ticket?: string;
+}
+
+/** An event as it is read, and as `log.events` has it. */
+export interface AccountEvent extends Pick<NewEvent, 'kind' | 'actor' | 'means' | 'detail'> {
+  readonly id: string;
+  readonly time: number;
+  /** Undefined for an unknown name. */
+  readonly user: string | undefined;
+  /** The label that the source had at the time. */
+  readonly source: string;
+}
+
+/** For `log.events` and `events --json`. */
+export function publicForm({ time, kind, user, source, means, detail, actor }: AccountEvent): Record<string, unknown> {
+  const { address, ...by } = actor;
+  return { time: new Date(time).toISOString(), kind, user, source, means, detail, address, by };
+}

@@ -1,0 +1,246 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { accountKey } from '../../backends/history.ts';
+import type { Clock } from '../../clock.ts';
+import { messageOf } from '../../errors.ts';
+import { getOrCreate } from '../../get-or-create.ts';
+import type { EventLog } from '../../log/event-log.ts';
+import type { Logger } from '../../log/logger.ts';
+import { AFTER_ALL_IDS, EVENT_LIFETIME_MS, type EventRow, type EventStore, firstIdAt } from '../../state/events.ts';
+import type { Session } from '../../state/state.ts';
+import { isSameName } from '../factors/factors.ts';
+import type { OwnedRecord, Owners } from '../owners.ts';
+import type { SourceRegister } from '../register/register.ts';
+import type { Principal, Source, Sources } from '../sources.ts';
+import {
+  type AccountEvent,
+  EVENT_KINDS,
+  type EventKind,
+  laneOf,
+  type NamedAccount,
+  type NewEvent,
+  publicForm,
+} from './event.ts';
+import { ofPresentHolder } from './present-holder.ts';
+import { asRecord, fromRow, indexNameOf, newEventId, rowOf, type StoredEvent } from './stored-event.ts';
+import { WriteQueue } from './write-queue.ts';
+
+export const MAX_PAGE = 500;
+const MAX_DETAIL = 200;
+/** How many rows one call of `list` looks at, where it must pass over those of another site or of a namesake. */
+const MAX_SCANNED = 2000;
+/** How long a reader, and a process that ends, wait for what is not yet written. */
+const READ_WAIT_MS = 250;
+const CLOSE_WAIT_MS = 2000;
+const PRUNE_MS = 60_000;
+const BY_VISITORS: readonly EventKind[] = ['sign-in-failed', 'reset-requested'];
+
+export interface EventQuery {
+  readonly account?: NamedAccount;
+  /** A name in any source. */
+  readonly user?: string;
+  /** Without it, all that the site has or has had. */
+  readonly sources?: readonly Source[];
+  readonly kinds?: readonly EventKind[];
+  /** In milliseconds. */
+  readonly since?: number;
+  /** The `next` of the page before. Any text is safe here. */
+  readonly before?: string;
+  /** At most `MAX_PAGE`. */
+  readonly limit: number;
+}
+
+export interface EventPage<Event = AccountEvent> {
+  /** Newest first. */
+  readonly events: readonly Event[];
+  /** Present if there may be older ones, even after a page that is not full. */
+  readonly next?: string;
+}
+
+export type EventListener = (event: AccountEvent, source: Source) => void;
+
+/** Where a site's events go. */
+export interface EventOutputs {
+  /** False for a site that must run without a store. */
+  readonly isStored: () => boolean;
+  readonly file?: EventLog;
+  readonly counts?: { lost: number };
+}
+
+export interface EventsDeps extends EventOutputs {
+  readonly store: EventStore;
+  readonly sources: Sources;
+  readonly register: SourceRegister;
+  readonly owners: Owners;
+  readonly clock: Clock;
+  readonly log: Logger;
+}
+
+interface Waiting {
+  readonly event: AccountEvent;
+  readonly source: Source;
+  readonly ticket: string | undefined;
+  readonly lastingId: string | undefined;
+}
+
+/** What a directory or a provider knows a person by, whatever their password. */
+function lastingIdOf({ account, claims }: Principal): string | undefined {
+  const { subject }: Principal['claims'] & Pick<Session, 'subject'> = claims;
+  return account?.entryId ?? subject;
+}
+
+/** The sign-ins, failures and changes of one site's accounts. */
+export class Events {
+  readonly #deps: EventsDeps;
+  readonly #queue: WriteQueue<Waiting>;
+  readonly #listeners: EventListener[] = [];
+  #pruner: NodeJS.Timeout | undefined;
+
+  constructor(deps: EventsDeps) {
+    const { log, counts = { lost: 0 } } = deps;
+    this.#deps = deps;
+    this.#queue = new WriteQueue({ write: (batch) => this.#write(batch), log, counts });
+  }
+
+  /** Never throws, and waits for nothing. */
+  record({ kind, account, actor, means, detail, ticket }: NewEvent): void {
+    const { clock, file, isStored, log } = this.#deps;
+    const { source } = account;
+    const [user, lastingId] = 'claims' in account ? [account.claims.user, lastingIdOf(account)] : [account.user];
+    const time = clock();
+    const cut = detail && detail.length > MAX_DETAIL ? `${[...detail].slice(0, MAX_DETAIL).join('')}…` : detail;
+    const event = { id: newEventId(time), time, kind, user, source: source.label, actor, means, detail: cut };
+    file?.write(publicForm(event));
+    if (isStored()) this.#queue.add(laneOf(event), { event, source, ticket, lastingId });
+    for (const listener of this.#listeners) {
+      try {
+        listener(event, source);
+      } catch (error) {
+        log.error({ kind, detail: messageOf(error) }, 'cannot act on an event');
+      }
+    }
+  }
+
+  /** For the owner of a session or a token. A record whose source this configuration lacks gives no event. */
+  async recordFor(record: OwnedRecord, event: Omit<NewEvent, 'account'>): Promise<void> {
+    const source = await this.#deps.owners.sourceOf(record).catch(() => undefined);
+    if (source) this.record({ ticket: record.ticket, ...event, account: { source, claims: record } });
+  }
+
+  /** Hears each event that this process records, before it is stored. */
+  listen(listener: EventListener): void {
+    this.#listeners.push(listener);
+  }
+
+  /** For admins and commands: it includes earlier holders of a name. Throws an OutageError while the store is down. */
+  async list(query: EventQuery): Promise<EventPage> {
+    await this.#queue.flush(READ_WAIT_MS);
+    return this.#read(query);
+  }
+
+  /** What people may see of themselves, newest first. Failures take at most half as many places again. */
+  async own(who: Principal, limit: number): Promise<AccountEvent[]> {
+    const { source } = who;
+    const { register } = this.#deps;
+    const account = { source, user: who.claims.user };
+    await this.#queue.flush(READ_WAIT_MS);
+    const deeds = await this.#read({
+      account,
+      kinds: EVENT_KINDS.filter((kind) => !BY_VISITORS.includes(kind)),
+      limit,
+    });
+    const tries = await this.#read({ account, kinds: BY_VISITORS, limit: Math.ceil(limit / 2) });
+    // The name may have changed hands among the events that were not read.
+    const events = [...deeds.events, ...tries.events.filter(({ id }) => id > (deeds.next ?? ''))];
+    const seen = source.backend?.history.of(accountKey(account.user, source.realm)) ?? [];
+    return ofPresentHolder(
+      events.sort((a, b) => (a.id < b.id ? 1 : -1)),
+      {
+        entry: await this.#entryOf(account, lastingIdOf(who)),
+        hashesPasswords: source.backend?.announcesChanges === true,
+        replaced: seen.flatMap(({ type, stamp }) =>
+          type === 'password-changed' && stamp ? register.hash(account.user, stamp) : [],
+        ),
+        removedAt: seen.findLast(({ type, undoneAt }) => type === 'removed' && !undoneAt)?.at ?? 0,
+      },
+    );
+  }
+
+  /** Removes old events in small steps, until `close`. */
+  startPruning(): void {
+    const { store, isStored } = this.#deps;
+    if (!isStored()) return;
+    const prune = async (): Promise<void> => {
+      while (this.#pruner !== undefined && (await store.prune())) await nextTurn();
+    };
+    // Others report a store that is down, and the next round makes up for this one.
+    this.#pruner = setInterval(() => prune().catch(() => {}), PRUNE_MS).unref();
+  }
+
+  /** Writes what is left. The store and the backends must still be open. */
+  async close(): Promise<void> {
+    clearInterval(this.#pruner);
+    this.#pruner = undefined;
+    await Promise.all([this.#queue.close(CLOSE_WAIT_MS), this.#deps.file?.close()]);
+  }
+
+  async #write(batch: readonly Waiting[]): Promise<void> {
+    const { store, register } = this.#deps;
+    await register.save();
+    const rows: EventRow[] = [];
+    for (const { event, source, ticket, lastingId } of batch) {
+      const binding = register.bindingOf(source);
+      // A file that has always been empty has no accounts, and is no source yet.
+      if (binding === undefined) continue;
+      const { user } = event;
+      const entry = user === undefined ? undefined : await this.#entryOf({ source, user }, lastingId);
+      const origin = { key: binding.source.key, place: binding.place.key, backend: source.backend?.name, entry };
+      rows.push(rowOf({ ...event, ...origin, ticket: source.ticket?.name ?? ticket }));
+    }
+    if (rows.length > 0) await store.add(rows);
+  }
+
+  /** A file answers from memory. No directory is asked. */
+  async #entryOf({ source: { backend, realm }, user }: NamedAccount, lastingId?: string): Promise<string | undefined> {
+    const { register } = this.#deps;
+    if (!backend?.announcesChanges) return lastingId && register.hash(lastingId);
+    const account = await backend.lookup(user, realm).catch(() => undefined);
+    return account && register.hash(user, account.stamp);
+  }
+
+  async #read(query: EventQuery): Promise<EventPage<StoredEvent>> {
+    const { store, register, clock } = this.#deps;
+    const { account, user = account?.user, kinds = EVENT_KINDS, since = 0 } = query;
+    const limit = Math.max(Math.min(query.limit, MAX_PAGE), 1);
+    await register.refreshFor();
+    const sources = register.keysOf(account ? [account.source] : query.sources);
+    const name = user === undefined ? undefined : indexNameOf(user);
+    const from = firstIdAt(Math.max(since, clock() - EVENT_LIFETIME_MS));
+    const isWanted = this.#filterFor(user);
+    const events: StoredEvent[] = [];
+    let before = query.before ?? AFTER_ALL_IDS;
+    // One row more than is wanted shows whether there is another page.
+    for (let [scanned, step] = [0, limit + 1]; scanned < MAX_SCANNED; scanned += step, step = MAX_PAGE) {
+      const rows = await store.list({ sources, kinds, name, from, before, limit: step });
+      for (const event of rows.map(fromRow)) {
+        if (isWanted(event) && events.push(event) > limit) return { events: events.slice(0, limit), next: before };
+        before = event.id;
+      }
+      if (rows.length < step) return { events };
+      await nextTurn();
+    }
+    return { events, next: before };
+  }
+
+  #filterFor(user: string | undefined): (event: StoredEvent) => boolean {
+    const { owners, register, sources } = this.#deps;
+    const verdicts = new Map<string, boolean>();
+    const isNamed = ({ key, user: name = '' }: StoredEvent): boolean =>
+      name === (user ?? name) ||
+      sources.all.some((source) => register.accepts(source, key) && isSameName(source, name, user ?? ''));
+    return (event) =>
+      isNamed(event) &&
+      getOrCreate(verdicts, JSON.stringify([event.key, event.place, event.backend, event.ticket]), () =>
+        owners.isOfThisSite(asRecord(event)),
+      );
+  }
+}

@@ -1,0 +1,50 @@
+import { randomInt } from 'node:crypto';
+import { type EventRow, firstIdAt, timeOfId } from '../../state/events.ts';
+import { foldName } from '../factors/factor-store.ts';
+import type { OwnedRecord } from '../owners.ts';
+import { type AccountEvent, laneOf } from './event.ts';
+
+/** Whose an event is. The store keeps it in JSON with the event: add only optional fields. */
+export interface Origin {
+  /** Of the source and of its place, in the register of sources. */
+  readonly key: string;
+  readonly place?: string;
+  readonly backend?: string;
+  readonly ticket?: string;
+  /** A keyed hash of the account's entry, which tells it from another holder of the name. */
+  readonly entry?: string;
+}
+
+export type StoredEvent = AccountEvent & Origin;
+
+const DIGITS = 5;
+const digits = (value: number): string => value.toString(36).padStart(DIGITS, '0');
+const PROCESS = digits(randomInt(36 ** DIGITS));
+let count = 0;
+
+/** The events of one process keep their order within a millisecond. */
+export function newEventId(time: number): string {
+  count = (count + 1) % 36 ** DIGITS;
+  return firstIdAt(time) + digits(count) + PROCESS;
+}
+
+/** A name of invisible characters alone folds to nothing, which stands for an unknown name. */
+export const indexNameOf = (user: string): string => foldName(user) || ' ';
+
+export function rowOf(event: StoredEvent): EventRow {
+  const { id, kind, key, user } = event;
+  const json = JSON.stringify({ ...event, id: undefined, time: undefined });
+  return { id, lane: laneOf(event), source: key, kind, name: user === undefined ? '' : indexNameOf(user), json };
+}
+
+export const fromRow = ({ id, json }: Pick<EventRow, 'id' | 'json'>): StoredEvent => ({
+  ...JSON.parse(json),
+  id,
+  time: timeOfId(id),
+});
+
+/** So that the rules for sessions and tokens can say whether it is this site's. */
+export function asRecord({ id, time, user = '', key, place, backend, ticket }: StoredEvent): OwnedRecord {
+  const places = place === undefined ? {} : { [place]: { seen: time } };
+  return { id, created: time, expires: time, user, source: key, backend, ticket, places };
+}

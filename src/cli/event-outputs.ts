@@ -1,0 +1,37 @@
+import { existsSync } from 'node:fs';
+import type { EventOutputs } from '../accounts/events/events.ts';
+import type { Config } from '../config/config.ts';
+import { messageOf } from '../errors.ts';
+import { needsState } from '../gateway/state-needs.ts';
+import { type EventLog, openEventLog } from '../log/event-log.ts';
+import type { Logger } from '../log/logger.ts';
+import { standardStreamAt } from '../log/standard-stream.ts';
+import { stateFile } from '../state/sqlite/state.ts';
+import { say } from './output.ts';
+
+/** Where a command's events go. A site that needs no store gets none for their sake. */
+export function eventOutputs(config: Config, log: Logger): EventOutputs {
+  const { state } = config;
+  const { events } = config.log;
+  return {
+    isStored: () => needsState(config) || (state.type === 'sqlite' && existsSync(stateFile(state.folder))),
+    // A command's stdout is not the gateway's, and holds its result alone.
+    file: events === undefined || standardStreamAt(events) ? undefined : openOnFirstEvent(events, log),
+  };
+}
+
+/** By then the change is made, so a file that cannot be opened does not fail the command. */
+function openOnFirstEvent(path: string, log: Logger): EventLog {
+  let file: EventLog | undefined;
+  return {
+    write(fields) {
+      try {
+        file ??= openEventLog(path, log);
+        file.write(fields);
+      } catch (error) {
+        say(`The change is not noted in log.events. ${messageOf(error)}`);
+      }
+    },
+    close: async () => file?.close(),
+  };
+}
