@@ -3,6 +3,7 @@ import { boundedCache } from '../bounded-cache.ts';
 import type { Clock } from '../clock.ts';
 import type { Assurance, OidcConfig, TicketConfig } from '../config/auth-config.ts';
 import type { Eventually } from '../eventually.ts';
+import { hashByAddress } from '../http/hash-by-address.ts';
 import type { GateRequest } from '../http/request.ts';
 import { LIMITS } from '../limits.ts';
 import type { Logger } from '../log/logger.ts';
@@ -58,7 +59,7 @@ export interface SessionTerms extends Partial<Proof> {
   readonly wantsToStay?: boolean;
 }
 
-type Purpose = GateRequest['purpose'];
+type Sender = Pick<GateRequest, 'address' | 'purpose'>;
 
 export interface SessionAccepted extends Principal {
   readonly kind: 'accepted';
@@ -95,9 +96,11 @@ export interface SessionsDeps {
   readonly counts: { hits: number; misses: number };
 }
 
+const idOfSent = hashByAddress((_address, token) => idOf(token));
+
 const UNKNOWN: SessionRefused = { kind: 'rejected', reason: 'session-unknown' };
 
-/** The sessions of a site. One that is known, and whose store and backends have not changed, costs one hash. */
+/** The sessions of a site. One that is known, and whose store and backends have not changed, costs at most one hash. */
 export class Sessions {
   readonly #deps: SessionsDeps;
   readonly #known = boundedCache<string, Known>(LIMITS.activeAccounts);
@@ -141,11 +144,11 @@ export class Sessions {
     return token;
   }
 
-  resume(ticket: SessionTicket, token: string, purpose?: Purpose): Eventually<SessionAccepted | SessionRefused> {
+  resume(ticket: SessionTicket, token: string, sender?: Sender): Eventually<SessionAccepted | SessionRefused> {
     const revision = this.#deps.store.revision();
     return typeof revision === 'string'
-      ? this.#resume(ticket, token, revision, purpose)
-      : revision.then((now) => this.#resume(ticket, token, now, purpose));
+      ? this.#resume(ticket, token, revision, sender)
+      : revision.then((now) => this.#resume(ticket, token, now, sender));
   }
 
   /**
@@ -240,10 +243,10 @@ export class Sessions {
     ticket: SessionTicket,
     token: string,
     revision: string,
-    purpose: Purpose,
+    sender: Sender | undefined,
   ): Eventually<SessionAccepted | SessionRefused> {
     const { clock, counts } = this.#deps;
-    const id = idOf(token);
+    const id = sender ? idOfSent(sender.address, token) : idOf(token);
     const known = this.#known.get(id);
     const isCurrent = known?.revision === revision && known.backendsVersion === (ticket.backends?.version ?? 0);
     const now = clock();
@@ -253,7 +256,7 @@ export class Sessions {
       return known.accepted;
     }
     counts.misses++;
-    return this.#load(ticket, token, id, revision, purpose);
+    return this.#load(ticket, token, id, revision, sender);
   }
 
   async #load(
@@ -261,7 +264,7 @@ export class Sessions {
     token: string,
     id: string,
     revision: string,
-    purpose: Purpose,
+    sender: Sender | undefined,
   ): Promise<SessionAccepted | SessionRefused> {
     const { store, recheck, clock } = this.#deps;
     const { config, backends } = ticket;
@@ -278,7 +281,7 @@ export class Sessions {
     const owner = await this.#ownerOf(ticket, session, token);
     if ('reason' in owner) return owner;
     const { source, account } = owner;
-    const isDue = purpose !== 'sign-out' && clock() >= confirmedUntil(session, source);
+    const isDue = sender?.purpose !== 'sign-out' && clock() >= confirmedUntil(session, source);
     const claims = isDue ? await recheck.run(session, source, token) : session;
     if ('ended' in claims)
       return { kind: 'rejected', reason: 'session-outdated', user: session.user, detail: claims.ended };

@@ -38,6 +38,8 @@ export type RequestReader = (req: RawRequest) => GateRequest | Refusal;
 export function createRequestReader(trusted: Config['trustedProxies'], forwarded?: Config['forwarded']): RequestReader {
   const trustedProxies = trusted.filter((entry) => entry !== UNIX_PEER);
   const peers = new WeakMap<object, Peer>();
+  /** Most requests name the same host as the one before, and reading it takes three regular expressions. */
+  let last: { readonly authority: string; readonly host: string | undefined } = { authority: '', host: undefined };
 
   function peerOf(socket: RawRequest['socket']): Peer {
     let peer = peers.get(socket);
@@ -89,7 +91,8 @@ export function createRequestReader(trusted: Config['trustedProxies'], forwarded
     const client = peer.trusted ? readForwarded(headers, direct, trustedProxies, forwarded) : direct;
     if ('kind' in client) return client;
     if (!isTunnel) authority = client.authority;
-    const host = authority === '' && req.httpVersion === '1.0' ? '' : hostOf(authority);
+    if (authority !== last.authority) last = { authority, host: hostOf(authority) };
+    const host = authority === '' && req.httpVersion === '1.0' ? '' : last.host;
     if (host === undefined) return refusal('bad-host');
     const target = readTargetForRouter(isTunnel ? '/' : url);
     if (target === undefined) return refusal('bad-target');

@@ -58,9 +58,7 @@ export class Ticket {
     const [first] = values;
     if (first === undefined) return rejected('no-ticket');
     const usual = values.length === 1 && first.startsWith(TOKEN) && !cookie?.includes(LOOP_COOKIE);
-    return usual
-      ? this.#sessions.resume(this, first.slice(TOKEN.length), request.purpose)
-      : this.#tryEach(values, request);
+    return usual ? this.#sessions.resume(this, first.slice(TOKEN.length), request) : this.#tryEach(values, request);
   }
 
   /** Someone who has just given their password, or been vouched for, with their source. */
@@ -130,7 +128,7 @@ export class Ticket {
       failure ??= handOff;
     }
     for (const value of values.filter((value) => value.startsWith(TOKEN))) {
-      const outcome = await this.#sessions.resume(this, value.slice(TOKEN.length), request.purpose);
+      const outcome = await this.#sessions.resume(this, value.slice(TOKEN.length), request);
       if (outcome.kind === 'rejected') failure ??= outcome;
       // The token has come back, so the redirects that were counted were no loop.
       else if (request.headers.cookie?.includes(`${LOOP_COOKIE}=`) && kindOf(request) === 'page')

@@ -1,0 +1,28 @@
+/** What is hashed is a password or a token, so none is kept for longer. */
+const KEPT_MS = 1000;
+const MAX_ADDRESSES = 500;
+
+type HashOfSecret = (address: string, secret: string) => string;
+
+/**
+ * Remembers the latest result for each client address. Hashing is a twentieth of a proxied request, and a busy client
+ * sends one secret many times a second.
+ */
+export function hashByAddress(compute: HashOfSecret): HashOfSecret {
+  const latest = new Map<string, { readonly secret: string; readonly hash: string }>();
+  return (address, secret) => {
+    const known = latest.get(address);
+    if (known !== undefined && isSameText(secret, known.secret)) return known.hash;
+    const hash = compute(address, secret);
+    if (latest.size === 0) setTimeout(() => latest.clear(), KEPT_MS).unref();
+    if (known !== undefined || latest.size < MAX_ADDRESSES) latest.set(address, { secret, hash });
+    return hash;
+  };
+}
+
+/** People may share an address, so the time taken must not tell how much of another's secret a guess has right. */
+function isSameText(sent: string, kept: string): boolean {
+  let difference = sent.length ^ kept.length;
+  for (let at = 0; at < sent.length; at++) difference |= sent.charCodeAt(at) ^ kept.charCodeAt(at % kept.length);
+  return difference === 0;
+}
