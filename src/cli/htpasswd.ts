@@ -120,7 +120,7 @@ async function verify(file: string, user: string, getPassword: () => Promise<str
   if (entry.problem !== undefined) {
     throw new TicketgateError('wrong-password', `Line ${entry.line} of ${file} admits nobody: ${entry.problem}.`);
   }
-  if (!check({ password: await getPassword(), hash: entry.hash, effort: new Map() })) {
+  if (!(await check({ password: await getPassword(), hash: entry.hash, effort: new Map() }))) {
     throw new TicketgateError('wrong-password', 'password verification failed');
   }
   say(`Password for user ${user} correct.`);

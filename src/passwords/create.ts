@@ -6,7 +6,7 @@ import { ALPHABET, shaCrypt } from './sha-crypt.ts';
 import { create } from './worker.ts';
 
 /** The formats that Apache's htpasswd has a flag for. */
-export type WritableFormat = Exclude<HashFormat, 'md5-crypt' | 'salted-sha1'>;
+export type WritableFormat = Exclude<HashFormat, 'argon2id' | 'md5-crypt' | 'salted-sha1'>;
 
 const saltOf = (length: number): string => Array.from({ length }, () => ALPHABET.charAt(randomInt(64))).join('');
 

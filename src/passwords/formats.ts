@@ -1,11 +1,12 @@
+import { argon2Excess, parseArgon2 } from './argon2.ts';
 import { resemblesHash } from './misplaced-hash.ts';
 
 export type HashFormat =
-  'bcrypt' | 'apr1' | 'md5-crypt' | 'sha256-crypt' | 'sha512-crypt' | 'sha1' | 'salted-sha1' | 'plain' | 'des-crypt';
+  'argon2id' | 'bcrypt' | 'apr1' | 'md5-crypt' | 'sha256-crypt' | 'sha512-crypt' | 'sha1' | 'salted-sha1' | 'plain' | 'des-crypt';
 
 export interface UsableHash {
   readonly format: HashFormat;
-  /** bcrypt's cost, SHA-crypt's rounds, or 1 for a format that has no such setting. */
+  /** bcrypt's cost, SHA-crypt's rounds, Argon2's memory times its passes, or 1 for a format that has no such setting. */
   readonly cost: number;
 }
 
@@ -34,7 +35,7 @@ const SHAPES: readonly (readonly [prefix: RegExp, format: HashFormat, whole: Reg
 
 const UNSUPPORTED: readonly (readonly [prefix: RegExp, name: string])[] = [
   [/^\$g?y\$/, 'yescrypt ($y$)'],
-  [/^\$argon2/, 'Argon2'],
+  [/^\$argon2/, 'an Argon2 other than Argon2id of version 19'],
   [/^\$(7|scrypt)\$/, 'scrypt'],
   [/^\$2x?\$/, 'an obsolete bcrypt ($2$ or $2x$)'],
   [/^\$?pbkdf2/, 'PBKDF2'],
@@ -45,6 +46,7 @@ const SET_AGAIN = 'set the password again with ticketgate htpasswd';
 
 /** Names the format of an htpasswd hash, or says why it cannot be used. */
 export function identifyHash(hash: string): UsableHash | UnusableHash {
+  if (hash.startsWith('$argon2id$v=19$')) return identifyArgon2(hash);
   for (const [prefix, format, whole] of SHAPES) {
     if (!prefix.test(hash)) continue;
     const match = whole.exec(hash);
@@ -59,6 +61,14 @@ export function identifyHash(hash: string): UsableHash | UnusableHash {
 export function costRangeOf(format: HashFormat): Readonly<Record<'min' | 'default' | 'max', number>> | undefined {
   if (format === 'bcrypt') return BCRYPT_COST;
   return format === 'sha256-crypt' || format === 'sha512-crypt' ? SHA_CRYPT_ROUNDS : undefined;
+}
+
+function identifyArgon2(hash: string): UsableHash | UnusableHash {
+  const parsed = parseArgon2(hash);
+  if (parsed === undefined) return { problem: `the argon2id hash is cut short or damaged; ${SET_AGAIN}` };
+  const excess = argon2Excess(parsed);
+  if (excess !== undefined) return { problem: `the argon2id hash ${excess}; ${SET_AGAIN}` };
+  return { format: 'argon2id', cost: parsed.memory * parsed.passes };
 }
 
 function withCost(format: HashFormat, written: string | undefined): UsableHash | UnusableHash {

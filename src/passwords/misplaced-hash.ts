@@ -12,6 +12,7 @@ const WHOLE_HASH = new RegExp(
     String.raw`\$6\$(?:rounds=\d{1,10}\$)?${SALT}{0,16}\$${CRYPT}{86}`,
     String.raw`\$(?:g?y|3|7|md5|sha1|bcrypt-sha256)[$,][!-~]{0,120}\$${CRYPT}{22,}`,
     // As in the PHC format, in Django and in Werkzeug.
+    String.raw`\$argon2id\$v=19\$[mtp=,\d]{11,40}\$[+/A-Za-z0-9]{11,342}\$[+/A-Za-z0-9]{22,}`,
     String.raw`(?:argon2|pbkdf2|scrypt)[\w:-]{0,24}\$[!-~]{1,120}\$[\w./+-]{20,}`,
     // phpass and Drupal.
     String.raw`\$[PHS]\$${CRYPT}{31,}`,

@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { pathToFileURL } from 'node:url';
 import type { Tinypool } from 'tinypool';
 import { messageOf, OutageError } from '../errors.ts';
+import type { RateTask, Rating } from './strength.ts';
 import type { CheckTask, CreateTask } from './worker.ts';
 
 /** One core is left to the event loop. */
@@ -32,12 +33,16 @@ export class HashPool {
     return this.#run('create', task);
   }
 
+  rate(task: RateTask): Promise<Rating> {
+    return this.#run('rate', task);
+  }
+
   async close(): Promise<void> {
     this.#closed = true;
     if (this.#threads) await this.#discard(this.#threads);
   }
 
-  async #run<Result>(name: 'check' | 'create', task: CheckTask | CreateTask): Promise<Result> {
+  async #run<Result>(name: 'check' | 'create' | 'rate', task: CheckTask | CreateTask | RateTask): Promise<Result> {
     // Not before the first hash, so that it does not delay the start.
     tinypool ??= await import('tinypool');
     if (this.#closed) throw new OutageError('backend-unavailable', 'password hashing has been shut down');

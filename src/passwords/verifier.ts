@@ -58,8 +58,8 @@ export class PasswordVerifier {
     await this.#pool.close();
   }
 
-  async #compute(key: string, { password, hash, effort }: PasswordCheck): Promise<boolean> {
-    const right = await this.#pool.check({ password, hash, effort });
+  async #compute(key: string, { password, hash, effort, argon2Memory }: PasswordCheck): Promise<boolean> {
+    const right = await this.#pool.check({ password, hash, effort, argon2Memory });
     this.counters.hashesComputed++;
     if (right) this.#verifiedAt.set(key, this.#clock());
     return right;

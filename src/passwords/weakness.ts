@@ -1,3 +1,4 @@
+import { ARGON2_SOUND_WORK } from './argon2.ts';
 import { BCRYPT_COST, SHA_CRYPT_ROUNDS, type UsableHash } from './formats.ts';
 
 export const DIGEST_MD5_WEAKNESS = 'MD5 is the weakest Digest algorithm';
@@ -5,6 +6,8 @@ export const DIGEST_MD5_WEAKNESS = 'MD5 is the weakest Digest algorithm';
 /** Why a stolen hash would give its password away, if it would. */
 export function weaknessOf({ format, cost }: UsableHash): string | undefined {
   switch (format) {
+    case 'argon2id':
+      return cost < ARGON2_SOUND_WORK ? 'argon2id with so little memory and so few passes is weak' : undefined;
     case 'bcrypt':
       return cost < BCRYPT_COST.default
         ? `bcrypt at cost ${cost} is weak; use ${BCRYPT_COST.default} or more`

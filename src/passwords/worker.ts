@@ -2,11 +2,13 @@
 
 import { hash as digest } from 'node:crypto';
 import bcrypt from 'bcryptjs';
+import { ARGON2_LIMITS, type Argon2Hash, MIN_KIB_PER_LANE, parseArgon2 } from './argon2.ts';
 import { sameSecret } from './compare.ts';
 import { type HashFormat, identifyHash, type UsableHash } from './formats.ts';
 import { unicodeForms } from './forms.ts';
 import { desCrypt, md5Crypt } from './legacy-crypt.ts';
 import { shaCrypt } from './sha-crypt.ts';
+import type { RateTask, Rating } from './strength.ts';
 
 const SHA1_BYTES = 20;
 const DECOY_SALT = Buffer.from('0123456789abcdef');
@@ -20,6 +22,8 @@ export interface CheckTask {
   readonly hash: string | undefined;
   /** The work that a refusal takes, whichever hash it was checked against. */
   readonly effort: Effort;
+  /** Of the file's costliest Argon2 hash. The same work takes longer in more memory. */
+  readonly argon2Memory?: number;
 }
 
 export interface CreateTask {
@@ -32,19 +36,31 @@ export function create({ password, cost }: CreateTask): string {
   return bcrypt.hashSync(password, bcrypt.genSaltSync(cost).replace('$2b$', '$2y$'));
 }
 
-export function check({ password, hash = '', effort }: CheckTask): boolean {
+export async function rate(task: RateTask): Promise<Rating> {
+  return (await import('./strength.ts')).rate(task);
+}
+
+export async function check({ password, hash = '', effort, argon2Memory }: CheckTask): Promise<boolean> {
   const own = identifyHash(hash);
   const forms = unicodeForms(password);
-  if (own.format && forms.some((form) => matches(form, hash, own))) return true;
+  for (const form of forms) if (own.format && (await matches(form, hash, own))) return true;
   for (const form of forms) {
-    for (const [format, cost] of effort) makeUp(form, format, own.format === format ? own.cost : 0, cost);
+    for (const [format, due] of effort) {
+      const spent = own.format === format ? own.cost : 0;
+      if (format === 'argon2id') await makeUpArgon2(form, due - spent, argon2Memory);
+      else makeUp(form, format, spent, due);
+    }
   }
   return false;
 }
 
-function matches(password: string, hash: string, { format, cost }: UsableHash): boolean {
+async function matches(password: string, hash: string, { format, cost }: UsableHash): Promise<boolean> {
   const bytes = Buffer.from(password);
   switch (format) {
+    case 'argon2id': {
+      const stored = parseArgon2(hash);
+      return stored !== undefined && sameSecret(await argon2(password, stored), stored.tag);
+    }
     case 'bcrypt':
       return bcrypt.compareSync(password, hash);
     case 'apr1':
@@ -83,6 +99,19 @@ function makeUp(password: string, format: HashFormat, spent: number, due: number
     if (format === 'apr1' || format === 'md5-crypt') md5Crypt(bytes.toString('latin1'), '$apr1$01234567$');
     if (format === 'des-crypt') desCrypt(bytes.toString('latin1'), '01');
   }
+}
+
+async function makeUpArgon2(password: string, work: number, maxMemory: number = ARGON2_LIMITS.memory): Promise<void> {
+  if (work < MIN_KIB_PER_LANE) return;
+  const passes = Math.ceil(work / maxMemory);
+  const memory = Math.max(Math.floor(work / passes), MIN_KIB_PER_LANE);
+  await argon2(password, { memory, passes, lanes: 1, salt: DECOY_SALT, tag: DECOY_SALT });
+}
+
+async function argon2(password: string, { memory, passes, lanes, salt, tag }: Argon2Hash): Promise<Buffer> {
+  const { argon2id } = await import('hash-wasm');
+  const settings = { memorySize: memory, iterations: passes, parallelism: lanes, hashLength: tag.length };
+  return Buffer.from(await argon2id({ ...settings, password: Buffer.from(password), salt, outputType: 'binary' }));
 }
 
 function shaOf(format: 'sha256-crypt' | 'sha512-crypt'): 'sha256' | 'sha512' {

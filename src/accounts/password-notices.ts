@@ -1,0 +1,54 @@
+import { randomUUID } from 'node:crypto';
+import type { Backend } from '../backends/backend.ts';
+import type { Clock } from '../clock.ts';
+import type { RecordStore, StoredRecord } from '../state/records.ts';
+
+const POLL_MS = 250;
+/** Long enough for a process that has lost the store for a moment, or whose clock differs. */
+const KEPT_MS = 60_000;
+
+/** Tells all workers and nodes whose password has changed in a directory, which announces nothing to their caches. */
+export class PasswordNotices {
+  readonly #store: RecordStore<StoredRecord>;
+  readonly #directories: readonly Backend[];
+  readonly #clock: Clock;
+  #seen = new Set<string>();
+
+  constructor(store: RecordStore<StoredRecord>, backends: Iterable<Backend>, clock: Clock) {
+    this.#store = store;
+    this.#directories = [...backends].filter(({ forget }) => forget);
+    this.#clock = clock;
+  }
+
+  async publish(user: string): Promise<void> {
+    const created = this.#clock();
+    this.#forget(user);
+    await this.#store.add({ id: randomUUID(), user, created, expires: created + KEPT_MS });
+  }
+
+  /** Returns the function that stops it. A site without a writable directory reads nothing. */
+  poll(): (() => void) | undefined {
+    if (!this.#directories.some(({ editor }) => editor?.writable)) return undefined;
+    let reading: Promise<void> | undefined;
+    const timer = setInterval(() => {
+      // The store logs its own outages.
+      reading ??= this.#read()
+        .catch(() => {})
+        .finally(() => {
+          reading = undefined;
+        });
+    }, POLL_MS).unref();
+    return () => clearInterval(timer);
+  }
+
+  async #read(): Promise<void> {
+    const notices = await this.#store.list();
+    for (const { id, user } of notices) if (!this.#seen.has(id)) this.#forget(user);
+    this.#seen = new Set(notices.map(({ id }) => id));
+  }
+
+  /** In every directory, since two backends may lead to one. A namesake is merely asked for again. */
+  #forget(user: string): void {
+    for (const directory of this.#directories) directory.forget?.(user);
+  }
+}

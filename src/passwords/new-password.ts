@@ -1,0 +1,49 @@
+import { LIMITS } from '../limits.ts';
+import { type Phrase, t } from '../pages/phrase.ts';
+import { HashPool } from './pool.ts';
+import type { Rating } from './strength.ts';
+
+export const MIN_PASSWORD_BYTES = 12;
+/** Of each name. */
+const MAX_KNOWN_LENGTH = 255;
+
+/** What a new password must not be made of, and what its place can hold. */
+export interface PasswordContext {
+  readonly user: string;
+  readonly name?: string;
+  readonly email?: string;
+  readonly host?: string;
+  /** The site's. */
+  readonly title?: string;
+  /** Where the password's place holds fewer than 1,024. */
+  readonly maxBytes?: number;
+}
+
+const HINTS: Readonly<Record<Exclude<Rating, 'sound'>, Phrase>> = {
+  common: t`This password is too common, or too close to a common one. Try a few unrelated words.`,
+  pattern: t`Repeats, sequences and rows of keys are easy to guess. Try a few unrelated words.`,
+  personal: t`A password made of your name, your e-mail address or the name of this site is easy to guess. Try a few unrelated words.`,
+};
+
+/** Not the pool of the sign-ins, so that neither waits for the other. */
+const pool = new HashPool();
+
+/** The hint with which a new password is refused, or undefined. Throws an OutageError when too many are waiting. */
+export async function checkNewPassword(password: string, context: PasswordContext): Promise<Phrase | undefined> {
+  const { user, name, email, host, title } = context;
+  const bytes = Buffer.byteLength(password);
+  const maxBytes = Math.min(context.maxBytes ?? LIMITS.passwordBytes, LIMITS.passwordBytes);
+  if (bytes < MIN_PASSWORD_BYTES) return t`This password is too short. Use at least ${MIN_PASSWORD_BYTES} characters.`;
+  if (bytes > maxBytes) {
+    return t`This password is too long. It may have ${maxBytes} bytes, and a letter outside English takes two or more.`;
+  }
+  // A password field takes no line break, hashes stop at a NUL, and U+FFFD stands for bytes that were no UTF-8.
+  if (/[\0\r\n\ufffd\p{Cs}]/u.test(password)) {
+    return t`This password holds a line break, or a character that cannot be typed. Use another one.`;
+  }
+  const known = [user, name, email, host, title, 'ticketgate'].flatMap(
+    (item) => item?.slice(0, MAX_KNOWN_LENGTH) ?? [],
+  );
+  const rating = await pool.rate({ password, known });
+  return rating === 'sound' ? undefined : HINTS[rating];
+}
