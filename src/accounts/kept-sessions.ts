@@ -1,3 +1,4 @@
+import type { Account } from '../backends/backend.ts';
 import type { Clock } from '../clock.ts';
 import type { RecordStore } from '../state/records.ts';
 import type { Session } from '../state/state.ts';
@@ -10,8 +11,8 @@ const CHANGE_MS = 60_000;
 
 /**
  * Carries sessions across their owner's own change of password. Another worker may see the new entry before this one can
- * name it, and may show the old one for a while afterwards. So `begin` lets a session stand with any entry, and `finish`
- * narrows that to the old one and the new one.
+ * name it, and may show the old one for a while afterwards. So during the change a session stands with any entry, and
+ * after it with the old one and the new one.
  */
 export class KeptSessions {
   readonly #store: RecordStore<Session>;
@@ -24,27 +25,43 @@ export class KeptSessions {
     this.#clock = clock;
   }
 
-  /** Before the password is written. The sessions must just have been accepted as those of `owner`. */
-  begin(ids: readonly string[], owner: Principal): Promise<void> {
+  /** The sessions must just have been accepted as those of `owner`. `change` gives the account of the new password. */
+  async during(
+    ids: readonly string[],
+    owner: Principal,
+    change: () => Promise<Account | undefined>,
+  ): Promise<Account | undefined> {
+    const until = this.#clock() + CHANGE_MS;
+    await this.#begin(ids, owner, until);
+    let account: Account | undefined;
+    try {
+      account = await change();
+      return account;
+    } finally {
+      await this.#finish(ids, { ...owner, account }, until);
+    }
+  }
+
+  #begin(ids: readonly string[], owner: Principal, until: number): Promise<void> {
     const now = this.#clock();
     const hash = this.#owners.sessionHashOf(owner);
     return this.#store.update(ids, (session) => ({
       ...session,
       // One from before the register has only a fingerprint of the old entry.
       entries: session.entries?.length || hash === undefined ? session.entries : [[hash, session.created]],
-      changingUntil: now + CHANGE_MS,
+      changes: [...(session.changes ?? []).filter((other) => other > now), until],
     }));
   }
 
-  /** `owner` has the account that the new password opens. Without one, the sessions are as before `begin`. */
-  finish(ids: readonly string[], owner: Principal | undefined): Promise<void> {
+  #finish(ids: readonly string[], owner: Principal, until: number): Promise<void> {
     const now = this.#clock();
-    const hash = owner && this.#owners.sessionHashOf(owner);
+    const hash = this.#owners.sessionHashOf(owner);
     return this.#store.update(ids, (session) => {
-      const { entries = [] } = session;
-      if (hash === undefined) return { ...session, changingUntil: undefined };
-      const earlier = entries.filter(([known]) => known !== hash).slice(1 - MAX_ENTRIES);
-      return { ...session, entries: [...earlier, [hash, now]], changingUntil: undefined };
+      const own = session.changes?.indexOf(until);
+      const changes = session.changes?.filter((_, at) => at !== own);
+      if (hash === undefined) return { ...session, changes };
+      const earlier = (session.entries ?? []).filter(([known]) => known !== hash).slice(1 - MAX_ENTRIES);
+      return { ...session, changes, entries: [...earlier, [hash, now]] };
     });
   }
 }

@@ -11,7 +11,7 @@ import type { Binding } from './register/reconcile.ts';
 import { CURE, type SourceRegister } from './register/register.ts';
 import { fingerprint } from './seal.ts';
 import { type Principal, type Source, sourceNameOf } from './sources.ts';
-import { type Judgement, judge, type Observation, type Rules } from './standing.ts';
+import { type Judgement, judge, type Observation, RULES, type Rules } from './standing.ts';
 
 /** Anything that is stored for a person. */
 export type OwnedRecord = StoredRecord & Owner & Pick<Session, 'fingerprint'>;
@@ -77,6 +77,11 @@ export class Owners {
     const entries = hash === undefined ? [] : [[hash, now] as const];
     const dn = account.dn && register.hash(account.dn);
     return { ...owner, source: binding.source.key, dn, entries, places: { [binding.place.key]: note } };
+  }
+
+  /** What a session knows its owner's entry by. Undefined where the source cannot be asked for the entry. */
+  sessionHashOf({ source: { backend }, account }: Principal): string | undefined {
+    return account && backend?.canConfirm ? this.#hashOf(account, backend, RULES.session) : undefined;
   }
 
   /** For a record that a client has presented. Undefined if its source is not one of this configuration. */

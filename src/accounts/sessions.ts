@@ -298,7 +298,8 @@ export class Sessions {
     const accepted: SessionAccepted = { kind: 'accepted', identity, source, account, claims, password };
     const askAgain = backends?.announcesAllChanges === false ? clock() + RECHECK_MS : expires;
     const keepAlive = Number.isFinite(idle) ? this.#activity.keepAlive(session, idle) : undefined;
-    const until = Math.min(expires, askAgain, confirmedUntil(claims, source), keepAlive?.until ?? expires);
+    const changes = session.changes?.filter((end) => end > clock()) ?? [];
+    const until = Math.min(expires, askAgain, ...changes, confirmedUntil(claims, source), keepAlive?.until ?? expires);
     this.#known.set(id, { accepted, ticket, revision, backendsVersion, until, keepAlive });
     return accepted;
   }
@@ -329,7 +330,9 @@ export class Sessions {
     const finding = await owners.ask(source, session, inquiry);
     const { stands, trail } = finding.judge(session);
     if (trail) upkeep.noteLater(session, () => owners.ask(source, session, inquiry));
-    if (!stands) return outdated();
+    // Since the record was read, its owner may have changed the password from this very session.
+    const latest = stands ? undefined : await this.#deps.store.find(session.id);
+    if (!stands && !(latest && finding.judge(latest).stands)) return outdated();
     const { account } = finding;
     const isShadowed = backend && account && !(await backends?.leavesTo({ backend, account }, user, config.realm));
     return isShadowed ? notHere : { source, account };

@@ -12,10 +12,11 @@ import type { PlaceNote, Trail } from '../state/state.ts';
 //   yes   yes      a gap: the owner has left       stands within the grace  refused
 //
 // `ended` is final for its place. While any place has a gap, no place learns a new entry.
+// A session has several entries only if its owner has changed the password from it: see kept-sessions.ts.
 
 const MINUTE = 60_000;
 const DAY = 24 * 60 * MINUTE;
-const MAX_ENTRIES = 8;
+export const MAX_ENTRIES = 8;
 const MAX_NOTES = 64;
 const NEVER = Number.POSITIVE_INFINITY;
 
@@ -79,6 +80,7 @@ export function judge(record: Judged, rules: Rules, observation: Observation): J
     const { hash } = entry;
     const hasNoGap = note.missing === undefined && gapSince === NEVER;
     isOwner = hash === undefined ? entries.length === 0 && hasNoGap : entries.some(([known]) => known === hash);
+    if (!isOwner && hasNoGap && isChanging(record, at)) isOwner = true;
     if (!isOwner && hash !== undefined && rules.outlastsPasswords && hasNoGap && isCurrent) {
       isOwner = entries.length === 0 || isSamePerson(record, note, others, observation);
       if (isOwner) entries = [...entries, [hash, at] as const].toSpliced(1, entries.length < MAX_ENTRIES ? 0 : 1);
@@ -118,7 +120,8 @@ function isSamePerson(record: Judged, note: PlaceNote, others: PlaceNote[], obse
 }
 
 /** Adds what this process has seen since the note was written. The store may not have heard of it. */
-function replay(stored: PlaceNote, record: Judged, rules: Rules, { place, events }: Observation): PlaceNote {
+function replay(stored: PlaceNote, record: Judged, rules: Rules, observation: Observation): PlaceNote {
+  const { place, events } = observation;
   const note = { ...stored };
   const since = stored.seen ?? record.created;
   const entries = record.entries ?? [];
@@ -128,6 +131,7 @@ function replay(stored: PlaceNote, record: Judged, rules: Rules, { place, events
     const isOwn = isKnown || hash === undefined || entries.length === 0;
     if (isOwn && !isConfirmed(note, place)) note.seen = at;
     if (rules.outlastsPasswords ? type !== 'removed' : !isOwn) continue;
+    if (type !== 'removed' && (isChanging(record, observation.at) || wasReplaced(entries, hash, at))) continue;
     if (type === 'password-changed') {
       note.ended = true;
       continue;
@@ -137,6 +141,14 @@ function replay(stored: PlaceNote, record: Judged, rules: Rules, { place, events
     if (undoneAt !== undefined && note.missing === at) closeGap(note, undoneAt, rules);
   }
   return note;
+}
+
+const isChanging = ({ changes }: Trail, at: number): boolean => changes?.some((until) => at < until) === true;
+
+/** Whether a session's entry left because the owner changed the password from it. An earlier password may have come back. */
+function wasReplaced(entries: Entries, hash: string | undefined, leftAt: number): boolean {
+  const [latest, since = -NEVER] = entries.at(-1) ?? [];
+  return entries.length > 1 && hash !== undefined && (hash !== latest || leftAt <= since);
 }
 
 /** A place where the owner was never seen has only lagged behind, for however long. */

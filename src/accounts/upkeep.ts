@@ -94,9 +94,22 @@ export class Upkeep<Entry extends OwnedRecord> {
     // A file may have changed meanwhile, and its place must be in the store before a record names it.
     if (changed.length > 0) await this.#deps.register.save();
     await this.#note(changed);
-    await this.#store.remove(over.map(([{ id }]) => id));
-    this.#log('deleted', over);
+    await this.#delete(over);
     return { due, failure: [...failures.values()][0] };
+  }
+
+  /** Judges each record as it is now: since it was listed, a session may have been kept across a change of password. */
+  async #delete(cases: readonly Case[]): Promise<void> {
+    const findings = new Map(cases.map(([{ id }, finding]) => [id, finding]));
+    await this.#store.update([...findings.keys()], (record) => {
+      if (findings.get(record.id)?.judge(record).stands) findings.delete(record.id);
+      return undefined;
+    });
+    await this.#store.remove([...findings.keys()]);
+    this.#log(
+      'deleted',
+      cases.filter(([{ id }]) => findings.has(id)),
+    );
   }
 
   /** A directory announces nothing, and each question costs it a connection. */

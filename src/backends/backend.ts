@@ -26,7 +26,13 @@ export interface Account {
 /** `detail` gives the log the cause and the cure. No client sees it. */
 export type Verdict =
   | { readonly kind: 'accepted'; readonly account: Account }
-  | { readonly kind: 'wrong-password'; readonly user: string; readonly detail?: string }
+  | {
+      readonly kind: 'wrong-password';
+      readonly user: string;
+      readonly detail?: string;
+      /** Present if the password is right, but serves only to choose a new one. */
+      readonly expired?: Account;
+    }
   | { readonly kind: 'unknown-user'; readonly detail?: string };
 
 /** What a session must keep of an account that its backend cannot look up. Only that backend reads it. */
@@ -92,6 +98,8 @@ export interface Backend {
    * a lock exists. It ends no session, but must stop a sign-in without a password.
    */
   whyLocked?(account: Account): Promise<string | undefined>;
+  /** Drops what is remembered of someone whose password has changed. Present where `version` would not tell of that. */
+  forget?(user: string): void;
   /** Present where the backend can list its names without asking a server. */
   names?(realm: string): Iterable<string>;
   realms?(): Iterable<string>;

@@ -70,9 +70,10 @@ export class BackendChain {
   async verify(user: string, password: string, realm: string): Promise<ChainVerdict> {
     const backend = await this.#responsible(user, realm);
     let verdict = await backend.verify(user, password, realm);
-    if (verdict.kind === 'accepted' && (await this.#isShadowed({ backend, account: verdict.account }, user, realm))) {
+    const account = verdict.kind === 'accepted' ? verdict.account : verdict.kind === 'wrong-password' && verdict.expired;
+    if (account && (await this.#isShadowed({ backend, account }, user, realm))) {
       const detail = `the password is right for ${backend.name}, but an earlier backend holds the name; rename one of the two`;
-      verdict = { kind: 'wrong-password', user: verdict.account.user, detail };
+      verdict = { kind: 'wrong-password', user: account.user, detail };
     }
     if (verdict.kind !== 'accepted') {
       // Every failure costs one check in each backend, so its duration does not tell where a name lives.

@@ -13,6 +13,8 @@ export interface State extends Ledgers {
   readonly tokens: RecordStore<ApiToken>;
   /** People who have given their password, and still owe a second factor. */
   readonly halfSignIns: RecordStore<Session>;
+  /** Whose password has just changed in a directory. */
+  readonly passwordNotices: RecordStore<StoredRecord>;
   /** Everything about second factors. It never expires. */
   readonly factors: SharedTexts;
   readonly events: EventStore;
@@ -63,6 +65,8 @@ export interface Trail {
   readonly entries?: readonly (readonly [hash: string, since: number])[];
   /** By the key of each place of the source, such as one node's copy of a password file. */
   readonly places?: Readonly<Record<string, PlaceNote>>;
+  /** For each change of password that is being made from this session, the time at which it is given up. */
+  readonly changes?: readonly number[];
 }
 
 export interface PlaceNote {
@@ -108,6 +112,8 @@ export interface Session extends StoredRecord, Owner {
   /** Older sessions have neither. Read them with `proofOf`. */
   readonly factors?: 1 | 2;
   readonly provedAt?: number;
+  /** Of a half sign-in whose password has expired. It leads to a session only by way of a new one. */
+  readonly owesPassword?: true;
   /** The values by which a provider or a page has vouched for two factors. `factors` has only what the gateway checked. */
   readonly assurance?: Assurance;
   /** In place of `entries`, in older sessions from the built-in page: a hash of the entry under the session's token. */

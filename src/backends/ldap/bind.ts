@@ -12,6 +12,10 @@ export interface BindRefusal {
   readonly answer: string;
   /** False where the password may be right, and the state of the account is in the way. */
   readonly isWrongPassword: boolean;
+  /** Whether the password is right, and has expired or must be changed. */
+  readonly isExpired: boolean;
+  /** Whether the connection is bound all the same, so that the password can be changed on it. */
+  readonly isBound?: true;
   /** Whether the answer has one of Active Directory's codes. */
   readonly isFromDomain: boolean;
   /** Whether the directory applies a password policy to the entry, and so notes when its password changes. */
@@ -67,9 +71,11 @@ const POLICY_ERRORS: readonly (readonly [name: string, Explanation])[] = [
 ];
 
 /** Without this control, OpenLDAP answers an expired password exactly as a wrong one. ldapts fills in the answer. */
-class PasswordPolicyControl extends Control {
+export class PasswordPolicyControl extends Control {
   isAnswered = false;
   error: number | undefined;
+  /** Whether the password has expired, and the bind has used up one of its grace logins. */
+  isGrace = false;
 
   constructor() {
     super('1.3.6.1.4.1.42.2.27.8.5.1');
@@ -79,20 +85,24 @@ class PasswordPolicyControl extends Control {
     this.isAnswered = true;
     // SEQUENCE { warning [0] OPTIONAL, error [1] ENUMERATED OPTIONAL }, in which every length fits one byte.
     const start = buffer[2] === 0xa0 ? 4 + (buffer[3] ?? 0) : 2;
+    this.isGrace = buffer[2] === 0xa0 && buffer[4] === 0x81;
     if (buffer[start] === 0x81) this.error = buffer[start + 2];
   }
 }
 
-/** Undefined if the directory takes the password. A fault of the server is thrown. */
-export async function tryBind(client: Client, dn: string, password: string): Promise<BindRefusal | undefined> {
+/**
+ * Undefined if the directory takes the password. A fault of the server is thrown. With `heedsPolicy`, a bind also counts as
+ * refused if the password policy has let it through only so that the password can be changed.
+ */
+export async function tryBind(client: Client, dn: string, password: string, { heedsPolicy = false } = {}): Promise<BindRefusal | undefined> {
   const policy = new PasswordPolicyControl();
   try {
     await client.bind(dn, password, policy);
-    return undefined;
+    return heedsPolicy ? restrictionOf(policy) : undefined;
   } catch (error) {
     const result = error instanceof ResultCodeError && RESULTS.get(error.code);
     if (!result) throw error;
-    const words = error.message.replace(/ Code: 0x\w+$/, '');
+    const words = wordsOf(error);
     const domainCode = /\bdata ([\da-f]{1,8}), v/i.exec(words)?.[1]?.toLowerCase();
     const [policyError, ofPolicy] = POLICY_ERRORS[policy.error ?? -1] ?? [];
     const explanation = domainCode ? (DOMAIN_CODES.get(domainCode) ?? UNWILLING) : (ofPolicy ?? result[1]);
@@ -103,16 +113,27 @@ export async function tryBind(client: Client, dn: string, password: string): Pro
       cure: explanation[1],
       answer: [...codes, quoted(words, password)].filter(Boolean).join(', '),
       isWrongPassword: explanation === WRONG,
+      isExpired: explanation === PASSWORD_EXPIRED || explanation === MUST_CHANGE,
       isFromDomain: domainCode !== undefined,
       hasPolicy: policy.isAnswered,
     };
   }
 }
 
+function restrictionOf({ error, isGrace }: PasswordPolicyControl): BindRefusal | undefined {
+  const [name, explanation] = isGrace ? ['a grace login', PASSWORD_EXPIRED] : (POLICY_ERRORS[error ?? -1] ?? []);
+  if (explanation === undefined) return undefined;
+  const [cause, cure] = explanation;
+  const facts = { isWrongPassword: false, isExpired: explanation !== LOCKED, isFromDomain: false, hasPolicy: true };
+  return { ...facts, isBound: true, code: 0, cause, cure, answer: `result 0 (success), ${name}` };
+}
+
+export const wordsOf = (error: ResultCodeError): string => error.message.replace(/ Code: 0x\w+$/, '');
+
 /** A server may repeat what it was sent. */
-function quoted(words: string, password: string): string {
+export function quoted(words: string, ...passwords: readonly string[]): string {
   const printable = words.replace(/\p{Cc}+/gu, ' ').trim();
-  if (printable === '' || words.includes(password)) return '';
+  if (printable === '' || passwords.some((password) => words.includes(password))) return '';
   return `"${[...printable].slice(0, MAX_WORDS_LENGTH).join('')}"`;
 }
 

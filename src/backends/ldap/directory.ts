@@ -2,21 +2,24 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Client, type Entry, ResultCodeError } from 'ldapts';
 import type { Clock } from '../../clock.ts';
+import { OutageError, TicketgateError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import { foldName } from '../../text/dn.ts';
 import { withoutInvisible } from '../../text/invisible.ts';
 import type { Account, Verdict } from '../backend.ts';
+import { groupsFromDns } from '../directory-groups.ts';
 import type { PasswordMemory } from '../module.ts';
 import { lastFailureOf, whyClosed } from './account-state.ts';
 import { type BindRefusal, LOCKED, tryBind } from './bind.ts';
 import { readEntry, valuesOf } from './entries.ts';
 import { LOCK_ATTRIBUTES, whyBindWouldFail } from './locks.ts';
+import { isInDomain, PasswordWrite } from './password-write.ts';
 import { idOf, LOCKED_SINCE, PASSWORD_ATTRIBUTES, People, REVISION, showsPasswordChanges, stampOf } from './people.ts';
 import type { LdapBackendConfig } from './schema.ts';
 import { canConfirm } from './schema.ts';
 import type { Servers } from './servers.ts';
 import { ServiceAccount } from './service-account.ts';
-import { WrongPasswords } from './wrong-passwords.ts';
+import { type Refused, WrongPasswords } from './wrong-passwords.ts';
 
 /** The stamp of every account that cannot be looked up. */
 export const NO_STAMP = '';
@@ -35,6 +38,10 @@ type Outcome = Verdict & { readonly refusedEntry?: Entry };
 
 /** How far a server's coarse clock may lag behind ours. */
 const CLOCK_TICK_MS = 20;
+
+/** By default, Active Directory goes on taking the old password for this long. */
+const OLD_PASSWORD_MS = 60 * 60_000;
+const REPLACED = 'the password has just been replaced; correct it wherever the user has saved it';
 
 const unknown = (detail: string): Verdict => ({ kind: 'unknown-user', detail });
 const SHARED_NAME = 'several entries have this name; rename all but one, or narrow baseDn or filter';
@@ -100,6 +107,47 @@ export class Directory {
     await this.signIn(randomUUID(), randomUUID());
   }
 
+  /** With `current`, as the user wherever the directory lets them bind. Without it, as the service account. */
+  async setPassword(user: string, password: string, current?: string): Promise<void> {
+    const { name, config } = this.#parts;
+    const write = new PasswordWrite(name, password, current);
+    // A refusal is handed out as a value, because what is thrown here counts as a failure of the server.
+    const outcome = await this.#asService(async (client): Promise<Entry | TicketgateError> => {
+      write.assertNotLost();
+      const entry = await this.#entryOf(client, user);
+      if (entry === undefined) return new TicketgateError('unknown-user', `${name} has no single entry for ${user}`);
+      const refused = current === undefined ? undefined : await this.#bindUser(client, entry, current);
+      const { isExpired, isBound, isFromDomain } = refused?.refusal ?? {};
+      if (refused && !isExpired) return new TicketgateError('wrong-password', refused.detail);
+      const isUser = current !== undefined && (refused === undefined || isBound === true);
+      if (!isUser && config.service === undefined) return write.withoutService();
+      if (!isUser && refused) await this.#service.bind(client);
+      // Without a service account, a domain shows an entry only after its user's bind.
+      const [seen = entry] = this.looksUp || refused ? [] : await this.#people.matching(client, user);
+      const isDomain = isFromDomain || isInDomain(seen);
+      return (await write.send(client, entry.dn, { isUser, isDomain })) ?? entry;
+    });
+    if (outcome instanceof TicketgateError) throw outcome;
+    if (current !== undefined && isInDomain(outcome)) await this.#retire(user, current);
+  }
+
+  async #entryOf(client: Client, user: string): Promise<Entry | undefined> {
+    if (this.looksUp) return this.#only(await this.#people.named(client, user));
+    return { ...(await this.#readAnonymously(client, user)), dn: this.#people.dnOf(user) };
+  }
+
+  async #retire(user: string, password: string): Promise<void> {
+    try {
+      const entry = await this.#asService((client) => this.#entryOf(client, user));
+      if (entry === undefined || !showsPasswordChanges(entry)) return;
+      await this.#wrongPasswords.retire({ account: this.#keyOf(entry), password }, REPLACED, OLD_PASSWORD_MS);
+    } catch (error) {
+      if (!(error instanceof OutageError)) throw error;
+      const fields = { backend: this.#parts.name, user, detail: error.message };
+      this.#parts.log.warn(fields, 'the password has changed, but the domain may take the old one for another hour');
+    }
+  }
+
   async #searchThenBind(client: Client, typed: string, password: string): Promise<Outcome> {
     const entries = await this.#people.matching(client, typed);
     // Also for a name that was found, so that the time does not tell.
@@ -112,15 +160,17 @@ export class Directory {
     }
     const closed = whyClosed(entry, this.#parts.clock());
     if (closed) await this.#bindNobody(client);
-    const detail = closed ?? (await this.#bindUser(client, entry, password));
-    if (detail !== undefined) return { kind: 'wrong-password', user, detail, refusedEntry: entry };
+    const refused = closed ? undefined : await this.#bindUser(client, entry, password);
+    const detail = closed ?? refused?.detail;
+    if (detail !== undefined && !this.#leadsToChange(refused)) return { kind: 'wrong-password', user, detail, refusedEntry: entry };
     // The account must be read with the same rights as in a later look-up.
     await this.#service.bind(client);
     // Two entries with different e-mail addresses may still share a user name.
     if (user !== typed && this.#only(await this.#people.named(client, user))?.dn !== entry.dn) {
       return unknown(SHARED_NAME);
     }
-    return { kind: 'accepted', account: await this.#accountOf(client, entry, user) };
+    const account = await this.#accountOf(client, entry, user);
+    return refused ? { kind: 'wrong-password', user, detail, expired: account } : { kind: 'accepted', account };
   }
 
   async #bindThenRead(client: Client, typed: string, password: string): Promise<Outcome> {
@@ -128,8 +178,12 @@ export class Directory {
     const visible = await this.#readAnonymously(client, typed);
     const refusedEntry = { ...visible, dn: this.#people.dnOf(typed) };
     const folded = foldName(typed.normalize('NFKC'));
-    const detail = await this.#bindUser(client, refusedEntry, password, this.#people.dnOf(withoutInvisible(folded)));
-    if (detail !== undefined) {
+    const refused = await this.#bindUser(client, refusedEntry, password, this.#people.dnOf(withoutInvisible(folded)));
+    if (refused) {
+      const { detail } = refused;
+      // Such a connection may not search.
+      const user = this.#leadsToChange(refused) && this.#userOf(visible ?? { dn: this.#people.dnOf(folded) });
+      if (user) return { kind: 'wrong-password', user, detail, expired: { user, ...groupsFromDns([]), stamp: NO_STAMP } };
       const doubt = visible ? '' : '. A name or a userDn that does not exist may get the same answer';
       return { kind: 'wrong-password', user: foldName(typed), detail: detail + doubt, refusedEntry };
     }
@@ -155,19 +209,30 @@ export class Directory {
   }
 
   /** Why the password is refused, if it is. `usualDn` is the same for every spelling of the entry's DN. */
-  async #bindUser(client: Client, entry: Entry, password: string, usualDn = entry.dn): Promise<string | undefined> {
+  async #bindUser(client: Client, entry: Entry, password: string, usualDn = entry.dn): Promise<Refused | undefined> {
     const refused = await this.#wrongPasswords.tryOnce({
-      account: JSON.stringify([idOf(entry) ?? [this.#parts.config.url.toSorted(), usualDn], stampOf(entry)]),
+      account: this.#keyOf(entry, usualDn),
       password,
       revision: showsPasswordChanges(entry) ? undefined : valuesOf(entry, REVISION)[0],
       lastFailure: lastFailureOf(entry),
       bind: async () => {
-        const refusal = await tryBind(client, entry.dn, password);
+        const refusal = await tryBind(client, entry.dn, password, { heedsPolicy: this.#parts.config.writable });
         return refusal?.isWrongPassword && (await this.#isStillLocked(client, entry)) ? asLocked(refusal) : refusal;
       },
     });
     if (refused?.wasSent === false) await this.#bindNobody(client);
-    return refused?.detail;
+    return refused;
+  }
+
+  #keyOf(entry: Entry, usualDn = entry.dn): string {
+    return JSON.stringify([idOf(entry) ?? [this.#parts.config.url.toSorted(), usualDn], stampOf(entry)]);
+  }
+
+  /** Whether the password has expired, and the gateway has a way to change it. */
+  #leadsToChange(refused: Refused | undefined): boolean {
+    const { writable, service } = this.#parts.config;
+    const { isExpired, isBound } = refused?.refusal ?? {};
+    return Boolean(writable && isExpired && (isBound || service));
   }
 
   /** OpenLDAP calls every password of a locked account wrong. A bind clears the mark of a lock that has run out. */

@@ -2,7 +2,7 @@ import { createHmac, randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { boundedCache } from '../../bounded-cache.ts';
 import type { Clock } from '../../clock.ts';
-import { OutageError } from '../../errors.ts';
+import { OutageError, TicketgateError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import { isUsablePassword } from '../../passwords/forms.ts';
 import { parseDn } from '../../text/dn.ts';
@@ -16,6 +16,7 @@ import {
   type Verdict,
 } from '../backend.ts';
 import { groupsFromDns } from '../directory-groups.ts';
+import type { AccountEditor } from '../editor.ts';
 import { cleanName, nameProblem } from '../lines.ts';
 import { AnswerCache } from './answer-cache.ts';
 import { Directory, type DirectoryParts, NO_STAMP } from './directory.ts';
@@ -38,6 +39,7 @@ export class LdapBackend implements Backend {
   readonly canConfirm: boolean;
   readonly hasRealms = false;
   readonly history: DirectoryHistory;
+  readonly editor: AccountEditor;
   readonly #traits: Traits;
   readonly #clock: Clock;
   readonly #directory: Directory;
@@ -52,6 +54,8 @@ export class LdapBackend implements Backend {
   readonly #closed = boundedCache<string, true>(LIMITS.activeAccounts);
   readonly #closures: AnswerCache<boolean>;
   #changes = 0;
+  /** How often someone was forgotten. */
+  #forgotten = 0;
 
   constructor(parts: DirectoryParts, history: DirectoryHistory) {
     const { clock } = parts;
@@ -64,6 +68,11 @@ export class LdapBackend implements Backend {
     this.#servers = parts.servers;
     this.#directory = new Directory(parts);
     this.canConfirm = this.#directory.looksUp;
+    this.editor = {
+      writable: parts.config.writable === true,
+      maxPasswordBytes: () => LIMITS.passwordBytes,
+      setPassword: (user, _realm, password, current) => this.#setPassword(user, password, current),
+    };
     this.#names = new AnswerCache(recheck, clock, (known) => known);
     this.#verdicts = new AnswerCache(
       cache,
@@ -110,7 +119,10 @@ export class LdapBackend implements Backend {
     }
     const key = createHmac('sha256', this.#secret).update(`${typed}\0${password}`).digest('base64');
     return this.#verdicts.get(key, async () => {
+      const forgotten = this.#forgotten;
       const verdict = await this.#directory.signIn(typed, password);
+      // The answer may be from before a change of this password, and must not be remembered.
+      if (forgotten !== this.#forgotten) return verdict;
       return verdict.kind === 'accepted' ? { kind: 'accepted', account: this.#note(verdict.account) } : verdict;
     });
   }
@@ -132,6 +144,12 @@ export class LdapBackend implements Backend {
     return dn === undefined ? undefined : this.#directory.whyLocked(dn);
   }
 
+  forget(user: string): void {
+    this.#forgotten++;
+    this.#changes++;
+    this.#latest.delete(user);
+  }
+
   keepsake(account: Account): Keepsake | undefined {
     return this.#directory.looksUp
       ? undefined
@@ -140,6 +158,18 @@ export class LdapBackend implements Backend {
 
   /** No connection outlives its question. */
   async close(): Promise<void> {}
+
+  async #setPassword(user: string, password: string, current: string | undefined): Promise<void> {
+    // An empty one would be an anonymous bind, or ask the server to make a password up.
+    if (!isUsablePassword(password)) throw new TicketgateError('bad-password', 'the new password is empty or unusable');
+    if (current !== undefined && !isUsablePassword(current))
+      throw new TicketgateError('wrong-password', 'the present password is empty or unusable');
+    try {
+      await this.#directory.setPassword(user, password, current);
+    } finally {
+      this.forget(user);
+    }
+  }
 
   async #holds(typed: string): Promise<boolean> {
     const isHeld = await this.#directory.holds(typed);

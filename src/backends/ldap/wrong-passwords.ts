@@ -33,6 +33,8 @@ export interface Refused {
   readonly detail: string;
   /** False if the password was known to be wrong. */
   readonly wasSent: boolean;
+  /** The directory's answer, if the password was sent. */
+  readonly refusal?: BindRefusal;
 }
 
 /** Sends a directory each wrong password once in the throttle's window, so that a stale one cannot lock its account. */
@@ -65,6 +67,12 @@ export class WrongPasswords {
       if ((attempt.lastFailure ?? 0) > known.lostAfter && !this.#accepted.has(key)) break;
     }
     throw new OutageError('backend-unavailable', LOST);
+  }
+
+  /** Refuses a password for a while that the directory would still take. */
+  async retire(attempt: Pick<BindAttempt, 'account' | 'password'>, detail: string, lifetime: number): Promise<void> {
+    const ledgers = this.#memory?.ledgers;
+    await ledgers?.binds.refuse(keyOf(attempt, await ledgers.nonces.key()), { detail }, lifetime);
   }
 
   async #begin({ ledgers }: PasswordMemory, turn: string, attempt: BindAttempt): Promise<'begun' | RefusedBind> {
@@ -102,10 +110,10 @@ export class WrongPasswords {
 }
 
 export const sent = (refusal: BindRefusal | undefined): Refused | undefined =>
-  refusal && { detail: describeRefusal(refusal), wasSent: true };
+  refusal && { detail: describeRefusal(refusal), wasSent: true, refusal };
 
 /** As in the throttle, 24 bits tell an account's passwords apart, and are too few to recover one from. */
-function keyOf({ account, password }: BindAttempt, secret: string): string {
+function keyOf({ account, password }: Pick<BindAttempt, 'account' | 'password'>, secret: string): string {
   const mac = (text: string) => createHmac('sha256', secret).update(text).digest('base64url');
   return mac(`bind:${account}`).slice(0, 22) + mac(`bind:${account}\0${password}`).slice(0, 4);
 }

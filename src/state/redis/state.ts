@@ -56,6 +56,7 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     sessions: withCachedRevision(withoutIdleSessions(redisRecords(db, 'session', 'epoch', clock), clock), clock),
     tokens: withCachedRevision(redisRecords(db, 'token', 'data', clock), clock),
     halfSignIns: redisRecords(db, 'half-sign-in', 'epoch', clock),
+    passwordNotices: redisRecords(db, 'password-notice', 'epoch', clock),
     factors: redisFactors(db),
     events: redisEvents(db, clock, deps.eventLimits ?? EVENT_LIMITS),
     sources: {

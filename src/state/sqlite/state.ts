@@ -41,6 +41,7 @@ export function createSqliteState(folder: string, deps: StateDeps): State {
     sessions: withCachedRevision(withoutIdleSessions(sqliteRecords(db, 'session', clock), clock), clock),
     tokens: withCachedRevision(sqliteRecords(db, 'token', clock), clock),
     halfSignIns: sqliteRecords(db, 'half-sign-in', clock),
+    passwordNotices: sqliteRecords(db, 'password-notice', clock),
     factors: sqliteFactors(db),
     events: sqliteEvents(db, clock, eventLimits),
     sources: {

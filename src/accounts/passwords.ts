@@ -1,0 +1,188 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Account } from '../backends/backend.ts';
+import type { AccountEditor } from '../backends/editor.ts';
+import type { Clock } from '../clock.ts';
+import type { Config } from '../config/config.ts';
+import { OutageError, TicketgateError } from '../errors.ts';
+import type { Logger } from '../log/logger.ts';
+import { type Phrase, t } from '../pages/phrase.ts';
+import { checkNewPassword } from '../passwords/new-password.ts';
+import { RefusedPasswordError } from '../passwords/refused-password.ts';
+import type { State } from '../state/state.ts';
+import { KeptSessions } from './kept-sessions.ts';
+import type { Owners } from './owners.ts';
+import type { PasswordNotices } from './password-notices.ts';
+import type { SourceRegister } from './register/register.ts';
+import type { Principal, Source } from './sources.ts';
+
+/** Within this time, other processes have read a changed file, a notice and the sessions' revision. */
+const SPREAD_MS = 600;
+
+/** An account, with the names that its password must not be made of. */
+export interface PasswordOwner {
+  readonly source: Source;
+  readonly user: string;
+  readonly name?: string;
+  readonly email?: string;
+}
+
+export interface NewPassword {
+  readonly password: string;
+  /** Where it is chosen. */
+  readonly host?: string;
+}
+
+export interface OwnChange extends NewPassword {
+  /** The caller has checked it, under the throttle. */
+  readonly current: string;
+  /** The ids of the sessions that go on. */
+  readonly keep: readonly string[];
+}
+
+/** `hint` is for the person, and `detail` for the operator. */
+export interface PasswordRefused {
+  readonly kind: 'refused';
+  readonly reason: 'bad-password' | 'wrong-password' | 'password-not-stored';
+  readonly hint: Phrase;
+  readonly detail: string;
+}
+
+export interface PasswordChanged {
+  readonly kind: 'changed';
+  /** After an own change: what the new password opens, unless the source could not be asked. */
+  readonly account?: Account;
+}
+
+export interface PasswordsDeps {
+  readonly config: Pick<Config, 'branding' | 'state' | 'workers'>;
+  readonly state: Pick<State, 'sessions' | 'halfSignIns'>;
+  readonly owners: Owners;
+  readonly register: SourceRegister;
+  readonly notices: PasswordNotices;
+  readonly clock: Clock;
+  readonly log: Logger;
+}
+
+/** Whether the pages may change the passwords of a source. */
+export const hasWritablePasswords = ({ backend }: Source): boolean => backend?.editor?.writable === true;
+
+/** Gives accounts new passwords. Each method throws an OutageError while the source or the store cannot answer. */
+export class Passwords {
+  readonly #deps: PasswordsDeps;
+  readonly #kept: KeptSessions;
+
+  constructor(deps: PasswordsDeps) {
+    this.#deps = deps;
+    this.#kept = new KeptSessions(deps.state.sessions, deps.owners, deps.clock);
+  }
+
+  /** Undefined for a password that the gateway would take. A directory may still refuse it. */
+  async check(owner: PasswordOwner, { password, host }: NewPassword): Promise<PasswordRefused | undefined> {
+    const { source, user, name, email } = owner;
+    const maxBytes = source.backend?.editor?.maxPasswordBytes(user, source.realm);
+    const { title } = this.#deps.config.branding;
+    const hint = await checkNewPassword(password, { user, name, email, host, title, maxBytes });
+    return hint && badPassword(hint);
+  }
+
+  /** Without the present password, as for a link or a command. All of the account's sessions end. */
+  async set(owner: PasswordOwner, change: NewPassword): Promise<PasswordChanged | PasswordRefused> {
+    const { source, user } = owner;
+    try {
+      const refused = await this.check(owner, change);
+      if (refused) return refused;
+      await editorOf(source).setPassword(user, source.realm, change.password);
+    } catch (error) {
+      return refusalFor(error);
+    }
+    await this.#endOldPassword(owner, []);
+    await this.#letSpread();
+    return { kind: 'changed' };
+  }
+
+  /** Someone's own change. Their other sessions end. */
+  async change(who: Principal, change: OwnChange): Promise<PasswordChanged | PasswordRefused> {
+    const { password, current, keep } = change;
+    const { source } = who;
+    const { user, name, email } = who.account ?? who.claims;
+    const owner = { source, user, name, email };
+    if (password.normalize('NFC') === current.normalize('NFC'))
+      return badPassword(t`This is your present password. Choose another one.`);
+    let isWritten = false;
+    let account: Account | undefined;
+    try {
+      const refused = await this.check(owner, change);
+      if (refused) return refused;
+      account = await this.#kept.during(keep, who, async () => {
+        await editorOf(source).setPassword(user, source.realm, password, current);
+        isWritten = true;
+        await this.#endOldPassword(owner, keep);
+        // Not a look-up, which might show a password that someone else has set since.
+        const verdict = await source.backend?.verify(user, password, source.realm);
+        return verdict?.kind === 'accepted' ? verdict.account : undefined;
+      });
+    } catch (error) {
+      if (!isWritten) return refusalFor(error);
+      this.#warnOf(error, owner, 'the session that changed it may end');
+    }
+    await this.#letSpread();
+    return { kind: 'changed', account };
+  }
+
+  /** Most sessions would end with their owner's entry anyway, but some directories show no sign of a new password. */
+  async #endOldPassword(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
+    const { state, owners, register, notices } = this.#deps;
+    const { source, user } = owner;
+    try {
+      if (source.backend?.forget) await notices.publish(user);
+      await register.refreshFor();
+      for (const store of [state.sessions, state.halfSignIns]) {
+        const ids: string[] = [];
+        for (const record of await store.list(user)) {
+          const isOwn = (await owners.sourceOf(record)) === source && owners.isOfThisSite(record);
+          if (isOwn && !keep.includes(record.id)) ids.push(record.id);
+        }
+        await store.remove(ids);
+      }
+    } catch (error) {
+      this.#warnOf(error, owner, 'its other sessions are not deleted; end them with "ticketgate sessions revoke"');
+    }
+  }
+
+  /** The password has changed, and an outage must not make its owner believe otherwise. */
+  #warnOf(error: unknown, { source, user }: PasswordOwner, consequence: string): void {
+    if (!(error instanceof OutageError)) throw error;
+    const fields = { user, source: source.label, detail: error.message };
+    this.#deps.log.warn(fields, `the password of an account has changed, but ${consequence}`);
+  }
+
+  /** Nobody is told of a change before it holds on every worker and node. */
+  async #letSpread(): Promise<void> {
+    const { workers, state } = this.#deps.config;
+    if (workers > 1 || state.type === 'redis') await sleep(SPREAD_MS);
+  }
+}
+
+function editorOf({ backend, name }: Source): AccountEditor {
+  if (backend?.editor) return backend.editor;
+  throw new TicketgateError('cannot-write', `the passwords of ${name} cannot be changed here`);
+}
+
+const badPassword = (hint: Phrase, detail = `the new password was refused: ${hint}`): PasswordRefused => ({
+  kind: 'refused',
+  reason: 'bad-password',
+  hint,
+  detail,
+});
+
+/** For what an editor throws on purpose. */
+function refusalFor(error: unknown): PasswordRefused {
+  if (!(error instanceof TicketgateError) || error instanceof OutageError) throw error;
+  const { code, message: detail } = error;
+  const hint = error instanceof RefusedPasswordError ? error.hint : undefined;
+  if (code === 'bad-password')
+    return badPassword(hint ?? t`This password cannot be stored as it is. Choose another one.`, detail);
+  if (code === 'wrong-password') return { kind: 'refused', reason: code, hint: t`Wrong password.`, detail };
+  const unstored = t`The new password could not be stored. Ask whoever runs this site to look at its log.`;
+  return { kind: 'refused', reason: 'password-not-stored', hint: hint ?? unstored, detail };
+}
