@@ -11,6 +11,8 @@ import { Factors } from './factors/factors.ts';
 import { HalfSignIns } from './factors/half-sign-ins.ts';
 import { LossWatch } from './factors/loss-watch.ts';
 import { Owners } from './owners.ts';
+import { PasswordNotices } from './password-notices.ts';
+import { Passwords } from './passwords.ts';
 import { ProviderRecheck, type Refresh } from './provider-recheck.ts';
 import { SourceRegister } from './register/register.ts';
 import { Sessions } from './sessions.ts';
@@ -43,6 +45,7 @@ export interface Accounts {
   readonly events: Events;
   readonly sessions: Sessions;
   readonly tokens: Tokens;
+  readonly passwords: Passwords;
   readonly factors: Factors;
   readonly halfSignIns: HalfSignIns;
   readonly challenges: Challenges;
@@ -77,6 +80,8 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     maxSessions,
     counts: sessionCounts,
   });
+  const notices = new PasswordNotices(state.passwordNotices, backends.values(), clock);
+  const passwords = new Passwords({ ...shared, config, state, events, notices });
   return {
     sources,
     register,
@@ -84,6 +89,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     events,
     sessions,
     tokens,
+    passwords,
     factors: new Factors(forFactors),
     halfSignIns: new HalfSignIns(
       new Sessions({
@@ -94,6 +100,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
         maxSessions,
         counts: { hits: 0, misses: 0 },
       }),
+      state.halfSignIns,
     ),
     challenges: new Challenges(state, clock),
     async watch() {
@@ -113,10 +120,12 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
       });
       events.startPruning();
       const stopPolling = isShared && used ? losses.poll() : undefined;
+      const stopListening = used && notices.poll();
       return {
         close() {
           sweeper.close();
           stopPolling?.();
+          stopListening?.();
           return sessions.flush();
         },
       };

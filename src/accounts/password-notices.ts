@@ -29,14 +29,13 @@ export class PasswordNotices {
   /** Returns the function that stops it. A site without a writable directory reads nothing. */
   poll(): (() => void) | undefined {
     if (!this.#directories.some(({ editor }) => editor?.writable)) return undefined;
-    let reading: Promise<void> | undefined;
-    const timer = setInterval(() => {
+    let isBusy = false;
+    const timer = setInterval(async () => {
+      if (isBusy) return;
+      isBusy = true;
       // The store logs its own outages.
-      reading ??= this.#read()
-        .catch(() => {})
-        .finally(() => {
-          reading = undefined;
-        });
+      await this.#read().catch(() => {});
+      isBusy = false;
     }, POLL_MS).unref();
     return () => clearInterval(timer);
   }

@@ -9,6 +9,8 @@ import { type Phrase, t } from '../pages/phrase.ts';
 import { checkNewPassword } from '../passwords/new-password.ts';
 import { RefusedPasswordError } from '../passwords/refused-password.ts';
 import type { State } from '../state/state.ts';
+import type { Actor } from './events/actor.ts';
+import type { Events } from './events/events.ts';
 import { KeptSessions } from './kept-sessions.ts';
 import type { Owners } from './owners.ts';
 import type { PasswordNotices } from './password-notices.ts';
@@ -58,6 +60,7 @@ export interface PasswordsDeps {
   readonly state: Pick<State, 'sessions' | 'halfSignIns'>;
   readonly owners: Owners;
   readonly register: SourceRegister;
+  readonly events: Pick<Events, 'record'>;
   readonly notices: PasswordNotices;
   readonly clock: Clock;
   readonly log: Logger;
@@ -86,7 +89,7 @@ export class Passwords {
   }
 
   /** Without the present password, as for a link or a command. All of the account's sessions end. */
-  async set(owner: PasswordOwner, change: NewPassword): Promise<PasswordChanged | PasswordRefused> {
+  async set(owner: PasswordOwner, change: NewPassword, actor: Actor): Promise<PasswordChanged | PasswordRefused> {
     const { source, user } = owner;
     try {
       const refused = await this.check(owner, change);
@@ -95,13 +98,14 @@ export class Passwords {
     } catch (error) {
       return refusalFor(error);
     }
+    this.#deps.events.record({ kind: 'password-reset', account: { source, user }, actor });
     await this.#endOldPassword(owner, []);
     await this.#letSpread();
     return { kind: 'changed' };
   }
 
   /** Someone's own change. Their other sessions end. */
-  async change(who: Principal, change: OwnChange): Promise<PasswordChanged | PasswordRefused> {
+  async change(who: Principal, change: OwnChange, actor: Actor): Promise<PasswordChanged | PasswordRefused> {
     const { password, current, keep } = change;
     const { source } = who;
     const { user, name, email } = who.account ?? who.claims;
@@ -116,6 +120,7 @@ export class Passwords {
       account = await this.#kept.during(keep, who, async () => {
         await editorOf(source).setPassword(user, source.realm, password, current);
         isWritten = true;
+        this.#deps.events.record({ kind: 'password-changed', account: who, actor });
         await this.#endOldPassword(owner, keep);
         // Not a look-up, which might show a password that someone else has set since.
         const verdict = await source.backend?.verify(user, password, source.realm);

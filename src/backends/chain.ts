@@ -70,7 +70,8 @@ export class BackendChain {
   async verify(user: string, password: string, realm: string): Promise<ChainVerdict> {
     const backend = await this.#responsible(user, realm);
     let verdict = await backend.verify(user, password, realm);
-    const account = verdict.kind === 'accepted' ? verdict.account : verdict.kind === 'wrong-password' && verdict.expired;
+    const account =
+      verdict.kind === 'accepted' ? verdict.account : verdict.kind === 'wrong-password' && verdict.expired;
     if (account && (await this.#isShadowed({ backend, account }, user, realm))) {
       const detail = `the password is right for ${backend.name}, but an earlier backend holds the name; rename one of the two`;
       verdict = { kind: 'wrong-password', user: account.user, detail };

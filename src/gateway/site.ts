@@ -122,6 +122,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
         config,
         clock,
         checkPassword,
+        throttle,
         promptSignIn,
         chooseTicket: createTicketChoice(router, config.rewrites),
         servesHost: createHostCheck(router),

@@ -2,7 +2,16 @@ import { argon2Excess, parseArgon2 } from './argon2.ts';
 import { resemblesHash } from './misplaced-hash.ts';
 
 export type HashFormat =
-  'argon2id' | 'bcrypt' | 'apr1' | 'md5-crypt' | 'sha256-crypt' | 'sha512-crypt' | 'sha1' | 'salted-sha1' | 'plain' | 'des-crypt';
+  | 'argon2id'
+  | 'bcrypt'
+  | 'apr1'
+  | 'md5-crypt'
+  | 'sha256-crypt'
+  | 'sha512-crypt'
+  | 'sha1'
+  | 'salted-sha1'
+  | 'plain'
+  | 'des-crypt';
 
 export interface UsableHash {
   readonly format: HashFormat;

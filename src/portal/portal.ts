@@ -13,9 +13,11 @@ import type { Logger } from '../log/logger.ts';
 import { assets } from '../pages/assets.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import type { PasswordChecker } from '../schemes/password-check.ts';
+import type { Throttle } from '../schemes/throttle.ts';
 import type { Ticket } from '../schemes/ticket/ticket.ts';
 import type { State } from '../state/state.ts';
 import { accountPage, showSignedIn } from './account/account-page.ts';
+import { passwordPage } from './account/password-page.ts';
 import { TokenSection } from './account/token-section.ts';
 import { type Decide, whoami } from './account/whoami.ts';
 import { clearCacheImage } from './browser-cache.ts';
@@ -54,6 +56,7 @@ export interface PortalOptions {
   readonly signer: AssertionSigner | undefined;
   readonly tickets: readonly Ticket[];
   readonly checkPassword: PasswordChecker;
+  readonly throttle: Throttle;
   readonly promptSignIn: SignInPrompt;
   readonly chooseTicket: TicketChoice;
   readonly servesHost: HostCheck;
@@ -83,6 +86,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
     forFactors,
   );
   const signedIn = behindSignIn(tickets, chooseTicket, promptSignIn);
+  const password = passwordPage(options, secondFactor, signedIn);
   return {
     '/jwks.json': { get: async () => json((await signer?.jwks()) ?? { keys: [] }) },
     '/login': loginPage(tickets, chooseTicket, returnAddress, checkPassword, flow, secondFactor, passkeySignIn),
@@ -94,6 +98,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
     '/logout': logoutPage(tickets, config.routes, flow, secondFactor),
     '/clear-cache': { get: clearCacheImage },
     '/account': { get: signedIn(account.get), post: signedIn(account.post) },
+    '/account/password': { get: password, post: password },
     '/account/totp': { get: signedIn(totp.get), post: signedIn(totp.post) },
     '/account/passkeys': { get: signedIn(passkeys.get), post: signedIn(passkeys.post) },
     '/account/factors': { post: signedIn(changeFactors(forFactors, options.accounts.sessions)) },

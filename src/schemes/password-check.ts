@@ -13,7 +13,8 @@ interface PasswordAttempt {
   readonly forgivesSpelling?: boolean;
 }
 
-type Outcome = (Holding & { readonly kind: 'accepted' }) | Rejected;
+/** `expired` is for the pages alone: the password is right, but serves only to choose a new one. */
+type Outcome = (Holding & { readonly kind: 'accepted' }) | (Rejected & { readonly expired?: Holding });
 
 export type PasswordChecker = (attempt: PasswordAttempt, request: GateRequest) => Promise<Outcome>;
 
@@ -36,7 +37,9 @@ export function createPasswordChecker(throttle: Throttle): PasswordChecker {
         return { result: { kind: 'accepted', backend, account }, wrong: false, user: account.user };
       }
       const user = verdict.kind === 'wrong-password' ? verdict.user : undefined;
-      return { result: { kind: 'rejected', reason: verdict.kind, user, detail: verdict.detail }, wrong: true, user };
+      const expired = 'expired' in verdict && verdict.expired && { expired: { backend, account: verdict.expired } };
+      const result = { kind: 'rejected', reason: verdict.kind, user, detail: verdict.detail, ...expired } as const;
+      return { result, wrong: true, user };
     });
   };
 }

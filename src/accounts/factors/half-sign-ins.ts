@@ -1,4 +1,7 @@
 import type { GateRequest } from '../../http/request.ts';
+import type { RecordStore } from '../../state/records.ts';
+import type { Session } from '../../state/state.ts';
+import { idOf } from '../secret-token.ts';
 import type { Newcomer, SessionAccepted, Sessions, SessionTicket } from '../sessions.ts';
 
 export const HALF_SIGN_IN_MS = 10 * 60_000;
@@ -9,19 +12,31 @@ const withHalfLimits = ({ config, backends }: SessionTicket): SessionTicket => (
 });
 
 /**
- * People who have given their password and still owe a factor. Their records follow the rules of sessions, so a new
- * password ends them. They are in a store of their own, so that nothing can take one for a session.
+ * People who have given their password and still owe a factor, or a new password. Their records follow the rules of
+ * sessions, so a new password ends them. They are in a store of their own, so that nothing can take one for a session.
  */
 export class HalfSignIns {
   readonly #records: Sessions;
+  readonly #store: RecordStore<Session>;
 
-  constructor(records: Sessions) {
+  constructor(records: Sessions, store: RecordStore<Session>) {
+    this.#store = store;
     this.#records = records;
   }
 
   /** Returns the token. The record is `remembered` if the session is to be. */
   start(ticket: SessionTicket, who: Newcomer, request: GateRequest, wantsToStay = false): Promise<string> {
     return this.#records.start(withHalfLimits(ticket), who, request, { wantsToStay });
+  }
+
+  /** For someone whose password has expired, before they get the token. */
+  demandPassword(token: string): Promise<void> {
+    return this.#store.update([idOf(token)], (record) => ({ ...record, owesPassword: true }));
+  }
+
+  /** For such a person, once they have given their factor. */
+  noteFactor({ id }: Session): Promise<void> {
+    return this.#store.update([id], (record) => ({ ...record, factors: 2 }));
   }
 
   async find(ticket: SessionTicket, token: string): Promise<Omit<SessionAccepted, 'identity' | 'kind'> | undefined> {

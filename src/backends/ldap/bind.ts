@@ -94,7 +94,12 @@ export class PasswordPolicyControl extends Control {
  * Undefined if the directory takes the password. A fault of the server is thrown. With `heedsPolicy`, a bind also counts as
  * refused if the password policy has let it through only so that the password can be changed.
  */
-export async function tryBind(client: Client, dn: string, password: string, { heedsPolicy = false } = {}): Promise<BindRefusal | undefined> {
+export async function tryBind(
+  client: Client,
+  dn: string,
+  password: string,
+  { heedsPolicy = false } = {},
+): Promise<BindRefusal | undefined> {
   const policy = new PasswordPolicyControl();
   try {
     await client.bind(dn, password, policy);

@@ -162,7 +162,8 @@ export class Directory {
     if (closed) await this.#bindNobody(client);
     const refused = closed ? undefined : await this.#bindUser(client, entry, password);
     const detail = closed ?? refused?.detail;
-    if (detail !== undefined && !this.#leadsToChange(refused)) return { kind: 'wrong-password', user, detail, refusedEntry: entry };
+    if (detail !== undefined && !this.#leadsToChange(refused))
+      return { kind: 'wrong-password', user, detail, refusedEntry: entry };
     // The account must be read with the same rights as in a later look-up.
     await this.#service.bind(client);
     // Two entries with different e-mail addresses may still share a user name.
@@ -183,7 +184,8 @@ export class Directory {
       const { detail } = refused;
       // Such a connection may not search.
       const user = this.#leadsToChange(refused) && this.#userOf(visible ?? { dn: this.#people.dnOf(folded) });
-      if (user) return { kind: 'wrong-password', user, detail, expired: { user, ...groupsFromDns([]), stamp: NO_STAMP } };
+      if (user)
+        return { kind: 'wrong-password', user, detail, expired: { user, ...groupsFromDns([]), stamp: NO_STAMP } };
       const doubt = visible ? '' : '. A name or a userDn that does not exist may get the same answer';
       return { kind: 'wrong-password', user: foldName(typed), detail: detail + doubt, refusedEntry };
     }

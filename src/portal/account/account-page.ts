@@ -15,6 +15,7 @@ import { SIGN_OUT_FORM } from '../sign-out-form.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
 import { clientName } from './client-name.ts';
+import { passwordSection } from './password-page.ts';
 import type { Rejection, TokenSection } from './token-section.ts';
 
 const MAX_SHOWN = 100;
@@ -53,6 +54,7 @@ export function accountPage(
     const content = html`<p>${t`Signed in as ${person}.`}</p>
 ${groups.length > 0 && html`<p class="quiet">${t`Groups: ${groups.join(', ')}`}</p>`}
 <div class="actions"><a class="button secondary" href="/">${t`Back to the site`}</a>${SIGN_OUT_FORM}</div>
+${passwordSection(signedIn)}
 ${await factorSection(forFactors, signedIn[0], csrf.field)}
 <h2>${t`Sessions`}</h2>
 <form method="post" action="/_gate/account">${csrf.field}

@@ -3,6 +3,7 @@ import { HALF_SIGN_IN_MS } from '../../accounts/factors/half-sign-ins.ts';
 import type { Renewal } from '../../accounts/proof.ts';
 import { isToken } from '../../accounts/secret-token.ts';
 import type { Principal } from '../../accounts/sources.ts';
+import type { Account } from '../../backends/backend.ts';
 import type { Holding } from '../../backends/chain.ts';
 import type { Clock } from '../../clock.ts';
 import { cookieValues, setCookie } from '../../http/cookies.ts';
@@ -50,6 +51,9 @@ export function pagePath(page: string, { config }: Ticket, returnTo?: string): s
 
 const halfTokensOf = ({ headers }: GateRequest): string[] => cookieValues(headers.cookie, COOKIE).filter(isToken);
 
+const halfCookie = (token: string, { scheme }: GateRequest): string[] =>
+  setCookie(COOKIE, token, COOKIE_OPTIONS, scheme);
+
 /** The steps between a password and a session with two factors. All read `ticket`, `url` and `prompt` from the fields. */
 export class SecondFactorFlow {
   readonly #options: SecondFactorOptions;
@@ -59,24 +63,69 @@ export class SecondFactorFlow {
   }
 
   /** After a right password. Someone who has enrolled gets no session yet, and is sent to give a factor. */
-  async askIfEnrolled(visit: Visit, ticket: Ticket, holding: Holding, headers: string[]): Promise<Reply | undefined> {
-    const { accounts, returnAddress } = this.#options;
-    const { exchange, request, fields } = visit;
+  async askIfEnrolled(
+    visit: Visit,
+    ticket: Ticket,
+    holding: Holding,
+    headers: string[],
+    stays = wantsToStay(visit),
+  ): Promise<Reply | undefined> {
+    const { accounts } = this.#options;
+    const { exchange, request } = visit;
     const who = ticket.principalOf(holding);
     await accounts.halfSignIns.end(halfTokensOf(request));
     if ((await accounts.factors.list(who)).length === 0) return undefined;
     exchange.user = who.claims.user;
-    const token = await accounts.halfSignIns.start(ticket, who, request, wantsToStay(visit));
-    const page = pagePath('second-factor', ticket, returnAddress(fields.get('url'), request));
+    const token = await accounts.halfSignIns.start(ticket, who, request, stays);
+    return seeOther(this.stepPath('second-factor', visit, ticket), [...headers, ...halfCookie(token, request)]);
+  }
+
+  /** After a right password that has expired. The factor comes first, then the new password, and only then a session. */
+  async askForNewPassword(visit: Visit, ticket: Ticket, holding: Holding): Promise<Reply> {
+    const { halfSignIns, factors } = this.#options.accounts;
+    const { exchange, request } = visit;
+    const who = ticket.principalOf(holding);
+    const signedOut = await ticket.signOut(request);
+    await halfSignIns.end(halfTokensOf(request));
+    exchange.user = who.claims.user;
+    const step = (await factors.list(who)).length > 0 ? 'second-factor' : 'account/password';
+    const token = await halfSignIns.start(ticket, who, request, wantsToStay(visit));
+    await halfSignIns.demandPassword(token);
+    return seeOther(this.stepPath(step, visit, ticket), [...signedOut, ...halfCookie(token, request)]);
+  }
+
+  /** Who is half signed in here with an expired password. */
+  async whoOwesPassword(visit: Visit): Promise<Claimant | undefined> {
+    const claimant = halfTokensOf(visit.request).length > 0 ? await this.claimantOf(visit) : undefined;
+    return claimant?.claims.owesPassword ? claimant : undefined;
+  }
+
+  /** Goes on with such a sign-in. `account` is what the new password opens; without it, the person signs in again. */
+  async afterNewPassword(visit: Visit, claimant: Claimant, account: Account | undefined): Promise<Reply | Refusal> {
+    const { ticket, source, claims } = claimant;
+    const { request } = visit;
+    const { backend } = source;
+    if (backend === undefined || account === undefined)
+      return seeOther(this.stepPath('login', visit, ticket), await this.abandon(request));
+    const [holding, stays] = [{ backend, account }, claims.remembered === true];
+    if (claims.factors === 2 && account.user === claims.user) return this.signIn(visit, ticket, holding, stays);
+    const question = await this.askIfEnrolled(visit, ticket, holding, [], stays);
+    if (question) return question;
+    const headers = await this.abandon(request);
+    return this.#goOn(visit, await ticket.signIn(holding, request, { wantsToStay: stays }), headers);
+  }
+
+  /** The page of a sign-in's next step, with the way back. */
+  stepPath(page: string, { request, fields }: Visit, ticket: Ticket): string {
     const prompt = fields.get('prompt') === 'login' ? '&prompt=login' : '';
-    return seeOther(page + prompt, [...headers, ...setCookie(COOKIE, token, COOKIE_OPTIONS, request.scheme)]);
+    return pagePath(page, ticket, this.#options.returnAddress(fields.get('url'), request)) + prompt;
   }
 
   /** Ends a browser's half sign-in, and returns the header that removes its cookie. */
   async abandon(request: GateRequest): Promise<string[]> {
     const tokens = halfTokensOf(request);
     await this.#options.accounts.halfSignIns.end(tokens);
-    return tokens.length > 0 ? setCookie(COOKIE, '', COOKIE_OPTIONS, request.scheme) : [];
+    return tokens.length > 0 ? halfCookie('', request) : [];
   }
 
   /** Who is half signed in here; or else whose session would be stepped up or confirmed. */
@@ -113,6 +162,10 @@ export class SecondFactorFlow {
     if (session) return this.#goOn(visit, await ticket.renew(session, proof, visit.request));
     if (account === undefined || source.backend === undefined) return { kind: 'refuse', reason: 'session-outdated' };
     await this.#options.accounts.factors.noteOwner(claimant);
+    if (claimant.claims.owesPassword) {
+      await this.#options.accounts.halfSignIns.noteFactor(claimant.claims);
+      return seeOther(this.stepPath('account/password', visit, ticket));
+    }
     return this.signIn(visit, ticket, { backend: source.backend, account }, claimant.claims.remembered === true);
   }
 

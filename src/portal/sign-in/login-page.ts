@@ -110,6 +110,8 @@ ${providers({ request, fields }, ticket)}
       { ...credentials, backends, realm: ticket.config.realm, forgivesSpelling: true },
       request,
     );
+    if (checked.kind === 'rejected' && checked.expired)
+      return secondFactor.askForNewPassword(visit, ticket, checked.expired);
     if (checked.kind === 'rejected') return { ...checked, kind: 'refuse' };
     // Whatever token the browser came with, someone else may have put it there.
     const signedOut = await ticket.signOut(request);
