@@ -53,6 +53,8 @@ export const LIMITS = {
   /** What `maxProcesses` is to the disk space of `cgi`, for a PHP site. */
   fastCgiBodies: 32,
   errorPageBytes: MIB,
+  /** For the logo, and for the style sheet. */
+  brandingFileBytes: MIB,
   /** The answers that one process compresses at once. Each takes about 2 MiB with Brotli, and 300 KiB with gzip. */
   encoders: { br: 64, gzip: 256 },
   hookLoadTime: 10_000,

@@ -1,14 +1,14 @@
 // Conveniences only: every page works without this file.
-import { copyOnClick, showLocalTimes } from './conveniences.js';
+import { copyOnClick, showLocalTimes, t } from './conveniences.js';
 
 const create = (tag, properties) => Object.assign(document.createElement(tag), properties);
 
 function addRevealButton(field) {
   const button = create('button', { type: 'button', className: 'reveal' });
-  const noun = create('span', { className: 'visually-hidden', textContent: ' password' });
   const show = (isShown) => {
     field.type = isShown ? 'text' : 'password';
-    button.replaceChildren(isShown ? 'Hide' : 'Show', noun);
+    button.textContent = isShown ? t`Hide` : t`Show`;
+    button.setAttribute('aria-label', isShown ? t`Hide password` : t`Show password`);
   };
   show(false);
   // A spelling checker may send what it reads to a server.
@@ -22,7 +22,7 @@ function addRevealButton(field) {
 /** A list of codes is copied with one code on each line. */
 function addCopyButton(element) {
   const codes = [...element.querySelectorAll('code')];
-  const textContent = codes.length > 1 ? 'Copy all' : 'Copy';
+  const textContent = codes.length > 1 ? t`Copy all` : t`Copy`;
   const button = create('button', { type: 'button', className: 'copy secondary', textContent });
   button.setAttribute('aria-live', 'polite');
   copyOnClick(button, element, () => (codes.length > 0 ? codes : [element]).map((one) => one.textContent).join('\n'));

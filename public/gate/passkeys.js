@@ -1,16 +1,17 @@
 // Runs the button that has `data-passkey`. It asks the page's own address for options, asks the browser for a passkey, and
 // posts the answer as the field `passkey`.
+import { t, translate } from './conveniences.js';
 
 /** Half the life of a challenge. */
 const RENEW_MS = 5 * 60_000;
 
 /** By the names of WebAuthn's errors. */
 const PROBLEMS = {
-  NotAllowedError: 'No passkey was used. The request was cancelled, took too long, or found no passkey for this site.',
-  InvalidStateError: 'This device already has a passkey for your account.',
-  SecurityError: 'The browser allows no passkeys at this address.',
-  NotSupportedError: 'This device cannot make a passkey that this site takes.',
-  TypeError: 'The site cannot be reached. Try again.',
+  NotAllowedError: t`No passkey was used. The request was cancelled, took too long, or found no passkey for this site.`,
+  InvalidStateError: t`This device already has a passkey for your account.`,
+  SecurityError: t`The browser allows no passkeys at this address.`,
+  NotSupportedError: t`This device cannot make a passkey that this site takes.`,
+  TypeError: t`The site cannot be reached. Try again.`,
 };
 
 const button = document.querySelector('button[data-passkey]');
@@ -47,7 +48,7 @@ async function fetchOptions() {
   // The session has ended or grown too old.
   if (response.type === 'opaqueredirect') return undefined;
   const problem = await response.json().catch(() => ({}));
-  throw new Error(problem.detail ?? PROBLEMS.TypeError);
+  throw new Error(problem.detail ? translate(problem.detail) : PROBLEMS.TypeError);
 }
 
 function post(credential) {
@@ -98,6 +99,6 @@ if (window.PublicKeyCredential) {
   button.replaceWith(
     Object.assign(document.createElement('p'), {
       className: 'quiet',
-      textContent: 'This browser cannot use passkeys here.',
+      textContent: t`This browser cannot use passkeys here.`,
     }),
   );

@@ -1,5 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
+import { checkBranding } from './branding.ts';
 import { checkAuthBlocks } from './checks/auth.ts';
 import { checkCertificates } from './checks/certificates.ts';
 import { checkFiles } from './checks/files.ts';
@@ -56,6 +57,7 @@ const CHECKS = [
   checkCertificates,
   checkFiles,
   checkErrorPages,
+  checkBranding,
   checkNames,
   checkBackends,
   checkSecondFactor,

@@ -5,6 +5,7 @@ import { formatListenAddress } from '../http/listen.ts';
 import type { BackendDefinition, Registries, ScriptFolder } from './modules.ts';
 import type { KeyPath } from './problem.ts';
 import { isMapping } from './report.ts';
+import { branding } from './schema/branding.ts';
 import { conditions } from './schema/conditions.ts';
 import { policy } from './schema/policy.ts';
 import { rewrite } from './schema/rewrite.ts';
@@ -65,6 +66,7 @@ export interface PartialConfig {
   readonly types: ReadonlySet<string>;
   /** Named policies and the routes' own blocks. */
   readonly authBlocks: readonly AuthBlock[];
+  readonly branding: Entry<typeof branding>;
   readonly errorPages?: Parsed['errorPages'];
   readonly rewrites: readonly Entry<typeof rewrite>[];
   readonly routes: readonly RouteEntry[];
@@ -187,6 +189,7 @@ export function partialConfigOf(
         return isMapping(auth) ? [parseValidKeys(policy, auth, ['routes', i, 'auth'], known)] : [];
       }),
     ],
+    branding: parseValidKeys(branding, top.branding, ['branding'], parsed?.branding),
     errorPages: schemas.root.shape.errorPages.safeParse(top.errorPages).data,
     rewrites: itemsOf(top.rewrites).map((item, i) =>
       parseValidKeys(rewrite, item, ['rewrites', i], parsed?.rewrites[i]),

@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { resolve } from 'node:path';
 import { getOrCreate } from '../get-or-create.ts';
 import type { PolicyConfig, TicketConfig } from './auth-config.ts';
+import { resolveBranding } from './branding.ts';
 import type { Config } from './config.ts';
 import { errorPageReader } from './error-pages.ts';
 import { resolveTemplate } from './host-template.ts';
@@ -72,6 +73,7 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
       events: events === 'off' ? undefined : resolve(baseDir, events === 'stdout' ? '/dev/stdout' : events),
     },
     backends: mapOf(backends, (backend) => resolveBackend(backend, partial)),
+    branding: resolveBranding(parsed.branding, baseDir),
     errorPages: readErrorPages(parsed.errorPages),
     routes: routes.map((route, index) => ({
       label: `routes[${index}]`,

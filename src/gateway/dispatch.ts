@@ -4,6 +4,7 @@ import type { RewriteConfig } from '../config/route-config.ts';
 import { asPassedOn } from '../http/exact-path.ts';
 import type { GateRequest } from '../http/request.ts';
 import { PORTAL_PREFIX } from '../http/target.ts';
+import type { Branding } from '../pages/branding.ts';
 import type { SignInPrompt } from '../portal/sign-in/prompt.ts';
 import { refusal } from '../reasons.ts';
 import { type Decision, decide } from './decide.ts';
@@ -23,6 +24,7 @@ export class Dispatcher {
   readonly router: Router;
   readonly rewrites: readonly RewriteConfig[];
   readonly errorPages: ErrorPages | undefined;
+  readonly branding: Branding;
   readonly finisher: Finisher | undefined;
   readonly #promptSignIn: SignInPrompt;
 
@@ -30,9 +32,10 @@ export class Dispatcher {
     router: Router,
     rewrites: readonly RewriteConfig[],
     promptSignIn: SignInPrompt,
-    { errorPages, finisher }: Pick<Dispatcher, 'errorPages' | 'finisher'>,
+    { errorPages, branding, finisher }: Pick<Dispatcher, 'errorPages' | 'branding' | 'finisher'>,
   ) {
     this.errorPages = errorPages;
+    this.branding = branding;
     this.finisher = finisher;
     this.router = router;
     this.rewrites = rewrites;

@@ -11,6 +11,8 @@ import { PORTAL_PREFIX } from '../http/target.ts';
 import { writeHead } from '../http/write-head.ts';
 import { LIMITS } from '../limits.ts';
 import { loggableUrl } from '../log/loggable-url.ts';
+import type { Branding } from '../pages/branding.ts';
+import { type PageContext, pageContextFor } from '../pages/page-context.ts';
 import { type Reason, type Refusal, refusal } from '../reasons.ts';
 import { refusalFor } from './decide.ts';
 import { requestFor } from './destination.ts';
@@ -51,6 +53,7 @@ interface Routing {
   readonly router: Router;
   readonly rewrites: readonly RewriteConfig[];
   readonly errorPages: ErrorPages | undefined;
+  readonly branding: Branding;
   readonly finisher: Finisher | undefined;
   dispatch(exchange: GateExchange, request: GateRequest): void | Promise<void>;
 }
@@ -88,6 +91,10 @@ export class GateExchange implements Exchange {
   get id(): string {
     this.#id ??= randomUUID();
     return this.#id;
+  }
+
+  pageContext(): PageContext {
+    return pageContextFor(this.#routing.branding, this.req.headers['accept-language']);
   }
 
   /** After a reroute, the result also has what the earlier decisions ask for. */
@@ -223,7 +230,7 @@ export class GateExchange implements Exchange {
     const route = this.route?.config;
     this.reason = refused.reason;
     const { method } = this.request ?? req;
-    const { status, title, headers, body } = renderRefusal(refused, this.id, req.headers.accept, page, method);
+    const { status, title, headers, body } = renderRefusal(refused, this.id, req.headers.accept, page, method, this);
     const isEdited = route?.refusalHeaders === 'all' || (route?.refusalHeaders === 'admitted' && isAdmitted);
     const edited = isEdited ? withRouteHeaders(headers, refused, route.responseHeaders) : headers;
     this.bytes = req.method === 'HEAD' ? 0 : body.length;

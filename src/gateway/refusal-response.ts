@@ -2,11 +2,14 @@ import { STATUS_CODES } from 'node:http';
 import type { ErrorPage } from '../config/error-pages.ts';
 import type { ResponseHeaderEdits } from '../config/route-config.ts';
 import { CACHING } from '../handlers/gateway-headers.ts';
+import type { Exchange } from '../handlers/handler.ts';
 import { headersSetBy } from '../handlers/header-edits.ts';
 import { headerNames, withoutHeaders } from '../http/header-list.ts';
 import type { Logger } from '../log/logger.ts';
 import { html } from '../pages/html.ts';
 import { ERROR_PAGE_HEADERS, PAGE_HEADERS, pageHeaders, renderPage } from '../pages/layout.ts';
+import { languageHeaders, PLAIN_ENGLISH } from '../pages/page-context.ts';
+import { t } from '../pages/phrase.ts';
 import { REASONS, type Refusal } from '../reasons.ts';
 import { errorPage } from './error-page.ts';
 
@@ -46,23 +49,26 @@ export function renderRefusal(
   accept: string | undefined,
   own?: ErrorPage,
   method?: string,
+  exchange?: Pick<Exchange, 'pageContext'>,
 ): RefusalResponse {
   const [usual, detail] = REASONS[refused.reason];
   const { status = usual, login } = refused;
   const title = STATUS_CODES[status] ?? '';
   const asPage = accept?.includes('text/html');
-  const page = asPage && {
-    ...(refused.page ?? errorPage(refused.reason, status, method)),
-    smallPrint: html`Status ${status}, request <code>${requestId}</code>`,
-    // Nobody sees the page of a redirect.
-    isSelfContained: status >= 400,
-  };
+  const page = asPage &&
+    !own && {
+      ...(refused.page ?? errorPage(refused.reason, status, method)),
+      smallPrint: t`Status ${status}, request ${html`<code>${requestId}</code>`}`,
+      // Nobody sees the page of a redirect.
+      isSelfContained: status >= 400,
+    };
+  const context = (page && exchange?.pageContext()) || PLAIN_ENGLISH;
   const body = Buffer.from(
     page
-      ? (own?.body ?? renderPage(page))
-      : `${JSON.stringify({ type: 'about:blank', title, status, detail, login, requestId })}\n`,
+      ? renderPage(page, context)
+      : (own?.body ?? `${JSON.stringify({ type: 'about:blank', title, status, detail, login, requestId })}\n`),
   );
-  const protection = page ? pageHeaders(page) : PAGE_HEADERS;
+  const protection = page ? [...pageHeaders(page), ...languageHeaders(context)] : PAGE_HEADERS;
   const headers = [
     ...(refused.headers ?? []),
     ...(own ? ERROR_PAGE_HEADERS : protection),
@@ -77,8 +83,11 @@ export function renderRefusal(
 export function withRouteHeaders(headers: readonly string[], refused: Refusal, edits: ResponseHeaderEdits): string[] {
   // A page with a form keeps its protection too.
   const kept = headerNames(refused.page ? headers : (refused.headers ?? [])).map((name) => name.toLowerCase());
-  const applied = new Map([...edits].filter(([name]) => ![...NOT_FOR_REFUSALS, ...kept].includes(name.toLowerCase())));
-  const edited = [...applied.keys()].map((name) => name.toLowerCase());
+  // A page in the reader's language says so, and the route's Vary stands beside its own.
+  const isTranslated = headers.includes('Content-Language');
+  const barred = [...NOT_FOR_REFUSALS, ...kept.filter((name) => name !== 'vary'), isTranslated && 'content-language'];
+  const applied = new Map([...edits].filter(([name]) => !barred.includes(name.toLowerCase())));
+  const edited = [...applied.keys()].map((name) => name.toLowerCase()).filter((name) => name !== 'vary');
   return [...headersSetBy(applied), ...withoutHeaders(headers, edited)];
 }
 

@@ -111,7 +111,11 @@ export async function openSite(config: Config, services: Services): Promise<Site
       readRequest: createRequestReader(config.trustedProxies, config.forwarded),
       warnOfUntrustedProxy: createUntrustedProxyWarning(state.guesses, log, clock),
       rewrites: config.rewrites,
-      dispatcher: new Dispatcher(router, config.rewrites, promptSignIn, { errorPages: config.errorPages, finisher }),
+      dispatcher: new Dispatcher(router, config.rewrites, promptSignIn, {
+        errorPages: config.errorPages,
+        branding: config.branding,
+        finisher,
+      }),
       portal: createPortal({
         signer: signs ? signer : undefined,
         tickets,

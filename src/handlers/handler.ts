@@ -5,6 +5,7 @@ import type { ErrorPage } from '../config/error-pages.ts';
 import type { RouteConfig } from '../config/route-config.ts';
 import type { GateRequest } from '../http/request.ts';
 import type { Logger } from '../log/logger.ts';
+import type { PageContext } from '../pages/page-context.ts';
 import type { Refusal } from '../reasons.ts';
 import type { UploadLedger } from '../state/state.ts';
 import type { IdentityHeaders } from './identity-headers.ts';
@@ -40,6 +41,8 @@ export interface Exchange {
   user: string | undefined;
   /** The media type of the file that is being sent, if the answer is one. */
   fileType: string | undefined;
+  /** The site's branding, and the language that this client gets. */
+  pageContext(): PageContext;
   /** For an error that is no refusal. Unless the route's `errorHandler` takes it, `send` gets the page for it, if any. */
   answerError(status: number, send: (page: ErrorPage | undefined) => void): void;
   /** Logs the refusal and answers with it; or cuts the connection, if a response has begun. */

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import express, { type Router } from 'express';
+import type { Branding } from './branding.ts';
 import { publicFile, publicPath } from './public-files.ts';
 
 const MAX_AGE = '1h';
@@ -22,4 +23,27 @@ export function assets(folder: string): Router {
       next();
     })
     .use(serve(folder), serve('shared'));
+}
+
+/** An SVG that is opened by its address is a document of this origin. It may draw itself, and do nothing else. */
+const IMAGE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox";
+
+/** Serves the logo and the style sheets of `branding`, from memory. */
+export function brandingAssets({ logo, styleSheets }: Branding): Router {
+  const router = express.Router({ caseSensitive: true, strict: true });
+  for (const { name, type, body, version } of logo ? [logo, ...styleSheets] : styleSheets) {
+    router.get(`/${name}`, (req, res) => {
+      // During a reload, another worker may have named a version that this one does not have.
+      const isNamed = req.url.endsWith(`?v=${version.slice(0, 8)}`);
+      res.setHeader('Cache-Control', isNamed ? 'public, max-age=86400' : 'no-cache');
+      res.setHeader('ETag', `"${version}"`);
+      if (req.fresh) return void res.status(304).end();
+      res.setHeader('Content-Type', type);
+      res.setHeader('Content-Length', body.length);
+      res.setHeader('Content-Security-Policy', IMAGE_POLICY);
+      res.setHeader('X-Content-Type-Options', 'nosniff');
+      res.end(body);
+    });
+  }
+  return router;
 }

@@ -8,7 +8,7 @@ const MAX_HEADER_LENGTH = 512;
 /** RFC 9110 sections 12.4.2 and 12.5.4. Script and region are dropped: each language has one catalogue. */
 const RANGE = /^(\*|[a-z]{1,8})((?:[-_][a-z\d]{1,8})*)(?:[ \t]*;[ \t]*q=(0(?:\.\d*)?|1(?:\.0*)?))?$/;
 
-const isLanguage = (tag: string): tag is Language => LANGUAGES.some((language) => language === tag);
+export const isLanguage = (tag: string): tag is Language => LANGUAGES.some((language) => language === tag);
 
 /** The weights of our languages and of `*`, in the order of the header. */
 function weightsIn(header: string): [Language | '*', number][] {

@@ -1,8 +1,11 @@
+import type { Branding, BrandingFile } from './branding.ts';
 import { type Content, Html, html } from './html.ts';
 import { inlineStyle } from './inline-style.ts';
 import { NAVIGATION_SCRIPT, NAVIGATION_SCRIPT_HASH } from './navigation-script.ts';
-import type { Phrase } from './phrase.ts';
+import { type PageContext, PLAIN_ENGLISH } from './page-context.ts';
+import { type Phrase, t } from './phrase.ts';
 import { versioned } from './public-files.ts';
+import { scriptTexts } from './script-texts.ts';
 
 /** For an operator's own error page, which may bring styles, images and scripts. */
 export const ERROR_PAGE_HEADERS: readonly string[] = ['Cache-Control', 'no-store', 'X-Content-Type-Options', 'nosniff'];
@@ -16,6 +19,8 @@ export interface Page {
   readonly helpsNavigation?: boolean;
   /** Its own modules, by their names under `/_gate/assets/`. They run in this order, and may fetch from this origin. */
   readonly scripts?: readonly string[];
+  /** Texts that its scripts show although they do not hold them, such as those of the gateway's answers in JSON. */
+  readonly scriptTexts?: readonly Phrase[];
   /** The other origins from which it loads images. */
   readonly imageOrigins?: readonly string[];
   /** Whether it also carries its styles. What made a request fail may keep the browser from `/_gate/assets/` too. */
@@ -58,35 +63,43 @@ export const PAGE_HEADERS: readonly string[] = pageHeaders({});
 
 const asset = (name: string, folder = 'gate'): string => `/_gate/assets/${versioned(folder, name)}`;
 
-export function renderPage({
-  title,
-  content,
-  smallPrint,
-  helpsNavigation,
-  scripts = [],
-  isSelfContained,
-}: Page): string {
+const addressOf = ({ name, version }: BrandingFile): string => `/_gate/assets/${name}?v=${version.slice(0, 8)}`;
+
+function headingOf({ title }: Page, { logo, title: site }: Branding): Html {
+  const heading = html`<h1>${title}</h1>`;
+  const mark = logo ? html`<img src="${addressOf(logo)}" alt="">` : MARK;
+  return html`<div class="heading">${mark}${site ? html`<div><p class="site" dir="auto">${site}</p>${heading}</div>` : heading}</div>`;
+}
+
+function footerOf({ smallPrint }: Page, { help }: Branding): Content {
+  const link = help && html`<p><a href="${help}">${t`Get help`}</a></p>`;
+  return (link || smallPrint) && html`<footer>${link}${smallPrint && html`<small>${smallPrint}</small>`}</footer>`;
+}
+
+export function renderPage(page: Page, { branding, language }: PageContext = PLAIN_ENGLISH): string {
+  const { title, content, helpsNavigation, isSelfContained } = page;
+  const scripts = ['gate.js', ...(page.scripts ?? [])];
   // The links stay beside the inline styles, which a policy that a route or a proxy adds may forbid.
   return html`<!doctype html>
-<html lang="en">
+<html lang="${language}">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="color-scheme" content="light dark">
-<title>${title}</title>
-<link rel="icon" href="${asset('icon.svg')}">
+<meta name="color-scheme" content="light dark">${scriptTexts(scripts, page.scriptTexts ?? [], language)}
+<title>${title}${branding.title && ` · ${branding.title}`}</title>
+<link rel="icon" href="${branding.logo ? addressOf(branding.logo) : asset('icon.svg')}">
 ${isSelfContained && inlineStyle()?.element}
 <link rel="stylesheet" href="${asset('base.css', 'shared')}">
-<link rel="stylesheet" href="${asset('gate.css')}">
-${['gate.js', ...scripts].map((name) => html`<script type="module" src="${asset(name)}"></script>`)}
+<link rel="stylesheet" href="${asset('gate.css')}">${branding.styleSheets.map((sheet) => html`<link rel="stylesheet" href="${addressOf(sheet)}">`)}
+${scripts.map((name) => html`<script type="module" src="${asset(name)}"></script>`)}
 </head>
 <body>
 <main>
-<div class="heading">${MARK}<h1>${title}</h1></div>
+${headingOf(page, branding)}
 ${content}
 </main>
-${smallPrint && html`<footer><small>${smallPrint}</small></footer>`}${helpsNavigation && NAVIGATION_SCRIPT}
+${footerOf(page, branding)}${helpsNavigation && NAVIGATION_SCRIPT}
 </body>
 </html>
-`.markup;
+`.markupIn(language);
 }

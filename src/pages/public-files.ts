@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { getOrCreate } from '../get-or-create.ts';
 
@@ -12,7 +13,11 @@ export interface PublicFile {
 /** By path. These files change only with an upgrade. */
 const files = new Map<string, PublicFile>();
 
-export const publicPath = (name: string): string => fileURLToPath(new URL(`../../public/${name}`, import.meta.url));
+const FOLDER = fileURLToPath(new URL('../../public/', import.meta.url));
+const paths = new Map<string, string>();
+
+/** Every page asks for several, so they are kept. */
+export const publicPath = (name: string): string => getOrCreate(paths, name, () => join(FOLDER, name));
 
 /** Undefined while the file cannot be read: the page that reports a lack of file descriptors must still be sent. */
 export function publicFile(path: string): PublicFile | undefined {

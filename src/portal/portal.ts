@@ -10,7 +10,9 @@ import { originOf, senderOf } from '../http/request-kind.ts';
 import { writeHead } from '../http/write-head.ts';
 import { LIMITS } from '../limits.ts';
 import type { Logger } from '../log/logger.ts';
-import { assets } from '../pages/assets.ts';
+import { assets, brandingAssets } from '../pages/assets.ts';
+import { renderPage } from '../pages/layout.ts';
+import { languageHeaders } from '../pages/page-context.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import type { PasswordChecker } from '../schemes/password-check.ts';
 import type { Throttle } from '../schemes/throttle.ts';
@@ -46,7 +48,7 @@ import { behindSignIn, type TicketChoice } from './signed-in.ts';
 export type Portal = (exchange: Exchange, request: GateRequest) => Promise<void>;
 
 export interface PortalOptions {
-  readonly config: Pick<Config, 'routes'>;
+  readonly config: Pick<Config, 'branding' | 'routes'>;
   readonly accounts: Accounts;
   readonly state: DestinationStore & Pick<State, 'spend'>;
   readonly providers: ProviderClients;
@@ -76,7 +78,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
     passkeys: new PasskeyStep(options),
   };
   const confirm = confirmPage(forFactors, checkPassword);
-  const totp = totpPage(forFactors);
+  const totp = totpPage(forFactors, config.branding);
   const passkeys = passkeysPage(options, forFactors);
   const passkeySignIn = new PasskeySignIn(options, secondFactor);
   const account = accountPage(
@@ -110,6 +112,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
 /** The gateway's own URLs. Nothing under their prefix ever reaches an upstream. */
 export function createPortal(options: PortalOptions): Portal {
   const router = express.Router({ caseSensitive: true, strict: true }).use('/assets', assets('gate'));
+  router.use('/assets', brandingAssets(options.config.branding));
   router.get('/assets/webauthn.js', browserLibrary);
   for (const [path, methods] of Object.entries(pagesOf(options))) router.all(path, serve(methods));
 
@@ -133,10 +136,12 @@ function serve(methods: Methods): RequestHandler {
     const exchange: Exchange = res.locals.exchange;
     const answer = await answerWith(methods, exchange, res.locals.request);
     if (answer.kind === 'refuse') return exchange.refuse(answer);
-    exchange.bytes = Buffer.byteLength(answer.body);
-    writeHead(res, answer.status, [...answer.headers, 'Content-Length', String(exchange.bytes)]).end(
-      Buffer.from(answer.body),
-    );
+    const { body } = answer;
+    const context = exchange.pageContext();
+    const bytes = Buffer.from(typeof body === 'string' ? body : renderPage(body, context));
+    const headers = typeof body === 'string' ? answer.headers : [...answer.headers, ...languageHeaders(context)];
+    exchange.bytes = bytes.length;
+    writeHead(res, answer.status, [...headers, 'Content-Length', String(bytes.length)]).end(bytes);
   };
 }
 

@@ -1,6 +1,6 @@
 import type { Exchange } from '../handlers/handler.ts';
 import type { GateRequest } from '../http/request.ts';
-import { PAGE_HEADERS, type Page, pageHeaders, renderPage } from '../pages/layout.ts';
+import { PAGE_HEADERS, type Page, pageHeaders } from '../pages/layout.ts';
 import type { Refusal } from '../reasons.ts';
 
 /** A request for one of the gateway's own pages. */
@@ -16,7 +16,8 @@ export interface Reply {
   readonly status: number;
   /** A flat list of names and values. */
   readonly headers: readonly string[];
-  readonly body: string;
+  /** A page is rendered when it is sent, in the reader's language. */
+  readonly body: string | Page;
 }
 
 export type PageHandler = (visit: Visit) => Promise<Reply | Refusal>;
@@ -29,12 +30,13 @@ export interface Methods {
   readonly foreign?: Page;
 }
 
-function reply(status: number, headers: readonly string[], body: string, page?: Page): Reply {
-  return { kind: 'reply', status, headers: [...(page ? pageHeaders(page) : PAGE_HEADERS), ...headers], body };
+function reply(status: number, headers: readonly string[], body: string | Page): Reply {
+  const protection = typeof body === 'string' ? PAGE_HEADERS : pageHeaders(body);
+  return { kind: 'reply', status, headers: [...protection, ...headers], body };
 }
 
 export function show(page: Page, headers: readonly string[] = []): Reply {
-  return reply(200, ['Content-Type', 'text/html; charset=utf-8', ...headers], renderPage(page), page);
+  return reply(200, ['Content-Type', 'text/html; charset=utf-8', ...headers], page);
 }
 
 export function image(svg: string, headers: readonly string[] = []): Reply {

@@ -91,6 +91,10 @@ describe('the example', () => {
     const json = JSON.stringify(input, (key, value) => {
       if (key === 'errorPages') return Object.fromEntries(Object.keys(value).map((status) => [status, standIn()]));
       if (typeof value !== 'string') return value;
+      if (key === 'logo' || key === 'css') {
+        files[value] = '<svg/>';
+        return value;
+      }
       if (key === 'root') {
         files[`${value}/index.php`] = '';
         return value;

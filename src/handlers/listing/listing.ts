@@ -2,11 +2,13 @@ import type { Dirent } from 'node:fs';
 import { opendir, realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { RouteConfig } from '../../config/route-config.ts';
+import { withoutHeaders } from '../../http/header-list.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { LIMITS } from '../../limits.ts';
 import { PAGE_HEADERS, renderPage } from '../../pages/layout.ts';
+import { languageHeaders } from '../../pages/page-context.ts';
 import { refusal } from '../../reasons.ts';
-import { answersFor, ONLY_GET } from '../answer.ts';
+import { headersFor, ONLY_GET, sendAnswer } from '../answer.ts';
 import { ifAbsent } from '../folder.ts';
 import type { Admission, Exchange } from '../handler.ts';
 import type { SecretFiles } from '../static/secret-files.ts';
@@ -68,8 +70,11 @@ export async function sendListing(
   const hasParent = path !== '/' && (await links.follow(`${rawPath}../`)) !== undefined;
   const isPartial = all.length > LIMITS.listedEntries;
   const page = listingPage({ path, entries, parent: hasParent ? `${base}../` : undefined, isPartial });
-  const headers = [...PAGE_HEADERS, 'Content-Type', 'text/html; charset=utf-8'];
-  answersFor(route)(exchange, links.admission, { status: 200, headers, body: Buffer.from(renderPage(page)) });
+  const edited = headersFor(route)(links.admission, [...PAGE_HEADERS, 'Content-Type', 'text/html; charset=utf-8']);
+  const context = exchange.pageContext();
+  // Whatever the route says of its files, no cache may give this page to a reader of another language.
+  const headers = [...withoutHeaders(edited, ['content-language']), ...languageHeaders(context)];
+  sendAnswer(exchange, { status: 200, headers, body: Buffer.from(renderPage(page, context)) });
 }
 
 /** Stops at the first entry beyond the limit. */

@@ -1,12 +1,27 @@
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
+import { reasonText } from '../../reasons.ts';
 
 /** What passkeys add to a page. */
 export interface PasskeyPart {
   readonly content?: Html;
-  readonly page?: Pick<Page, 'scripts'>;
+  readonly page?: Pick<Page, 'scripts' | 'scriptTexts'>;
 }
+
+/** What a request for options can be refused with. The answer is JSON, and so in English. */
+const REFUSALS = (
+  [
+    'bad-form',
+    'cross-site',
+    'csrf-token',
+    'factors-in-doubt',
+    'gateway-busy',
+    'internal-error',
+    'passkey-unavailable',
+    'state-unavailable',
+  ] as const
+).map(reasonText);
 
 /** It belongs in a form with a CSRF token. public/gate/passkeys.js turns it on. */
 export function passkeyButton(label: Phrase, ceremony: 'get' | 'create', isSecondary = false): Required<PasskeyPart> {
@@ -14,6 +29,6 @@ export function passkeyButton(label: Phrase, ceremony: 'get' | 'create', isSecon
   return {
     content: html`<button type="${type}" data-passkey="${ceremony}"${isSecondary && html` class="secondary"`} disabled hidden>${label}</button>
 <noscript><p class="quiet">${t`Passkeys need JavaScript.`}</p></noscript>`,
-    page: { scripts: ['passkeys.js'] },
+    page: { scripts: ['passkeys.js'], scriptTexts: REFUSALS },
   };
 }

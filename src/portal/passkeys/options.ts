@@ -15,14 +15,14 @@ const descriptors = (passkeys: readonly PasskeyFactor[], rpId: string) =>
 
 /** A security key without a PIN or without memory is still taken. It serves as a second step. */
 export function creationOptions(
-  party: RelyingParty,
+  party: RelyingParty & { readonly name?: string },
   challenge: string,
   { user, name = user, handle }: Pick<Identity, 'user' | 'name'> & { readonly handle: string },
   existing: readonly PasskeyFactor[],
 ) {
   return {
     challenge,
-    rp: { id: party.id, name: party.id },
+    rp: { id: party.id, name: party.name ?? party.id },
     user: { id: handle, name: user, displayName: name },
     pubKeyCredParams: ALGORITHMS.map((alg) => ({ type: 'public-key', alg })),
     excludeCredentials: descriptors(existing, party.id),

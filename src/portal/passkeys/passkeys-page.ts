@@ -110,7 +110,8 @@ ${addition.content}
     if (!ceremony.isAnswered) {
       await factors.assertMayEnrol(session);
       const owner = { ...session.identity, handle: await factors.handleOf(session) };
-      return json(creationOptions(ceremony.party, await ceremony.challenge(), owner, existing));
+      const party = { ...ceremony.party, name: visit.exchange.pageContext().branding.title };
+      return json(creationOptions(party, await ceremony.challenge(), owner, existing));
     }
     const passkey = await ceremony.newPasskey(name, session.identity.user);
     if (passkey.kind === 'refuse') return passkey;

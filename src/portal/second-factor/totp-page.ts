@@ -1,3 +1,4 @@
+import type { Branding } from '../../pages/branding.ts';
 import { html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { refusal } from '../../reasons.ts';
@@ -15,8 +16,17 @@ const PROBLEMS = {
   'too-many': t`This account has as many second factors as it may. Remove one first.`,
 };
 
+/** The address has the issuer twice. Beyond this, its QR code gets too fine for a phone's camera. */
+const MAX_ISSUER = 200;
+
+const issuerOf = ({ title }: Branding, host: string): string =>
+  title !== undefined && encodeURIComponent(title).length <= MAX_ISSUER ? title : host;
+
 /** `GET` and `POST /_gate/account/totp`: sets up an authenticator app. */
-export function totpPage({ flow, factors, returnAddress }: FactorPageOptions): Record<'get' | 'post', SessionPage> {
+export function totpPage(
+  { flow, factors, returnAddress }: FactorPageOptions,
+  branding: Branding,
+): Record<'get' | 'post', SessionPage> {
   const pathOf = (page: string, { request, fields }: Visit, { ticket }: SignedIn): string =>
     pagePath(page, ticket, fields.has('url') ? returnAddress(fields.get('url'), request) : undefined);
 
@@ -24,7 +34,7 @@ export function totpPage({ flow, factors, returnAddress }: FactorPageOptions): R
     const { request, fields } = visit;
     const [{ addressOf }, { renderSVG }] = [await import('../../accounts/factors/totp.ts'), await import('uqr')];
     const secret = await factors.offeredSecret(session.claims.id);
-    const address = addressOf(secret, request.host, session.identity.user);
+    const address = addressOf(secret, issuerOf(branding, request.host), session.identity.user);
     const image = Buffer.from(renderSVG(address, { border: 4, pixelSize: 1 })).toString('base64');
     const own = await factors.list(session);
     const csrf = csrfFor(request);
