@@ -15,6 +15,9 @@ export const LIMITS = {
   activeAccounts: 150_000,
   userBytes: 255,
   passwordBytes: KIB,
+  fullNameBytes: 255,
+  /** RFC 5321 section 4.5.3.1.3. */
+  emailBytes: 254,
   defaultBodyBytes: 1024 * MIB,
   /** In bytes a second. */
   defaultBodyRate: 256,

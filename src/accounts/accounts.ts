@@ -13,6 +13,9 @@ import { LossWatch } from './factors/loss-watch.ts';
 import { Owners } from './owners.ts';
 import { PasswordNotices } from './password-notices.ts';
 import { Passwords } from './passwords.ts';
+import { Mirror } from './people/mirror.ts';
+import { People, type PeopleDeps } from './people/people.ts';
+import { Roster } from './people/roster.ts';
 import { ProviderRecheck, type Refresh } from './provider-recheck.ts';
 import { SourceRegister } from './register/register.ts';
 import { Sessions } from './sessions.ts';
@@ -33,16 +36,21 @@ export interface AccountsDeps {
   readonly sessionCounts?: { hits: number; misses: number };
   /** Without it, a session whose `recheck` is due cannot be resumed. */
   readonly refresh?: Refresh;
+  readonly withFileRights?: PeopleDeps['withFileRights'];
   readonly eventOutputs: EventOutputs;
 }
 
 /** The accounts of one configuration, and what is stored for them. */
 export interface Accounts {
   readonly sources: Sources;
+  /** The backends that a command could not open. They give no source. */
+  readonly unopened: readonly string[];
   readonly register: SourceRegister;
   readonly owners: Owners;
   /** To be closed before the store and the backends are. */
   readonly events: Events;
+  readonly roster: Roster;
+  readonly people: People;
   readonly sessions: Sessions;
   readonly tokens: Tokens;
   readonly passwords: Passwords;
@@ -63,14 +71,16 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   const sources = new Sources(config, backends);
   const register = new SourceRegister(sources, config, { store: state.sources, clock, log });
   const owners = new Owners({ register, config, clock, log });
-  const shared = { sources, backends, register, owners, clock, log };
+  const isShared = config.state.type === 'redis';
+  const mirror = Mirror.of(state.people, clock, log);
+  const roster = new Roster({ mirror, sources, register, isShared, clock, log });
+  const shared = { sources, backends, register, owners, roster, clock, log };
   const events = new Events({ ...shared, ...deps.eventOutputs, store: state.events });
   const upkeeps = [new Upkeep('session', state.sessions, shared), new Upkeep('token', state.tokens, shared)] as const;
   const { maxSessions } = config;
   const tokens = new Tokens({ ...shared, store: state.tokens, upkeep: upkeeps[1] });
   const recheck = new ProviderRecheck({ store: state.sessions, tokens, refresh, clock, log });
   const losses = new LossWatch(state.factors, config, shared);
-  const isShared = config.state.type === 'redis';
   const forFactors = { ...shared, losses, store: new FactorStore(state.factors, losses, isShared) };
   const sessions = new Sessions({
     ...shared,
@@ -82,15 +92,30 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   });
   const notices = new PasswordNotices(state.passwordNotices, backends.values(), clock);
   const passwords = new Passwords({ ...shared, config, state, events, notices });
+  const factors = new Factors(forFactors);
+  const people = new People({
+    ...shared,
+    state,
+    mirror,
+    factors,
+    factorStore: forFactors.store,
+    events,
+    passwords,
+    host: config.routes.find(({ conditions }) => conditions.host)?.conditions.host?.[0],
+    withFileRights: deps.withFileRights,
+  });
   return {
     sources,
+    unopened: [...config.backends.keys()].filter((name) => !backends.has(name)),
     register,
     owners,
     events,
+    roster,
+    people,
     sessions,
     tokens,
     passwords,
-    factors: new Factors(forFactors),
+    factors,
     halfSignIns: new HalfSignIns(
       new Sessions({
         ...shared,
@@ -121,8 +146,11 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
       events.startPruning();
       const stopPolling = isShared && used ? losses.poll() : undefined;
       const stopListening = used && notices.poll();
+      // Redis logs its own outages.
+      const stopFollowing = roster.watch({ logsOutages: !isShared && !used });
       return {
         close() {
+          stopFollowing();
           sweeper.close();
           stopPolling?.();
           stopListening?.();

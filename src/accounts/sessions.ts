@@ -14,6 +14,7 @@ import { namedAssurance } from './assurance.ts';
 import { holdsMore } from './external-account.ts';
 import { type Identity, identityOf } from './identity.ts';
 import type { Owners } from './owners.ts';
+import { DISABLED, type Roster } from './people/roster.ts';
 import { type Proof, proofOf, type Renewal } from './proof.ts';
 import { aliasesOf, type ProviderIds, sessionsWithIds } from './provider-logout.ts';
 import { confirmedUntil, type ProviderRecheck } from './provider-recheck.ts';
@@ -87,6 +88,7 @@ interface Known {
 export interface SessionsDeps {
   readonly store: RecordStore<Session>;
   readonly owners: Owners;
+  readonly roster: Roster;
   readonly register: SourceRegister;
   readonly upkeep: Upkeep<Session>;
   readonly recheck: ProviderRecheck;
@@ -248,7 +250,7 @@ export class Sessions {
     const { clock, counts } = this.#deps;
     const id = sender ? idOfSent(sender.address, token) : idOf(token);
     const known = this.#known.get(id);
-    const isCurrent = known?.revision === revision && known.backendsVersion === (ticket.backends?.version ?? 0);
+    const isCurrent = known?.revision === revision && known.backendsVersion === this.#versionOf(ticket);
     const now = clock();
     if (isCurrent && known.ticket === ticket && now < known.until) {
       counts.hits++;
@@ -257,6 +259,10 @@ export class Sessions {
     }
     counts.misses++;
     return this.#load(ticket, token, id, revision, sender);
+  }
+
+  #versionOf({ backends }: SessionTicket): number {
+    return (backends?.version ?? 0) + this.#deps.roster.version;
   }
 
   async #load(
@@ -268,7 +274,7 @@ export class Sessions {
   ): Promise<SessionAccepted | SessionRefused> {
     const { store, recheck, clock } = this.#deps;
     const { config, backends } = ticket;
-    const backendsVersion = backends?.version ?? 0;
+    const backendsVersion = this.#versionOf(ticket);
     const session = await store.find(id);
     if (session === undefined) {
       this.#known.delete(id);
@@ -309,7 +315,7 @@ export class Sessions {
     session: Session,
     secret: string,
   ): Promise<Omit<Principal, 'claims'> | SessionRefused> {
-    const { owners, upkeep } = this.#deps;
+    const { owners, roster, upkeep } = this.#deps;
     const { user } = session;
     const outdated = (detail?: string): SessionRefused => ({
       kind: 'rejected',
@@ -324,6 +330,8 @@ export class Sessions {
     const { backend } = source;
     const notHere = outdated('its owner cannot sign in with this ticket');
     if (backend && !backends?.has(backend, source.realm, config.realm)) return notHere;
+    await roster.ready(source);
+    if (roster.isDisabled(source, user)) return outdated(DISABLED);
 
     // An answer from before the sign-in may show an earlier password.
     const inquiry = { rules: RULES.session, freshSince: session.created, secret };
@@ -335,7 +343,7 @@ export class Sessions {
     if (!stands && !(latest && finding.judge(latest).stands)) return outdated();
     const { account } = finding;
     const isShadowed = backend && account && !(await backends?.leavesTo({ backend, account }, user, config.realm));
-    return isShadowed ? notHere : { source, account };
+    return isShadowed ? notHere : { source, account: account && roster.describe(source, account) };
   }
 }
 

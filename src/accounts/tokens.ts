@@ -13,6 +13,7 @@ import type { ApiToken } from '../state/state.ts';
 import { hasExternalAccounts, holdsMore } from './external-account.ts';
 import { type Identity, identityOf } from './identity.ts';
 import type { Owners } from './owners.ts';
+import { DISABLED, type Roster } from './people/roster.ts';
 import type { Factors } from './proof.ts';
 import { idOf, newToken, TOKEN_PREFIX } from './secret-token.ts';
 import type { Principal, Source } from './sources.ts';
@@ -64,6 +65,7 @@ export interface TokensDeps {
   readonly store: RecordStore<ApiToken>;
   readonly backends: ReadonlyMap<string, Backend>;
   readonly owners: Owners;
+  readonly roster: Roster;
   readonly upkeep: Upkeep<ApiToken>;
   readonly clock: Clock;
   readonly log: Logger;
@@ -139,7 +141,7 @@ export class Tokens {
   }
 
   verifierFor(policy: PolicyConfig): TokenVerifier {
-    const { store, backends, clock } = this.#deps;
+    const { store, backends, roster, clock } = this.#deps;
     const ticket = policy.ticket && hasExternalAccounts(policy.ticket) ? policy.ticket : undefined;
     const ways = waysInto(policy).map(({ backends: names, realm }) => ({
       names,
@@ -152,7 +154,7 @@ export class Tokens {
         andThen(store.revision(), (revision) => {
           const id = idOf(secret);
           const known = this.#known.get(audience.index + id);
-          const isCurrent = known?.revision === revision && known.backendsVersion === versionOf(audience);
+          const isCurrent = known?.revision === revision && known.backendsVersion === versionOf(audience, roster);
           return isCurrent && clock() < known.until ? known : this.#load(audience, id, revision);
         });
     });
@@ -170,8 +172,8 @@ export class Tokens {
   }
 
   async #load(audience: Audience, id: string, revision: string): Promise<TokenAccepted | TokenRefused> {
-    const { store, owners, upkeep, clock } = this.#deps;
-    const backendsVersion = versionOf(audience);
+    const { store, owners, roster, upkeep, clock } = this.#deps;
+    const backendsVersion = versionOf(audience, roster);
     const token = await store.find(id);
     if (token === undefined) return refused();
     const source = await owners.sourceOfPresented(token);
@@ -180,6 +182,8 @@ export class Tokens {
     const { backend } = source;
     const ways = audience.ways.filter(({ chain, realm }) => backend && chain.has(backend, source.realm, realm));
     if (backend ? ways.length === 0 : source.ticket !== audience.ticket) return notHere;
+    await roster.ready(source);
+    if (roster.isDisabled(source, token.user)) return refused(DISABLED, token.user);
     if (token.suspended) return refused('its owner has failed a recheck, and must sign in again', token.user);
     const lapsesAt = lapseOf(token, source);
     if (clock() >= lapsesAt) return refused(UNCONFIRMED, token.user);
@@ -188,7 +192,7 @@ export class Tokens {
     const finding = await owners.ask(source, token, inquiry);
     const { stands, trail } = finding.judge(token);
     if (trail) upkeep.noteLater(token, () => owners.ask(source, token, inquiry));
-    const { account } = finding;
+    const account = finding.account && roster.describe(source, finding.account);
     if (!stands || (await isShadowed(ways, source, account, token.user))) return notHere;
 
     const key = audience.index + id;
@@ -211,8 +215,8 @@ function lapseOf({ created, confirmed = created }: ApiToken, { oidc, ticket }: S
   return confirmed + oidc.recheck + (oidc.tokenGrace ?? ticket?.timeout ?? 0);
 }
 
-function versionOf({ ways }: Audience): number {
-  let sum = 0;
+function versionOf({ ways }: Audience, roster: Roster): number {
+  let sum = roster.version;
   for (const { chain } of ways) sum += chain.version;
   return sum;
 }

@@ -100,6 +100,10 @@ export interface Backend {
   whyLocked?(account: Account): Promise<string | undefined>;
   /** Drops what is remembered of someone whose password has changed. Present where `version` would not tell of that. */
   forget?(user: string): void;
+  /** Present where a sign-in takes other names too, such as an address: the account's own name, even if it is locked. */
+  nameBehind?(typed: string): Promise<string | undefined>;
+  /** Those of a name in the group file, whether or not it has an account. */
+  groupsOf?(user: string): readonly string[];
   /** Present where the backend can list its names without asking a server. */
   names?(realm: string): Iterable<string>;
   realms?(): Iterable<string>;

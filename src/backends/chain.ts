@@ -67,9 +67,16 @@ export class BackendChain {
     }
   }
 
-  async verify(user: string, password: string, realm: string): Promise<ChainVerdict> {
+  /** What `review` makes of the backend's verdict counts in its place. */
+  async verify(
+    user: string,
+    password: string,
+    realm: string,
+    review?: (backend: Backend, realm: string, verdict: Verdict) => Promise<Verdict>,
+  ): Promise<ChainVerdict> {
     const backend = await this.#responsible(user, realm);
     let verdict = await backend.verify(user, password, realm);
+    if (review) verdict = await review(backend, realm, verdict);
     const account =
       verdict.kind === 'accepted' ? verdict.account : verdict.kind === 'wrong-password' && verdict.expired;
     if (account && (await this.#isShadowed({ backend, account }, user, realm))) {

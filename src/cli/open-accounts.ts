@@ -1,7 +1,7 @@
 import { type Accounts, createAccounts } from '../accounts/accounts.ts';
 import type { Config } from '../config/config.ts';
 import { createLogger } from '../log/logger.ts';
-import { actAsGateway } from '../server/privileges/give-up-root.ts';
+import { actAsGateway, actAsGatewayBetweenEdits } from '../server/privileges/give-up-root.ts';
 import { createState } from '../state/open.ts';
 import type { State } from '../state/state.ts';
 import { eventOutputs } from './event-outputs.ts';
@@ -15,8 +15,9 @@ export async function withAccounts<Result>(
   config: Config,
   needed: string | undefined,
   use: (accounts: Accounts, state: State) => Promise<Result>,
+  { editsFiles = false } = {},
 ): Promise<Result> {
-  actAsGateway(config, { usesState: true });
+  const withFileRights = editsFiles ? actAsGatewayBetweenEdits(config) : void actAsGateway(config, { usesState: true });
   const clock = Date.now;
   // A failure is thrown, and need not be logged as well.
   const state = await createState(config.state, { clock, log: createLogger('fatal') });
@@ -33,6 +34,7 @@ export async function withAccounts<Result>(
           state,
           clock,
           log,
+          withFileRights,
           eventOutputs: eventOutputs(config, log),
         });
         try {

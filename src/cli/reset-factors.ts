@@ -1,12 +1,12 @@
 import type { Accounts } from '../accounts/accounts.ts';
-import { isSameName } from '../accounts/factors/factors.ts';
-import type { Principal, Source } from '../accounts/sources.ts';
+import { COMMAND_LINE } from '../accounts/events/actor.ts';
+import { namesOf } from '../accounts/people/lookup.ts';
+import type { Principal } from '../accounts/sources.ts';
 import type { Config } from '../config/config.ts';
 import { suggest } from '../config/suggest.ts';
 import { TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import { stateFile } from '../state/sqlite/state.ts';
-import type { State } from '../state/state.ts';
 import { counted } from '../text/counted.ts';
 import { withAccounts } from './open-accounts.ts';
 import { say, usage } from './output.ts';
@@ -20,14 +20,10 @@ interface ResetOptions {
 /** `users reset --factors`. */
 export async function resetFactors(typed: string, options: ResetOptions): Promise<void> {
   const config = configWithStore(options.config);
-  await withAccounts(config, options.backend, async (accounts, state) => {
+  await withAccounts(config, options.backend, async (accounts) => {
     const who = await findAccount(config, accounts, typed.normalize('NFC'), options.backend);
-    let [count, ended] = [0, 0];
-    // Whoever has the lost device may have signed in with it, and can enrol anew until that session has ended.
-    do {
-      count += await accounts.factors.reset(who);
-      ended += await endSessions(accounts, state, who);
-    } while (await accounts.factors.hasAnyToReset(who));
+    const account = { source: who.source, user: who.claims.user };
+    const { factors: count, sessions: ended } = await accounts.people.resetFactors(account, COMMAND_LINE);
     say(
       `Removed ${counted(count, 'second factor')} of ${who.claims.user} in ${who.source.label}, and ended ${counted(ended, 'session')}.`,
     );
@@ -54,9 +50,6 @@ function configWithStore(file: string): Config {
     throw new TicketgateError('not-found', 'Nothing was changed. Start the gateway first.');
   return config;
 }
-
-const namesOf = ({ label, backend, ticket, oidc }: Source): string[] =>
-  [label, backend?.name, ticket?.name, oidc?.name].filter((name) => name !== undefined);
 
 /** The account that is meant: the only one of that name with factors, or else the only one that there can be. */
 async function findAccount(config: Config, accounts: Accounts, user: string, where?: string): Promise<Principal> {
@@ -90,14 +83,4 @@ async function findAccount(config: Config, accounts: Accounts, user: string, whe
     'not-found',
     `There is no user ${user} in ${sources.map(({ label }) => label).join(', ')}.`,
   );
-}
-
-/** Returns how many sessions have ended. A half sign-in needs no end, because no factor is left to finish it with. */
-async function endSessions({ owners }: Accounts, { sessions }: State, { source, claims }: Principal): Promise<number> {
-  const ids: string[] = [];
-  for (const session of await sessions.list())
-    if (isSameName(source, session.user, claims.user) && (await owners.sourceOf(session)) === source)
-      ids.push(session.id);
-  await sessions.remove(ids);
-  return ids.length;
 }

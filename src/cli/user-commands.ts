@@ -13,6 +13,31 @@ const FORMAT_FLAGS = [
 const CREATE = 'start a new file; an existing one is kept as a backup';
 const STDIN = 'read the password from stdin, once';
 
+function addPeopleCommands(users: Command): void {
+  const descriptions = {
+    add: 'add an account to a password file; asks for its password',
+    set: 'change the groups, the full name or the e-mail address of an account in a file',
+    disable: 'close every way in for an account, and end its sessions and API tokens',
+    enable: 'let a disabled account sign in again',
+    remove: 'remove an account with its groups, sessions, API tokens and second factors',
+  };
+  for (const name of ['add', 'set', 'disable', 'enable', 'remove'] as const) {
+    const command = users
+      .command(name)
+      .description(descriptions[name])
+      .argument('<name>')
+      .requiredOption('-c, --config <file>', 'the configuration file')
+      .option('--backend <name>', 'the backend, provider or ticket of the account, where several could be meant')
+      .action(async (user, options) => (await import('./people.ts'))[name](user, options));
+    if (name !== 'add' && name !== 'set') continue;
+    command
+      .option('--groups <list>', 'all of its groups, such as staff,ops')
+      .option('--name <text>', 'the full name')
+      .option('--email <address>', 'the e-mail address');
+    if (name === 'add') command.option('-i', STDIN);
+  }
+}
+
 /** Declares the commands for password files. As with Apache, flags end at the first operand: a password may begin with a dash. */
 export function addUserCommands(program: Command): void {
   const htpasswd = program
@@ -50,7 +75,9 @@ export function addUserCommands(program: Command): void {
     )
     .action(async (file, realm, user, options) => (await import('./htdigest.ts')).htdigest(file, realm, user, options));
 
-  const users = program.command('users').description('look into a password file, or reset second factors');
+  const users = program
+    .command('users')
+    .description('add, change, disable and remove accounts, or look into a password file');
   for (const [name, description] of [
     ['list', 'show the names and hash formats'],
     ['audit', 'report weak hashes, duplicates and broken lines; exits with 1 if there are any'],
@@ -63,6 +90,7 @@ export function addUserCommands(program: Command): void {
       .option('--json', 'print JSON')
       .action(async (file, options) => (await import('./users.ts'))[name](file, options));
   }
+  addPeopleCommands(users);
   users
     .command('reset')
     .description("remove a person's second factors and end their sessions, so that they can enrol again")

@@ -92,7 +92,7 @@ function compilePolicy(
   { backends, accounts, state, checkPassword, throttle, caches, clock }: CompileInputs,
 ): Policy {
   const { methods, realm, algorithms, userhash } = config;
-  const { sources } = accounts;
+  const { sources, roster } = accounts;
   const schemes: HeaderScheme[] = [];
   const add = (settings: unknown[], create: () => HeaderScheme): void => {
     schemes.push(getOrCreate(shared, JSON.stringify([config.backends, realm, ...settings]), create));
@@ -102,7 +102,7 @@ function compilePolicy(
   if (methods.includes('digest') && first?.digest !== undefined) {
     const digest = { policy: config, source: sources.ofBackend(first, realm), secrets: first.digest };
     add(['digest', algorithms, userhash], () =>
-      createDigestScheme({ ...digest, ledger: state.nonces, throttle, clock }),
+      createDigestScheme({ ...digest, roster, ledger: state.nonces, throttle, clock }),
     );
   }
   if (methods.includes('basic')) {
@@ -112,6 +112,7 @@ function compilePolicy(
         realm,
         backends: chain,
         sources,
+        roster,
         checkPassword,
         counts: caches.header,
         throttle,

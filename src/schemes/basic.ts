@@ -1,4 +1,5 @@
 import { identitiesFor } from '../accounts/identity.ts';
+import type { Roster } from '../accounts/people/roster.ts';
 import type { Sources } from '../accounts/sources.ts';
 import type { BackendChain } from '../backends/chain.ts';
 import type { Clock } from '../clock.ts';
@@ -26,6 +27,7 @@ export interface BasicOptions {
   readonly realm: string;
   readonly backends: BackendChain;
   readonly sources: Sources;
+  readonly roster: Pick<Roster, 'version'>;
   readonly checkPassword: PasswordChecker;
   readonly throttle: Throttle;
   readonly counts: CacheCounts;
@@ -36,6 +38,7 @@ export function createBasicScheme({
   realm,
   backends,
   sources,
+  roster,
   checkPassword,
   throttle,
   counts,
@@ -69,7 +72,7 @@ export function createBasicScheme({
     challenges: () => challenges,
     authenticate(request, header) {
       const now = clock();
-      const version = backends.version + throttle.version;
+      const version = backends.version + throttle.version + roster.version;
       if (
         Math.abs(now - recentSince) >= lifetime ||
         version !== recentVersion ||

@@ -1,3 +1,4 @@
+import type { Roster } from '../accounts/people/roster.ts';
 import type { BackendChain, Holding } from '../backends/chain.ts';
 import type { GateRequest } from '../http/request.ts';
 import { LIMITS } from '../limits.ts';
@@ -19,7 +20,8 @@ type Outcome = (Holding & { readonly kind: 'accepted' }) | (Rejected & { readonl
 export type PasswordChecker = (attempt: PasswordAttempt, request: GateRequest) => Promise<Outcome>;
 
 /** The one way from a name and a password to an account, for Basic and for the login form. */
-export function createPasswordChecker(throttle: Throttle): PasswordChecker {
+export function createPasswordChecker(throttle: Throttle, roster: Roster): PasswordChecker {
+  const review = roster.review.bind(roster);
   return async ({ user: typed, password, backends, realm, forgivesSpelling }, { address }) => {
     if (Buffer.byteLength(typed) > LIMITS.userBytes || Buffer.byteLength(password) > LIMITS.passwordBytes) {
       return rejected('credentials-too-long');
@@ -31,7 +33,7 @@ export function createPasswordChecker(throttle: Throttle): PasswordChecker {
     return throttle.guard<Outcome>({ address, user: typed, password }, async () => {
       const composed = typed.normalize('NFC');
       const name = forgivesSpelling ? await backends.intendedName(composed, realm) : composed;
-      const { backend, verdict } = await backends.verify(name, password, realm);
+      const { backend, verdict } = await backends.verify(name, password, realm, review);
       if (verdict.kind === 'accepted') {
         const { account } = verdict;
         return { result: { kind: 'accepted', backend, account }, wrong: false, user: account.user };

@@ -18,6 +18,8 @@ export interface State extends Ledgers {
   /** Everything about second factors. It never expires. */
   readonly factors: SharedTexts;
   readonly events: EventStore;
+  /** Full names, e-mail addresses and the marks of disabled accounts. They never expire. */
+  readonly people: FollowedTexts;
   /** The register of sources, as one text. */
   readonly sources: SharedText;
   /** Makes sure that the store can be used. Without it, the first use does. */
@@ -48,6 +50,31 @@ export interface SharedTexts {
   swap(swaps: readonly TextSwap[]): Promise<boolean>;
   /** In no order. A key may be repeated. */
   keys(): AsyncIterable<string>;
+}
+
+/** How far a reader has followed the changes. Numbers can be compared only within one series. */
+export interface FeedPosition {
+  readonly series: string;
+  readonly change: number;
+}
+
+export interface ChangedTexts {
+  readonly texts: readonly (readonly [key: string, text: string])[];
+  readonly position: FeedPosition;
+  /** The position that was asked for means nothing here, so these are the first of all texts. */
+  readonly isFromStart: boolean;
+  readonly hasMore: boolean;
+}
+
+/** Texts of which every process keeps a copy. One is replaced, and never deleted. */
+export interface FollowedTexts {
+  /** False while there is no store. Every other method would create it. */
+  exists(): boolean;
+  read(key: string): Promise<string | undefined>;
+  /** Stores `next` if the text is still `expected`, and says whether it was. */
+  swap(key: string, expected: string | undefined, next: string): Promise<boolean>;
+  /** One page of the texts that have changed since a position. */
+  changes(after: FeedPosition | undefined): Promise<ChangedTexts>;
 }
 
 /** The part that changes with every request, and that may be lost as a whole. */

@@ -76,6 +76,11 @@ export class SourceRegister {
     if (!isFresh || (record !== undefined && this.candidatesFor(record).length === 0)) await this.#read();
   }
 
+  /** Reads the register again in any case. */
+  async reread(): Promise<void> {
+    await this.#read();
+  }
+
   /** Settles once the store holds the bindings that are in force. No key of theirs may be stored before. */
   async save(): Promise<void> {
     for (let attempt = 0; attempt < MAX_SAVE_ATTEMPTS; attempt++) {

@@ -69,6 +69,10 @@ export class FileBackend<Index extends Users> implements Backend {
     for (const groups of this.#parts.groups?.current().values() ?? []) yield* groups;
   }
 
+  groupsOf(user: string): readonly string[] {
+    return this.#parts.groups?.current().get(user) ?? NO_GROUPS;
+  }
+
   spellings(user: string, realm: string): readonly string[] {
     const users = this.users();
     const indexes = this.#caseIndexes.get(users) ?? new Map<string, CaseIndex>();

@@ -78,6 +78,13 @@ export class Directory {
     });
   }
 
+  nameBehind(typed: string): Promise<string | undefined> {
+    return this.#asService(async (client) => {
+      const entry = this.#only(await this.#people.matching(client, typed));
+      return entry && this.#userOf(entry);
+    });
+  }
+
   /** All that can be asked without `looksUp`. An entry that is not shown may only be hidden. */
   async showsAsClosed(user: string): Promise<boolean> {
     const entry = await this.#parts.servers.ask((client) => this.#readAnonymously(client, user));

@@ -140,6 +140,10 @@ export class LdapBackend implements Backend {
     return this.#accounts.get(user, ask, signIn?.created);
   }
 
+  nameBehind(typed: string): Promise<string | undefined> {
+    return this.#directory.nameBehind(typed);
+  }
+
   async whyLocked({ dn }: Account): Promise<string | undefined> {
     return dn === undefined ? undefined : this.#directory.whyLocked(dn);
   }

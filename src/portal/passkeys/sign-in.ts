@@ -1,3 +1,4 @@
+import { DISABLED } from '../../accounts/people/roster.ts';
 import type { Principal, Source } from '../../accounts/sources.ts';
 import type { Holding } from '../../backends/chain.ts';
 import type { GateRequest } from '../../http/request.ts';
@@ -84,6 +85,8 @@ export class PasskeySignIn {
       const cure = backend ? 'give the password first, or give the directory a bindDn' : 'sign in there first';
       return secondStepOnly(`${name} cannot be asked whether the account still stands; ${cure}`, user);
     }
+    await accounts.roster.refresh(who.source);
+    if (accounts.roster.isDisabled(who.source, user)) return passkeyRefusal(DISABLED, user);
     const account = await backend.lookup(user, realm, { created: clock() });
     if (account === undefined)
       return passkeyRefusal(`the account is removed, locked, disabled or expired in ${name}; restore it there`, user);

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { type Identity, identitiesFor } from '../../accounts/identity.ts';
+import { DISABLED, type Roster } from '../../accounts/people/roster.ts';
 import type { Source } from '../../accounts/sources.ts';
 import type { DigestSource } from '../../backends/backend.ts';
 import { boundedCache } from '../../bounded-cache.ts';
@@ -28,6 +29,7 @@ const DECOY = [randomBytes(32).toString('hex')];
 export interface DigestOptions {
   readonly policy: Pick<PolicyConfig, 'realm' | 'algorithms' | 'userhash'>;
   readonly source: Source;
+  readonly roster: Roster;
   readonly secrets: DigestSource;
   readonly ledger: NonceLedger;
   readonly throttle: Throttle;
@@ -35,7 +37,7 @@ export interface DigestOptions {
 }
 
 export function createDigestScheme(options: DigestOptions): HeaderScheme {
-  const { policy, source, secrets, ledger, throttle, clock } = options;
+  const { policy, source, roster, secrets, ledger, throttle, clock } = options;
   const { realm } = policy;
   const identityOf = identitiesFor('digest');
   // Every response differs, so an outdated password shows only by fitting what its user last signed in with.
@@ -93,14 +95,17 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
     const user = secret?.user ?? ('user' in claim ? claim.user : claim.userhash);
     const { address } = request;
     const last = lastUsed.get(user);
-    if (secret === undefined || ha1 === undefined) {
+    const detail = roster.isDisabled(source, user) ? DISABLED : undefined;
+    if (secret === undefined || ha1 === undefined || detail) {
       const outdated = [last?.ha1, last?.before].find(fits);
       // The method is signed too, so the same header can test another password.
       const blocked = throttle.settle({ address, user, password: outdated ?? request.method + header }, true);
-      const wrong: Rejected = secret ? { kind: 'rejected', reason: 'wrong-password', user } : rejected('unknown-user');
+      const wrong: Rejected = secret
+        ? { kind: 'rejected', reason: 'wrong-password', user, detail }
+        : rejected('unknown-user');
       return andThen(blocked, (settled) => settled ?? wrong);
     }
-    const identity = identityOf(secret.account(), source);
+    const identity = identityOf(roster.describe(source, secret.account()), source);
     if (request.spent?.includes('digest')) return { kind: 'accepted', identity };
     return andThen(throttle.settle({ address, user, password: '' }, false), (blocked) => {
       if (blocked !== undefined) return blocked;
@@ -135,7 +140,10 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
 
   return {
     claims: (header) => /^digest(?: |$)/i.test(header),
-    authenticate,
+    authenticate(request, header) {
+      const waiting = roster.ready(source);
+      return waiting ? waiting.then(() => authenticate(request, header)) : authenticate(request, header);
+    },
     async challenges(reason) {
       // One nonce for all: wget and Python requests mix the parameters of several challenges.
       const nonce = makeNonce(await ledger.key(), clock());

@@ -1,4 +1,5 @@
 import type { Accounts } from '../../accounts/accounts.ts';
+import { DISABLED, type Roster } from '../../accounts/people/roster.ts';
 import type { Renewal } from '../../accounts/proof.ts';
 import { idOf } from '../../accounts/secret-token.ts';
 import { cookieAgeOf } from '../../accounts/session-lifetime.ts';
@@ -26,7 +27,7 @@ export type Vouched = Claims &
 export interface TicketServices {
   readonly state: State;
   readonly clock: Clock;
-  readonly accounts: Pick<Accounts, 'sessions' | 'sources'>;
+  readonly accounts: Pick<Accounts, 'sessions' | 'sources' | 'roster'>;
 }
 
 const TOKEN = 'token:';
@@ -39,6 +40,7 @@ export class Ticket {
   readonly backends: BackendChain | undefined;
   readonly #sessions: Sessions;
   readonly #sources: Sources;
+  readonly #roster: Roster;
   readonly #state: State;
   readonly #clock: Clock;
 
@@ -47,6 +49,7 @@ export class Ticket {
     this.backends = backends;
     this.#sessions = accounts.sessions;
     this.#sources = accounts.sources;
+    this.#roster = accounts.roster;
     this.#state = state;
     this.#clock = clock;
   }
@@ -80,7 +83,13 @@ export class Ticket {
 
   /** Starts a session. The outcome's response headers set its cookie. */
   async signIn(who: Holding | Vouched, request: GateRequest, terms?: SessionTerms): Promise<TicketOutcome> {
-    const token = await this.#sessions.start(this, this.principalOf(who), request, terms);
+    const newcomer = this.principalOf(who);
+    const { user } = newcomer.claims;
+    await this.#roster.refresh(newcomer.source);
+    // Not a 401, which would send the browser back to the page that has just vouched for it.
+    if (this.#roster.isDisabled(newcomer.source, user))
+      return { kind: 'rejected', reason: 'not-allowed', user, detail: DISABLED };
+    const token = await this.#sessions.start(this, newcomer, request, terms);
     return this.#enter(token, request);
   }
 

@@ -7,7 +7,7 @@ import { codeOf, TicketgateError } from '../../errors.ts';
 import { needsState } from '../../gateway/state-needs.ts';
 import { type HeldSocket, holdSocket } from '../../http/held-socket.ts';
 import { handOverLogs, handOverState, makeProgramFolders } from './hand-over.ts';
-import { becomeUser, expectToBe, isRoot, lookUpUser, type SystemUser } from './system-user.ts';
+import { actAsUser, becomeUser, expectToBe, isRoot, lookUpUser, type SystemUser } from './system-user.ts';
 
 /** The sockets that root has bound. */
 export interface BoundSockets {
@@ -49,6 +49,23 @@ export function actAsGateway(config: Config, { usesState }: { usesState: boolean
   if (usesState && config.log.events !== undefined) handOverLogs(config, user);
   giveUpRoot(user);
   if (usesState) expectWritableState(config, user);
+}
+
+/**
+ * Likewise, for a command that also edits password and group files, which may be root's. Returns what runs such an edit
+ * as root.
+ */
+export function actAsGatewayBetweenEdits(config: Config): ((edit: () => Promise<void>) => Promise<void>) | undefined {
+  if (config.user === undefined || !isRoot()) return undefined;
+  const user = lookUpUser(config.user, config.group);
+  handOverState(config, user);
+  let backToRoot = actAsUser(user);
+  return (edit) => {
+    backToRoot();
+    return edit().finally(() => {
+      backToRoot = actAsUser(user);
+    });
+  };
 }
 
 /** Modules, workers, threads and the pages' files are loaded when they are first needed, which may be days later. */

@@ -60,16 +60,33 @@ function ownEntry() {
 }
 
 /** Sets the real, effective and saved ids, so there is no way back. The user's own groups take the place of root's. */
-export function becomeUser({ name, uid, gid, entry }: SystemUser): void {
-  change('group', gid, () => {
-    if (entry) posix.initgroups(entry.username, gid);
-    posix.setgid(gid);
-    posix.setgroups(entry ? posix.getgroups().filter((id) => id !== 0) : [gid]);
-  });
+export function becomeUser(user: SystemUser): void {
+  const { name, uid, entry } = user;
+  joinGroups(user, posix.setgid);
   change('user', name, () => posix.setuid(uid));
   if (canRegainRoot())
     refuse(`The user ${name} could become root again. Start the gateway without SECBIT_NO_SETUID_FIXUP.`);
   Object.assign(process.env, { HOME: entry?.homedir ?? '/', USER: name, LOGNAME: name });
+}
+
+/** Sets the effective ids alone. Returns what makes the process root again. */
+export function actAsUser(user: SystemUser): () => void {
+  const [ownGroup, ownGroups] = [posix.getegid(), posix.getgroups()];
+  joinGroups(user, posix.setegid);
+  change('user', user.name, () => posix.seteuid(user.uid));
+  return () => {
+    posix.seteuid(0);
+    posix.setegid(ownGroup);
+    posix.setgroups(ownGroups);
+  };
+}
+
+function joinGroups({ gid, entry }: SystemUser, setGroup: (id: number) => void): void {
+  change('group', gid, () => {
+    if (entry) posix.initgroups(entry.username, gid);
+    setGroup(gid);
+    posix.setgroups(entry ? posix.getgroups().filter((id) => id !== 0) : [gid]);
+  });
 }
 
 function canRegainRoot(): boolean {

@@ -10,6 +10,7 @@ import { redisEvents } from './events.ts';
 import { redisFactors } from './factors.ts';
 import { redisGuesses } from './guesses.ts';
 import { redisNonces } from './nonces.ts';
+import { redisPeople } from './people.ts';
 import { redisRecords } from './records.ts';
 import { type Keys, keepFor, script } from './script.ts';
 import { redisUploads } from './uploads.ts';
@@ -59,6 +60,7 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     passwordNotices: redisRecords(db, 'password-notice', 'epoch', clock),
     factors: redisFactors(db),
     events: redisEvents(db, clock, deps.eventLimits ?? EVENT_LIMITS),
+    people: redisPeople(db),
     sources: {
       read: async () => (await db.run<string | null>(READ_SOURCES, SOURCES)) ?? undefined,
       swap: async (expected, next) => (await db.run<number>(SWAP_SOURCES, SOURCES, expected ?? '', next)) === 1,

@@ -39,6 +39,11 @@ export const MIGRATIONS: readonly Migration[] = [
       CREATE TRIGGER event_removed AFTER DELETE ON events BEGIN
         UPDATE event_lanes SET size = size - 1 WHERE lane = old.lane;
       END;`),
+  // Each write takes a new number, by which the gateways follow the changes.
+  (db) =>
+    db.exec(
+      'CREATE TABLE people (change INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, text TEXT NOT NULL) STRICT',
+    ),
 ];
 
 /** The tables whose rows are swept once `expires` has passed. The aliases of a removed record wait for that too. */

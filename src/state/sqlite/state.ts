@@ -9,6 +9,7 @@ import { withCachedRevision } from '../records.ts';
 import type { State, StateDeps } from '../state.ts';
 import { sqliteEvents } from './events.ts';
 import { sqliteFactors } from './factors.ts';
+import { sqlitePeople } from './people.ts';
 import { sqliteRecords } from './records.ts';
 import { EXPIRING_TABLES, MIGRATIONS } from './schema.ts';
 
@@ -44,6 +45,7 @@ export function createSqliteState(folder: string, deps: StateDeps): State {
     passwordNotices: sqliteRecords(db, 'password-notice', clock),
     factors: sqliteFactors(db),
     events: sqliteEvents(db, clock, eventLimits),
+    people: sqlitePeople(db, stateFile(folder)),
     sources: {
       read: () => db.run(readSources),
       swap: (expected, next) =>

@@ -158,8 +158,8 @@ describeWith(['redis-server', 'redis-cli', 'nginx'], 'gateways on one Redis', ()
       expect([await a.status('/own', cookie), await a.status('/basic', as('ann'))]).toEqual([200, 200]);
     }
     const calls = Number(/evalsha:calls=(\d+)/.exec(await redis.command('INFO', 'commandstats'))?.[1] ?? 0);
-    // Each second: two beats from each gateway, the revision, and Basic's look at the throttle.
-    expect(calls).toBeLessThan(10 * (1 + (Date.now() - started) / 1000));
+    // Each second: two beats and two looks at the people from each gateway, the revision, and Basic's look at the throttle.
+    expect(calls).toBeLessThan(14 * (1 + (Date.now() - started) / 1000));
   });
 
   it('keep a signed-in user working behind nginx while one of them is killed', async () => {

@@ -1,0 +1,31 @@
+import { TicketgateError } from '../../errors.ts';
+import { LIMITS } from '../../limits.ts';
+import type { PersonDetails } from './person.ts';
+
+/** Control characters, line breaks, what turns the direction of the text around it, and what was no UTF-8. */
+const NOT_TEXT = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069\ufffd]/u;
+
+const ATOM = "[\\p{L}\\p{M}\\p{N}!#$%&'*+/=?^_`{|}~-]+";
+const LABEL = '[\\p{L}\\p{M}\\p{N}_-]+';
+/** One mailbox in the dot-atom form of RFC 5322 and RFC 6532, so that no mailer can read a second one into it. */
+const ADDRESS = new RegExp(`^${ATOM}(?:\\.${ATOM})*@${LABEL}(?:\\.${LABEL})*$`, 'u');
+
+/** Throws a TicketgateError `bad-name` or `bad-email`. The file's editor checks the groups. */
+export function cleanDetails(details: PersonDetails): PersonDetails {
+  const [name, email] = [details.name, details.email].map((text) => text?.trim().normalize('NFC'));
+  if (name && Buffer.byteLength(name) > LIMITS.fullNameBytes)
+    throw new TicketgateError('bad-name', `A full name may have ${LIMITS.fullNameBytes} bytes.`);
+  if (name && NOT_TEXT.test(name))
+    throw new TicketgateError('bad-name', 'The full name holds a control character, or bytes that are not UTF-8.');
+  if (email && Buffer.byteLength(email) > LIMITS.emailBytes)
+    throw new TicketgateError('bad-email', `An e-mail address may have ${LIMITS.emailBytes} bytes.`);
+  if (email && !ADDRESS.test(email))
+    throw new TicketgateError('bad-email', 'That is not one e-mail address. Write it like ann@example.test.');
+  return { groups: details.groups && [...new Set(details.groups)], name, email };
+}
+
+/** For an event. */
+export function describeDetails({ groups, name, email }: PersonDetails): string | undefined {
+  const parts = Object.entries({ email, groups: groups?.join(','), name }).filter(([, value]) => value !== undefined);
+  return parts.map(([key, value]) => `${key}=${value}`).join(' ') || undefined;
+}

@@ -1,0 +1,93 @@
+import { cleanName, nameProblem } from '../../backends/lines.ts';
+import type { Clock } from '../../clock.ts';
+import { OutageError } from '../../errors.ts';
+import type { State } from '../../state/state.ts';
+import type { Factors } from '../factors/factors.ts';
+import type { Owners } from '../owners.ts';
+import type { Principal, Source } from '../sources.ts';
+import { RULES } from '../standing.ts';
+import type { Belongings } from './belongings.ts';
+import type { AccountName, Person, PersonSummary } from './person.ts';
+import { isFile, type Roster } from './roster.ts';
+
+export interface LookupDeps {
+  readonly state: State;
+  readonly roster: Roster;
+  readonly owners: Owners;
+  readonly factors: Factors;
+  readonly belongings: Belongings;
+  readonly clock: Clock;
+}
+
+/** A name in its source's own spelling, with what the source says of it. */
+export interface Resolved extends Principal, AccountName {
+  /** Undefined where the source cannot be asked. A locked entry is there, without an account. */
+  readonly isThere: boolean | undefined;
+}
+
+/** Throws an OutageError while the source cannot answer. */
+export async function resolveName({ source, user: typed }: AccountName, clock: Clock): Promise<Resolved> {
+  const { backend, realm } = source;
+  const name = backend ? cleanName(typed) : typed.normalize('NFC');
+  const unresolved = { source, user: name, claims: { user: name } };
+  if (nameProblem(name)) return { ...unresolved, isThere: false };
+  if (!backend?.canConfirm) return { ...unresolved, isThere: undefined };
+  const own = backend.nameBehind ? ((await backend.nameBehind(name)) ?? name) : name;
+  const account = await backend.lookup(own, realm, { created: clock() });
+  const user = account?.user ?? own;
+  return {
+    source,
+    user,
+    claims: { user },
+    account,
+    isThere: account !== undefined || (await backend.knows(name, realm)),
+  };
+}
+
+/** The roster must have been read. Undefined for a name that the file lacks. */
+export async function summaryInFile({ source, user }: AccountName, roster: Roster): Promise<PersonSummary | undefined> {
+  const { backend, realm } = source;
+  const account = await backend?.lookup(user, realm);
+  const entry = backend?.editor?.entry?.(user, realm) ?? (account && { state: 'active', groups: account.groups });
+  if (entry === undefined) return undefined;
+  const { name, email } = roster.profileOf(source, user, account ?? 'locked') ?? {};
+  const isOpen = !roster.isDisabled(source, user) && (entry.state === 'active' || entry.state === 'invited');
+  const state = !isOpen ? 'disabled' : entry.state === 'invited' ? 'invited' : 'active';
+  return { source, user, state, name, email, groups: entry.groups };
+}
+
+/** All that the gateway knows of an account. Undefined where the source says that there is none. */
+export async function findPerson(wanted: AccountName, deps: LookupDeps): Promise<Person | undefined> {
+  const { state, roster, owners, factors, belongings, clock } = deps;
+  const who = await resolveName(wanted, clock);
+  const { source, user, account, isThere } = who;
+  await roster.read();
+  const disabledAt = roster.recordsOf(source, user).find(({ disabled }) => disabled !== undefined)?.disabled;
+  // A mark outlasts a directory's entry, and must stay within reach.
+  if (isThere === false && (isFile(source) || disabledAt === undefined)) return undefined;
+
+  const hasStore = state.people.exists();
+  let sessions = hasStore ? await belongings.list(state.sessions, who) : [];
+  let tokens = hasStore ? await belongings.list(state.tokens, who) : [];
+  // Those of an earlier password, or of an earlier holder of the name, admit nobody.
+  if (account && sessions.length > 0) sessions = await owners.belongingTo(who, sessions, RULES.session);
+  if (account && tokens.length > 0) tokens = await owners.belongingTo(who, tokens, RULES.token);
+  const enrolled = hasStore ? await factors.list(who).catch(unlessInDoubt) : [];
+
+  const { name, email, groups = [] } = account ?? sessions[0] ?? tokens[0] ?? {};
+  const isClosed = disabledAt !== undefined || (isThere === true && account === undefined);
+  const summary = isFile(source)
+    ? await summaryInFile(who, roster)
+    : ({ source, user, state: isClosed ? 'disabled' : 'active', name, email, groups } as const);
+  const hasRecords = disabledAt !== undefined || sessions.length + tokens.length > 0 || enrolled?.length !== 0;
+  return summary && { ...summary, isKnown: isThere || hasRecords, disabledAt, factors: enrolled, sessions, tokens };
+}
+
+function unlessInDoubt(error: unknown): undefined {
+  if (error instanceof OutageError && error.code === 'factors-in-doubt') return undefined;
+  throw error;
+}
+
+/** What an operator may call a source. */
+export const namesOf = ({ label, backend, ticket, oidc }: Source): string[] =>
+  [label, backend?.name, ticket?.name, oidc?.name].filter((name) => name !== undefined);

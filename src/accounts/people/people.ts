@@ -1,0 +1,319 @@
+import type { AccountEditor } from '../../backends/editor.ts';
+import { messageOf, TicketgateError } from '../../errors.ts';
+import type { Actor } from '../events/actor.ts';
+import type { EventKind } from '../events/event.ts';
+import type { Events } from '../events/events.ts';
+import type { Passwords } from '../passwords.ts';
+import type { Source } from '../sources.ts';
+import { Acquaintances, type AcquaintancesDeps } from './acquaintances.ts';
+import { Belongings } from './belongings.ts';
+import { cleanDetails, describeDetails } from './details.ts';
+import { findPerson, type Resolved, resolveName } from './lookup.ts';
+import type { AccountName, Person, PersonDetails } from './person.ts';
+import { PersonRecords } from './person-records.ts';
+import { isFile } from './roster.ts';
+import { type PeoplePage, type PeopleQuery, type SearchDeps, searchPeople } from './search.ts';
+
+const MAX_RESET_ROUNDS = 5;
+
+export interface PeopleDeps extends Omit<SearchDeps, 'belongings' | 'acquaintances'>, AcquaintancesDeps {
+  readonly events: Pick<Events, 'record'>;
+  readonly passwords: Pick<Passwords, 'check'>;
+  /** The site's, which a new password must not be made of. */
+  readonly host: string | undefined;
+  /** For a command that uses the store as the gateway's user, and edits files as the one who ran it. */
+  readonly withFileRights?: (edit: () => Promise<void>) => Promise<void>;
+}
+
+export interface NewPerson extends PersonDetails {
+  /** Without one, the person is invited, and whoever makes the link records that event. */
+  readonly password?: string;
+}
+
+/** How many of each have ended. */
+export interface Ended {
+  readonly sessions: number;
+  readonly tokens: number;
+}
+
+type FileEditor = Required<AccountEditor>;
+
+const editsFiles = (editor: AccountEditor | undefined): editor is FileEditor => editor?.add !== undefined;
+
+const mayEdit = (editor: FileEditor, actor: Actor): boolean => editor.writable || actor.type === 'command';
+
+const placeOf = ({ backend, oidc, label }: Source): string =>
+  `${backend ? 'the directory' : oidc ? 'the provider' : 'the external page of'} ${label}`;
+
+const unknown = ({ source, user }: AccountName): TicketgateError =>
+  new TicketgateError('unknown-user', `There is no user ${user} in ${source.label}.`);
+
+/**
+ * What operators do with accounts, from the command line and from the admin pages. A refusal is a TicketgateError with a
+ * code of `AccountEditor`, or with one of these:
+ * - `bad-name`, `bad-email`: of the full name and the address
+ * - `not-a-file`: only the directory or the provider can do that
+ * - `not-writable`: a page would change a file whose backend is not `writable`
+ */
+export class People {
+  readonly #deps: PeopleDeps & SearchDeps;
+  readonly #records: PersonRecords;
+  readonly #linkRevokers: ((account: AccountName) => Promise<unknown>)[] = [];
+  #changing: Promise<unknown> = Promise.resolve();
+
+  constructor(deps: PeopleDeps) {
+    this.#deps = { ...deps, belongings: new Belongings(deps), acquaintances: new Acquaintances(deps) };
+    this.#records = new PersonRecords(deps);
+  }
+
+  /** Names what ends an account's links. It runs when the account is disabled, removed, made anew or given another address. */
+  revokeLinksWith(revoke: (account: AccountName) => Promise<unknown>): void {
+    this.#linkRevokers.push(revoke);
+  }
+
+  /** Undefined where the source says that there is no such account. The result has the source's spelling of the name. */
+  find(account: AccountName): Promise<Person | undefined> {
+    return findPerson(account, this.#deps);
+  }
+
+  search(query: PeopleQuery): Promise<PeoplePage> {
+    return searchPeople(query, this.#deps);
+  }
+
+  /** Throws what `add` would, apart from the password and the groups. */
+  async checkNew(account: AccountName, details: PersonDetails, actor: Actor): Promise<void> {
+    this.#checkNew(await resolveName(account, this.#deps.clock), details, actor);
+  }
+
+  /** The name starts clean, also where an earlier holder was deleted by hand. Returns it as the file spells it. */
+  add(account: AccountName, { password, ...wished }: NewPerson, actor: Actor): Promise<AccountName> {
+    return this.#change(account, async (who) => {
+      const { source, user } = who;
+      const { editor, details } = this.#checkNew(who, wished, actor);
+      const { passwords, host } = this.#deps;
+      const refused = password !== undefined && (await passwords.check({ ...who, ...details }, { password, host }));
+      if (refused) throw new TicketgateError('bad-password', String(refused.hint));
+      // Before the line is there, so that nothing of an earlier holder works even for a moment.
+      await this.#purge(who);
+      await this.#records.dropProfile(who);
+      await this.#leaveOtherGroupFiles(who);
+      await this.#edit(() => editor.add(user, source.realm, password, details.groups ?? []));
+      await this.#records.startAnew(who, details);
+      if (password !== undefined) this.#record('added', who, actor, describeDetails(details));
+      return { source, user };
+    });
+  }
+
+  set(account: AccountName, wished: PersonDetails, actor: Actor): Promise<void> {
+    return this.#change(account, async (who) => {
+      const { source, user } = who;
+      const cure = 'Change the groups, the full name and the address there.';
+      if (!isFile(source)) throw notAFile(source, cure);
+      const details = cleanDetails(wished);
+      if (!who.isThere) throw unknown(who);
+      const before = await this.#records.profileOf(who);
+      const { groups } = details;
+      const present = source.backend?.editor?.entry?.(user, source.realm)?.groups ?? [];
+      const areSame = groups?.length === present.length && groups.every((group) => present.includes(group));
+      if (groups && !areSame) {
+        const editor = this.#editorOf(source, actor, cure);
+        await this.#edit(() => editor.setGroups(user, source.realm, groups));
+        this.#record('changed', who, actor, describeDetails({ groups }));
+      }
+      const [name, email] = (['name', 'email'] as const).map((key) =>
+        details[key] === (before?.[key] ?? '') ? undefined : details[key],
+      );
+      if ((name ?? email) === undefined) return;
+      // They were sent to the former address.
+      if (email !== undefined && before?.email) await this.#revokeLinks(who);
+      await this.#records.changeProfile(who, { name, email });
+      this.#record('changed', who, actor, describeDetails({ name, email }));
+    });
+  }
+
+  /** Ends the sessions, the tokens and the links for good. A page leaves the line of a file alone unless it is `writable`. */
+  disable(account: AccountName, actor: Actor): Promise<Ended> {
+    return this.#change(account, async (who) => {
+      const { source, user } = who;
+      if (who.isThere === false) throw unknown(who);
+      const { editor } = source.backend ?? {};
+      const locks = editsFiles(editor) && mayEdit(editor, actor);
+      // Either closes this gateway, so a failure of one does not keep the other from being tried.
+      const marked = await this.#records.mark(who).catch((error: unknown) => ({ error }));
+      const locked =
+        locks && (await this.#edit(() => editor.lock(user, source.realm)).catch((error: unknown) => ({ error })));
+      if (typeof marked === 'object') {
+        if (!locks || locked) throw marked.error;
+        throw unfinished(`The line of ${user} is locked, but the store has no mark and no session has ended`, marked);
+      }
+      if (marked) this.#record('disabled', who, actor);
+      const ended = await this.#closeWaysIn(who);
+      if (locked) throw unfinished(`${user} is disabled here, but other servers still accept the line`, locked);
+      return ended;
+    });
+  }
+
+  /** Brings back the password, the factors and the groups. Says whether the account was disabled. */
+  enable(account: AccountName, actor: Actor): Promise<boolean> {
+    return this.#change(account, async (who) => {
+      const { source, user } = who;
+      const isMarked = await this.#records.isMarked(who);
+      if (who.isThere === false && !isMarked) throw unknown(who);
+      const isLocked = source.backend?.editor?.entry?.(user, source.realm)?.state === 'locked';
+      const editor = isLocked ? this.#editorOf(source, actor, '') : undefined;
+      // A sign-in may have been under way when the mark was set, or `disable` may have been cut short.
+      if (isMarked) await this.#closeWaysIn(who);
+      if (editor) await this.#edit(() => editor.unlock(user, source.realm));
+      if (isMarked) await this.#records.unmark(who);
+      if (isMarked || isLocked) this.#record('enabled', who, actor);
+      return isMarked || isLocked;
+    });
+  }
+
+  /**
+   * Also clears a name whose entry is gone already. The account is disabled first and that mark goes last, so a removal
+   * that is cut short admits nobody, and can be repeated.
+   */
+  remove(account: AccountName, actor: Actor): Promise<Ended & { readonly factors: number }> {
+    return this.#change(account, async (who) => {
+      const { source, user, isThere } = who;
+      const cure = `${source.backend?.canConfirm ? 'Delete the entry there first, or disable' : 'Disable'} the account here.`;
+      if (!isFile(source) && isThere !== false) throw notAFile(source, cure);
+      const editor = isFile(source) ? this.#editorOf(source, actor, cure) : undefined;
+      if (!isThere && !(await this.hasLeftovers(who))) throw unknown(who);
+      // First, because a file that cannot be written must leave all else as it is.
+      if (isThere && editor) await this.#edit(() => editor.lock(user, source.realm));
+      if (isThere && this.#deps.state.people.exists()) await this.#records.mark(who);
+      const ended = await this.#purge(who);
+      await this.#leaveOtherGroupFiles(who);
+      if (editor) await this.#edit(() => editor.remove(user, source.realm)).catch(unlessUnknown);
+      await this.#records.forget(who);
+      this.#record('removed', who, actor);
+      return ended;
+    });
+  }
+
+  /** Whether a group file or the store has anything under a name, whether or not its source does. */
+  async hasLeftovers(account: AccountName): Promise<boolean> {
+    const { state, roster, belongings, factors } = this.#deps;
+    const { source, user } = account;
+    if (source.backend?.groupsOf?.(user).length) return true;
+    if (!state.people.exists()) return false;
+    await roster.read();
+    return (
+      roster.recordsOf(source, user).length > 0 ||
+      (await belongings.list(state.sessions, account)).length > 0 ||
+      (await belongings.list(state.tokens, account)).length > 0 ||
+      factors.hasAnyToReset({ source, claims: { user } })
+    );
+  }
+
+  /** Half sign-ins end too. Returns the number of sessions. */
+  endSessions(account: AccountName, actor: Actor): Promise<number> {
+    return this.#change(account, async (who) => {
+      const count = await this.#endSessions(who);
+      if (count > 0) this.#record('sessions-ended', who, actor);
+      return count;
+    });
+  }
+
+  endTokens(account: AccountName, actor: Actor): Promise<number> {
+    const { state, belongings } = this.#deps;
+    return this.#change(account, async (who) => {
+      const count = await belongings.end(state.tokens, who, 'this-site');
+      if (count > 0) this.#record('token-revoked', who, actor);
+      return count;
+    });
+  }
+
+  /** Removes the second factors and ends the sessions, so that the next sign-in can enrol. Tokens go on. */
+  resetFactors(account: AccountName, actor: Actor): Promise<{ factors: number; sessions: number }> {
+    const { factors } = this.#deps;
+    return this.#change(account, async (who) => {
+      const counts = { factors: 0, sessions: 0 };
+      // Whoever has the lost device may have signed in with it, and can enrol anew until that session has ended.
+      for (let round = 0; round < MAX_RESET_ROUNDS; round++) {
+        counts.factors += await factors.reset(who);
+        counts.sessions += await this.#endSessions(who);
+        if (round === 0) this.#record('factors-reset', who, actor);
+        if (!(await factors.hasAnyToReset(who))) return counts;
+      }
+      const message = `Someone keeps enrolling as ${who.user}, and so has the password. Disable the account first.`;
+      throw new TicketgateError('keeps-enrolling', message);
+    });
+  }
+
+  /** One at a time, so that a form which is sent twice finds what the first has done. */
+  #change<Result>(account: AccountName, change: (who: Resolved) => Promise<Result>): Promise<Result> {
+    const result = this.#changing.then(async () => change(await resolveName(account, this.#deps.clock)));
+    this.#changing = result.catch(() => {});
+    return result;
+  }
+
+  #checkNew({ source, user, isThere }: Resolved, wished: PersonDetails, actor: Actor) {
+    const editor = this.#editorOf(source, actor, 'Add the account there.');
+    if (isThere) throw new TicketgateError('user-exists', `${source.label} has a user ${user} already.`);
+    return { editor, details: cleanDetails(wished) };
+  }
+
+  #edit(edit: () => Promise<void>): Promise<void> {
+    return this.#deps.withFileRights?.(edit) ?? edit();
+  }
+
+  #editorOf(source: Source, actor: Actor, cure: string): FileEditor {
+    const editor = source.backend?.editor;
+    if (!editsFiles(editor)) throw notAFile(source, cure);
+    if (mayEdit(editor, actor)) return editor;
+    throw new TicketgateError('not-writable', `The backend ${source.label} is not writable. Use "ticketgate users".`);
+  }
+
+  async #endSessions(who: Resolved): Promise<number> {
+    const { state, belongings } = this.#deps;
+    await belongings.end(state.halfSignIns, who, 'this-site');
+    return belongings.end(state.sessions, who, 'this-site');
+  }
+
+  async #closeWaysIn(who: Resolved): Promise<Ended> {
+    const { state, belongings } = this.#deps;
+    await this.#revokeLinks(who);
+    await belongings.end(state.halfSignIns, who, 'every-site');
+    const sessions = await belongings.end(state.sessions, who, 'every-site');
+    return { sessions, tokens: await belongings.end(state.tokens, who, 'every-site') };
+  }
+
+  async #purge(who: Resolved): Promise<Ended & { readonly factors: number }> {
+    if (!(await this.#records.mayHaveAny(who.source))) return { sessions: 0, tokens: 0, factors: 0 };
+    return { ...(await this.#closeWaysIn(who)), factors: await this.#deps.factors.reset(who) };
+  }
+
+  async #revokeLinks(who: AccountName): Promise<void> {
+    for (const revoke of this.#linkRevokers) await revoke(who);
+  }
+
+  /** Two backends may read one password file, each with a group file of its own. */
+  async #leaveOtherGroupFiles({ source, user }: AccountName): Promise<void> {
+    const fileOf = ({ backend, realm }: Source): string | undefined => backend?.traits(realm).file?.realPath;
+    for (const other of this.#deps.sources.all) {
+      const { backend, realm } = other;
+      if (other === source || realm !== source.realm || !backend?.groupsOf?.(user).length) continue;
+      if (fileOf(other) === fileOf(source)) await this.#edit(async () => backend.editor?.setGroups?.(user, realm, []));
+    }
+  }
+
+  #record(kind: EventKind, { source, user }: AccountName, actor: Actor, detail?: string): void {
+    this.#deps.events.record({ kind, account: { source, user }, actor, detail });
+  }
+}
+
+function notAFile(source: Source, cure: string): TicketgateError {
+  return new TicketgateError('not-a-file', `The gateway cannot change the accounts of ${placeOf(source)}. ${cure}`);
+}
+
+function unfinished(state: string, { error }: { readonly error: unknown }): TicketgateError {
+  const message = `${state}: ${messageOf(error).replace(/\.$/, '')}. Mend that, and disable the account again.`;
+  return new TicketgateError('unfinished', message, { cause: error });
+}
+
+function unlessUnknown(error: unknown): void {
+  if (!(error instanceof TicketgateError && error.code === 'unknown-user')) throw error;
+}

@@ -1,0 +1,38 @@
+import type { ApiToken, Session } from '../../state/state.ts';
+import type { Factor } from '../factors/record.ts';
+import type { Source } from '../sources.ts';
+
+export interface AccountName {
+  readonly source: Source;
+  readonly user: string;
+}
+
+/** `disabled` is also an account that was locked by hand, in its file or its directory. */
+export type PersonState = 'active' | 'invited' | 'disabled';
+
+/** What a list shows of someone. Of a provider's or a page's people, it is what was said at their latest sign-in. */
+export interface PersonSummary extends AccountName {
+  readonly state: PersonState;
+  readonly name?: string;
+  readonly email?: string;
+  readonly groups: readonly string[];
+}
+
+export interface Person extends PersonSummary {
+  /** False where the source cannot be asked and the gateway has no record of the name, so there may be no such person. */
+  readonly isKnown: boolean;
+  /** Since when the gateway has the account marked as disabled. */
+  readonly disabledAt?: number;
+  /** Undefined while the gateway cannot tell which factors the account has. */
+  readonly factors: readonly Factor[] | undefined;
+  /** Newest first. */
+  readonly sessions: readonly Session[];
+  readonly tokens: readonly ApiToken[];
+}
+
+/** What is left out stays as it is. An empty text removes the full name or the address. */
+export interface PersonDetails {
+  readonly groups?: readonly string[];
+  readonly name?: string;
+  readonly email?: string;
+}

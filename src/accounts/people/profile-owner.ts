@@ -1,0 +1,71 @@
+import { accountKey } from '../../backends/history.ts';
+import type { SourceRegister } from '../register/register.ts';
+import type { Source } from '../sources.ts';
+import type { Gap, Profile } from './record.ts';
+
+// A profile belongs to a person and not to a name, because reset links go to its address. It outlasts new passwords and
+// locks. Once its owner has left the file, it counts again only when the very same line is back.
+
+/** A line without a password has nothing to know it by, so only a writer's pause may come between two of them. */
+const LOCKED_RETURN_MS = 60_000;
+
+/** What this process's copy of the file shows of a name. `stamp` is that of a line with a password. */
+export type Line = { readonly stamp: string } | 'locked' | 'missing';
+
+export interface Ownership {
+  /** Whether the name is held by the profile's owner. */
+  readonly stands: boolean;
+  /** The profile as the store should have it. It is the same object if nothing has changed. */
+  readonly next: Profile;
+}
+
+export function ownershipOf(
+  profile: Profile,
+  { source, user, line }: { readonly source: Source; readonly user: string; readonly line: Line },
+  register: SourceRegister,
+): Ownership {
+  const { backend, realm } = source;
+  const binding = register.bindingOf(source);
+  if (backend === undefined || binding === undefined) return { stands: false, next: profile };
+  const { place } = binding;
+  const now = backend.currentAt;
+  const isHere = (key: string): boolean => key === place.key || key === place.follows;
+  const entry = typeof line === 'object' ? register.hash(user, line.stamp) : undefined;
+
+  function newGap(): Gap | undefined {
+    const left = backend?.history
+      .of(accountKey(user, realm))
+      .find(({ type, at, undoneAt }) => type === 'removed' && at > profile.seen && undoneAt === undefined);
+    if (left) return { place: place.key, since: left.at, entry: left.stamp && register.hash(user, left.stamp) };
+    // Another node's copy may only lag behind.
+    if (line === 'missing' && isHere(profile.place)) return { place: place.key, since: now };
+    const isReplaced = profile.place === place.key && place.since > profile.seen && source.id === undefined;
+    return isReplaced ? { place: place.key, since: place.since } : undefined;
+  }
+
+  const gap = profile.gap ?? newGap();
+  const isSameLine = entry !== undefined && (entry === profile.entry || entry === gap?.entry);
+  const isBackLocked = line === 'locked' && gap !== undefined && now - gap.since < LOCKED_RETURN_MS;
+  const stands = line !== 'missing' && (gap === undefined || isSameLine || isBackLocked);
+  // The profile is newer than the file that this process has read.
+  if (now <= profile.seen) return { stands, next: profile };
+  if (!stands) return { stands, next: gap === profile.gap ? profile : { ...profile, gap } };
+  // A copy that still has the line says nothing about the one that has lost it.
+  const isUnchanged = gap === undefined ? (entry ?? profile.entry) === profile.entry : !isHere(gap.place);
+  if (isUnchanged) return { stands, next: profile };
+  const confirmed = { seen: Math.max(now, place.since), place: place.key, gap: undefined };
+  return { stands, next: { ...profile, ...confirmed, entry: entry ?? profile.entry } };
+}
+
+/** Whether nothing suggests that the owner of a line has ever left, so that the line need not be compared. */
+export function isUndoubted(profile: Profile, source: Source, user: string, register: SourceRegister): boolean {
+  const place = register.bindingOf(source)?.place;
+  if (profile.gap !== undefined || place === undefined) return false;
+  if (place.key === profile.place && place.since > profile.seen) return false;
+  const history = source.backend?.history;
+  return !history?.all.size || history.of(accountKey(user, source.realm)).every(({ at }) => at <= profile.seen);
+}
+
+export async function lineOf({ backend, realm }: Source, user: string): Promise<Line> {
+  return (await backend?.lookup(user, realm)) ?? ((await backend?.knows(user, realm)) ? 'locked' : 'missing');
+}

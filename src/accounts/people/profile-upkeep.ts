@@ -1,0 +1,86 @@
+import type { Clock } from '../../clock.ts';
+import type { Logger } from '../../log/logger.ts';
+import { HEARTBEAT_MS } from '../register/reconcile.ts';
+import type { SourceRegister } from '../register/register.ts';
+import type { Source, Sources } from '../sources.ts';
+import { RULES } from '../standing.ts';
+import type { Mirror } from './mirror.ts';
+import { isUndoubted, lineOf, ownershipOf } from './profile-owner.ts';
+import type { PersonRecord, Profile } from './record.ts';
+import { forEachInSlices } from './time-slices.ts';
+
+const { grace: KEPT_MS } = RULES.token;
+
+export interface ProfileUpkeepDeps {
+  readonly mirror: Mirror;
+  readonly sources: Sources;
+  readonly register: SourceRegister;
+  readonly clock: Clock;
+  readonly log: Logger;
+}
+
+/** Notes in the store whose lines have changed or left, so that a restart forgets nothing, and deletes profiles late. */
+export class ProfileUpkeep {
+  readonly #deps: ProfileUpkeepDeps;
+  #last: { readonly version: number; readonly at: number } | undefined;
+  #isBusy = false;
+
+  constructor(deps: ProfileUpkeepDeps) {
+    this.#deps = deps;
+  }
+
+  /** Sweeps at the start, after a file has changed, and every hour. One that fails is due again. */
+  async sweepIfDue(isStopped: () => boolean): Promise<void> {
+    const { mirror, sources, register, clock } = this.#deps;
+    const now = { version: register.version, at: clock() };
+    const isDone = this.#last?.version === now.version && Math.abs(now.at - this.#last.at) < HEARTBEAT_MS;
+    if (isDone || this.#isBusy || mirror.isEmpty) return;
+    this.#isBusy = true;
+    try {
+      await register.save();
+      const files = sources.all.filter(({ backend }) => backend?.announcesChanges);
+      await forEachInSlices(mirror.all(), async ({ records }) => {
+        for (const record of isStopped() ? [] : records) {
+          const source = files.find((one) => register.accepts(one, record.source));
+          if (source && (await this.#mayHaveChanged(record, source))) await this.#examine(record, source);
+        }
+      });
+      this.#last = now;
+    } finally {
+      this.#isBusy = false;
+    }
+  }
+
+  /** Spares the hashes of the many lines to which nothing has happened. */
+  async #mayHaveChanged({ user, profile }: PersonRecord, source: Source): Promise<boolean> {
+    const { backend, realm } = source;
+    if (profile === undefined || backend === undefined) return false;
+    if (profile.entry === undefined || !isUndoubted(profile, source, user, this.#deps.register)) return true;
+    return !(await backend.knows(user, realm));
+  }
+
+  async #examine(record: PersonRecord, source: Source): Promise<void> {
+    const { mirror, register, clock, log } = this.#deps;
+    const { user, profile: before, disabled } = record;
+    if (before === undefined) return;
+    const line = await lineOf(source, user);
+    const { stands, next } = ownershipOf(before, { source, user, line }, register);
+    // The line of a disabled account can be compared only once it is unlocked.
+    const mayBeOwner = stands || (line === 'locked' && disabled !== undefined);
+    const profile = !mayBeOwner && next.gap && clock() - next.gap.since > KEPT_MS ? undefined : next;
+    if (profile === before) return;
+    const isUnchanged = (other: PersonRecord): boolean => JSON.stringify(other) === JSON.stringify(record);
+    const replacement = profile === undefined && disabled === undefined ? [] : [{ ...record, profile }];
+    await mirror.edit(user, (records) => records.flatMap((one) => (isUnchanged(one) ? replacement : one)));
+    const step = stepBetween(before, profile);
+    if (step) log.info({ source: source.name, user }, `the full name and the e-mail address ${step}`);
+  }
+}
+
+function stepBetween(before: Profile, after: Profile | undefined): string | undefined {
+  if (after === undefined) return 'are deleted, because their owner has been missing from the file for 30 days';
+  if ((before.gap === undefined) === (after.gap === undefined)) return undefined;
+  return after.gap
+    ? 'are set aside for 30 days, because their owner is missing from the file'
+    : "count again, because their owner's line is back";
+}

@@ -1,0 +1,43 @@
+import type { Owner } from '../../state/state.ts';
+import { foldName } from '../factors/factor-store.ts';
+
+// What the store keeps of people beside their sessions, tokens and factors, in JSON. Add only optional fields.
+
+/** What a password file has no room for. */
+export interface Profile {
+  readonly name?: string;
+  readonly email?: string;
+  /** A keyed hash of the owner's line, as it last was while it had a password. */
+  readonly entry?: string;
+  /** When and in which copy of the file the owner was last confirmed. */
+  readonly seen: number;
+  readonly place: string;
+  readonly gap?: Gap;
+}
+
+/** The owner has left one copy of the file. */
+export interface Gap {
+  readonly place: string;
+  readonly since: number;
+  /** A keyed hash of the line that left, where it is known. */
+  readonly entry?: string;
+}
+
+export interface PersonRecord extends Pick<Owner, 'user' | 'backend' | 'ticket'> {
+  /** Its key in the register of sources. */
+  readonly source: string;
+  readonly profile?: Profile;
+  /** Since when. It holds for the name, whichever entry has it, and never expires. */
+  readonly disabled?: number;
+}
+
+/** The records of one name, in any spelling and of any source. It stays when it is empty, which tells that from a loss. */
+export interface NameEntry {
+  /** Rises with every change. */
+  readonly changed: number;
+  readonly records: readonly PersonRecord[];
+}
+
+/** A directory also ignores repeated spaces (RFC 4518 section 2.6.1). */
+export const keyOf = (user: string): string =>
+  /^[a-z\d._@-]*$/.test(user) ? user : foldName(user).trim().replace(/\s+/g, ' ');

@@ -1,0 +1,158 @@
+import type { Account, Backend, Verdict } from '../../backends/backend.ts';
+import { messageOf } from '../../errors.ts';
+import type { Eventually } from '../../eventually.ts';
+import { isSameName } from '../factors/factors.ts';
+import type { Source } from '../sources.ts';
+import { isUndoubted, type Line, ownershipOf } from './profile-owner.ts';
+import { ProfileUpkeep, type ProfileUpkeepDeps } from './profile-upkeep.ts';
+import { keyOf, type PersonRecord, type Profile } from './record.ts';
+
+/** With the time for a read, a change by another process takes effect within a second. */
+const POLL_MS = 500;
+
+/** For the log and for `explain`. No client sees it. */
+export const DISABLED = 'the account is disabled; "ticketgate users enable" lets it in again';
+
+export const isFile = ({ backend }: Source): boolean => backend?.announcesChanges === true;
+
+export interface RosterDeps extends ProfileUpkeepDeps {
+  /** Whether gateways on other machines, with their own copies of the files, may use the store. */
+  readonly isShared: boolean;
+}
+
+/** Tells the ways in who is disabled, and the full names and addresses of people in files. It answers from memory. */
+export class Roster {
+  /** Changes whenever an earlier answer may have stopped being true. */
+  version = 0;
+  readonly #deps: RosterDeps;
+  readonly #described = new WeakMap<Account, { readonly version: number; readonly account: Account }>();
+  /** How the latest reading has ended. */
+  #state: 'unread' | 'read' | 'failed' = 'unread';
+  #reading: Promise<unknown> = Promise.resolve();
+  #nextReading: Promise<void> | undefined;
+
+  constructor(deps: RosterDeps) {
+    this.#deps = deps;
+  }
+
+  /** The reading begins after this call. Callers that wait at the same time share one. */
+  read(): Promise<void> {
+    this.#nextReading ??= this.#reading.then(async () => {
+      const { mirror, register } = this.#deps;
+      this.#nextReading = undefined;
+      try {
+        await mirror.catchUp();
+        const { version } = mirror;
+        // A new record may be of a source that a command has just registered.
+        if (!mirror.isEmpty) await (version === this.version ? register.refreshFor() : register.reread());
+        this.version = version;
+        this.#state = 'read';
+      } catch (error) {
+        this.#state = 'failed';
+        throw error;
+      }
+    });
+    this.#reading = this.#nextReading.catch(() => {});
+    return this.#nextReading;
+  }
+
+  /** To be awaited before a question about a source. It asks the store only at the start and in an outage. */
+  ready(source: Source): Eventually<void> {
+    return this.#state === 'read' ? undefined : this.refresh(source);
+  }
+
+  /**
+   * Like `ready`, but always asks. In an outage it throws. Only a file goes on with what was last read, because there
+   * the line of a disabled person is locked too, and a site that needs no store must run without one.
+   */
+  refresh(source: Source): Eventually<void> {
+    const { mirror, isShared } = this.#deps;
+    if (!isFile(source) || (isShared && !mirror.hasRead)) return this.read();
+    return this.#state === 'failed' ? undefined : this.read().catch(() => {});
+  }
+
+  /** Whether a record is of this account, or is from a time when its source may have been this one. */
+  concerns(record: PersonRecord, source: Source, user: string): boolean {
+    const { register } = this.#deps;
+    const isDirectory = source.backend !== undefined && !isFile(source);
+    const isNamed = isDirectory ? keyOf(record.user) === keyOf(user) : isSameName(source, record.user, user);
+    return isNamed && (register.accepts(source, record.source) || register.mayHaveBeen(source, record));
+  }
+
+  recordsOf(source: Source, user: string): PersonRecord[] {
+    return this.#deps.mirror.of(user).filter((record) => this.concerns(record, source, user));
+  }
+
+  isDisabled(source: Source, user: string): boolean {
+    const { mirror } = this.#deps;
+    if (mirror.isEmpty) return false;
+    return mirror.of(user).some((record) => record.disabled !== undefined && this.concerns(record, source, user));
+  }
+
+  /** Undefined unless it belongs to whoever holds the name now. */
+  profileOf(source: Source, user: string, line: Line, records = this.#deps.mirror.of(user)): Profile | undefined {
+    const profile = this.#storedProfile(source, user, records);
+    return profile && ownershipOf(profile, { source, user, line }, this.#deps.register).stands ? profile : undefined;
+  }
+
+  /** A quicker `profileOf` for a name that is in the file. It is also undefined where that would have to be asked. */
+  undoubtedProfileOf(source: Source, user: string, records: readonly PersonRecord[]): Profile | undefined {
+    const profile = this.#storedProfile(source, user, records);
+    return profile && isUndoubted(profile, source, user, this.#deps.register) ? profile : undefined;
+  }
+
+  /** The account with its full name and address. It is the same object for as long as nothing in it changes. */
+  describe(source: Source, account: Account): Account {
+    if (this.#deps.mirror.isEmpty || !isFile(source)) return account;
+    const known = this.#described.get(account);
+    if (known?.version === this.version) return known.account;
+    const { name, email } = this.profileOf(source, account.user, account) ?? {};
+    const last = known?.account ?? account;
+    const described = last.name === name && last.email === email ? last : { ...account, name, email };
+    this.#described.set(account, { version: this.version, account: described });
+    return described;
+  }
+
+  /** For a backend's verdict on a password. That of a disabled account counts as wrong, whatever it is. */
+  async review(backend: Backend, realm: string, verdict: Verdict): Promise<Verdict> {
+    const source = this.#deps.sources.ofBackend(backend, realm);
+    await this.refresh(source);
+    if (verdict.kind === 'unknown-user') return verdict;
+    const { user } = verdict.kind === 'accepted' ? verdict.account : verdict;
+    if (this.isDisabled(source, user)) return { kind: 'wrong-password', user, detail: DISABLED };
+    return verdict.kind === 'accepted' ? { ...verdict, account: this.describe(source, verdict.account) } : verdict;
+  }
+
+  /** Follows the store, also one that a command creates later. Returns what stops it. */
+  watch({ logsOutages }: { readonly logsOutages: boolean }): () => void {
+    const { log, sources } = this.#deps;
+    if (sources.all.length === 0) return () => {};
+    const upkeep = new ProfileUpkeep(this.#deps);
+    let [isBusy, isStopped, hasWarned] = [false, false, false];
+    const poll = async (): Promise<void> => {
+      if (isBusy) return;
+      isBusy = true;
+      try {
+        await this.read();
+        hasWarned = false;
+        upkeep.sweepIfDue(() => isStopped).catch(() => {});
+      } catch (error) {
+        if (logsOutages && !hasWarned && !isStopped)
+          log.error({ detail: messageOf(error) }, 'cannot read from the state store who is disabled');
+        hasWarned = true;
+      }
+      isBusy = false;
+    };
+    const timer = setInterval(poll, POLL_MS).unref();
+    void poll();
+    return () => {
+      isStopped = true;
+      clearInterval(timer);
+    };
+  }
+
+  #storedProfile(source: Source, user: string, records: readonly PersonRecord[]): Profile | undefined {
+    const { register } = this.#deps;
+    return records.find((one) => one.profile && one.user === user && register.accepts(source, one.source))?.profile;
+  }
+}

@@ -1,0 +1,151 @@
+import { OutageError } from '../../errors.ts';
+import { LIMITS } from '../../limits.ts';
+import type { SourceRegister } from '../register/register.ts';
+import type { Source, Sources } from '../sources.ts';
+import type { Acquaintance, Acquaintances } from './acquaintances.ts';
+import { findPerson, type LookupDeps, summaryInFile } from './lookup.ts';
+import type { Mirror } from './mirror.ts';
+import type { PersonSummary } from './person.ts';
+import { lineOf } from './profile-owner.ts';
+import type { Profile } from './record.ts';
+import { isFile } from './roster.ts';
+import { forEachInSlices } from './time-slices.ts';
+
+const MAX_PAGE = 200;
+
+export interface PeopleQuery {
+  /** A part of a name, a full name or an address, in any letter case. Without it, everyone. */
+  readonly text?: string;
+  /** Without it, all of the site's. */
+  readonly sources?: readonly Source[];
+  /** The `next` of the page before. Any text is safe here. */
+  readonly after?: string;
+  /** At most 200. */
+  readonly limit: number;
+}
+
+export interface PeoplePage {
+  /** By name, and then by source. */
+  readonly people: readonly PersonSummary[];
+  /** On all pages together. */
+  readonly total: number;
+  readonly next?: string;
+  /** The sources that could not be asked, so that some people may be missing. */
+  readonly unavailable: readonly Source[];
+}
+
+export interface SearchDeps extends LookupDeps {
+  readonly sources: Sources;
+  readonly register: SourceRegister;
+  readonly mirror: Mirror;
+  readonly acquaintances: Acquaintances;
+}
+
+interface Hit {
+  readonly key: string;
+  readonly source: Source;
+  readonly person: Acquaintance & Partial<PersonSummary>;
+}
+
+type Matcher = (text: string | undefined) => boolean;
+
+/** Keeps the first few hits after a position, so that nobody has to sort 100,000. */
+class FirstHits {
+  total = 0;
+  #hits: Hit[] = [];
+  /** No key from here on can be among the first. */
+  #bound: string | undefined;
+  readonly #after: string;
+  readonly #count: number;
+
+  constructor(after: string, count: number) {
+    this.#after = after;
+    this.#count = count;
+  }
+
+  offer(source: Source, user: string, person?: Hit['person']): void {
+    this.total++;
+    const folded = user.toLowerCase();
+    if (this.#bound !== undefined && folded > this.#bound) return;
+    // No name holds a tab, which sorts before all that one can hold.
+    const key = `${folded}\t${user}\t${source.label}`;
+    if (key <= this.#after) return;
+    if (this.#hits.push({ key, source, person: person ?? { user } }) >= 4 * this.#count)
+      this.#bound = this.sorted().at(-1)?.key;
+  }
+
+  sorted(): Hit[] {
+    this.#hits = this.#hits.sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, this.#count);
+    return this.#hits;
+  }
+}
+
+export async function searchPeople(query: PeopleQuery, deps: SearchDeps): Promise<PeoplePage> {
+  const { roster, acquaintances, state } = deps;
+  const { sources = deps.sources.all } = query;
+  const limit = Math.max(1, Math.min(query.limit, MAX_PAGE));
+  const text = (query.text ?? '').trim().normalize('NFC').slice(0, LIMITS.userBytes);
+  const pattern = new RegExp(text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&'), 'iu');
+  const matches: Matcher = (value) => value !== undefined && (text === '' || pattern.test(value));
+  const hits = new FirstHits(Buffer.from(query.after ?? '', 'base64url').toString(), limit + 1);
+  const unavailable: Source[] = [];
+  const passOver = (source: Source) => (error: unknown) => {
+    if (!(error instanceof OutageError && error.code === 'backend-unavailable')) throw error;
+    unavailable.push(source);
+  };
+
+  await roster.read();
+  for (const source of sources.filter(isFile)) await searchFile(source, matches, hits, deps).catch(passOver(source));
+  const others = sources.filter((source) => !isFile(source));
+  const known = others.length > 0 && state.people.exists() ? await acquaintances.list() : undefined;
+  for (const source of others) {
+    const exact = text ? await findPerson({ source, user: text }, deps).catch(passOver(source)) : undefined;
+    if (exact?.isKnown) hits.offer(source, exact.user, exact);
+    const isWanted = ({ user, name, email }: Acquaintance): boolean =>
+      !(exact?.isKnown && exact.user === user) && (matches(user) || matches(name) || matches(email));
+    await searchRecords(source, known?.get(source), isWanted, hits, deps);
+  }
+
+  const first = hits.sorted();
+  const people: PersonSummary[] = [];
+  for (const { source, person } of first.slice(0, limit)) {
+    const { user, name, email, groups = [], state = roster.isDisabled(source, user) ? 'disabled' : 'active' } = person;
+    const summary = isFile(source)
+      ? await summaryInFile({ source, user }, roster)
+      : { source, user, state, name, email, groups };
+    if (summary) people.push(summary);
+  }
+  const last = first.length > limit ? first[limit - 1] : undefined;
+  return { people, total: hits.total, next: last && Buffer.from(last.key).toString('base64url'), unavailable };
+}
+
+async function searchFile(source: Source, matches: Matcher, hits: FirstHits, deps: SearchDeps): Promise<void> {
+  const { mirror, roster } = deps;
+  await forEachInSlices(source.backend?.names?.(source.realm) ?? [], (user) => {
+    if (matches(user)) return hits.offer(source, user);
+    const records = mirror.of(user);
+    if (!records.some(({ profile }) => profile && (matches(profile.name) || matches(profile.email)))) return undefined;
+    const consider = (profile: Profile | undefined): void => {
+      if (matches(profile?.name) || matches(profile?.email)) hits.offer(source, user);
+    };
+    // The line is needed only to compare it with one that has left.
+    const profile = roster.undoubtedProfileOf(source, user, records);
+    if (profile) return consider(profile);
+    return lineOf(source, user).then((line) => consider(roster.profileOf(source, user, line)));
+  });
+}
+
+/** A source that cannot list its people: those who have records, and those who are marked as disabled. */
+async function searchRecords(
+  source: Source,
+  known: ReadonlyMap<string, Acquaintance> = new Map(),
+  isWanted: (person: Acquaintance) => boolean,
+  hits: FirstHits,
+  { mirror, register }: SearchDeps,
+): Promise<void> {
+  await forEachInSlices(known.values(), (person) => isWanted(person) && hits.offer(source, person.user, person));
+  await forEachInSlices(mirror.all(), ({ records }) => {
+    const mark = records.find((record) => record.disabled !== undefined && register.accepts(source, record.source));
+    if (mark && !known.has(mark.user) && isWanted(mark)) hits.offer(source, mark.user);
+  });
+}
