@@ -5,10 +5,13 @@ const create = (tag, properties) => Object.assign(document.createElement(tag), p
 
 function addRevealButton(field) {
   const button = create('button', { type: 'button', className: 'reveal' });
+  // With aria-label, a program that looks for the field by its label would find the button too.
+  const [seen, spoken] = [create('span', { ariaHidden: 'true' }), create('span', { className: 'visually-hidden' })];
+  button.append(seen, spoken);
   const show = (isShown) => {
     field.type = isShown ? 'text' : 'password';
-    button.textContent = isShown ? t`Hide` : t`Show`;
-    button.setAttribute('aria-label', isShown ? t`Hide password` : t`Show password`);
+    seen.textContent = isShown ? t`Hide` : t`Show`;
+    spoken.textContent = isShown ? t`Hide password` : t`Show password`;
   };
   show(false);
   // A spelling checker may send what it reads to a server.

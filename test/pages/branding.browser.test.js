@@ -26,7 +26,9 @@ describeWith(['chromium'], 'a branded page in German', () => {
     });
     expect(style).toEqual(['rgb(255, 238, 0)', 'rgb(0, 0, 0)', '3px']);
     await page.getByRole('button', { name: 'Passwort anzeigen' }).click();
-    expect(await page.getByRole('button', { name: 'Passwort verbergen' }).innerText()).toBe('Verbergen');
+    expect(await page.getByRole('button', { name: 'Passwort verbergen', exact: true }).innerText()).toMatch(
+      /^Verbergen/,
+    );
     const logo = await page.locator('.heading img').evaluate((image) => image.decode().then(() => image.src));
     expect(problems).toEqual([]);
 

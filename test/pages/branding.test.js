@@ -7,6 +7,7 @@ import { colorRules } from '../../src/pages/colors.ts';
 import { tempFolder } from '../support/files.js';
 import { BACKENDS, startGateway } from '../support/gateway.js';
 import { enrol, PASSKEYS } from '../support/passkeys.js';
+import { serveSite } from '../support/served.js';
 import { signIn } from '../support/tickets.js';
 
 const SVG = '<?xml version="1.0"?><!-- <b> --><svg xmlns="http://www.w3.org/2000/svg"><script>alert(1)</script></svg>';
@@ -67,6 +68,13 @@ describe('branding', () => {
     expect(await fetched(site, 'branding.css')).toMatchObject({ type: 'text/css', text: FILES['extra.css'] });
     expect((await fetched(site, 'colors.css')).text).toContain('--button:#0b5;');
     expect(await fetched(bitmap, 'logo.png')).toMatchObject({ type: 'image/png', body: PNG });
+  });
+
+  it('reaches the workers of the built command, as the catalogues do', async () => {
+    const site = await serveSite({ ...configWith({ ...BRANDING, language: 'de' }), workers: 2 }, FILES);
+    expect((await view(site)).text).toContain('<title>Anmelden · R&amp;D &lt;Lab&gt;</title>');
+    await request(site.url).get('/_gate/assets/branding.css').expect(200, FILES['extra.css']);
+    await site.stop();
   });
 
   it('reads its files again at a reload, which changes their address', async () => {

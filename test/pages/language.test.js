@@ -106,6 +106,19 @@ describe('a page', () => {
     expect(headers).toMatchObject({ 'content-language': 'de', vary: 'Origin, Accept-Language' });
   });
 
+  it('brings the translations for its scripts, also those of the refusals that a passkey can meet', async () => {
+    translateBy(withoutLetters);
+    const site = await start();
+    const textsOn = async (language) =>
+      /<meta name="texts" content="(.*?)">/.exec(
+        (await view(site, '/_gate/login', language).set('host', 'localhost')).text,
+      );
+    const texts = JSON.parse((await textsOn('ja'))[1].replaceAll('&quot;', '"'));
+    for (const text of ['Copied', 'Show password', 'The site cannot be reached. Try again.', REASONS['csrf-token'][1]])
+      expect(texts[text]).toBe(withoutLetters(text));
+    expect(await textsOn('en')).toBeNull();
+  });
+
   it("of the operator's, an answer in JSON and the log are not translated", async () => {
     translateBy(withoutLetters);
     const site = await start({ branding: { language: 'ja' }, errorPages: { 404: 'missing.html' } });
