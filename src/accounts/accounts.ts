@@ -78,8 +78,8 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   const events = new Events({ ...shared, ...deps.eventOutputs, store: state.events });
   const upkeeps = [new Upkeep('session', state.sessions, shared), new Upkeep('token', state.tokens, shared)] as const;
   const { maxSessions } = config;
-  const tokens = new Tokens({ ...shared, store: state.tokens, upkeep: upkeeps[1] });
-  const recheck = new ProviderRecheck({ store: state.sessions, tokens, refresh, clock, log });
+  const tokens = new Tokens({ ...shared, events, store: state.tokens, upkeep: upkeeps[1] });
+  const recheck = new ProviderRecheck({ store: state.sessions, tokens, events, refresh, clock, log });
   const losses = new LossWatch(state.factors, config, shared);
   const forFactors = { ...shared, losses, store: new FactorStore(state.factors, losses, isShared) };
   const sessions = new Sessions({

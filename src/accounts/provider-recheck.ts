@@ -7,6 +7,8 @@ import { getOrCreate } from '../get-or-create.ts';
 import type { Logger } from '../log/logger.ts';
 import type { RecordStore } from '../state/records.ts';
 import type { Session } from '../state/state.ts';
+import { PROVIDER } from './events/actor.ts';
+import type { Events } from './events/events.ts';
 import { isAllowed } from './external-account.ts';
 import { seal, unseal } from './seal.ts';
 import type { Claims, Source } from './sources.ts';
@@ -52,6 +54,7 @@ export type Rechecked = Session | { readonly ended: string };
 
 export interface RecheckDeps {
   readonly store: RecordStore<Session>;
+  readonly events: Events;
   readonly tokens: Pick<Tokens, 'endOutgrown' | 'suspend' | 'confirm'>;
   readonly refresh: Refresh;
   readonly clock: Clock;
@@ -187,9 +190,10 @@ export class ProviderRecheck {
 
   /** The provider does not say whether the person has left or only this sign-in is over, so their API tokens are kept. */
   async #end(session: Session, source: Source, detail: string): Promise<Rechecked> {
-    const { store, tokens, log } = this.#deps;
+    const { store, tokens, events, log } = this.#deps;
     const suspendedTokens = await tokens.suspend({ source, claims: session });
     await store.remove([session.id]);
+    events.record({ kind: 'signed-out', account: { source, claims: session }, actor: PROVIDER });
     log.info({ user: session.user, source: source.label, detail, suspendedTokens }, 'a session has failed its recheck');
     return { ended: detail };
   }

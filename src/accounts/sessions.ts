@@ -208,7 +208,7 @@ export class Sessions {
   }
 
   /** Ends the sessions that a browser holds. It may hold one of another site, if the two differ only in the port. */
-  async signOut(tokens: readonly string[]): Promise<void> {
+  async signOut(tokens: readonly string[]): Promise<Session[]> {
     const { store, register, owners } = this.#deps;
     const own: Session[] = [];
     for (const token of tokens) {
@@ -218,11 +218,14 @@ export class Sessions {
       if (owners.isOfThisSite(session)) own.push(session);
     }
     await this.end(own);
+    return own;
   }
 
   /** For a sign-in of someone whom no backend knows. It ends the sessions that hold more than they have now. */
-  async endOutgrown(who: Principal): Promise<void> {
-    await this.end((await this.#allOf(who)).filter((session) => holdsMore(session, who.claims)));
+  async endOutgrown(who: Principal): Promise<number> {
+    const outgrown = (await this.#allOf(who)).filter((session) => holdsMore(session, who.claims));
+    await this.end(outgrown);
+    return outgrown.length;
   }
 
   /** Stores the uses of sessions that have not been written yet. */

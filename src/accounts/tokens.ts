@@ -10,6 +10,8 @@ import { LIMITS } from '../limits.ts';
 import type { Logger } from '../log/logger.ts';
 import type { RecordStore } from '../state/records.ts';
 import type { ApiToken } from '../state/state.ts';
+import { PROVIDER } from './events/actor.ts';
+import type { Events } from './events/events.ts';
 import { hasExternalAccounts, holdsMore } from './external-account.ts';
 import { type Identity, identityOf } from './identity.ts';
 import type { Owners } from './owners.ts';
@@ -66,6 +68,7 @@ export interface TokensDeps {
   readonly backends: ReadonlyMap<string, Backend>;
   readonly owners: Owners;
   readonly roster: Roster;
+  readonly events: Events;
   readonly upkeep: Upkeep<ApiToken>;
   readonly clock: Clock;
   readonly log: Logger;
@@ -114,14 +117,18 @@ export class Tokens {
   }
 
   /** Does nothing if the token is someone else's. */
-  async revoke(who: Principal, id: string): Promise<void> {
-    if ((await this.of(who)).some((token) => token.id === id)) await this.#deps.store.remove([id]);
+  async revoke(who: Principal, id: string): Promise<ApiToken | undefined> {
+    const token = (await this.of(who)).find((one) => one.id === id);
+    if (token) await this.#deps.store.remove([id]);
+    return token;
   }
 
   /** For news of someone whom no backend knows. It ends the tokens that hold more than they have now. */
   async endOutgrown(who: Principal): Promise<void> {
     const outgrown = (await this.of(who)).filter((token) => holdsMore(token, who.claims));
     await this.#deps.store.remove(outgrown.map(({ id }) => id));
+    for (const { label, ticket } of outgrown)
+      this.#deps.events.record({ kind: 'token-revoked', account: who, actor: PROVIDER, detail: label, ticket });
   }
 
   /** Makes someone's tokens wait for their provider's next word. Returns how many it has changed. */

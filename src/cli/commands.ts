@@ -60,6 +60,12 @@ withConfig('explain', 'show how a request would be decided, and why')
 
 addUserCommands(program);
 
+withConfig('events', 'show sign-ins, failures and changes to accounts, newest first')
+  .option('--user <name>', "only this user's")
+  .option('--since <duration>', 'only those of the last 12h or 7d, say (default: all, which are kept for 90 days)')
+  .option('--json', 'print JSON')
+  .action(async (options) => (await import('./events.ts')).events(options));
+
 withConfig('ticket', 'print a hand-off cookie value, as a login page would make it')
   .requiredOption('--ticket <name>', 'a ticket that has keys')
   .requiredOption('--user <name>', 'who it signs in')

@@ -17,6 +17,7 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
     'users audit users.htpasswd',
     'users reset -c gate.yaml ann --factors',
   ],
+  events: ['events -c gate.yaml --user ann --since 7d', 'events -c gate.yaml --json'],
   ticket: ['ticket -c gate.yaml --ticket site --user ann'],
   keygen: ['keygen'],
   sessions: ['sessions list -c gate.yaml', 'sessions revoke -c gate.yaml --user ann'],

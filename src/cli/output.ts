@@ -7,20 +7,24 @@ export function printRows(rows: readonly Record<string, unknown>[], columns: rea
     return;
   }
   if (rows.length === 0) return;
-  // Control characters in a stored text would be commands to the terminal.
-  const cell = (value: unknown): string => String(value ?? '-').replace(/\p{Cc}/gu, '?');
   const lines = [
     columns.map((column) => column.toUpperCase()),
-    ...rows.map((row) => columns.map((column) => cell(row[column]))),
+    ...rows.map((row) => columns.map((column) => row[column])),
   ];
-  const widths = columns.map((_, at) => lines.reduce((width, line) => Math.max(width, line[at]?.length ?? 0), 0));
-  const padded = lines.map((line) =>
-    line
-      .map((text, at) => text.padEnd(widths[at] ?? 0))
-      .join('  ')
-      .trimEnd(),
-  );
-  process.stdout.write(`${padded.join('\n')}\n`);
+  process.stdout.write(columnsFor(lines)(lines));
+}
+
+type Lines = readonly (readonly unknown[])[];
+
+/** Control characters in a stored text would be commands to the terminal, or turn the rest of its line around. */
+const cell = (value: unknown): string => String(value ?? '-').replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, '?');
+
+/** Makes a function that sets lines in columns as wide as those of the sample. */
+export function columnsFor(sample: Lines): (lines: Lines) => string {
+  const widths = sample[0]?.map((_, at) => sample.reduce((width, line) => Math.max(width, cell(line[at]).length), 0));
+  const padded = (line: Lines[number]): string =>
+    line.map((value, at) => cell(value).padEnd(widths?.[at] ?? 0)).join('  ');
+  return (lines) => lines.map((line) => `${padded(line).trimEnd()}\n`).join('');
 }
 
 /** A line for people. It goes to stderr, so that stdout holds only the result. */

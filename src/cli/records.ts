@@ -1,7 +1,11 @@
 import { statSync } from 'node:fs';
+import { COMMAND_LINE } from '../accounts/events/actor.ts';
+import type { NewEvent } from '../accounts/events/event.ts';
+import type { Events } from '../accounts/events/events.ts';
 import type { OwnedRecord } from '../accounts/owners.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
+import { getOrCreate } from '../get-or-create.ts';
 import type { RecordStore } from '../state/records.ts';
 import { stateFile } from '../state/sqlite/state.ts';
 import type { State } from '../state/state.ts';
@@ -21,6 +25,8 @@ export interface RecordKind<Entry extends OwnedRecord> {
   readonly noun: string;
   readonly columns: readonly string[];
   storeIn(state: State): RecordStore<Entry>;
+  /** For the revoked records of one account. */
+  eventsOf(records: readonly Entry[]): Pick<NewEvent, 'kind' | 'detail'>[];
   /** What may be shown of a record. */
   describe(record: Entry): Record<string, unknown>;
 }
@@ -29,12 +35,27 @@ type Command = (options: RecordOptions) => Promise<void>;
 
 /** The `list` and `revoke` commands for one kind of record. */
 export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry>): Record<'list' | 'revoke', Command> {
+  async function recordRevoked(events: Events, records: readonly Entry[]): Promise<void> {
+    const byOwner = new Map<string, { owner: Entry; own: Entry[] }>();
+    for (const owner of records) {
+      const key = JSON.stringify([owner.user, owner.source, owner.backend, owner.ticket]);
+      getOrCreate(byOwner, key, () => ({ owner, own: [] })).own.push(owner);
+    }
+    let count = 0;
+    for (const { owner, own } of byOwner.values()) {
+      for (const event of kind.eventsOf(own)) {
+        await events.recordFor(owner, { ...event, actor: COMMAND_LINE });
+        if (++count % 1000 === 0) await events.flush();
+      }
+    }
+  }
+
   async function select({ config: file, user, id, ticket, json }: RecordOptions, remove: boolean): Promise<number> {
     const { config } = loadConfig(file);
     let records: Entry[] = [];
     // A store that this command made would belong to the wrong user.
     if (config.state.type === 'redis' || storeExists(stateFile(config.state.folder))) {
-      await withAccounts(config, undefined, async ({ register, owners }, state) => {
+      await withAccounts(config, undefined, async ({ register, owners, events }, state) => {
         const store = kind.storeIn(state);
         const matching = (await store.list(user?.normalize('NFC'))).filter(
           (record) =>
@@ -46,7 +67,9 @@ export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry
           say(
             `The store also has ${kind.noun}s of other sources, which are left alone. If they are this site's, use its password files here.`,
           );
-        if (remove) await store.remove(records.map((record) => record.id));
+        if (!remove) return;
+        await store.remove(records.map((record) => record.id));
+        await recordRevoked(events, records);
       });
     }
     printRows(records.sort((a, b) => a.created - b.created).map(kind.describe), kind.columns, json);

@@ -33,9 +33,12 @@ export async function resetFactors(typed: string, options: ResetOptions): Promis
 
 /** `users reopen-enrolment`. */
 export async function reopenEnrolment(options: { readonly config: string }): Promise<void> {
-  const wasClosed = await withAccounts(configWithStore(options.config), undefined, ({ factors }) =>
-    factors.reopenEnrolment(),
-  );
+  const wasClosed = await withAccounts(configWithStore(options.config), undefined, async (accounts) => {
+    if (!(await accounts.factors.reopenEnrolment())) return false;
+    const [source] = accounts.sources.all;
+    if (source) accounts.events.record({ kind: 'enrolment-reopened', account: { source }, actor: COMMAND_LINE });
+    return true;
+  });
   say(
     wasClosed
       ? 'Enrolment is open again. A password is enough to enrol for every account whose factors were lost.'

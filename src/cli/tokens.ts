@@ -1,3 +1,4 @@
+import { COMMAND_LINE } from '../accounts/events/actor.ts';
 import { hasExternalAccounts, isAllowed, providerOf } from '../accounts/external-account.ts';
 import { type Principal, type Sources, sourceNameOf } from '../accounts/sources.ts';
 import { mayHaveTokens } from '../accounts/token-policies.ts';
@@ -26,14 +27,16 @@ export async function create(options: CreateOptions): Promise<void> {
   const { config } = loadConfig(options.config);
   const { user } = checkClaims({ user: options.user });
   const where = whereIs(config, options);
-  const token = await withAccounts(config, where.backend, async ({ sources, tokens }) => {
+  const token = await withAccounts(config, where.backend, async ({ sources, tokens, events }) => {
     const owner =
       where.backend === undefined
         ? externalOwner(config, sources, user, where.ticket, options.provider)
         : await ownerInBackend(config, sources, user, where.backend, options.realm);
     if (!mayHaveTokens(config, owner.source)) usage(NO_ROUTE);
     // Whoever can run this command can change the policy, too.
-    return tokens.issue(owner, options, 2);
+    const issued = await tokens.issue(owner, options, 2);
+    events.record({ kind: 'token-created', account: owner, actor: COMMAND_LINE, detail: options.name });
+    return issued;
   });
   process.stdout.write(`${token}\n`);
   say('This token is not shown again.');
@@ -116,6 +119,7 @@ export const { list, revoke } = recordCommands({
   noun: 'token',
   columns: ['id', 'user', 'name', 'path', 'methods', 'created', 'expires', 'lastUsed'],
   storeIn: (state) => state.tokens,
+  eventsOf: (tokens) => tokens.map(({ label }) => ({ kind: 'token-revoked', detail: label })),
   describe: ({ id, user, backend, ticket, label, path, methods, created, expires, lastUsed }) => ({
     id,
     user,

@@ -102,7 +102,7 @@ function compilePolicy(
   if (methods.includes('digest') && first?.digest !== undefined) {
     const digest = { policy: config, source: sources.ofBackend(first, realm), secrets: first.digest };
     add(['digest', algorithms, userhash], () =>
-      createDigestScheme({ ...digest, roster, ledger: state.nonces, throttle, clock }),
+      createDigestScheme({ ...digest, roster, events: accounts.events, ledger: state.nonces, throttle, clock }),
     );
   }
   if (methods.includes('basic')) {

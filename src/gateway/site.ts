@@ -96,7 +96,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
     await auditAtStart(config, backends, accounts.sources, services.log);
     if (usesState) await tryState(config, services, signs ? signer : undefined);
     const throttle = new Throttle(config.throttle, state);
-    const checkPassword = createPasswordChecker(throttle, accounts.roster);
+    const checkPassword = createPasswordChecker(throttle, accounts);
     const compiled = await compileRoutes(config, { ...services, backends, signer, checkPassword, throttle, accounts });
     const { upstreams, tickets } = compiled;
     opened.push(...upstreams);

@@ -74,6 +74,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
   const forFactors: FactorPageOptions = {
     flow: secondFactor,
     factors: options.accounts.factors,
+    events: options.accounts.events,
     returnAddress,
     passkeys: new PasskeyStep(options),
   };
@@ -83,7 +84,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
   const passkeySignIn = new PasskeySignIn(options, secondFactor);
   const account = accountPage(
     options.accounts.sessions,
-    new TokenSection(options.accounts.tokens, options),
+    new TokenSection(options.accounts, options),
     options.clock,
     forFactors,
   );

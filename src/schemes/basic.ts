@@ -59,7 +59,7 @@ export function createBasicScheme({
     if (credentials.kind === 'rejected') return credentials;
     // If a backend changes during the check, the answer goes into a map that has been thrown away.
     const memory = recent;
-    const checked = await checkPassword({ ...credentials, backends, realm }, request);
+    const checked = await checkPassword({ ...credentials, backends, realm, means: 'basic' }, request);
     if (checked.kind === 'rejected') return checked;
     const identity = identityOf(checked.account, sources.ofBackend(checked.backend, realm));
     const accepted: Accepted = { kind: 'accepted', identity };

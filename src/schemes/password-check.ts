@@ -1,4 +1,5 @@
-import type { Roster } from '../accounts/people/roster.ts';
+import type { Accounts } from '../accounts/accounts.ts';
+import { actorOf } from '../accounts/events/actor.ts';
 import type { BackendChain, Holding } from '../backends/chain.ts';
 import type { GateRequest } from '../http/request.ts';
 import { LIMITS } from '../limits.ts';
@@ -12,6 +13,9 @@ interface PasswordAttempt {
   readonly realm: string;
   /** Whether the name may differ from the account's in letter case, or have invisible characters around it. */
   readonly forgivesSpelling?: boolean;
+  /** For the event of a failure: the ticket whose page asks, and the scheme where it is no page. */
+  readonly ticket?: string;
+  readonly means?: 'basic';
 }
 
 /** `expired` is for the pages alone: the password is right, but serves only to choose a new one. */
@@ -20,9 +24,12 @@ type Outcome = (Holding & { readonly kind: 'accepted' }) | (Rejected & { readonl
 export type PasswordChecker = (attempt: PasswordAttempt, request: GateRequest) => Promise<Outcome>;
 
 /** The one way from a name and a password to an account, for Basic and for the login form. */
-export function createPasswordChecker(throttle: Throttle, roster: Roster): PasswordChecker {
+export function createPasswordChecker(
+  throttle: Throttle,
+  { events, sources, roster }: Pick<Accounts, 'events' | 'sources' | 'roster'>,
+): PasswordChecker {
   const review = roster.review.bind(roster);
-  return async ({ user: typed, password, backends, realm, forgivesSpelling }, { address }) => {
+  return async ({ user: typed, password, backends, realm, forgivesSpelling, ticket, means }, { address }) => {
     if (Buffer.byteLength(typed) > LIMITS.userBytes || Buffer.byteLength(password) > LIMITS.passwordBytes) {
       return rejected('credentials-too-long');
     }
@@ -41,6 +48,8 @@ export function createPasswordChecker(throttle: Throttle, roster: Roster): Passw
       const user = verdict.kind === 'wrong-password' ? verdict.user : undefined;
       const expired = 'expired' in verdict && verdict.expired && { expired: { backend, account: verdict.expired } };
       const result = { kind: 'rejected', reason: verdict.kind, user, detail: verdict.detail, ...expired } as const;
+      const account = { source: sources.ofBackend(backend, realm), user };
+      events.recordWrongPassword(account, { actor: actorOf({ address }), means: means ?? 'password', ticket, detail: expired ? 'expired' : undefined });
       return { result, wrong: true, user };
     });
   };

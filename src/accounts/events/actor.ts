@@ -4,7 +4,7 @@ import type { Identity } from '../identity.ts';
 
 /** Who has caused an event, and from where. It is stored as JSON: add only optional fields. */
 export interface Actor {
-  /** A `visitor` has not proved who they are. A `provider` has sent a logout token. */
+  /** A `visitor` has not proved who they are. A `provider` has sent a logout token, or has answered a recheck. */
   readonly type: 'person' | 'visitor' | 'provider' | 'command';
   /** A person's name, or the system's user who ran a command. */
   readonly user?: string;
@@ -19,6 +19,8 @@ export const actorOf = (
   identity?: Pick<Identity, 'user' | 'source'>,
 ): Actor =>
   identity ? { type: 'person', user: identity.user, source: identity.source, address } : { type: 'visitor', address };
+
+export const PROVIDER: Actor = { type: 'provider' };
 
 function systemUser(): string | undefined {
   try {

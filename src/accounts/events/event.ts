@@ -23,6 +23,7 @@ const LANE_OF_KIND = {
   'factors-reset': 'changes',
   'recovery-codes-renewed': 'changes',
   'recovery-code-used': 'changes',
+  'enrolment-reopened': 'changes',
   'token-created': 'changes',
   'token-revoked': 'changes',
   'sessions-ended': 'changes',
@@ -35,7 +36,7 @@ export const isEventKind = (text: string): text is EventKind => Object.hasOwn(LA
 export const EVENT_KINDS: readonly EventKind[] = Object.keys(LANE_OF_KIND).filter(isEventKind);
 
 export function laneOf({ kind, user, actor }: Pick<AccountEvent, 'kind' | 'user' | 'actor'>): Lane {
-  if (user === undefined) return 'unknown-names';
+  if (actor.type === 'visitor' && user === undefined) return 'unknown-names';
   return kind === 'reset-requested' && actor.type !== 'visitor' ? 'changes' : LANE_OF_KIND[kind];
 }
 
@@ -63,7 +64,7 @@ export interface NewEvent {
 export interface AccountEvent extends Pick<NewEvent, 'kind' | 'actor' | 'means' | 'detail'> {
   readonly id: string;
   readonly time: number;
-  /** Undefined for an unknown name. */
+  /** Undefined for an unknown name, and for what concerns everyone. */
   readonly user: string | undefined;
   /** The label that the source had at the time. */
   readonly source: string;

@@ -120,10 +120,39 @@ export class Events {
     }
   }
 
-  /** For the owner of a session or a token. A record whose source this configuration lacks gives no event. */
+  /**
+   * For the owner of a session or a token. A record whose source this configuration lacks gives no event.
+   * A person whose source is not given is that owner.
+   */
   async recordFor(record: OwnedRecord, event: Omit<NewEvent, 'account'>): Promise<void> {
     const source = await this.#deps.owners.sourceOf(record).catch(() => undefined);
-    if (source) this.record({ ticket: record.ticket, ...event, account: { source, claims: record } });
+    if (source === undefined) return;
+    const actor =
+      event.actor.type === 'person' ? { ...event.actor, source: event.actor.source ?? source.label } : event.actor;
+    this.record({ ticket: record.ticket, ...event, actor, account: { source, claims: record } });
+  }
+
+  /**
+   * A directory that is not searched refuses a name that it lacks just like a wrong password. That name may be a
+   * password, so it is kept only if someone has signed in with it.
+   */
+  recordWrongPassword(account: { source: Source; user?: string }, event: Omit<NewEvent, 'kind' | 'account'>): void {
+    const { source, user } = account;
+    const record = (isKnown: boolean): void =>
+      this.record({ ...event, kind: 'sign-in-failed', account: isKnown ? account : { source } });
+    if (user === undefined || source.backend?.canConfirm) record(true);
+    else if (!this.#deps.isStored()) record(false);
+    else {
+      this.list({ account: { source, user }, kinds: ['signed-in'], limit: 1 }).then(
+        ({ events }) => record(events.length > 0),
+        () => record(false),
+      );
+    }
+  }
+
+  /** For a command that records thousands of events in a row, and would overrun the queue. */
+  flush(): Promise<void> {
+    return this.#queue.flush(CLOSE_WAIT_MS);
   }
 
   /** Hears each event that this process records, before it is stored. */

@@ -135,8 +135,8 @@ export class Factors {
     });
   }
 
-  /** The recovery codes go with the last factor. False if there is no such factor, or if the session is too weak. */
-  async remove(who: Changer, id: string): Promise<boolean> {
+  /** The recovery codes go with the last factor. Undefined if there is no such factor, or if the session is too weak. */
+  async remove(who: Changer, id: string): Promise<Factor | undefined> {
     const removed = await this.#change(who, (record, tally) => {
       const factor = record.factors.find((one) => one.id === id);
       if (factor === undefined || isWeak(who, record)) return { result: undefined };
@@ -144,7 +144,7 @@ export class Factors {
       return { result: factor, next: factors.length > 0 ? { ...record, factors } : emptied(record, tally) };
     });
     if (removed) this.#log(who, 'a second factor was removed', removed.kind);
-    return removed !== undefined;
+    return removed;
   }
 
   /** Ends the earlier codes. Undefined for someone who has no factor, or whose session is too weak. */

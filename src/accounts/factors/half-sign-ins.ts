@@ -47,7 +47,7 @@ export class HalfSignIns {
     return { source, account, claims, password };
   }
 
-  end(tokens: readonly string[]): Promise<void> {
+  async end(tokens: readonly string[]): Promise<void> {
     return this.#records.signOut(tokens);
   }
 }

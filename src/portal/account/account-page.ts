@@ -16,6 +16,8 @@ import type { SessionPage, SignedIn } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
 import { clientName } from './client-name.ts';
 import { passwordSection } from './password-page.ts';
+import { endOwnSessions } from './end-sessions.ts';
+import { eventSection } from './event-section.ts';
 import type { Rejection, TokenSection } from './token-section.ts';
 
 const MAX_SHOWN = 100;
@@ -62,7 +64,8 @@ ${await factorSection(forFactors, signedIn[0], csrf.field)}
 ${sessions.length > MAX_SHOWN && html`<p class="quiet">${t`And ${sessions.length - MAX_SHOWN} older ones.`}</p>`}
 ${!sessions.every(isCurrent) && html`<button name="end" value="others" class="secondary">${t`End all other sessions`}</button>`}
 </form>
-${owner && (await tokens.render(owner, csrf.field, rejection))}`;
+${owner && (await tokens.render(owner, csrf.field, rejection))}
+${await eventSection(forFactors.events, signedIn[0])}`;
     return {
       page: { title: t`Your account`, content, helpsNavigation: rejection !== undefined },
       headers: csrf.headers,
@@ -92,10 +95,10 @@ ${owner && (await tokens.render(owner, csrf.field, rejection))}`;
       const [end, revoke] = [fields.get('end'), fields.get('revoke')];
       const question = end && (await forFactors.flow.confirmToEnd(signedIn));
       if (question) return question;
-      if (owner && revoke) await tokens.revoke(owner, revoke);
+      if (owner && revoke) await tokens.revoke(owner, revoke, visit);
       const current = signedIn.map(({ claims }) => claims.id);
-      const sessions = await ownSessions(signedIn);
-      await store.end(sessions.filter(({ id }) => (end === 'others' ? !current.includes(id) : id === end)));
+      const isChosen = ({ id }: Session): boolean => (end === 'others' ? !current.includes(id) : id === end);
+      for (const who of signedIn) await endOwnSessions(store, forFactors.events, visit, who, isChosen);
       return seeOther('/_gate/account');
     },
   };

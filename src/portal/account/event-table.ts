@@ -23,6 +23,7 @@ export const KIND_TEXTS: Readonly<Record<EventKind, Phrase>> = {
   'factors-reset': t`Second factors reset`,
   'recovery-codes-renewed': t`New recovery codes made`,
   'recovery-code-used': t`Recovery code used`,
+  'enrolment-reopened': t`Enrolment reopened`,
   'token-created': t`API token created`,
   'token-revoked': t`API token revoked`,
   'sessions-ended': t`Sessions ended`,
@@ -49,7 +50,8 @@ export interface EventTableOptions {
 const quiet = (content: Content): Content => content && html`<div class="quiet">${content}</div>`;
 
 function accountCell(event: AccountEvent, { linkTo }: EventTableOptions): Html {
-  if (event.user === undefined) return html`<td><em>${t`Unknown name`}</em></td>`;
+  if (event.user === undefined)
+    return html`<td><em>${event.actor.type === 'visitor' ? t`Unknown name` : t`Everyone`}</em></td>`;
   const [name, link] = [html`<bdi>${event.user}</bdi>`, linkTo?.(event)];
   return html`<td>${link ? html`<a href="${link}">${name}</a>` : name}${quiet(event.source)}</td>`;
 }
@@ -58,9 +60,9 @@ function actorCell({ actor, user, source }: AccountEvent, { isOwn }: EventTableO
   const name = actor.user !== undefined && html`<bdi>${actor.user}</bdi>`;
   if (actor.type === 'command') return html`<td>${t`Command line`}${quiet(!isOwn && name)}</td>`;
   if (actor.type === 'provider') return html`<td>${t`Identity provider`}${quiet(actor.address)}</td>`;
-  if (actor.type === 'visitor' || (actor.user === user && actor.source === source))
-    return html`<td>${actor.address}</td>`;
-  return html`<td>${name}${actor.source !== source && html` (${actor.source})`}${quiet(!isOwn && actor.address)}</td>`;
+  const isOfSource = actor.source === source;
+  if (actor.type === 'visitor' || (actor.user === user && isOfSource)) return html`<td>${actor.address}</td>`;
+  return html`<td>${name}${!isOfSource && html` (${actor.source})`}${quiet(!isOwn && actor.address)}</td>`;
 }
 
 function row(event: AccountEvent, options: EventTableOptions): Html {

@@ -1,5 +1,5 @@
+import type { Events } from '../../accounts/events/events.ts';
 import { idOf, newToken } from '../../accounts/secret-token.ts';
-import type { SessionAccepted } from '../../accounts/sessions.ts';
 import type { Principal } from '../../accounts/sources.ts';
 import { mayHaveTokens } from '../../accounts/token-policies.ts';
 import { MAX_LABEL, MAX_UNCONFIRMED_DAYS, NEVER, type TokenWishes } from '../../accounts/token-request.ts';
@@ -13,7 +13,9 @@ import type { Page } from '../../pages/layout.ts';
 import { formatted, type Phrase, t } from '../../pages/phrase.ts';
 import { timeOf } from '../../pages/time.ts';
 import type { ApiToken, State } from '../../state/state.ts';
+import { ownEvent } from '../own-event.ts';
 import type { Visit } from '../reply.ts';
+import type { SignedIn } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
 
 /** A form that was refused, to be shown again. */
@@ -41,10 +43,12 @@ const SENT_BEFORE: Page = {
 /** The part of the account page that is about API tokens. */
 export class TokenSection {
   readonly #tokens: Tokens;
+  readonly #events: Events;
   readonly #options: TokenSectionOptions;
 
-  constructor(tokens: Tokens, options: TokenSectionOptions) {
+  constructor({ tokens, events }: { tokens: Tokens; events: Events }, options: TokenSectionOptions) {
     this.#tokens = tokens;
+    this.#events = events;
     this.#options = options;
   }
 
@@ -83,12 +87,14 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
 </form>`;
   }
 
-  async create(owner: SessionAccepted, { fields, request }: Visit): Promise<Page | Rejection> {
+  async create(owner: SignedIn, visit: Visit): Promise<Page | Rejection> {
+    const { fields, request } = visit;
     const field = (name: string): string | undefined => fields.get(name)?.trim() || undefined;
     const wishes = { name: field('name'), path: field('path'), methods: field('methods'), expires: field('expires') };
     if (await this.#isRepeated(fields.get('once'), wishes)) return SENT_BEFORE;
     try {
       const token = await this.#tokens.issue(owner, wishes, owner.identity.factors === 2 ? 2 : 1);
+      this.#events.record(ownEvent('token-created', visit, owner, { detail: wishes.name }));
       const content = html`<p>${t`Copy it now. It is not shown again.`}</p>
 <p><code id="token" data-copy>${token}</code></p>
 <p>${t`Send it as a Bearer token, or as the password of ${userName(owner.claims.user)}:`}</p>
@@ -101,8 +107,9 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
     }
   }
 
-  revoke(owner: Principal, id: string): Promise<void> {
-    return this.#tokens.revoke(owner, id);
+  async revoke(owner: SignedIn, id: string, visit: Visit): Promise<void> {
+    const token = await this.#tokens.revoke(owner, id);
+    if (token) this.#events.record(ownEvent('token-revoked', visit, owner, { detail: token.label }));
   }
 
   /** A reload sends the same fields again. A script that sends no `once` gets a token each time. */

@@ -1,5 +1,6 @@
+import type { Accounts } from '../../accounts/accounts.ts';
+import { PROVIDER } from '../../accounts/events/actor.ts';
 import { idOf } from '../../accounts/secret-token.ts';
-import type { Sessions } from '../../accounts/sessions.ts';
 import type { Clock } from '../../clock.ts';
 import { TicketgateError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
@@ -13,7 +14,7 @@ import type { LogoutToken } from './logout-token.ts';
 export interface BackChannelOptions {
   readonly tickets: readonly Ticket[];
   readonly providers: ProviderClients;
-  readonly accounts: { readonly sessions: Sessions };
+  readonly accounts: Pick<Accounts, 'sessions' | 'events'>;
   readonly state: Pick<State, 'spend'>;
   readonly clock: Clock;
   readonly log: Logger;
@@ -26,7 +27,7 @@ export function backChannelLogout(options: BackChannelOptions): PageHandler {
   const { tickets, providers, accounts, state, clock, log } = options;
   const configured = tickets.flatMap(({ config }) => config.oidc ?? []).filter(({ oauth2 }) => oauth2 === undefined);
 
-  return async ({ fields }) => {
+  return async ({ fields, request }) => {
     if (configured.length === 0) return refusal('no-route', 'no ticket has an OpenID Connect provider');
     const [jwt, ...others] = fields.getAll('logout_token');
     if (jwt === undefined || others.length > 0) return invalid('the form must have one logout_token');
@@ -45,6 +46,8 @@ export function backChannelLogout(options: BackChannelOptions): PageHandler {
     if (!(await state.spend({ id, validFrom: token.validUntil, validUntil: token.validUntil })))
       return invalid('it has been used before');
     await accounts.sessions.end(sessions);
+    const actor = { ...PROVIDER, address: request.address };
+    for (const session of sessions) await accounts.events.recordFor(session, { kind: 'signed-out', actor });
     log.info(
       { issuer: token.issuer, user: sessions[0]?.user, count: sessions.length },
       'a provider has ended sessions',

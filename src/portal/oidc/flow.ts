@@ -1,4 +1,5 @@
 import type { Accounts } from '../../accounts/accounts.ts';
+import { actorOf, PROVIDER } from '../../accounts/events/actor.ts';
 import { isAllowed } from '../../accounts/external-account.ts';
 import type { OidcConfig } from '../../config/auth-config.ts';
 import type { GateRequest } from '../../http/request.ts';
@@ -22,7 +23,7 @@ const CALLBACK = '/_gate/oidc/callback';
 
 export interface FlowOptions {
   readonly tickets: readonly Ticket[];
-  readonly accounts: Pick<Accounts, 'sessions' | 'tokens'>;
+  readonly accounts: Pick<Accounts, 'events' | 'sessions' | 'tokens'>;
   readonly returnAddress: ReturnAddress;
   readonly providers: ProviderClients;
   readonly state: DestinationStore;
@@ -107,9 +108,14 @@ export class OidcFlow {
     // What the provider would not tell is no sign that the person has lost it.
     if (gap === undefined) {
       await accounts.tokens.endOutgrown(who);
-      await accounts.sessions.endOutgrown(who);
+      const ended = await accounts.sessions.endOutgrown(who);
+      if (ended > 0)
+        accounts.events.record({ kind: 'sessions-ended', account: who, actor: PROVIDER, detail: String(ended) });
     }
-    if (!isAllowed({ oidc }, vouched)) return notAllowed(vouched);
+    if (!isAllowed({ oidc }, vouched)) {
+      accounts.events.record({ kind: 'sign-in-failed', account: who, actor: actorOf(request), means: 'provider' });
+      return notAllowed(vouched);
+    }
     await accounts.tokens.confirm(who);
     // Whatever token the browser came with, someone else may have put it there.
     await ticket.signOut(request);

@@ -12,7 +12,7 @@ import { type HostCheck, type NoPasskeys, type RelyingParty, relyingPartyOf } fr
 import type { Invalid, Use } from './webauthn.ts';
 
 export interface PasskeyDeps {
-  readonly accounts: Pick<Accounts, 'challenges' | 'factors' | 'roster' | 'sources'>;
+  readonly accounts: Pick<Accounts, 'challenges' | 'events' | 'factors' | 'roster' | 'sources'>;
   readonly servesHost: HostCheck;
   readonly clock: Clock;
 }

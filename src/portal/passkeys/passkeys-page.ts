@@ -5,9 +5,11 @@ import { type Phrase, t } from '../../pages/phrase.ts';
 import { timeAgo, timeOf } from '../../pages/time.ts';
 import { refusal } from '../../reasons.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { ownEvent } from '../own-event.ts';
 import { json, type Reply, seeOther, show, type Visit } from '../reply.ts';
 import { alertOf, type FormRefusal, wayBack, withForm } from '../second-factor/code-form.ts';
 import { pagePath } from '../second-factor/flow.ts';
+import { describeFactor } from '../second-factor/means.ts';
 import type { FactorPageOptions } from '../second-factor/second-factor-page.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
@@ -69,7 +71,7 @@ ${content}
 /** `GET` and `POST /_gate/account/passkeys`. Any session may see the list, and a fresh one may change it. */
 export function passkeysPage(
   deps: PasskeyDeps,
-  { flow, factors, returnAddress }: FactorPageOptions,
+  { flow, factors, events, returnAddress }: FactorPageOptions,
 ): Record<'get' | 'post', SessionPage> {
   const pathOf = (page: string, { request, fields }: Visit, { ticket }: SignedIn): string =>
     pagePath(page, ticket, fields.has('url') ? returnAddress(fields.get('url'), request) : undefined);
@@ -116,8 +118,10 @@ ${addition.content}
     const passkey = await ceremony.newPasskey(name, session.identity.user);
     if (passkey.kind === 'refuse') return passkey;
     const outcome = await factors.add(session, passkey);
-    if (outcome.kind === 'added')
+    if (outcome.kind === 'added') {
+      events.record(ownEvent('factor-added', visit, session, describeFactor(passkey)));
       return flow.showAdded(visit, session, { ...outcome, title: t`Your passkey is added` });
+    }
     // Someone has enrolled this account in another session meanwhile.
     if (outcome.kind === 'weak-session') return seeOther(pathOf('second-factor', visit, session));
     return NOT_ADDED[outcome.kind];
@@ -129,12 +133,18 @@ ${addition.content}
     if (confirmation) return confirmation;
     if (isAboutPasskey(visit)) return add(visit, session);
     const [removed, renamed] = [visit.fields.get('remove'), visit.fields.get('rename')];
-    if (removed !== null && (await factors.remove(session, removed)))
+    const gone = removed !== null && (await factors.remove(session, removed));
+    if (gone) {
+      events.record(ownEvent('factor-removed', visit, session, describeFactor(gone)));
       return flow.showChanged(visit, session, { title: t`Your passkey is removed` });
+    }
     if (renamed !== null) {
       const name = nameIn(visit);
       if (name === undefined) return BAD_NAME;
-      await factors.update(session, renamed, (factor) => (factor.kind === 'passkey' ? { ...factor, name } : undefined));
+      const isRenamed = await factors.update(session, renamed, (factor) =>
+        factor.kind === 'passkey' ? { ...factor, name } : undefined,
+      );
+      if (isRenamed) events.record(ownEvent('factor-renamed', visit, session, { means: 'passkey', detail: name }));
     }
     return seeOther(here);
   }

@@ -1,9 +1,11 @@
 import type { Factor } from '../../accounts/factors/record.ts';
 import { type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
+import { failedProof } from '../own-event.ts';
 import { json, type Reply, type Visit } from '../reply.ts';
 import { type FormRefusal, wayBack } from '../second-factor/code-form.ts';
 import type { Claimant } from '../second-factor/flow.ts';
+import type { Assertion } from './answer.ts';
 import { type PasskeyPart, passkeyButton } from './button.ts';
 import { Ceremony, type PasskeyDeps, partyFor, passkeysAmong, worksAt } from './ceremony.ts';
 import { stepOptions } from './options.ts';
@@ -53,7 +55,14 @@ export class PasskeyStep {
       return json(stepOptions(ceremony.party, await ceremony.challenge(), passkeys));
     }
     const read = await ceremony.assertion();
-    const use = read.kind === 'refuse' ? read : await ceremony.verify(read.answer, claimant);
+    if (read.kind === 'refuse') return read;
+    const outcome = await this.#check(ceremony, read.answer, claimant);
+    if (outcome.kind === 'refuse') this.#deps.accounts.events.record(failedProof(visit, claimant, 'passkey'));
+    return outcome;
+  }
+
+  async #check(ceremony: Ceremony, answer: Assertion, claimant: Claimant): Promise<PasskeyProof | FormRefusal> {
+    const use = await ceremony.verify(answer, claimant);
     if (use.kind === 'refuse') return use;
     // Whoever finds a key that has no PIN can set one, so a new PIN counts only after the password (WebAuthn's uvInitialized).
     const verifiesUser = use.passkey.verifiesUser || (use.hasVerifiedUser && claimant.session === undefined);

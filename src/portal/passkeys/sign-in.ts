@@ -5,9 +5,11 @@ import type { GateRequest } from '../../http/request.ts';
 import { html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
+import { failedProof } from '../own-event.ts';
 import { json, type Reply, type Visit } from '../reply.ts';
 import type { FormRefusal } from '../second-factor/code-form.ts';
 import type { SecondFactorFlow } from '../second-factor/flow.ts';
+import type { Assertion } from './answer.ts';
 import { type PasskeyPart, passkeyButton } from './button.ts';
 import { Ceremony, type PasskeyDeps, partyFor, passkeyRefusal } from './ceremony.ts';
 import { signInOptions } from './options.ts';
@@ -48,8 +50,15 @@ export class PasskeySignIn {
     if (read.kind === 'refuse') return read;
     const who = await this.#ownerOf(read.answer.response.userHandle, ticket);
     if ('reason' in who) return who;
+    const holding = await this.#check(ceremony, read.answer, who, ticket);
+    if (!('reason' in holding)) return this.#flow.signIn(visit, ticket, holding);
+    this.#deps.accounts.events.record(failedProof(visit, { ...who, ticket }, 'passkey'));
+    return holding;
+  }
+
+  async #check(ceremony: Ceremony, answer: Assertion, who: Principal, ticket: Ticket): Promise<Holding | FormRefusal> {
     // The signature comes before the source, so that no stranger can have a directory asked.
-    const use = await ceremony.verify(read.answer, who);
+    const use = await ceremony.verify(answer, who);
     if (use.kind === 'refuse') return use;
     if (!use.hasVerifiedUser || !use.passkey.verifiesUser) {
       const cause = use.hasVerifiedUser ? 'had no PIN when it was added' : 'asked for no PIN or fingerprint';
@@ -57,7 +66,7 @@ export class PasskeySignIn {
     }
     const holding = await this.#askSource(who, ticket);
     if ('reason' in holding) return holding;
-    return (await ceremony.noteUse(who, use)) ?? this.#flow.signIn(visit, ticket, holding);
+    return (await ceremony.noteUse(who, use)) ?? holding;
   }
 
   async #ownerOf(handle: string | null | undefined, ticket: Ticket): Promise<Principal | FormRefusal> {

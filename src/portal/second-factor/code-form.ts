@@ -1,12 +1,14 @@
-import type { Factors } from '../../accounts/factors/factors.ts';
+import type { Accounts } from '../../accounts/accounts.ts';
 import type { Factor } from '../../accounts/factors/record.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { REASONS, type Refusal, reasonText, refusal } from '../../reasons.ts';
+import { failedProof, ownEvent } from '../own-event.ts';
 import type { Visit } from '../reply.ts';
 import { ticketChallenge } from '../sign-in/prompt.ts';
 import type { Claimant } from './flow.ts';
+import { factorIn } from './means.ts';
 
 /** Longer than any code, however it is spaced. */
 const MAX_CODE = 100;
@@ -26,16 +28,22 @@ export type FormRefusal = Refusal & { readonly problem?: Phrase };
 
 /** Uses up the form's code. Undefined if it was right. */
 export async function codeRefusal(
-  factors: Factors,
-  { fields }: Visit,
+  { factors, events }: Pick<Accounts, 'factors' | 'events'>,
+  visit: Visit,
   who: Claimant,
 ): Promise<FormRefusal | undefined> {
   const { user } = who.claims;
-  const typed = fields.get('code')?.trim() ?? '';
+  const typed = visit.fields.get('code')?.trim() ?? '';
   if (typed === '') return { ...refusal('wrong-code', 'the form has no code'), user, problem: t`Enter a code.` };
   const verdict = await factors.spendCode(who, typed.slice(0, MAX_CODE + 1), who.ticket.config.exactCodes);
-  if (verdict.kind === 'accepted') return undefined;
-  if (verdict.kind !== 'blocked') return { ...refusal(verdict.kind === 'used' ? 'code-used' : 'wrong-code'), user };
+  if (verdict.kind === 'accepted') {
+    if (verdict.by === 'recovery-code') events.record(ownEvent('recovery-code-used', visit, who));
+    return undefined;
+  }
+  if (verdict.kind !== 'blocked') {
+    events.record(failedProof(visit, who, factorIn(visit)));
+    return { ...refusal(verdict.kind === 'used' ? 'code-used' : 'wrong-code'), user };
+  }
   const minutes = Math.ceil(verdict.waitMs / 60_000);
   return {
     ...refusal('codes-throttled'),

@@ -18,7 +18,7 @@ import type { FactorPageOptions } from './second-factor-page.ts';
  * has neither signs in again where they did before.
  */
 export function confirmPage(
-  { flow, factors, returnAddress, passkeys }: FactorPageOptions,
+  { flow, factors, events, returnAddress, passkeys }: FactorPageOptions,
   checkPassword: PasswordChecker,
 ): Record<'get' | 'post', SessionPage> {
   async function form(visit: Visit, session: SignedIn, own: readonly Factor[], problem?: Phrase) {
@@ -52,7 +52,10 @@ ${hasPassword || own.length > 0 ? questions : signInAgain}
     const wrong = { ...refusal('wrong-password'), user, problem: t`Wrong password.` };
     if (backends === undefined) return wrong;
     const password = fields.get('password') ?? '';
-    const checked = await checkPassword({ user, password, backends, realm: config.realm }, request);
+    const checked = await checkPassword(
+      { user, password, backends, realm: config.realm, ticket: config.name },
+      request,
+    );
     if (checked.kind === 'rejected')
       return { ...checked, kind: 'refuse', problem: checked.reason === 'throttled' ? undefined : wrong.problem };
     return checked.backend === session.source.backend && checked.account.user === user ? undefined : wrong;
@@ -64,7 +67,7 @@ ${hasPassword || own.length > 0 ? questions : signInAgain}
     if (!hasPassword && !isEnrolled)
       return { ...refusal('bad-form', 'this account has no password and no factor here'), problem: t`Sign in again.` };
     const refused = hasPassword ? await passwordRefusal(visit, session) : undefined;
-    return refused ?? (isEnrolled ? codeRefusal(factors, visit, session) : undefined);
+    return refused ?? (isEnrolled ? codeRefusal({ factors, events }, visit, session) : undefined);
   }
 
   /** A verified passkey is enough. Any other takes the place of the code. */

@@ -13,6 +13,7 @@ import type { Refusal } from '../../reasons.ts';
 import type { Ticket, TicketOutcome } from '../../schemes/ticket/ticket.ts';
 import type { Session } from '../../state/state.ts';
 import { CLEAR_CACHE } from '../browser-cache.ts';
+import { ownEvent } from '../own-event.ts';
 import { type Reply, seeOther, show, type Visit } from '../reply.ts';
 import type { ReturnAddress } from '../sign-in/addresses.ts';
 import { countRound } from '../sign-in/loop-counter.ts';
@@ -20,6 +21,7 @@ import { packAddress } from '../sign-in/packed-address.ts';
 import { wantsToStay } from '../sign-in/stay-signed-in.ts';
 import { type SignedIn, sessionsOf, type TicketChoice } from '../signed-in.ts';
 import { changedPage } from './changed-page.ts';
+import { factorIn } from './means.ts';
 
 /** For how long after a proof someone may change their factors or make a token. */
 const FRESH_MS = 5 * 60_000;
@@ -36,7 +38,7 @@ export interface Claimant extends Principal {
 }
 
 export interface SecondFactorOptions {
-  readonly accounts: Pick<Accounts, 'factors' | 'halfSignIns' | 'sessions'>;
+  readonly accounts: Pick<Accounts, 'events' | 'factors' | 'halfSignIns' | 'sessions'>;
   readonly tickets: readonly Ticket[];
   readonly chooseTicket: TicketChoice;
   readonly returnAddress: ReturnAddress;
@@ -159,7 +161,13 @@ export class SecondFactorFlow {
   /** For a claimant whose factor has been checked: a new session, and the way back to `url`. */
   async finish(visit: Visit, claimant: Claimant, proof: Renewal): Promise<Reply | Refusal> {
     const { ticket, session, account, source } = claimant;
-    if (session) return this.#goOn(visit, await ticket.renew(session, proof, visit.request));
+    if (session) {
+      const outcome = await ticket.renew(session, proof, visit.request);
+      const means = proof.factors === 2 ? factorIn(visit) : 'password';
+      if (outcome.kind === 'accepted')
+        this.#options.accounts.events.record(ownEvent('confirmed', visit, session, { means }));
+      return this.#goOn(visit, outcome);
+    }
     if (account === undefined || source.backend === undefined) return { kind: 'refuse', reason: 'session-outdated' };
     await this.#options.accounts.factors.noteOwner(claimant);
     if (claimant.claims.owesPassword) {
@@ -175,7 +183,8 @@ export class SecondFactorFlow {
     const headers = await this.abandon(request);
     // Whatever token the browser came with, someone else may have put it there.
     await ticket.signOut(request);
-    return this.#goOn(visit, await ticket.signIn(holding, request, { factors: 2, wantsToStay: stays }), headers);
+    const outcome = await ticket.signIn(holding, request, { factors: 2, wantsToStay: stays }, factorIn(visit));
+    return this.#goOn(visit, outcome, headers);
   }
 
   /** Whether a session may change factors or make a token. For someone who has enrolled, a password is never enough. */

@@ -1,3 +1,4 @@
+import type { Events } from '../../accounts/events/events.ts';
 import type { Factors } from '../../accounts/factors/factors.ts';
 import type { Factor } from '../../accounts/factors/record.ts';
 import { html } from '../../pages/html.ts';
@@ -16,6 +17,7 @@ import { type Claimant, pagePath, type SecondFactorFlow } from './flow.ts';
 export interface FactorPageOptions {
   readonly flow: SecondFactorFlow;
   readonly factors: Factors;
+  readonly events: Events;
   readonly returnAddress: ReturnAddress;
   readonly passkeys: PasskeyStep;
 }
@@ -78,7 +80,7 @@ ${codeField(own, true)}
         csrfRefusal(visit) ??
         (await (isAboutPasskey(visit)
           ? passkeys.post(visit, claimant, 'second-step')
-          : codeRefusal(factors, visit, claimant)));
+          : codeRefusal(options, visit, claimant)));
       if (outcome === undefined || outcome.kind === 'proved') {
         // /_gate/confirm would ask for the password too, and stepping up must be no way around that.
         const lacksPassword = claimant.source.backend !== undefined && !outcome?.isEnoughAlone;

@@ -3,6 +3,7 @@ import { html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { refusal } from '../../reasons.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { ownEvent } from '../own-event.ts';
 import { seeOther, show, type Visit } from '../reply.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
@@ -24,7 +25,7 @@ const issuerOf = ({ title }: Branding, host: string): string =>
 
 /** `GET` and `POST /_gate/account/totp`: sets up an authenticator app. */
 export function totpPage(
-  { flow, factors, returnAddress }: FactorPageOptions,
+  { flow, factors, events, returnAddress }: FactorPageOptions,
   branding: Branding,
 ): Record<'get' | 'post', SessionPage> {
   const pathOf = (page: string, { request, fields }: Visit, { ticket }: SignedIn): string =>
@@ -76,8 +77,10 @@ ${own.some(({ kind }) => kind === 'totp') && html`<p>${t`This replaces the app t
       if (forged) return withForm(forged, again);
       const secret = await factors.offeredSecret(session.claims.id);
       const outcome = await factors.addApp(session, secret, visit.fields.get('code') ?? '');
-      if (outcome.kind === 'added')
+      if (outcome.kind === 'added') {
+        events.record(ownEvent('factor-added', visit, session, { means: 'app' }));
         return flow.showAdded(visit, session, { ...outcome, title: t`Your authenticator app is set up` });
+      }
       // Someone has enrolled this account in another session meanwhile.
       if (outcome.kind === 'weak-session') return seeOther(pathOf('second-factor', visit, session));
       return withForm({ ...refusal('bad-form', `enrolment: ${outcome.kind}`), problem: PROBLEMS[outcome.kind] }, again);

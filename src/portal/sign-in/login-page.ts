@@ -107,7 +107,7 @@ ${providers({ request, fields }, ticket)}
     // Phone keyboards put a space after a completed word.
     const credentials = { user: fields.get('username')?.trim() ?? '', password: fields.get('password') ?? '' };
     const checked = await checkPassword(
-      { ...credentials, backends, realm: ticket.config.realm, forgivesSpelling: true },
+      { ...credentials, backends, realm: ticket.config.realm, forgivesSpelling: true, ticket: ticket.config.name },
       request,
     );
     if (checked.kind === 'rejected' && checked.expired)

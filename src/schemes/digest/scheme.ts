@@ -1,4 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import { actorOf } from '../../accounts/events/actor.ts';
+import type { Events } from '../../accounts/events/events.ts';
 import { type Identity, identitiesFor } from '../../accounts/identity.ts';
 import { DISABLED, type Roster } from '../../accounts/people/roster.ts';
 import type { Source } from '../../accounts/sources.ts';
@@ -33,11 +35,12 @@ export interface DigestOptions {
   readonly secrets: DigestSource;
   readonly ledger: NonceLedger;
   readonly throttle: Throttle;
+  readonly events: Events;
   readonly clock: Clock;
 }
 
 export function createDigestScheme(options: DigestOptions): HeaderScheme {
-  const { policy, source, roster, secrets, ledger, throttle, clock } = options;
+  const { policy, source, roster, secrets, ledger, throttle, events, clock } = options;
   const { realm } = policy;
   const identityOf = identitiesFor('digest');
   // Every response differs, so an outdated password shows only by fitting what its user last signed in with.
@@ -103,7 +106,11 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
       const wrong: Rejected = secret
         ? { kind: 'rejected', reason: 'wrong-password', user, detail }
         : rejected('unknown-user');
-      return andThen(blocked, (settled) => settled ?? wrong);
+      return andThen(blocked, (settled) => {
+        if (settled === undefined && !request.spent?.includes('digest'))
+          events.recordWrongPassword({ source, user: secret?.user }, { actor: actorOf(request), means: 'digest' });
+        return settled ?? wrong;
+      });
     }
     const identity = identityOf(roster.describe(source, secret.account()), source);
     if (request.spent?.includes('digest')) return { kind: 'accepted', identity };

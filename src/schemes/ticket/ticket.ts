@@ -1,5 +1,8 @@
 import type { Accounts } from '../../accounts/accounts.ts';
 import { DISABLED, type Roster } from '../../accounts/people/roster.ts';
+import { actorOf } from '../../accounts/events/actor.ts';
+import type { Means } from '../../accounts/events/event.ts';
+import type { Events } from '../../accounts/events/events.ts';
 import type { Renewal } from '../../accounts/proof.ts';
 import { idOf } from '../../accounts/secret-token.ts';
 import { cookieAgeOf } from '../../accounts/session-lifetime.ts';
@@ -12,7 +15,7 @@ import type { Eventually } from '../../eventually.ts';
 import { cookieValues, LOOP_COOKIE, setCookie } from '../../http/cookies.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { kindOf } from '../../http/request-kind.ts';
-import type { State } from '../../state/state.ts';
+import type { Session, State } from '../../state/state.ts';
 import { type Accepted, type Rejected, rejected } from '../scheme.ts';
 import type { HandOff } from './hand-off/hand-off.ts';
 import { readHandOff } from './hand-off/read.ts';
@@ -27,7 +30,7 @@ export type Vouched = Claims &
 export interface TicketServices {
   readonly state: State;
   readonly clock: Clock;
-  readonly accounts: Pick<Accounts, 'sessions' | 'sources' | 'roster'>;
+  readonly accounts: Pick<Accounts, 'sessions' | 'sources' | 'roster' | 'events'>;
 }
 
 const TOKEN = 'token:';
@@ -41,6 +44,7 @@ export class Ticket {
   readonly #sessions: Sessions;
   readonly #sources: Sources;
   readonly #roster: Roster;
+  readonly #events: Events;
   readonly #state: State;
   readonly #clock: Clock;
 
@@ -50,6 +54,7 @@ export class Ticket {
     this.#sessions = accounts.sessions;
     this.#sources = accounts.sources;
     this.#roster = accounts.roster;
+    this.#events = accounts.events;
     this.#state = state;
     this.#clock = clock;
   }
@@ -82,8 +87,17 @@ export class Ticket {
   }
 
   /** Starts a session. The outcome's response headers set its cookie. */
-  async signIn(who: Holding | Vouched, request: GateRequest, terms?: SessionTerms): Promise<TicketOutcome> {
-    const newcomer = this.principalOf(who);
+  async signIn(who: Holding | Vouched, request: GateRequest, terms?: SessionTerms, factor?: Means): Promise<TicketOutcome> {
+    const outcome = await this.#start(this.principalOf(who), request, terms);
+    const means = factor ?? ('account' in who ? 'password' : who.oidc ? 'provider' : 'hand-off');
+    const event = { means, ticket: this.config.name };
+    if (outcome.kind === 'accepted')
+      this.#events.record({ ...event, kind: 'signed-in', account: outcome, actor: actorOf(request, outcome.identity) });
+    else this.#events.record({ ...event, kind: 'sign-in-failed', account: this.principalOf(who), actor: actorOf(request) });
+    return outcome;
+  }
+
+  async #start(newcomer: Newcomer, request: GateRequest, terms: SessionTerms | undefined): Promise<TicketOutcome> {
     const { user } = newcomer.claims;
     await this.#roster.refresh(newcomer.source);
     // Not a 401, which would send the browser back to the page that has just vouched for it.
@@ -112,7 +126,10 @@ export class Ticket {
   /** Ends the sessions and hand-offs that a request's cookies hold, and returns the header that removes them. */
   async signOut(request: GateRequest): Promise<string[]> {
     const values = cookieValues(request.headers.cookie, this.config.cookie);
-    await this.#endSessions(values);
+    const ended = await this.#endSessions(values);
+    // Otherwise a new sign-in is taking their place.
+    for (const session of request.purpose === 'sign-out' ? ended : [])
+      await this.#events.recordFor(session, { kind: 'signed-out', actor: actorOf(request, { user: session.user }) });
     for (const value of values.filter((value) => HAND_OFF.test(value))) await this.#spend(value);
     return values.length > 0 ? this.#cookie('', request) : [];
   }
@@ -123,7 +140,7 @@ export class Ticket {
     return value && this.#sessions.idTokenOf(value.slice(TOKEN.length));
   }
 
-  #endSessions(values: readonly string[]): Promise<void> {
+  #endSessions(values: readonly string[]): Promise<Session[]> {
     const tokens = values.filter((value) => value.startsWith(TOKEN));
     return this.#sessions.signOut(tokens.map((value) => value.slice(TOKEN.length)));
   }

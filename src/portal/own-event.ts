@@ -1,0 +1,27 @@
+import { actorOf } from '../accounts/events/actor.ts';
+import type { EventKind, NewEvent } from '../accounts/events/event.ts';
+import type { Principal } from '../accounts/sources.ts';
+import type { Ticket } from '../schemes/ticket/ticket.ts';
+import type { Visit } from './reply.ts';
+
+type Who = Principal & { readonly ticket: Ticket };
+
+/** What someone has done to their own account on a page. */
+export function ownEvent(
+  kind: EventKind,
+  { request }: Visit,
+  who: Who,
+  more?: Pick<NewEvent, 'means' | 'detail'>,
+): NewEvent {
+  const actor = actorOf(request, { user: who.claims.user, source: who.source.label });
+  return { kind, account: who, actor, ticket: who.ticket.config.name, ...more };
+}
+
+/** A try that may be anyone's. */
+export const failedProof = ({ request }: Visit, who: Who, means: NewEvent['means']): NewEvent => ({
+  kind: 'sign-in-failed',
+  account: who,
+  actor: actorOf(request),
+  ticket: who.ticket.config.name,
+  means,
+});
