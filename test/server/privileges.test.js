@@ -302,6 +302,13 @@ describe.runIf(process.getuid() === 0)('handing files over', () => {
     ]);
   });
 
+  it('gives the user both logs, and a folder that holds nothing else', () => {
+    const dir = tempFolder({ 'log/access': '', 'log/events.1': '' });
+    const log = { access: { file: join(dir, 'log/access') }, events: join(dir, 'log/events') };
+    handOverLogs({ location: join(dir, 'gate.yaml'), log }, { uid: NOBODY, gid: NOBODY });
+    expect(['log', 'log/access', 'log/events'].map((name) => ownerOf(dir, name))).toEqual([NOBODY, NOBODY, NOBODY]);
+  });
+
   it('keeps a folder that has other uses', () => {
     expect(handOver(tempFolder({ 'gate.yaml': '' }), '.', 'access')).toEqual(['access']);
     expect(handOver(tempFolder({ 'lib/other/a': '' }), 'lib', 'access')).toEqual(['access']);

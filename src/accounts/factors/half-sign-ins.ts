@@ -48,6 +48,6 @@ export class HalfSignIns {
   }
 
   async end(tokens: readonly string[]): Promise<void> {
-    return this.#records.signOut(tokens);
+    await this.#records.signOut(tokens);
   }
 }
