@@ -26,7 +26,19 @@ export function addEvents(state, { count, people, backend = 'users', nameAt = (a
     for (let at = 0; at < count; at++) {
       const [id, user] = [newEventId(start + (at * SPAN_MS) / count), nameAt(at % people)];
       const actor = { type: 'person', user, source: backend, address: `192.0.2.${at % 250}` };
-      insert.run(rowOf({ id, kind: kindAt(at), user, source: backend, actor, means: 'password', key, place: places[0].key, backend }));
+      insert.run(
+        rowOf({
+          id,
+          kind: kindAt(at),
+          user,
+          source: backend,
+          actor,
+          means: 'password',
+          key,
+          place: places[0].key,
+          backend,
+        }),
+      );
     }
   })();
   db.close();

@@ -75,7 +75,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   const mirror = Mirror.of(state.people, clock, log);
   const roster = new Roster({ mirror, sources, register, isShared, clock, log });
   const shared = { sources, backends, register, owners, roster, clock, log };
-  const events = new Events({ ...shared, ...deps.eventOutputs, store: state.events });
+  const events = new Events({ ...shared, ...deps.eventOutputs, store: state.events, storeExists: state.people.exists });
   const upkeeps = [new Upkeep('session', state.sessions, shared), new Upkeep('token', state.tokens, shared)] as const;
   const { maxSessions } = config;
   const tokens = new Tokens({ ...shared, events, store: state.tokens, upkeep: upkeeps[1] });

@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import type { EventOutputs } from '../accounts/events/events.ts';
 import type { Config } from '../config/config.ts';
 import { messageOf } from '../errors.ts';
@@ -6,15 +5,13 @@ import { needsState } from '../gateway/state-needs.ts';
 import { type EventLog, openEventLog } from '../log/event-log.ts';
 import type { Logger } from '../log/logger.ts';
 import { standardStreamAt } from '../log/standard-stream.ts';
-import { stateFile } from '../state/sqlite/state.ts';
 import { say } from './output.ts';
 
-/** Where a command's events go. A site that needs no store gets none for their sake. */
+/** Where a command's events go. */
 export function eventOutputs(config: Config, log: Logger): EventOutputs {
-  const { state } = config;
   const { events } = config.log;
   return {
-    isStored: () => needsState(config) || (state.type === 'sqlite' && existsSync(stateFile(state.folder))),
+    needsStore: needsState(config),
     // A command's stdout is not the gateway's, and holds its result alone.
     file: events === undefined || standardStreamAt(events) ? undefined : openOnFirstEvent(events, log),
   };

@@ -30,8 +30,9 @@ export async function events(options: EventsOptions): Promise<void> {
   // A store that this command made would belong to the wrong user.
   if (config.state.type === 'redis' || storeExists(stateFile(config.state.folder))) {
     const query = { user: options.user?.normalize('NFC'), since, limit: MAX_PAGE };
-    await withAccounts(config, undefined, (accounts) => show(pagesOf(accounts.events, query)));
-  } else await show([]);
+    return withAccounts(config, undefined, (accounts) => show(pagesOf(accounts.events, query)));
+  }
+  await show([]);
   if (!needsState(config)) say('This gateway runs without a store, so it keeps no events. log.events gets them.');
 }
 

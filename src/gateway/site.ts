@@ -88,7 +88,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
     const file = config.log.events === undefined ? undefined : openEventLog(config.log.events, log);
     const accounts = createAccounts(config, backends, {
       ...services,
-      eventOutputs: { isStored: () => usesState, file, counts: services.eventCounts },
+      eventOutputs: { needsStore: usesState, file, counts: services.eventCounts },
       sessionCounts: services.caches.session,
       refresh: async (oidc, request) => (await providers.of(oidc)).refresh(request),
     });

@@ -49,7 +49,12 @@ export function createPasswordChecker(
       const expired = 'expired' in verdict && verdict.expired && { expired: { backend, account: verdict.expired } };
       const result = { kind: 'rejected', reason: verdict.kind, user, detail: verdict.detail, ...expired } as const;
       const account = { source: sources.ofBackend(backend, realm), user };
-      events.recordWrongPassword(account, { actor: actorOf({ address }), means: means ?? 'password', ticket, detail: expired ? 'expired' : undefined });
+      events.recordWrongPassword(account, {
+        actor: actorOf({ address }),
+        means: means ?? 'password',
+        ticket,
+        detail: expired ? 'expired' : undefined,
+      });
       return { result, wrong: true, user };
     });
   };

@@ -15,7 +15,13 @@ async function open(place, eventLimits = LIMITS) {
     const id = firstIdAt(clock()) + String(count++).padStart(6, '0');
     return { id, lane, source, kind: KINDS[lane], name, json };
   };
-  const all = { sources: ['s', 't'], kinds: ['changed', 'in', 'failed'], from: '0', before: AFTER_ALL_IDS, limit: 2000 };
+  const all = {
+    sources: ['s', 't'],
+    kinds: ['changed', 'in', 'failed'],
+    from: '0',
+    before: AFTER_ALL_IDS,
+    limit: 2000,
+  };
   const texts = async (query) => (await events.list({ ...all, ...query })).map(({ json }) => json).join(' ');
   return { events, clock, sessions, row, texts };
 }
@@ -80,15 +86,15 @@ describeOnEachStore('stored events', (newStore) => {
 describeWith(['redis-server'], 'events in Redis', () => {
   it('keep to a quarter of maxmemory, leave no index behind, and expire by themselves', async () => {
     const redis = await testRedis();
-    await redis.call('CONFIG', 'SET', 'maxmemory', 4 * 1024 * 1024);
+    await redis.command('CONFIG', 'SET', 'maxmemory', 4 * 1024 * 1024);
     const { events, clock, row, texts } = await open(redis.url, EVENT_LIMITS);
     await events.add([row('changes', 'ann')]);
     for (let step = 0; step < 5; step++) await events.add(times(EVENT_STEP, (at) => row('sign-ins', `${step}-${at}`)));
     // 1,024 events in all, of which sign-ins have five ninths.
     expect((await texts()).split(' ')).toHaveLength(568 + 1);
-    expect(await redis.call('PTTL', 'ticketgate:events:of:s:changed:ann')).toBeGreaterThan(89 * DAY);
+    expect(Number(await redis.command('PTTL', 'ticketgate:events:of:s:changed:ann'))).toBeGreaterThan(89 * DAY);
     clock.advance(91 * DAY);
     while (await events.prune());
-    expect(await redis.call('KEYS', 'ticketgate:events*')).toEqual([]);
+    expect(await redis.command('KEYS', 'ticketgate:events*')).toBe('');
   });
 });

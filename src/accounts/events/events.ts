@@ -60,14 +60,15 @@ export type EventListener = (event: AccountEvent, source: Source) => void;
 
 /** Where a site's events go. */
 export interface EventOutputs {
-  /** False for a site that must run without a store. */
-  readonly isStored: () => boolean;
+  /** A site that needs no store gets none for the sake of events, but uses one that is there. */
+  readonly needsStore: boolean;
   readonly file?: EventLog;
   readonly counts?: { lost: number };
 }
 
 export interface EventsDeps extends EventOutputs {
   readonly store: EventStore;
+  readonly storeExists: () => boolean;
   readonly sources: Sources;
   readonly register: SourceRegister;
   readonly owners: Owners;
@@ -103,14 +104,14 @@ export class Events {
 
   /** Never throws, and waits for nothing. */
   record({ kind, account, actor, means, detail, ticket }: NewEvent): void {
-    const { clock, file, isStored, log } = this.#deps;
+    const { clock, file, log } = this.#deps;
     const { source } = account;
     const [user, lastingId] = 'claims' in account ? [account.claims.user, lastingIdOf(account)] : [account.user];
     const time = clock();
     const cut = detail && detail.length > MAX_DETAIL ? `${[...detail].slice(0, MAX_DETAIL).join('')}…` : detail;
     const event = { id: newEventId(time), time, kind, user, source: source.label, actor, means, detail: cut };
     file?.write(publicForm(event));
-    if (isStored()) this.#queue.add(laneOf(event), { event, source, ticket, lastingId });
+    if (this.#isStored) this.#queue.add(laneOf(event), { event, source, ticket, lastingId });
     for (const listener of this.#listeners) {
       try {
         listener(event, source);
@@ -141,7 +142,7 @@ export class Events {
     const record = (isKnown: boolean): void =>
       this.record({ ...event, kind: 'sign-in-failed', account: isKnown ? account : { source } });
     if (user === undefined || source.backend?.canConfirm) record(true);
-    else if (!this.#deps.isStored()) record(false);
+    else if (!this.#isStored) record(false);
     else {
       this.list({ account: { source, user }, kinds: ['signed-in'], limit: 1 }).then(
         ({ events }) => record(events.length > 0),
@@ -196,10 +197,9 @@ export class Events {
 
   /** Removes old events in small steps, until `close`. */
   startPruning(): void {
-    const { store, isStored } = this.#deps;
-    if (!isStored()) return;
+    const { store } = this.#deps;
     const prune = async (): Promise<void> => {
-      while (this.#pruner !== undefined && (await store.prune())) await nextTurn();
+      while (this.#pruner !== undefined && this.#isStored && (await store.prune())) await nextTurn();
     };
     // Others report a store that is down, and the next round makes up for this one.
     this.#pruner = setInterval(() => prune().catch(() => {}), PRUNE_MS).unref();
@@ -210,6 +210,10 @@ export class Events {
     clearInterval(this.#pruner);
     this.#pruner = undefined;
     await Promise.all([this.#queue.close(CLOSE_WAIT_MS), this.#deps.file?.close()]);
+  }
+
+  get #isStored(): boolean {
+    return this.#deps.needsStore || this.#deps.storeExists();
   }
 
   async #write(batch: readonly Waiting[]): Promise<void> {

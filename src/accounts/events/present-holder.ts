@@ -27,7 +27,7 @@ export function ofPresentHolder(events: readonly StoredEvent[], holder: Holder):
       entry = event.entry;
       certain = index + 1;
     }
-    if (event.kind === 'added') return events.slice(0, index + 1);
+    if (event.kind === 'added' || event.kind === 'invited') return events.slice(0, index + 1);
     if (holder.hashesPasswords && isNewPassword(event)) entry = undefined;
   }
   return [...events];

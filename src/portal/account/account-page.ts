@@ -15,9 +15,9 @@ import { SIGN_OUT_FORM } from '../sign-out-form.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
 import { clientName } from './client-name.ts';
-import { passwordSection } from './password-page.ts';
 import { endOwnSessions } from './end-sessions.ts';
 import { eventSection } from './event-section.ts';
+import { passwordSection } from './password-page.ts';
 import type { Rejection, TokenSection } from './token-section.ts';
 
 const MAX_SHOWN = 100;

@@ -62,7 +62,7 @@ ${who.session && html`<p><a href="/_gate/account">${t`Back to your account`}</a>
   async function changeOwn(visit: Visit, who: Claimant, held: readonly SignedIn[]): Promise<Reply | FormRefusal> {
     const { backends, config } = who.ticket;
     const { user } = who.claims;
-    const attempt = { user, password: visit.fields.get('current') ?? '', realm: config.realm };
+    const attempt = { user, password: visit.fields.get('current') ?? '', realm: config.realm, ticket: config.name };
     const checked = backends && (await checkPassword({ ...attempt, backends }, visit.request));
     const holding = checked?.kind === 'rejected' ? checked.expired : checked;
     if (checked?.kind === 'rejected' && holding === undefined)

@@ -1,8 +1,8 @@
 import type { Accounts } from '../../accounts/accounts.ts';
-import { DISABLED, type Roster } from '../../accounts/people/roster.ts';
 import { actorOf } from '../../accounts/events/actor.ts';
 import type { Means } from '../../accounts/events/event.ts';
 import type { Events } from '../../accounts/events/events.ts';
+import { DISABLED, type Roster } from '../../accounts/people/roster.ts';
 import type { Renewal } from '../../accounts/proof.ts';
 import { idOf } from '../../accounts/secret-token.ts';
 import { cookieAgeOf } from '../../accounts/session-lifetime.ts';
@@ -87,13 +87,24 @@ export class Ticket {
   }
 
   /** Starts a session. The outcome's response headers set its cookie. */
-  async signIn(who: Holding | Vouched, request: GateRequest, terms?: SessionTerms, factor?: Means): Promise<TicketOutcome> {
+  async signIn(
+    who: Holding | Vouched,
+    request: GateRequest,
+    terms?: SessionTerms,
+    factor?: Means,
+  ): Promise<TicketOutcome> {
     const outcome = await this.#start(this.principalOf(who), request, terms);
     const means = factor ?? ('account' in who ? 'password' : who.oidc ? 'provider' : 'hand-off');
     const event = { means, ticket: this.config.name };
     if (outcome.kind === 'accepted')
       this.#events.record({ ...event, kind: 'signed-in', account: outcome, actor: actorOf(request, outcome.identity) });
-    else this.#events.record({ ...event, kind: 'sign-in-failed', account: this.principalOf(who), actor: actorOf(request) });
+    else
+      this.#events.record({
+        ...event,
+        kind: 'sign-in-failed',
+        account: this.principalOf(who),
+        actor: actorOf(request),
+      });
     return outcome;
   }
 

@@ -16,7 +16,9 @@ const withEvents = (site, use) =>
     use(events, sources.all[0]),
   );
 const record = (site, kind) =>
-  withEvents(site, async (events, source) => events.record({ kind, account: { source, user: 'ann' }, actor: COMMAND_LINE }));
+  withEvents(site, async (events, source) =>
+    events.record({ kind, account: { source, user: 'ann' }, actor: COMMAND_LINE }),
+  );
 
 describeOnEachStore('reading events', (newStore) => {
   it('shows each of two sites on one store its own, even where they share a password file', async () => {
@@ -59,7 +61,12 @@ describeOnEachStore('reading events', (newStore) => {
 
 it('the command selects by name and age, keeps to 90 days, and still shows a source that is gone', async () => {
   const site = await openSite({ files: { ...files, others: lines('eve') } });
-  for (const [days, user] of [[-91, 'ann'], [81, 'ann'], [9, 'bob'], [0, 'ann']]) {
+  for (const [days, user] of [
+    [-91, 'ann'],
+    [81, 'ann'],
+    [9, 'bob'],
+    [0, 'ann'],
+  ]) {
     site.clock.advance(days * DAY);
     await withPassword(site, user);
   }
@@ -104,8 +111,17 @@ describe('the account page', () => {
   }
 
   it.each([
-    ['a removal by hand', 1, (site) => site.write('users', lines('bob cy dan')).then(() => site.write('users', renewed))],
+    [
+      'a removal by hand',
+      1,
+      (site) => site.write('users', lines('bob cy dan')).then(() => site.write('users', renewed)),
+    ],
     ['a removal by a command', 1, (site) => record(site, 'removed').then(() => site.write('users', renewed))],
+    [
+      'an invitation of someone else',
+      3,
+      (site) => whileStopped(site, () => record(site, 'invited').then(() => record(site, 'password-reset'))),
+    ],
     ['another line that came while no gateway ran', 1, (site) => whileStopped(site)],
     ['a new password that the gateway saw', 2, (site) => site.write('users', renewed)],
     ['a new password that has its event', 3, (site) => whileStopped(site, () => record(site, 'password-changed'))],

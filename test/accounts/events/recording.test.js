@@ -36,7 +36,11 @@ describeOnEachStore('events', (newStore) => {
       'signed-out bob',
     ]);
     expect(events[0].by).toEqual({ type: 'visitor' });
-    expect(events[4]).toMatchObject({ source: 'b', address: '127.0.0.1', by: { type: 'person', user: 'bob', source: 'b' } });
+    expect(events[4]).toMatchObject({
+      source: 'b',
+      address: '127.0.0.1',
+      by: { type: 'person', user: 'bob', source: 'b' },
+    });
     expect(Date.now() - Date.parse(events[0].time)).toBeLessThan(MINUTE);
     expect(linesOf(site)).toEqual(events);
     expect(textOf(site)).not.toMatch(/secret|guess/);
@@ -127,13 +131,18 @@ it('passkeys leave events, in which their names stay text', async () => {
     `factor-removed ann passkey ${name}`,
   ]);
   const { stdout } = await site.commandInProcess('events');
-  expect(stdout).toMatch(/^TIME +EVENT +USER +SOURCE +ADDRESS +BY +DETAIL\n\S+Z +factor-removed +ann +b +127.0.0.1 +ann +passkey: <b>"\?\n/);
+  expect(stdout).toMatch(
+    /^TIME +EVENT +USER +SOURCE +ADDRESS +BY +DETAIL\n\S+Z +factor-removed +ann +b +127.0.0.1 +ann +passkey: <b>"\?\n/,
+  );
   expect(textOf(site) + (await site.commandInProcess('events', '--json')).stdout).not.toContain('\u202e');
 });
 
 it('a hand-off is a sign-in', async () => {
   const site = await openSite({ backends: {}, tickets: { t: EXTERNAL } });
-  await site.get().set('Cookie', await handOff({ user: 'renée' })).expect(200);
+  await site
+    .get()
+    .set('Cookie', await handOff({ user: 'renée' }))
+    .expect(200);
   await expect.poll(listed(site)).toEqual(['signed-in renée hand-off']);
 });
 
@@ -192,8 +201,19 @@ it('a site that needs no store gets none, and log.events is reopened by a reload
   await site.close();
   await expect.poll(() => linesOf(site, 'events.log.1').map(inShort)).toEqual(['sign-in-failed ann basic']);
   expect(linesOf(site).map(inShort)).toEqual(['sign-in-failed bob basic']);
-  expect(await site.commandInProcess('events')).toMatchObject({ code: 0, stdout: '', stderr: /without a store/ });
+  expect(await site.commandInProcess('events')).toMatchObject({
+    code: 0,
+    stdout: '',
+    stderr: expect.stringContaining('without a store'),
+  });
   expect(existsSync(join(site.dir, 'state/state.db'))).toBe(false);
+});
+
+it('such a site keeps its failures once a command has made a store', async () => {
+  const site = await openSite({ files, tickets: {}, routes: [BASIC] });
+  await site.commandInProcess('users', 'set', 'ann', '--name', 'Ann');
+  await site.get().auth('ann', 'wrong').expect(401);
+  await expect.poll(async () => (await eventsOf(site)).map(({ kind }) => kind)).toEqual(['changed', 'sign-in-failed']);
 });
 
 describeWith(['slapd'], 'with a directory that is not searched', () => {
@@ -202,7 +222,7 @@ describeWith(['slapd'], 'with a directory that is not searched', () => {
     onTestFinished(slapd.close);
     const site = await openSite({ backends: { b: { type: 'ldap', url: slapd.url, userDn: `uid=$,${PEOPLE}` } } });
     await withPassword(site, 'my password', 'ann');
-    await withPassword(site, 'ann', 'ANNPW');
+    await withPassword(site, 'ann', 'ann sample');
     await withPassword(site, 'Ann', 'wrong');
     await expect
       .poll(listed(site))
