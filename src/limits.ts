@@ -26,6 +26,11 @@ export const LIMITS = {
   rescuedFormBytes: 4 * MIB,
   ownFormBytes: 64 * KIB,
   passwordFileBytes: 256 * MIB,
+  /** How long a change to a password or group file waits for its turn, and how many may wait in one process. */
+  fileLockTime: 30_000,
+  waitingFileChanges: 256,
+  /** The groups that one change can give a user. */
+  givenGroups: 1000,
   /** The configuration itself. */
   configBytes: 16 * MIB,
   /** With its aliases expanded. */

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { BindLedger } from '../bind-ledger.ts';
 import type { Clock } from '../clock.ts';
+import type { Config } from '../config/config.ts';
 import type { BackendDefinition } from '../config/modules.ts';
 import type { Eventually } from '../eventually.ts';
 import type { Logger } from '../log/logger.ts';
@@ -15,6 +16,10 @@ export interface BackendDeps {
   readonly verifier: PasswordVerifier;
   /** Those of a gateway, which outlast its reloads. */
   readonly histories?: Histories;
+  /** They say which Digest algorithms a new password needs. */
+  readonly routes?: Config['routes'];
+  /** Whether to recover a file whose last write was interrupted. A command that only looks leaves it as it is. */
+  readonly recovers?: boolean;
   /** Of a gateway whose throttle is on. */
   readonly passwordMemory?: PasswordMemory;
 }

@@ -26,7 +26,9 @@ export async function withBackends<Result>(
   function open(name: string): Promise<Backend> {
     const backend = config.backends.get(name);
     if (backend === undefined) throw new Error(`The checks let the unknown name ${name} through`);
-    return getOrCreate(openings, name, () => openBackend(name, backend, { log: logOf(name), clock, verifier }));
+    return getOrCreate(openings, name, () =>
+      openBackend(name, backend, { log: logOf(name), clock, verifier, routes: config.routes }),
+    );
   }
 
   const openAll: CommandBackends['openAll'] = async (onFailure) => {

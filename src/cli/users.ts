@@ -23,7 +23,7 @@ type Row = {
   readonly realm?: string | undefined;
   readonly format?: string;
   readonly cost?: number | undefined;
-  readonly status: 'ok' | 'weak' | 'duplicate' | 'broken';
+  readonly status: 'ok' | 'weak' | 'duplicate' | 'broken' | 'locked' | 'invited';
   readonly detail?: string | undefined;
 };
 
@@ -35,7 +35,9 @@ export async function list(file: string, options: Options): Promise<void> {
 }
 
 export async function audit(file: string, options: Options): Promise<void> {
-  const findings = (await inspect(file, options)).rows.filter(({ status }) => status !== 'ok');
+  const findings = (await inspect(file, options)).rows.filter(
+    ({ status }) => !['ok', 'locked', 'invited'].includes(status),
+  );
   printRows(findings, ['line', 'user', 'status', 'detail'], options.json);
   say(`${file}: ${findings.length || 'no'} ${findings.length === 1 ? 'finding' : 'findings'}.`);
   if (findings.length > 0) process.exitCode = 1;
@@ -70,7 +72,8 @@ async function inspect(file: string, options: Options): Promise<{ type: FileType
 }
 
 function* describe(text: string, type: FileType): Generator<Row> {
-  const broken = ({ line, user, problem }: BrokenLine): Row => ({ line, user, status: 'broken', detail: problem });
+  const broken = ({ line, user, realm, problem, mark, isSound }: BrokenLine): Row =>
+    isSound && mark ? { line, user, realm, status: mark } : { line, user, status: 'broken', detail: problem };
   const rated = (detail: string | undefined) => ({ status: detail ? 'weak' : 'ok', detail }) as const;
   for (const entry of { htpasswd: parseHtpasswd, htdigest: parseHtdigest, plain: parsePlain }[type](text)) {
     if (entry.problem !== undefined) {

@@ -8,6 +8,7 @@ import { fileModeProbes } from './file-modes.ts';
 import { providerProbes } from './providers.ts';
 import { sqliteProbes } from './sqlite.ts';
 import { upstreamProbes } from './upstreams.ts';
+import { writableFileProbes } from './writable-files.ts';
 
 /** Every kind of probe, in the order of the report. A backend's probes are in its own module. */
 const KINDS: readonly ((config: Config, clock: Clock) => Probe[] | Promise<Probe[]>)[] = [
@@ -18,6 +19,7 @@ const KINDS: readonly ((config: Config, clock: Clock) => Probe[] | Promise<Probe
   sqliteProbes,
   certificateProbes,
   fileModeProbes,
+  writableFileProbes,
 ];
 
 /** Runs none of them yet. */

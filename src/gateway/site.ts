@@ -72,7 +72,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
     let isRepeat = config.isAuditedElsewhere === true;
     const log = silencedLogger(services.log, (code) => isRepeat || config.silence.includes(code));
     const passwordMemory = config.throttle && { ledgers: state, window: config.throttle.window };
-    const backendDeps = { ...services, log, passwordMemory };
+    const backendDeps = { ...services, log, passwordMemory, routes: config.routes, recovers: true };
     const backends = new Map<string, Backend>();
     for (const [name, backendConfig] of config.backends) {
       const backend = await openBackend(name, backendConfig, backendDeps);

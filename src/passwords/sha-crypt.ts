@@ -1,7 +1,17 @@
-import { createHash, hash } from 'node:crypto';
+import { createHash, hash, randomInt } from 'node:crypto';
+import { SHA_CRYPT_ROUNDS } from './formats.ts';
 
 export const ALPHABET = './0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz';
 const NOTHING = Buffer.alloc(0);
+
+export const saltOf = (length: number): string => Array.from({ length }, () => ALPHABET.charAt(randomInt(64))).join('');
+
+/** A whole `$5$` or `$6$` hash, with a new salt. */
+export function newShaCrypt(algorithm: 'sha256' | 'sha512', password: Buffer, rounds: number): string {
+  const setting = rounds === SHA_CRYPT_ROUNDS.default ? '' : `rounds=${rounds}$`;
+  const salt = saltOf(16);
+  return `$${algorithm === 'sha256' ? 5 : 6}$${setting}${salt}$${shaCrypt(algorithm, password, Buffer.from(salt), rounds)}`;
+}
 
 /**
  * The last field of a `$5$` or `$6$` hash, by Ulrich Drepper's SHA-crypt specification. The unixcrypt package is of

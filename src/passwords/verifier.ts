@@ -4,7 +4,7 @@ import type { Clock } from '../clock.ts';
 import { LIMITS } from '../limits.ts';
 import { isUsablePassword } from './forms.ts';
 import { HashPool } from './pool.ts';
-import type { CheckTask } from './worker.ts';
+import type { CheckTask, CreateTask } from './worker.ts';
 
 const CACHE_TIME = 5 * 60_000;
 
@@ -51,6 +51,11 @@ export class PasswordVerifier {
       this.#inFlight.set(key, flight);
     }
     return flight;
+  }
+
+  /** Makes a new hash on the same threads. */
+  create(task: CreateTask): Promise<string> {
+    return this.#pool.create(task);
   }
 
   async close(): Promise<void> {

@@ -7,7 +7,7 @@ import { sameSecret } from './compare.ts';
 import { type HashFormat, identifyHash, type UsableHash } from './formats.ts';
 import { unicodeForms } from './forms.ts';
 import { desCrypt, md5Crypt } from './legacy-crypt.ts';
-import { shaCrypt } from './sha-crypt.ts';
+import { newShaCrypt, shaCrypt } from './sha-crypt.ts';
 import type { RateTask, Rating } from './strength.ts';
 
 const SHA1_BYTES = 20;
@@ -29,9 +29,11 @@ export interface CheckTask {
 export interface CreateTask {
   readonly password: string;
   readonly cost: number;
+  readonly format?: 'bcrypt' | 'sha512-crypt';
 }
 
-export function create({ password, cost }: CreateTask): string {
+export function create({ password, cost, format }: CreateTask): string {
+  if (format === 'sha512-crypt') return newShaCrypt('sha512', Buffer.from(password), cost);
   // $2y$ is the same algorithm as the library's $2b$, under the name that Apache writes.
   return bcrypt.hashSync(password, bcrypt.genSaltSync(cost).replace('$2b$', '$2y$'));
 }

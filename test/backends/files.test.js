@@ -131,7 +131,7 @@ describe('an htpasswd hash', () => {
   it.each([
     ['$$apr1$$ruHBlDcM$$ax0yjfRIpH3qBHSyrCicw.', 'dollars are doubled'],
     ['$y$j9T$abc$def', 'yescrypt'],
-    [`!${sha1('secret')}`, 'locked'],
+    ['!secret', 'locked'],
     ['secret', 'bare text'],
     ['$apr1$ruHBlDcM$ax0yjf', 'cut short'],
     [`$2y$31$${'a'.repeat(53)}`, 'cost must be 4 to 17'],

@@ -26,21 +26,25 @@ export function editLines(bytes: Buffer, { changes, append }: LineEdits): Buffer
   let copied = 0;
   let line = 0;
   let lacksLastLineEnd = false;
+  let looksCutShort = false;
   for (const { 0: whole, 1: content = '', index } of units.matchAll(/(?!$)([^\r\n]*)(?:\r\n?|\n)?/g)) {
     const change = changes.get(++line);
     lacksLastLineEnd = whole === content;
     if (change === undefined) continue;
     const raw = bytes.subarray(offsetOf(index), offsetOf(index + content.length));
-    const changed = change(wide ? content : decodeNarrow(raw));
+    const old = wide ? content : decodeNarrow(raw);
+    const changed = change(old);
     parts.push(bytes.subarray(copied, offsetOf(index)));
     if (changed === undefined) lacksLastLineEnd = false;
     else parts.push(encodeLine(changed, wide ? encoding : narrowEncoding(raw, encoding)));
+    // Without a line end, a running gateway would hold the line back as the work of a stalled writer.
+    looksCutShort = changed !== undefined && changed !== old && old.startsWith(changed);
     copied = offsetOf(index + (changed === undefined ? whole : content).length);
   }
   parts.push(bytes.subarray(copied));
 
   const lineEnd = encodeLine(LINE_END.exec(text)?.[0] ?? '\n', encoding);
-  if (lacksLastLineEnd && append.length > 0) parts.push(lineEnd);
+  if (lacksLastLineEnd && (append.length > 0 || (looksCutShort && changes.has(line)))) parts.push(lineEnd);
   for (const added of append) parts.push(encodeLine(added, encoding), lineEnd);
   const edited = Buffer.concat(parts);
   // UTF-16 without a mark is known only by its zero bytes, and an edit can leave too few.

@@ -1,7 +1,7 @@
 import { TicketgateError } from '../../errors.ts';
 import { holdsWholeHash } from '../../passwords/misplaced-hash.ts';
 import { type FileLine, fileLines } from '../file/file-lines.ts';
-import { parseHtdigest, parseHtpasswd } from '../file/password-lines.ts';
+import { type BrokenLine, parseHtdigest, parseHtpasswd, type UserLine } from '../file/password-lines.ts';
 
 export type HashedType = 'htpasswd' | 'htdigest';
 
@@ -12,9 +12,9 @@ export function detectType(text: string): HashedType | undefined {
   return htpasswd > 0 ? 'htpasswd' : undefined;
 }
 
-function countGood(entries: Iterable<{ problem?: string | undefined }>): number {
+function countGood(entries: Iterable<BrokenLine | UserLine>): number {
   let count = 0;
-  for (const { problem } of entries) if (problem === undefined) count++;
+  for (const entry of entries) if (entry.problem === undefined || entry.isSound) count++;
   return count;
 }
 

@@ -4,13 +4,19 @@ import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { TicketgateError } from '../../errors.ts';
 
-const WAIT_SECONDS = 30;
+export interface NativeFiles {
+  tryLock(fd: number): boolean;
+  listAttrsSync(fd: number): string[];
+  getAttrSync(fd: number, name: string): Buffer | null;
+  setAttrSync(fd: number, name: string, value: Buffer): void;
+  removeAttrSync(fd: number, name: string): void;
+}
 
 /**
- * The package has no types. It is native, so only a command that writes loads it.
+ * The package has no types. It is native, so only a process that may write loads it.
  * Its version is pinned: 1.6.0 crashes Node 20 as it loads.
  */
-export function loadLock(): { tryLock(fd: number): boolean } {
+export function loadLock(): NativeFiles {
   try {
     return createRequire(import.meta.url)('fs-native-extensions');
   } catch (cause) {
@@ -23,13 +29,14 @@ export function loadLock(): { tryLock(fd: number): boolean } {
 
 /**
  * Opens a file under the kernel's exclusive lock, until the handle is closed. Unlike a lock file, it ends with a
- * killed process, needs no writable folder, and holds between a container and its host.
+ * killed process, needs no writable folder, and holds between a container and its host. It is tried again and again
+ * for `patience` milliseconds, because a wait in the kernel would take one of libuv's threads and have no end.
  */
-export async function openLocked(path: string, create: boolean): Promise<FileHandle> {
+export async function openLocked(path: string, create: boolean, patience: number): Promise<FileHandle> {
   const { tryLock } = loadLock();
   const flags = constants.O_RDWR | constants.O_NONBLOCK | (create ? constants.O_CREAT : 0);
-  const deadline = performance.now() + WAIT_SECONDS * 1000;
-  while (performance.now() < deadline) {
+  const deadline = performance.now() + patience;
+  do {
     const file = await open(path, flags, 0o600);
     let held = false;
     try {
@@ -39,8 +46,8 @@ export async function openLocked(path: string, create: boolean): Promise<FileHan
       if (!held) await file.close();
     }
     await sleep(10 + Math.random() * 40);
-  }
-  throw new Error(`another program has kept it locked for ${WAIT_SECONDS} seconds`);
+  } while (performance.now() < deadline);
+  throw new Error('another program has kept it locked for too long');
 }
 
 /** The writer before may have renamed a new file over the one that was opened. */

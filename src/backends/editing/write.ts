@@ -1,10 +1,18 @@
-import type { Stats } from 'node:fs';
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../../errors.ts';
+import { LIMITS } from '../../limits.ts';
+import { decodeText } from '../../text/decode.ts';
+import { planWrite } from '../file/write-journal.ts';
+import { copyAttributes } from './file-attributes.ts';
 
-/** A mount point, a folder that is closed to us, or an owner that we cannot give. */
-const CANNOT_REPLACE = new Set(['EBUSY', 'EXDEV', 'EROFS', 'EACCES', 'EPERM', 'EINVAL']);
+/** A mount point, a folder that is closed to us, or an owner or attribute that we cannot give. */
+const CANNOT_REPLACE = new Set(['EBUSY', 'EXDEV', 'EROFS', 'EACCES', 'EPERM', 'EINVAL', 'ENOTSUP', 'ENAMETOOLONG']);
+
+export function requireWithinLimit(length: number): void {
+  if (length > LIMITS.passwordFileBytes)
+    throw new Error(`it would be larger than ${LIMITS.passwordFileBytes / 2 ** 20} MiB`);
+}
 
 /** Gives the locked `file` new content: by renaming over `path`, its real path, or else in place. */
 export async function replaceContent(path: string, file: FileHandle, old: Buffer, bytes: Buffer): Promise<void> {
@@ -15,16 +23,13 @@ export async function replaceContent(path: string, file: FileHandle, old: Buffer
   const staged = join(dirname(path), `${basename(path)}.ticketgate-new`);
   try {
     await rm(staged, { force: true });
-    await writeNew(staged, bytes, stats);
+    await writeNew(staged, bytes, file);
     await rename(staged, path);
   } catch (error) {
-    try {
-      if (!CANNOT_REPLACE.has(codeOf(error) ?? '')) throw error;
-      return await overwrite(file, old, bytes);
-    } finally {
-      // In a read-only folder even removing nothing fails.
-      await rm(staged, { force: true }).catch(() => undefined);
-    }
+    // In a read-only folder even removing nothing fails.
+    await rm(staged, { force: true }).catch(() => undefined);
+    if (!CANNOT_REPLACE.has(codeOf(error) ?? '')) throw error;
+    return overwrite(file, old, bytes);
   }
   await syncFolder(dirname(path));
 }
@@ -43,13 +48,17 @@ export async function writeBackup(path: string, bytes: Buffer): Promise<string> 
   }
 }
 
-async function writeNew(path: string, bytes: Buffer, like?: Stats): Promise<void> {
+async function writeNew(path: string, bytes: Buffer, like?: FileHandle): Promise<void> {
   const file = await open(path, 'wx', 0o600);
   try {
     await file.writeFile(bytes);
     if (like) {
-      await file.chown(like.uid, like.gid);
-      await file.chmod(like.mode & 0o7777);
+      const { uid, gid, mode } = await like.stat();
+      const own = await file.stat();
+      // A sandbox may forbid the call itself, as systemd's SystemCallFilter=~@privileged does.
+      if (own.uid !== uid || own.gid !== gid) await file.chown(uid, gid);
+      copyAttributes(like.fd, file.fd);
+      await file.chmod(mode & 0o7777);
     }
     await file.sync();
   } catch (error) {
@@ -60,23 +69,28 @@ async function writeNew(path: string, bytes: Buffer, like?: Stats): Promise<void
   }
 }
 
-/**
- * Claims the space first, so that a full disk stops it before any old byte changes. Shorter content is padded with
- * line ends until the cut: the rest of an old line, left by a kill, could read as another user.
- */
+const widthOf = (bytes: Buffer): string | undefined => /^utf-16.*/.exec(decodeText(bytes).encoding)?.[0];
+
+/** Under a journal, which also claims the space: a full disk stops the write before any old byte changes. */
 async function overwrite(file: FileHandle, old: Buffer, bytes: Buffer): Promise<void> {
-  const padded = Buffer.alloc(Math.max(old.length, bytes.length), '\n');
-  try {
-    await writeAt(file, padded.subarray(old.length), old.length);
+  if (!bytes.equals(old.subarray(0, bytes.length))) {
+    // Only -c changes the encoding, and it has made a backup.
+    if (old.length > 0 && widthOf(old) !== widthOf(bytes)) {
+      await file.truncate(0);
+      return overwrite(file, Buffer.alloc(0), bytes);
+    }
+    const { journal, patch, position } = planWrite(old, bytes);
+    requireWithinLimit(old.length + journal.length);
+    try {
+      await writeAt(file, journal, old.length);
+      await file.sync();
+    } catch (error) {
+      await file.truncate(old.length);
+      throw error;
+    }
+    await writeAt(file, patch, position);
     await file.sync();
-  } catch (error) {
-    await file.truncate(old.length);
-    throw error;
   }
-  bytes.copy(padded);
-  let same = 0;
-  while (same < old.length && old[same] === padded[same]) same++;
-  await writeAt(file, padded.subarray(same), same);
   await file.truncate(bytes.length);
   await file.sync();
 }

@@ -2,6 +2,7 @@ import { getOrCreate } from '../../get-or-create.ts';
 import { isUsablePassword } from '../../passwords/forms.ts';
 import type { PasswordVerifier } from '../../passwords/verifier.ts';
 import type { Account, Backend, Traits, Verdict } from '../backend.ts';
+import type { AccountEditor } from '../editor.ts';
 import { accountKey, type History } from '../history.ts';
 import { CaseIndex } from './case-index.ts';
 import type { Memberships } from './group-file.ts';
@@ -20,6 +21,7 @@ export interface FileBackendParts<Index extends Users> {
   readonly passwords: WatchedFile<Index>;
   readonly groups: WatchedFile<Memberships> | undefined;
   readonly verifier: PasswordVerifier;
+  readonly editor: AccountEditor;
 }
 
 /** Accounts from a password file, with their groups from a group file. */
@@ -29,6 +31,7 @@ export class FileBackend<Index extends Users> implements Backend {
   readonly canConfirm = true;
   readonly hasRealms: boolean;
   readonly history: History;
+  readonly editor: AccountEditor;
   readonly #parts: FileBackendParts<Index>;
   /** Only of users who have signed in, so that a large file costs no more than its index. */
   readonly #accounts = new Map<string, Account>();
@@ -40,6 +43,7 @@ export class FileBackend<Index extends Users> implements Backend {
     this.name = parts.name;
     this.hasRealms = parts.hasRealms;
     this.history = parts.history;
+    this.editor = parts.editor;
     this.#parts = parts;
   }
 

@@ -1,6 +1,6 @@
 import { cleanName, nameProblem, splitAtColon } from '../lines.ts';
 import { type FileLine, fileLines, invisibleWarning, type LineWarning } from './file-lines.ts';
-import { type Members, parseMembers } from './group-members.ts';
+import { type Member, readMembers } from './group-members.ts';
 import type { FileFormat } from './watched-file.ts';
 
 /** Each user's groups, in the order of the file. */
@@ -9,8 +9,20 @@ export type Memberships = ReadonlyMap<string, readonly string[]>;
 /** `x:1001:ann,bob` in /etc/group, and `!::ann` in /etc/gshadow. */
 const UNIX_FIELDS = /^[^\s:]*:[^\s:]*:/;
 
+export interface GroupLine extends FileLine {
+  /** The lines that `text` is joined from, as they are written. */
+  readonly parts: string[];
+}
+
+interface Group {
+  readonly group: string;
+  readonly members: Iterable<Member>;
+  /** Complete once the members have been read. */
+  readonly warnings: readonly LineWarning[];
+}
+
 /** Apache's `group: ann bob "Cy Roe"`. */
-function parseGroup({ text, fault }: FileLine): Members & { readonly group: string } {
+export function readGroup({ text, fault }: FileLine): Group {
   const [name, rest] = splitAtColon(text);
   const group = cleanName(name);
   const ignored = (cause: string, code: LineWarning['code'] = 'group-line') => ({
@@ -23,14 +35,14 @@ function parseGroup({ text, fault }: FileLine): Members & { readonly group: stri
   if (problem) return ignored(`the group name ${problem}; correct the name`);
   if (rest === undefined) return ignored('it has no colon after the group; write it as ops: ann bob');
   if (UNIX_FIELDS.test(rest)) return ignored('it has the fields of /etc/group; write it as ops: ann bob');
-  const { members, warnings } = parseMembers(rest);
   const invisible = invisibleWarning('the group name', group);
-  return { group, members, warnings: invisible ? [invisible, ...warnings] : warnings };
+  const warnings = invisible ? [invisible] : [];
+  return { group, members: readMembers(text, name.length + 1, warnings), warnings };
 }
 
 /** As in Apache, a backslash at the end of a line joins the next one to it. */
-function* continuedLines(source: string): Generator<FileLine> {
-  let open: FileLine | undefined;
+export function* continuedLines(source: string): Generator<GroupLine> {
+  let open: GroupLine | undefined;
   let previous = 0;
   for (const next of fileLines(source)) {
     if (open && (next.fault || next.line !== previous + 1)) {
@@ -43,7 +55,9 @@ function* continuedLines(source: string): Generator<FileLine> {
       line: open?.line ?? next.line,
       text: (open?.text ?? '') + (continues ? next.text.slice(0, -1) : next.text),
       fault: next.fault,
+      parts: open?.parts ?? [],
     };
+    open.parts.push(next.text);
     if (continues) continue;
     yield open;
     open = undefined;
@@ -58,14 +72,14 @@ export const groupFormat: FileFormat<Memberships> = {
   *index(source, warn) {
     const memberships = new Map<string, string[]>();
     for (const entry of continuedLines(source)) {
-      const { group, members, warnings } = parseGroup(entry);
-      for (const { code, message } of warnings) warn(code, entry.line, message);
-      for (const member of members) {
+      const { group, members, warnings } = readGroup(entry);
+      for (const { name: member } of members) {
         const groups = memberships.get(member);
         if (!groups) memberships.set(member, [group]);
         else groups.push(group);
         yield;
       }
+      for (const { code, message } of warnings) warn(code, entry.line, message);
     }
     // Afterwards, because a search at each step would take quadratic time for a user in many groups.
     for (const [member, groups] of memberships) {

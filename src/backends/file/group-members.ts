@@ -1,9 +1,16 @@
 import { cleanName, nameProblem } from '../lines.ts';
 import { commentMarkOf, invisibleWarning, type LineWarning } from './file-lines.ts';
 
+export interface Member {
+  readonly name: string;
+  /** Where its word stands in the line, with any quotes. */
+  readonly start: number;
+  readonly end: number;
+}
+
 export interface Members {
   /** Those that could be read, also where the line has a problem. */
-  readonly members: readonly string[];
+  readonly members: readonly Member[];
   /** At most one of each code. */
   readonly warnings: readonly LineWarning[];
 }
@@ -31,8 +38,12 @@ const SEPARATORS: Readonly<Record<string, string>> = {
 
 /** What follows the colon in a group's line. */
 export function parseMembers(text: string): Members {
-  const members: string[] = [];
   const warnings: LineWarning[] = [];
+  return { members: [...readMembers(text, 0, warnings)], warnings };
+}
+
+/** Reads from `start` on, and adds to `warnings`. One member at a time, because a line may have a hundred thousand. */
+export function* readMembers(text: string, start: number, warnings: LineWarning[]): Generator<Member> {
   const note = (warning: LineWarning | undefined): void => {
     if (warning && !warnings.some(({ code }) => code === warning.code)) warnings.push(warning);
   };
@@ -40,6 +51,7 @@ export function parseMembers(text: string): Members {
 
   // A quote that a letter follows closes nothing: it is an apostrophe, or opens the next name.
   const words = /(?:"([^"]*)"|'([^']*)')(?![\p{L}\p{N}])|\S+/gu;
+  words.lastIndex = start;
   for (let found = words.exec(text); found; found = words.exec(text)) {
     const [word, quoted = found[2]] = found;
     // Apache would make members of the words of a comment.
@@ -64,10 +76,9 @@ export function parseMembers(text: string): Members {
     const member = cleanName(quoted ?? word);
     const fault = nameProblem(member);
     if (fault) problem(`a member's name ${fault}; correct it or remove it`);
-    else members.push(member);
+    else yield { name: member, start: found.index, end: found.index + word.length };
     const separator = quoted === undefined && SEPARATORS[/[,;:]|#$/.exec(word)?.[0] ?? ''];
     if (separator) problem(separator);
     if (!fault) note(invisibleWarning("a member's name", member));
   }
-  return { members, warnings };
 }

@@ -3,9 +3,11 @@ import { z } from 'zod';
 import { section, text } from '../../config/values.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Backend } from '../backend.ts';
+import type { FileType } from '../editing/account-edits.ts';
 import { Histories } from '../history.ts';
 import type { BackendModule } from '../module.ts';
 import type { FileBackendParts } from './file-backend.ts';
+import { FileEditor } from './file-editor.ts';
 import { FileHistory } from './file-history.ts';
 import { groupFormat } from './group-file.ts';
 import type { Users } from './users.ts';
@@ -24,6 +26,7 @@ export type FileBackendModule = BackendModule<typeof schema, z.output<typeof sch
 
 /** The module of a backend that reads a password file in `format`, and a group file. */
 export function fileBackendModule<Index extends Users>(
+  type: FileType,
   format: FileFormat<Index>,
   BackendClass: new (parts: FileBackendParts<Index>) => Backend,
 ): FileBackendModule {
@@ -33,13 +36,23 @@ export function fileBackendModule<Index extends Users>(
     files: { file: LIMITS.passwordFileBytes, groupFile: LIMITS.passwordFileBytes },
     groups: { key: 'groupFile', described: 'a groupFile' },
     secretFiles: ({ file, groupFile }) => [file, groupFile],
+    check({ at, value }, _name, { written, stateFolder }, report) {
+      if (!value.writable || !written.has('state') || stateFolder !== undefined) return;
+      report.warn(
+        'unshared-files',
+        [...at, 'writable'],
+        'with Redis, several nodes may serve this site, and writable cannot work if each has its own copy of the files: ' +
+          'a change would reach only one; if there is one node, or all mount the same files, add unshared-files to silence',
+      );
+    },
     resolve: ({ file, groupFile, writable }, baseDir) => ({
       writable,
       file: resolve(baseDir, file),
       groupFile: groupFile && resolve(baseDir, groupFile),
     }),
 
-    async open(name, { type, file, groupFile }, { log, clock, verifier, histories = new Histories() }) {
+    async open(name, { file, groupFile, writable = false }, deps) {
+      const { log, clock, verifier, routes, histories = new Histories() } = deps;
       const history = histories.open(`${type} ${file}`, FileHistory, clock);
       async function inspect(users: Index, realPath: string): Promise<void> {
         const removed = await history.observe({ users, realPath }, clock());
@@ -53,7 +66,12 @@ export function fileBackendModule<Index extends Users>(
       try {
         const passwords = await WatchedFile.open({ path: file, format, log, clock, inspect });
         const hasRealms = format.hasRealms === true;
-        return new BackendClass({ name, type, hasRealms, history, groups, verifier, passwords });
+        for (const watched of groups ? [groups, passwords] : [passwords]) {
+          if (writable || watched.hasJournal)
+            await (await import('../editing/prepare-file.ts')).prepareFile(watched, writable, deps);
+        }
+        const editor = new FileEditor({ name, type, writable, passwords, groups, verifier, routes });
+        return new BackendClass({ name, type, hasRealms, history, groups, verifier, passwords, editor });
       } catch (error) {
         groups?.close();
         throw error;

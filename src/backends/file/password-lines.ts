@@ -8,6 +8,7 @@ import { holdsWholeHash, leftoverProblem, wrappingProblem } from '../../password
 import { cleanName, nameProblem, splitAtColon } from '../lines.ts';
 import { commentDoubt, fileTypeDoubt, passwordDoubt } from './doubtful-lines.ts';
 import { fileLines, invisibleWarning, type LineWarning } from './file-lines.ts';
+import { INVITED, type Mark, markOf } from './line-marks.ts';
 
 export interface UserLine {
   readonly line: number;
@@ -27,7 +28,24 @@ export interface BrokenLine {
   readonly problem: string;
   /** Where it is not `unusable-line`. */
   readonly code?: WarningCode;
+  /** Present where the line is shut on purpose. */
+  readonly mark?: Mark;
+  /** Whether it is shut just as ticketgate does it, and so gets no warning. */
+  readonly isSound?: boolean;
 }
+
+const SHUT: Readonly<Record<Mark, string>> = {
+  locked: 'the account is locked; open it with ticketgate users enable',
+  invited: 'the account has no password yet; make a link with ticketgate users reset',
+};
+
+const shutLine = (line: number, user: string, mark: Mark): BrokenLine => ({
+  line,
+  user,
+  problem: SHUT[mark],
+  mark,
+  isSound: true,
+});
 
 export interface PlainLine extends UserLine {
   readonly password: string;
@@ -47,6 +65,8 @@ export interface HtdigestLine extends UserLine {
 /** `user:password`. Everything after the first colon is the password, spaces included. */
 export function parsePlain(source: string): Generator<PlainLine | BrokenLine> {
   return parseUsers<PlainLine>(source, (line, user, password) => {
+    const mark = markOf(password);
+    if (mark) return shutLine(line, user, mark);
     if (holdsWholeHash(password)) {
       const problem = 'the value is a hash, which would itself be the password; give the backend type: htpasswd';
       return { line, user, problem, code: 'hash-as-password' };
@@ -65,7 +85,13 @@ export function parseHtpasswd(source: string): Generator<HtpasswdLine | BrokenLi
     const [field, comment] = splitAtColon(rest);
     const hash = field.trim();
     const found = identifyHash(hash);
-    if (!found.format) return { line, user, problem: causeInLine(rest) ?? found.problem };
+    if (!found.format) {
+      if (!/^[!*]/.test(hash)) return { line, user, problem: causeInLine(rest) ?? found.problem };
+      if (INVITED.test(hash)) return shutLine(line, user, 'invited');
+      const hidden = hash.slice(1);
+      const isSound = identifyHash(hidden).format !== undefined || INVITED.test(hidden);
+      return isSound ? shutLine(line, user, 'locked') : { line, user, problem: found.problem, mark: 'locked' };
+    }
     const password = found.format === 'plain' ? hash.slice('{PLAIN}'.length) : undefined;
     if (password !== undefined && holdsWholeHash(password)) {
       const problem = '{PLAIN} stands before a hash, which would itself be the password; remove {PLAIN}';
@@ -78,7 +104,6 @@ export function parseHtpasswd(source: string): Generator<HtpasswdLine | BrokenLi
 
 /** Why an htpasswd line has no usable hash, where the whole line tells more than the hash's field. */
 function causeInLine(rest: string): string | undefined {
-  if (/^\s*[!*]/.test(rest)) return undefined;
   const wrapping = wrappingProblem(rest, (hash) => identifyHash(hash).format !== undefined);
   if (wrapping !== undefined) return wrapping;
   return HTDIGEST_FIELDS.test(rest) ? 'this is an htdigest line; give the backend type: htdigest' : undefined;
@@ -96,10 +121,14 @@ export function parseHtdigest(source: string): Generator<HtdigestLine | BrokenLi
       const doubt = invisibleWarning('the realm', realm);
       return { line, user, realm: realm.normalize('NFC'), hash: hash.toLowerCase(), doubt };
     }
+    const shut = /:!(?:locked|invited)-/.exec(rest)?.index ?? -1;
+    const mark = shut < 0 ? undefined : markOf(rest.slice(shut + 1));
+    if (mark) return { ...shutLine(line, user, mark), realm: rest.slice(0, shut).normalize('NFC') };
     const [first, others] = splitAtColon(rest);
     if (others === undefined) return { line, user, problem: whyNoDigest(rest) };
     const claimed = /^(.*?):[^:]*[0-9a-f]{16}/i.exec(rest)?.[1] ?? first;
-    return { line, user, realm: claimed.normalize('NFC'), problem: whyNoDigest(rest) };
+    const byHand = /^:\s*[!*]/.test(rest.slice(claimed.length)) ? 'locked' : undefined;
+    return { line, user, realm: claimed.normalize('NFC'), problem: whyNoDigest(rest), mark: byHand };
   });
 }
 

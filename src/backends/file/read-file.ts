@@ -3,10 +3,13 @@ import { open, realpath } from 'node:fs/promises';
 import { codeOf, messageOf } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import { type DecodedText, decodeText } from '../../text/decode.ts';
+import { withoutJournal } from './write-journal.ts';
 
 export interface Reading extends DecodedText {
   readonly stats: BigIntStats;
   readonly realPath: string;
+  /** Whether a write in place is under way, or was interrupted. The text is whole all the same. */
+  readonly hasJournal: boolean;
 }
 
 const READ_ATTEMPTS = 5;
@@ -22,6 +25,13 @@ export function stampOf(stats: BigIntStats): string {
   return `${stats.dev}:${stats.ino}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
 }
 
+/** Refuses a device, a pipe, and a file over the limit. */
+export function requireRegular(stats: BigIntStats): void {
+  if (!stats.isFile()) throw new Error(stats.isDirectory() ? CAUSES.EISDIR : 'it is not a regular file');
+  if (stats.size > LIMITS.passwordFileBytes)
+    throw new Error(`it is larger than ${LIMITS.passwordFileBytes / 2 ** 20} MiB`);
+}
+
 /** Reads a file that did not change while it was read. */
 export async function readWhole(path: string): Promise<Reading> {
   for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
@@ -30,13 +40,12 @@ export async function readWhole(path: string): Promise<Reading> {
     const file = await open(realPath, constants.O_RDONLY | constants.O_NONBLOCK);
     try {
       const stats = await file.stat({ bigint: true });
-      if (!stats.isFile()) throw new Error(stats.isDirectory() ? CAUSES.EISDIR : 'it is not a regular file');
-      if (stats.size > LIMITS.passwordFileBytes) {
-        throw new Error(`it is larger than ${LIMITS.passwordFileBytes / 2 ** 20} MiB`);
-      }
+      requireRegular(stats);
       const bytes = await file.readFile();
       const unchanged = stampOf(await file.stat({ bigint: true })) === stampOf(stats);
-      if (unchanged) return { ...decodeText(bytes), stats, realPath };
+      if (!unchanged) continue;
+      const content = withoutJournal(bytes);
+      return { ...decodeText(content), stats, realPath, hasJournal: content !== bytes };
     } finally {
       await file.close();
     }

@@ -1,7 +1,9 @@
 import { hash } from 'node:crypto';
 import type { DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import type { PasswordVerifier } from '../../passwords/verifier.ts';
+import type { Effort } from '../../passwords/worker.ts';
 import { nameDoubt } from './doubtful-lines.ts';
+import type { Mark } from './line-marks.ts';
 import type { BrokenLine, UserLine } from './password-lines.ts';
 import type { Warn } from './watched-file.ts';
 
@@ -22,6 +24,10 @@ export interface Users {
   knows(user: string, realm?: string): boolean;
   /** What is stored for a user who can sign in. */
   secretOf(user: string, realm: string): string | undefined;
+  /** Of a user whose first line is shut on purpose. */
+  markOf(user: string, realm: string): Mark | undefined;
+  /** Present where the format has slow hashes. */
+  readonly effort?: Effort;
   /** Does the same work for a user that it does not know. */
   check(attempt: Attempt, verifier: PasswordVerifier): boolean | Promise<boolean>;
 }
@@ -35,14 +41,18 @@ export interface DigestUsers extends Users {
 /** Released sessions are tied to this very hash. */
 export const stampOfSecret = (secret: string | undefined): string => hash('sha256', secret ?? '', 'base64');
 
+/** By name. The secret is undefined where the line is broken or shut. */
+type Secrets = ReadonlyMap<string, string | undefined> & { readonly marks: ReadonlyMap<string, Mark> };
+
 /** The look-ups of a format that has one secret for each name, and no realms. */
-export function withoutRealms(secrets: ReadonlyMap<string, string | undefined>): Omit<Users, 'check'> {
+export function withoutRealms(secrets: Secrets): Omit<Users, 'check'> {
   return {
     realms: () => [''],
     names: () => secrets.keys(),
     count: () => secrets.size,
     knows: (user) => secrets.has(user),
     secretOf: (user) => secrets.get(user),
+    markOf: (user) => secrets.marks.get(user),
   };
 }
 
@@ -51,26 +61,30 @@ export const REPEATED_WARNING = 'this line is ignored: an earlier line names the
 /** Reports what is wrong or doubtful in a line, taken by itself. */
 export function warnOfLine(entry: UserLine | BrokenLine, warn: Warn): void {
   if (entry.problem !== undefined) {
-    warn(entry.code ?? 'unusable-line', entry.line, `this line admits nobody: ${entry.problem}`);
+    if (!entry.isSound) warn(entry.code ?? 'unusable-line', entry.line, `this line admits nobody: ${entry.problem}`);
     return;
   }
   for (const doubt of [nameDoubt(entry.user), entry.doubt]) if (doubt) warn(doubt.code, entry.line, doubt.message);
 }
 
-/** Each user's secret from the first line that names them; undefined where that line is broken. */
+/** Each user's secret from the first line that names them. */
 export function* firstSecrets<Good extends UserLine>(
   lines: Iterable<Good | BrokenLine>,
   warn: Warn,
   secretOf: (line: Good) => string,
-): Generator<void, ReadonlyMap<string, string | undefined>> {
+): Generator<void, Secrets> {
+  const marks = new Map<string, Mark>();
   const secrets = new Map<string, string | undefined>();
   for (const entry of lines) {
     warnOfLine(entry, warn);
     if (entry.problem !== undefined) {
-      if (entry.user !== undefined && !secrets.has(entry.user)) secrets.set(entry.user, undefined);
+      if (entry.user !== undefined && !secrets.has(entry.user)) {
+        secrets.set(entry.user, undefined);
+        if (entry.mark) marks.set(entry.user, entry.mark);
+      }
     } else if (secrets.has(entry.user)) warn('repeated-user', entry.line, REPEATED_WARNING);
     else secrets.set(entry.user, secretOf(entry));
     yield;
   }
-  return secrets;
+  return Object.assign(secrets, { marks });
 }

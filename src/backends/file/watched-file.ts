@@ -16,7 +16,7 @@ const TRUNCATED_LINE_TIME = 5000;
 /** FAT and some network file systems count time in steps of up to two seconds. */
 const COARSE_STAMP_TIME = 3000;
 const MAX_WARNINGS = 20;
-const STEPS_PER_TURN = 5000;
+const STEPS_PER_TURN = 1000;
 
 export type Warn = (code: WarningCode, line: number, message: string) => void;
 
@@ -64,6 +64,8 @@ export class WatchedFile<Content> {
   #outage: string | undefined;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
+  /** Readings take turns, so that an older one never replaces a newer. */
+  #turn: Promise<void> = Promise.resolve();
 
   static async open<Content>(options: WatchOptions<Content>): Promise<WatchedFile<Content>> {
     try {
@@ -98,6 +100,23 @@ export class WatchedFile<Content> {
     return this.#content;
   }
 
+  /** Whether the file had the journal of an unfinished write when it was last taken in full. */
+  get hasJournal(): boolean {
+    return this.#trusted.hasJournal;
+  }
+
+  /** Puts what this process has just written in force, without waiting for the file to rest. It never throws. */
+  refresh(): Promise<void> {
+    return this.#inTurn(async () => {
+      const now = this.#options.clock();
+      const reading = await readWhole(this.#options.path);
+      if (stampOf(reading.stats) !== this.#seenStamp) this.#changedAt = now;
+      this.#seenStamp = stampOf(reading.stats);
+      this.#restlessPolls = 0;
+      await this.#reload(reading, now);
+    });
+  }
+
   close(): void {
     this.#closed = true;
     clearTimeout(this.#timer);
@@ -105,8 +124,13 @@ export class WatchedFile<Content> {
 
   #schedule(): void {
     if (this.#closed) return;
-    const poll = (): Promise<void> => this.#poll().catch((error: unknown) => this.#fail(error));
+    const poll = (): Promise<void> => this.#inTurn(() => this.#poll());
     this.#timer = setTimeout(() => poll().finally(() => this.#schedule()), POLL_TIME).unref();
+  }
+
+  #inTurn(read: () => Promise<void>): Promise<void> {
+    this.#turn = this.#turn.then(read).catch((error: unknown) => this.#fail(error));
+    return this.#turn;
   }
 
   async #poll(): Promise<void> {

@@ -1,6 +1,7 @@
 import { sameSecret } from '../../passwords/compare.ts';
 import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import { digestForms } from '../../passwords/forms.ts';
+import type { Mark } from '../file/line-marks.ts';
 import { parseHtdigest } from '../file/password-lines.ts';
 import { type DigestUsers, REPEATED_WARNING, warnOfLine } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
@@ -18,6 +19,7 @@ interface Hashes {
 
 interface Realm {
   readonly users: Map<string, Hashes>;
+  readonly marks: Map<string, Mark>;
   /** How many users have a usable line, one of 32 digits, and one of 64. */
   readonly count: { usable: number; md5: number; long: number };
 }
@@ -38,7 +40,7 @@ export const htdigestFormat: FileFormat<DigestUsers> = {
         if (!added) warn('repeated-user', line, REPEATED_WARNING);
       } else if (user !== undefined) {
         if (entry.realm === undefined) closedEverywhere.add(user);
-        else hashesOf(realmOf(realms, entry.realm), user).closed = true;
+        else close(realmOf(realms, entry.realm), user, entry.mark);
       }
       yield;
     }
@@ -47,7 +49,7 @@ export const htdigestFormat: FileFormat<DigestUsers> = {
 };
 
 function realmOf(realms: Map<string, Realm>, name: string): Realm {
-  const realm = realms.get(name) ?? { users: new Map(), count: { usable: 0, md5: 0, long: 0 } };
+  const realm = realms.get(name) ?? { users: new Map(), marks: new Map(), count: { usable: 0, md5: 0, long: 0 } };
   realms.set(name, realm);
   return realm;
 }
@@ -56,6 +58,11 @@ function hashesOf({ users }: Realm, user: string): Hashes {
   const hashes = users.get(user) ?? { md5: undefined, long: undefined, secondLong: undefined, closed: false };
   users.set(user, hashes);
   return hashes;
+}
+
+function close(realm: Realm, user: string, mark: Mark | undefined): void {
+  if (mark && !realm.users.has(user)) realm.marks.set(user, mark);
+  hashesOf(realm, user).closed = true;
 }
 
 /** False where earlier lines leave no place for the hash. */
@@ -86,6 +93,7 @@ function lookUps(realms: ReadonlyMap<string, Realm>, closedEverywhere: ReadonlyS
       const hashes = find(realm)?.users.get(user);
       return [hashes?.md5, hashes?.long, hashes?.secondLong].join('') || undefined;
     },
+    markOf: (user, realm) => find(realm)?.marks.get(user),
     // Every algorithm is tried whatever lines the user has, so all refusals take the same work.
     check: ({ user, realm, password }) =>
       DIGEST_ALGORITHMS.some((algorithm) => {

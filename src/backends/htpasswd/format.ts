@@ -17,6 +17,7 @@ export const htpasswdFormat: FileFormat<Users> = {
       return hash;
     });
     return {
+      effort,
       ...withoutRealms(hashes),
       check: ({ backend, user, password }, verifier) =>
         verifier.verify({ backend, user, password, hash: hashes.get(user), effort, argon2Memory }),

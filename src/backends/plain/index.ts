@@ -2,4 +2,7 @@ import { DigestFileBackend } from '../file/digest-backend.ts';
 import { type FileBackendModule, fileBackendModule } from '../file/module.ts';
 import { plainFormat } from './format.ts';
 
-export const plain: FileBackendModule = { ...fileBackendModule(plainFormat, DigestFileBackend), hasDigest: true };
+export const plain: FileBackendModule = {
+  ...fileBackendModule('plain', plainFormat, DigestFileBackend),
+  hasDigest: true,
+};

@@ -1,0 +1,84 @@
+import { TicketgateError } from '../../errors.ts';
+import { AccountLines, type FileAccount, type NewSecret } from './account-edits.ts';
+import { changeFile } from './change-file.ts';
+import { groupsOf, setGroups } from './group-edits.ts';
+
+export type Action =
+  | { readonly kind: 'add'; readonly secret: NewSecret | undefined; readonly groups: readonly string[] }
+  /** With `replaces`, only while that is the stored secret. */
+  | { readonly kind: 'set-password'; readonly secret: NewSecret; readonly replaces: string | undefined }
+  | { readonly kind: 'set-groups'; readonly groups: readonly string[] }
+  | { readonly kind: 'lock' | 'unlock' | 'remove' };
+
+/** Plain data, because it may be sent to a thread. */
+export interface AccountChange {
+  readonly file: string;
+  readonly groupFile: string | undefined;
+  readonly account: FileAccount;
+  readonly action: Action;
+  /** How long to wait for each lock, in milliseconds. */
+  readonly patience: number;
+}
+
+export const notPresentPassword = (): TicketgateError =>
+  new TicketgateError('wrong-password', 'That is not the present password.');
+
+/**
+ * Makes one change under the password file's lock. The group file is always written first. A crash in between then
+ * leaves a removed user without groups, or groups with a name that nobody has yet, and never lets a new user inherit
+ * the groups of an earlier one.
+ */
+export async function changeAccount({ file, groupFile, account, action, patience }: AccountChange): Promise<void> {
+  const { user } = account;
+  const editGroups = async (edit: (bytes: Buffer) => Buffer): Promise<void> => {
+    if (groupFile !== undefined) await changeFile(groupFile, { patience }, (bytes) => ({ bytes: edit(bytes) }));
+  };
+  const giveGroups = (groups: readonly string[]): Promise<void> =>
+    editGroups((bytes) => setGroups(bytes, user, groups));
+  let hasGroupsTooEarly = false;
+
+  async function edit(bytes: Buffer): Promise<Buffer> {
+    const lines = new AccountLines(bytes, account);
+    const { exists, otherRealm } = lines;
+    if (action.kind === 'add' && exists) throw new TicketgateError('user-exists', `There is already a user ${user}.`);
+    if (action.kind !== 'add' && !exists) throw new TicketgateError('unknown-user', `There is no user ${user}.`);
+    switch (action.kind) {
+      case 'add': {
+        const added = action.secret ? lines.setSecret(action.secret) : lines.invite();
+        if (otherRealm === undefined) await giveGroups(action.groups);
+        else await editGroups((groups) => requireSameGroups(groups, user, action.groups, otherRealm));
+        hasGroupsTooEarly = otherRealm === undefined;
+        return added;
+      }
+      case 'set-password':
+        if (action.replaces !== undefined && !lines.holds(action.replaces)) throw notPresentPassword();
+        return lines.setSecret(action.secret);
+      case 'set-groups':
+        await giveGroups(action.groups);
+        return bytes;
+      case 'remove':
+        if (otherRealm === undefined) await giveGroups([]);
+        return lines.remove();
+      default:
+        return lines[action.kind]();
+    }
+  }
+
+  try {
+    await changeFile(file, { patience }, async (bytes) => ({ bytes: await edit(bytes) }));
+  } catch (error) {
+    // The first failure is the one to report.
+    if (hasGroupsTooEarly) await giveGroups([]).catch(() => undefined);
+    throw error;
+  }
+}
+
+/** A group file knows no realms, so groups for the new account would also be those of its namesake. */
+function requireSameGroups(bytes: Buffer, user: string, wanted: readonly string[], realm: string): Buffer {
+  const present = groupsOf(bytes, user);
+  if (present.length === wanted.length && present.every((group) => wanted.includes(group))) return bytes;
+  const message =
+    `The realm ${realm} also has a user ${user}, and a group file cannot tell the two apart. ` +
+    `Give the same groups (${present.join(', ') || 'none'}), or choose another name.`;
+  throw new TicketgateError('shared-groups', message);
+}

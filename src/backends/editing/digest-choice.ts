@@ -1,0 +1,65 @@
+import type { Config } from '../../config/config.ts';
+import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
+import { digestForms } from '../../passwords/forms.ts';
+import { decodeText } from '../../text/decode.ts';
+import { parseHtdigest } from '../file/password-lines.ts';
+import type { DigestUser } from './htdigest-edits.ts';
+
+/** What the Digest routes of one realm offer. */
+export interface RouteAlgorithms {
+  /** Those that a route's `algorithms` names. */
+  readonly named: readonly DigestAlgorithm[];
+  /** Whether a route offers whichever of SHA-256 and MD5 all users have. */
+  readonly adapts: boolean;
+}
+
+export function routeAlgorithms(routes: Config['routes'], backend: string, realm: string): RouteAlgorithms {
+  const named = new Set<DigestAlgorithm>();
+  let adapts = false;
+  for (const { auth } of routes) {
+    if (auth === 'none' || !auth.methods.includes('digest')) continue;
+    if (!auth.backends.includes(backend) || auth.realm.normalize('NFC') !== realm) continue;
+    adapts ||= auth.algorithms === undefined;
+    for (const { hash } of auth.algorithms ?? []) named.add(hash);
+  }
+  return { named: [...named], adapts };
+}
+
+/** The algorithms to ask `setDigests` for, which adds those that the user plainly has. */
+export function algorithmsFor(
+  bytes: Buffer,
+  { user, realm }: DigestUser,
+  { named, adapts }: RouteAlgorithms,
+  current: string | undefined,
+): DigestAlgorithm[] {
+  const [withMd5, withLong, all] = [new Set<string>(), new Set<string>(), new Set<string>()];
+  const ownLong: string[] = [];
+  for (const entry of parseHtdigest(decodeText(bytes).text)) {
+    if (entry.problem !== undefined || entry.realm !== realm) continue;
+    all.add(entry.user);
+    (entry.hash.length === 32 ? withMd5 : withLong).add(entry.user);
+    if (entry.user === user && entry.hash.length === 64) ownLong.push(entry.hash);
+  }
+  // A line of 64 digits does not show which algorithm made it.
+  const long = new Set<DigestAlgorithm>(named.filter((algorithm) => algorithm !== 'MD5'));
+  if (adapts || long.size === 0) long.add('SHA-256');
+
+  if (all.has(user)) {
+    if (ownLong.length === 0) return [];
+    const proven = DIGEST_ALGORITHMS.filter(
+      (algorithm) =>
+        current !== undefined && digestForms(algorithm, user, realm, current).some((form) => ownLong.includes(form)),
+    ).filter((algorithm) => algorithm !== 'MD5');
+    return proven.length > 0 ? proven : [...long];
+  }
+
+  // A new user must answer every route, and must not take an algorithm away from the others.
+  const chosen = new Set(named);
+  const [allHaveMd5, allHaveLong] = [withMd5.size === all.size, withLong.size === all.size];
+  if (all.size > 0 && allHaveMd5) chosen.add('MD5');
+  if (all.size > 0 && allHaveLong) for (const algorithm of long) chosen.add(algorithm);
+  const hasNoModel = all.size === 0 || !(allHaveMd5 || allHaveLong);
+  if (adapts && hasNoModel) chosen.add('SHA-256').add('MD5');
+  // Apache knows no other.
+  return chosen.size > 0 ? [...chosen] : ['MD5'];
+}

@@ -1,0 +1,20 @@
+// What stands in the place of a secret to shut a line. Other servers take a mark for a password or for Digest's H(A1),
+// so it holds 128 random bits: in Apache, whoever knows the password could still answer for `!` and the hash.
+
+import { randomBytes } from 'node:crypto';
+
+export type Mark = 'locked' | 'invited';
+
+export const INVITED = /^!invited-[0-9a-f]{32}(?=:|\s*$)/;
+/** Stands before the secret of a plain or htdigest line. An htpasswd line has the usual `!` instead. */
+export const SEAL = /^!locked-[0-9a-f]{32}:/;
+
+export const newInvitedMark = (): string => `!invited-${randomBytes(16).toString('hex')}`;
+export const newSeal = (): string => `!locked-${randomBytes(16).toString('hex')}:`;
+
+/** The mark that a line's secret starts with. */
+export function markOf(secret: string): Mark | undefined {
+  if (!secret.startsWith('!')) return undefined;
+  if (SEAL.test(secret)) return 'locked';
+  return INVITED.test(secret) ? 'invited' : undefined;
+}
