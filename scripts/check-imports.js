@@ -10,7 +10,7 @@ const LAYERS = [
   ['portal'],
   ['schemes', 'handlers'],
   ['accounts'],
-  ['backends', 'state'],
+  ['mail', 'backends', 'state'],
   ['config'],
   ['passwords', 'log', 'sqlite'],
   ['http'],

@@ -2,6 +2,7 @@ import type { Backend } from '../backends/backend.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/config.ts';
 import type { Logger } from '../log/logger.ts';
+import type { Outbox } from '../mail/outbox.ts';
 import type { State } from '../state/state.ts';
 import { type EventOutputs, Events } from './events/events.ts';
 import { Challenges } from './factors/challenges.ts';
@@ -10,6 +11,9 @@ import { FactorUpkeep } from './factors/factor-upkeep.ts';
 import { Factors } from './factors/factors.ts';
 import { HalfSignIns } from './factors/half-sign-ins.ts';
 import { LossWatch } from './factors/loss-watch.ts';
+import { Invitations } from './invitations/invitations.ts';
+import { LinkStore } from './invitations/link-store.ts';
+import { MailNotices } from './invitations/mail-notices.ts';
 import { Owners } from './owners.ts';
 import { PasswordNotices } from './password-notices.ts';
 import { Passwords } from './passwords.ts';
@@ -32,6 +36,7 @@ export interface AccountsDeps {
   readonly state: State;
   readonly clock: Clock;
   readonly log: Logger;
+  readonly outbox: Outbox;
   /** Counts how often a session was answered from memory. */
   readonly sessionCounts?: { hits: number; misses: number };
   /** Without it, a session whose `recheck` is due cannot be resumed. */
@@ -51,6 +56,7 @@ export interface Accounts {
   readonly events: Events;
   readonly roster: Roster;
   readonly people: People;
+  readonly invitations: Invitations;
   readonly sessions: Sessions;
   readonly tokens: Tokens;
   readonly passwords: Passwords;
@@ -104,6 +110,11 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     host: config.routes.find(({ conditions }) => conditions.host)?.conditions.host?.[0],
     withFileRights: deps.withFileRights,
   });
+  const forMail = { ...shared, config, people, events, outbox: deps.outbox };
+  const links = new LinkStore({ ...shared, store: state.links });
+  const invitations = new Invitations({ ...forMail, links, passwords, guesses: state.guesses });
+  invitations.listen();
+  if (config.mail) new MailNotices(forMail).listen();
   return {
     sources,
     unopened: [...config.backends.keys()].filter((name) => !backends.has(name)),
@@ -112,6 +123,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     events,
     roster,
     people,
+    invitations,
     sessions,
     tokens,
     passwords,

@@ -1,11 +1,18 @@
 import { type Accounts, createAccounts } from '../accounts/accounts.ts';
 import type { Config } from '../config/config.ts';
-import { createLogger } from '../log/logger.ts';
+import { createLogger, type Logger } from '../log/logger.ts';
+import { Outbox, PATIENCE } from '../mail/outbox.ts';
 import { actAsGateway, actAsGatewayBetweenEdits } from '../server/privileges/give-up-root.ts';
 import { createState } from '../state/open.ts';
 import type { State } from '../state/state.ts';
 import { eventOutputs } from './event-outputs.ts';
 import { withBackends } from './open-backends.ts';
+import { say } from './output.ts';
+
+const MAIL_LOG: Pick<Logger, 'warn' | 'error'> = {
+  warn() {},
+  error: ({ to, detail }) => say(`${to === undefined ? 'A mail' : `The mail to ${to}`} failed: ${detail}.`),
+};
 
 /**
  * Opens the accounts of a configuration for one command. Only the backend that is `needed` must open: records can be
@@ -22,6 +29,7 @@ export async function withAccounts<Result>(
   // A failure is thrown, and need not be logged as well.
   const state = await createState(config.state, { clock, log: createLogger('fatal') });
   const log = createLogger('error');
+  const outbox = new Outbox(config.mail, MAIL_LOG, PATIENCE.command);
   try {
     return await withBackends(
       config,
@@ -34,12 +42,14 @@ export async function withAccounts<Result>(
           state,
           clock,
           log,
+          outbox,
           withFileRights,
           eventOutputs: eventOutputs(config, log),
         });
         try {
           return await use(accounts, state);
         } finally {
+          await outbox.close();
           await accounts.events.close();
         }
       },

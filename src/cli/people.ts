@@ -21,13 +21,13 @@ interface Options {
   readonly backend?: string;
 }
 
-interface DetailOptions extends Options {
+export interface DetailOptions extends Options {
   readonly groups?: string;
   readonly name?: string;
   readonly email?: string;
 }
 
-function detailsOf({ groups, name, email }: DetailOptions): PersonDetails {
+export function detailsOf({ groups, name, email }: DetailOptions): PersonDetails {
   return { groups: groups?.split(',').map(cleanName).filter(Boolean), name, email };
 }
 
@@ -36,7 +36,10 @@ const named = ({ source, user }: AccountName): string => `${user} in ${source.la
 const ended = ({ sessions, tokens }: Ended): string =>
   `${counted(sessions, 'session')} and ${counted(tokens, 'API token')}`;
 
-async function withPeople(options: Options, use: (accounts: Accounts, config: Config) => Promise<void>): Promise<void> {
+export async function withPeople(
+  options: Options,
+  use: (accounts: Accounts, config: Config) => Promise<void>,
+): Promise<void> {
   const { config } = loadConfig(options.config);
   await withAccounts(
     config,

@@ -1,6 +1,7 @@
 import type { Accounts } from '../accounts/accounts.ts';
 import { COMMAND_LINE } from '../accounts/events/actor.ts';
 import { namesOf } from '../accounts/people/lookup.ts';
+import type { AccountName } from '../accounts/people/person.ts';
 import type { Principal } from '../accounts/sources.ts';
 import type { Config } from '../config/config.ts';
 import { suggest } from '../config/suggest.ts';
@@ -17,8 +18,12 @@ interface ResetOptions {
   readonly backend?: string;
 }
 
-/** `users reset --factors`. */
-export async function resetFactors(typed: string, options: ResetOptions): Promise<void> {
+/** `users reset --factors`. `next` runs once the factors are gone. */
+export async function resetFactors(
+  typed: string,
+  options: ResetOptions,
+  next: (accounts: Accounts, account: AccountName) => Promise<void>,
+): Promise<void> {
   const config = configWithStore(options.config);
   await withAccounts(config, options.backend, async (accounts) => {
     const who = await findAccount(config, accounts, typed.normalize('NFC'), options.backend);
@@ -28,6 +33,7 @@ export async function resetFactors(typed: string, options: ResetOptions): Promis
       `Removed ${counted(count, 'second factor')} of ${who.claims.user} in ${who.source.label}, and ended ${counted(ended, 'session')}.`,
     );
     say('Whoever next signs in as this account can enrol. API tokens go on; "ticketgate tokens revoke" ends them.');
+    await next(accounts, account);
   });
 }
 

@@ -16,20 +16,28 @@ const STDIN = 'read the password from stdin, once';
 function addPeopleCommands(users: Command): void {
   const descriptions = {
     add: 'add an account to a password file; asks for its password',
+    invite: 'add an account without a password, and print the link with which its owner chooses one',
+    reset: 'print a link that sets a new password',
     set: 'change the groups, the full name or the e-mail address of an account in a file',
     disable: 'close every way in for an account, and end its sessions and API tokens',
     enable: 'let a disabled account sign in again',
     remove: 'remove an account with its groups, sessions, API tokens and second factors',
   };
-  for (const name of ['add', 'set', 'disable', 'enable', 'remove'] as const) {
+  for (const name of ['add', 'invite', 'reset', 'set', 'disable', 'enable', 'remove'] as const) {
     const command = users
       .command(name)
       .description(descriptions[name])
       .argument('<name>')
       .requiredOption('-c, --config <file>', 'the configuration file')
-      .option('--backend <name>', 'the backend, provider or ticket of the account, where several could be meant')
-      .action(async (user, options) => (await import('./people.ts'))[name](user, options));
-    if (name !== 'add' && name !== 'set') continue;
+      .option('--backend <name>', 'the backend, provider or ticket of the account, where several could be meant');
+    if (name === 'invite' || name === 'reset') {
+      command
+        .option('--expires <duration>', `how long the link lasts (default: ${name === 'invite' ? '7d' : '1h'})`)
+        .option('--url <origin>', "where it leads (default: the ticket's origin, or a route's host)")
+        .action(async (user, options) => (await import('./link-commands.ts'))[name](user, options));
+    } else command.action(async (user, options) => (await import('./people.ts'))[name](user, options));
+    if (name === 'reset') command.option('--factors', 'also remove the second factors, and end the sessions');
+    if (name !== 'add' && name !== 'invite' && name !== 'set') continue;
     command
       .option('--groups <list>', 'all of its groups, such as staff,ops')
       .option('--name <text>', 'the full name')
@@ -91,14 +99,6 @@ export function addUserCommands(program: Command): void {
       .action(async (file, options) => (await import('./users.ts'))[name](file, options));
   }
   addPeopleCommands(users);
-  users
-    .command('reset')
-    .description("remove a person's second factors and end their sessions, so that they can enrol again")
-    .argument('<name>')
-    .requiredOption('-c, --config <file>', 'the configuration file')
-    .requiredOption('--factors', 'reset the second factors and the recovery codes')
-    .option('--backend <name>', 'the backend, provider or ticket of the account, where the name is in several')
-    .action(async (name, options) => (await import('./reset-factors.ts')).resetFactors(name, options));
   users
     .command('reopen-enrolment')
     .description('let everyone enrol again after the store has lost second factors')

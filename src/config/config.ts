@@ -38,6 +38,7 @@ export interface Config {
   /** Undefined where it is off. */
   readonly throttle?: ThrottleConfig;
   readonly log: LogConfig;
+  readonly mail?: MailConfig;
   /** The codes of warnings that are not shown. */
   readonly silence: readonly string[];
   readonly backends: ReadonlyMap<string, BackendConfig>;
@@ -93,6 +94,17 @@ export interface RedisConfig {
   readonly prefix: string;
   /** The operator's word that a restart loses no write. */
   readonly durable: boolean;
+}
+
+export interface MailConfig {
+  readonly host: string;
+  readonly port: number;
+  /** `implicit` is smtps://. The others say whether STARTTLS is used. */
+  readonly tls: 'implicit' | 'required' | 'if-offered' | 'off';
+  /** PEM text. */
+  readonly ca?: string;
+  readonly login?: { readonly user: string; readonly password: string };
+  readonly from: { readonly name: string; readonly address: string };
 }
 
 export interface ThrottleConfig {

@@ -27,6 +27,7 @@ import { createSchemas, type Schemas } from './schema/root.ts';
 import { checkAnyTenant } from './warnings/any-tenant.ts';
 import { checkConditions } from './warnings/conditions.ts';
 import { checkCookieDomains, checkDroppedCookies } from './warnings/cookies.ts';
+import { checkLinkOrigins } from './warnings/link-origin.ts';
 import { checkTrustedNetworks } from './warnings/networks.ts';
 import { checkPasswordsInClear } from './warnings/passwords-in-clear.ts';
 import { checkUpstreamLoops } from './warnings/proxy-loop.ts';
@@ -75,6 +76,7 @@ const CHECKS = [
   checkAnyTenant,
   checkDroppedCookies,
   checkCookieDomains,
+  checkLinkOrigins,
   checkBodyLimits,
   checkPasswordsInClear,
   checkUpstreamLoops,

@@ -7,6 +7,7 @@ import type { KeyPath } from './problem.ts';
 import { isMapping } from './report.ts';
 import { branding } from './schema/branding.ts';
 import { conditions } from './schema/conditions.ts';
+import { mail } from './schema/mail.ts';
 import { policy } from './schema/policy.ts';
 import { rewrite } from './schema/rewrite.ts';
 import type { Parsed, Schemas } from './schema/root.ts';
@@ -57,6 +58,7 @@ export interface PartialConfig {
   readonly stateFolder?: string;
   /** Empty unless `state` is a mapping. */
   readonly redis: Entry<typeof redis>;
+  readonly mail: Entry<typeof mail>;
   readonly log: Entry<typeof log>;
   readonly backends: ReadonlyMap<string, BackendEntry>;
   readonly tickets: ReadonlyMap<string, Entry<typeof ticket>>;
@@ -167,6 +169,7 @@ export function partialConfigOf(
     admin: listenAddress.safeParse(top.admin).data,
     stateFolder: typeof top.state === 'string' && !top.state.includes('://') ? top.state : undefined,
     redis: parseValidKeys(redis, top.state, ['state']),
+    mail: parseValidKeys(mail, top.mail, ['mail']),
     log: parseValidKeys(log, top.log, ['log']),
     backends: new Map(
       named('backends').map(([name, item]) => [name, partialBackend(item, ['backends', name], schemas)]),

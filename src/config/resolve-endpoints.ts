@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import type { ListenAddress } from '../http/listen.ts';
 import { socketPathOf } from '../http/unix-socket.ts';
-import type { ListenerConfig, StateConfig } from './config.ts';
+import type { ListenerConfig, MailConfig, StateConfig } from './config.ts';
 import { readText } from './files.ts';
 import type { Parsed } from './schema/root.ts';
 import type { UpstreamConfig } from './upstream-config.ts';
@@ -34,6 +34,10 @@ export function resolveState(state: Parsed['state'], baseDir: string): StateConf
   if ('folder' in state) return { type: 'sqlite', folder: resolve(baseDir, state.folder) };
   const { caFile, ...rest } = state;
   return { type: 'redis', ...rest, ca: caFile && pem(caFile, baseDir) };
+}
+
+export function resolveMail({ url, from, caFile, startTls }: NonNullable<Parsed['mail']>, baseDir: string): MailConfig {
+  return { ...url, tls: startTls ? url.tls : 'off', from, ca: caFile && pem(caFile, baseDir) };
 }
 
 export function resolveUpstream(name: string, upstream: Parsed['upstreams'][string], baseDir: string): UpstreamConfig {

@@ -18,7 +18,7 @@ import type { PartialConfig } from './partial-config.ts';
 import { formatKey, type KeyPath } from './problem.ts';
 import type { Report } from './report.ts';
 import { forDirectory } from './requirement.ts';
-import { resolveAddress, resolveListener, resolveState, resolveUpstream } from './resolve-endpoints.ts';
+import { resolveAddress, resolveListener, resolveMail, resolveState, resolveUpstream } from './resolve-endpoints.ts';
 import type { Conditions, RouteConfig } from './route-config.ts';
 import type { ParsedBackend } from './schema/backend.ts';
 import type { Parsed } from './schema/root.ts';
@@ -72,6 +72,7 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
       access: access === 'off' || access === 'stdout' ? access : { file: resolve(baseDir, access) },
       events: events === 'off' ? undefined : resolve(baseDir, events === 'stdout' ? '/dev/stdout' : events),
     },
+    mail: parsed.mail && resolveMail(parsed.mail, baseDir),
     backends: mapOf(backends, (backend) => resolveBackend(backend, partial)),
     branding: resolveBranding(parsed.branding, baseDir),
     errorPages: readErrorPages(parsed.errorPages),

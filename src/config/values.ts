@@ -23,6 +23,11 @@ export function invalid(message: string): never {
   throw new TicketgateError('bad-value', message);
 }
 
+export function parseOrigin(written: string): string {
+  const url = /^https?:\/\/[^/?#@]+\/?$/i.test(written) ? URL.parse(written) : null;
+  return url?.origin ?? invalid('must be a scheme and a host, such as https://auth.example.test');
+}
+
 /** A mapping with these keys and no others. The known keys travel as the message, for the "did you mean". */
 export function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
   const known = Object.keys(shape).join(' ');

@@ -14,6 +14,7 @@ import type { ServerHealth } from '../handlers/proxy/upstream.ts';
 import type { GateRequest } from '../http/request.ts';
 import { openEventLog } from '../log/event-log.ts';
 import type { Logger } from '../log/logger.ts';
+import type { Outbox } from '../mail/outbox.ts';
 import type { PasswordVerifier } from '../passwords/verifier.ts';
 import { ProviderClients } from '../portal/oidc/clients.ts';
 import { createPortal } from '../portal/portal.ts';
@@ -41,6 +42,7 @@ export interface Services {
   readonly state: State;
   readonly verifier: PasswordVerifier;
   readonly histories: Histories;
+  readonly outbox: Outbox;
   readonly observers: Observers;
   readonly caches: CompileInputs['caches'];
   readonly eventCounts: { lost: number };
@@ -142,7 +144,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
       usesState,
       decide: decideHere,
       servers: () => upstreams.flatMap((upstream) => upstream.status()),
-      settled: () => Promise.allSettled(pending),
+      settled: () => Promise.allSettled(pending).then(() => services.outbox.prepared()),
       close,
     };
   } catch (error) {

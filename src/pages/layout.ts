@@ -25,6 +25,8 @@ export interface Page {
   readonly imageOrigins?: readonly string[];
   /** Whether it also carries its styles. What made a request fail may keep the browser from `/_gate/assets/` too. */
   readonly isSelfContained?: boolean;
+  /** Whether its address holds a token, which no Referer may then carry. */
+  readonly hasSecretAddress?: boolean;
 }
 
 /** The drawing of icon.svg. As a part of the page, it shows wherever the page does. */
@@ -32,13 +34,14 @@ const MARK = new Html(
   '<svg width="44" height="44" viewBox="0 0 32 32" aria-hidden="true"><rect width="32" height="32" rx="8" fill="#0172ad"/><path fill="#fff" d="M7 9.5h18a1.5 1.5 0 0 1 1.5 1.5v2.75a2.25 2.25 0 0 0 0 4.5V21a1.5 1.5 0 0 1-1.5 1.5H7A1.5 1.5 0 0 1 5.5 21v-2.75a2.25 2.25 0 0 0 0-4.5V11A1.5 1.5 0 0 1 7 9.5z"/><path stroke="#0172ad" stroke-width="1.5" stroke-dasharray="2 2" d="M19.5 11v10"/></svg>',
 );
 
-function headersWith(allowed: readonly (string | false)[]): string[] {
+function headersWith(allowed: readonly (string | false)[], hasSecretAddress?: boolean): string[] {
   const policy = ["default-src 'none'", ...allowed, "base-uri 'none'", "frame-ancestors 'none'"];
   return Object.entries({
     'Content-Security-Policy': policy.filter(Boolean).join('; '),
     'Cache-Control': 'no-store',
     'X-Content-Type-Options': 'nosniff',
-    'Referrer-Policy': 'same-origin',
+    // Not no-referrer, with which a browser would hide a post's origin too.
+    'Referrer-Policy': hasSecretAddress ? 'strict-origin' : 'same-origin',
   }).flat();
 }
 
@@ -50,12 +53,15 @@ export function pageHeaders(page: Partial<Page>): string[] {
   const { helpsNavigation, scripts = [], imageOrigins = [], isSelfContained } = page;
   const fromSelf = (directive: string, ...others: (string | false | undefined)[]): string =>
     [directive, "'self'", ...others].filter(Boolean).join(' ');
-  return headersWith([
-    fromSelf('style-src', isSelfContained && inlineStyle()?.source),
-    fromSelf('img-src', 'data:', ...imageOrigins),
-    fromSelf('script-src', helpsNavigation && NAVIGATION_SCRIPT_HASH),
-    scripts.length > 0 && fromSelf('connect-src'),
-  ]);
+  return headersWith(
+    [
+      fromSelf('style-src', isSelfContained && inlineStyle()?.source),
+      fromSelf('img-src', 'data:', ...imageOrigins),
+      fromSelf('script-src', helpsNavigation && NAVIGATION_SCRIPT_HASH),
+      scripts.length > 0 && fromSelf('connect-src'),
+    ],
+    page.hasSecretAddress,
+  );
 }
 
 /** For a page that declares nothing, and for the gateway's answers that are not pages. */

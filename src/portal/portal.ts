@@ -23,6 +23,8 @@ import { passwordPage } from './account/password-page.ts';
 import { TokenSection } from './account/token-section.ts';
 import { type Decide, whoami } from './account/whoami.ts';
 import { clearCacheImage } from './browser-cache.ts';
+import { forgotLink, forgotPage } from './links/forgot-page.ts';
+import { welcomePage } from './links/welcome-page.ts';
 import { backChannelLogout } from './oidc/back-channel-logout.ts';
 import type { ProviderClients } from './oidc/clients.ts';
 import type { DestinationStore } from './oidc/destination.ts';
@@ -92,7 +94,18 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
   const password = passwordPage(options, secondFactor, signedIn);
   return {
     '/jwks.json': { get: async () => json((await signer?.jwks()) ?? { keys: [] }) },
-    '/login': loginPage(tickets, chooseTicket, returnAddress, checkPassword, flow, secondFactor, passkeySignIn),
+    '/login': loginPage(
+      tickets,
+      chooseTicket,
+      returnAddress,
+      checkPassword,
+      flow,
+      secondFactor,
+      passkeySignIn,
+      forgotLink(options),
+    ),
+    '/forgot': forgotPage({ ...options, returnAddress }),
+    '/welcome': welcomePage(options, secondFactor),
     '/second-factor': secondFactorPage(forFactors),
     '/confirm': { get: signedIn(confirm.get), post: signedIn(confirm.post) },
     '/return': { get: async ({ fields, request }) => seeOther(returnAddress(fields.get('url'), request)) },

@@ -89,6 +89,12 @@ export class Throttle {
     });
   }
 
+  /** Forgets the wrong passwords that a client has tried for an account, once it has shown that it is the owner. */
+  async forgive(address: string, user: string): Promise<void> {
+    if (this.#limits === undefined) return;
+    await this.#state.guesses.record(await this.#guess({ address, user, password: '' }, this.#limits), 'forgive');
+  }
+
   #guess({ address, user, password }: Attempt, limits: ThrottleConfig): Eventually<Guess> {
     // That key is shared by all who share the ledger, and is lost with it.
     return andThen(this.#state.nonces.key(), (key) => {

@@ -10,6 +10,7 @@ import { StreamWatch } from '../gateway/streams.ts';
 import type { Handler } from '../handlers/handler.ts';
 import { openAccessLog } from '../log/access-log.ts';
 import type { Logger } from '../log/logger.ts';
+import { Outbox, PATIENCE } from '../mail/outbox.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
 import { createState } from '../state/open.ts';
 import type { Ledgers } from '../state/state.ts';
@@ -40,12 +41,14 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
   const streams = new StreamWatch((request) => site.decide(request));
   const observers: Observers = { log, streams, counts: first.admin && counts, accessLog: undefined };
   const histories = new Histories({ location: first.location, state: first.state, log });
+  const outbox = new Outbox(first.mail, log, PATIENCE.gateway);
   const services: Services = {
     log,
     clock,
     state,
     verifier,
     histories,
+    outbox,
     observers,
     caches,
     eventCounts: counts.events,
@@ -72,6 +75,7 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
       commit() {
         const [old, oldLog] = [site, observers.accessLog];
         [site, observers.accessLog] = [next, accessLog];
+        outbox.configure(config.mail);
         Promise.all([oldLog?.close(), old.settled().then(old.close)]).catch((error) =>
           log.warn({ detail: messageOf(error) }, 'cannot close the old configuration'),
         );
@@ -96,6 +100,7 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
     prepare,
     snapshot,
     async close() {
+      await outbox.close();
       await site.close();
       await closeServices();
     },

@@ -33,6 +33,11 @@ export class MemoryGuesses implements GuessLedger {
     const others = all.filter((entry) => entry !== same);
     if (step === 'withdraw' && same?.failed === false) {
       this.#store(address, others);
+    } else if (step === 'forgive') {
+      this.#store(
+        address,
+        all.filter((entry) => entry.account !== account || !entry.failed),
+      );
     } else if (step === 'fail' && wait === 0) {
       this.#store(address, [...others, { account, id, failed: true, until: now + limits.window }]);
     } else if (step === 'begin' && wait === 0 && same === undefined) {

@@ -15,6 +15,7 @@ export interface State extends Ledgers {
   readonly halfSignIns: RecordStore<Session>;
   /** Whose password has just changed in a directory. */
   readonly passwordNotices: RecordStore<StoredRecord>;
+  readonly links: RecordStore<Link>;
   /** Everything about second factors. It never expires. */
   readonly factors: SharedTexts;
   readonly events: EventStore;
@@ -174,6 +175,22 @@ export interface ApiToken extends StoredRecord, Owner {
   readonly confirmed?: number;
 }
 
+/** An invitation or a reset link: it lets its holder set one account's password, once. */
+export interface Link extends StoredRecord, Pick<Owner, 'source' | 'backend'> {
+  /** `forgot` is a reset that anybody may have asked for. */
+  readonly purpose: 'invitation' | 'reset' | 'forgot';
+  /** The ticket whose login page the account uses. */
+  readonly ticket: string;
+  /** A keyed hash of the account's password entry and e-mail address when the link was made. */
+  readonly seal: string;
+  /** For an account in a file: the key of that file's place, and a keyed hash of its real path. */
+  readonly file?: { readonly place: string; readonly path: string };
+  /** Where the person was going. It has not been checked. */
+  readonly returnTo?: string;
+  /** The request that is writing the password. Nobody else may begin before `until`. */
+  readonly claim?: { readonly holder: string; readonly until: number };
+}
+
 export interface NonceUse {
   /** The key that signed the nonce. */
   readonly key: string;
@@ -209,8 +226,9 @@ export interface Guess {
  * - `begin` takes one of the places that the limits leave, before the password is checked.
  * - `fail` counts the guess, unless the client is blocked already.
  * - `withdraw` gives the place back.
+ * - `forgive` forgets the address's failures at this account.
  */
-export type GuessStep = 'look' | 'begin' | 'fail' | 'withdraw';
+export type GuessStep = 'look' | 'begin' | 'fail' | 'withdraw' | 'forgive';
 
 /** How long a place stays taken if its process dies before the check ends. */
 export const PLACE_MS = 30_000;

@@ -36,6 +36,8 @@ export interface Ended {
   readonly tokens: number;
 }
 
+type AddressListener = (account: AccountName, former: string, actor: Actor) => void;
+
 type FileEditor = Required<AccountEditor>;
 
 const editsFiles = (editor: AccountEditor | undefined): editor is FileEditor => editor?.add !== undefined;
@@ -59,6 +61,7 @@ export class People {
   readonly #deps: PeopleDeps & SearchDeps;
   readonly #records: PersonRecords;
   readonly #linkRevokers: ((account: AccountName) => Promise<unknown>)[] = [];
+  readonly #addressListeners: AddressListener[] = [];
   #changing: Promise<unknown> = Promise.resolve();
 
   constructor(deps: PeopleDeps) {
@@ -69,6 +72,11 @@ export class People {
   /** Names what ends an account's links. It runs when the account is disabled, removed, made anew or given another address. */
   revokeLinksWith(revoke: (account: AccountName) => Promise<unknown>): void {
     this.#linkRevokers.push(revoke);
+  }
+
+  /** Hears of an e-mail address that an account has lost. */
+  onAddressChange(listener: AddressListener): void {
+    this.#addressListeners.push(listener);
   }
 
   /** Undefined where the source says that there is no such account. The result has the source's spelling of the name. */
@@ -125,9 +133,11 @@ export class People {
       );
       if ((name ?? email) === undefined) return;
       // They were sent to the former address.
-      if (email !== undefined && before?.email) await this.#revokeLinks(who);
+      const former = email === undefined ? undefined : before?.email;
+      if (former) await this.#revokeLinks(who);
       await this.#records.changeProfile(who, { name, email });
       this.#record('changed', who, actor, describeDetails({ name, email }));
+      if (former) for (const listener of this.#addressListeners) listener(who, former, actor);
     });
   }
 

@@ -29,7 +29,7 @@ export function checkCertificates(partial: PartialConfig, report: Report): void 
       checkPair(read(cert, [...where, 'cert']), read(key, [...where, 'key']), report);
     }
   }
-  for (const { at, value } of [...partial.upstreams.values(), partial.redis]) {
+  for (const { at, value } of [...partial.upstreams.values(), partial.redis, partial.mail]) {
     const authorities = read(value.caFile, [...at, 'caFile']);
     if (authorities) parseCertificate(authorities, report);
   }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { isMapping } from '../report.ts';
-import { duration, invalid, label, listOf, name, parsedBy, section, sourceId, text } from '../values.ts';
+import { duration, invalid, label, listOf, name, parsedBy, parseOrigin, section, sourceId, text } from '../values.ts';
 import { assurance } from './assurance.ts';
 import { parseHost } from './conditions.ts';
 import { keysByKind } from './provider-defaults.ts';
@@ -32,11 +32,6 @@ function parseEndpoint(written: string): string {
     return invalid('must be an https:// URL, without a user or a #fragment');
   expectTls(url);
   return url.href;
-}
-
-function parseOrigin(written: string): string {
-  const url = /^https?:\/\/[^/?#@]+\/?$/i.test(written) ? URL.parse(written) : null;
-  return url?.origin ?? invalid('must be a scheme and a host, such as https://auth.example.test');
 }
 
 function parseDomain(written: string): string {

@@ -5,6 +5,7 @@ import { delay, listenAddress, listOf, name, parsedBy, section } from '../values
 import { type BackendInputOf, backendSchema, type ParsedBackend } from './backend.ts';
 import { branding } from './branding.ts';
 import { expectation } from './expect.ts';
+import { mail } from './mail.ts';
 import { typeTable } from './media-types.ts';
 import { policy } from './policy.ts';
 import { errorPages } from './responses.ts';
@@ -57,6 +58,7 @@ function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend:
       .describe('How many sessions one account keeps. The oldest ends.'),
     throttle: throttle.prefault({}).describe('Limits on guessing passwords, or off.'),
     log: log.prefault({}).describe('What is logged, and where.'),
+    mail: mail.optional().describe('The server that sends invitations, reset links and notices.'),
     silence: listOf(name, 0).prefault([]).describe('The codes of warnings that are not shown.'),
     backends: z.record(name, backend).default({}).describe('Sources of accounts, by name.'),
     tickets: z.record(name, ticket).default({}).describe('Kinds of single sign-on cookie, by name.'),

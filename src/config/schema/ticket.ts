@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { parseCookieOptions } from '../cookie-options.ts';
-import { duration, invalid, label, listOf, parsedBy, section, sourceId, text } from '../values.ts';
+import { duration, invalid, label, listOf, parsedBy, parseOrigin, section, sourceId, text } from '../values.ts';
 import { assurance } from './assurance.ts';
 import { oidc } from './oidc.ts';
 
@@ -34,6 +34,7 @@ export const ticket = section({
     .optional()
     .describe('The built-in page, over these backends; the first that knows a user decides.'),
   realm: label.default('ticketgate').describe('The realm of the htdigest backends in login.'),
+  origin: text.transform(parsedBy(parseOrigin)).optional().describe('Where invitations and reset links lead.'),
   authUrl: text.transform(parsedBy(parseAuthUrl)).optional().describe('An external login page.'),
   oidc: z
     .union([oidc, z.array(oidc).min(1).max(MAX_PROVIDERS)])

@@ -44,6 +44,7 @@ export const WARNING_CODES = [
   'cookie-path',
   'dropped-cookie',
   'ignored-method',
+  'no-link-origin',
   'origin-without-domain',
   'outside-cookie-domain',
   'require-host',

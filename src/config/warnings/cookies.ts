@@ -53,7 +53,8 @@ export function checkCookieDomains(partial: PartialConfig, report: Report): void
   for (const [name, ticket] of partial.tickets) {
     const domain = domainOf(name);
     const origins = providersOf(ticket).map(({ at, value }) => ({ url: value.origin, at: [...at, 'origin'] }));
-    for (const { url, at } of [...origins, { url: ticket.value.authUrl, at: [...ticket.at, 'authUrl'] }]) {
+    const own = (['authUrl', 'origin'] as const).map((key) => ({ url: ticket.value[key], at: [...ticket.at, key] }));
+    for (const { url, at } of [...origins, ...own]) {
       const host = URL.parse(url ?? '')?.hostname;
       if (domain && host && !isInCookieDomain(host, domain))
         warn(host, name, at, 'use a host in that domain, or change the domain in cookieOptions');

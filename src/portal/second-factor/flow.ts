@@ -111,7 +111,19 @@ export class SecondFactorFlow {
       return seeOther(this.stepPath('login', visit, ticket), await this.abandon(request));
     const [holding, stays] = [{ backend, account }, claims.remembered === true];
     if (claims.factors === 2 && account.user === claims.user) return this.signIn(visit, ticket, holding, stays);
-    const question = await this.askIfEnrolled(visit, ticket, holding, [], stays);
+    return this.afterPassword(visit, ticket, holding, [], stays);
+  }
+
+  /** For someone who has just set their password: the question for a factor if they have one, and otherwise a session. */
+  async afterPassword(
+    visit: Visit,
+    ticket: Ticket,
+    holding: Holding,
+    signedOut: string[],
+    stays = false,
+  ): Promise<Reply | Refusal> {
+    const { request } = visit;
+    const question = await this.askIfEnrolled(visit, ticket, holding, signedOut, stays);
     if (question) return question;
     const headers = await this.abandon(request);
     return this.#goOn(visit, await ticket.signIn(holding, request, { wantsToStay: stays }), headers);

@@ -9,6 +9,7 @@ import type { PasswordChecker } from '../../schemes/password-check.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { CLEAR_CACHE } from '../browser-cache.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import type { ForgotLink } from '../links/forgot-page.ts';
 import type { OidcFlow } from '../oidc/flow.ts';
 import { chosenProvider, providerButtons } from '../oidc/provider-choice.ts';
 import { isAboutPasskey } from '../passkeys/ceremony.ts';
@@ -34,6 +35,7 @@ export function loginPage(
   flow: OidcFlow,
   secondFactor: SecondFactorFlow,
   passkeys: PasskeySignIn,
+  forgotLink: ForgotLink,
 ): Record<'get' | 'post', PageHandler> {
   const withForm = tickets.filter(({ backends }) => backends);
   const withPage = [
@@ -70,6 +72,7 @@ ${staySignedInBox(visit, ticket.config)}
 <button type="submit">${t`Sign in`}</button>
 ${passkey.content}
 </form>
+${forgotLink(ticket, fields.has('url') ? returnAddress(fields.get('url'), request) : undefined)}
 ${ticket.config.oidc && html`<p class="divider quiet">${t`or`}</p>`}
 ${providers({ request, fields }, ticket)}
 <p class="centred quiet">${t`You are signing in to ${request.host}.`}</p>`;

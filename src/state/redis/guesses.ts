@@ -35,6 +35,12 @@ const RECORD = script(
   end
   if step == 'withdraw' and same and not same.failed then
     store()
+  elseif step == 'forgive' then
+    others = {}
+    for _, entry in ipairs(all) do
+      if entry.account ~= account or not entry.failed then others[#others + 1] = entry end
+    end
+    store()
   elseif step == 'fail' and wait == 0 then
     store({ account = account, id = id, failed = true, ends = now + tonumber(window) })
   elseif step == 'begin' and wait == 0 and not same then

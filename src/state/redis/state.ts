@@ -58,6 +58,7 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     tokens: withCachedRevision(redisRecords(db, 'token', 'data', clock), clock),
     halfSignIns: redisRecords(db, 'half-sign-in', 'epoch', clock),
     passwordNotices: redisRecords(db, 'password-notice', 'epoch', clock),
+    links: redisRecords(db, 'link', 'epoch', clock),
     factors: redisFactors(db),
     events: redisEvents(db, clock, deps.eventLimits ?? EVENT_LIMITS),
     people: redisPeople(db),

@@ -43,6 +43,7 @@ export function createSqliteState(folder: string, deps: StateDeps): State {
     tokens: withCachedRevision(sqliteRecords(db, 'token', clock), clock),
     halfSignIns: sqliteRecords(db, 'half-sign-in', clock),
     passwordNotices: sqliteRecords(db, 'password-notice', clock),
+    links: sqliteRecords(db, 'link', clock),
     factors: sqliteFactors(db),
     events: sqliteEvents(db, clock, eventLimits),
     people: sqlitePeople(db, stateFile(folder)),

@@ -1,0 +1,332 @@
+import { randomInt } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Backend } from '../../backends/backend.ts';
+import { BackendChain } from '../../backends/chain.ts';
+import type { Clock } from '../../clock.ts';
+import type { TicketConfig } from '../../config/auth-config.ts';
+import type { Config } from '../../config/config.ts';
+import { type Arrival, linkOrigin } from '../../config/link-origins.ts';
+import { messageOf, TicketgateError } from '../../errors.ts';
+import { getOrCreate } from '../../get-or-create.ts';
+import { LIMITS } from '../../limits.ts';
+import type { Logger } from '../../log/logger.ts';
+import { writeMessage } from '../../mail/message.ts';
+import type { Outbox } from '../../mail/outbox.ts';
+import type { Language } from '../../pages/language.ts';
+import type { GuessLedger, Link } from '../../state/state.ts';
+import type { Actor } from '../events/actor.ts';
+import type { NamedAccount } from '../events/event.ts';
+import type { Events } from '../events/events.ts';
+import type { NewPassword, PasswordChanged, PasswordRefused, Passwords } from '../passwords.ts';
+import { describeDetails } from '../people/details.ts';
+import type { People } from '../people/people.ts';
+import type { PersonDetails } from '../people/person.ts';
+import type { Roster } from '../people/roster.ts';
+import type { SourceRegister } from '../register/register.ts';
+import type { Source, Sources } from '../sources.ts';
+import { type Addressee, catchUp, findAddressee } from './addressee.ts';
+import type { LinkStore } from './link-store.ts';
+import { shadowOf, ticketsOf, whyNoLinks } from './link-tickets.ts';
+import { linkMail } from './mail-texts.ts';
+import { countForAccount, countForAddress, RESET_LIFETIME_MS } from './request-limits.ts';
+
+const DAY = 86_400_000;
+const INVITATION_LIFETIME_MS = 7 * DAY;
+const MAX_LIFETIME_MS = 90 * DAY;
+/** Names from /_gate/forgot that wait to be looked up. */
+const MAX_WAITING_REQUESTS = 200;
+const MAX_RETURN_ADDRESS = 2048;
+
+export interface LinkOptions {
+  /** In milliseconds. */
+  readonly lifetime?: number;
+  /** In place of the configuration's, as from `--url`. Never take it from a request. */
+  readonly origin?: string;
+  /** The request that asks for the link, if there is one. */
+  readonly arrival?: Arrival;
+  /** Refuses, before anything is changed, where there would be only a path. */
+  readonly needsOrigin?: boolean;
+}
+
+export interface IssuedLink {
+  /** Without an origin, only the path and query. It is a secret: show it once, and never log it. */
+  readonly link: string;
+  readonly hasOrigin: boolean;
+  readonly expires: number;
+  /** Present if it is being mailed. `failure` settles after the first attempt, and no page should wait for it. */
+  readonly mail?: { readonly to: string; readonly failure: Promise<string | undefined> };
+}
+
+/** A link that works. */
+export interface OpenLink {
+  readonly link: Link;
+  readonly ticket: TicketConfig;
+  readonly who: Addressee;
+}
+
+/** What someone has typed at /_gate/forgot. */
+export interface ResetRequest {
+  readonly ticket: TicketConfig;
+  readonly typed: string;
+  readonly arrival: Arrival;
+  readonly language: Language;
+  readonly returnTo: string | undefined;
+}
+
+export interface InvitationsDeps {
+  readonly config: Config;
+  readonly backends: ReadonlyMap<string, Backend>;
+  readonly sources: Sources;
+  readonly register: SourceRegister;
+  readonly roster: Roster;
+  readonly links: LinkStore;
+  readonly people: People;
+  readonly passwords: Passwords;
+  readonly events: Events;
+  readonly outbox: Outbox;
+  readonly guesses: GuessLedger;
+  readonly clock: Clock;
+  readonly log: Logger;
+}
+
+interface Destination {
+  readonly ticket: TicketConfig;
+  readonly origin: string | undefined;
+}
+
+/**
+ * Links that let someone choose their password. A refusal is a TicketgateError with the cause and the cure, and one of the
+ * codes `no-link`, `no-origin`, `user-exists`, `unknown-user` and `disabled`, or one of those of `people`.
+ */
+export class Invitations {
+  readonly #deps: InvitationsDeps;
+  /** By ticket. */
+  readonly #mailsResets = new Map<TicketConfig, boolean>();
+
+  constructor(deps: InvitationsDeps) {
+    this.#deps = deps;
+  }
+
+  /** Ends the links of an account that changes. Some directories show no sign of a new password, so its event counts. */
+  listen(): void {
+    const { people, events, log } = this.#deps;
+    people.revokeLinksWith((account) => this.revoke(account));
+    events.listen(({ kind, user }, source) => {
+      if (user === undefined || (kind !== 'password-changed' && kind !== 'password-reset')) return;
+      this.revoke({ source, user }).catch((error: unknown) =>
+        log.warn({ user, detail: messageOf(error) }, 'cannot delete the links of an account that has a new password'),
+      );
+    });
+  }
+
+  /** Why no account of a source can get a link, with the cure; or undefined. */
+  whyNot(source: Source): string | undefined {
+    return whyNoLinks(source, this.#deps.config.tickets.values());
+  }
+
+  /** Adds someone without a password. For someone who is still invited, it changes what is given and replaces the link. */
+  async invite(
+    account: NamedAccount,
+    invitee: PersonDetails,
+    actor: Actor,
+    options: LinkOptions = {},
+  ): Promise<IssuedLink> {
+    const { people, events } = this.#deps;
+    const { source, user } = account;
+    if (source.backend && !source.backend.editor?.add)
+      throw new TicketgateError(
+        'no-link',
+        `Nobody can be added to ${source.label} here. Add them there, and reset their password.`,
+      );
+    const destination = await this.#destinationOf(account, options);
+    const before = await this.#find(account);
+    if (before.state === 'active')
+      throw new TicketgateError('user-exists', `${user} has a password already. A reset gives a link for a new one.`);
+    if (before.state === 'missing') await people.add(account, invitee, actor);
+    else {
+      assertUsable(before);
+      if (Object.values(invitee).some((value) => value !== undefined)) await people.set(account, invitee, actor);
+    }
+    const who = await this.#find(account);
+    assertUsable(who);
+    const issued = await this.#issue(who, 'invitation', destination, options.lifetime ?? INVITATION_LIFETIME_MS);
+    events.record({ kind: 'invited', account: { source, user: who.user }, actor, detail: describeDetails(invitee) });
+    return issued;
+  }
+
+  /** The password stays until the link is used. Someone who is still invited gets a new invitation. */
+  async reset(account: NamedAccount, actor: Actor, options: LinkOptions = {}): Promise<IssuedLink> {
+    const destination = await this.#destinationOf(account, options);
+    const who = await this.#find(account);
+    if (who.state === 'invited') return this.invite(who, {}, actor, options);
+    assertUsable(who);
+    const issued = await this.#issue(who, 'reset', destination, options.lifetime ?? RESET_LIFETIME_MS);
+    this.#deps.events.record({ kind: 'reset-requested', account: { source: who.source, user: who.user }, actor });
+    return issued;
+  }
+
+  revoke(account: NamedAccount): Promise<void> {
+    return this.#deps.links.revoke(account);
+  }
+
+  /** Whether /_gate/forgot can work for anybody on a ticket's login page. */
+  mailsResets(ticket: TicketConfig): boolean {
+    const { config, sources } = this.#deps;
+    if (config.mail === undefined) return false;
+    return getOrCreate(
+      this.#mailsResets,
+      ticket,
+      () => sources.all.some((source) => !whyNoLinks(source, [ticket])) && linkOrigin(config, ticket) !== undefined,
+    );
+  }
+
+  /**
+   * For /_gate/forgot. Gives the milliseconds that a client must wait which has asked too often, or 0. Nothing that
+   * depends on the name happens before that, so the answer and its timing are the same for every name.
+   */
+  async request(request: ResetRequest, actor: Actor & { readonly address: string }): Promise<number> {
+    const { guesses, outbox, log } = this.#deps;
+    const wait = await countForAddress(guesses, actor.address);
+    if (wait > 0) return wait;
+    // At a random time, so that the work cannot be seen in the client's next request either.
+    const work = (): Promise<void> => sleep(randomInt(50, 250)).then(() => this.#answer(request, actor));
+    if (!outbox.prepare(work, MAX_WAITING_REQUESTS))
+      log.warn({ address: actor.address }, 'a request for a reset link is dropped, because too many are waiting');
+    return 0;
+  }
+
+  /** Changes nothing. A string tells the log why the link does not work. */
+  async open(token: string): Promise<OpenLink | string> {
+    const { links, config, backends, clock } = this.#deps;
+    const found = await links.find(token);
+    if (found === undefined) return 'it is unknown, used, replaced, expired or of another site; make a new one';
+    const { link, source } = found;
+    const ticket = config.tickets.get(link.ticket);
+    if (ticket === undefined) return `it is for the ticket ${link.ticket}, which this configuration does not have`;
+    const unfit = whyNoLinks(source, [ticket]);
+    if (unfit !== undefined) return unfit;
+    await catchUp(source.backend, clock());
+    const who = await this.#find({ source, user: link.user });
+    if (who.state !== 'active' && who.state !== 'invited') return `the account ${link.user} is ${who.state}`;
+    if (!links.fits(link, who))
+      return `the password or the e-mail address of ${link.user} has changed; make a new link`;
+    const shadow = await shadowOf(who, ticket, backends);
+    return shadow === undefined ? { link, ticket, who } : `the earlier backend ${shadow} has a ${link.user} too`;
+  }
+
+  /** Sets the password and uses the link up. If the password is refused, the link stays. A string is as for `open`. */
+  async redeem(
+    token: string,
+    { link, who }: OpenLink,
+    change: NewPassword,
+    actor: Actor,
+  ): Promise<PasswordChanged | PasswordRefused | string> {
+    const { links, passwords } = this.#deps;
+    // Before the link is claimed, so that a weak password does not stand in the way of a second try.
+    const refused = await passwords.check(who, change);
+    if (refused) return refused;
+    let outcome: PasswordChanged | PasswordRefused | string = 'another request is using it';
+    await links.spend(link, who.source, async () => {
+      // The check of the password may have waited its turn.
+      const still = await this.open(token);
+      outcome = typeof still === 'string' ? still : await passwords.set(who, change, actor);
+      return typeof outcome !== 'string' && outcome.kind === 'changed';
+    });
+    return outcome;
+  }
+
+  async #answer({ ticket, typed, arrival, language, returnTo }: ResetRequest, actor: Actor): Promise<void> {
+    const { config, backends, sources, register, guesses, events, log } = this.#deps;
+    if (typed === '' || Buffer.byteLength(typed) > LIMITS.userBytes || /\p{Cc}/u.test(typed)) return;
+    const chain = BackendChain.of(ticket.login ?? [], backends);
+    const holding = await chain.lookup(await chain.intendedName(typed.normalize('NFC'), ticket.realm), ticket.realm);
+    if (holding === undefined) return;
+    const account = { source: sources.ofBackend(holding.backend, ticket.realm), user: holding.account.user };
+    const skip = (detail: string): void =>
+      log.info(
+        { user: account.user, source: account.source.label, detail },
+        'a reset link was asked for, and not sent',
+      );
+    const unfit = whyNoLinks(account.source, [ticket]);
+    if (unfit !== undefined) return skip(unfit);
+    const who = await this.#find(account);
+    if (who.state !== 'active') return skip(`the account is ${who.state}`);
+    if (who.email === undefined) return skip('the account has no e-mail address');
+    await register.save();
+    if ((await countForAccount(guesses, register.bindingOf(who.source)?.source.key ?? '', who.user)) > 0)
+      return skip('the account has had three within an hour');
+    const destination = { ticket, origin: linkOrigin(config, ticket, arrival) };
+    const kept = returnTo !== undefined && returnTo.length <= MAX_RETURN_ADDRESS ? returnTo : undefined;
+    await this.#issue(who, 'forgot', destination, RESET_LIFETIME_MS, { language, returnTo: kept });
+    events.record({ kind: 'reset-requested', account, actor, ticket: ticket.name });
+  }
+
+  /** Throws where a link could not work. Of several tickets it takes one that is served where the link is to lead. */
+  async #destinationOf(account: NamedAccount, options: LinkOptions): Promise<Destination> {
+    const { config, backends } = this.#deps;
+    const { source, user } = account;
+    const why = this.whyNot(source);
+    if (why !== undefined) throw new TicketgateError('no-link', why);
+    if ((options.lifetime ?? 0) > MAX_LIFETIME_MS)
+      throw new TicketgateError('too-long', 'A link may last 90 days at most.');
+    const host = URL.parse(options.origin ?? '')?.hostname;
+    const arrival = host === undefined ? options.arrival : { host, port: 0 };
+    const candidates: Destination[] = [];
+    let shadow: string | undefined;
+    for (const ticket of ticketsOf(source, config.tickets.values())) {
+      shadow = await shadowOf(account, ticket, backends);
+      if (shadow === undefined) candidates.push({ ticket, origin: linkOrigin(config, ticket, arrival) });
+    }
+    const best =
+      candidates.find(({ origin }) => origin !== undefined && new URL(origin).hostname === arrival?.host) ??
+      candidates.find(({ origin }) => (origin === undefined) === (options.origin !== undefined)) ??
+      candidates[0];
+    if (best === undefined)
+      throw new TicketgateError(
+        'no-link',
+        `The login page asks ${shadow} first, which has a ${user} too. Choose another name.`,
+      );
+    const origin = options.origin ?? best.origin;
+    if (origin !== undefined || !options.needsOrigin) return { ticket: best.ticket, origin };
+    throw new TicketgateError(
+      'no-origin',
+      `The configuration names no host for the link. Pass --url https://HOST, or add origin to tickets.${best.ticket.name}.`,
+    );
+  }
+
+  async #issue(
+    who: Addressee,
+    purpose: Link['purpose'],
+    { ticket, origin }: Destination,
+    lifetime: number,
+    wishes?: Pick<ResetRequest, 'language' | 'returnTo'>,
+  ): Promise<IssuedLink> {
+    const { links, config, outbox } = this.#deps;
+    const { token, link } = await links.issue(who, {
+      purpose,
+      ticket: ticket.name,
+      lifetime,
+      returnTo: wishes?.returnTo,
+    });
+    const url = `${origin ?? ''}/_gate/welcome?token=${token}`;
+    const issued = { link: url, hasOrigin: origin !== undefined, expires: link.expires };
+    if (config.mail === undefined || origin === undefined || who.email === undefined) return issued;
+    const wording = linkMail(link, url, config.branding.title ?? new URL(origin).hostname);
+    const message = writeMessage(who.email, wording, wishes?.language ?? config.branding.language);
+    return { ...issued, mail: { to: who.email, failure: outbox.post(message, () => links.exists(link)) } };
+  }
+
+  #find(account: NamedAccount): Promise<Addressee> {
+    return findAddressee(account, this.#deps.roster, this.#deps.clock());
+  }
+}
+
+function assertUsable({ state, user, source }: Addressee): void {
+  if (state === 'missing') throw new TicketgateError('unknown-user', `There is no user ${user} in ${source.label}.`);
+  if (state === 'disabled') throw new TicketgateError('disabled', `${user} is disabled. Enable the account first.`);
+  if (state === 'unusable')
+    throw new TicketgateError(
+      'disabled',
+      `The line of ${user} is locked or broken. Enable the account, or mend the line.`,
+    );
+}

@@ -1,0 +1,134 @@
+import { stampOfSecret } from '../../backends/file/users.ts';
+import { accountKey } from '../../backends/history.ts';
+import type { Clock } from '../../clock.ts';
+import { OutageError } from '../../errors.ts';
+import type { RecordStore } from '../../state/records.ts';
+import type { Link } from '../../state/state.ts';
+import type { NamedAccount } from '../events/event.ts';
+import type { Owners } from '../owners.ts';
+import type { SourceRegister } from '../register/register.ts';
+import { idOf, isToken, newToken } from '../secret-token.ts';
+import type { Source } from '../sources.ts';
+import type { Addressee } from './addressee.ts';
+
+/** Far longer than any write of a password takes. */
+const CLAIM_MS = 5 * 60_000;
+
+export interface LinkStoreDeps {
+  readonly store: RecordStore<Link>;
+  readonly register: SourceRegister;
+  readonly owners: Owners;
+  readonly clock: Clock;
+}
+
+type Wish = Pick<Link, 'purpose' | 'ticket' | 'returnTo'> & { readonly lifetime: number };
+
+/** The records of invitations and reset links: whose they are, which replaces which, and that each is used once. */
+export class LinkStore {
+  readonly #deps: LinkStoreDeps;
+
+  constructor(deps: LinkStoreDeps) {
+    this.#deps = deps;
+  }
+
+  /** Anybody can ask for a `forgot` link, so it replaces only its own kind. Any other link replaces all. */
+  async issue(who: Addressee, { lifetime, ...wish }: Wish): Promise<{ token: string; link: Link }> {
+    const { store, register, clock } = this.#deps;
+    const { source, user } = who;
+    await register.save();
+    const binding = register.bindingOf(source);
+    if (binding === undefined) throw new OutageError('backend-unavailable', `the file of ${source.name} is empty`);
+    const token = newToken();
+    const created = clock();
+    const path = this.#pathOf(source);
+    const file = path === undefined ? undefined : { place: binding.place.key, path };
+    const owner = { user, source: binding.source.key, backend: source.backend?.name, file, seal: this.#sealOf(who) };
+    const link = { ...wish, ...owner, id: idOf(token), created, expires: created + lifetime };
+
+    const isForgot = ({ purpose }: Link): boolean => purpose === 'forgot';
+    await this.#remove((await this.#of(who)).filter((other) => isForgot(other) || !isForgot(link)));
+    await store.add(link);
+    // Of links that were made at the same time, every process keeps the same one.
+    const rivals = (await this.#of(who)).filter((other) => isForgot(other) === isForgot(link));
+    await this.#remove(rivals.sort((a, b) => b.created - a.created || (a.id < b.id ? -1 : 1)).slice(1));
+    return { token, link };
+  }
+
+  /** Undefined unless the link is of a source of this configuration. Whether it still fits its account is another question. */
+  async find(token: string): Promise<{ link: Link; source: Source } | undefined> {
+    const { store, register, owners } = this.#deps;
+    const link = isToken(token) ? await store.find(idOf(token)) : undefined;
+    if (link === undefined) return undefined;
+    await register.refreshFor(link);
+    const source = await owners.sourceOf(link);
+    return source && this.#isOf(link, source) ? { link, source } : undefined;
+  }
+
+  /** Whether the account has had the same password and address ever since the link was made. */
+  fits(link: Link, who: Addressee): boolean {
+    const { backend, realm } = who.source;
+    const stamp = who.account?.stamp ?? stampOfSecret(undefined);
+    // A password may have been changed back, and a line without one looks like that of any later namesake.
+    const isBroken = backend?.history
+      .of(accountKey(who.user, realm))
+      .filter((event) => event.at > link.created && event.stamp === stamp)
+      .some(({ type, undoneAt }) => type === 'password-changed' || (type === 'removed' && undoneAt === undefined));
+    return !isBroken && link.seal === this.#sealOf(who);
+  }
+
+  /** Runs `write` for one caller at a time, and deletes the link if that says `true`. While another has the link, it does nothing. */
+  async spend({ id }: Link, { backend }: Source, write: () => Promise<boolean>): Promise<void> {
+    const { store, clock } = this.#deps;
+    const holder = newToken();
+    // After a crash, a file shows whether the password was written. A directory may not, so its link stays claimed.
+    const until = backend?.announcesChanges ? clock() + CLAIM_MS : Number.MAX_SAFE_INTEGER;
+    await store.update([id], (link) =>
+      link.claim && link.claim.until > clock() ? undefined : { ...link, claim: { holder, until } },
+    );
+    let isUsed = false;
+    try {
+      if ((await store.find(id))?.claim?.holder === holder) isUsed = await write();
+    } finally {
+      const release = (link: Link) => (link.claim?.holder === holder ? { ...link, claim: undefined } : undefined);
+      // If this fails, the claim keeps the link closed, and the caller must still learn what became of the password.
+      await (isUsed ? store.remove([id]) : store.update([id], release)).catch(() => {});
+    }
+  }
+
+  async exists({ id }: Link): Promise<boolean> {
+    return (await this.#deps.store.find(id)) !== undefined;
+  }
+
+  async revoke(account: NamedAccount): Promise<void> {
+    await this.#remove(await this.#of(account));
+  }
+
+  async #of({ source, user }: NamedAccount): Promise<Link[]> {
+    const { store, register } = this.#deps;
+    const links = await store.list(user);
+    if (links.length > 0) await register.refreshFor(links[0]);
+    return links.filter((link) => this.#isOf(link, source));
+  }
+
+  /** Another site may have a file with the very same lines. A link is for the one file that its password would go to. */
+  #isOf({ source: key = '', file }: Link, source: Source): boolean {
+    const { register } = this.#deps;
+    const place = register.bindingOf(source)?.place;
+    if (place === undefined || !register.accepts(source, key)) return false;
+    if (file === undefined || source.id !== undefined) return true;
+    return [place.key, place.follows].includes(file.place) || file.path === this.#pathOf(source);
+  }
+
+  #pathOf({ backend, realm }: Source): string | undefined {
+    const path = backend?.traits(realm).file?.realPath;
+    return path && this.#deps.register.hash('path', path);
+  }
+
+  #remove(links: readonly Link[]): Promise<void> {
+    return this.#deps.store.remove(links.map(({ id }) => id));
+  }
+
+  #sealOf({ user, account, email = '' }: Addressee): string {
+    return this.#deps.register.hash('link', user, account?.stamp ?? '', email);
+  }
+}

@@ -1,0 +1,59 @@
+import { COMMAND_LINE } from '../accounts/events/actor.ts';
+import type { IssuedLink, LinkOptions } from '../accounts/invitations/invitations.ts';
+import { parseLifetime } from '../config/units.ts';
+import { parseOrigin } from '../config/values.ts';
+import { messageOf, TicketgateError } from '../errors.ts';
+import { chooseAccount, chooseFile } from './choose-account.ts';
+import { say, usage } from './output.ts';
+import { type DetailOptions, detailsOf, withPeople } from './people.ts';
+import { resetFactors } from './reset-factors.ts';
+import { checkName } from './user-edits.ts';
+
+// `users invite` and `users reset`.
+
+interface Options extends DetailOptions {
+  readonly expires?: string;
+  readonly url?: string;
+}
+
+function linkOptionsOf({ expires, url }: Options): LinkOptions {
+  const lifetime = expires === undefined ? undefined : parseLifetime(expires);
+  try {
+    return { lifetime, origin: url === undefined ? undefined : parseOrigin(url), needsOrigin: true };
+  } catch (error) {
+    return usage(`--url ${messageOf(error)}.`);
+  }
+}
+
+/** The link comes first, because the mail server may take its time. The outbox reports a mail that fails. */
+async function show({ link, expires, mail }: IssuedLink): Promise<void> {
+  process.stdout.write(`${link}\n`);
+  say(`The link works once, until ${new Date(expires).toISOString().slice(0, 16).replace('T', ' ')} UTC.`);
+  if (mail && (await mail.failure) === undefined) say(`It was mailed to ${mail.to}.`);
+  else say('Give it to its owner, and to nobody else.');
+}
+
+export function invite(user: string, options: Options): Promise<void> {
+  checkName(user);
+  const wishes = linkOptionsOf(options);
+  return withPeople(options, async (accounts, config) => {
+    const account = { source: chooseFile(config, accounts, options.backend), user };
+    await show(await accounts.invitations.invite(account, detailsOf(options), COMMAND_LINE, wishes));
+  });
+}
+
+export function reset(typed: string, options: Options & { readonly factors?: boolean }): Promise<void> {
+  const wishes = linkOptionsOf(options);
+  if (options.factors) {
+    return resetFactors(typed, options, ({ invitations }, account) =>
+      invitations.reset(account, COMMAND_LINE, wishes).then(show, (error: unknown) => {
+        if (!(error instanceof TicketgateError)) throw error;
+        say(`There is no link for a new password. ${error.message}`);
+      }),
+    );
+  }
+  return withPeople(options, async (accounts, config) => {
+    const account = await chooseAccount(config, accounts, typed.normalize('NFC'), options.backend);
+    await show(await accounts.invitations.reset(account, COMMAND_LINE, wishes));
+  });
+}

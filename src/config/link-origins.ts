@@ -1,0 +1,65 @@
+import { isInCookieDomain } from '../http/cookies.ts';
+import { isLoopbackHost } from '../http/hosts.ts';
+import type { TicketConfig } from './auth-config.ts';
+import type { Config } from './config.ts';
+import type { Conditions } from './route-config.ts';
+
+type Hosts = Partial<Pick<Conditions, 'host'>>;
+
+/** The hosts that a route names in full, and on which a ticket's cookie can be set. */
+export function exactHostsOf(conditions: Hosts & { readonly all?: readonly Hosts[] }, cookieDomain?: string): string[] {
+  return [conditions, ...(conditions.all ?? [])]
+    .flatMap(({ host = [] }) => host)
+    .filter((host) => !host.startsWith('*') && (cookieDomain === undefined || isInCookieDomain(host, cookieDomain)));
+}
+
+/** Where a request has arrived. Its host can only choose among those of the configuration. */
+export interface Arrival {
+  readonly host: string;
+  /** The listener's. It stands in for a port 0 in the configuration. */
+  readonly port: number;
+}
+
+/**
+ * Where a link for a ticket leads: to its `origin`, or else to a host of one of its routes. Whoever could name the host
+ * would receive the link's token, so nothing here comes from a request's headers.
+ */
+export function linkOrigin(config: Config, ticket: TicketConfig, arrival?: Arrival): string | undefined {
+  if (ticket.origin !== undefined) return ticket.origin;
+  let first: string | undefined;
+  for (const { auth, conditions } of config.routes) {
+    if (auth === 'none' || auth.ticket?.name !== ticket.name) continue;
+    for (const host of exactHostsOf(conditions, ticket.cookieOptions.domain)) {
+      if (first !== undefined && host !== arrival?.host) continue;
+      first = originAt(host, conditions, ticket, config, arrival);
+      if (arrival === undefined || host === arrival.host) return first;
+    }
+  }
+  return first;
+}
+
+function originAt(
+  host: string,
+  conditions: Conditions,
+  { cookieOptions }: TicketConfig,
+  { listen, trustedProxies, forwarded }: Config,
+  arrival: Arrival | undefined,
+): string | undefined {
+  const sets = [conditions, ...(conditions.all ?? [])];
+  const scheme = sets.find((set) => set.scheme)?.scheme;
+  const listeners = listen
+    .flatMap(({ address, tls, proxyProtocol }) =>
+      'port' in address ? { port: address.port || arrival?.port, tls, proxyProtocol } : [],
+    )
+    .filter(({ port }) => sets.every((set) => set.port?.includes(port ?? 0) ?? true));
+  const at = (used: string, port?: number): string | undefined =>
+    URL.parse(`${used}://${host}${port ? `:${port}` : ''}`)?.origin;
+
+  const secure = scheme === 'http' ? undefined : listeners.find(({ tls }) => tls);
+  if (secure) return at('https', secure.proxyProtocol ? undefined : secure.port);
+  const plain = listeners.find(({ tls }) => !tls);
+  const hasProxy = (trustedProxies.length > 0 || forwarded?.anyPeer) && !isLoopbackHost(host);
+  // The port of a proxy in front is not known, so it is taken to be the usual one.
+  if (plain === undefined || hasProxy || scheme === 'https' || cookieOptions.secure) return at(scheme ?? 'https');
+  return at('http', plain.port);
+}
