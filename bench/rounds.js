@@ -9,6 +9,7 @@ export const { values: options, positionals: wanted } = parseArgs({
   options: {
     rounds: { type: 'string', default: '7' },
     seconds: { type: 'string', default: '2' },
+    people: { type: 'string', default: '100000' },
     chart: { type: 'string' },
     baseline: { type: 'string' },
   },

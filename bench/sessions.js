@@ -8,17 +8,22 @@ import { ticketgate } from './subjects.js';
 
 const ROUTE = { auth: { ticket: 'site' } };
 
-/** A gateway with the built-in page, and the Cookie header of someone who has signed in there. */
-export async function signedIn(config) {
-  const server = await ticketgate({ tickets: { site: { login: 'users' } }, route: ROUTE, ...config });
+/** Signs in on the built-in page, and returns the session's cookie. */
+export async function signIn(server, username) {
   const csrf = newToken();
   const response = await fetch(`${server.url}/_gate/login`, {
     method: 'POST',
     redirect: 'manual',
     headers: { cookie: `ticketgate.csrf=${csrf}` },
-    body: new URLSearchParams({ csrf, username: 'ann', password: 'bench' }),
+    body: new URLSearchParams({ csrf, username, password: 'bench' }),
   });
-  return { server, header: `Cookie: ${response.headers.getSetCookie()[0].split(';')[0]}` };
+  return response.headers.getSetCookie()[0].split(';')[0];
+}
+
+/** A gateway with the built-in page, and the Cookie header of someone who has signed in there. */
+export async function signedIn(config) {
+  const server = await ticketgate({ tickets: { site: { login: 'users' } }, route: ROUTE, ...config });
+  return { server, header: `Cookie: ${await signIn(server, 'ann')}` };
 }
 
 /** A gateway whose store is filled beforehand, in one transaction, with the sessions of as many users. */

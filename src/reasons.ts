@@ -74,6 +74,7 @@ export const REASONS = {
   'no-handler': [404, 'Nothing is served at this address.'],
   'method-not-allowed': [405, 'This method is not served here.'],
   'client-timeout': [408, 'The request took too long to arrive.'],
+  'last-admin': [409, 'This change could leave the site without an admin.'],
   'link-unknown': [410, 'This link has expired, was used already, or was replaced by a newer one.'],
   'precondition-failed': [412, 'The file is not the version that the request asks for.'],
   'body-too-large': [413, 'The request body is larger than this address accepts.'],

@@ -18,9 +18,14 @@ export function tokenPolicies({ routes }: Pick<Config, 'routes'>): PolicyConfig[
   return [...new Set(routes.flatMap(({ auth }) => (auth !== 'none' && auth.tokens ? auth : [])))];
 }
 
+const leadsTo = (way: WayIn, { backend, realm }: Source): boolean =>
+  way.backends.includes(backend?.name ?? '') && (!backend?.hasRealms || way.realm.normalize('NFC') === realm);
+
+/** Whether a policy takes the accounts of a source, by any scheme. */
+export const takesSource = (policy: PolicyConfig, source: Source): boolean =>
+  source.ticket ? policy.ticket === source.ticket : waysInto(policy).some((way) => leadsTo(way, source));
+
 /** Whether some route takes tokens of this source's accounts. */
-export function mayHaveTokens(config: Pick<Config, 'routes'>, { backend, ticket, realm }: Source): boolean {
-  const leadsTo = (way: WayIn): boolean =>
-    way.backends.includes(backend?.name ?? '') && (!backend?.hasRealms || way.realm.normalize('NFC') === realm);
-  return tokenPolicies(config).some((policy) => (ticket ? policy.ticket === ticket : waysInto(policy).some(leadsTo)));
+export function mayHaveTokens(config: Pick<Config, 'routes'>, source: Source): boolean {
+  return tokenPolicies(config).some((policy) => takesSource(policy, source));
 }

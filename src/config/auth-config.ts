@@ -37,6 +37,8 @@ export interface TicketConfig {
   readonly confirmToEnd?: boolean;
   /** Any of these values in a hand-off counts as two factors. */
   readonly secondFactor?: Assurance;
+  /** Who may open the admin pages. Without it, there are none. */
+  readonly admins?: Requirement;
 }
 
 export interface OidcConfig {

@@ -17,7 +17,7 @@ import type {
 import type { PartialConfig } from './partial-config.ts';
 import { formatKey, type KeyPath } from './problem.ts';
 import type { Report } from './report.ts';
-import { forDirectory } from './requirement.ts';
+import { forDirectory, type Requirement } from './requirement.ts';
 import { resolveAddress, resolveListener, resolveMail, resolveState, resolveUpstream } from './resolve-endpoints.ts';
 import type { Conditions, RouteConfig } from './route-config.ts';
 import type { ParsedBackend } from './schema/backend.ts';
@@ -42,6 +42,7 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
   const { listen, workers, admin, state, log, backends, policies, upstreams, types, routes, ...rest } = parsed;
   const tickets = mapOf(parsed.tickets, (ticket, name) => ({
     ...resolveTicket(name, ticket, parsed),
+    admins: ticket.admins && requirementOver(ticket.login ?? [], ticket.admins, { registries, backends }),
     line: report.lineOf(['tickets', name]),
   }));
   const placeOf = (...path: KeyPath): Place => ({ label: formatKey(path), line: report.lineOf(path) });
@@ -135,8 +136,10 @@ function resolveTicket(
 ): TicketConfig {
   if (oidc === undefined) return { name, ...ticket, oidc };
   const blocks = [...Object.values(policies), ...routes.flatMap(({ auth }) => (typeof auth === 'string' ? [] : auth))];
-  const named = (key: 'users' | 'groups'): string[] =>
-    blocks.flatMap((block) => (block.ticket === name ? [...block.require[key]] : []));
+  const named = (key: 'users' | 'groups'): string[] => [
+    ...blocks.flatMap((block) => (block.ticket === name ? [...block.require[key]] : [])),
+    ...(ticket.admins?.[key] ?? []),
+  ];
   const required = { domains: [], users: named('users'), groups: named('groups') };
   const providers = [oidc].flat().map((provider) => ({
     ...provider,
@@ -147,6 +150,16 @@ function resolveTicket(
   return { name, ...ticket, oidc: providers };
 }
 
+/** Where one of these backends is a directory, names are also compared by its rules. */
+function requirementOver(
+  names: readonly string[],
+  requirement: Requirement,
+  { registries, backends }: Pick<Named, 'registries' | 'backends'>,
+): Requirement {
+  const areDirectories = names.map((name) => registries.backends[backends[name]?.type ?? '']?.isDirectory ?? false);
+  return areDirectories.includes(true) ? forDirectory(requirement, areDirectories.includes(false)) : requirement;
+}
+
 function resolvePolicy(
   policy: Parsed['policies'][string],
   { label, line }: Place,
@@ -155,11 +168,8 @@ function resolvePolicy(
   const { method, backend, ticket: name } = policy;
   const ticket = name === undefined ? undefined : lookUpName(name, tickets);
   const methods = ticket && policy.override === 2 ? [] : [...new Set(method)];
-  const types = new Set([...(backend ?? []), ...(ticket?.login ?? [])].map((source) => backends[source]?.type ?? ''));
-  const areDirectories = [...types].map((type) => registries.backends[type]?.isDirectory ?? false);
-  const require = areDirectories.includes(true)
-    ? forDirectory(policy.require, areDirectories.includes(false))
-    : policy.require;
+  const sources = [...(backend ?? []), ...(ticket?.login ?? [])];
+  const require = requirementOver(sources, policy.require, { registries, backends });
   // With a spread, V8 makes a new hidden class for each of thousands of auth blocks.
   return {
     label,

@@ -1,11 +1,8 @@
-import { asciiLowerCase } from '../accounts/external-account.ts';
 import type { Identity } from '../accounts/identity.ts';
-import { directoryAdmits } from '../backends/directory-groups.ts';
-import type { Requirement } from '../config/requirement.ts';
+import { satisfies } from '../accounts/satisfies.ts';
 import type { RewriteConfig } from '../config/route-config.ts';
 import { messageOf, OutageError, stackOf } from '../errors.ts';
 import { andThen, type Eventually } from '../eventually.ts';
-import { getOrCreate } from '../get-or-create.ts';
 import type { Admission } from '../handlers/handler.ts';
 import { isLocalShortage } from '../handlers/shortage.ts';
 import { isBesidePrefix } from '../handlers/strip-prefix.ts';
@@ -100,7 +97,8 @@ function decidePlace(
   return decideOn(router, route, admissions.reduce(forRecheck, request));
 }
 
-function decideOn(router: Router, route: Route | Refusal, request: GateRequest): Eventually<Decision> {
+/** The decision once the route is picked. */
+export function decideOn(router: Router, route: Route | Refusal, request: GateRequest): Eventually<Decision> {
   if (route.kind === 'refuse') return route;
   const shutOut = isHidden(request) && stricterRouteRefusal(router.routes, route, request);
   if (shutOut) return { ...shutOut, route };
@@ -229,19 +227,6 @@ function refusalOf(identity: Identity, policy: Policy, reason: 'not-permitted' |
   const detail = identity.scheme === 'bearer' ? WEAK_TOKEN : undefined;
   return { kind: 'refuse', reason: 'second-factor-required', user: identity.user, detail };
 }
-
-function satisfies(identity: Identity, requirement: Requirement): boolean {
-  const { anyUser, users, groups } = requirement;
-  if (anyUser) return true;
-  if (identity.directoryGroups) return directoryAdmits(identity.user, identity.directoryGroups, requirement);
-  if (users.has(identity.user) || identity.groups.some((group) => groups.has(group))) return true;
-  return identity.isAddress === true && inLowerCase(users).has(asciiLowerCase(identity.user));
-}
-
-const lowerCaseNames = new WeakMap<ReadonlySet<string>, ReadonlySet<string>>();
-
-const inLowerCase = (names: ReadonlySet<string>): ReadonlySet<string> =>
-  getOrCreate(lowerCaseNames, names, () => new Set([...names].map(asciiLowerCase)));
 
 /** The refusal of someone who does not satisfy `require`. No group at all often means a wrong `groups.member`. */
 function unsatisfied(reason: 'not-permitted' | 'forbidden', identity: Identity, { config }: Policy): Refusal {

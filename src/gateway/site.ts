@@ -17,7 +17,7 @@ import type { Logger } from '../log/logger.ts';
 import type { Outbox } from '../mail/outbox.ts';
 import type { PasswordVerifier } from '../passwords/verifier.ts';
 import { ProviderClients } from '../portal/oidc/clients.ts';
-import { createPortal } from '../portal/portal.ts';
+import { createPortal, type PortalOptions } from '../portal/portal.ts';
 import { createSignInPrompt } from '../portal/sign-in/prompt.ts';
 import { createPasswordChecker } from '../schemes/password-check.ts';
 import { Throttle } from '../schemes/throttle.ts';
@@ -134,6 +134,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
         servesHost: createHostCheck(router),
         spend: (once) => state.spend(once),
         decide: decideHere,
+        adminPages: await loadAdminPages(config, router, backends),
       }),
       forwardAuth: createForwardAuth(config.trustedProxies, router, promptSignIn, compiled.services),
       observers,
@@ -151,6 +152,17 @@ export async function openSite(config: Config, services: Services): Promise<Site
     await close();
     throw error;
   }
+}
+
+async function loadAdminPages(
+  { tickets, rewrites }: Config,
+  router: Router,
+  backends: ReadonlyMap<string, Backend>,
+): Promise<PortalOptions['adminPages']> {
+  if (![...tickets.values()].some(({ admins }) => admins)) return undefined;
+  const { adminPages } = await import('../portal/admin/admin.ts');
+  const { createReach } = await import('./reach/reach.ts');
+  return (options, forFactors) => adminPages(createReach(router, rewrites, backends), options, forFactors);
 }
 
 /** A store that cannot be opened stops the start, not the first request. A Redis that is down may come back. */

@@ -13,6 +13,10 @@ export const ERROR_PAGE_HEADERS: readonly string[] = ['Cache-Control', 'no-store
 export interface Page {
   readonly title: Phrase | string;
   readonly content: Content;
+  /** Above the card. */
+  readonly banner?: Content;
+  /** Its own, by their names under `/_gate/assets/`. */
+  readonly styleSheets?: readonly string[];
   /** Below the card. */
   readonly smallPrint?: Content;
   /** Whether the page has the script of navigation-script.ts. */
@@ -96,10 +100,10 @@ export function renderPage(page: Page, { branding, language }: PageContext = PLA
 <link rel="icon" href="${branding.logo ? addressOf(branding.logo) : asset('icon.svg')}">
 ${isSelfContained && inlineStyle()?.element}
 <link rel="stylesheet" href="${asset('base.css', 'shared')}">
-<link rel="stylesheet" href="${asset('gate.css')}">${branding.styleSheets.map((sheet) => html`<link rel="stylesheet" href="${addressOf(sheet)}">`)}
+<link rel="stylesheet" href="${asset('gate.css')}">${page.styleSheets?.map((name) => html`<link rel="stylesheet" href="${asset(name)}">`)}${branding.styleSheets.map((sheet) => html`<link rel="stylesheet" href="${addressOf(sheet)}">`)}
 ${scripts.map((name) => html`<script type="module" src="${asset(name)}"></script>`)}
 </head>
-<body>
+<body>${page.banner}
 <main>
 ${headingOf(page, branding)}
 ${content}

@@ -52,7 +52,7 @@ export type Portal = (exchange: Exchange, request: GateRequest) => Promise<void>
 export interface PortalOptions {
   readonly config: Pick<Config, 'branding' | 'routes'>;
   readonly accounts: Accounts;
-  readonly state: DestinationStore & Pick<State, 'spend'>;
+  readonly state: DestinationStore & Pick<State, 'departures' | 'spend'>;
   readonly providers: ProviderClients;
   readonly log: Logger;
   readonly clock: Clock;
@@ -66,6 +66,8 @@ export interface PortalOptions {
   readonly servesHost: HostCheck;
   readonly spend: State['spend'];
   readonly decide: Decide;
+  /** Undefined where no ticket has admins. */
+  readonly adminPages?: (options: PortalOptions, forFactors: FactorPageOptions) => Record<string, Methods>;
 }
 
 function pagesOf(options: PortalOptions): Record<string, Methods> {
@@ -120,6 +122,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
     '/account/factors': { post: signedIn(changeFactors(forFactors, options.accounts.sessions)) },
     '/signed-in': { get: signedIn(showSignedIn) },
     '/whoami': { get: whoami(tickets, decide) },
+    ...options.adminPages?.(options, forFactors),
   };
 }
 

@@ -1,3 +1,4 @@
+import { satisfies } from '../accounts/satisfies.ts';
 import type { SessionAccepted } from '../accounts/sessions.ts';
 import type { GateRequest } from '../http/request.ts';
 import { type Refusal, refusal } from '../reasons.ts';
@@ -25,6 +26,11 @@ export async function sessionsOf(tickets: readonly Ticket[], request: GateReques
     if (outcome.kind === 'accepted') found.push({ ...outcome, ticket });
   }
   return found;
+}
+
+export function isAdmin({ ticket, identity }: Pick<SignedIn, 'ticket' | 'identity'>): boolean {
+  const { admins } = ticket.config;
+  return admins !== undefined && satisfies(identity, admins);
 }
 
 /** The cookies of hand-offs that were exchanged on the way. */

@@ -13,6 +13,7 @@ export interface State extends Ledgers {
   readonly tokens: RecordStore<ApiToken>;
   /** People who have given their password, and still owe a second factor. */
   readonly halfSignIns: RecordStore<Session>;
+  readonly departures: RecordStore<Departure>;
   /** Whose password has just changed in a directory. */
   readonly passwordNotices: RecordStore<StoredRecord>;
   readonly links: RecordStore<Link>;
@@ -189,6 +190,14 @@ export interface Link extends StoredRecord, Pick<Owner, 'source' | 'backend'> {
   readonly returnTo?: string;
   /** The request that is writing the password. Nobody else may begin before `until`. */
   readonly claim?: { readonly holder: string; readonly until: number };
+}
+
+/** Announces a change on the admin pages after which `user` is no admin. */
+export interface Departure extends StoredRecord {
+  /** Tells the announcing process its own from those of others. */
+  readonly by: string;
+  /** When the change ended. */
+  readonly done?: number;
 }
 
 export interface NonceUse {

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { startPastebin } from '#dist/pastebin/server.js';
+import { adminSite, pageOf, SITE_ROUTE } from '../support/admin.js';
 import { launchBrowser } from '../support/browser.js';
 import { startGateway } from '../support/gateway.js';
 import { freePort } from '../support/http.js';
@@ -111,6 +112,52 @@ describeWith(['chromium'], 'every page', () => {
     await fillLogin(page).then(() => fillLogin(page));
     await look('loop', 'circles');
     await look('status', /./, `${site.server.adminUrl}/status`);
+    expect(problems).toEqual([]);
+  });
+});
+
+describeWith(['chromium'], 'every admin page', () => {
+  it('passes the same checks', { timeout: 300_000 }, async () => {
+    const route = (path, auth) => ({ host: 'wiki.test', path, auth: { ticket: 'site', ...auth }, respond: 200 });
+    const site = await adminSite({
+      ticket: { login: ['staff', 'guests'] },
+      routes: [
+        { path: '/public/', auth: 'none', respond: 200 },
+        route('/payroll/', { require: 'user=ann', allowFrom: '192.0.2.0/24' }),
+        route('/servers/', { require: 'group=ops', secondFactor: true }),
+        SITE_ROUTE,
+      ],
+    });
+    await (await site.as('bob')).post('/_gate/account', { create: 'token', name: 'Nightly backup' });
+    const browser = await launchBrowser();
+    onTestFinished(() => browser.close());
+    const page = await browser.newPage({ baseURL: `http://wiki.test:${site.port}`, reducedMotion: 'reduce' });
+    const { look, problems } = inspect(page);
+    const click = (name) =>
+      Promise.all([page.waitForEvent('load'), page.getByRole('button', { name, exact: true }).click()]);
+
+    await page.goto('/_gate/admin/invite');
+    await fillLogin(page);
+    await page.getByLabel('User name').fill('dan');
+    await page.getByLabel('Full name').fill('Dan Okafor');
+    await page.getByLabel('E-mail address').fill('dan');
+    await page.getByLabel('Groups').fill('ops, wiki');
+    await click('Invite');
+    await look('admin-invite', 'Invite');
+    await page.getByLabel('E-mail address').fill('dan@example.test');
+    await click('Invite');
+    await look('admin-link', 'Invitation for dan');
+    await page.goto(pageOf('cat'));
+    await click('Disable');
+    await look('admin-people', 'People', '/_gate/admin');
+    await look('admin-person', 'bob', pageOf('bob'));
+    await look('admin-reach', 'bob', `${pageOf('bob', 'reach')}&url=/servers/db`);
+    await look('admin-groups', 'Groups', '/_gate/admin/groups');
+    await look('admin-routes', 'Routes', '/_gate/admin/routes');
+    await look('admin-route', 'servers', '/_gate/admin/route?route=routes[2]');
+    await look('admin-events', 'Events', '/_gate/admin/events');
+    site.clock.advance(6 * 60_000);
+    await look('admin-remove', 'Remove bob', pageOf('bob', 'remove'));
     expect(problems).toEqual([]);
   });
 });

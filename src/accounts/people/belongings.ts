@@ -33,6 +33,17 @@ export class Belongings {
     return records.length;
   }
 
+  /** Returns the record, if it was one of this account's. */
+  async endOne<Entry extends OwnedRecord>(
+    store: RecordStore<Entry>,
+    account: AccountName,
+    id: string,
+  ): Promise<Entry | undefined> {
+    const record = (await this.list(store, account)).find((one) => one.id === id);
+    if (record) await store.remove([id]);
+    return record;
+  }
+
   async #select<Entry extends OwnedRecord>(
     all: Entry[],
     { source, user }: AccountName,

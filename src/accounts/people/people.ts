@@ -8,6 +8,7 @@ import type { Source } from '../sources.ts';
 import { Acquaintances, type AcquaintancesDeps } from './acquaintances.ts';
 import { Belongings } from './belongings.ts';
 import { cleanDetails, describeDetails } from './details.ts';
+import { type GroupsPage, searchGroups } from './groups.ts';
 import { findPerson, type Resolved, resolveName } from './lookup.ts';
 import type { AccountName, Person, PersonDetails } from './person.ts';
 import { PersonRecords } from './person-records.ts';
@@ -86,6 +87,10 @@ export class People {
 
   search(query: PeopleQuery): Promise<PeoplePage> {
     return searchPeople(query, this.#deps);
+  }
+
+  groups(query: Omit<PeopleQuery, 'where'>): Promise<GroupsPage> {
+    return searchGroups(query, this.#deps);
   }
 
   /** Throws what `add` would, apart from the password and the groups. */
@@ -233,6 +238,22 @@ export class People {
       const count = await belongings.end(state.tokens, who, 'this-site');
       if (count > 0) this.#record('token-revoked', who, actor);
       return count;
+    });
+  }
+
+  /** Does nothing unless the account has a session of that id. */
+  endSession(account: AccountName, id: string, actor: Actor): Promise<void> {
+    const { state, belongings } = this.#deps;
+    return this.#change(account, async (who) => {
+      if (await belongings.endOne(state.sessions, who, id)) this.#record('sessions-ended', who, actor);
+    });
+  }
+
+  endToken(account: AccountName, id: string, actor: Actor): Promise<void> {
+    const { state, belongings } = this.#deps;
+    return this.#change(account, async (who) => {
+      const token = await belongings.endOne(state.tokens, who, id);
+      if (token) this.#record('token-revoked', who, actor, token.label || undefined);
     });
   }
 

@@ -13,11 +13,15 @@ import { forEachInSlices } from './time-slices.ts';
 
 const MAX_PAGE = 200;
 
+export type Listed = Pick<PersonSummary, 'source' | 'user' | 'groups'>;
+
 export interface PeopleQuery {
   /** A part of a name, a full name or an address, in any letter case. Without it, everyone. */
   readonly text?: string;
   /** Without it, all of the site's. */
   readonly sources?: readonly Source[];
+  /** Leaves out whom it refuses. The groups of a directory's people are not known here. */
+  readonly where?: (person: Listed) => boolean;
   /** The `next` of the page before. Any text is safe here. */
   readonly after?: string;
   /** At most 200. */
@@ -50,20 +54,24 @@ interface Hit {
 type Matcher = (text: string | undefined) => boolean;
 
 /** Keeps the first few hits after a position, so that nobody has to sort 100,000. */
-class FirstHits {
+export class FirstHits {
   total = 0;
   #hits: Hit[] = [];
   /** No key from here on can be among the first. */
   #bound: string | undefined;
   readonly #after: string;
   readonly #count: number;
+  readonly #where: PeopleQuery['where'];
 
-  constructor(after: string, count: number) {
-    this.#after = after;
-    this.#count = count;
+  constructor({ after = '', where }: Pick<PeopleQuery, 'after' | 'where'>, limit: number) {
+    this.#after = Buffer.from(after, 'base64url').toString();
+    this.#count = limit + 1;
+    this.#where = where;
   }
 
   offer(source: Source, user: string, person?: Hit['person']): void {
+    if (this.#where?.({ source, user, groups: person?.groups ?? source.backend?.groupsOf?.(user) ?? [] }) === false)
+      return;
     this.total++;
     const folded = user.toLowerCase();
     if (this.#bound !== undefined && folded > this.#bound) return;
@@ -71,10 +79,16 @@ class FirstHits {
     const key = `${folded}\t${user}\t${source.label}`;
     if (key <= this.#after) return;
     if (this.#hits.push({ key, source, person: person ?? { user } }) >= 4 * this.#count)
-      this.#bound = this.sorted().at(-1)?.key;
+      this.#bound = this.#sorted().at(-1)?.key;
   }
 
-  sorted(): Hit[] {
+  page(): { readonly hits: readonly Hit[]; readonly next: string | undefined } {
+    const hits = this.#sorted().slice(0, this.#count - 1);
+    const last = this.#hits.length === this.#count ? hits.at(-1) : undefined;
+    return { hits, next: last && Buffer.from(last.key).toString('base64url') };
+  }
+
+  #sorted(): Hit[] {
     this.#hits = this.#hits.sort((a, b) => (a.key < b.key ? -1 : 1)).slice(0, this.#count);
     return this.#hits;
   }
@@ -87,7 +101,7 @@ export async function searchPeople(query: PeopleQuery, deps: SearchDeps): Promis
   const text = (query.text ?? '').trim().normalize('NFC').slice(0, LIMITS.userBytes);
   const pattern = new RegExp(text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&'), 'iu');
   const matches: Matcher = (value) => value !== undefined && (text === '' || pattern.test(value));
-  const hits = new FirstHits(Buffer.from(query.after ?? '', 'base64url').toString(), limit + 1);
+  const hits = new FirstHits(query, limit);
   const unavailable: Source[] = [];
   const passOver = (source: Source) => (error: unknown) => {
     if (!(error instanceof OutageError && error.code === 'backend-unavailable')) throw error;
@@ -106,17 +120,16 @@ export async function searchPeople(query: PeopleQuery, deps: SearchDeps): Promis
     await searchRecords(source, known?.get(source), isWanted, hits, deps);
   }
 
-  const first = hits.sorted();
+  const { hits: first, next } = hits.page();
   const people: PersonSummary[] = [];
-  for (const { source, person } of first.slice(0, limit)) {
+  for (const { source, person } of first) {
     const { user, name, email, groups = [], state = roster.isDisabled(source, user) ? 'disabled' : 'active' } = person;
     const summary = isFile(source)
       ? await summaryInFile({ source, user }, roster)
       : { source, user, state, name, email, groups };
     if (summary) people.push(summary);
   }
-  const last = first.length > limit ? first[limit - 1] : undefined;
-  return { people, total: hits.total, next: last && Buffer.from(last.key).toString('base64url'), unavailable };
+  return { people, total: hits.total, next, unavailable };
 }
 
 async function searchFile(source: Source, matches: Matcher, hits: FirstHits, deps: SearchDeps): Promise<void> {

@@ -11,6 +11,8 @@ const OFFERS = new Map<string, DigestOffer>(
   ]),
 );
 
+export const requirement = z.union([text, z.array(text).min(1)]).transform(parsedBy(parseRequirement));
+
 /** An auth block: an entry of `policies`, or a route's own `auth`. */
 export const policy = section({
   method: listOf(z.string().pipe(z.enum(['basic', 'digest'])))
@@ -20,9 +22,7 @@ export const policy = section({
     .optional()
     .describe('Names from backends; the first that knows a user decides. Digest takes only one.'),
   realm: label.default('ticketgate').describe('The name in the challenge, and the realm in an htdigest file.'),
-  require: z
-    .union([text, z.array(text).min(1)])
-    .transform(parsedBy(parseRequirement))
+  require: requirement
     .prefault('valid-user')
     .describe(
       'Who may enter: valid-user, or user=NAME and group=NAME joined by | or as a list, whose items are not split.',

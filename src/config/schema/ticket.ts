@@ -3,6 +3,7 @@ import { parseCookieOptions } from '../cookie-options.ts';
 import { duration, invalid, label, listOf, parsedBy, parseOrigin, section, sourceId, text } from '../values.ts';
 import { assurance } from './assurance.ts';
 import { oidc } from './oidc.ts';
+import { requirement } from './policy.ts';
 
 const MAX_PROVIDERS = 32;
 
@@ -47,4 +48,5 @@ export const ticket = section({
   exactCodes: z.boolean().optional().describe("Takes an app's code only in its own 30 seconds."),
   confirmToEnd: z.boolean().optional().describe('Lets people end their other sessions only after a recent sign-in.'),
   secondFactor: assurance.optional().describe("What in an external page's jwt hand-off counts as two factors."),
+  admins: requirement.optional().describe('Who may open /_gate/admin, written like require.'),
 });

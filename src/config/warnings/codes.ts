@@ -39,6 +39,8 @@ export const WARNING_CODES = [
   'wide-network',
 
   // Auth blocks and tickets
+  'admins-everyone',
+  'admins-namesake',
   'any-tenant',
   'changeable-claim',
   'cookie-path',

@@ -44,7 +44,7 @@ function describeAudience(auth: 'none' | PolicyConfig): string {
   ].join('; ');
 }
 
-function describeConditions({
+export function describeConditions({
   methods,
   host,
   path,

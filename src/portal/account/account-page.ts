@@ -12,7 +12,7 @@ import { seeOther, show, type Visit } from '../reply.ts';
 import { factorSection } from '../second-factor/factor-section.ts';
 import type { FactorPageOptions } from '../second-factor/second-factor-page.ts';
 import { SIGN_OUT_FORM } from '../sign-out-form.ts';
-import type { SessionPage, SignedIn } from '../signed-in.ts';
+import { isAdmin, type SessionPage, type SignedIn } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
 import { clientName } from './client-name.ts';
 import { endOwnSessions } from './end-sessions.ts';
@@ -21,6 +21,7 @@ import { passwordSection } from './password-page.ts';
 import type { Rejection, TokenSection } from './token-section.ts';
 
 const MAX_SHOWN = 100;
+const ADMIN_LINK = html`<a class="button secondary" href="/_gate/admin">${t`Administration`}</a>`;
 
 function sessionItem(session: Session, isCurrent: boolean, now: number): Html {
   const end = html`<button name="end" value="${session.id}" class="secondary" aria-describedby="s${session.id}">${t`End`}</button>`;
@@ -55,7 +56,7 @@ export function accountPage(
     const person = html`${userName(user)}${(name ?? email) && html` (<bdi>${name ?? email}</bdi>)`}`;
     const content = html`<p>${t`Signed in as ${person}.`}</p>
 ${groups.length > 0 && html`<p class="quiet">${t`Groups: ${groups.join(', ')}`}</p>`}
-<div class="actions"><a class="button secondary" href="/">${t`Back to the site`}</a>${SIGN_OUT_FORM}</div>
+<div class="actions"><a class="button secondary" href="/">${t`Back to the site`}</a>${signedIn.some(isAdmin) && ADMIN_LINK}${SIGN_OUT_FORM}</div>
 ${passwordSection(signedIn)}
 ${await factorSection(forFactors, signedIn[0], csrf.field)}
 <h2>${t`Sessions`}</h2>

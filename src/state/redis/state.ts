@@ -57,6 +57,7 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     sessions: withCachedRevision(withoutIdleSessions(redisRecords(db, 'session', 'epoch', clock), clock), clock),
     tokens: withCachedRevision(redisRecords(db, 'token', 'data', clock), clock),
     halfSignIns: redisRecords(db, 'half-sign-in', 'epoch', clock),
+    departures: redisRecords(db, 'departure', 'epoch', clock),
     passwordNotices: redisRecords(db, 'password-notice', 'epoch', clock),
     links: redisRecords(db, 'link', 'epoch', clock),
     factors: redisFactors(db),

@@ -42,6 +42,7 @@ export function createSqliteState(folder: string, deps: StateDeps): State {
     sessions: withCachedRevision(withoutIdleSessions(sqliteRecords(db, 'session', clock), clock), clock),
     tokens: withCachedRevision(sqliteRecords(db, 'token', clock), clock),
     halfSignIns: sqliteRecords(db, 'half-sign-in', clock),
+    departures: sqliteRecords(db, 'departure', clock),
     passwordNotices: sqliteRecords(db, 'password-notice', clock),
     links: sqliteRecords(db, 'link', clock),
     factors: sqliteFactors(db),

@@ -1,0 +1,150 @@
+import { randomUUID } from 'node:crypto';
+import type { Clock } from '../clock.ts';
+import type { TicketConfig } from '../config/auth-config.ts';
+import type { Requirement } from '../config/requirement.ts';
+import { TicketgateError } from '../errors.ts';
+import type { RecordStore } from '../state/records.ts';
+import type { Departure } from '../state/state.ts';
+import { namesUsersByAddress } from './external-account.ts';
+import type { People } from './people/people.ts';
+import type { AccountName, PersonSummary } from './people/person.ts';
+import { keyOf } from './people/record.ts';
+import { isFile } from './people/roster.ts';
+import { satisfies } from './satisfies.ts';
+import type { SessionTicket } from './sessions.ts';
+import type { Source, Sources } from './sources.ts';
+
+/** For a change whose process dies. It is longer than one may wait for the locks of its files. */
+const DEPARTURE_MS = 120_000;
+/** Ample for every process to see a change that is made. */
+const SETTLE_MS = 10_000;
+
+export interface AdminsDeps {
+  readonly sources: Sources;
+  readonly people: Pick<People, 'search'>;
+  readonly departures: RecordStore<Departure>;
+  readonly clock: Clock;
+}
+
+/** An admin who makes a change. */
+export interface ActingAdmin extends AccountName {
+  readonly ticket: SessionTicket;
+  /** Asks the session again. */
+  isStillAdmin(): Promise<boolean>;
+}
+
+/** Whether a requirement names someone of a list. Only a directory itself can say that of its people, so they all pass. */
+export function mayBeNamed(requirement: Requirement, { source, user, groups }: Omit<PersonSummary, 'state'>): boolean {
+  if (source.backend && !isFile(source)) return true;
+  const isAddress = source.oidc && namesUsersByAddress(source.oidc) ? true : undefined;
+  return satisfies({ user, groups, isAddress }, requirement);
+}
+
+/** Two backends that read one password file have the same people. */
+function isSameAccount(one: AccountName, other: AccountName): boolean {
+  const placeOf = (source: Source): string | Source => source.backend?.traits(source.realm).file?.realPath ?? source;
+  const isExact = isFile(one.source);
+  const isSameName = isExact ? one.user === other.user : keyOf(one.user) === keyOf(other.user);
+  return isSameName && placeOf(one.source) === placeOf(other.source);
+}
+
+/** What a ticket's admins look after, and the rule that one of them stays. The commands are not bound by it. */
+export class Admins {
+  readonly #deps: AdminsDeps;
+  readonly #id = randomUUID();
+  #changing: Promise<unknown> = Promise.resolve();
+
+  constructor(deps: AdminsDeps) {
+    this.#deps = deps;
+  }
+
+  /** Where the ticket's sessions come from, with the backends in their order. */
+  sourcesOf(ticket: TicketConfig): Source[] {
+    const { all } = this.#deps.sources;
+    const realm = ticket.realm.normalize('NFC');
+    const ofBackend = (name: string): Source[] =>
+      all.filter((source) => source.backend?.name === name && (!source.backend.hasRealms || source.realm === realm));
+    return [...new Set(ticket.login)].flatMap(ofBackend).concat(all.filter((source) => source.ticket === ticket));
+  }
+
+  /** For a change of groups. */
+  setGroups<Result>(
+    admin: ActingAdmin,
+    account: AccountName,
+    groups: readonly string[],
+    change: () => Promise<Result>,
+  ) {
+    const { admins } = admin.ticket.config;
+    const stays = admins !== undefined && satisfies({ user: account.user, groups }, admins);
+    return stays ? change() : this.shutOut(admin, account, change);
+  }
+
+  /** For a new account, which takes the name from its namesake in a later backend. */
+  async add<Result>(admin: ActingAdmin, { source, user }: AccountName, change: () => Promise<Result>): Promise<Result> {
+    const sources = this.sourcesOf(admin.ticket.config);
+    for (const later of sources.slice(sources.indexOf(source) + 1)) {
+      if (await later.backend?.knows(user, later.realm)) return this.shutOut(admin, { source: later, user }, change);
+    }
+    return change();
+  }
+
+  /**
+   * Makes a change after which `leaver` is no admin, if another admin stays. Otherwise it throws `last-admin`, or
+   * `not-admin` where another has just done the same to the one who acts.
+   *
+   * Changes in one process take turns. Another process may not see a change for some seconds, so each is announced in the
+   * store before it reads the announcements of the others. Of two that cross, at least one therefore sees the other.
+   */
+  shutOut<Result>(admin: ActingAdmin, leaver: AccountName, change: () => Promise<Result>): Promise<Result> {
+    const result = this.#changing.then(async () => {
+      const { departures, clock } = this.#deps;
+      const [id, created] = [randomUUID(), clock()];
+      await departures.add({ id, user: keyOf(leaver.user), by: this.#id, created, expires: created + DEPARTURE_MS });
+      try {
+        await this.#assertOneStays(admin, leaver);
+      } catch (error) {
+        await departures.remove([id]);
+        throw error;
+      }
+      // A change that fails may have been made in part.
+      return change().finally(() => departures.update([id], (one) => ({ ...one, done: clock() })).catch(() => {}));
+    });
+    this.#changing = result.catch(() => {});
+    return result;
+  }
+
+  async #assertOneStays(admin: ActingAdmin, leaver: AccountName): Promise<void> {
+    if (!(await admin.isStillAdmin()) || (await this.#isLeaving(admin)))
+      throw new TicketgateError('not-admin', `Another admin has just changed the account of ${admin.user}.`);
+    if (isSameAccount(admin, leaver) && !(await this.#hasAnother(admin.ticket, leaver)))
+      throw new TicketgateError('last-admin', `${admin.user} is the last admin who can sign in.`);
+  }
+
+  async #isLeaving({ user }: AccountName): Promise<boolean> {
+    const { departures, clock } = this.#deps;
+    const all = await departures.list(keyOf(user));
+    return all.some(({ by, done }) => by !== this.#id && (done === undefined || clock() - done < SETTLE_MS));
+  }
+
+  async #hasAnother(ticket: SessionTicket, leaver: AccountName): Promise<boolean> {
+    const { admins } = ticket.config;
+    if (admins === undefined) return false;
+    const query = { sources: this.sourcesOf(ticket.config), limit: 200 };
+    let after: string | undefined;
+    do {
+      const page = await this.#deps.people.search({ ...query, after, where: (person) => mayBeNamed(admins, person) });
+      for (const person of page.people) {
+        if (person.state !== 'active' || isSameAccount(person, leaver)) continue;
+        if ((await signsInAsAdmin(ticket, admins, person)) && !(await this.#isLeaving(person))) return true;
+      }
+      after = page.next;
+    } while (after !== undefined);
+    return false;
+  }
+}
+
+async function signsInAsAdmin({ config, backends }: SessionTicket, admins: Requirement, person: AccountName) {
+  if (person.source.backend === undefined) return true;
+  const holding = await backends?.lookup(person.user, config.realm);
+  return holding?.backend === person.source.backend && satisfies(holding.account, admins);
+}

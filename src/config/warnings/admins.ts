@@ -1,0 +1,47 @@
+import { type ProviderEntry, providersOf } from '../checks/providers.ts';
+import type { PartialConfig } from '../partial-config.ts';
+import { formatKey } from '../problem.ts';
+import type { Report } from '../report.ts';
+import type { Requirement } from '../requirement.ts';
+import { mistakeInName } from './required-names.ts';
+
+/** Warns of an `admins` that names more people than it seems to, or nobody. */
+export function checkAdmins({ tickets, backends }: PartialConfig, report: Report): void {
+  for (const ticket of tickets.values()) {
+    const { admins, login = [] } = ticket.value;
+    if (admins === undefined) continue;
+    const at = [...ticket.at, 'admins'];
+    if (admins.anyUser)
+      report.warn('admins-everyone', at, 'lets everyone who signs in take over every account; name a group or users');
+    if (admins.hosts.length > 0) report.warn('require-host', at, 'host= matches nobody; name a group or users');
+
+    const providers = providersOf(ticket);
+    const directories = login.filter((name) => backends.get(name)?.definition?.isDirectory);
+    const isFromFiles = (): boolean => login.length > 0 && providers.length + directories.length === 0;
+    for (const kind of ['user', 'group'] as const) {
+      for (const name of admins[`${kind}s`]) {
+        const mistake = mistakeInName(kind, name, admins.isList, isFromFiles);
+        if (mistake) report.warn(mistake.code, at, mistake.message);
+      }
+    }
+
+    // The operator writes the files. Names at a provider, and groups in a directory, may be someone else's to give.
+    const outsiders = [
+      ...providers.filter((provider) => canMatch(provider, admins)).map((provider) => formatKey(provider.at)),
+      ...(admins.groups.size > 0 ? directories.map((name) => formatKey(['backends', name])) : []),
+    ];
+    if (outsiders.length === 0 || login.length + providers.length < 2) continue;
+    report.warn(
+      'admins-namesake',
+      at,
+      `names people in every source of this ticket, so a user or group of the same name at ${outsiders.join(' or ')} ` +
+        'is an admin too; choose names that nobody can take there, and then silence this warning',
+    );
+  }
+}
+
+function canMatch({ value: { claims } }: ProviderEntry, { users, groups }: Requirement): boolean {
+  if (groups.size > 0 && claims.groups !== false) return true;
+  const namesAreAddresses = claims.user === claims.email || claims.user === 'email';
+  return [...users].some((user) => !namesAreAddresses || user.includes('@'));
+}
