@@ -178,6 +178,17 @@ function contract(createStore) {
     expect(await a.guesses.record(guess('ann', '3'), 'begin')).toBe(0);
   });
 
+  it("forgives one address's failures at one account, and no others", async () => {
+    const { a, b } = await pair();
+    const others = [guess('ann', '1', '192.0.2.2'), guess('ann', '2', '192.0.2.2'), guess('bob', '1')];
+    for (const one of [guess('ann', '1'), guess('ann', '2'), ...others]) await a.guesses.record(one, 'fail');
+    await b.guesses.record(guess('ann', ''), 'forgive');
+    expect(await a.guesses.record(guess('ann', '3'), 'look')).toBe(0);
+    expect(await a.guesses.record(others[0], 'look')).toBe(300_000);
+    await a.guesses.record(guess('bob', '2'), 'fail');
+    expect(await a.guesses.record(guess('bob', '3'), 'look')).toBe(300_000);
+  });
+
   it('lets one bind run at a time, and takes back withdrawn and abandoned ones', async () => {
     const { a, b, advance, together } = await pair();
     const results = await together(10, (state) => state.binds.begin('k', '', 5000));
