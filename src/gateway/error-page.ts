@@ -20,6 +20,8 @@ const TITLES: Partial<Record<number, Phrase>> = {
   405: t`This cannot be done here`,
   407: t`Sign in first`,
   408: t`This took too long`,
+  409: t`This cannot be done now`,
+  410: t`This link no longer works`,
   412: t`Precondition Failed`,
   413: t`This is too large`,
   414: t`This address is too long`,

@@ -7,7 +7,7 @@ import { chooseLanguage } from '../../src/pages/language.ts';
 import { t } from '../../src/pages/phrase.ts';
 import { timeAgo } from '../../src/pages/time.ts';
 import { REASONS } from '../../src/reasons.ts';
-import { startGateway } from '../support/gateway.js';
+import { BACKENDS, startGateway } from '../support/gateway.js';
 import { postLogin, signIn } from '../support/tickets.js';
 
 /** Replaces the Japanese catalogue for one test. */
@@ -136,7 +136,7 @@ describe('in a language without Latin letters', () => {
     page
       .replace(/<(style|script|code|bdi|time)\b.*?<\/\1>/gs, ' ')
       .replace(/<[^>]*?(?: (?:alt|placeholder|aria-label)="([^"]*)"[^>]*)?>/g, ' $1 ')
-      .replace(/&#?\w+;|\b(?:ann|ops|files|localhost|Passkey 1)\b/g, '')
+      .replace(/&#?\w+;|\b(?:ann|bob|ops|users|routes|files|other|http|[A-Z]{3,}|localhost|Passkey 1)\b/g, '')
       .match(/[a-z]{2,}/gi) ?? [];
 
   it('no error page has any', () => {
@@ -162,5 +162,26 @@ describe('in a language without Latin letters', () => {
       expect(text, `page ${at}`).toContain('<h1>□');
       expect(wordsOn(text), `page ${at}`).toEqual([]);
     }
+  });
+
+  it('no page has any that an admin can reach by links', async () => {
+    translateBy(withoutLetters);
+    const site = await start({
+      branding: { language: 'ja' },
+      backends: { users: { ...BACKENDS.users, writable: true } },
+      tickets: { site: { login: 'users', admins: 'group=ops', remember: '30d' } },
+    });
+    await postLogin(site.url, { username: 'ann', password: 'no' });
+    const cookie = await signIn(site.url);
+    const paths = new Set(['/_gate/login', '/_gate/account', '/_gate/admin', '/_gate/welcome?token=1']);
+    const found = [];
+    for (const path of paths) {
+      const { text } = await view(site, path).set({ cookie });
+      for (const [, link] of text.matchAll(/<a [^>]*href="(\/_gate\/[^"#]*)/g))
+        paths.add(link.replaceAll('&amp;', '&'));
+      found.push(...wordsOn(text).map((word) => `${path}: ${word}`));
+    }
+    expect(found).toEqual([]);
+    expect([...paths].join()).toMatch(/account\/password.*admin\/reach/);
   });
 });
