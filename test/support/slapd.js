@@ -15,7 +15,7 @@ export const READER = { bindDn: `cn=reader,${BASE}`, bindPassword: 'reader sampl
 const ADMIN = [`cn=admin,${BASE}`, 'admin sample'];
 const SAMPLE = readFileSync(new URL('../../auth/directory.ldif', import.meta.url), 'utf8');
 
-const configuration = (dir, { certificate, access = 'by * read', settings = '', policy = '' }) => `
+const configuration = (dir, { certificate, access = 'by * read', passwordAccess = '', settings = '', policy = '' }) => `
 ${['core', 'cosine', 'inetorgperson', 'nis'].map((name) => `include /etc/ldap/schema/${name}.schema`).join('\n')}
 modulepath /usr/lib/ldap
 ${['back_mdb', 'memberof', 'ppolicy'].map((name) => `moduleload ${name}`).join('\n')}
@@ -27,7 +27,7 @@ dbnosync
 suffix "${BASE}"
 rootdn "${ADMIN[0]}"
 rootpw "${ADMIN[1]}"
-access to attrs=userPassword by * auth
+access to attrs=userPassword ${passwordAccess} by * auth
 access to * ${access}
 overlay memberof
 ${policy === false ? '' : `overlay ppolicy\n${policy}`}
@@ -41,8 +41,8 @@ const accepts = (port) =>
 
 /**
  * OpenLDAP on a free port, with auth/directory.ldif. The caller calls `close`. Options: `certificate` from
- * certificates.js, which adds StartTLS and `secureUrl`; `access`, the "by" clauses for all but passwords; global
- * `settings`; those of the ppolicy overlay in `policy`, or false for none; and more `ldif`.
+ * certificates.js, which adds StartTLS and `secureUrl`; `access`, the "by" clauses for all but passwords, and
+ * `passwordAccess`, those for passwords; global `settings`; those of the ppolicy overlay in `policy`, or false for none; and more `ldif`.
  */
 export async function startSlapd(options = {}) {
   const dir = makeFolder({ 'data.ldif': `${SAMPLE}\n${options.ldif ?? ''}` });

@@ -6,9 +6,11 @@ import { diagnose } from '../../doctor/support.js';
 import { serve } from '../../support/cli.js';
 import { tempFolder } from '../../support/files.js';
 import { basic, send } from '../../support/http.js';
+import { alertOn, basicStatus, changePassword, PASSWORD_PAGE, ROUTES } from '../../support/passwords.js';
 import { describeWith } from '../../support/programs.js';
 import { DOMAIN, dnOf, PASSWORD, ROOT, startSamba, unicodePwd } from '../../support/samba.js';
-import { basicSite, whyRefused, windowsTime } from './support.js';
+import { Visitor, withPassword } from '../../support/second-factor.js';
+import { basicSite, editorOf, whyRefused, windowsTime } from './support.js';
 
 const RECHECK = 3.5 * MINUTE;
 const NAMES = '(|(sAMAccountName=$)(userPrincipalName=$))';
@@ -195,6 +197,86 @@ describeWith(['samba-tool', 'openssl'], "Samba's domain controller", () => {
     it('is called disabled also where the filter leaves such accounts out', async () => {
       const site = await basicSite(withFilter(`(&${NAMES}(!(userAccountControl:1.2.840.113556.1.4.803:=2)))`));
       expect(await whyRefused(site, 'off', PASSWORD)).toContain('the account is disabled');
+    });
+  });
+
+  describe('with writable', () => {
+    const NEW = 'Walnut ferry under glass 7';
+    const siteOf = (backend) => openSite({ backends: { b: { ...backend, writable: true } }, routes: ROUTES });
+    const withUserDn = () => ({
+      type: 'ldap',
+      url: samba.connection.url,
+      caFile: samba.connection.caFile,
+      userDn: dnOf('$'),
+    });
+
+    beforeAll(() => samba.replace(ROOT, { minPwdAge: '0' }));
+
+    it.each([
+      ['own1', preset],
+      ['own2', withFilter],
+      ['own3', withUserDn],
+    ])('changes the password of %s, and keeps only that session', async (user, backend) => {
+      await samba.addUser(user);
+      const site = await siteOf(backend());
+      const [here, there] = [await withPassword(site, user, PASSWORD), await withPassword(site, user, PASSWORD)];
+      expect((await changePassword(here, PASSWORD, NEW)).status).toBe(200);
+      expect([await here.factors(), await there.factors()]).toEqual([1, undefined]);
+      expect([await basicStatus(site, user, PASSWORD), await basicStatus(site, user, NEW)]).toEqual([401, 200]);
+      site.clock.advance(RECHECK);
+      expect(await here.factors()).toBe(1);
+      // By default a domain takes the old password for another hour, so it is not asked.
+      if (backend !== withUserDn) expect(await failuresOf(user)).toBe(0);
+    });
+
+    it("shows the domain's refusals as hints", async () => {
+      await samba.addUser('picky');
+      const site = await siteOf(preset());
+      const picky = await withPassword(site, 'picky', PASSWORD);
+      expect(alertOn(await changePassword(picky, PASSWORD, 'walnutferryunderglass'))).toContain('more complex');
+      await changePassword(picky, PASSWORD, NEW);
+      await changePassword(picky, NEW, `${NEW}8`);
+      expect(alertOn(await changePassword(picky, `${NEW}8`, NEW))).toContain('used this password before');
+      await samba.replace(ROOT, { minPwdAge: String(-DAY * 10_000) });
+      expect(alertOn(await changePassword(picky, `${NEW}8`, `${NEW}9`))).toContain('too recently');
+      await samba.replace(ROOT, { minPwdAge: '0' });
+      expect(await picky.factors()).toBe(1);
+      expect(JSON.stringify(site.log.lines)).not.toMatch(/alnut|-pw-/);
+    });
+
+    it.each([
+      ['fresh', () => samba.replace(dnOf('fresh'), { pwdLastSet: '0' })],
+      [
+        'overdue',
+        () =>
+          samba.inDatabase(
+            `db.modify_ldif("dn: ${dnOf('overdue')}\\nchangetype: modify\\nreplace: pwdLastSet\\n` +
+              `pwdLastSet: ${windowsTime(Date.now() - 400 * DAY)}\\n", ["local_oid:1.3.6.1.4.1.7165.4.3.12:0"])`,
+          ),
+      ],
+    ])('leads %s from an expired password to a new one, and only then to a session', async (user, expire) => {
+      await samba.addUser(user);
+      await expire();
+      const site = await siteOf(preset());
+      const visitor = new Visitor(site);
+      expect((await visitor.password(user, 'Wrong-pw-1')).status).toBe(401);
+      expect((await visitor.password(`WORKS\\${user}`, PASSWORD)).headers.location).toContain(PASSWORD_PAGE);
+      expect([await visitor.factors(), await basicStatus(site, user, PASSWORD)]).toEqual([undefined, 401]);
+      expect((await changePassword(visitor, 'Wrong-pw-2', NEW)).status).toBe(401);
+      expect((await changePassword(visitor, PASSWORD, NEW)).status).toBe(303);
+      expect([await visitor.factors(), await basicStatus(site, user, NEW)]).toEqual([1, 200]);
+    });
+
+    it('sets a password through a service account that may, and says so of one that may not', async () => {
+      await samba.addUser('lost');
+      await samba.addUser('helpdesk');
+      await samba.replace(`CN=Account Operators,CN=Builtin,${ROOT}`, { member: dnOf('helpdesk') });
+      await expect((await editorOf(preset())).setPassword('lost', '', NEW)).rejects.toMatchObject({
+        code: 'cannot-write',
+        message: expect.stringContaining('give bindDn the right to reset'),
+      });
+      await (await editorOf(preset({ bindDn: `helpdesk@${DOMAIN}` }))).setPassword('lost', '', NEW);
+      expect(await (await basicSite(preset())).statusOf('lost', NEW)).toBe(200);
     });
   });
 

@@ -11,7 +11,7 @@ import { startGateway } from '../../support/gateway.js';
 import { basic } from '../../support/http.js';
 import { describeWith } from '../../support/programs.js';
 import { BASE, PEOPLE, READER } from '../../support/slapd.js';
-import { ANN, basicSite, directory, person, whyRefused, windowsTime } from './support.js';
+import { ANN, basicSite, directory, person, whyRefused, windowsTime, withPolicy } from './support.js';
 
 const DIRECT = { filter: undefined, baseDn: undefined, userDn: `uid=$,${PEOPLE}` };
 const TWO_NAMES = { filter: '(|(uid=$)(mail=$))' };
@@ -19,10 +19,6 @@ const WINDOWS_SCHEMA = `
 attributetype (1.2.840.113556.1.4.8 NAME 'userAccountControl' SYNTAX 1.3.6.1.4.1.1466.115.121.1.27)
 attributetype (1.2.840.113556.1.4.159 NAME 'accountExpires' SYNTAX 1.3.6.1.4.1.1466.115.121.1.27)`;
 
-const withPolicy = (rules, settings = '') => ({
-  policy: `ppolicy_default "cn=policy,${BASE}"\n${settings}`,
-  ldif: `dn: cn=policy,${BASE}\nobjectClass: device\nobjectClass: pwdPolicy\ncn: policy\npwdAttribute: 2.5.4.35\n${rules}\n`,
-});
 const LOCKOUT = 'pwdLockout: TRUE\npwdMaxFailure: 3';
 
 /** How often slapd has been sent a password of Ann's. The log is complete once it shows a later bind. */

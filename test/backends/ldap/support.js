@@ -1,7 +1,10 @@
 import { expect, onTestFinished } from 'vitest';
+import { openBackend } from '../../../src/backends/registry.ts';
+import { parseConfig } from '../../../src/gateway/load-config.ts';
+import { recordingLogger } from '../../support/fakes.js';
 import { BACKENDS, startSite } from '../../support/gateway.js';
 import { basic } from '../../support/http.js';
-import { GROUPS, PEOPLE, startSlapd } from '../../support/slapd.js';
+import { BASE, GROUPS, PEOPLE, startSlapd } from '../../support/slapd.js';
 
 export const ANN = `uid=ann,${PEOPLE}`;
 export const WITH_GROUPS = { groups: { baseDn: GROUPS } };
@@ -12,6 +15,12 @@ export const person = (uid, keys) => ({
   sn: uid,
   userPassword: 'pw',
   ...keys,
+});
+
+/** The options of a directory with these rules for passwords. */
+export const withPolicy = (rules, settings = '') => ({
+  policy: `ppolicy_default "cn=policy,${BASE}"\n${settings}`,
+  ldif: `dn: cn=policy,${BASE}\nobjectClass: device\nobjectClass: pwdPolicy\ncn: policy\npwdAttribute: 2.5.4.35\n${rules}\n`,
 });
 
 /** A directory for the current test. */
@@ -33,6 +42,13 @@ export async function basicSite(corp, auth, config) {
     statusOf: async (user, password) => (await ask(user, password)).status,
     headersOf: async (user, password) => (await ask(user, password)).json().headers,
   };
+}
+
+/** What changes the passwords of a backend with these keys. */
+export async function editorOf(corp) {
+  const routes = [{ auth: { method: 'basic', backend: 'corp' }, respond: 200 }];
+  const { config } = parseConfig({ listen: '127.0.0.1:0', backends: { corp }, routes }, { baseDir: '.' });
+  return (await openBackend('corp', config.backends.get('corp'), { log: recordingLogger(), clock: Date.now })).editor;
 }
 
 /** A time as Active Directory writes it. */
