@@ -123,7 +123,7 @@ export class Directory {
       write.assertNotLost();
       const entry = await this.#entryOf(client, user);
       if (entry === undefined) return new TicketgateError('unknown-user', `${name} has no single entry for ${user}`);
-      const refused = current === undefined ? undefined : await this.#bindUser(client, entry, current);
+      const refused = current === undefined ? undefined : await this.#bindUser(client, entry, current, user);
       const { isExpired, isBound, isFromDomain } = refused?.refusal ?? {};
       if (refused && !isExpired) return new TicketgateError('wrong-password', refused.detail);
       const isUser = current !== undefined && (refused === undefined || isBound === true);
@@ -132,7 +132,7 @@ export class Directory {
       // Without a service account, a domain shows an entry only after its user's bind.
       const [seen = entry] = this.looksUp || refused ? [] : await this.#people.matching(client, user);
       const isDomain = isFromDomain || isInDomain(seen);
-      return (await write.send(client, entry.dn, { isUser, isDomain })) ?? entry;
+      return (await write.send(client, entry.dn, { isUser, isDomain })) ?? seen;
     });
     if (outcome instanceof TicketgateError) throw outcome;
     if (current !== undefined && isInDomain(outcome)) await this.#retire(user, current);
@@ -146,8 +146,8 @@ export class Directory {
   async #retire(user: string, password: string): Promise<void> {
     try {
       const entry = await this.#asService((client) => this.#entryOf(client, user));
-      if (entry === undefined || !showsPasswordChanges(entry)) return;
-      await this.#wrongPasswords.retire({ account: this.#keyOf(entry), password }, REPLACED, OLD_PASSWORD_MS);
+      if (entry === undefined) return;
+      await this.#wrongPasswords.retire({ account: this.#keyOf(entry, user), password }, REPLACED, OLD_PASSWORD_MS);
     } catch (error) {
       if (!(error instanceof OutageError)) throw error;
       const fields = { backend: this.#parts.name, user, detail: error.message };
@@ -167,7 +167,7 @@ export class Directory {
     }
     const closed = whyClosed(entry, this.#parts.clock());
     if (closed) await this.#bindNobody(client);
-    const refused = closed ? undefined : await this.#bindUser(client, entry, password);
+    const refused = closed ? undefined : await this.#bindUser(client, entry, password, typed);
     const detail = closed ?? refused?.detail;
     if (detail !== undefined && !this.#leadsToChange(refused))
       return { kind: 'wrong-password', user, detail, refusedEntry: entry };
@@ -186,7 +186,7 @@ export class Directory {
     const visible = await this.#readAnonymously(client, typed);
     const refusedEntry = { ...visible, dn: this.#people.dnOf(typed) };
     const folded = foldName(typed.normalize('NFKC'));
-    const refused = await this.#bindUser(client, refusedEntry, password, this.#people.dnOf(withoutInvisible(folded)));
+    const refused = await this.#bindUser(client, refusedEntry, password, typed);
     if (refused) {
       const { detail } = refused;
       // Such a connection may not search.
@@ -217,10 +217,10 @@ export class Directory {
     }
   }
 
-  /** Why the password is refused, if it is. `usualDn` is the same for every spelling of the entry's DN. */
-  async #bindUser(client: Client, entry: Entry, password: string, usualDn = entry.dn): Promise<Refused | undefined> {
+  /** Why the password is refused, if it is. */
+  async #bindUser(client: Client, entry: Entry, password: string, typed: string): Promise<Refused | undefined> {
     const refused = await this.#wrongPasswords.tryOnce({
-      account: this.#keyOf(entry, usualDn),
+      account: this.#keyOf(entry, typed),
       password,
       revision: showsPasswordChanges(entry) ? undefined : valuesOf(entry, REVISION)[0],
       lastFailure: lastFailureOf(entry),
@@ -233,7 +233,9 @@ export class Directory {
     return refused;
   }
 
-  #keyOf(entry: Entry, usualDn = entry.dn): string {
+  /** The same under every spelling of the name, and another once the entry shows a new password. */
+  #keyOf(entry: Entry, typed: string): string {
+    const usualDn = this.looksUp ? entry.dn : this.#people.dnOf(withoutInvisible(foldName(typed.normalize('NFKC'))));
     return JSON.stringify([idOf(entry) ?? [this.#parts.config.url.toSorted(), usualDn], stampOf(entry)]);
   }
 

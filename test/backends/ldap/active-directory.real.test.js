@@ -226,7 +226,7 @@ describeWith(['samba-tool', 'openssl'], "Samba's domain controller", () => {
       site.clock.advance(RECHECK);
       expect(await here.factors()).toBe(1);
       // By default a domain takes the old password for another hour, so it is not asked.
-      if (backend !== withUserDn) expect(await failuresOf(user)).toBe(0);
+      expect(await failuresOf(user)).toBe(0);
     });
 
     it("shows the domain's refusals as hints", async () => {

@@ -1,0 +1,82 @@
+import { describe, expect, it } from 'vitest';
+import { KeptSessions } from '../../src/accounts/kept-sessions.ts';
+import { judge, RULES } from '../../src/accounts/standing.ts';
+import { Upkeep } from '../../src/accounts/upkeep.ts';
+import { recordingLogger } from '../support/fakes.js';
+
+const NOW = 10_000;
+const OWNER = { account: { stamp: 'old' } };
+const left = (hash, type = 'password-changed') => ({ type, hash, at: NOW + 1 });
+
+/** One session from the entry `old`, in a store of its own. */
+function setUp() {
+  const records = new Map([['s', { id: 's', created: 1, entries: [['old', 1]], places: { here: { seen: 1 } } }]]);
+  const store = {
+    list: async () => [...records.values()],
+    async update(ids, change) {
+      for (const id of ids) records.set(id, change(records.get(id)) ?? records.get(id));
+    },
+    async remove(ids) {
+      for (const id of ids) records.delete(id);
+    },
+  };
+  const kept = new KeptSessions(store, { sessionHashOf: ({ account }) => account?.stamp }, () => NOW);
+  const judgeBy = (record, hash, events = [], at = NOW + 2) =>
+    judge(record, RULES.session, {
+      place: { key: 'here', since: 0 },
+      strangers: new Set(),
+      hashesPasswords: true,
+      entry: hash === 'locked' ? hash : { hash },
+      events,
+      at,
+    });
+  return {
+    store,
+    judgeBy,
+    change: (work = async () => ({ stamp: 'new' })) => kept.during(['s'], OWNER, work),
+    stands: (...seen) => judgeBy(records.get('s'), ...seen).stands,
+  };
+}
+
+describe('a session that changes its password', () => {
+  it('stands with the new entry before it knows it, for a minute, unless its owner has left', async () => {
+    const { change, stands } = setUp();
+    await change(async () => {
+      expect([stands('old'), stands('new', [left('old')])]).toEqual([true, true]);
+      expect(stands('new', [left('old')], NOW + 60_000)).toBe(false);
+      expect([stands('new', [left('old', 'removed')]), stands('locked')]).toEqual([false, false]);
+    });
+  });
+
+  it('then stands with the old entry and the new one, and with no other', async () => {
+    const { change, stands } = setUp();
+    await change();
+    expect([stands('old'), stands('new', [left('old')]), stands('new', [left('old', 'unusable')])]).not.toContain(
+      false,
+    );
+    expect([stands('third', [left('old')]), stands('old', [left('old'), left('new')])]).toEqual([false, false]);
+  });
+
+  it('is as before if the change fails, and leaves another change of its own under way', async () => {
+    const { change, stands } = setUp();
+    const fail = () => expect(change(() => Promise.reject(new Error('refused')))).rejects.toThrow('refused');
+    await fail();
+    expect([stands('old'), stands('new', [left('old')])]).toEqual([true, false]);
+    await change(async () => {
+      await fail();
+      expect(stands('new', [left('old')])).toBe(true);
+    });
+  });
+
+  it('is not deleted by a sweep that listed it before the change', async () => {
+    const { store, change, judgeBy } = setUp();
+    const source = { backend: { canConfirm: true, announcesChanges: true } };
+    const owners = {
+      sourceOf: async () => source,
+      ask: () => change().then(() => ({ source, judge: (record) => judgeBy(record, 'new', [left('old')]) })),
+    };
+    const deps = { owners, register: { bindingOf() {} }, clock: () => NOW + 2, log: recordingLogger() };
+    expect((await new Upkeep('session', store, deps).sweep(true, () => false)).failure).toBeUndefined();
+    expect(await store.list()).toHaveLength(1);
+  });
+});
