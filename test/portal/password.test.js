@@ -86,14 +86,7 @@ describe('/_gate/account/password', () => {
     const routes = [{ path: '/d/', auth: { method: 'digest', backend: 'b', realm: 'ticketgate' }, respond: 200 }];
     const site = await siteOf('htdigest', { routes: [...routes, ...ROUTES] });
     const client = { send: (_, options) => send(site.url, '/d/', options) };
-    const statusOf = (password) =>
-      digestStatus(
-        { ...client, status: async (...all) => (await client.send(...all)).status },
-        'ann',
-        password,
-        {},
-        { uri: '/d/' },
-      );
+    const statusOf = (password) => digestStatus(client, 'ann', password, {}, { uri: '/d/' });
     expect(await statusOf(OLD)).toBe(200);
     await changePassword(await withPassword(site), OLD, NEW);
     expect([await statusOf(OLD), await statusOf(NEW)]).toEqual([401, 200]);

@@ -20,7 +20,7 @@ const PAGE = 'account/password';
 const WRONG = t`The present password is wrong.`;
 
 export interface PasswordPageOptions {
-  readonly accounts: Pick<Accounts, 'factors' | 'passwords'>;
+  readonly accounts: Pick<Accounts, 'events' | 'factors' | 'passwords'>;
   readonly checkPassword: PasswordChecker;
   readonly throttle: Throttle;
 }
@@ -86,7 +86,10 @@ ${who.session && html`<p><a href="/_gate/account">${t`Back to your account`}</a>
       { address: visit.request.address, user, password: change.current },
       async () => {
         const result = await accounts.passwords.change(who, change, personOf(visit, who));
-        return { result, wrong: result.kind === 'refused' && result.reason === 'wrong-password', user };
+        const wrong = result.kind === 'refused' && result.reason === 'wrong-password';
+        const failure = { actor: actorOf(visit.request), means: 'password', ticket: who.ticket.config.name } as const;
+        if (wrong) accounts.events.recordWrongPassword({ source: who.source, user }, failure);
+        return { result, wrong, user };
       },
     );
     if (outcome.kind === 'rejected') return { ...outcome, kind: 'refuse' };

@@ -110,8 +110,10 @@ export class SecondFactorFlow {
     if (backend === undefined || account === undefined)
       return seeOther(this.stepPath('login', visit, ticket), await this.abandon(request));
     const [holding, stays] = [{ backend, account }, claims.remembered === true];
-    if (claims.factors === 2 && account.user === claims.user) return this.signIn(visit, ticket, holding, stays);
-    return this.afterPassword(visit, ticket, holding, [], stays);
+    if (claims.factors !== 2 || account.user !== claims.user)
+      return this.afterPassword(visit, ticket, holding, [], stays);
+    const headers = await this.abandon(request);
+    return this.#goOn(visit, await ticket.signIn(holding, request, { factors: 2, wantsToStay: stays }), headers);
   }
 
   /** For someone who has just set their password: the question for a factor if they have one, and otherwise a session. */
