@@ -48,6 +48,16 @@ describeWith(['slapd'], 'a password in OpenLDAP', () => {
     }
   });
 
+  it('ends reset links when it is changed, also where the directory shows no sign of that', async () => {
+    const site = await siteOf((await directory({ ...SERVICE, policy: false })).backend(READER));
+    const ann = await withPassword(site, 'ann', OLD);
+    const link = (await site.commandInProcess('users', 'reset', 'ann', '--url', site.url)).stdout.trim();
+    const opens = async () => (await new Visitor(site).get(link)).status === 200;
+    expect(await opens()).toBe(true);
+    await changePassword(ann, OLD, NEW);
+    await expect.poll(opens).toBe(false);
+  });
+
   it('stays where the directory refuses the new one, whose rule is shown as a hint', async () => {
     const slapd = await directory({ ...SELF, ...withPolicy('pwdInHistory: 3\npwdCheckQuality: 2\npwdMinLength: 20') });
     const site = await siteOf(slapd.backend());
