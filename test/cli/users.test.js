@@ -26,6 +26,11 @@ it('finds weak hashes, duplicates and broken lines', async () => {
   expect(stdout).not.toMatch(/hidden|aaaa/);
 });
 
+it('tells locked and invited accounts from broken lines', async () => {
+  const { stdout } = await users(`ann:!${bcrypt(10)}\nbob:!invited-${'0'.repeat(32)}\ncy:!\n`, 'list', '--json');
+  expect(JSON.parse(stdout).map(({ status }) => status)).toEqual(['locked', 'invited', 'broken']);
+});
+
 it('shows a line that works as such, even with a warning, and one that is commented out as broken', async () => {
   const seed = 'JBSWY3DPEHPK3PXP'.repeat(2);
   const { stdout, stderr } = await users(`ann:${bcrypt(10)}:${seed}\n;bob:${bcrypt(10)}\n`, 'list', '--json');
