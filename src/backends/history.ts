@@ -1,4 +1,5 @@
 import type { Clock } from '../clock.ts';
+import type { Mark } from './file/line-marks.ts';
 import { type JournalPlace, RemovalJournal } from './removal-journal.ts';
 
 const MINUTE = 60_000;
@@ -14,6 +15,8 @@ export interface AccountEvent {
   readonly at: number;
   /** The stamp of the entry that left, where it is known. */
   readonly stamp?: string;
+  /** Of an entry without a password. It tells an invited newcomer from a locked account of the same name. */
+  readonly mark?: Mark;
   /** When the very same entry was back. */
   undoneAt?: number;
 }

@@ -63,8 +63,9 @@ export class FileHistory extends History {
         else if (isAnotherFile || after === undefined || before.includes(after) || after.includes(before))
           type = 'unusable';
         if (type === 'removed' && ++removed.count <= MAX_NAMED) removed.users.push(user);
+        const event = { type, at, stamp: stampOfSecret(before), mark: last.users.markOf(user, realm) };
         // A copy, because a slice of the file's text would keep all of that text in memory.
-        found.push([Buffer.from(accountKey(user, realm)).toString(), { type, at, stamp: stampOfSecret(before) }]);
+        found.push([Buffer.from(accountKey(user, realm)).toString(), event]);
         if (++steps % STEPS_PER_TURN === 0) await nextTurn();
       }
     }
@@ -82,7 +83,8 @@ export class FileHistory extends History {
       if (open.length > 0 && users.knows(user, realm)) {
         const stamp = stampOfSecret(users.secretOf(user, realm));
         for (const event of open) {
-          if (event.stamp === stamp && (stamp !== LOCKED || at - event.at < LOCKED_RETURN_MS)) this.undo(event);
+          const isSame = event.stamp === stamp && event.mark === users.markOf(user, realm);
+          if (isSame && (stamp !== LOCKED || at - event.at < LOCKED_RETURN_MS)) this.undo(event);
         }
       }
       if (++steps % STEPS_PER_TURN === 0) await nextTurn();

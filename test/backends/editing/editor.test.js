@@ -208,6 +208,13 @@ describe('an htdigest file', () => {
   });
 });
 
+it('does not take an invited newcomer for the return of a locked account that was removed', async () => {
+  const { editor, backend } = await open('htpasswd', `ann:!${sha1('old')}\nbob:${sha1('his')}\n`);
+  await editor.remove('ann', '');
+  await editor.add('ann', '', undefined, []);
+  expect(backend.history.of('ann:').map(({ type, undoneAt }) => [type, undoneAt])).toEqual([['removed', undefined]]);
+});
+
 describe('changes at the same time', () => {
   it('lose nothing between two backends on the same files', async () => {
     const one = await open('plain', 'ann:old\n', '');
