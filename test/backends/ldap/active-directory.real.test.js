@@ -245,7 +245,7 @@ describeWith(['samba-tool', 'openssl'], "Samba's domain controller", () => {
     });
 
     it.each([
-      ['fresh', () => samba.replace(dnOf('fresh'), { pwdLastSet: '0' })],
+      ['novice', () => samba.replace(dnOf('novice'), { pwdLastSet: '0' })],
       [
         'overdue',
         () =>
