@@ -102,6 +102,8 @@ export interface Backend {
   forget?(user: string): void;
   /** Present where a sign-in takes other names too, such as an address: the account's own name, even if it is locked. */
   nameBehind?(typed: string): Promise<string | undefined>;
+  /** The real path of its group file. */
+  readonly groupFile?: string;
   /** Those of a name in the group file, whether or not it has an account. */
   groupsOf?(user: string): readonly string[];
   /** Present where the backend can list its names without asking a server. */

@@ -101,6 +101,11 @@ export class BackendChain {
     return { backend, account };
   }
 
+  /** The member that decides for a name. */
+  responsibleFor(user: string, realm: string): Promise<Backend> {
+    return this.#responsible(user, realm);
+  }
+
   /** Whether no earlier member decides for this account's name. */
   async leavesTo(holding: Holding, user: string, realm: string): Promise<boolean> {
     const { backend } = holding;

@@ -35,6 +35,8 @@ export interface AccountEditor {
   /** Makes the line refuse in every server that reads the file, and keeps the password for `unlock`. */
   lock?(user: string, realm: string): Promise<void>;
   unlock?(user: string, realm: string): Promise<void>;
-  /** Takes the name out of its groups too. */
-  remove?(user: string, realm: string): Promise<void>;
+  /** Takes the name out of its groups too, unless it `keepsGroups`. */
+  remove?(user: string, realm: string, options?: { readonly keepsGroups: boolean }): Promise<void>;
+  /** Takes a name out of all groups, whether or not the password file has it. */
+  leaveGroups?(user: string): Promise<void>;
 }

@@ -5,7 +5,7 @@ import { isFile } from '../accounts/people/roster.ts';
 import type { Source } from '../accounts/sources.ts';
 import type { Config } from '../config/config.ts';
 import { suggest } from '../config/suggest.ts';
-import { TicketgateError } from '../errors.ts';
+import { OutageError, TicketgateError } from '../errors.ts';
 import { usage } from './output.ts';
 
 // What `--backend` means in the `users` commands, and what is taken without it.
@@ -37,6 +37,17 @@ export function chooseFile(config: Config, accounts: Accounts, where: string | u
   return usage(`Say where the user belongs, with --backend (${labelsOf(files)}).`);
 }
 
+type Rank = 'known' | 'gone' | 'possible';
+
+async function rankOf(account: AccountName, people: Accounts['people']): Promise<Rank | undefined> {
+  const { source, user } = account;
+  // Without the store, so that a line can be locked while that is down.
+  if (isFile(source) && (await source.backend?.knows(user, source.realm))) return 'known';
+  const person = await people.find(account);
+  if (person) return person.isKnown ? 'known' : 'possible';
+  return (await people.hasLeftovers(account)) ? 'gone' : undefined;
+}
+
 /** The only account of that name; or else the only one that there may be, in a source that cannot be asked. */
 export async function chooseAccount(
   config: Config,
@@ -46,11 +57,13 @@ export async function chooseAccount(
 ): Promise<AccountName> {
   const { people } = accounts;
   const sources = sourcesNamed(config, accounts, where);
-  const ranks: Record<'known' | 'gone' | 'possible', Source[]> = { known: [], gone: [], possible: [] };
+  const ranks: Record<Rank, Source[]> = { known: [], gone: [], possible: [] };
   for (const source of sources) {
-    const person = await people.find({ source, user });
-    if (person) ranks[person.isKnown ? 'known' : 'possible'].push(source);
-    else if (await people.hasLeftovers({ source, user })) ranks.gone.push(source);
+    const rank = await rankOf({ source, user }, people).catch((error: unknown) => {
+      if (!(error instanceof OutageError && error.code === 'backend-unavailable') || sources.length === 1) throw error;
+      return usage(`${source.label} cannot be asked: ${error.message}. Say where the user is, with --backend.`);
+    });
+    if (rank) ranks[rank].push(source);
   }
   const found = Object.values(ranks).find(({ length }) => length > 0) ?? [];
   const [source, second] = found;

@@ -1,11 +1,21 @@
+import { Mirror } from '../accounts/people/mirror.ts';
+import { Roster } from '../accounts/people/roster.ts';
+import { SourceRegister } from '../accounts/register/register.ts';
+import { Sources } from '../accounts/sources.ts';
+import type { Backend } from '../backends/backend.ts';
+import type { Config } from '../config/config.ts';
+import { peek, type Whereabouts } from '../doctor/peek.ts';
+import { messageOf } from '../errors.ts';
+import { type DisabledCheck, disabledCheckOf } from '../gateway/disabled-check.ts';
 import { createExplainer, type Explanation } from '../gateway/explain.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import type { RawRequest } from '../gateway/read-request.ts';
 import { simulatedRequest } from '../gateway/simulate-request.ts';
 import { canonicalAddress } from '../http/networks.ts';
 import { createLogger } from '../log/logger.ts';
+import { createState } from '../state/open.ts';
 import { withBackends } from './open-backends.ts';
-import { usage } from './output.ts';
+import { say, usage } from './output.ts';
 
 interface Options {
   readonly config: string;
@@ -17,6 +27,8 @@ interface Options {
   readonly json?: boolean;
 }
 
+const ANY_PERSON: Whereabouts = { table: 'people', query: 'SELECT key FROM people LIMIT 1', field: 'last' };
+
 export async function explain(url: string, options: Options): Promise<void> {
   const raw = requestFor(url, options);
   const factors = options.factors && ({ 1: 1, 2: 2 } as const)[options.factors];
@@ -26,9 +38,35 @@ export async function explain(url: string, options: Options): Promise<void> {
   const explanation = await withBackends(
     config,
     () => log,
-    ({ open }) => createExplainer(config, open)(raw, options.user?.normalize('NFC'), factors),
+    async ({ open, openAll }) => {
+      const user = options.user?.normalize('NFC');
+      const ask = (isDisabled?: DisabledCheck) => createExplainer(config, open, isDisabled)(raw, user, factors);
+      return user === undefined ? ask() : withMarks(config, () => openAll(() => {}), ask);
+    },
   );
   process.stdout.write(`${options.json ? JSON.stringify(explanation, null, 2) : asText(explanation)}\n`);
+}
+
+/** Lends the marks of disabled accounts. It opens no store that cannot have any, and does without a broken one. */
+async function withMarks(
+  config: Config,
+  openBackends: () => Promise<ReadonlyMap<string, Backend>>,
+  use: (isDisabled?: DisabledCheck) => Promise<Explanation>,
+): Promise<Explanation> {
+  const warn = (error: unknown): undefined =>
+    void say(`Warning: cannot tell whether the account is disabled: ${messageOf(error)}`);
+  if ((await peek(config.state, ANY_PERSON).catch(warn)) === undefined) return use();
+  const deps = { clock: Date.now, log: createLogger('fatal') };
+  const state = await createState(config.state, deps);
+  try {
+    const sources = new Sources(config, await openBackends());
+    const register = new SourceRegister(sources, config, { ...deps, store: state.sources });
+    const mirror = Mirror.of(state.people, deps.clock, deps.log);
+    const roster = new Roster({ ...deps, sources, register, mirror, isShared: config.state.type === 'redis' });
+    return await use(await roster.read().then(() => disabledCheckOf({ sources, roster }), warn));
+  } finally {
+    await state.close();
+  }
 }
 
 function requestFor(url: string, { method, from, header = [] }: Options): RawRequest {

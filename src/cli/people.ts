@@ -94,7 +94,7 @@ export function set(user: string, options: DetailOptions): Promise<void> {
 export function disable(user: string, options: Options): Promise<void> {
   return withAccount(user, options, async (account, { people }) => {
     const { source } = account;
-    const isKnown = (await people.find(account))?.isKnown;
+    const isKnown = isFile(source) || (await people.find(account))?.isKnown;
     if (!isKnown && source.oidc?.claims.user === 'sub' && user.includes('@'))
       throw new TicketgateError(
         'not-found',

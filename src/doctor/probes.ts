@@ -4,6 +4,7 @@ import type { Config } from '../config/config.ts';
 import type { Probe } from '../probe.ts';
 import { redisProbe } from '../state/redis/probe.ts';
 import { certificateProbes } from './certificates.ts';
+import { factorProbes } from './factors.ts';
 import { fileModeProbes } from './file-modes.ts';
 import { providerProbes } from './providers.ts';
 import { sqliteProbes } from './sqlite.ts';
@@ -17,6 +18,7 @@ const KINDS: readonly ((config: Config, clock: Clock) => Probe[] | Promise<Probe
   providerProbes,
   ({ state }) => (state.type === 'redis' ? [redisProbe(state)] : []),
   sqliteProbes,
+  factorProbes,
   certificateProbes,
   fileModeProbes,
   writableFileProbes,

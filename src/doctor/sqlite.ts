@@ -40,11 +40,14 @@ function tryFolder(folder: string): Finding {
   return ok(nearest === folder ? 'can be written' : 'does not exist yet, and the first start can create it');
 }
 
+/** A reader would leave a new write-ahead log behind, and a writer would merge one that exists into the database. */
+export const openUnchanged = (file: string): Database.Database =>
+  new Database(file, { readonly: existsSync(`${file}-wal`), fileMustExist: true, timeout: LOCK_WAIT_MS });
+
 function tryDatabase(file: string): Finding {
   let db: Database.Database | undefined;
   try {
-    // A reader would leave a new write-ahead log behind, and a writer would merge one that exists into the database.
-    db = new Database(file, { readonly: existsSync(`${file}-wal`), fileMustExist: true, timeout: LOCK_WAIT_MS });
+    db = openUnchanged(file);
     const version = Number(db.pragma('user_version', { simple: true }));
     if (version > MIGRATIONS.length) {
       const message = `its database has schema version ${version}, and this ticketgate knows up to ${MIGRATIONS.length}`;

@@ -10,6 +10,7 @@ import { PORTAL_PREFIX } from '../http/target.ts';
 import { REASONS, type Reason, type Refusal } from '../reasons.ts';
 import { failedCondition } from './conditions.ts';
 import { decide } from './decide.ts';
+import type { DisabledCheck } from './disabled-check.ts';
 import { createRequestReader, type RawRequest } from './read-request.ts';
 import { forProxyClient } from './refusal-response.ts';
 import { rewritten } from './rewrites.ts';
@@ -50,9 +51,9 @@ export interface Explanation {
 /** How the gateway would decide a request from `user`, whose password is not asked for. It takes one call at a time. */
 export type Explainer = (raw: RawRequest, user: string | undefined, factors?: Factors) => Promise<Explanation>;
 
-export function createExplainer(config: Config, open: BackendOpener): Explainer {
+export function createExplainer(config: Config, open: BackendOpener, isDisabled?: DisabledCheck): Explainer {
   let current: SimulatedUser = {};
-  const router = new Router(routesSimulating(() => current, config.routes, open));
+  const router = new Router(routesSimulating(() => current, config.routes, open, isDisabled));
   return (raw, user, factors) => {
     current = { user, factors };
     return explainRequest(config, router, raw);

@@ -1,5 +1,6 @@
 import { isAllowed } from '../accounts/external-account.ts';
 import { type Credential, type Identity, identityOf } from '../accounts/identity.ts';
+import { DISABLED } from '../accounts/people/roster.ts';
 import type { Factors } from '../accounts/proof.ts';
 import type { Backend } from '../backends/backend.ts';
 import { BackendChain } from '../backends/chain.ts';
@@ -7,6 +8,7 @@ import type { PolicyConfig } from '../config/auth-config.ts';
 import type { RouteConfig } from '../config/route-config.ts';
 import { OutageError } from '../errors.ts';
 import { type Accepted, type Rejected, rejected } from '../schemes/scheme.ts';
+import type { DisabledCheck } from './disabled-check.ts';
 import type { Policy, Route } from './route.ts';
 
 export type BackendOpener = (name: string) => Promise<Backend>;
@@ -30,6 +32,7 @@ export function routesSimulating(
   current: () => SimulatedUser,
   routes: readonly RouteConfig[],
   open: BackendOpener,
+  isDisabled?: DisabledCheck,
 ): Route[] {
   const userOf = () => current().user;
 
@@ -39,7 +42,13 @@ export function routesSimulating(
     scheme: Identity['scheme'],
     record?: Credential,
   ): Promise<Accepted | Rejected> {
-    const holding = await new BackendChain(await Promise.all(names.map(open))).lookup(userOf() ?? '', realm);
+    const user = userOf() ?? '';
+    const chain = new BackendChain(await Promise.all(names.map(open)));
+    const holding = await chain.lookup(user, realm);
+    // A locked line gives no account.
+    const origin = isDisabled && { backend: holding?.backend ?? (await chain.responsibleFor(user, realm)), realm };
+    if (origin && (await isDisabled(origin, holding?.account.user ?? user)))
+      return rejected('wrong-password', DISABLED);
     if (holding === undefined) return rejected('unknown-user', `no account that can sign in, in ${names.join(' or ')}`);
     const { account, backend } = holding;
     return { kind: 'accepted', identity: identityOf(account, { label: backend.name, backend }, scheme, record) };
@@ -68,9 +77,11 @@ export function routesSimulating(
           if (user === undefined) return rejected('no-ticket');
           const found = ticket.login && (await find(ticket.login, ticket.realm, 'ticket', record()));
           // A name that no backend has may be someone's at a provider.
-          if (found && (found.kind === 'accepted' || !ticket.oidc)) return found;
+          if (found && (found.kind === 'accepted' || found.detail === DISABLED || !ticket.oidc)) return found;
           const oidc = ticket.oidc?.find((one) => isAllowed({ oidc: one }, { user }));
           if (found && !oidc) return found;
+          const origin = { ticket, oidc: oidc ?? ticket.oidc?.[0] };
+          if (await isDisabled?.(origin, user)) return rejected('not-allowed', DISABLED);
           return {
             kind: 'accepted',
             identity: identityOf({ user }, { label: oidc?.name ?? ticket.name, oidc }, 'ticket', record()),

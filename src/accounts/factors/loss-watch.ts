@@ -12,12 +12,14 @@ import type { SharedTexts, TextSwap } from '../../state/state.ts';
 // A store that has lost an account's factors looks like one in which the account has never enrolled. So the store counts
 // the changes to factors, and each gateway remembers the highest count that it has seen, in memory and in a file.
 
-const KEY = 'tally';
+export const TALLY_KEY = 'tally';
 const POLL_MS = 500;
 const MAX_FORMER = 32;
 
 export const LOSS_CURE =
   'Restore the newest copy of the store. Or let one person enrol again with "ticketgate users reset -c FILE NAME --factors", or everyone with "ticketgate users reopen-enrolment -c FILE"';
+
+type Place = Pick<Config, 'location' | 'state'>;
 
 interface Count {
   /** Random. Counts can be compared only within one series. */
@@ -47,12 +49,12 @@ const covers = (tally: Tally | undefined, { series, count }: Count): boolean =>
 /** Notices when the store has lost a change to someone's factors. */
 export class LossWatch {
   readonly #store: SharedTexts;
-  readonly #config: Pick<Config, 'location' | 'state'>;
+  readonly #config: Place;
   readonly #clock: Clock;
   readonly #log: Logger;
   readonly #memory: { seen?: Count; hasWarned?: boolean };
 
-  constructor(store: SharedTexts, config: Pick<Config, 'location' | 'state'>, deps: { clock: Clock; log: Logger }) {
+  constructor(store: SharedTexts, config: Place, deps: { clock: Clock; log: Logger }) {
     this.#store = store;
     this.#config = config;
     this.#clock = deps.clock;
@@ -77,21 +79,21 @@ export class LossWatch {
   async read(): Promise<TallyReading> {
     for (;;) {
       // Before the store is read: a count that is remembered later may be higher without any loss.
-      const filed = await this.#readFile();
+      const filed = await readCountFile(this.#config);
       const remembered = [this.#memory.seen ?? [], filed ?? []].flat();
-      const expected = await this.#store.read(KEY);
-      const tally: Tally | undefined = expected === undefined ? undefined : JSON.parse(expected);
+      const expected = await this.#store.read(TALLY_KEY);
+      const tally = parse(expected);
       if (remembered.every((seen) => covers(tally, seen))) {
         // During a loss the last good count stays, so that the right backup ends the doubt.
         if (tally?.lostAt !== undefined) this.#memory.seen ??= filed;
         else if (tally) await this.#remember(tally, filed);
         const next = { series: randomUUID(), ...tally, count: (tally?.count ?? 0) + 1 };
-        return { tally, increment: { key: KEY, expected, next: JSON.stringify(next) } };
+        return { tally, increment: { key: TALLY_KEY, expected, next: JSON.stringify(next) } };
       }
       const cutShort = [...remembered, ...(tally ? [tally] : [])].map(({ series }) => series);
       const former = [...new Set([...cutShort, ...(tally?.former ?? [])])].slice(0, MAX_FORMER);
       const next: Tally = { series: randomUUID(), count: 0, former, lostAt: this.#clock() };
-      if (await this.#store.swap([{ key: KEY, expected, next: JSON.stringify(next) }]))
+      if (await this.#store.swap([{ key: TALLY_KEY, expected, next: JSON.stringify(next) }]))
         this.#log.error({ cure: LOSS_CURE }, 'the store has lost second factors, so nobody can enrol with a password');
     }
   }
@@ -112,7 +114,7 @@ export class LossWatch {
     if (!isNews(this.#memory.seen) && (!isNews(filed) || this.#memory.hasWarned)) return;
     this.#memory.seen = { series, count };
     if (!isNews(filed)) return;
-    const file = this.#file();
+    const file = countFile(this.#config);
     const draft = `${file}.${randomUUID()}`;
     try {
       await mkdir(dirname(file), { recursive: true, mode: 0o700 });
@@ -125,18 +127,26 @@ export class LossWatch {
       this.#memory.hasWarned = true;
     }
   }
+}
 
-  async #readFile(): Promise<Count | undefined> {
-    const [, series, count] = /^(\S+) (\d+)\n$/.exec(await readFile(this.#file(), 'utf8').catch(() => '')) ?? [];
-    return series === undefined ? undefined : { series, count: Number(count) };
-  }
+/** Whether a loss is noted in the store, or would be at the next start. It changes nothing. */
+export async function hasLostFactors(config: Place, readTally: () => Promise<string | undefined>): Promise<boolean> {
+  const filed = await readCountFile(config);
+  const tally = parse(await readTally());
+  return tally?.lostAt !== undefined || (filed !== undefined && !covers(tally, filed));
+}
 
-  /** With Redis, it is in the folder that SQLite would use by default. */
-  #file(): string {
-    const { state, location } = this.#config;
-    if (state.type === 'sqlite') return join(state.folder, 'factors.count');
-    const isFolder = statSync(location, { throwIfNoEntry: false })?.isDirectory();
-    const site = hash('sha256', `${state.prefix} ${isFolder ? '' : basename(location)}`).slice(0, 8);
-    return join(isFolder ? location : dirname(location), 'state', `factors-${site}.count`);
-  }
+const parse = (text: string | undefined): Tally | undefined => (text === undefined ? undefined : JSON.parse(text));
+
+async function readCountFile(config: Place): Promise<Count | undefined> {
+  const [, series, count] = /^(\S+) (\d+)\n$/.exec(await readFile(countFile(config), 'utf8').catch(() => '')) ?? [];
+  return series === undefined ? undefined : { series, count: Number(count) };
+}
+
+/** With Redis, it is in the folder that SQLite would use by default. */
+function countFile({ state, location }: Place): string {
+  if (state.type === 'sqlite') return join(state.folder, 'factors.count');
+  const isFolder = statSync(location, { throwIfNoEntry: false })?.isDirectory();
+  const site = hash('sha256', `${state.prefix} ${isFolder ? '' : basename(location)}`).slice(0, 8);
+  return join(isFolder ? location : dirname(location), 'state', `factors-${site}.count`);
 }

@@ -1,14 +1,10 @@
 import { TicketgateError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
+import { isMailAddress } from '../../text/mail-address.ts';
 import type { PersonDetails } from './person.ts';
 
 /** Control characters, line breaks, what turns the direction of the text around it, and what was no UTF-8. */
 const NOT_TEXT = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069\ufffd]/u;
-
-const ATOM = "[\\p{L}\\p{M}\\p{N}!#$%&'*+/=?^_`{|}~-]+";
-const LABEL = '[\\p{L}\\p{M}\\p{N}_-]+';
-/** One mailbox in the dot-atom form of RFC 5322 and RFC 6532, so that no mailer can read a second one into it. */
-const ADDRESS = new RegExp(`^${ATOM}(?:\\.${ATOM})*@${LABEL}(?:\\.${LABEL})*$`, 'u');
 
 /** Throws a TicketgateError `bad-name` or `bad-email`. The file's editor checks the groups. */
 export function cleanDetails(details: PersonDetails): PersonDetails {
@@ -19,9 +15,9 @@ export function cleanDetails(details: PersonDetails): PersonDetails {
     throw new TicketgateError('bad-name', 'The full name holds a control character, or bytes that are not UTF-8.');
   if (email && Buffer.byteLength(email) > LIMITS.emailBytes)
     throw new TicketgateError('bad-email', `An e-mail address may have ${LIMITS.emailBytes} bytes.`);
-  if (email && !ADDRESS.test(email))
+  if (email && !isMailAddress(email))
     throw new TicketgateError('bad-email', 'That is not one e-mail address. Write it like ann@example.test.');
-  return { groups: details.groups && [...new Set(details.groups)], name, email };
+  return { groups: details.groups && [...new Set(details.groups.map((group) => group.normalize('NFC')))], name, email };
 }
 
 /** For an event. */

@@ -1,3 +1,4 @@
+import type { Backend } from '../../backends/backend.ts';
 import type { AccountEditor } from '../../backends/editor.ts';
 import { messageOf, TicketgateError } from '../../errors.ts';
 import type { Actor } from '../events/actor.ts';
@@ -8,6 +9,7 @@ import type { Source } from '../sources.ts';
 import { Acquaintances, type AcquaintancesDeps } from './acquaintances.ts';
 import { Belongings } from './belongings.ts';
 import { cleanDetails, describeDetails } from './details.ts';
+import { hasGroups, namesakeIn, readersOf, requireOwnGroups } from './group-files.ts';
 import { type GroupsPage, searchGroups } from './groups.ts';
 import { findPerson, type Resolved, resolveName } from './lookup.ts';
 import type { AccountName, Person, PersonDetails } from './person.ts';
@@ -18,6 +20,7 @@ import { type PeoplePage, type PeopleQuery, type SearchDeps, searchPeople } from
 const MAX_RESET_ROUNDS = 5;
 
 export interface PeopleDeps extends Omit<SearchDeps, 'belongings' | 'acquaintances'>, AcquaintancesDeps {
+  readonly backends: ReadonlyMap<string, Backend>;
   readonly events: Pick<Events, 'record'>;
   readonly passwords: Pick<Passwords, 'check'>;
   /** The site's, which a new password must not be made of. */
@@ -93,23 +96,23 @@ export class People {
     return searchGroups(query, this.#deps);
   }
 
-  /** Throws what `add` would, apart from the password and the groups. */
+  /** Throws what `add` would, apart from the password. */
   async checkNew(account: AccountName, details: PersonDetails, actor: Actor): Promise<void> {
-    this.#checkNew(await resolveName(account, this.#deps.clock), details, actor);
+    await this.#checkNew(await resolveName(account, this.#deps.clock), details, actor);
   }
 
   /** The name starts clean, also where an earlier holder was deleted by hand. Returns it as the file spells it. */
   add(account: AccountName, { password, ...wished }: NewPerson, actor: Actor): Promise<AccountName> {
     return this.#change(account, async (who) => {
       const { source, user } = who;
-      const { editor, details } = this.#checkNew(who, wished, actor);
+      const { editor, details } = await this.#checkNew(who, wished, actor);
       const { passwords, host } = this.#deps;
       const refused = password !== undefined && (await passwords.check({ ...who, ...details }, { password, host }));
       if (refused) throw new TicketgateError('bad-password', String(refused.hint));
       // Before the line is there, so that nothing of an earlier holder works even for a moment.
       await this.#purge(who);
       await this.#records.dropProfile(who);
-      await this.#leaveOtherGroupFiles(who);
+      await this.#leaveGroups(who, source.backend);
       await this.#edit(() => editor.add(user, source.realm, password, details.groups ?? []));
       await this.#records.startAnew(who, details);
       if (password !== undefined) this.#record('added', who, actor, describeDetails(details));
@@ -126,9 +129,8 @@ export class People {
       if (!who.isThere) throw unknown(who);
       const before = await this.#records.profileOf(who);
       const { groups } = details;
-      const present = source.backend?.editor?.entry?.(user, source.realm)?.groups ?? [];
-      const areSame = groups?.length === present.length && groups.every((group) => present.includes(group));
-      if (groups && !areSame) {
+      if (groups && !hasGroups(who, groups)) {
+        await requireOwnGroups(who, groups, this.#deps.backends.values());
         const editor = this.#editorOf(source, actor, cure);
         await this.#edit(() => editor.setGroups(user, source.realm, groups));
         this.#record('changed', who, actor, describeDetails({ groups }));
@@ -200,8 +202,8 @@ export class People {
       if (isThere && editor) await this.#edit(() => editor.lock(user, source.realm));
       if (isThere && this.#deps.state.people.exists()) await this.#records.mark(who);
       const ended = await this.#purge(who);
-      await this.#leaveOtherGroupFiles(who);
-      if (editor) await this.#edit(() => editor.remove(user, source.realm)).catch(unlessUnknown);
+      await this.#leaveGroups(who);
+      if (isThere && editor) await this.#edit(() => editor.remove(user, source.realm, { keepsGroups: true }));
       await this.#records.forget(who);
       this.#record('removed', who, actor);
       return ended;
@@ -210,9 +212,10 @@ export class People {
 
   /** Whether a group file or the store has anything under a name, whether or not its source does. */
   async hasLeftovers(account: AccountName): Promise<boolean> {
-    const { state, roster, belongings, factors } = this.#deps;
+    const { state, roster, belongings, factors, backends } = this.#deps;
     const { source, user } = account;
-    if (source.backend?.groupsOf?.(user).length) return true;
+    const { backend } = source;
+    if (backend?.groupsOf?.(user).length && !(await namesakeIn(backend, account, backends.values()))) return true;
     if (!state.people.exists()) return false;
     await roster.read();
     return (
@@ -281,10 +284,13 @@ export class People {
     return result;
   }
 
-  #checkNew({ source, user, isThere }: Resolved, wished: PersonDetails, actor: Actor) {
+  async #checkNew(who: Resolved, wished: PersonDetails, actor: Actor) {
+    const { source, user, isThere } = who;
     const editor = this.#editorOf(source, actor, 'Add the account there.');
     if (isThere) throw new TicketgateError('user-exists', `${source.label} has a user ${user} already.`);
-    return { editor, details: cleanDetails(wished) };
+    const details = cleanDetails(wished);
+    await requireOwnGroups(who, details.groups ?? [], this.#deps.backends.values());
+    return { editor, details };
   }
 
   #edit(edit: () => Promise<void>): Promise<void> {
@@ -321,13 +327,14 @@ export class People {
     for (const revoke of this.#linkRevokers) await revoke(who);
   }
 
-  /** Two backends may read one password file, each with a group file of its own. */
-  async #leaveOtherGroupFiles({ source, user }: AccountName): Promise<void> {
-    const fileOf = ({ backend, realm }: Source): string | undefined => backend?.traits(realm).file?.realPath;
-    for (const other of this.#deps.sources.all) {
-      const { backend, realm } = other;
-      if (other === source || realm !== source.realm || !backend?.groupsOf?.(user).length) continue;
-      if (fileOf(other) === fileOf(source)) await this.#edit(async () => backend.editor?.setGroups?.(user, realm, []));
+  /** Takes a name out of its groups, except where they are those of a namesake too. */
+  async #leaveGroups(who: AccountName, except?: Backend): Promise<void> {
+    const { backends } = this.#deps;
+    for (const reader of readersOf(who, backends.values())) {
+      const { editor } = reader;
+      if (!editsFiles(editor) || reader.groupFile === except?.groupFile || !reader.groupsOf?.(who.user).length)
+        continue;
+      if (!(await namesakeIn(reader, who, backends.values()))) await this.#edit(() => editor.leaveGroups(who.user));
     }
   }
 
@@ -343,8 +350,4 @@ function notAFile(source: Source, cure: string): TicketgateError {
 function unfinished(state: string, { error }: { readonly error: unknown }): TicketgateError {
   const message = `${state}: ${messageOf(error).replace(/\.$/, '')}. Mend that, and disable the account again.`;
   return new TicketgateError('unfinished', message, { cause: error });
-}
-
-function unlessUnknown(error: unknown): void {
-  if (!(error instanceof TicketgateError && error.code === 'unknown-user')) throw error;
 }

@@ -1,3 +1,4 @@
+import { stampOfSecret } from '../../backends/file/users.ts';
 import { accountKey } from '../../backends/history.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Source } from '../sources.ts';
@@ -8,6 +9,7 @@ import type { Gap, Profile } from './record.ts';
 
 /** A line without a password has nothing to know it by, so only a writer's pause may come between two of them. */
 const LOCKED_RETURN_MS = 60_000;
+const LOCKED = stampOfSecret(undefined);
 
 /** What this process's copy of the file shows of a name. `stamp` is that of a line with a password. */
 export type Line = { readonly stamp: string } | 'locked' | 'missing';
@@ -45,7 +47,11 @@ export function ownershipOf(
 
   const gap = profile.gap ?? newGap();
   const isSameLine = entry !== undefined && (entry === profile.entry || entry === gap?.entry);
-  const isBackLocked = line === 'locked' && gap !== undefined && now - gap.since < LOCKED_RETURN_MS;
+  const isBackLocked =
+    line === 'locked' &&
+    gap !== undefined &&
+    now - gap.since < LOCKED_RETURN_MS &&
+    (gap.entry ?? profile.entry ?? register.hash(user, LOCKED)) === register.hash(user, LOCKED);
   const stands = line !== 'missing' && (gap === undefined || isSameLine || isBackLocked);
   // The profile is newer than the file that this process has read.
   if (now <= profile.seen) return { stands, next: profile };

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../../clock.ts';
 import type { Logger } from '../../log/logger.ts';
 import { HEARTBEAT_MS } from '../register/reconcile.ts';
@@ -72,6 +73,8 @@ export class ProfileUpkeep {
     const isUnchanged = (other: PersonRecord): boolean => JSON.stringify(other) === JSON.stringify(record);
     const replacement = profile === undefined && disabled === undefined ? [] : [{ ...record, profile }];
     await mirror.edit(user, (records) => records.flatMap((one) => (isUnchanged(one) ? replacement : one)));
+    // SQLite writes on the event loop.
+    await nextTurn();
     const step = stepBetween(before, profile);
     if (step) log.info({ source: source.name, user }, `the full name and the e-mail address ${step}`);
   }

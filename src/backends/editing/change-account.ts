@@ -8,7 +8,8 @@ export type Action =
   /** With `replaces`, only while that is the stored secret. */
   | { readonly kind: 'set-password'; readonly secret: NewSecret; readonly replaces: string | undefined }
   | { readonly kind: 'set-groups'; readonly groups: readonly string[] }
-  | { readonly kind: 'lock' | 'unlock' | 'remove' };
+  | { readonly kind: 'remove'; readonly keepsGroups?: boolean }
+  | { readonly kind: 'lock' | 'unlock' | 'leave-groups' };
 
 /** Plain data, because it may be sent to a thread. */
 export interface AccountChange {
@@ -38,6 +39,7 @@ export async function changeAccount({ file, groupFile, account, action, patience
   let hasGroupsTooEarly = false;
 
   async function edit(bytes: Buffer): Promise<Buffer> {
+    if (action.kind === 'leave-groups') return giveGroups([]).then(() => bytes);
     const lines = new AccountLines(bytes, account);
     const { exists, otherRealm } = lines;
     if (action.kind === 'add' && exists) throw new TicketgateError('user-exists', `There is already a user ${user}.`);
@@ -45,9 +47,13 @@ export async function changeAccount({ file, groupFile, account, action, patience
     switch (action.kind) {
       case 'add': {
         const added = action.secret ? lines.setSecret(action.secret) : lines.invite();
-        if (otherRealm === undefined) await giveGroups(action.groups);
-        else await editGroups((groups) => requireSameGroups(groups, user, action.groups, otherRealm));
-        hasGroupsTooEarly = otherRealm === undefined;
+        await editGroups((before) => {
+          if (otherRealm !== undefined) return requireSameGroups(before, user, action.groups, otherRealm);
+          const after = setGroups(before, user, action.groups);
+          // Groups that the name had already may be those of a namesake in another password file.
+          hasGroupsTooEarly = !after.equals(before);
+          return after;
+        });
         return added;
       }
       case 'set-password':
@@ -57,7 +63,7 @@ export async function changeAccount({ file, groupFile, account, action, patience
         await giveGroups(action.groups);
         return bytes;
       case 'remove':
-        if (otherRealm === undefined) await giveGroups([]);
+        if (otherRealm === undefined && !action.keepsGroups) await giveGroups([]);
         return lines.remove();
       default:
         return lines[action.kind]();

@@ -73,6 +73,10 @@ export class FileBackend<Index extends Users> implements Backend {
     for (const groups of this.#parts.groups?.current().values() ?? []) yield* groups;
   }
 
+  get groupFile(): string | undefined {
+    return this.#parts.groups?.place.realPath;
+  }
+
   groupsOf(user: string): readonly string[] {
     return this.#parts.groups?.current().get(user) ?? NO_GROUPS;
   }

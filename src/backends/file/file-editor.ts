@@ -81,8 +81,12 @@ export class FileEditor implements AccountEditor {
     return this.#change(this.#account(user, realm), { kind: 'unlock' });
   }
 
-  remove(user: string, realm: string): Promise<void> {
-    return this.#change(this.#account(user, realm), { kind: 'remove' });
+  remove(user: string, realm: string, { keepsGroups = false } = {}): Promise<void> {
+    return this.#change(this.#account(user, realm), { kind: 'remove', keepsGroups });
+  }
+
+  leaveGroups(user: string): Promise<void> {
+    return this.#change(this.#account(user, ''), { kind: 'leave-groups' });
   }
 
   #account(user: string, realm: string): FileAccount {

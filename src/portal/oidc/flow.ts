@@ -120,7 +120,8 @@ export class OidcFlow {
     // Whatever token the browser came with, someone else may have put it there.
     await ticket.signOut(request);
     const outcome = await ticket.signIn(vouched, request, { provedAt: vouched.provedAt });
-    if (outcome.kind === 'rejected') return { ...outcome, kind: 'refuse', status: 403, cure: 'sign in again' };
+    const cure = outcome.kind === 'rejected' && outcome.reason === 'not-allowed' ? undefined : 'sign in again';
+    if (outcome.kind === 'rejected') return { ...outcome, kind: 'refuse', status: 403, cure };
     exchange.user = user;
     if (gap !== undefined) {
       const line = { provider: nameOfWay({ ticket: ticket.config, oidc }), user, detail: gap, cure: GAP_CURE };

@@ -46,6 +46,8 @@ export function createSignInPrompt(clock: Clock): SignInPrompt {
 
   return async (exchange, request, ticket, refused) => {
     if (refused.reason === 'forbidden') return { ...refused, page: forbiddenPage(refused.user, ticket, request) };
+    // The page has just vouched for a disabled account, and would do so again.
+    if (refused.reason === 'not-allowed') return refused;
     const kind = kindOf(request);
     const { method, headers } = request;
     const isWeak = refused.reason === 'second-factor-required';
