@@ -12,6 +12,7 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   htdigest: ['htdigest -c users.htdigest Staff ann'],
   users: [
     "users add -c gate.yaml ann --groups staff --name 'Ann Lee' --email ann@example.test",
+    'users invite -c gate.yaml bob --email bob@example.test',
     'users disable -c gate.yaml ann',
     'users list users.htpasswd',
     'users audit users.htpasswd',

@@ -46,12 +46,13 @@ describe('a link leads', () => {
     expect(origins).toEqual(['http://wiki.example.test:8080', 'http://app.example.test:8080']);
   });
 
-  it.each(WITHOUT_HOST)('nowhere with %s, and mail then gets a warning', (_, keys) => {
+  it.each(WITHOUT_HOST)('nowhere with %s, and mail or admins then gets a warning', (_, keys) => {
     const mail = { url: 'smtp://localhost', from: 'gate@example.test' };
     const isWarned = (more) => load({ ...keys, ...more }).warnings.some(({ code }) => code === 'no-link-origin');
     expect(originOf(load(keys).config, { host: 'app.example.test', port: 8080 })).toBeUndefined();
     const origin = 'https://auth.example.test';
     expect([{}, { mail }, { mail, ticket: { origin } }].map(isWarned)).toEqual([false, true, false]);
+    expect(isWarned({ ticket: { ...keys.ticket, admins: 'user=ann' } })).toBe(true);
     expect(load({ mail }).warnings).toEqual([]);
   });
 });

@@ -132,7 +132,7 @@ export class Invitations {
     options: LinkOptions = {},
   ): Promise<IssuedLink> {
     const { people, events } = this.#deps;
-    const { source, user } = account;
+    const { source } = account;
     if (source.backend && !source.backend.editor?.add)
       throw new TicketgateError(
         'no-link',
@@ -140,15 +140,14 @@ export class Invitations {
       );
     const destination = await this.#destinationOf(account, options);
     const before = await this.#find(account);
-    if (before.state === 'active')
-      throw new TicketgateError('user-exists', `${user} has a password already. A reset gives a link for a new one.`);
     if (before.state === 'missing') await people.add(account, invitee, actor);
     else {
-      assertUsable(before);
+      assertInvited(before);
       if (Object.values(invitee).some((value) => value !== undefined)) await people.set(account, invitee, actor);
     }
+    // An earlier invitation may have been accepted meanwhile.
     const who = await this.#find(account);
-    assertUsable(who);
+    assertInvited(who);
     const issued = await this.#issue(who, 'invitation', destination, options.lifetime ?? INVITATION_LIFETIME_MS);
     events.record({ kind: 'invited', account: { source, user: who.user }, actor, detail: describeDetails(invitee) });
     return issued;
@@ -329,4 +328,10 @@ function assertUsable({ state, user, source }: Addressee): void {
       'disabled',
       `The line of ${user} is locked or broken. Enable the account, or mend the line.`,
     );
+}
+
+function assertInvited(who: Addressee): void {
+  assertUsable(who);
+  if (who.state === 'active')
+    throw new TicketgateError('user-exists', `${who.user} has a password already. A reset gives a link for a new one.`);
 }
