@@ -61,6 +61,7 @@ export const LIMITS = {
   /** What `maxProcesses` is to the disk space of `cgi`, for a PHP site. */
   fastCgiBodies: 32,
   errorPageBytes: MIB,
+  breachedListBytes: 256 * MIB,
   /** For the logo, and for the style sheet. */
   brandingFileBytes: MIB,
   /** The answers that one process compresses at once. Each takes about 2 MiB with Brotli, and 300 KiB with gzip. */

@@ -56,7 +56,7 @@ export interface PasswordChanged {
 }
 
 export interface PasswordsDeps {
-  readonly config: Pick<Config, 'branding' | 'state' | 'workers'>;
+  readonly config: Pick<Config, 'branding' | 'passwords' | 'state' | 'workers'>;
   readonly state: Pick<State, 'sessions' | 'halfSignIns'>;
   readonly owners: Owners;
   readonly register: SourceRegister;
@@ -83,8 +83,16 @@ export class Passwords {
   async check(owner: PasswordOwner, { password, host }: NewPassword): Promise<PasswordRefused | undefined> {
     const { source, user, name, email } = owner;
     const maxBytes = source.backend?.editor?.maxPasswordBytes(user, source.realm);
-    const { title } = this.#deps.config.branding;
-    const hint = await checkNewPassword(password, { user, name, email, host, title, maxBytes });
+    const { branding, passwords } = this.#deps.config;
+    const hint = await checkNewPassword(password, {
+      ...passwords,
+      user,
+      name,
+      email,
+      host,
+      title: branding.title,
+      maxBytes,
+    });
     return hint && badPassword(hint);
   }
 

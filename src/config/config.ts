@@ -43,6 +43,8 @@ export interface Config {
   readonly silence: readonly string[];
   readonly backends: ReadonlyMap<string, BackendConfig>;
   readonly tickets: ReadonlyMap<string, TicketConfig>;
+  /** What a new password must not be made of, and a file of those that nobody may choose. */
+  readonly passwords: { readonly words: readonly string[]; readonly breached?: string };
   readonly branding: Branding;
   readonly errorPages?: ErrorPages;
   readonly rewrites: readonly RewriteConfig[];

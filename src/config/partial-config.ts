@@ -8,6 +8,7 @@ import { isMapping } from './report.ts';
 import { branding } from './schema/branding.ts';
 import { conditions } from './schema/conditions.ts';
 import { mail } from './schema/mail.ts';
+import { passwords } from './schema/passwords.ts';
 import { policy } from './schema/policy.ts';
 import { rewrite } from './schema/rewrite.ts';
 import type { Parsed, Schemas } from './schema/root.ts';
@@ -68,6 +69,7 @@ export interface PartialConfig {
   readonly types: ReadonlySet<string>;
   /** Named policies and the routes' own blocks. */
   readonly authBlocks: readonly AuthBlock[];
+  readonly passwords: Entry<typeof passwords>;
   readonly branding: Entry<typeof branding>;
   readonly errorPages?: Parsed['errorPages'];
   readonly rewrites: readonly Entry<typeof rewrite>[];
@@ -192,6 +194,7 @@ export function partialConfigOf(
         return isMapping(auth) ? [parseValidKeys(policy, auth, ['routes', i, 'auth'], known)] : [];
       }),
     ],
+    passwords: parseValidKeys(passwords, top.passwords, ['passwords'], parsed?.passwords),
     branding: parseValidKeys(branding, top.branding, ['branding'], parsed?.branding),
     errorPages: schemas.root.shape.errorPages.safeParse(top.errorPages).data,
     rewrites: itemsOf(top.rewrites).map((item, i) =>

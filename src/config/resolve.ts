@@ -75,6 +75,10 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
     },
     mail: parsed.mail && resolveMail(parsed.mail, baseDir),
     backends: mapOf(backends, (backend) => resolveBackend(backend, partial)),
+    passwords: {
+      ...parsed.passwords,
+      breached: parsed.passwords.breached && resolve(baseDir, parsed.passwords.breached),
+    },
     branding: resolveBranding(parsed.branding, baseDir),
     errorPages: readErrorPages(parsed.errorPages),
     routes: routes.map((route, index) => ({

@@ -19,6 +19,8 @@ export interface Page {
   readonly styleSheets?: readonly string[];
   /** Below the card. */
   readonly smallPrint?: Content;
+  /** Whether a link to sign out stands below the card. */
+  readonly linksToSignOut?: boolean;
   /** Whether the page has the script of navigation-script.ts. */
   readonly helpsNavigation?: boolean;
   /** Its own modules, by their names under `/_gate/assets/`. They run in this order, and may fetch from this origin. */
@@ -81,9 +83,12 @@ function headingOf({ title }: Page, { logo, title: site }: Branding): Html {
   return html`<div class="heading">${mark}${site ? html`<div><p class="site" dir="auto">${site}</p>${heading}</div>` : heading}</div>`;
 }
 
-function footerOf({ smallPrint }: Page, { help }: Branding): Content {
-  const link = help && html`<p><a href="${help}">${t`Get help`}</a></p>`;
-  return (link || smallPrint) && html`<footer>${link}${smallPrint && html`<small>${smallPrint}</small>`}</footer>`;
+function footerOf({ smallPrint, linksToSignOut }: Page, { help }: Branding): Content {
+  const signOut = linksToSignOut && html`<a href="/_gate/logout">${t`Sign out`}</a>`;
+  const links =
+    (help || signOut) &&
+    html`<p>${help && html`<a href="${help}">${t`Get help`}</a>`}${help && signOut && ' · '}${signOut}</p>`;
+  return (links || smallPrint) && html`<footer>${links}${smallPrint && html`<small>${smallPrint}</small>`}</footer>`;
 }
 
 export function renderPage(page: Page, { branding, language }: PageContext = PLAIN_ENGLISH): string {

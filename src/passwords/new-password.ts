@@ -1,5 +1,6 @@
 import { LIMITS } from '../limits.ts';
 import { type Phrase, t } from '../pages/phrase.ts';
+import { isBreached } from './breached-list.ts';
 import { HashPool } from './pool.ts';
 import type { Rating } from './strength.ts';
 
@@ -15,6 +16,9 @@ export interface PasswordContext {
   readonly host?: string;
   /** The site's. */
   readonly title?: string;
+  /** The configuration's `passwords`. */
+  readonly words?: readonly string[];
+  readonly breached?: string;
   /** Where the password's place holds fewer than 1,024. */
   readonly maxBytes?: number;
 }
@@ -30,7 +34,7 @@ const pool = new HashPool();
 
 /** The hint with which a new password is refused, or undefined. Throws an OutageError when too many are waiting. */
 export async function checkNewPassword(password: string, context: PasswordContext): Promise<Phrase | undefined> {
-  const { user, name, email, host, title } = context;
+  const { user, name, email, host, title, words = [], breached } = context;
   const bytes = Buffer.byteLength(password);
   const maxBytes = Math.min(context.maxBytes ?? LIMITS.passwordBytes, LIMITS.passwordBytes);
   if (bytes < MIN_PASSWORD_BYTES) return t`This password is too short. Use at least ${MIN_PASSWORD_BYTES} characters.`;
@@ -41,9 +45,12 @@ export async function checkNewPassword(password: string, context: PasswordContex
   if (/[\0\r\n\ufffd\p{Cs}]/u.test(password)) {
     return t`This password holds a line break, or a character that cannot be typed. Use another one.`;
   }
-  const known = [user, name, email, host, title, 'ticketgate'].flatMap(
+  const known = [user, name, email, host, title, 'ticketgate', ...words].flatMap(
     (item) => item?.slice(0, MAX_KNOWN_LENGTH) ?? [],
   );
   const rating = await pool.rate({ password, known });
-  return rating === 'sound' ? undefined : HINTS[rating];
+  if (rating !== 'sound') return HINTS[rating];
+  if (breached && (await isBreached(breached, password)))
+    return t`This password is on a list of stolen ones. Choose one that you have never used.`;
+  return undefined;
 }

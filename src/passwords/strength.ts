@@ -20,7 +20,7 @@ const PIECES = /.{1,64}/gsu;
 const PIECE_LENGTH = 64;
 const LONG_REPEAT = /(.{1,64}?)\1{2,}/gsu;
 const SEPARATORS = /[\s_.,-]/g;
-const MAX_KNOWN_WORDS = 100;
+const MAX_KNOWN_WORDS = 400;
 const MIN_KNOWN_BYTES = 3;
 
 /** zxcvbn's list is mostly English, and its keyboards are Latin. */

@@ -13,6 +13,8 @@ export interface PasswordCheck extends CheckTask {
   readonly user: string;
 }
 
+export type Verifier = Pick<PasswordVerifier, 'verify'>;
+
 export interface VerifierOptions {
   readonly clock: Clock;
   /** How many checks may run or wait at once. */

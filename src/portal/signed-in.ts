@@ -39,6 +39,12 @@ export const headersOf = (sessions: readonly SignedIn[]): string[] =>
 
 export type SessionPage = (visit: Visit, sessions: readonly [SignedIn, ...SignedIn[]]) => Promise<Reply | Refusal>;
 
+/** A page that has a button for it says `linksToSignOut: false`. */
+function withSignOutLink(answer: Reply | Refusal): Reply | Refusal {
+  if (answer.kind === 'refuse') return { ...answer, page: answer.page && { linksToSignOut: true, ...answer.page } };
+  return typeof answer.body === 'string' ? answer : { ...answer, body: { linksToSignOut: true, ...answer.body } };
+}
+
 /** Makes pages that need a session, and that send everyone else to sign in. */
 export function behindSignIn(
   tickets: readonly Ticket[],
@@ -56,7 +62,7 @@ export function behindSignIn(
       return promptSignIn(exchange, request, ticket.config, refusal('no-ticket'));
     }
     exchange.user = first.identity.user;
-    const answer = await page(visit, [first, ...others]);
+    const answer = withSignOutLink(await page(visit, [first, ...others]));
     // The page's own cookie comes last, because it may replace the session.
     return { ...answer, headers: [...headersOf([first, ...others]), ...(answer.headers ?? [])] };
   };

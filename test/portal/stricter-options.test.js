@@ -40,3 +40,11 @@ it('gives recovery codes of 24 characters from an alphabet of 32', async () => {
   expect(recovery).toEqual(Array(10).fill(expect.stringMatching(/^[\da-z]{4}(?:-[\da-z]{4}){5}$/)));
   expect(new Set(recovery.join('').replaceAll('-', '')).size).toBeGreaterThan(26);
 });
+
+it('offers to sign out on every page that needs a session', async () => {
+  const browser = await withPassword(await siteWith({}));
+  for (const page of ['account', 'account/totp', 'account/passkeys', 'confirm', 'signed-in'])
+    expect((await browser.get(`/_gate/${page}`)).text.match(/"\/_gate\/logout"/g), page).toHaveLength(1);
+  expect((await browser.post('/_gate/confirm', { password: 'wrong' })).text).toContain('"/_gate/logout"');
+  expect((await browser.get('/_gate/login')).text).not.toContain('"/_gate/logout"');
+});

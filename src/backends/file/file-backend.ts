@@ -1,6 +1,6 @@
 import { getOrCreate } from '../../get-or-create.ts';
 import { isUsablePassword } from '../../passwords/forms.ts';
-import type { PasswordVerifier } from '../../passwords/verifier.ts';
+import type { Verifier } from '../../passwords/verifier.ts';
 import type { Account, Backend, Traits, Verdict } from '../backend.ts';
 import type { AccountEditor } from '../editor.ts';
 import { accountKey, type History } from '../history.ts';
@@ -20,7 +20,7 @@ export interface FileBackendParts<Index extends Users> {
   readonly history: History;
   readonly passwords: WatchedFile<Index>;
   readonly groups: WatchedFile<Memberships> | undefined;
-  readonly verifier: PasswordVerifier;
+  readonly verifier: Verifier;
   readonly editor: AccountEditor;
 }
 

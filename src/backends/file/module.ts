@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { z } from 'zod';
 import { section, text } from '../../config/values.ts';
 import { LIMITS } from '../../limits.ts';
+import { exactVerifier } from '../../passwords/exact.ts';
 import type { Backend } from '../backend.ts';
 import type { FileType } from '../editing/account-edits.ts';
 import { Histories } from '../history.ts';
@@ -20,6 +21,7 @@ const schema = section({
     .boolean()
     .default(false)
     .describe("Lets the gateway's pages change the password file and the group file."),
+  exactPasswords: z.boolean().optional().describe('Refuses a password of which its hash would read only a part.'),
 });
 
 export type FileBackendModule = BackendModule<typeof schema, z.output<typeof schema>>;
@@ -45,13 +47,13 @@ export function fileBackendModule<Index extends Users>(
           'a change would reach only one; if there is one node, or all mount the same files, add unshared-files to silence',
       );
     },
-    resolve: ({ file, groupFile, writable }, baseDir) => ({
-      writable,
+    resolve: ({ file, groupFile, ...others }, baseDir) => ({
+      ...others,
       file: resolve(baseDir, file),
       groupFile: groupFile && resolve(baseDir, groupFile),
     }),
 
-    async open(name, { file, groupFile, writable = false }, deps) {
+    async open(name, { file, groupFile, writable = false, exactPasswords }, deps) {
       const { log, clock, verifier, routes, histories = new Histories() } = deps;
       const history = histories.open(`${type} ${file}`, FileHistory, clock);
       async function inspect(users: Index, realPath: string): Promise<void> {
@@ -71,7 +73,8 @@ export function fileBackendModule<Index extends Users>(
             await (await import('../editing/prepare-file.ts')).prepareFile(watched, writable, deps);
         }
         const editor = new FileEditor({ name, type, writable, passwords, groups, verifier, routes });
-        return new BackendClass({ name, type, hasRealms, history, groups, verifier, passwords, editor });
+        const checker = exactPasswords ? exactVerifier(verifier) : verifier;
+        return new BackendClass({ name, type, hasRealms, history, groups, verifier: checker, passwords, editor });
       } catch (error) {
         groups?.close();
         throw error;

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
-import type { PasswordVerifier } from '../../passwords/verifier.ts';
+import type { Verifier } from '../../passwords/verifier.ts';
 import type { Effort } from '../../passwords/worker.ts';
 import { nameDoubt } from './doubtful-lines.ts';
 import type { Mark } from './line-marks.ts';
@@ -29,7 +29,7 @@ export interface Users {
   /** Present where the format has slow hashes. */
   readonly effort?: Effort;
   /** Does the same work for a user that it does not know. */
-  check(attempt: Attempt, verifier: PasswordVerifier): boolean | Promise<boolean>;
+  check(attempt: Attempt, verifier: Verifier): boolean | Promise<boolean>;
 }
 
 export interface DigestUsers extends Users {

@@ -19,6 +19,10 @@ export function checkFiles(partial: PartialConfig, report: Report): void {
     }
   }
 
+  const { breached } = partial.passwords.value;
+  if (breached)
+    expectReadable(resolve(partial.baseDir, breached), LIMITS.breachedListBytes, ['passwords', 'breached'], report);
+
   for (const key of ['access', 'events'] as const) {
     const file = partial.log.value[key];
     if (file === undefined || file === 'off' || file === 'stdout') continue;

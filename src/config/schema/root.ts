@@ -7,6 +7,7 @@ import { branding } from './branding.ts';
 import { expectation } from './expect.ts';
 import { mail } from './mail.ts';
 import { typeTable } from './media-types.ts';
+import { passwords } from './passwords.ts';
 import { policy } from './policy.ts';
 import { errorPages } from './responses.ts';
 import { rewrite } from './rewrite.ts';
@@ -64,6 +65,7 @@ function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend:
     tickets: z.record(name, ticket).default({}).describe('Kinds of single sign-on cookie, by name.'),
     policies: z.record(name, policy).default({}).describe('Auth blocks that routes share, by name.'),
     upstreams: z.record(name, upstream).default({}).describe('Applications behind the gateway, by name.'),
+    passwords: passwords.prefault({}).describe('What a new password must not be, beyond the built-in rules.'),
     branding: branding.prefault({}).describe("The name, look and language of the gateway's own pages."),
     errorPages: errorPages.optional().describe("Files that a browser gets for the gateway's own errors, by status."),
     types: z.record(name, typeTable).default({}).describe('Tables of media types that routes share, by name.'),

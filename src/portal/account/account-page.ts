@@ -68,7 +68,7 @@ ${!sessions.every(isCurrent) && html`<button name="end" value="others" class="se
 ${owner && (await tokens.render(owner, csrf.field, rejection))}
 ${await eventSection(forFactors.events, signedIn[0])}`;
     return {
-      page: { title: t`Your account`, content, helpsNavigation: rejection !== undefined },
+      page: { title: t`Your account`, content, linksToSignOut: false, helpsNavigation: rejection !== undefined },
       headers: csrf.headers,
     };
   }
