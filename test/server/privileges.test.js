@@ -112,6 +112,9 @@ describeAsRoot('a gateway that root starts with user', (installed) => {
 
     const { stdout: token } = await ticketgate(['tokens', 'create', '-c', file, '--user', 'ann']);
     await request(gateway.url).get('/id').auth(token.trim(), { type: 'bearer' }).expect(200);
+    // The password file is root's, and the store is not.
+    expect(await ticketgate(['users', 'disable', '-c', file, 'ann'])).toMatchObject({ code: 0 });
+    expect([ownerOf(dir, 'users'), readFileSync(join(dir, 'users'), 'utf8').slice(0, 5)]).toEqual([0, 'ann:!']);
     renameSync(join(dir, 'log/access.log'), join(dir, 'log/access.log.1'));
     expect(await reload(gateway)).toMatchObject({ msg: 'reloaded' });
     const owned = ['var/state', 'log'].flatMap((folder) =>

@@ -3,7 +3,7 @@ import { messageOf } from '../../errors.ts';
 import type { Eventually } from '../../eventually.ts';
 import { isSameName } from '../factors/factors.ts';
 import type { Source } from '../sources.ts';
-import { isUndoubted, type Line, ownershipOf } from './profile-owner.ts';
+import { type Line, ownershipOf } from './profile-owner.ts';
 import { ProfileUpkeep, type ProfileUpkeepDeps } from './profile-upkeep.ts';
 import { keyOf, type PersonRecord, type Profile } from './record.ts';
 
@@ -91,14 +91,10 @@ export class Roster {
 
   /** Undefined unless it belongs to whoever holds the name now. */
   profileOf(source: Source, user: string, line: Line, records = this.#deps.mirror.of(user)): Profile | undefined {
-    const profile = this.#storedProfile(source, user, records);
-    return profile && ownershipOf(profile, { source, user, line }, this.#deps.register).stands ? profile : undefined;
-  }
-
-  /** A quicker `profileOf` for a name that is in the file. It is also undefined where that would have to be asked. */
-  undoubtedProfileOf(source: Source, user: string, records: readonly PersonRecord[]): Profile | undefined {
-    const profile = this.#storedProfile(source, user, records);
-    return profile && isUndoubted(profile, source, user, this.#deps.register) ? profile : undefined;
+    const { register } = this.#deps;
+    const isOwn = (record: PersonRecord): boolean => record.user === user && register.accepts(source, record.source);
+    const profile = records.find((record) => record.profile && isOwn(record))?.profile;
+    return profile && ownershipOf(profile, { source, user, line }, register).stands ? profile : undefined;
   }
 
   /** The account with its full name and address. It is the same object for as long as nothing in it changes. */
@@ -149,10 +145,5 @@ export class Roster {
       isStopped = true;
       clearInterval(timer);
     };
-  }
-
-  #storedProfile(source: Source, user: string, records: readonly PersonRecord[]): Profile | undefined {
-    const { register } = this.#deps;
-    return records.find((one) => one.profile && one.user === user && register.accepts(source, one.source))?.profile;
   }
 }

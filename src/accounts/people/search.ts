@@ -6,7 +6,7 @@ import type { Acquaintance, Acquaintances } from './acquaintances.ts';
 import { findPerson, type LookupDeps, summaryInFile } from './lookup.ts';
 import type { Mirror } from './mirror.ts';
 import type { PersonSummary } from './person.ts';
-import { lineOf } from './profile-owner.ts';
+import { isUndoubted, lineOf } from './profile-owner.ts';
 import type { Profile } from './record.ts';
 import { isFile } from './roster.ts';
 import { forEachInSlices } from './time-slices.ts';
@@ -109,7 +109,11 @@ export async function searchPeople(query: PeopleQuery, deps: SearchDeps): Promis
   };
 
   await roster.read();
-  for (const source of sources.filter(isFile)) await searchFile(source, matches, hits, deps).catch(passOver(source));
+  for (const source of sources.filter(isFile)) {
+    await (text ? searchProfiles(source, matches, deps) : Promise.resolve(new Set<string>()))
+      .then((byProfile) => searchFile(source, matches, byProfile, hits))
+      .catch(passOver(source));
+  }
   const others = sources.filter((source) => !isFile(source));
   const known = others.length > 0 && state.people.exists() ? await acquaintances.list() : undefined;
   for (const source of others) {
@@ -132,20 +136,29 @@ export async function searchPeople(query: PeopleQuery, deps: SearchDeps): Promis
   return { people, total: hits.total, next, unavailable };
 }
 
-async function searchFile(source: Source, matches: Matcher, hits: FirstHits, deps: SearchDeps): Promise<void> {
-  const { mirror, roster } = deps;
-  await forEachInSlices(source.backend?.names?.(source.realm) ?? [], (user) => {
-    if (matches(user)) return hits.offer(source, user);
-    const records = mirror.of(user);
-    if (!records.some(({ profile }) => profile && (matches(profile.name) || matches(profile.email)))) return undefined;
-    const consider = (profile: Profile | undefined): void => {
-      if (matches(profile?.name) || matches(profile?.email)) hits.offer(source, user);
-    };
-    // The line is needed only to compare it with one that has left.
-    const profile = roster.undoubtedProfileOf(source, user, records);
-    if (profile) return consider(profile);
-    return lineOf(source, user).then((line) => consider(roster.profileOf(source, user, line)));
+/** `byProfile` has the names whose full name or address matches. */
+function searchFile(source: Source, matches: Matcher, byProfile: ReadonlySet<string>, hits: FirstHits): Promise<void> {
+  const names = source.backend?.names?.(source.realm) ?? [];
+  return forEachInSlices(names, (user) => (matches(user) || byProfile.has(user)) && hits.offer(source, user));
+}
+
+/** It goes through the records in their own order, which is several times faster than looking one up for each name. */
+async function searchProfiles(source: Source, matches: Matcher, deps: SearchDeps): Promise<Set<string>> {
+  const { mirror, roster, register } = deps;
+  const found = new Set<string>();
+  const doubted: string[] = [];
+  const isWanted = (profile: Profile | undefined): boolean => matches(profile?.name) || matches(profile?.email);
+  await forEachInSlices(mirror.all(), ({ records }) => {
+    for (const { user, profile, source: key } of records) {
+      if (profile === undefined || !isWanted(profile) || !register.accepts(source, key)) continue;
+      if (records.length === 1 && isUndoubted(profile, source, user, register)) found.add(user);
+      else doubted.push(user);
+    }
   });
+  await forEachInSlices(doubted, async (user) => {
+    if (isWanted(roster.profileOf(source, user, await lineOf(source, user)))) found.add(user);
+  });
+  return found;
 }
 
 /** A source that cannot list its people: those who have records, and those who are marked as disabled. */
