@@ -20,7 +20,7 @@ export interface Counts {
   readonly decisions: Record<string, number>;
   /** `header`, `password` and `session`. */
   readonly caches: Record<string, CacheCounts>;
-  readonly events: { lost: number };
+  readonly events?: { lost: number };
 }
 
 /** What one process that serves requests says of itself, as plain data. */

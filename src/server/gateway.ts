@@ -37,7 +37,8 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
   const state = await createState(first.state, { clock, log, ledgers });
   const verifier = new PasswordVerifier({ clock });
   const caches = { header: { hits: 0, misses: 0 }, session: { hits: 0, misses: 0 } };
-  const counts: Counts = { routes: {}, decisions: {}, caches, events: { lost: 0 } };
+  const eventCounts = { lost: 0 };
+  const counts: Counts = { routes: {}, decisions: {}, caches, events: eventCounts };
   const streams = new StreamWatch((request) => site.decide(request));
   const observers: Observers = { log, streams, counts: first.admin && counts, accessLog: undefined };
   const histories = new Histories({ location: first.location, state: first.state, log });
@@ -51,7 +52,7 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
     outbox,
     observers,
     caches,
-    eventCounts: counts.events,
+    eventCounts,
     application,
   };
   const closeServices = () => Promise.all([verifier.close(), state.close(), observers.accessLog?.close()]);

@@ -224,6 +224,23 @@ function opensWhole(store) {
     expect(await ownersOf(gateway, recorded, 'tokens')).toEqual(refused(OWNERS.tokens, ['chainedCommand']));
   });
 
+  it('takes events, names, disabled accounts and invitations after the upgrade, and keeps the other records', async () => {
+    const program = await upgraded(store);
+    const run = (...words) => program.output(...words, '-c', 'gate.yaml');
+    const gateway = await program.serve();
+    await gateway.http.post('/_gate/logout').set('Cookie', sessions.shaCrypt).expect(303);
+    await run('users', 'disable', 'gus', '--backend', 'guests');
+    const link = await run('users', 'invite', 'ida', '--backend', 'staff', '--name', 'Ida', '--url', gateway.url);
+    await gateway.http.get(link.slice(gateway.url.length)).expect(200);
+    expect(JSON.parse(await run('events', '--json')).map(({ kind, user }) => `${kind} ${user}`)).toEqual([
+      'invited ida',
+      'disabled gus',
+      'signed-out bob',
+    ]);
+    expect(await ownersOf(gateway, recorded, 'sessions')).toEqual(refused(OWNERS.sessions, ['shaCrypt', 'chained']));
+    expect(await ownersOf(gateway, recorded, 'tokens')).toEqual(refused(OWNERS.tokens, ['chainedCommand']));
+  });
+
   it('has only its lasting tokens ten years later', async () => {
     const gateway = await (await upgraded(store, { later: 3650 * DAY })).serve();
     const expired = ['scoped', 'handOffCommand', 'htdigestPage', 'handOffPage', 'providerPage'];

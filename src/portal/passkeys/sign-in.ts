@@ -52,7 +52,10 @@ export class PasskeySignIn {
     if ('reason' in who) return who;
     const holding = await this.#check(ceremony, read.answer, who, ticket);
     if (!('reason' in holding)) return this.#flow.signIn(visit, ticket, holding);
-    this.#deps.accounts.events.record(failedProof(visit, { ...who, ticket }, 'passkey'));
+    const { factors, events } = this.#deps.accounts;
+    // No throttle applies here, so someone who has none of the account's passkeys causes no write.
+    if ((await factors.list(who)).some(({ id }) => id === read.answer.id))
+      events.record(failedProof(visit, { ...who, ticket }, 'passkey'));
     return holding;
   }
 

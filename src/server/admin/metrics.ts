@@ -53,7 +53,9 @@ function countMetrics({ routes, decisions, caches, events }: Counts) {
     metric('counter', 'decisions_total', 'Requests admitted, and those refused by reason.', reasons),
     metric('counter', 'cache_hits_total', 'Lookups that a cache answered.', lookups('hits')),
     metric('counter', 'cache_misses_total', 'Lookups that a cache could not answer.', lookups('misses')),
-    metric('counter', 'events_lost_total', 'Events that could not be stored.', [{ labels: {}, value: events.lost }]),
+    metric('counter', 'events_lost_total', 'Events that could not be stored.', [
+      { labels: {}, value: events?.lost ?? 0 },
+    ]),
   ];
 }
 

@@ -120,7 +120,7 @@ describeWith(['redis-server', 'redis-cli'], 'a Redis that changes under a connec
     expect(await redis.command('SET', 'a', 'b')).toContain('OOM');
     await expect.poll(statuses).toEqual([401, 200]);
     const revoked = await ticketgate(['tokens', 'revoke', '-c', file, '--user', 'ann']);
-    expect(revoked).toMatchObject({ code: 0, stderr: 'Revoked 1 token.\n' });
+    expect(revoked).toMatchObject({ code: 0, stderr: expect.stringMatching(/^Revoked 1 token.\n.*events were lost/) });
     await expect.poll(statuses).toEqual([401, 401]);
   });
 });
