@@ -1,17 +1,15 @@
 // A site's files and store, filled beforehand with people, their names and addresses, and their events.
 import { join } from 'node:path';
-import { newEventId, rowOf } from '../dist/accounts/events/stored-event.js';
 import { withAccounts } from '../dist/cli/open-accounts.js';
 import { parseConfig } from '../dist/gateway/load-config.js';
 import { hashPassword } from '../dist/passwords/index.js';
 import { openDatabase } from '../dist/sqlite/database.js';
 import { MIGRATIONS } from '../dist/state/sqlite/schema.js';
 import { stateFile } from '../dist/state/sqlite/state.js';
+import { addEvents } from './events.js';
 import { dir, file } from './lab.js';
 
 const TEAMS = 100;
-const SPAN_MS = 80 * 86_400_000;
-const KINDS = ['signed-in', 'signed-out', 'signed-in', 'sign-in-failed', 'changed', 'signed-in', 'token-created'];
 
 async function fill(db, { sources, register }, names, eventCount) {
   await register.save();
@@ -19,7 +17,6 @@ async function fill(db, { sources, register }, names, eventCount) {
   const { source: known, place } = register.bindingOf(source);
   const origin = { key: known.key, place: place.key, backend: 'users' };
   const addPerson = db.prepare('INSERT INTO people (key, text) VALUES (?, ?)');
-  const addEvent = db.prepare('INSERT INTO events VALUES (@id, @lane, @source, @kind, @name, @json)');
   const now = Date.now();
   db.exec('BEGIN');
   for (const user of names) {
@@ -28,13 +25,7 @@ async function fill(db, { sources, register }, names, eventCount) {
     const records = [{ user, source: known.key, backend: 'users', profile }];
     addPerson.run(user, JSON.stringify({ changed: now, records }));
   }
-  for (let at = 0; at < eventCount; at++) {
-    const time = Math.floor(now - SPAN_MS * (1 - at / eventCount));
-    const user = names[at % names.length];
-    const actor = { type: 'person', user, source: source.label, address: '192.0.2.7' };
-    const event = { id: newEventId(time), time, kind: KINDS[at % KINDS.length], user, source: source.label, actor };
-    addEvent.run(rowOf({ ...event, ...origin }));
-  }
+  addEvents(db, eventCount, { names, source: source.label, origin });
   db.exec('COMMIT');
 }
 

@@ -1,45 +1,24 @@
-import { EVENT_KINDS } from '../dist/accounts/events/event.js';
 import { newEventId, rowOf } from '../dist/accounts/events/stored-event.js';
-import { openDatabase } from '../dist/sqlite/database.js';
-import { MIGRATIONS } from '../dist/state/sqlite/schema.js';
-import { stateFile } from '../dist/state/sqlite/state.js';
 
 const SPAN_MS = 80 * 86_400_000;
-
-/** Seven in ten are sign-ins, one is a failure, and the rest are of every kind. */
-function kindAt(at) {
-  const tenth = Math.floor(at / 7) % 10;
-  return tenth < 7 ? 'signed-in' : tenth === 7 ? 'sign-in-failed' : EVENT_KINDS[at % EVENT_KINDS.length];
-}
+const KINDS = ['signed-in', 'signed-out', 'signed-in', 'sign-in-failed', 'changed', 'signed-in', 'token-created'];
 
 /**
- * Adds events of the last 80 days to a state folder, in one transaction. A gateway must have run on it, so that the
- * register knows the backend. `nameAt` gives the name of each of `people` accounts.
+ * Adds events of the last 80 days to a state.db that is in a transaction. `source` is the label of the people's source,
+ * and `origin` says where the register has it.
  */
-export function addEvents(state, { count, people, backend = 'users', nameAt = (at) => `user${at}` }) {
-  const db = openDatabase(stateFile(state), MIGRATIONS, ['cache_size = -400000']);
-  const { sources } = JSON.parse(db.prepare('SELECT json FROM sources').pluck().get());
-  const { key, places } = sources.find(({ names }) => names.some(({ name }) => name === `backends.${backend}`));
-  const insert = db.prepare('INSERT INTO events VALUES (@id, @lane, @source, @kind, @name, @json)');
+export function addEvents(db, count, { names, source, origin }) {
+  // Sorting once is quicker than a million insertions into each index.
+  const indexes = db.prepare("SELECT name, sql FROM sqlite_schema WHERE name GLOB 'events_by_*'").all();
+  for (const { name } of indexes) db.exec(`DROP INDEX ${name}`);
+  const insert = db.prepare('INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)');
+  const { key, place, backend } = origin;
   const start = Date.now() - SPAN_MS;
-  db.transaction(() => {
-    for (let at = 0; at < count; at++) {
-      const [id, user] = [newEventId(start + (at * SPAN_MS) / count), nameAt(at % people)];
-      const actor = { type: 'person', user, source: backend, address: `192.0.2.${at % 250}` };
-      insert.run(
-        rowOf({
-          id,
-          kind: kindAt(at),
-          user,
-          source: backend,
-          actor,
-          means: 'password',
-          key,
-          place: places[0].key,
-          backend,
-        }),
-      );
-    }
-  })();
-  db.close();
+  for (let at = 0; at < count; at++) {
+    const [id, user] = [newEventId(start + (at * SPAN_MS) / count), names[at % names.length]];
+    const actor = { type: 'person', user, source, address: '192.0.2.7' };
+    const row = rowOf({ id, time: 0, kind: KINDS[at % KINDS.length], user, source, actor, key, place, backend });
+    insert.run(id, row.lane, row.source, row.kind, row.name, row.json);
+  }
+  for (const { sql } of indexes) db.exec(sql);
 }

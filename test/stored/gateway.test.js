@@ -227,6 +227,8 @@ function opensWhole(store) {
   it('takes events, names, disabled accounts and invitations after the upgrade, and keeps the other records', async () => {
     const program = await upgraded(store);
     const run = (...words) => program.output(...words, '-c', 'gate.yaml');
+    const file = join(program.cwd, 'gate.yaml');
+    writeFileSync(file, readFileSync(file, 'utf8').replace('type: htpasswd,', '$& writable: true,'));
     const gateway = await program.serve();
     await gateway.http.post('/_gate/logout').set('Cookie', sessions.shaCrypt).expect(303);
     await run('users', 'disable', 'gus', '--backend', 'guests');
