@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Clock } from '../clock.ts';
 import type { TicketConfig } from '../config/auth-config.ts';
+import type { Config } from '../config/config.ts';
 import type { Requirement } from '../config/requirement.ts';
 import { TicketgateError } from '../errors.ts';
 import type { RecordStore } from '../state/records.ts';
@@ -20,6 +21,7 @@ const DEPARTURE_MS = 120_000;
 const SETTLE_MS = 10_000;
 
 export interface AdminsDeps {
+  readonly config: Pick<Config, 'backends'>;
   readonly sources: Sources;
   readonly people: Pick<People, 'search'>;
   readonly departures: RecordStore<Departure>;
@@ -38,14 +40,6 @@ export function mayBeNamed(requirement: Requirement, { source, user, groups }: O
   if (source.backend && !isFile(source)) return true;
   const isAddress = source.oidc && namesUsersByAddress(source.oidc) ? true : undefined;
   return satisfies({ user, groups, isAddress }, requirement);
-}
-
-/** Two backends that read one password file have the same people. */
-function isSameAccount(one: AccountName, other: AccountName): boolean {
-  const placeOf = (source: Source): string | Source => source.backend?.traits(source.realm).file?.realPath ?? source;
-  const isExact = isFile(one.source);
-  const isSameName = isExact ? one.user === other.user : keyOf(one.user) === keyOf(other.user);
-  return isSameName && placeOf(one.source) === placeOf(other.source);
 }
 
 /** What a ticket's admins look after, and the rule that one of them stays. The commands are not bound by it. */
@@ -116,8 +110,20 @@ export class Admins {
   async #assertOneStays(admin: ActingAdmin, leaver: AccountName): Promise<void> {
     if (!(await admin.isStillAdmin()) || (await this.#isLeaving(admin)))
       throw new TicketgateError('not-admin', `Another admin has just changed the account of ${admin.user}.`);
-    if (isSameAccount(admin, leaver) && !(await this.#hasAnother(admin.ticket, leaver)))
+    if (this.#concerns(admin, leaver) && !(await this.#hasAnother(admin.ticket, leaver)))
       throw new TicketgateError('last-admin', `${admin.user} is the last admin who can sign in.`);
+  }
+
+  /** Whether a change to one account may change the other. Two backends may share a password file or a group file. */
+  #concerns(one: AccountName, other: AccountName): boolean {
+    const placesOf = (source: Source): unknown[] => {
+      const { backend, realm } = source;
+      const config = this.#deps.config.backends.get(backend?.name ?? '');
+      const groupFile = config && 'groupFile' in config ? config.groupFile : undefined;
+      return [source, backend?.traits(realm).file?.realPath, groupFile].filter(Boolean);
+    };
+    const isSameName = isFile(one.source) ? one.user === other.user : keyOf(one.user) === keyOf(other.user);
+    return isSameName && placesOf(one.source).some((place) => placesOf(other.source).includes(place));
   }
 
   async #isLeaving({ user }: AccountName): Promise<boolean> {
@@ -134,7 +140,7 @@ export class Admins {
     do {
       const page = await this.#deps.people.search({ ...query, after, where: (person) => mayBeNamed(admins, person) });
       for (const person of page.people) {
-        if (person.state !== 'active' || isSameAccount(person, leaver)) continue;
+        if (person.state !== 'active' || this.#concerns(person, leaver)) continue;
         if ((await signsInAsAdmin(ticket, admins, person)) && !(await this.#isLeaving(person))) return true;
       }
       after = page.next;

@@ -38,7 +38,7 @@ export function adminPages(
   forFactors: FactorPageOptions,
 ): Record<string, Methods> {
   const { config, accounts, state, clock, tickets } = options;
-  const admins = new Admins({ ...accounts, departures: state.departures, clock });
+  const admins = new Admins({ ...accounts, config, departures: state.departures, clock });
   const services = { config, accounts, admins, reach };
   const namesTicket = tickets.filter((ticket) => ticket.config.admins).length > 1;
   const guard = behindAdmins(options, forFactors);

@@ -112,7 +112,8 @@ ${id === admin.claims.id ? html`<mark>${t`This browser`}</mark>` : end}</li>`;
 }
 
 function tokenItem({ id, label, path, methods, expires, lastUsed }: ApiToken): Html {
-  return html`<li><div id="t${id}"><bdi>${label || t`Unnamed token`}</bdi>${quiet(html`${methods?.join(', ')} <bdi>${path}</bdi>`)}
+  const scope = html`<bdi>${path}</bdi>`;
+  return html`<li><div id="t${id}"><bdi>${label || t`Unnamed token`}</bdi>${quiet(t`${methods?.join(', ') ?? t`All methods`} on ${scope}`)}
 ${quiet(lastUsed ? t`Last used ${timeOf(lastUsed)}` : t`Never used`)}${quiet(expires === NEVER ? t`Does not expire` : t`Expires ${timeOf(expires)}`)}</div>
 <button name="token" value="${id}" class="secondary" aria-describedby="t${id}">${t`Revoke`}</button></li>`;
 }

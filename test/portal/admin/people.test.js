@@ -2,6 +2,7 @@ import { describe, expect, it } from 'vitest';
 import {
   adminSite,
   alertOn,
+  GUESTS,
   linkOn,
   namesOn,
   nextOn,
@@ -223,4 +224,14 @@ it('keeps the last admin from inviting a namesake into an earlier backend', asyn
   const gus = await site.as('gus');
   expect((await gus.post(INVITE, { source: 'staff', user: 'gus' })).status).toBe(409);
   expect(namesOn(await gus.get('/_gate/admin?q=gus'))).toEqual(['gus guests']);
+});
+
+it('keeps the last admin from leaving the group through a namesake with the same group file', async () => {
+  const site = await adminSite({
+    backends: { staff: STAFF, guests: { ...GUESTS, groupFile: STAFF.groupFile } },
+    ticket: { login: ['staff', 'guests'], admins: 'group=ops' },
+    files: { 'staff-groups': 'ops: bob\n' },
+  });
+  const bob = await site.as('bob');
+  expect((await bob.post(pageOf('bob', 'person', 'guests'), { action: 'set', groups: '' })).status).toBe(409);
 });
