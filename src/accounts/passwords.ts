@@ -6,7 +6,7 @@ import type { Config } from '../config/config.ts';
 import { OutageError, TicketgateError } from '../errors.ts';
 import type { Logger } from '../log/logger.ts';
 import { type Phrase, t } from '../pages/phrase.ts';
-import { checkNewPassword } from '../passwords/new-password.ts';
+import { checkNewPassword, statedMinimumOf } from '../passwords/new-password.ts';
 import { RefusedPasswordError } from '../passwords/refused-password.ts';
 import type { State } from '../state/state.ts';
 import type { Actor } from './events/actor.ts';
@@ -77,6 +77,11 @@ export class Passwords {
   constructor(deps: PasswordsDeps) {
     this.#deps = deps;
     this.#kept = new KeptSessions(deps.state.sessions, deps.owners, deps.clock);
+  }
+
+  /** For the forms. */
+  get minLength(): number {
+    return statedMinimumOf(this.#deps.config.passwords);
   }
 
   /** Undefined for a password that the gateway would take. A directory may still refuse it. */

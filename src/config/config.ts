@@ -2,6 +2,7 @@ import type { ListenAddress } from '../http/listen.ts';
 import type { Network } from '../http/networks.ts';
 import type { LogConfig } from '../log/access-log.ts';
 import type { Branding } from '../pages/branding.ts';
+import type { PasswordRules } from '../passwords/new-password.ts';
 import type { TicketConfig } from './auth-config.ts';
 import type { ErrorPages } from './error-pages.ts';
 import type { BackendConfig } from './modules.ts';
@@ -43,8 +44,7 @@ export interface Config {
   readonly silence: readonly string[];
   readonly backends: ReadonlyMap<string, BackendConfig>;
   readonly tickets: ReadonlyMap<string, TicketConfig>;
-  /** What a new password must not be made of, and a file of those that nobody may choose. */
-  readonly passwords: { readonly words: readonly string[]; readonly breached?: string };
+  readonly passwords: PasswordRules;
   readonly branding: Branding;
   readonly errorPages?: ErrorPages;
   readonly rewrites: readonly RewriteConfig[];

@@ -4,21 +4,27 @@ import { isBreached } from './breached-list.ts';
 import { HashPool } from './pool.ts';
 import type { Rating } from './strength.ts';
 
-export const MIN_PASSWORD_BYTES = 12;
+const MIN_PASSWORD_BYTES = 12;
 /** Of each name. */
 const MAX_KNOWN_LENGTH = 255;
 
+/** The configuration's `passwords`. */
+export interface PasswordRules {
+  /** In characters. */
+  readonly minLength?: number;
+  readonly words?: readonly string[];
+  /** The absolute path of a list. */
+  readonly breached?: string;
+}
+
 /** What a new password must not be made of, and what its place can hold. */
-export interface PasswordContext {
+export interface PasswordContext extends PasswordRules {
   readonly user: string;
   readonly name?: string;
   readonly email?: string;
   readonly host?: string;
   /** The site's. */
   readonly title?: string;
-  /** The configuration's `passwords`. */
-  readonly words?: readonly string[];
-  readonly breached?: string;
   /** Where the password's place holds fewer than 1,024. */
   readonly maxBytes?: number;
 }
@@ -29,15 +35,19 @@ const HINTS: Readonly<Record<Exclude<Rating, 'sound'>, Phrase>> = {
   personal: t`A password made of your name, your e-mail address or the name of this site is easy to guess. Try a few unrelated words.`,
 };
 
+/** The length that people are told, in characters. */
+export const statedMinimumOf = ({ minLength = 0 }: PasswordRules): number => Math.max(MIN_PASSWORD_BYTES, minLength);
+
 /** Not the pool of the sign-ins, so that neither waits for the other. */
 const pool = new HashPool();
 
 /** The hint with which a new password is refused, or undefined. Throws an OutageError when too many are waiting. */
 export async function checkNewPassword(password: string, context: PasswordContext): Promise<Phrase | undefined> {
-  const { user, name, email, host, title, words = [], breached } = context;
+  const { user, name, email, host, title, minLength = 0, words = [], breached } = context;
   const bytes = Buffer.byteLength(password);
   const maxBytes = Math.min(context.maxBytes ?? LIMITS.passwordBytes, LIMITS.passwordBytes);
-  if (bytes < MIN_PASSWORD_BYTES) return t`This password is too short. Use at least ${MIN_PASSWORD_BYTES} characters.`;
+  if (bytes < MIN_PASSWORD_BYTES || [...password.normalize('NFC')].length < minLength)
+    return t`This password is too short. Use at least ${statedMinimumOf(context)} characters.`;
   if (bytes > maxBytes) {
     return t`This password is too long. It may have ${maxBytes} bytes, and a letter outside English takes two or more.`;
   }

@@ -60,7 +60,7 @@ describe('the JSON Schema', () => {
 });
 
 describe('the example', () => {
-  const FILE_KEYS = ['file', 'groupFile', 'hooks'];
+  const FILE_KEYS = ['breached', 'file', 'groupFile', 'hooks'];
   let pems;
   beforeAll(async () => {
     const dir = makeFolder();

@@ -5,6 +5,7 @@ import bcrypt from 'bcryptjs';
 import { describe, expect, it } from 'vitest';
 import { isBreached } from '../../src/passwords/breached-list.ts';
 import { desCrypt } from '../../src/passwords/legacy-crypt.ts';
+import { checkNewPassword } from '../../src/passwords/new-password.ts';
 import { lines, openSite, plain } from '../accounts/sites.js';
 import { tempFolder } from '../support/files.js';
 import { alertOn, basicStatus, changePassword, ROUTES } from '../support/passwords.js';
@@ -68,3 +69,10 @@ it.each([
     expect(await Promise.all(passwords.map((password, at) => basicStatus(site, `u${at}`, password)))).toEqual(statuses);
   },
 );
+
+it('minLength counts characters, where the built-in minimum counts bytes', async () => {
+  const hintFor = (password, minLength) => checkNewPassword(password, { user: 'ann', minLength });
+  expect([await hintFor('橙狐渡河夜灯塔'), await hintFor('橙狐渡河夜灯塔雪', 8)]).toEqual([undefined, undefined]);
+  expect(String(await hintFor('橙狐渡河夜灯塔', 8))).toContain('too short');
+  expect(String(await hintFor('walnut ferry x', 15))).toContain('at least 15');
+});

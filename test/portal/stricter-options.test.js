@@ -1,8 +1,13 @@
 import { expect, it } from 'vitest';
-import { lines, MINUTE, openSite } from '../accounts/sites.js';
+import { lines, MINUTE, openSite, plain } from '../accounts/sites.js';
 import { codeAt, withPassword } from '../support/second-factor.js';
 
-const siteWith = (keys) => openSite({ files: { users: lines('ann') }, tickets: { t: { login: 'b', ...keys } } });
+const siteWith = (keys) =>
+  openSite({
+    files: { users: lines('ann bob') },
+    backends: { b: plain('users', { writable: true }) },
+    tickets: { t: { login: 'b', ...keys } },
+  });
 
 it.each([
   [false, [2, 2, 2]],
@@ -43,8 +48,41 @@ it('gives recovery codes of 24 characters from an alphabet of 32', async () => {
 
 it('offers to sign out on every page that needs a session', async () => {
   const browser = await withPassword(await siteWith({}));
-  for (const page of ['account', 'account/totp', 'account/passkeys', 'confirm', 'signed-in'])
+  for (const page of ['account', 'account/totp', 'account/passkeys', 'account/password', 'confirm', 'signed-in'])
     expect((await browser.get(`/_gate/${page}`)).text.match(/"\/_gate\/logout"/g), page).toHaveLength(1);
   expect((await browser.post('/_gate/confirm', { password: 'wrong' })).text).toContain('"/_gate/logout"');
   expect((await browser.get('/_gate/login')).text).not.toContain('"/_gate/logout"');
+});
+
+it('hides each password, and names it for password managers', async () => {
+  const browser = await withPassword(await siteWith({}));
+  const pages = await Promise.all(
+    ['login', 'confirm', 'account/password'].map((page) => browser.get(`/_gate/${page}`)),
+  );
+  const fields = pages.flatMap(({ text }) => text.match(/<input [^>]*name="(?:password|current|confirm)"[^>]*>/g));
+  expect(fields).toEqual(
+    Array(5).fill(expect.stringMatching(/type="password" autocomplete="(?:current|new)-password"/)),
+  );
+});
+
+it('gives each session its own key and codes, and a token of 256 bits', async () => {
+  const site = await siteWith({});
+  const browsers = [await withPassword(site), await withPassword(site, 'bob')];
+  const tokens = browsers.map(({ cookies }) => cookies.get('ticketgate').slice('token:'.length));
+  const apps = [await browsers[0].enrol(), await browsers[1].enrol()];
+  expect(tokens.map((token) => Buffer.from(token, 'base64url').length)).toEqual([32, 32]);
+  expect(new Set([...tokens, ...apps.flatMap(({ key, recovery }) => [key, ...recovery])]).size).toBe(24);
+});
+
+it('sessions revoke ends the sessions of one person, or of everyone', async () => {
+  const site = await siteWith({});
+  const browsers = [await withPassword(site), await withPassword(site, 'bob')];
+  async function factorsAfter(...options) {
+    await site.commandInProcess('sessions', 'revoke', ...options);
+    site.clock.advance(1000);
+    return Promise.all(browsers.map((browser) => browser.factors()));
+  }
+  expect(await factorsAfter('--user', 'ann')).toEqual([undefined, 1]);
+  await browsers[0].password();
+  expect(await factorsAfter('--ticket', 't')).toEqual([undefined, undefined]);
 });

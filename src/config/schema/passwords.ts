@@ -1,8 +1,15 @@
+import { z } from 'zod';
 import { label, listOf, section, text } from '../values.ts';
 
 const MAX_WORDS = 50;
 
 export const passwords = section({
+  minLength: z
+    .int()
+    .min(1)
+    .max(64)
+    .optional()
+    .describe('The fewest characters of a new password, beside the 12 bytes that it always needs.'),
   words: listOf(label, 0)
     .refine(
       (words) => words.length <= MAX_WORDS,

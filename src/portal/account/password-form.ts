@@ -1,6 +1,5 @@
 import { type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
-import { MIN_PASSWORD_BYTES } from '../../passwords/new-password.ts';
 import { refusal } from '../../reasons.ts';
 import type { Visit } from '../reply.ts';
 import type { FormRefusal } from '../second-factor/code-form.ts';
@@ -10,9 +9,9 @@ export const ownerField = (user: string): Html =>
   html`<input type="text" value="${user}" autocomplete="username" hidden>`;
 
 /** Without `maxlength`, with which a browser would cut a pasted password short, and `minlength`, which counts no bytes. */
-export const NEW_PASSWORD_FIELDS: Html = html`<label for="password">${t`New password`}</label>
+export const newPasswordFields = (minLength: number): Html => html`<label for="password">${t`New password`}</label>
 <input id="password" name="password" type="password" autocomplete="new-password" aria-describedby="password-help" required>
-<p id="password-help" class="quiet">${t`At least ${MIN_PASSWORD_BYTES} characters. A few unrelated words make a good password.`}</p>
+<p id="password-help" class="quiet">${t`At least ${minLength} characters. A few unrelated words make a good password.`}</p>
 <label for="confirm">${t`New password again`}</label>
 <input id="confirm" name="confirm" type="password" autocomplete="new-password" required>`;
 

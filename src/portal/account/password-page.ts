@@ -14,7 +14,7 @@ import { type Claimant, pagePath, type SecondFactorFlow } from '../second-factor
 import { withQuery } from '../sign-in/query-fields.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
-import { mismatchRefusal, NEW_PASSWORD_FIELDS, ownerField } from './password-form.ts';
+import { mismatchRefusal, newPasswordFields, ownerField } from './password-form.ts';
 
 const PAGE = 'account/password';
 const WRONG = t`The present password is wrong.`;
@@ -51,7 +51,7 @@ export function passwordPage(
 <form method="post">${csrf.field}${wayBack(visit, who)}${ownerField(user)}
 <label for="current">${t`Present password`}</label>
 <input id="current" name="current" type="password" autocomplete="current-password" required autofocus>
-${NEW_PASSWORD_FIELDS}
+${newPasswordFields(accounts.passwords.minLength)}
 <button type="submit">${t`Change password`}</button>
 </form>
 ${who.session && html`<p><a href="/_gate/account">${t`Back to your account`}</a></p>`}`;

@@ -9,7 +9,7 @@ import { type Phrase, t } from '../../pages/phrase.ts';
 import { type Refusal, reasonText, refusal } from '../../reasons.ts';
 import type { Throttle } from '../../schemes/throttle.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
-import { mismatchRefusal, NEW_PASSWORD_FIELDS, ownerField } from '../account/password-form.ts';
+import { mismatchRefusal, newPasswordFields, ownerField } from '../account/password-form.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
 import { type Methods, type PageHandler, type Reply, show, type Visit } from '../reply.ts';
 import { alertOf, type FormRefusal, withForm } from '../second-factor/code-form.ts';
@@ -19,7 +19,7 @@ import { landingPath } from './landing.ts';
 
 export interface WelcomeOptions {
   readonly config: Pick<Config, 'routes'>;
-  readonly accounts: Pick<Accounts, 'invitations'>;
+  readonly accounts: Pick<Accounts, 'invitations' | 'passwords'>;
   readonly tickets: readonly Ticket[];
   readonly throttle: Throttle;
 }
@@ -29,7 +29,7 @@ type LinkPage = (visit: Visit, token: string, open: OpenLink) => Promise<Reply |
 /** Every answer at this address is one of these, so that neither a Referer nor an operator's error page sees the token. */
 const secretPage = (title: Phrase, content: Page['content']): Page => ({ title, content, hasSecretAddress: true });
 
-function form({ request }: Visit, token: string, { link }: OpenLink, problem?: Phrase) {
+function form({ request }: Visit, token: string, { link }: OpenLink, minLength: number, problem?: Phrase) {
   const csrf = csrfFor(request);
   const isNew = link.purpose === 'invitation';
   const name = userName(link.user);
@@ -37,7 +37,7 @@ function form({ request }: Visit, token: string, { link }: OpenLink, problem?: P
 <p>${isNew ? t`Your user name is ${name}. Choose a password for it.` : t`Choose a new password for ${name}. You will be signed out everywhere else.`}</p>
 <form method="post" action="/_gate/welcome">${csrf.field}${ownerField(link.user)}
 <input type="hidden" name="token" value="${token}">
-${NEW_PASSWORD_FIELDS}
+${newPasswordFields(minLength)}
 <button type="submit">${t`Set password and sign in`}</button>
 </form>`;
   return { page: secretPage(isNew ? t`Welcome` : t`Choose a new password`, content), headers: csrf.headers };
@@ -58,7 +58,7 @@ function outageRefusal(error: unknown): Refusal {
 
 /** `GET` and `POST /_gate/welcome`, where an invitation or a reset link leads. */
 export function welcomePage({ config, accounts, tickets, throttle }: WelcomeOptions, flow: SecondFactorFlow): Methods {
-  const { invitations } = accounts;
+  const { invitations, passwords } = accounts;
 
   async function withLink(visit: Visit, page: LinkPage): Promise<Reply | Refusal> {
     const { exchange, request, fields } = visit;
@@ -106,14 +106,14 @@ export function welcomePage({ config, accounts, tickets, throttle }: WelcomeOpti
 
   return {
     get: guarded(async (visit, token, open) => {
-      const { page, headers } = form(visit, token, open);
+      const { page, headers } = form(visit, token, open, passwords.minLength);
       return show(page, headers);
     }),
     post: guarded(async (visit, token, open) => {
       const answer: Reply | FormRefusal =
         csrfRefusal(visit) ?? mismatchRefusal(visit) ?? (await setPassword(visit, token, open));
       if (answer.kind === 'reply' || answer.page) return answer;
-      return withForm(answer, async (problem) => form(visit, token, open, problem));
+      return withForm(answer, async (problem) => form(visit, token, open, passwords.minLength, problem));
     }),
     foreign: secretPage(t`Choose a new password`, html`<p role="alert">${reasonText('cross-site')}</p>`),
   };
