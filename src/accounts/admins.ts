@@ -12,7 +12,7 @@ import type { AccountName, PersonSummary } from './people/person.ts';
 import { keyOf } from './people/record.ts';
 import { isFile } from './people/roster.ts';
 import { satisfies } from './satisfies.ts';
-import type { SessionTicket } from './sessions.ts';
+import type { SessionTicket } from './session-check.ts';
 import type { Source, Sources } from './sources.ts';
 
 /** For a change whose process dies. It is longer than one may wait for the locks of its files. */

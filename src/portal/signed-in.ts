@@ -1,5 +1,5 @@
 import { satisfies } from '../accounts/satisfies.ts';
-import type { SessionAccepted } from '../accounts/sessions.ts';
+import type { SessionAccepted } from '../accounts/session-check.ts';
 import type { GateRequest } from '../http/request.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import type { Ticket } from '../schemes/ticket/ticket.ts';

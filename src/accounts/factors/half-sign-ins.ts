@@ -2,7 +2,8 @@ import type { GateRequest } from '../../http/request.ts';
 import type { RecordStore } from '../../state/records.ts';
 import type { Session } from '../../state/state.ts';
 import { idOf } from '../secret-token.ts';
-import type { Newcomer, SessionAccepted, Sessions, SessionTicket } from '../sessions.ts';
+import type { SessionAccepted, SessionTicket } from '../session-check.ts';
+import type { Newcomer, Sessions } from '../sessions.ts';
 
 export const HALF_SIGN_IN_MS = 10 * 60_000;
 
