@@ -1,5 +1,6 @@
 import type { Accounts } from '../accounts/accounts.ts';
 import { COMMAND_LINE } from '../accounts/events/actor.ts';
+import { namesUsersByAddress } from '../accounts/external-account.ts';
 import type { Ended } from '../accounts/people/people.ts';
 import type { AccountName, PersonDetails } from '../accounts/people/person.ts';
 import { isFile } from '../accounts/people/roster.ts';
@@ -94,8 +95,9 @@ export function set(user: string, options: DetailOptions): Promise<void> {
 export function disable(user: string, options: Options): Promise<void> {
   return withAccount(user, options, async (account, { people }) => {
     const { source } = account;
+    const { oidc } = source;
     const isKnown = isFile(source) || (await people.find(account))?.isKnown;
-    if (!isKnown && source.oidc?.claims.user === 'sub' && user.includes('@'))
+    if (!isKnown && oidc?.claims.user === 'sub' && !namesUsersByAddress(oidc) && user.includes('@'))
       throw new TicketgateError(
         'not-found',
         `${source.label} knows users by their sub, not their address; "sessions list" shows it.`,

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { testRedis } from '../../state/stores.js';
 import { describeWith } from '../../support/programs.js';
+import { startRenewingProvider } from '../../support/renewing-provider.js';
 import { READER, startSlapd } from '../../support/slapd.js';
 import { DAY, describeOnEachStore, lines, openSite, plain, REFUSED } from '../sites.js';
 import { ADMIN, as, contentOf, find, refusalOf, users, whoIs, withPeople } from './support.js';
@@ -68,6 +69,23 @@ it('enabling someone who is not disabled ends nothing', async () => {
   await site.enrol('ann');
   expect(await users(site, 'enable', 'ann')).toContain('has not disabled');
   expect([await site.listed('sessions'), await site.listed('tokens')]).toEqual([['ann'], ['ann']]);
+});
+
+it("a provider's account is disabled under every spelling of its address, until it is enabled", async () => {
+  const provider = await startRenewingProvider();
+  provider.people = { 'Ann@Example.test': {}, 'ANN@example.test': {} };
+  const site = await openSite({
+    backends: undefined,
+    tickets: { t: { oidc: { ...provider.oidc, claims: { user: 'sub', email: 'sub' }, trustEmail: true } } },
+  });
+  const cookie = await provider.signIn(site.url, 'Ann@Example.test');
+  await site.get().set({ cookie }).expect(200);
+  expect(await refusalOf(site, 'remove', 'ann@example.test')).toContain('cannot change the accounts of the provider');
+  expect(await users(site, 'disable', 'ann@example.test')).toContain('ended 1 session');
+  expect(await provider.signIn(site.url, 'ANN@example.test')).toBeUndefined();
+  expect(JSON.stringify(site.log.lines)).toContain('the account is disabled');
+  await users(site, 'enable', 'Ann@example.test');
+  expect(await provider.signIn(site.url, 'ANN@example.test')).toBeDefined();
 });
 
 describeWith(['slapd', 'redis-server'], 'an account in a directory', () => {
