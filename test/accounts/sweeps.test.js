@@ -1,0 +1,116 @@
+// A gap that no request has seen must reach the store, or the next holder of the name would get the earlier one's tokens.
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { idOf } from '../../src/accounts/secret-token.ts';
+import { Sweeper } from '../../src/accounts/sweeper.ts';
+import { Upkeep } from '../../src/accounts/upkeep.ts';
+import { DAY, HOUR, MINUTE, openAccounts } from './direct.js';
+
+const DIRECTORY = { addresses: ['ldap'] };
+const soon = (read) => expect.poll(read, { interval: 10 });
+
+async function sweep(site, kind, isFull = false) {
+  await site.register.save();
+  return new Upkeep(kind, site.state[`${kind}s`], site).sweep(isFull, () => false);
+}
+
+it.each([
+  ['a file', 'token', undefined, false],
+  ['a file', 'session', undefined, false],
+  ['a directory, every hour', 'token', DIRECTORY, true],
+  ['a directory that was seen to lose the name', 'session', DIRECTORY, false, true],
+])('a sweep notes a gap in %s, for a %s', async (_, kind, b, isFull, wasSeen) => {
+  const site = await openAccounts({ fakes: { b } });
+  const make = kind === 'token' ? site.issue : site.signIn;
+  const [secret, other] = [await make(), await make(site.user('bob'))];
+  site.b.set('ann', 'missing');
+  if (wasSeen) site.b.history.add('ann:', { type: 'removed', at: 0 });
+  const grace = kind === 'token' ? 30 * DAY : MINUTE;
+  expect(await sweep(site, kind, isFull)).toEqual({ due: site.clock() + grace + 1 });
+  site.clock.advance(grace + 1);
+  await sweep(site, kind);
+  site.b.set('ann', {});
+  expect([await site.state[`${kind}s`].find(idOf(secret)), await site.admits(other)]).toEqual([undefined, true]);
+});
+
+it('a sweep goes on with other sources when one cannot answer, and reports the failure', async () => {
+  const site = await openAccounts({ tickets: { t: { login: 'c' } } });
+  const [, secret] = [await site.issue(), await site.issue(site.user('ann', 'c'))];
+  site.b.lookup = () => Promise.reject(new Error('down'));
+  site.c.set('ann', 'missing');
+  expect((await sweep(site, 'token')).failure.message).toBe('down');
+  site.c.set('ann', { stamp: 'second' });
+  expect(await site.admits(secret)).toBe(false);
+});
+
+it('a sweep leaves alone a session of 0.1.0, which it cannot compare', async () => {
+  const site = await openAccounts();
+  const session = {
+    id: 'old',
+    user: 'ann',
+    backend: 'b',
+    ticket: 't',
+    fingerprint: 'x',
+    created: 0,
+    expires: site.clock() + DAY,
+  };
+  await site.state.sessions.add(session);
+  expect([await sweep(site, 'session'), await site.state.sessions.find('old')]).toEqual([{ due: Infinity }, session]);
+});
+
+it('a gap that a request could not store asks for a sweep', async () => {
+  const site = await openAccounts();
+  const upkeep = new Upkeep('token', site.state.tokens, site);
+  for (const count of [1, 2]) {
+    upkeep.noteLater({ id: 'a' }, () => Promise.reject(new Error('down')));
+    await soon(() => upkeep.suspensions).toBe(count);
+  }
+});
+
+it.each([
+  ['tickets', {}],
+  ['tokens alone', { tickets: {}, auth: [{ method: 'basic', backend: 'b', realm: 'r' }] }],
+])('a gateway with %s sweeps as it starts', async (_, keys) => {
+  const site = await openAccounts(keys);
+  await site.issue();
+  site.b.set('ann', 'missing');
+  onTestFinished((await site.watch()).close);
+  await site.logs('tokens are refused and kept');
+});
+
+describe('the sweeper', () => {
+  /** `sweeps` has `isFull` of each sweep so far, and `pruned` each time up to which the history was forgotten. */
+  function start(first = { due: Infinity }) {
+    const world = { now: 0, sweeps: [], pruned: [], register: { version: 0, save() {} } };
+    world.history = { revision: 0, pruneAt: Infinity, prune: (until) => world.pruned.push(until) };
+    world.upkeep = { suspensions: 0, sweep: (isFull) => (world.sweeps.push(isFull) === 1 ? first : { due: Infinity }) };
+    const idle = { suspensions: 0, sweep: () => ({ due: Infinity }) };
+    const deps = {
+      register: world.register,
+      upkeeps: [idle, world.upkeep],
+      backends: [world, { history: { revision: 0, pruneAt: Infinity, prune() {} } }],
+    };
+    const sweeper = new Sweeper({ ...deps, clock: () => world.now, log: { warn() {} } });
+    onTestFinished(() => sweeper.close());
+    return world;
+  }
+
+  it('sweeps after each kind of change, when a record is due, and fully every hour', async () => {
+    const changes = [
+      [(world) => world.register.version++, false],
+      [(world) => world.history.revision++, false],
+      [(world) => world.upkeep.suspensions++, false],
+      [(world) => (world.now = MINUTE), false],
+      [(world) => (world.now = HOUR), true],
+      [() => {}],
+    ];
+    const worlds = changes.map(() => start({ due: MINUTE }));
+    for (const [at, [change]] of changes.entries()) change(worlds[at]);
+    await soon(() => worlds.map(({ sweeps }) => sweeps.slice(1))).toEqual(changes.map(([, ...isFull]) => isFull));
+  });
+
+  it('repeats a sweep that has failed, and forgets no history before', async () => {
+    const world = start({ due: Infinity, failure: new Error('down') });
+    world.now = 1;
+    await soon(() => [world.sweeps, world.pruned]).toEqual([[true, true], [1]]);
+  });
+});
