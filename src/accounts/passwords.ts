@@ -113,7 +113,7 @@ export class Passwords {
     }
     this.#deps.events.record({ kind: 'password-reset', account: { source, user }, actor });
     await this.#endOldPassword(owner, []);
-    await this.#letSpread();
+    await this.#letSpread(owner, []);
     return { kind: 'changed' };
   }
 
@@ -143,16 +143,23 @@ export class Passwords {
       if (!isWritten) return refusalFor(error);
       this.#warnOf(error, owner, 'the session that changed it may end');
     }
-    await this.#letSpread();
+    await this.#letSpread(owner, keep);
     return { kind: 'changed', account };
   }
 
   /** Most sessions would end with their owner's entry anyway, but some directories show no sign of a new password. */
   async #endOldPassword(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
-    const { state, owners, register, notices } = this.#deps;
+    if (owner.source.backend?.forget) {
+      const consequence = 'other workers and nodes may accept the old one until their cache expires';
+      await this.#deps.notices.publish(owner.user).catch((error: unknown) => this.#warnOf(error, owner, consequence));
+    }
+    await this.#endSessions(owner, keep);
+  }
+
+  async #endSessions(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
+    const { state, owners, register } = this.#deps;
     const { source, user } = owner;
     try {
-      if (source.backend?.forget) await notices.publish(user);
       await register.refreshFor();
       for (const store of [state.sessions, state.halfSignIns]) {
         const ids: string[] = [];
@@ -175,9 +182,11 @@ export class Passwords {
   }
 
   /** Nobody is told of a change before it holds on every worker and node. */
-  async #letSpread(): Promise<void> {
+  async #letSpread(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
     const { workers, state } = this.#deps.config;
     if (workers > 1 || state.type === 'redis') await sleep(SPREAD_MS);
+    // Until now, a cached or slow answer of a directory could still start a session with the old password.
+    if (owner.source.backend?.forget) await this.#endSessions(owner, keep);
   }
 }
 

@@ -41,8 +41,7 @@ export class AccountLines {
   constructor(bytes: Buffer, account: FileAccount) {
     this.#bytes = bytes;
     this.#account = account;
-    for (const entry of PARSERS[account.type](decodeText(bytes).text)) {
-      if (entry.user !== account.user) continue;
+    for (const entry of PARSERS[account.type](decodeText(bytes).text, new Set([account.user]))) {
       const realm = 'realm' in entry ? entry.realm : undefined;
       if (realm === undefined || realm === account.realm) this.#own.push(entry);
       else this.otherRealm = realm;
@@ -102,8 +101,13 @@ export class AccountLines {
       return setDigests(this.#bytes, this.#account, value, algorithms).bytes;
     }
     requirePlainPassword(value);
-    if (this.exists) return this.#changeSecrets(() => value);
-    return editLines(this.#bytes, { changes: new Map(), append: [`${user}:${value}`] });
+    const edited = this.exists
+      ? this.#changeSecrets(() => value)
+      : editLines(this.#bytes, { changes: new Map(), append: [`${user}:${value}`] });
+    // It would shut out this user, and everyone since the comment's start.
+    if (!new AccountLines(edited, this.#account).exists)
+      throw cannotHold('would close a comment that the file leaves open');
+    return edited;
   }
 
   /** `change` gets all that follows the name and the realm. */
@@ -135,11 +139,11 @@ function withoutLock(secret: string): string {
   return /^\s*(?::|$)/.test(rest) ? newInvitedMark() + rest.trimStart() : space + rest;
 }
 
+const cannotHold = (cause: string): TicketgateError =>
+  new TicketgateError('bad-password', `A plain password file cannot hold a password that ${cause}.`);
+
 function requirePlainPassword(password: string): void {
-  const refuse = (cause: string): never => {
-    throw new TicketgateError('bad-password', `A plain password file cannot hold a password that ${cause}.`);
-  };
-  if (/[\r\n]/.test(password)) refuse('has a line break');
+  if (/[\r\n]/.test(password)) throw cannotHold('has a line break');
   const [line] = parsePlain(`user:${password}`);
-  if (line?.problem !== undefined) refuse('looks like a hash or like the mark of a locked account');
+  if (line?.problem !== undefined) throw cannotHold('looks like a hash or like the mark of a locked account');
 }

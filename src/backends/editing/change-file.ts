@@ -1,7 +1,7 @@
 import { realpath } from 'node:fs/promises';
 import { codeOf, TicketgateError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
-import { requireRegular, stampOf, whyUnreadable } from '../file/read-file.ts';
+import { requireRegular, whyUnreadable } from '../file/read-file.ts';
 import { withoutJournal } from '../file/write-journal.ts';
 import { openLocked } from './lock.ts';
 import { replaceContent, requireWithinLimit } from './write.ts';
@@ -39,10 +39,7 @@ export async function changeFile<Result extends { readonly bytes: Buffer }>(
       const { bytes } = result;
       if (bytes.equals(stored)) return result;
       requireWithinLimit(bytes.length);
-      // Editors and Apache's programs take no lock.
-      if (stampOf(await file.stat({ bigint: true })) !== stampOf(stats))
-        throw new Error('another program changed it at the same moment; try again');
-      await replaceContent(await realpath(path), file, stored, bytes);
+      await replaceContent(await realpath(path), file, { stats, bytes: stored }, bytes);
       return result;
     } finally {
       await file.close();

@@ -2,7 +2,7 @@ import type { Config } from '../../config/config.ts';
 import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import { digestForms } from '../../passwords/forms.ts';
 import { decodeText } from '../../text/decode.ts';
-import { parseHtdigest } from '../file/password-lines.ts';
+import { type HtdigestLine, type Names, parseHtdigest } from '../file/password-lines.ts';
 import type { DigestUser } from './htdigest-edits.ts';
 
 /** What the Digest routes of one realm offer. */
@@ -25,6 +25,10 @@ export function routeAlgorithms(routes: Config['routes'], backend: string, realm
   return { named: [...named], adapts };
 }
 
+function* usableLines(text: string, realm: string, names?: Names): Generator<HtdigestLine> {
+  for (const entry of parseHtdigest(text, names)) if (entry.problem === undefined && entry.realm === realm) yield entry;
+}
+
 /** The algorithms to ask `setDigests` for, which adds those that the user plainly has. */
 export function algorithmsFor(
   bytes: Buffer,
@@ -32,19 +36,14 @@ export function algorithmsFor(
   { named, adapts }: RouteAlgorithms,
   current: string | undefined,
 ): DigestAlgorithm[] {
-  const [withMd5, withLong, all] = [new Set<string>(), new Set<string>(), new Set<string>()];
-  const ownLong: string[] = [];
-  for (const entry of parseHtdigest(decodeText(bytes).text)) {
-    if (entry.problem !== undefined || entry.realm !== realm) continue;
-    all.add(entry.user);
-    (entry.hash.length === 32 ? withMd5 : withLong).add(entry.user);
-    if (entry.user === user && entry.hash.length === 64) ownLong.push(entry.hash);
-  }
+  const { text } = decodeText(bytes);
+  const own = [...usableLines(text, realm, new Set([user]))];
+  const ownLong = own.flatMap(({ hash }) => (hash.length === 64 ? hash : []));
   // A line of 64 digits does not show which algorithm made it.
   const long = new Set<DigestAlgorithm>(named.filter((algorithm) => algorithm !== 'MD5'));
   if (adapts || long.size === 0) long.add('SHA-256');
 
-  if (all.has(user)) {
+  if (own.length > 0) {
     if (ownLong.length === 0) return [];
     const proven = DIGEST_ALGORITHMS.filter(
       (algorithm) =>
@@ -54,6 +53,11 @@ export function algorithmsFor(
   }
 
   // A new user must answer every route, and must not take an algorithm away from the others.
+  const [withMd5, withLong, all] = [new Set<string>(), new Set<string>(), new Set<string>()];
+  for (const entry of usableLines(text, realm)) {
+    all.add(entry.user);
+    (entry.hash.length === 32 ? withMd5 : withLong).add(entry.user);
+  }
   const chosen = new Set(named);
   const [allHaveMd5, allHaveLong] = [withMd5.size === all.size, withLong.size === all.size];
   if (all.size > 0 && allHaveMd5) chosen.add('MD5');

@@ -24,27 +24,24 @@ export function editLines(bytes: Buffer, { changes, append }: LineEdits): Buffer
 
   const parts: Buffer[] = [];
   let copied = 0;
-  let line = 0;
-  let lacksLastLineEnd = false;
+  let lacksLastLineEnd = /[^\r\n]/.test(units.slice(-1));
   let looksCutShort = false;
-  for (const { 0: whole, 1: content = '', index } of units.matchAll(/(?!$)([^\r\n]*)(?:\r\n?|\n)?/g)) {
-    const change = changes.get(++line);
-    lacksLastLineEnd = whole === content;
-    if (change === undefined) continue;
+  for (const { index, content, whole, change } of linesToChange(units, changes)) {
     const raw = bytes.subarray(offsetOf(index), offsetOf(index + content.length));
     const old = wide ? content : decodeNarrow(raw);
     const changed = change(old);
     parts.push(bytes.subarray(copied, offsetOf(index)));
-    if (changed === undefined) lacksLastLineEnd = false;
+    const isUnended = whole === content;
+    if (changed === undefined) lacksLastLineEnd &&= !isUnended;
     else parts.push(encodeLine(changed, wide ? encoding : narrowEncoding(raw, encoding)));
     // Without a line end, a running gateway would hold the line back as the work of a stalled writer.
-    looksCutShort = changed !== undefined && changed !== old && old.startsWith(changed);
+    looksCutShort = isUnended && changed !== undefined && changed !== old && old.startsWith(changed);
     copied = offsetOf(index + (changed === undefined ? whole : content).length);
   }
   parts.push(bytes.subarray(copied));
 
   const lineEnd = encodeLine(LINE_END.exec(text)?.[0] ?? '\n', encoding);
-  if (lacksLastLineEnd && (append.length > 0 || (looksCutShort && changes.has(line)))) parts.push(lineEnd);
+  if (lacksLastLineEnd && (append.length > 0 || looksCutShort)) parts.push(lineEnd);
   for (const added of append) parts.push(encodeLine(added, encoding), lineEnd);
   const edited = Buffer.concat(parts);
   // UTF-16 without a mark is known only by its zero bytes, and an edit can leave too few.
@@ -52,6 +49,19 @@ export function editLines(bytes: Buffer, { changes, append }: LineEdits): Buffer
     throw unsafe('it is UTF-16 without a byte-order mark, and would no longer be recognised');
   }
   return edited;
+}
+
+/** In the order of the text. It only counts the other lines, which may be very many. */
+function* linesToChange(units: string, changes: LineEdits['changes']) {
+  const next = /[^\r\n]*(\r\n?|\n)?/y;
+  let line = 1;
+  for (const [wanted, change] of [...changes].sort(([one], [other]) => one - other)) {
+    for (; line < wanted; line++) next.test(units);
+    const index = next.lastIndex;
+    const [whole = '', end = ''] = next.exec(units) ?? [];
+    line++;
+    if (whole !== '') yield { index, content: whole.slice(0, whole.length - end.length), whole, change };
+  }
 }
 
 /** The line end in front keeps the line's first bytes from being taken for a byte-order mark. */

@@ -18,23 +18,32 @@ interface Cut {
   readonly text: string;
 }
 
-export function groupsOf(bytes: Buffer, user: string): string[] {
-  return [...new Set(membershipsIn(bytes).flatMap(([group, name]) => (name === user ? group : [])))];
+export const groupsOf = (bytes: Buffer, user: string): string[] => groupsIn(linesOf(bytes), user);
+
+const linesOf = (bytes: Buffer): GroupLine[] => [...continuedLines(decodeText(bytes).text)];
+
+/** Reading a line's members takes far longer than this. */
+const mentions = ({ text }: GroupLine, user: string): boolean => text.normalize('NFC').includes(user);
+
+function groupsIn(lines: readonly GroupLine[], user: string): string[] {
+  const groups = new Set<string>();
+  for (const entry of lines.filter((line) => mentions(line, user))) {
+    const { group, members } = readGroup(entry);
+    for (const { name } of members) if (name === user) groups.add(group);
+  }
+  return [...groups];
 }
 
 /** Makes the user a member of these groups and of no others. A group that loses its last member keeps its line. */
 export function setGroups(bytes: Buffer, user: string, groups: readonly string[]): Buffer {
-  const source = decodeText(bytes).text;
+  const lines = linesOf(bytes);
   const [wanted, missing] = [new Set(groups), new Set(groups)];
   const changes: Changes = new Map();
   const withRoom = new Map<string, { entry: GroupLine; end: number }>();
-  const others: string[] = [];
-  let last: GroupLine | undefined;
-  for (const entry of continuedLines(source)) {
-    last = entry;
+  for (const entry of lines) {
     const { group, members: found, warnings } = readGroup(entry);
+    if (!mentions(entry, user) && !(wanted.has(group) && entry.text.length < FULL_LINE)) continue;
     const members = [...found];
-    for (const { name } of members) if (name !== user) others.push(`${group}:${name}`);
     const own = members.filter(({ name }) => name === user);
     if (own.length > 0 && wanted.has(group)) missing.delete(group);
     else if (own.length > 0) applyCuts(entry, removalsOf(entry.text, own), changes);
@@ -52,29 +61,27 @@ export function setGroups(bytes: Buffer, user: string, groups: readonly string[]
     }
   }
   // Otherwise the new line would continue the last one.
-  if (append.length > 0 && last?.parts.at(-1)?.endsWith('\\')) append.unshift('');
+  if (append.length > 0 && lines.at(-1)?.parts.at(-1)?.endsWith('\\')) append.unshift('');
   const edited = editLines(bytes, { changes, append });
-  if (edited !== bytes) requireSameOthers(edited, user, wanted, others);
+  if (edited !== bytes) requireSameOthers(lines, linesOf(edited), user, wanted);
   return edited;
 }
 
-function membershipsIn(bytes: Buffer): [group: string, user: string][] {
-  return [...continuedLines(decodeText(bytes).text)].flatMap((entry) => {
-    const { group, members } = readGroup(entry);
-    return Array.from(members, ({ name }): [string, string] => [group, name]);
-  });
-}
-
 /** A name that leaves can change how stray quotes and comment marks around it are read. */
-function requireSameOthers(edited: Buffer, user: string, wanted: ReadonlySet<string>, others: readonly string[]): void {
-  const own = new Set<string>();
-  let [count, isSame] = [0, true];
-  for (const [group, name] of membershipsIn(edited)) {
-    if (name === user) own.add(group);
-    else isSame &&= others[count++] === `${group}:${name}`;
+function requireSameOthers(before: GroupLine[], after: GroupLine[], user: string, wanted: ReadonlySet<string>): void {
+  const tally = (counts: Map<string, number>, key: string, step: number) =>
+    counts.set(key, (counts.get(key) ?? 0) + step);
+  const [lines, others] = [new Map<string, number>(), new Map<string, number>()];
+  for (const { text, fault } of before) if (!fault) tally(lines, text, -1);
+  for (const { text, fault } of after) if (!fault) tally(lines, text, 1);
+  for (const [text, gained] of lines) {
+    if (gained === 0) continue;
+    const { group, members } = readGroup({ line: 0, text });
+    for (const { name } of members) if (name !== user) tally(others, `${group}:${name}`, gained);
   }
-  if (isSame && count === others.length && own.size === wanted.size && [...own].every((group) => wanted.has(group)))
-    return;
+  const own = groupsIn(after, user);
+  const isSame = [...others.values()].every((gained) => gained === 0);
+  if (isSame && own.length === wanted.size && own.every((group) => wanted.has(group))) return;
   throw new Error(
     'the edit would change how the rest of a line is read; mend the lines that ticketgate check warns of',
   );

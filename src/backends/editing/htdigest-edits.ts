@@ -22,12 +22,15 @@ export function setDigests(
   password: string,
   asked: readonly DigestAlgorithm[],
 ): Edit & { readonly algorithms: readonly DigestAlgorithm[] } {
-  const { inRealm, own, withoutRealm } = select(bytes, who);
+  const { text: source } = decodeText(bytes);
+  const { own, withoutRealm } = select(source, who);
   if (withoutRealm) {
     const message = `Line ${withoutRealm.line} is not user:realm:hash, and shuts the user out of every realm. Mend or remove it.`;
     throw new TicketgateError('not-a-password-file', message);
   }
-  const algorithms = chooseAlgorithms(asked, usable(own), usable(inRealm));
+  // A new user takes after the realm's first, because a route offers an algorithm only if everyone has it.
+  const model = usable(own).length > 0 || asked.length > 0 ? usable(own) : linesOfFirstUser(source, who.realm);
+  const algorithms = chooseAlgorithms(asked, model);
   const hashOf = (algorithm: DigestAlgorithm): string => digestHash(algorithm, `${who.user}:${who.realm}:${password}`);
 
   const missing = new Set(algorithms);
@@ -47,31 +50,29 @@ export function setDigests(
 }
 
 export function removeDigests(bytes: Buffer, who: DigestUser): Edit {
-  const changes = new Map(select(bytes, who).own.map(({ line }) => [line, () => undefined]));
+  const changes = new Map(select(decodeText(bytes).text, who).own.map(({ line }) => [line, () => undefined]));
   return { bytes: editLines(bytes, { changes, append: [] }), found: changes.size > 0 };
 }
 
-function select(bytes: Buffer, who: DigestUser): { inRealm: Entry[]; own: Entry[]; withoutRealm: Entry | undefined } {
-  const [user, realm] = [cleanName(who.user), who.realm.normalize('NFC')];
-  const entries = [...parseHtdigest(decodeText(bytes).text)];
-  const inRealm = entries.filter((entry) => entry.realm === realm);
+function select(text: string, who: DigestUser): { own: Entry[]; withoutRealm: Entry | undefined } {
+  const entries = [...parseHtdigest(text, new Set([cleanName(who.user)]))];
   return {
-    inRealm,
-    own: inRealm.filter((entry) => entry.user === user),
-    withoutRealm: entries.find((entry) => entry.user === user && entry.realm === undefined),
+    own: entries.filter((entry) => entry.realm === who.realm.normalize('NFC')),
+    withoutRealm: entries.find((entry) => entry.realm === undefined),
   };
+}
+
+function linesOfFirstUser(text: string, realm: string): HtdigestLine[] {
+  for (const entry of parseHtdigest(text)) {
+    if (entry.problem === undefined && entry.realm === realm.normalize('NFC')) return usable(select(text, entry).own);
+  }
+  return [];
 }
 
 const usable = (entries: Entry[]): HtdigestLine[] => entries.filter((entry) => entry.problem === undefined);
 const isMd5 = ({ hash }: HtdigestLine): boolean => hash.length === 32;
 
-/** A new user takes after the realm's first, because a route offers an algorithm only if everyone has it. */
-function chooseAlgorithms(
-  asked: readonly DigestAlgorithm[],
-  own: HtdigestLine[],
-  inRealm: HtdigestLine[],
-): DigestAlgorithm[] {
-  const model = own.length > 0 || asked.length > 0 ? own : inRealm.filter(({ user }) => user === inRealm[0]?.user);
+function chooseAlgorithms(asked: readonly DigestAlgorithm[], model: HtdigestLine[]): DigestAlgorithm[] {
   const chosen = new Set(asked);
   const long = new Set(model.filter((entry) => !isMd5(entry)).map(({ hash }) => hash)).size;
   if (long > 1) chosen.add('SHA-256').add('SHA-512-256');

@@ -13,10 +13,7 @@ export interface Edit {
 
 /** Every line that claims the name, the one that counts first. */
 export function linesOfUser(text: string, user: string): (HtpasswdLine | BrokenLine)[] {
-  const name = cleanName(user);
-  const lines = [];
-  for (const entry of parseHtpasswd(text)) if (entry.user === name) lines.push(entry);
-  return lines;
+  return [...parseHtpasswd(text, new Set([cleanName(user)]))];
 }
 
 /** Repeated lines change too, as with Apache, so that no old password waits behind the first. */

@@ -1,13 +1,21 @@
+import type { BigIntStats } from 'node:fs';
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import { decodeText } from '../../text/decode.ts';
+import { stampOf } from '../file/read-file.ts';
 import { planWrite } from '../file/write-journal.ts';
 import { copyAttributes } from './file-attributes.ts';
 
 /** A mount point, a folder that is closed to us, or an owner or attribute that we cannot give. */
 const CANNOT_REPLACE = new Set(['EBUSY', 'EXDEV', 'EROFS', 'EACCES', 'EPERM', 'EINVAL', 'ENOTSUP', 'ENAMETOOLONG']);
+
+/** What the file was when it was read. */
+interface Version {
+  readonly stats: BigIntStats;
+  readonly bytes: Buffer;
+}
 
 export function requireWithinLimit(length: number): void {
   if (length > LIMITS.passwordFileBytes)
@@ -15,21 +23,27 @@ export function requireWithinLimit(length: number): void {
 }
 
 /** Gives the locked `file` new content: by renaming over `path`, its real path, or else in place. */
-export async function replaceContent(path: string, file: FileHandle, old: Buffer, bytes: Buffer): Promise<void> {
-  const stats = await file.stat();
+export async function replaceContent(path: string, file: FileHandle, old: Version, bytes: Buffer): Promise<void> {
+  // Editors and Apache's programs take no lock, so this is asked at the last moment.
+  const requireUnchanged = async (): Promise<void> => {
+    if (stampOf(await file.stat({ bigint: true })) !== stampOf(old.stats))
+      throw new Error('another program changed it at the same moment; try again');
+  };
+  const inPlace = (): Promise<void> => requireUnchanged().then(() => overwrite(file, old.bytes, bytes));
   // A rename would leave the old passwords under the file's other names.
-  if (stats.nlink > 1) return overwrite(file, old, bytes);
+  if (old.stats.nlink > 1n) return inPlace();
   // The lock makes one name enough, so the next write clears up after a killed one.
   const staged = join(dirname(path), `${basename(path)}.ticketgate-new`);
   try {
     await rm(staged, { force: true });
     await writeNew(staged, bytes, file);
+    await requireUnchanged();
     await rename(staged, path);
   } catch (error) {
     // In a read-only folder even removing nothing fails.
     await rm(staged, { force: true }).catch(() => undefined);
     if (!CANNOT_REPLACE.has(codeOf(error) ?? '')) throw error;
-    return overwrite(file, old, bytes);
+    return inPlace();
   }
   await syncFolder(dirname(path));
 }

@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type AccountEvent, accountKey, History } from '../history.ts';
 import { isUnrelated } from '../overlap.ts';
 import { stampOfSecret, type Users } from './users.ts';
+import type { Earlier } from './watched-file.ts';
 
 const STEPS_PER_TURN = 5000;
 const MAX_NAMED = 20;
@@ -26,14 +27,14 @@ export class FileHistory extends History {
   #comparing: Promise<unknown> = Promise.resolve();
 
   /** To be awaited before the version is put in force. */
-  observe(version: Version, at: number): Promise<Removed> {
+  observe(version: Version, at: number, earlier?: Earlier<Users>): Promise<Removed> {
     // During a reload, the backends of two configurations report on one file.
-    const removed = this.#comparing.then(() => this.#compare(version, at));
+    const removed = this.#comparing.then(() => this.#compare(version, at, earlier));
     this.#comparing = removed;
     return removed;
   }
 
-  async #compare(next: Version, at: number): Promise<Removed> {
+  async #compare(next: Version, at: number, earlier: Earlier<Users> | undefined): Promise<Removed> {
     const last = this.#last;
     this.#last = next;
     const removed: Removed = { count: 0, users: [] };
@@ -42,11 +43,12 @@ export class FileHistory extends History {
     let steps = 0;
     for (const realm of last.users.realms()) {
       const differing: string[] = [];
-      let [size, names] = [0, 0];
-      for (const user of last.users.names(realm)) {
+      const size = last.users.count(realm);
+      let names = size;
+      const changed = earlier?.content === last.users ? [...earlier.names] : undefined;
+      for (const user of changed?.filter((name) => last.users.knows(name, realm)) ?? last.users.names(realm)) {
         const isKnown = next.users.knows(user, realm);
-        size++;
-        if (isKnown) names++;
+        if (!isKnown) names--;
         if (!isKnown || next.users.secretOf(user, realm) !== last.users.secretOf(user, realm)) differing.push(user);
         if (++steps % STEPS_PER_TURN === 0) await nextTurn();
       }

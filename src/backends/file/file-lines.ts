@@ -3,6 +3,7 @@
 import type { WarningCode } from '../../config/warnings/codes.ts';
 import { findInvisible } from '../../text/invisible.ts';
 import { contentLines, type SourceLine } from '../lines.ts';
+import { isSearchable, linesNaming } from './line-search.ts';
 
 export interface LineWarning {
   readonly code: WarningCode;
@@ -33,12 +34,15 @@ const UTF16: LineWarning = {
 /** The comment mark that a word starts with. */
 export const commentMarkOf = (word: string): string | undefined => MARK_OF_WORD.exec(word)?.[1];
 
-/** The lines that are neither blank nor `#` comments. A run of lines in UTF-16 counts as one. */
-export function* fileLines(source: string): Generator<FileLine> {
+/**
+ * The lines that are neither blank nor `#` comments. A run of lines in UTF-16 counts as one. With `names`, the lines of
+ * other names may be left out.
+ */
+export function* fileLines(source: string, names?: ReadonlySet<string>): Generator<FileLine> {
   const blockEndAfter = blockEndFinder(source);
   let block = { mark: '', last: 0 };
   let isInUtf16 = false;
-  for (const entry of contentLines(source)) {
+  for (const entry of names && isSearchable(source) ? linesNaming(source, names) : contentLines(source)) {
     const { line, text } = entry;
     const isUtf16 = UTF16_TEXT.test(text);
     if (isInUtf16 && (isUtf16 || /^\0.?\0?$/.test(text))) continue;

@@ -15,6 +15,7 @@ export interface Members {
   readonly warnings: readonly LineWarning[];
 }
 
+const ORDINARY_NAME = /^\w[\w.@+-]{0,63}$/;
 const SINGLE = "'‘’‚‛`´";
 const LETTER = String.raw`[\p{L}\p{M}\p{N}]`;
 /** Any quotation mark, but for an apostrophe after a word, and for one between two letters, as in Hebrew abbreviations. */
@@ -53,7 +54,12 @@ export function* readMembers(text: string, start: number, warnings: LineWarning[
   const words = /(?:"([^"]*)"|'([^']*)')(?![\p{L}\p{N}])|\S+/gu;
   words.lastIndex = start;
   for (let found = words.exec(text); found; found = words.exec(text)) {
-    const [word, quoted = found[2]] = found;
+    const word = found[0];
+    // Most words are such, and the tests below take several times as long as all the rest.
+    if (ORDINARY_NAME.test(word)) {
+      yield { name: word, start: found.index, end: found.index + word.length };
+      continue;
+    }
     // Apache would make members of the words of a comment.
     const mark = commentMarkOf(word);
     if (mark !== undefined) {
@@ -61,6 +67,7 @@ export function* readMembers(text: string, start: number, warnings: LineWarning[
       if (mark !== '#') note({ code: 'foreign-comment', message });
       break;
     }
+    const quoted = found[1] ?? found[2];
     // The words after a quote are parts of one name, not members.
     const opening = quoted === undefined ? OPENING_QUOTE.exec(word) : null;
     if (opening) {

@@ -12,7 +12,7 @@ import { FileEditor } from './file-editor.ts';
 import { FileHistory } from './file-history.ts';
 import { groupFormat } from './group-file.ts';
 import type { Users } from './users.ts';
-import { type FileFormat, WatchedFile } from './watched-file.ts';
+import { type Earlier, type FileFormat, WatchedFile } from './watched-file.ts';
 
 const schema = section({
   file: text.describe('The password file. It is read again when it changes.'),
@@ -56,8 +56,8 @@ export function fileBackendModule<Index extends Users>(
     async open(name, { file, groupFile, writable = false, exactPasswords }, deps) {
       const { log, clock, verifier, routes, histories = new Histories() } = deps;
       const history = histories.open(`${type} ${file}`, FileHistory, clock);
-      async function inspect(users: Index, realPath: string): Promise<void> {
-        const removed = await history.observe({ users, realPath }, clock());
+      async function inspect(users: Index, realPath: string, earlier: Earlier<Users> | undefined): Promise<void> {
+        const removed = await history.observe({ users, realPath }, clock(), earlier);
         if (removed.count > 0) log.info({ file, ...removed }, 'users are missing from the file');
       }
 
@@ -66,7 +66,7 @@ export function fileBackendModule<Index extends Users>(
           ? undefined
           : await WatchedFile.open({ path: groupFile, format: groupFormat, log, clock });
       try {
-        const passwords = await WatchedFile.open({ path: file, format, log, clock, inspect });
+        const passwords = await WatchedFile.open<Index>({ path: file, format, log, clock, inspect });
         const hasRealms = format.hasRealms === true;
         for (const watched of groups ? [groups, passwords] : [passwords]) {
           if (writable || watched.hasJournal)

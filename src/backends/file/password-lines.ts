@@ -10,6 +10,9 @@ import { commentDoubt, fileTypeDoubt, passwordDoubt } from './doubtful-lines.ts'
 import { fileLines, invisibleWarning, type LineWarning } from './file-lines.ts';
 import { INVITED, type Mark, markOf } from './line-marks.ts';
 
+/** In NFC. A parser that is given some reads their lines alone, which is much faster in a large file. */
+export type Names = ReadonlySet<string>;
+
 export interface UserLine {
   readonly line: number;
   /** In NFC. */
@@ -63,8 +66,8 @@ export interface HtdigestLine extends UserLine {
 }
 
 /** `user:password`. Everything after the first colon is the password, spaces included. */
-export function parsePlain(source: string): Generator<PlainLine | BrokenLine> {
-  return parseUsers<PlainLine>(source, (line, user, password) => {
+export function parsePlain(source: string, names?: Names): Generator<PlainLine | BrokenLine> {
+  return parseUsers<PlainLine>(source, names, (line, user, password) => {
     const mark = markOf(password);
     if (mark) return shutLine(line, user, mark);
     if (holdsWholeHash(password)) {
@@ -80,8 +83,8 @@ export function parsePlain(source: string): Generator<PlainLine | BrokenLine> {
 }
 
 /** `user:hash`, or `user:hash:comment`. */
-export function parseHtpasswd(source: string): Generator<HtpasswdLine | BrokenLine> {
-  return parseUsers<HtpasswdLine>(source, (line, user, rest) => {
+export function parseHtpasswd(source: string, names?: Names): Generator<HtpasswdLine | BrokenLine> {
+  return parseUsers<HtpasswdLine>(source, names, (line, user, rest) => {
     const [field, comment] = splitAtColon(rest);
     const hash = field.trim();
     const found = identifyHash(hash);
@@ -113,8 +116,8 @@ function causeInLine(rest: string): string | undefined {
 const HTDIGEST_FIELDS = /^(.*?):\s*([0-9a-f]{32}|[0-9a-f]{64})\s*(?::|$)/i;
 
 /** `user:realm:hash`. */
-export function parseHtdigest(source: string): Generator<HtdigestLine | BrokenLine> {
-  return parseUsers<HtdigestLine>(source, (line, user, rest) => {
+export function parseHtdigest(source: string, names?: Names): Generator<HtdigestLine | BrokenLine> {
+  return parseUsers<HtdigestLine>(source, names, (line, user, rest) => {
     const [, realm, hash] = HTDIGEST_FIELDS.exec(rest) ?? [];
     // `realm:!hash:userhash` is a locked line, not a realm that ends in a hash.
     if (realm !== undefined && hash !== undefined && !holdsHash(realm)) {
@@ -147,11 +150,13 @@ const LINE_CHARACTERS = 8192;
 
 function* parseUsers<Good>(
   source: string,
+  names: Names | undefined,
   parseRest: (line: number, user: string, rest: string) => Good | BrokenLine,
 ): Generator<Good | BrokenLine> {
-  for (const { line, text, fault } of fileLines(source)) {
+  for (const { line, text, fault } of fileLines(source, names)) {
     const [name, rest] = splitAtColon(text);
     const user = cleanName(name);
+    if (names && (!names.has(user) || fault?.code === 'foreign-comment')) continue;
     const badName = nameProblem(user);
     if (fault) {
       // A comment claims no name, but a line does if text in UTF-16 was added to its end.

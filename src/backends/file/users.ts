@@ -5,7 +5,7 @@ import type { Effort } from '../../passwords/worker.ts';
 import { nameDoubt } from './doubtful-lines.ts';
 import type { Mark } from './line-marks.ts';
 import type { BrokenLine, UserLine } from './password-lines.ts';
-import type { Warn } from './watched-file.ts';
+import type { Earlier, Warn } from './watched-file.ts';
 
 interface Attempt {
   readonly backend: string;
@@ -44,9 +44,14 @@ export const stampOfSecret = (secret: string | undefined): string => hash('sha25
 /** By name. The secret is undefined where the line is broken or shut. */
 type Secrets = ReadonlyMap<string, string | undefined> & { readonly marks: ReadonlyMap<string, Mark> };
 
-/** The look-ups of a format that has one secret for each name, and no realms. */
-export function withoutRealms(secrets: Secrets): Omit<Users, 'check'> {
+/** Of a format that has one secret for each name, and no realms. */
+export interface FlatUsers extends Users {
+  readonly secrets: Secrets;
+}
+
+export function withoutRealms(secrets: Secrets): Omit<FlatUsers, 'check'> {
   return {
+    secrets,
     realms: () => [''],
     names: () => secrets.keys(),
     count: () => secrets.size,
@@ -67,14 +72,30 @@ export function warnOfLine(entry: UserLine | BrokenLine, warn: Warn): void {
   for (const doubt of [nameDoubt(entry.user), entry.doubt]) if (doubt) warn(doubt.code, entry.line, doubt.message);
 }
 
+const COPIES_PER_STEP = 10;
+
+/** Copies what an earlier version holds for all but these names. */
+export function* copyWithout<Value>(
+  map: ReadonlyMap<string, Value>,
+  names: ReadonlySet<string>,
+): Generator<void, Map<string, Value>> {
+  const copy = new Map<string, Value>();
+  for (const [name, value] of map) if (copy.set(name, value).size % COPIES_PER_STEP === 0) yield;
+  for (const name of names) copy.delete(name);
+  return copy;
+}
+
 /** Each user's secret from the first line that names them. */
 export function* firstSecrets<Good extends UserLine>(
   lines: Iterable<Good | BrokenLine>,
   warn: Warn,
   secretOf: (line: Good) => string,
+  earlier: Earlier<FlatUsers> | undefined,
 ): Generator<void, Secrets> {
-  const marks = new Map<string, Mark>();
-  const secrets = new Map<string, string | undefined>();
+  const marks = earlier ? yield* copyWithout(earlier.content.secrets.marks, earlier.names) : new Map<string, Mark>();
+  const secrets = earlier
+    ? yield* copyWithout(earlier.content.secrets, earlier.names)
+    : new Map<string, string | undefined>();
   for (const entry of lines) {
     warnOfLine(entry, warn);
     if (entry.problem !== undefined) {

@@ -5,6 +5,7 @@ import type { WarningCode } from '../../config/warnings/codes.ts';
 import { OutageError, TicketgateError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { FilePlace } from '../backend.ts';
+import { changedNames } from './line-search.ts';
 import { type Reading, readWhole, stampOf, whyUnreadable } from './read-file.ts';
 import { findTruncatedLine, lacksLastLineEnd } from './truncated-line.ts';
 
@@ -17,8 +18,16 @@ const TRUNCATED_LINE_TIME = 5000;
 const COARSE_STAMP_TIME = 3000;
 const MAX_WARNINGS = 20;
 const STEPS_PER_TURN = 1000;
+/** A smaller file is always indexed whole, which also repeats all of its warnings. */
+const LARGE_CHARACTERS = 256 * 1024;
 
 export type Warn = (code: WarningCode, line: number, message: string) => void;
+
+/** The version before, which differs in the lines of these names alone. */
+export interface Earlier<Content> {
+  readonly content: Content;
+  readonly names: ReadonlySet<string>;
+}
 
 export interface FileFormat<Content> {
   /** For messages, such as `group file`. */
@@ -27,7 +36,9 @@ export interface FileFormat<Content> {
   /** The line without a last part that could admit the wrong person if it were cut short. */
   withoutTruncatedPart(line: string): string;
   /** Yields after each small step, so that a large file does not stall requests. */
-  index(source: string, warn: Warn): Generator<void, Content>;
+  index(source: string, warn: Warn, earlier?: Earlier<Content>): Generator<void, Content>;
+  /** Whether `index` can take all other names over from this version. */
+  canBuildOn?(earlier: Earlier<Content>): boolean;
 }
 
 export interface WatchOptions<Content> {
@@ -36,7 +47,7 @@ export interface WatchOptions<Content> {
   readonly log: Logger;
   readonly clock: Clock;
   /** Sees each version before it is put in force. */
-  readonly inspect?: (content: Content, realPath: string) => Promise<void>;
+  inspect?(content: Content, realPath: string, earlier: Earlier<Content> | undefined): Promise<void>;
 }
 
 /**
@@ -161,7 +172,7 @@ export class WatchedFile<Content> {
     }
     const text = this.#safeText(reading, settled);
     if (text !== this.#textInForce || this.#outage !== undefined) {
-      this.#content = await buildIndex(this.#options, { ...reading, text });
+      this.#content = await buildIndex(this.#options, { ...reading, text }, this.#earlier(text));
       this.#textInForce = text;
       this.version++;
       log.info({ file: path }, 'the file was loaded again');
@@ -171,6 +182,13 @@ export class WatchedFile<Content> {
     if (settled && text === reading.text) this.#trusted = reading;
     this.#failingSince = undefined;
     this.#outage = undefined;
+  }
+
+  #earlier(text: string): Earlier<Content> | undefined {
+    const { canBuildOn } = this.#options.format;
+    const names = canBuildOn && text.length > LARGE_CHARACTERS ? changedNames(this.#textInForce, text) : undefined;
+    const earlier = names && { content: this.#content, names };
+    return earlier && canBuildOn?.(earlier) ? earlier : undefined;
   }
 
   /** The text to put in force: all of it, unless a writer may have stopped in the middle of the last line. */
@@ -218,6 +236,7 @@ function describeFailure({ path, format }: Pick<WatchOptions<unknown>, 'path' | 
 async function buildIndex<Content>(
   { path, format, log, inspect }: WatchOptions<Content>,
   { text, encoding, realPath }: Reading,
+  earlier?: Earlier<Content>,
 ): Promise<Content> {
   const warn = (code: WarningCode, line: number | undefined, message: string): void =>
     log.warn({ code, file: path, line }, message);
@@ -227,11 +246,12 @@ async function buildIndex<Content>(
   }
   // Counted by code, so that a kind that is silenced does not crowd out the others.
   const counts = new Map<WarningCode, number>();
-  const steps = format.index(text, (code, line, message) => {
+  const warnOfLine: Warn = (code, line, message) => {
     const count = (counts.get(code) ?? 0) + 1;
     counts.set(code, count);
     if (count <= MAX_WARNINGS) warn(code, line, message);
-  });
+  };
+  const steps = format.index(text, warnOfLine, earlier);
   for (let count = 1; ; count++) {
     const step = steps.next();
     if (step.done) {
@@ -242,7 +262,7 @@ async function buildIndex<Content>(
             undefined,
             `${lines - MAX_WARNINGS} more lines have such problems; correct the first ones to see them`,
           );
-      await inspect?.(step.value, realPath);
+      await inspect?.(step.value, realPath, earlier);
       return step.value;
     }
     if (count % STEPS_PER_TURN === 0) await nextTurn();

@@ -3,7 +3,7 @@ import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../../passwords/digest-
 import { digestForms } from '../../passwords/forms.ts';
 import type { Mark } from '../file/line-marks.ts';
 import { parseHtdigest } from '../file/password-lines.ts';
-import { type DigestUsers, REPEATED_WARNING, warnOfLine } from '../file/users.ts';
+import { copyWithout, type DigestUsers, REPEATED_WARNING, warnOfLine } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
 /** One user's lines in one realm. */
@@ -24,15 +24,21 @@ interface Realm {
   readonly count: { usable: number; md5: number; long: number };
 }
 
-export const htdigestFormat: FileFormat<DigestUsers> = {
+export interface RealmUsers extends DigestUsers {
+  readonly byRealm: ReadonlyMap<string, Realm>;
+  readonly closedEverywhere: ReadonlySet<string>;
+}
+
+export const htdigestFormat: FileFormat<RealmUsers> = {
   label: 'password file',
   hasRealms: true,
   withoutTruncatedPart: (line) => line,
-  *index(source, warn) {
-    const realms = new Map<string, Realm>();
+  canBuildOn: ({ content }) => content.closedEverywhere.size === 0,
+  *index(source, warn, earlier) {
+    const realms = earlier ? yield* realmsWithout(earlier.content.byRealm, earlier.names) : new Map<string, Realm>();
     /** Users with a line so broken that it names no realm. It shadows their later lines in every realm. */
     const closedEverywhere = new Set<string>();
-    for (const entry of parseHtdigest(source)) {
+    for (const entry of parseHtdigest(source, earlier?.names)) {
       const { line, user } = entry;
       warnOfLine(entry, warn);
       if (entry.problem === undefined) {
@@ -47,6 +53,26 @@ export const htdigestFormat: FileFormat<DigestUsers> = {
     return lookUps(realms, closedEverywhere);
   },
 };
+
+function* realmsWithout(
+  realms: ReadonlyMap<string, Realm>,
+  names: ReadonlySet<string>,
+): Generator<void, Map<string, Realm>> {
+  const copies = new Map<string, Realm>();
+  for (const [name, realm] of realms) {
+    const count = { ...realm.count };
+    for (const user of names) {
+      const { md5, long } = realm.users.get(user) ?? {};
+      if (md5 ?? long) count.usable--;
+      if (md5) count.md5--;
+      if (long) count.long--;
+    }
+    const users = yield* copyWithout(realm.users, names);
+    if (users.size > 0) copies.set(name, { users, marks: yield* copyWithout(realm.marks, names), count });
+    yield;
+  }
+  return copies;
+}
 
 function realmOf(realms: Map<string, Realm>, name: string): Realm {
   const realm = realms.get(name) ?? { users: new Map(), marks: new Map(), count: { usable: 0, md5: 0, long: 0 } };
@@ -77,7 +103,7 @@ function add(realm: Realm, user: string, hash: string): boolean {
   return true;
 }
 
-function lookUps(realms: ReadonlyMap<string, Realm>, closedEverywhere: ReadonlySet<string>): DigestUsers {
+function lookUps(realms: ReadonlyMap<string, Realm>, closedEverywhere: ReadonlySet<string>): RealmUsers {
   const find = (realm: string): Realm | undefined => realms.get(realm.normalize('NFC'));
   const stored = (user: string, realm: string, algorithm: DigestAlgorithm): (string | undefined)[] => {
     const hashes = find(realm)?.users.get(user);
@@ -85,6 +111,8 @@ function lookUps(realms: ReadonlyMap<string, Realm>, closedEverywhere: ReadonlyS
     return algorithm === 'SHA-256' ? [hashes?.long] : [hashes?.long, hashes?.secondLong];
   };
   return {
+    byRealm: realms,
+    closedEverywhere,
     knows(user, realm) {
       const searched = realm === undefined ? [...realms.values()] : [find(realm)];
       return closedEverywhere.has(user) || searched.some((each) => each?.users.has(user));

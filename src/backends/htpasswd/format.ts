@@ -1,26 +1,52 @@
 import { parseArgon2 } from '../../passwords/argon2.ts';
-import type { HashFormat } from '../../passwords/formats.ts';
+import { type HashFormat, identifyHash, type UsableHash } from '../../passwords/formats.ts';
 import { type HtpasswdLine, parseHtpasswd } from '../file/password-lines.ts';
-import { firstSecrets, type Users, withoutRealms } from '../file/users.ts';
+import { type FlatUsers, firstSecrets, withoutRealms } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
-export const htpasswdFormat: FileFormat<Users> = {
+/** This search does not yield, so it looks no further. */
+const MAX_COMPARED = 2000;
+
+export interface HashedUsers extends FlatUsers {
+  readonly argon2Memory: number | undefined;
+}
+
+export const htpasswdFormat: FileFormat<HashedUsers> = {
   label: 'password file',
   // A hash that is cut short matches nothing, but a password in clear does.
   withoutTruncatedPart: (line) => line.replace(/(\{PLAIN\})[^:]*$/, '$1'),
-  *index(source, warn) {
-    const effort = new Map<HashFormat, number>();
-    let argon2Memory: number | undefined;
-    const hashes = yield* firstSecrets<HtpasswdLine>(parseHtpasswd(source), warn, ({ hash, format, cost }) => {
+  // Not if the dearest hash of a format may have left, because refusals must then take less work.
+  canBuildOn: ({ content, names }) =>
+    [...names].every((name) => {
+      const own = identifyHash(content.secrets.get(name) ?? '');
+      return own.format === undefined || own.cost !== content.effort?.get(own.format) || hasLike(content, names, own);
+    }),
+  *index(source, warn, earlier) {
+    const effort = new Map<HashFormat, number>(earlier?.content.effort);
+    let argon2Memory = earlier?.content.argon2Memory;
+    const noteEffort = ({ hash, format, cost }: HtpasswdLine): string => {
       if (format === 'argon2id' && cost > (effort.get(format) ?? 0)) argon2Memory = parseArgon2(hash)?.memory;
       effort.set(format, Math.max(cost, effort.get(format) ?? 0));
       return hash;
-    });
+    };
+    const hashes = yield* firstSecrets(parseHtpasswd(source, earlier?.names), warn, noteEffort, earlier);
     return {
       effort,
+      argon2Memory,
       ...withoutRealms(hashes),
       check: ({ backend, user, password }, verifier) =>
         verifier.verify({ backend, user, password, hash: hashes.get(user), effort, argon2Memory }),
     };
   },
 };
+
+/** Whether one of the first users, other than these, has a hash of that format and cost. */
+function hasLike({ secrets }: FlatUsers, except: ReadonlySet<string>, { format, cost }: UsableHash): boolean {
+  let compared = 0;
+  for (const [name, hash = ''] of secrets) {
+    const other = identifyHash(hash);
+    if (other.format === format && other.cost === cost && !except.has(name)) return true;
+    if (++compared === MAX_COMPARED) break;
+  }
+  return false;
+}

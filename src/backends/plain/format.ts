@@ -1,14 +1,16 @@
 import { sameSecret } from '../../passwords/compare.ts';
 import { digestForms } from '../../passwords/forms.ts';
 import { type PlainLine, parsePlain } from '../file/password-lines.ts';
-import { type DigestUsers, firstSecrets, withoutRealms } from '../file/users.ts';
+import { type DigestUsers, type FlatUsers, firstSecrets, withoutRealms } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
-export const plainFormat: FileFormat<DigestUsers> = {
+export const plainFormat: FileFormat<DigestUsers & FlatUsers> = {
   label: 'password file',
   withoutTruncatedPart: (line) => line.replace(/:.*/s, ':'),
-  *index(source, warn) {
-    const passwords = yield* firstSecrets<PlainLine>(parsePlain(source), warn, (line) => line.password);
+  canBuildOn: () => true,
+  *index(source, warn, earlier) {
+    const lines = parsePlain(source, earlier?.names);
+    const passwords = yield* firstSecrets<PlainLine>(lines, warn, (line) => line.password, earlier);
     return {
       ...withoutRealms(passwords),
       check({ user, password }) {

@@ -148,6 +148,12 @@ describe('a plain file', () => {
     expect([error.code, error.message, users()]).toEqual(['bad-password', expect.stringContaining(cause), 'ann:old\n']);
   });
 
+  it('takes no password that would turn the lines above it into a comment', async () => {
+    const { editor, users } = await open('plain', '/* staff\nann:a\nbob:b\n');
+    await expect(editor.setPassword('bob', REALM, `${NEW}*/`)).rejects.toThrow('would close a comment');
+    expect(users()).toBe('/* staff\nann:a\nbob:b\n');
+  });
+
   it('takes the beginning of the old password in a last line without a line end', async () => {
     const { editor, kind } = await open('plain', 'ann:correct horse battery');
     await editor.setPassword('ann', '', 'correct horse');

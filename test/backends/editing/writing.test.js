@@ -1,7 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
+import { changeFile } from '../../../src/backends/editing/change-file.ts';
 import { MAIN, ticketgate } from '../../support/cli.js';
 import { tempFolder } from '../../support/files.js';
 import { describeWith, run } from '../../support/programs.js';
@@ -92,4 +93,16 @@ describe.skipIf(spawnSync('unshare', ['-rm', 'true']).status !== 0)('with mounts
     expect(result.stderr).toContain('the disk is full');
     expect(result.stdout).toBe(`1\nusers\n${old}`);
   });
+});
+
+it('keeps what a program without the lock writes while the new content is being synced', async ({ onTestFinished }) => {
+  const dir = tempFolder({ users: OLD });
+  const handle = await fs.promises.open(join(dir, 'users'));
+  await handle.close();
+  const sync = vi.spyOn(Object.getPrototypeOf(handle), 'sync');
+  onTestFinished(() => sync.mockRestore());
+  sync.mockImplementationOnce(async () => fs.writeFileSync(join(dir, 'users'), ADDED));
+  const change = changeFile(join(dir, 'users'), {}, () => ({ bytes: Buffer.from('cy:{PLAIN}c\n') }));
+  await expect(change).rejects.toThrow('another program changed it');
+  expect([read(dir), fs.readdirSync(dir)]).toEqual([ADDED, ['users']]);
 });

@@ -48,6 +48,20 @@ describeWith(['slapd'], 'a password in OpenLDAP', () => {
     }
   });
 
+  it('ends a session that another worker begins with the old password before it hears of the change', async () => {
+    const backend = (await directory({ ...SELF, policy: false })).backend(READER);
+    const site = await siteOf(backend, { workers: 2 });
+    // Without `writable`, it never hears of it.
+    const worker = await siteOf({ ...backend, writable: false }, { dir: site.dir, clock: site.clock });
+    const [here, there] = [await withPassword(site, 'ann', OLD), await withPassword(worker, 'ann', OLD)];
+    const change = changePassword(here, OLD, NEW);
+    await expect.poll(() => there.copy(site).factors(), { interval: 5 }).toBe(undefined);
+    const late = await withPassword(worker, 'ann', OLD);
+    expect((await change).status).toBe(200);
+    site.clock.advance(1000);
+    expect([await here.factors(), await late.copy(site).factors()]).toEqual([1, undefined]);
+  });
+
   it('ends reset links when it is changed, also where the directory shows no sign of that', async () => {
     const site = await siteOf((await directory({ ...SERVICE, policy: false })).backend(READER));
     const ann = await withPassword(site, 'ann', OLD);

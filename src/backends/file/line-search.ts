@@ -1,0 +1,60 @@
+// Finds a few lines of a large password file without parsing the others.
+
+import { cleanName, type SourceLine, splitAtColon } from '../lines.ts';
+
+const BLOCK_CHARACTERS = 4096;
+const MAX_CHANGED_LINES = 64;
+
+/** Whether each line means the same when it is read alone, ends with LF or CRLF, and spells its name as it is looked up. */
+export function isSearchable(source: string): boolean {
+  if (['/*', '<!--', '\0'].some((mark) => source.includes(mark))) return false;
+  if (source.includes('\r') && /\r(?!\n)/.test(source)) return false;
+  return !/[\u0300-\uffff]/.test(source) || source.normalize('NFC') === source;
+}
+
+const endOfLine = (source: string, at: number): number => source.indexOf('\n', at) + 1 || source.length;
+const startOfLine = (source: string, at: number): number => (at === 0 ? 0 : source.lastIndexOf('\n', at - 1) + 1);
+const nameOf = (line: string): string => cleanName(splitAtColon(line)[0]);
+
+/** The lines of a searchable text that start with one of the names. */
+export function* linesNaming(source: string, names: ReadonlySet<string>): Generator<SourceLine> {
+  const words = Array.from(names, (name) => name.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'));
+  const mention = new RegExp(`(?:${words.join('|')})(?![^\\s:])`, 'g');
+  let [line, start] = [1, 0];
+  for (let found = mention.exec(source); found && found.index < source.length; found = mention.exec(source)) {
+    for (const first = startOfLine(source, found.index); start < first; line++) start = endOfLine(source, start);
+    mention.lastIndex = endOfLine(source, start);
+    const text = source.slice(start, mention.lastIndex).replace(/\r?\n$/, '');
+    // A copy, because a slice would keep the whole of this version in memory.
+    if (names.has(nameOf(text)) && /^\s*[^\s#]/.test(text)) yield { line, text: structuredClone(text) };
+  }
+}
+
+/** Every name whose lines may differ between two versions. Undefined where much has changed, or a search would not do. */
+export function changedNames(before: string, after: string): Set<string> | undefined {
+  const names = new Set<string>();
+  let [inBefore, inAfter] = [0, 0];
+  for (let count = 0; count < MAX_CHANGED_LINES; count++) {
+    const [old, next] = [before.slice(inBefore), after.slice(inAfter)];
+    if (old === next) return isSearchable(before) && isSearchable(after) ? names : undefined;
+    const same = startOfLine(old, commonLength(old, next));
+    const [oldLine, nextLine] = [old.slice(same, endOfLine(old, same)), next.slice(same, endOfLine(next, same))];
+    // A wrong guess only adds names.
+    const isRemoved = nextLine === '' || old.slice(same, same + BLOCK_CHARACTERS).includes(`\n${nextLine}`);
+    const name = nameOf(isRemoved ? oldLine : nextLine);
+    if (name.length > BLOCK_CHARACTERS) return undefined;
+    if (name !== '') names.add(name);
+    inBefore += same + (isRemoved ? oldLine.length : 0);
+    inAfter += same + (isRemoved ? 0 : nextLine.length);
+  }
+  return undefined;
+}
+
+function commonLength(one: string, other: string): number {
+  const limit = Math.min(one.length, other.length);
+  const blockOf = (text: string, at: number): string => text.slice(at, at + BLOCK_CHARACTERS);
+  let same = 0;
+  while (same + BLOCK_CHARACTERS <= limit && blockOf(one, same) === blockOf(other, same)) same += BLOCK_CHARACTERS;
+  while (same < limit && one.charCodeAt(same) === other.charCodeAt(same)) same++;
+  return same;
+}

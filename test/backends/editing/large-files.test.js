@@ -1,0 +1,96 @@
+import fs from 'node:fs';
+import { describe, expect, it } from 'vitest';
+import { changedNames } from '../../../src/backends/file/line-search.ts';
+import { parsePlain } from '../../../src/backends/file/password-lines.ts';
+import { htdigestFormat } from '../../../src/backends/htdigest/format.ts';
+import { htpasswdFormat } from '../../../src/backends/htpasswd/format.ts';
+import { plainFormat } from '../../../src/backends/plain/format.ts';
+import { digestLine, openText, REALM, sha1 } from '../support.js';
+
+const bcryptLike = (cost, n) => `$2y$${cost}$${String(n).padStart(53, 'a')}`;
+const NAMES = ['ann', 'anna', 'a.n+n', 'Cy Roe', 'zoë', 'zoe\u0308', ' ann ', '#ann', ';ann'];
+const FORMATS = {
+  plain: [plainFormat, (n) => [`pw${n}`, 'ann', `!invited-${'0'.repeat(32)}`, '']],
+  htpasswd: [htpasswdFormat, (n) => [sha1(`${n}`), bcryptLike(10, n), bcryptLike(12, n), `!${sha1('x')}`, 'bare ann']],
+  htdigest: [
+    htdigestFormat,
+    (n) => [
+      `one:${`${n}`.padStart(32, '0')}`,
+      `one:${`${n}`.padStart(64, '0')}`,
+      `two:${'f'.repeat(32)}`,
+      'one:!',
+      'x',
+    ],
+  ],
+};
+
+function index(format, text, earlier) {
+  const steps = format.index(text, () => {}, earlier);
+  for (;;) {
+    const { done, value } = steps.next();
+    if (done) return value;
+  }
+}
+
+const factsOf = (users) => ({
+  effort: users.effort,
+  realms: [...users.realms()].sort().map((realm) => ({
+    realm,
+    names: [...users.names(realm)].sort(),
+    answers: ['MD5', 'SHA-256'].map((algorithm) => users.allAnswer?.(realm, algorithm)),
+    users: NAMES.map((name) => [users.knows(name, realm), users.secretOf(name, realm), users.markOf(name, realm)]),
+  })),
+});
+
+it.each(Object.keys(FORMATS))('a %s index that builds on the one before is the same as a new one', (type) => {
+  const [format, secretsOf] = FORMATS[type];
+  let seed = 7;
+  const below = (limit) => {
+    seed = (seed * 48271) % 2147483647;
+    return seed % limit;
+  };
+  const pick = (list) => list[below(list.length)];
+  const newLine = () =>
+    below(40) === 0 ? pick(['', '/*', '*/', 'ann', '\r']) : `${pick(NAMES)}:${pick(secretsOf(below(5)))}`;
+  const lines = [];
+  let [text, content, built] = ['', index(format, ''), 0];
+  for (let round = 0; round < 1000; round++) {
+    for (let edits = below(3); edits >= 0; edits--)
+      lines.splice(below(lines.length + 1), below(lines.length > 6 ? 4 : 2), ...(below(4) ? [newLine()] : []));
+    const end = round % 500 < 100 ? '\r\n' : '\n';
+    const next = lines.join(end) + pick([end, '']);
+    const names = changedNames(text, next);
+    const earlier = names && format.canBuildOn({ content, names }) ? { content, names } : undefined;
+    if (earlier) built++;
+    [text, content] = [next, index(format, next, earlier)];
+    expect(factsOf(content), JSON.stringify(text)).toEqual(factsOf(index(format, text)));
+  }
+  expect(built).toBeGreaterThan(100);
+});
+
+it.each([
+  'ann:a\n# ann:b\nanna:ann\n\n\t ann\u00a0:c\r\njoann:d\nann',
+  '/*\nann:a\n*/\nann:b\n',
+  'bob:a\rann:b\rann:c',
+  'zoe\u0308:a\nzoë:b\n',
+])('finds the same lines by a search as by reading all of %j', (text) => {
+  const names = new Set(['ann', 'zoë']);
+  expect([...parsePlain(text, names)]).toEqual([...parsePlain(text)].filter(({ user }) => names.has(user)));
+});
+
+describe.each([
+  ['htpasswd', (user, password) => `${user}:${sha1(password)}\n`],
+  ['htdigest', (user, password) => `${digestLine(user, password)}\n`],
+])('a large %s file', (type, line) => {
+  it('is parsed again only where it has changed, and its history has each change', async () => {
+    const crowd = Array.from({ length: 1500 }, (_, n) => line(`${'u'.repeat(150)}${n}`, 'x')).join('');
+    const text = `${line('ann', 'old')}cy:${REALM}:broken\n${crowd}${line('bob', 'his')}`;
+    const { backend, file, kind, warnings } = await openText(type, text);
+    fs.writeFileSync(file, text.replace(line('ann', 'old'), line('ann', 'new')).replace(line('bob', 'his'), ''));
+    await expect.poll(() => kind('bob', 'his')).toBe('unknown-user');
+    expect([await kind('ann', 'old'), await kind('ann', 'new')]).toEqual(['wrong-password', 'accepted']);
+    const events = [...backend.history.all].map(([key, [event]]) => `${key.split(':')[0]} ${event.type}`);
+    expect(events.sort()).toEqual(['ann password-changed', 'bob removed']);
+    expect(warnings().filter(({ code }) => code === 'unusable-line')).toHaveLength(1);
+  });
+});
