@@ -2,7 +2,7 @@
 
 import { TicketgateError } from '../../errors.ts';
 import { decodeText } from '../../text/decode.ts';
-import { continuedLines, type GroupLine, readGroup } from '../file/group-file.ts';
+import { continuedLines, type GroupLine, mentions, readGroup } from '../file/group-file.ts';
 import { type Member, parseMembers } from '../file/group-members.ts';
 import { editLines } from './edit-lines.ts';
 
@@ -21,9 +21,6 @@ interface Cut {
 export const groupsOf = (bytes: Buffer, user: string): string[] => groupsIn(linesOf(bytes), user);
 
 const linesOf = (bytes: Buffer): GroupLine[] => [...continuedLines(decodeText(bytes).text)];
-
-/** Reading a line's members takes far longer than this. */
-const mentions = ({ text }: GroupLine, user: string): boolean => text.normalize('NFC').includes(user);
 
 function groupsIn(lines: readonly GroupLine[], user: string): string[] {
   const groups = new Set<string>();

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { stat } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
@@ -8,6 +9,11 @@ import type { Refusal } from './change-thread.ts';
 /** Editing this much takes a few milliseconds, which is less than starting a thread does. */
 const SMALL_BYTES = 32 * 1024;
 
+const IDLE_MS = 10_000;
+
+/** Starting a thread takes longer than most changes do, and removing a user makes three of them. */
+let idle: { readonly thread: Worker; readonly timer: NodeJS.Timeout } | undefined;
+
 /** Makes a change without holding up the event loop. */
 export async function runChange(change: AccountChange): Promise<void> {
   // The change itself reports a file that cannot be read.
@@ -17,17 +23,37 @@ export async function runChange(change: AccountChange): Promise<void> {
   return size <= SMALL_BYTES ? changeAccount(change) : inThread(change);
 }
 
-function inThread(change: AccountChange): Promise<void> {
+async function inThread(change: AccountChange): Promise<void> {
+  let refusal: Refusal | undefined;
+  try {
+    const thread = takeThread();
+    thread.postMessage(change);
+    [refusal] = await once(thread, 'message');
+    rest(thread);
+  } catch (cause) {
+    throw new TicketgateError('cannot-write', `Cannot change ${change.file}: ${messageOf(cause)}.`, { cause });
+  }
+  if (refusal) throw new TicketgateError(refusal.code, refusal.message);
+}
+
+function takeThread(): Worker {
   const script = createRequire(import.meta.url).resolve('#dist/backends/editing/change-thread.js');
-  return new Promise((resolve, reject) => {
-    const fail = (cause: unknown): void =>
-      reject(new TicketgateError('cannot-write', `Cannot change ${change.file}: ${messageOf(cause)}.`, { cause }));
-    // Options of the host program, such as --input-type, can stop a thread from starting.
-    new Worker(script, { workerData: change, execArgv: [] })
-      .on('message', (refusal?: Refusal) =>
-        refusal ? reject(new TicketgateError(refusal.code, refusal.message)) : resolve(),
-      )
-      .on('error', fail)
-      .on('exit', () => fail('its thread ended early'));
-  });
+  // Options of the host program, such as --input-type, can stop a thread from starting.
+  const thread = idle?.thread ?? new Worker(script, { execArgv: [] });
+  clearTimeout(idle?.timer);
+  idle = undefined;
+  thread.ref();
+  return thread;
+}
+
+function rest(thread: Worker): void {
+  endIdleThread();
+  thread.unref();
+  idle = { thread, timer: setTimeout(endIdleThread, IDLE_MS).unref() };
+}
+
+function endIdleThread(): void {
+  clearTimeout(idle?.timer);
+  void idle?.thread.terminate();
+  idle = undefined;
 }

@@ -76,7 +76,7 @@ export class FileBackend<Index extends Users> implements Backend {
   }
 
   *groupNames(): Iterable<string> {
-    for (const groups of this.#parts.groups?.current().values() ?? []) yield* groups;
+    for (const [, groups] of this.#parts.groups?.current() ?? []) yield* groups;
   }
 
   get groupFile(): string | undefined {

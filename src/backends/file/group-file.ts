@@ -1,13 +1,20 @@
 import { cleanName, nameProblem, splitAtColon } from '../lines.ts';
 import { type FileLine, fileLines, invisibleWarning, type LineWarning } from './file-lines.ts';
 import { type Member, readMembers } from './group-members.ts';
-import type { FileFormat } from './watched-file.ts';
+import type { Hunk } from './line-search.ts';
+import { type NameTable, PatchedTable } from './name-table.ts';
+import type { Earlier, FileFormat } from './watched-file.ts';
 
 /** Each user's groups, in the order of the file. */
-export type Memberships = ReadonlyMap<string, readonly string[]>;
+export type Memberships = NameTable<readonly string[]>;
 
 /** `x:1001:ann,bob` in /etc/group, and `!::ann` in /etc/gshadow. */
 const UNIX_FIELDS = /^[^\s:]*:[^\s:]*:/;
+
+const CONTINUED = /\\\r?(?:\n|$)/;
+/** Beyond these, comparing two versions would hold up requests, and the file is indexed whole. */
+const MAX_COMPARED_CHARACTERS = 128 * 1024;
+const MAX_CHANGED_MEMBERS = 16;
 
 export interface GroupLine extends FileLine {
   /** The lines that `text` is joined from, as they are written. */
@@ -65,11 +72,43 @@ export function* continuedLines(source: string): Generator<GroupLine> {
   if (open) yield open;
 }
 
+/** Reading a line's members takes far longer than this. */
+export const mentions = ({ text }: FileLine, user: string): boolean => text.normalize('NFC').includes(user);
+
+/** Each member's groups in these lines, as one text. Undefined if a line has a warning, which must not be missed. */
+function groupListsIn(lines: string): Map<string, string> | undefined {
+  const lists = new Map<string, string>();
+  for (const entry of fileLines(lines)) {
+    const { group, members, warnings } = readGroup(entry);
+    for (const { name } of members) lists.set(name, `${lists.get(name) ?? ''}${group}:`);
+    if (warnings.length > 0) return undefined;
+  }
+  return lists;
+}
+
+function changedMembers(hunks: readonly Hunk[], _before: Memberships, source: string): Set<string> | undefined {
+  const size = hunks.reduce((sum, { removed, added }) => sum + removed.length + added.length, 0);
+  if (size > MAX_COMPARED_CHARACTERS) return undefined;
+  if (CONTINUED.test(source) || hunks.some(({ removed }) => CONTINUED.test(removed))) return undefined;
+  const names = new Set<string>();
+  for (const { removed, added } of hunks) {
+    const [before, after] = [groupListsIn(removed), groupListsIn(added)];
+    if (!before || !after) return undefined;
+    // Copies, because a slice would keep the whole of this version in memory.
+    for (const name of [...before.keys(), ...after.keys()])
+      if (before.get(name) !== after.get(name)) names.add(structuredClone(name));
+    if (names.size > MAX_CHANGED_MEMBERS) return undefined;
+  }
+  return names;
+}
+
 export const groupFormat: FileFormat<Memberships> = {
   label: 'group file',
   // Cut short, `anna` is `ann`, and `ann roe` in quotes is an open quote.
   withoutTruncatedPart: (line) => line.slice(0, line.search(/(?<![^\s:])[^\s:]*$/)),
-  *index(source, warn) {
+  changedNames: changedMembers,
+  *index(source, warn, earlier) {
+    if (earlier) return yield* patch(source, earlier);
     const memberships = new Map<string, string[]>();
     for (const entry of continuedLines(source)) {
       const { group, members, warnings } = readGroup(entry);
@@ -89,3 +128,20 @@ export const groupFormat: FileFormat<Memberships> = {
     return memberships;
   },
 };
+
+function* patch(source: string, { content, names }: Earlier<Memberships>): Generator<void, Memberships> {
+  const memberships = new PatchedTable(content, names);
+  const groupsOf = new Map(Array.from(names, (name) => [name, new Set<string>()]));
+  const wanted = [...names];
+  for (const entry of fileLines(source)) {
+    yield;
+    if (!wanted.some((name) => mentions(entry, name))) continue;
+    const { group, members } = readGroup(entry);
+    for (const { name } of members) {
+      groupsOf.get(name)?.add(structuredClone(group));
+      yield;
+    }
+  }
+  for (const [name, groups] of groupsOf) if (groups.size > 0) memberships.set(name, [...groups]);
+  return memberships;
+}

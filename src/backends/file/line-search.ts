@@ -1,9 +1,10 @@
-// Finds a few lines of a large password file without parsing the others.
+// Finds a few lines of a large file without parsing the others.
 
 import { cleanName, type SourceLine, splitAtColon } from '../lines.ts';
 
 const BLOCK_CHARACTERS = 4096;
 const MAX_CHANGED_LINES = 64;
+const MAX_HUNK_CHARACTERS = 128 * 1024;
 
 /** Whether each line means the same when it is read alone, ends with LF or CRLF, and spells its name as it is looked up. */
 export function isSearchable(source: string): boolean {
@@ -14,7 +15,7 @@ export function isSearchable(source: string): boolean {
 
 const endOfLine = (source: string, at: number): number => source.indexOf('\n', at) + 1 || source.length;
 const startOfLine = (source: string, at: number): number => (at === 0 ? 0 : source.lastIndexOf('\n', at - 1) + 1);
-const nameOf = (line: string): string => cleanName(splitAtColon(line)[0]);
+export const nameOf = (line: string): string => cleanName(splitAtColon(line)[0]);
 
 /** The lines of a searchable text that start with one of the names. */
 export function* linesNaming(source: string, names: ReadonlySet<string>): Generator<SourceLine> {
@@ -30,22 +31,32 @@ export function* linesNaming(source: string, names: ReadonlySet<string>): Genera
   }
 }
 
-/** Every name whose lines may differ between two versions. Undefined where much has changed, or a search would not do. */
-export function changedNames(before: string, after: string): Set<string> | undefined {
-  const names = new Set<string>();
-  let [inBefore, inAfter] = [0, 0];
+/** Whole lines that stand at the same place of two versions. */
+export interface Hunk {
+  removed: string;
+  added: string;
+}
+
+/** Where two versions differ. Undefined where much has changed, or a search would not do. */
+export function hunksBetween(before: string, after: string): Hunk[] | undefined {
+  const hunks: Hunk[] = [];
+  let [old, next] = [before, after];
   for (let count = 0; count < MAX_CHANGED_LINES; count++) {
-    const [old, next] = [before.slice(inBefore), after.slice(inAfter)];
-    if (old === next) return isSearchable(before) && isSearchable(after) ? names : undefined;
+    if (old === next) return isSearchable(before) && isSearchable(after) ? hunks : undefined;
     const same = startOfLine(old, commonLength(old, next));
-    const [oldLine, nextLine] = [old.slice(same, endOfLine(old, same)), next.slice(same, endOfLine(next, same))];
-    // A wrong guess only adds names.
-    const isRemoved = nextLine === '' || old.slice(same, same + BLOCK_CHARACTERS).includes(`\n${nextLine}`);
-    const name = nameOf(isRemoved ? oldLine : nextLine);
-    if (name.length > BLOCK_CHARACTERS) return undefined;
-    if (name !== '') names.add(name);
-    inBefore += same + (isRemoved ? oldLine.length : 0);
-    inAfter += same + (isRemoved ? 0 : nextLine.length);
+    [old, next] = [old.slice(same), next.slice(same)];
+    const hunk = (same === 0 && hunks.pop()) || { removed: '', added: '' };
+    hunks.push(hunk);
+    const [oldLine, nextLine] = [old.slice(0, endOfLine(old, 0)), next.slice(0, endOfLine(next, 0))];
+    // A wrong guess only makes the hunk larger.
+    if (next === '' || old.slice(0, MAX_HUNK_CHARACTERS).includes(`\n${nextLine}`)) {
+      hunk.removed += oldLine;
+      old = old.slice(oldLine.length);
+    } else {
+      hunk.added += nextLine;
+      next = next.slice(nextLine.length);
+    }
+    if (hunk.removed.length + hunk.added.length > MAX_HUNK_CHARACTERS) return undefined;
   }
   return undefined;
 }

@@ -15,7 +15,8 @@ export function findTruncatedLine(
   earlier: string,
   withoutTruncatedPart: (line: string) => string,
 ): TruncatedLine | undefined {
-  const start = Math.max(text.lastIndexOf('\n'), text.lastIndexOf('\r')) + 1;
+  const afterLineFeed = text.lastIndexOf('\n') + 1;
+  const start = afterLineFeed + text.slice(afterLineFeed).lastIndexOf('\r') + 1;
   const last = text.slice(start);
   const safe = withoutTruncatedPart(last);
   // A lone NUL is the second half of a line end in UTF-16.

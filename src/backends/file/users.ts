@@ -2,8 +2,12 @@ import { hash } from 'node:crypto';
 import type { DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import type { Verifier } from '../../passwords/verifier.ts';
 import type { Effort } from '../../passwords/worker.ts';
+import { nameProblem } from '../lines.ts';
 import { nameDoubt } from './doubtful-lines.ts';
+import { fileLines } from './file-lines.ts';
 import type { Mark } from './line-marks.ts';
+import { type Hunk, nameOf } from './line-search.ts';
+import { PatchedTable, type Table } from './name-table.ts';
 import type { BrokenLine, UserLine } from './password-lines.ts';
 import type { Earlier, Warn } from './watched-file.ts';
 
@@ -42,7 +46,7 @@ export interface DigestUsers extends Users {
 export const stampOfSecret = (secret: string | undefined): string => hash('sha256', secret ?? '', 'base64');
 
 /** By name. The secret is undefined where the line is broken or shut. */
-type Secrets = ReadonlyMap<string, string | undefined> & { readonly marks: ReadonlyMap<string, Mark> };
+type Secrets = Table<string | undefined> & { readonly marks: Table<Mark> };
 
 /** Of a format that has one secret for each name, and no realms. */
 export interface FlatUsers extends Users {
@@ -72,17 +76,11 @@ export function warnOfLine(entry: UserLine | BrokenLine, warn: Warn): void {
   for (const doubt of [nameDoubt(entry.user), entry.doubt]) if (doubt) warn(doubt.code, entry.line, doubt.message);
 }
 
-const COPIES_PER_STEP = 10;
-
-/** Copies what an earlier version holds for all but these names. */
-export function* copyWithout<Value>(
-  map: ReadonlyMap<string, Value>,
-  names: ReadonlySet<string>,
-): Generator<void, Map<string, Value>> {
-  const copy = new Map<string, Value>();
-  for (const [name, value] of map) if (copy.set(name, value).size % COPIES_PER_STEP === 0) yield;
-  for (const name of names) copy.delete(name);
-  return copy;
+/** The names of the changed lines. Undefined if one of those claims none, because its warning would be missed. */
+export function namesIn(hunks: readonly Hunk[]): Set<string> | undefined {
+  const lines = hunks.flatMap(({ removed, added }) => [...fileLines(removed), ...fileLines(added)]);
+  if (lines.some(({ text, fault }) => fault || nameProblem(nameOf(text)))) return undefined;
+  return new Set(lines.map(({ text }) => nameOf(text)));
 }
 
 /** Each user's secret from the first line that names them. */
@@ -92,10 +90,10 @@ export function* firstSecrets<Good extends UserLine>(
   secretOf: (line: Good) => string,
   earlier: Earlier<FlatUsers> | undefined,
 ): Generator<void, Secrets> {
-  const marks = earlier ? yield* copyWithout(earlier.content.secrets.marks, earlier.names) : new Map<string, Mark>();
-  const secrets = earlier
-    ? yield* copyWithout(earlier.content.secrets, earlier.names)
-    : new Map<string, string | undefined>();
+  const marks: Table<Mark> = earlier ? new PatchedTable(earlier.content.secrets.marks, earlier.names) : new Map();
+  const secrets: Table<string | undefined> = earlier
+    ? new PatchedTable(earlier.content.secrets, earlier.names)
+    : new Map();
   for (const entry of lines) {
     warnOfLine(entry, warn);
     if (entry.problem !== undefined) {

@@ -5,7 +5,7 @@ import type { WarningCode } from '../../config/warnings/codes.ts';
 import { OutageError, TicketgateError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { FilePlace } from '../backend.ts';
-import { changedNames } from './line-search.ts';
+import { type Hunk, hunksBetween } from './line-search.ts';
 import { type Reading, readWhole, stampOf, whyUnreadable } from './read-file.ts';
 import { findTruncatedLine, lacksLastLineEnd } from './truncated-line.ts';
 
@@ -20,6 +20,8 @@ const MAX_WARNINGS = 20;
 const STEPS_PER_TURN = 1000;
 /** A smaller file is always indexed whole, which also repeats all of its warnings. */
 const LARGE_CHARACTERS = 256 * 1024;
+/** After changes to so many names, a large one is too. */
+const MAX_PATCHED_NAMES = 2000;
 
 export type Warn = (code: WarningCode, line: number, message: string) => void;
 
@@ -37,8 +39,8 @@ export interface FileFormat<Content> {
   withoutTruncatedPart(line: string): string;
   /** Yields after each small step, so that a large file does not stall requests. */
   index(source: string, warn: Warn, earlier?: Earlier<Content>): Generator<void, Content>;
-  /** Whether `index` can take all other names over from this version. */
-  canBuildOn?(earlier: Earlier<Content>): boolean;
+  /** The names that a change touches, if `index` can take all others over from the version before. */
+  changedNames(hunks: readonly Hunk[], before: Content, source: string): ReadonlySet<string> | undefined;
 }
 
 export interface WatchOptions<Content> {
@@ -67,6 +69,7 @@ export class WatchedFile<Content> {
   /** The last reading that was taken in full. */
   #trusted: Reading;
   #seenStamp: string;
+  #patchedNames = 0;
   #restlessPolls = 0;
   #changedAt: number;
   /** When the file must be read although its stamp is the same. */
@@ -185,10 +188,11 @@ export class WatchedFile<Content> {
   }
 
   #earlier(text: string): Earlier<Content> | undefined {
-    const { canBuildOn } = this.#options.format;
-    const names = canBuildOn && text.length > LARGE_CHARACTERS ? changedNames(this.#textInForce, text) : undefined;
-    const earlier = names && { content: this.#content, names };
-    return earlier && canBuildOn?.(earlier) ? earlier : undefined;
+    const mayPatch = text.length > LARGE_CHARACTERS && this.#patchedNames < MAX_PATCHED_NAMES;
+    const hunks = mayPatch ? hunksBetween(this.#textInForce, text) : undefined;
+    const names = hunks && this.#options.format.changedNames(hunks, this.#content, text);
+    this.#patchedNames = names ? this.#patchedNames + names.size : 0;
+    return names && { content: this.#content, names };
   }
 
   /** The text to put in force: all of it, unless a writer may have stopped in the middle of the last line. */

@@ -2,8 +2,9 @@ import { sameSecret } from '../../passwords/compare.ts';
 import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import { digestForms } from '../../passwords/forms.ts';
 import type { Mark } from '../file/line-marks.ts';
+import { PatchedTable, type Table } from '../file/name-table.ts';
 import { parseHtdigest } from '../file/password-lines.ts';
-import { copyWithout, type DigestUsers, REPEATED_WARNING, warnOfLine } from '../file/users.ts';
+import { type DigestUsers, namesIn, REPEATED_WARNING, warnOfLine } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
 /** One user's lines in one realm. */
@@ -18,8 +19,8 @@ interface Hashes {
 }
 
 interface Realm {
-  readonly users: Map<string, Hashes>;
-  readonly marks: Map<string, Mark>;
+  readonly users: Table<Hashes>;
+  readonly marks: Table<Mark>;
   /** How many users have a usable line, one of 32 digits, and one of 64. */
   readonly count: { usable: number; md5: number; long: number };
 }
@@ -33,7 +34,7 @@ export const htdigestFormat: FileFormat<RealmUsers> = {
   label: 'password file',
   hasRealms: true,
   withoutTruncatedPart: (line) => line,
-  canBuildOn: ({ content }) => content.closedEverywhere.size === 0,
+  changedNames: (hunks, before) => (before.closedEverywhere.size === 0 ? namesIn(hunks) : undefined),
   *index(source, warn, earlier) {
     const realms = earlier ? yield* realmsWithout(earlier.content.byRealm, earlier.names) : new Map<string, Realm>();
     /** Users with a line so broken that it names no realm. It shadows their later lines in every realm. */
@@ -67,8 +68,8 @@ function* realmsWithout(
       if (md5) count.md5--;
       if (long) count.long--;
     }
-    const users = yield* copyWithout(realm.users, names);
-    if (users.size > 0) copies.set(name, { users, marks: yield* copyWithout(realm.marks, names), count });
+    const users = new PatchedTable(realm.users, names);
+    if (users.size > 0) copies.set(name, { users, marks: new PatchedTable(realm.marks, names), count });
     yield;
   }
   return copies;

@@ -1,7 +1,7 @@
 import { parseArgon2 } from '../../passwords/argon2.ts';
 import { type HashFormat, identifyHash, type UsableHash } from '../../passwords/formats.ts';
 import { type HtpasswdLine, parseHtpasswd } from '../file/password-lines.ts';
-import { type FlatUsers, firstSecrets, withoutRealms } from '../file/users.ts';
+import { type FlatUsers, firstSecrets, namesIn, withoutRealms } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
 /** This search does not yield, so it looks no further. */
@@ -15,12 +15,16 @@ export const htpasswdFormat: FileFormat<HashedUsers> = {
   label: 'password file',
   // A hash that is cut short matches nothing, but a password in clear does.
   withoutTruncatedPart: (line) => line.replace(/(\{PLAIN\})[^:]*$/, '$1'),
-  // Not if the dearest hash of a format may have left, because refusals must then take less work.
-  canBuildOn: ({ content, names }) =>
-    [...names].every((name) => {
-      const own = identifyHash(content.secrets.get(name) ?? '');
-      return own.format === undefined || own.cost !== content.effort?.get(own.format) || hasLike(content, names, own);
-    }),
+  changedNames(hunks, before) {
+    const names = namesIn(hunks);
+    for (const name of names ?? []) {
+      const own = identifyHash(before.secrets.get(name) ?? '');
+      // If the dearest hash of a format leaves, refusals must take less work.
+      if (names && own.format && own.cost === before.effort?.get(own.format) && !hasLike(before, names, own))
+        return undefined;
+    }
+    return names;
+  },
   *index(source, warn, earlier) {
     const effort = new Map<HashFormat, number>(earlier?.content.effort);
     let argon2Memory = earlier?.content.argon2Memory;

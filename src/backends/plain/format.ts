@@ -1,13 +1,13 @@
 import { sameSecret } from '../../passwords/compare.ts';
 import { digestForms } from '../../passwords/forms.ts';
 import { type PlainLine, parsePlain } from '../file/password-lines.ts';
-import { type DigestUsers, type FlatUsers, firstSecrets, withoutRealms } from '../file/users.ts';
+import { type DigestUsers, type FlatUsers, firstSecrets, namesIn, withoutRealms } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
 export const plainFormat: FileFormat<DigestUsers & FlatUsers> = {
   label: 'password file',
   withoutTruncatedPart: (line) => line.replace(/:.*/s, ':'),
-  canBuildOn: () => true,
+  changedNames: namesIn,
   *index(source, warn, earlier) {
     const lines = parsePlain(source, earlier?.names);
     const passwords = yield* firstSecrets<PlainLine>(lines, warn, (line) => line.password, earlier);

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { describe, expect, it } from 'vitest';
-import { changedNames } from '../../../src/backends/file/line-search.ts';
+import { groupFormat } from '../../../src/backends/file/group-file.ts';
+import { hunksBetween } from '../../../src/backends/file/line-search.ts';
 import { parsePlain } from '../../../src/backends/file/password-lines.ts';
 import { htdigestFormat } from '../../../src/backends/htdigest/format.ts';
 import { htpasswdFormat } from '../../../src/backends/htpasswd/format.ts';
@@ -36,22 +37,22 @@ const factsOf = (users) => ({
   effort: users.effort,
   realms: [...users.realms()].sort().map((realm) => ({
     realm,
+    count: users.count(realm),
     names: [...users.names(realm)].sort(),
     answers: ['MD5', 'SHA-256'].map((algorithm) => users.allAnswer?.(realm, algorithm)),
     users: NAMES.map((name) => [users.knows(name, realm), users.secretOf(name, realm), users.markOf(name, realm)]),
   })),
 });
 
-it.each(Object.keys(FORMATS))('a %s index that builds on the one before is the same as a new one', (type) => {
-  const [format, secretsOf] = FORMATS[type];
+/** Edits a text at random, and compares each index that builds on the one before with a new one. */
+function expectSameIndexes(format, lineOf, factsOf) {
   let seed = 7;
   const below = (limit) => {
     seed = (seed * 48271) % 2147483647;
     return seed % limit;
   };
   const pick = (list) => list[below(list.length)];
-  const newLine = () =>
-    below(40) === 0 ? pick(['', '/*', '*/', 'ann', '\r']) : `${pick(NAMES)}:${pick(secretsOf(below(5)))}`;
+  const newLine = () => (below(40) === 0 ? pick(['', '/*', '*/', 'ann', '\r', 'ops: ann \\']) : lineOf(pick));
   const lines = [];
   let [text, content, built] = ['', index(format, ''), 0];
   for (let round = 0; round < 1000; round++) {
@@ -59,13 +60,25 @@ it.each(Object.keys(FORMATS))('a %s index that builds on the one before is the s
       lines.splice(below(lines.length + 1), below(lines.length > 6 ? 4 : 2), ...(below(4) ? [newLine()] : []));
     const end = round % 500 < 100 ? '\r\n' : '\n';
     const next = lines.join(end) + pick([end, '']);
-    const names = changedNames(text, next);
-    const earlier = names && format.canBuildOn({ content, names }) ? { content, names } : undefined;
-    if (earlier) built++;
-    [text, content] = [next, index(format, next, earlier)];
+    const hunks = hunksBetween(text, next);
+    const names = hunks && format.changedNames(hunks, content, next);
+    if (names) built++;
+    [text, content] = [next, index(format, next, names && { content, names })];
     expect(factsOf(content), JSON.stringify(text)).toEqual(factsOf(index(format, text)));
   }
-  expect(built).toBeGreaterThan(100);
+  expect(built).toBeGreaterThan(50);
+}
+
+describe('an index that builds on the one before is the same as a new one', () => {
+  it.each(Object.entries(FORMATS))('for a %s file', (_, [format, secretsOf]) => {
+    expectSameIndexes(format, (pick) => `${pick(NAMES)}:${pick(secretsOf(pick([1, 2, 3])))}`, factsOf);
+  });
+
+  it('for a group file', () => {
+    const words = ['ann', 'anna', 'bob', '"Cy Roe"', 'zoë', '#', ''];
+    const lineOf = (pick) => `${pick(['ops', 'dev', 'all'])}: ${pick(words)} ${pick(words)}`;
+    expectSameIndexes(groupFormat, lineOf, (groups) => [groups.size, Object.fromEntries(groups)]);
+  });
 });
 
 it.each([
