@@ -57,14 +57,8 @@ export class FileBackend<Index extends Users> implements Backend {
 
   traits(realm: string): Traits {
     const { last, place } = this.#parts.passwords;
-    return {
-      kind: JSON.stringify([this.#parts.type, this.#realm(realm)]),
-      file: place,
-      // It reads every name, and most callers want only the file.
-      get sample() {
-        return { entries: sampleOf(last, realm), total: last.count(realm) };
-      },
-    };
+    const sample = { entries: sampleOf(last, realm), total: last.count(realm) };
+    return { kind: JSON.stringify([this.#parts.type, this.#realm(realm)]), file: place, sample };
   }
 
   names(realm: string): Iterable<string> {

@@ -11,6 +11,7 @@ import type { FileBackendParts } from './file-backend.ts';
 import { FileEditor } from './file-editor.ts';
 import { FileHistory } from './file-history.ts';
 import { groupFormat } from './group-file.ts';
+import { inheritSamples } from './sample.ts';
 import type { Users } from './users.ts';
 import { type Earlier, type FileFormat, WatchedFile } from './watched-file.ts';
 
@@ -57,6 +58,7 @@ export function fileBackendModule<Index extends Users>(
       const { log, clock, verifier, routes, histories = new Histories() } = deps;
       const history = histories.open(`${type} ${file}`, FileHistory, clock);
       async function inspect(users: Index, realPath: string, earlier: Earlier<Users> | undefined): Promise<void> {
+        if (earlier) inheritSamples(users, earlier);
         const removed = await history.observe({ users, realPath }, clock(), earlier);
         if (removed.count > 0) log.info({ file, ...removed }, 'users are missing from the file');
       }

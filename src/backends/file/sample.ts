@@ -1,7 +1,12 @@
+import { getOrCreate } from '../../get-or-create.ts';
 import type { SampledEntry } from '../backend.ts';
 import { stampOfSecret, type Users } from './users.ts';
+import type { Earlier } from './watched-file.ts';
 
 const SAMPLE_SIZE = 64;
+
+/** For each version of a file, by realm. Taking one reads every name without a pause. */
+const samples = new WeakMap<Users, Map<string, SampledEntry[]>>();
 
 /** FNV-1a. It only has to put names into the same arbitrary order everywhere. */
 function rankOf(name: string): number {
@@ -13,6 +18,19 @@ function rankOf(name: string): number {
 
 /** The entries whose names have the lowest ranks, in that order. Two files that share names pick the same ones. */
 export function sampleOf(users: Users, realm: string): SampledEntry[] {
+  const taken = samples.get(users) ?? new Map<string, SampledEntry[]>();
+  samples.set(users, taken);
+  return getOrCreate(taken, realm, () => takeSample(users, realm));
+}
+
+/** Gives a new version those samples of the one before that no changed name belongs in. */
+export function inheritSamples(users: Users, { content, names }: Earlier<Users>): void {
+  const lowest = Math.min(...Array.from(names, rankOf));
+  const stays = (sample: SampledEntry[]): boolean => lowest > (sample[SAMPLE_SIZE - 1]?.rank ?? lowest);
+  samples.set(users, new Map([...(samples.get(content) ?? [])].filter(([, sample]) => stays(sample))));
+}
+
+function takeSample(users: Users, realm: string): SampledEntry[] {
   const lowest: { rank: number; user: string }[] = [];
   for (const user of users.names(realm)) {
     const rank = rankOf(user);

@@ -6,7 +6,7 @@ import { parsePlain } from '../../../src/backends/file/password-lines.ts';
 import { htdigestFormat } from '../../../src/backends/htdigest/format.ts';
 import { htpasswdFormat } from '../../../src/backends/htpasswd/format.ts';
 import { plainFormat } from '../../../src/backends/plain/format.ts';
-import { digestLine, openText, REALM, sha1 } from '../support.js';
+import { digestLine, openFiles, openText, REALM, sha1 } from '../support.js';
 
 const bcryptLike = (cost, n) => `$2y$${cost}$${String(n).padStart(53, 'a')}`;
 const NAMES = ['ann', 'anna', 'a.n+n', 'Cy Roe', 'zoë', 'zoe\u0308', ' ann ', '#ann', ';ann'];
@@ -105,5 +105,15 @@ describe.each([
     const events = [...backend.history.all].map(([key, [event]]) => `${key.split(':')[0]} ${event.type}`);
     expect(events.sort()).toEqual(['ann password-changed', 'bob removed']);
     expect(warnings().filter(({ code }) => code === 'unusable-line')).toHaveLength(1);
+  });
+
+  it('has the sample that a new gateway would take, after each change', async () => {
+    const crowd = Array.from({ length: 1500 }, (_, n) => line(`${'u'.repeat(150)}${n}`, 'x')).join('');
+    const { backend, file } = await openText(type, `${crowd}${line('ann', 'old')}`);
+    const sampleOf = (one) => one.traits(REALM).sample;
+    for (const user of ['ann', sampleOf(backend).entries[5].user]) {
+      await backend.editor.remove(user, REALM);
+      expect(sampleOf(backend)).toEqual(sampleOf((await openFiles({ type, file })).backend));
+    }
   });
 });
