@@ -102,7 +102,7 @@ export interface MailConfig {
   readonly host: string;
   readonly port: number;
   /** `implicit` is smtps://. The others say whether STARTTLS is used. */
-  readonly tls: 'implicit' | 'required' | 'if-offered' | 'off';
+  readonly tls: 'implicit' | 'required' | 'if-offered';
   /** PEM text. */
   readonly ca?: string;
   readonly login?: { readonly user: string; readonly password: string };

@@ -36,8 +36,8 @@ export function resolveState(state: Parsed['state'], baseDir: string): StateConf
   return { type: 'redis', ...rest, ca: caFile && pem(caFile, baseDir) };
 }
 
-export function resolveMail({ url, from, caFile, startTls }: NonNullable<Parsed['mail']>, baseDir: string): MailConfig {
-  return { ...url, tls: startTls ? url.tls : 'off', from, ca: caFile && pem(caFile, baseDir) };
+export function resolveMail({ url, from, caFile }: NonNullable<Parsed['mail']>, baseDir: string): MailConfig {
+  return { ...url, from, ca: caFile && pem(caFile, baseDir) };
 }
 
 export function resolveUpstream(name: string, upstream: Parsed['upstreams'][string], baseDir: string): UpstreamConfig {

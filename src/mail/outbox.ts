@@ -123,7 +123,8 @@ export class Outbox {
     if (!(await this.#connections.acquire(MAX_CONNECTIONS, { timeout: attemptMs })))
       return { cause: 'the server is busy with other mails' };
     const attempt = new AbortController();
-    const timeout = new Error(`the server has not finished within ${attemptMs / 1000} s`);
+    const cure = this.#config?.tls === 'implicit' ? '' : '; if its port begins with TLS, write smtps:// in mail.url';
+    const timeout = new Error(`the server has not finished within ${attemptMs / 1000} s${cure}`);
     const timer = setTimeout(() => attempt.abort(timeout), attemptMs);
     this.#attempts.add(attempt);
     try {

@@ -1,8 +1,11 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
 import { promisify } from 'node:util';
 import MailComposer from 'nodemailer/lib/mail-composer';
 import SMTPConnection from 'nodemailer/lib/smtp-connection';
 import type { MailConfig } from '../config/config.ts';
 import { messageOf } from '../errors.ts';
+import { isLoopbackHost } from '../http/hosts.ts';
 import type { Failure, Message } from './message.ts';
 
 const MAX_CAUSE_LENGTH = 300;
@@ -10,28 +13,34 @@ const MAX_CAUSE_LENGTH = 300;
 /** Hands one message to the server, on a connection of its own. Undefined if the server has accepted it. */
 export async function send(config: MailConfig, message: Message, signal: AbortSignal): Promise<Failure | undefined> {
   const { host, port, tls, ca } = config;
+  // nodemailer would ask DNS before the hosts file, and so might not take `localhost` for this machine.
+  const socket = connect({ host, port });
+  // Where the mail would also be sent in clear, and stays on this machine, a certificate proves nothing.
+  const takesAnyCertificate = tls === 'if-offered' && ca === undefined && isLoopbackHost(host);
   const connection = new SMTPConnection({
+    connection: socket,
     host,
     port,
     secure: tls === 'implicit',
     requireTLS: tls === 'required',
-    ignoreTLS: tls === 'off',
-    tls: { ca, rejectUnauthorized: true },
-    allowInternalNetworkInterfaces: true,
+    tls: { ca, rejectUnauthorized: !takesAnyCertificate },
     socketCloseTimeout: 0,
   });
   let abort = (): void => {};
   const broken = new Promise<never>((_, reject) => {
     abort = () => reject(signal.reason);
+    socket.on('error', reject);
     connection.on('error', reject).on('end', () => reject(new Error('the server has closed the connection')));
   });
   signal.addEventListener('abort', abort);
   if (signal.aborted) abort();
   try {
+    await Promise.race([broken, once(socket, 'connect')]);
     await Promise.race([broken, converse(connection, config, message)]);
     connection.quit();
     return undefined;
   } catch (error) {
+    socket.destroy();
     return failureOf(error);
   } finally {
     signal.removeEventListener('abort', abort);
@@ -58,6 +67,13 @@ function failureOf(error: unknown): Failure {
   const isFinal = status >= 500 && (field('command') === 'RCPT TO' || field('command') === 'DATA');
   if (field('code') === 'EMESSAGE' || field('command') === 'DATA')
     return { cause: `the server has refused the message${answer}`, isFinal };
-  const cause = messageOf(error).replace(/\p{Cc}+/gu, ' ');
-  return { cause: cause.slice(0, MAX_CAUSE_LENGTH), isFinal };
+  // With several addresses, the error of the connection has no message of its own.
+  const text = messageOf(error instanceof AggregateError ? error.errors[0] : error);
+  if (/wrong version number|packet length too long/.test(text))
+    return { cause: 'the server does not begin with TLS; write smtp:// in mail.url, or give its port for TLS' };
+  const cause = text.replace(/\p{Cc}+/gu, ' ').slice(0, MAX_CAUSE_LENGTH);
+  if (status === 530) return { cause: `${cause}; put USER:PASSWORD@ before the host in mail.url` };
+  if (/self.signed|unable to (verify|get local issuer)/.test(text))
+    return { cause: `${cause}; name the server's authority in mail.caFile` };
+  return { cause, isFinal };
 }

@@ -45,7 +45,6 @@ describe('the key mail', () => {
     [{ url: 'smtp://gate:hunter2@mail.example.test?ignoreTLS=true' }, 'must be a URL'],
     [{ url: 'smtp://gate:hunter2@mail.example.test:0' }, 'a port from 1'],
     [{ url: 'smtp://hunter2@mail.example.test' }, 'both a user and a password'],
-    [{ url: 'smtp://gate:hunter2@mail.example.test', startTls: false }, 'on loopback'],
     [{ url: 'smtp://localhost', from: 'a@example.test, b@example.test' }, 'must be one address'],
     [{ url: 'smtp://localhost', caFile: 'missing.pem' }, 'mail.caFile'],
   ])('refuses %j without repeating the password', (mail, message) => {
@@ -80,7 +79,8 @@ describe('a mail', () => {
 
     it('is not sent to a server with an unknown authority, or with the certificate of another name', async () => {
       const [unknown, other] = [await start(), await start(await authority.issue(['other.example.test']))];
-      expect(await open(mailConfig({ url: urlOf(unknown) })).outbox.post(MESSAGE)).toMatch(/certificate/);
+      const remote = mailConfig({ url: urlOf({ address: unknown.address.replace(/.*:/, 'example.test:') }) });
+      expect(await open({ ...remote, host: '127.0.0.1' }).outbox.post(MESSAGE)).toMatch(/certificate.*mail.caFile/);
       const config = mailConfig({ url: urlOf(other), caFile: authority.certFile });
       expect(await open(config).outbox.post(MESSAGE)).toMatch(/certificate/);
       expect([unknown.logins, unknown.mails, other.logins, other.mails].flat()).toEqual([]);
@@ -94,10 +94,23 @@ describe('a mail', () => {
     expect([smtp.logins, smtp.mails].flat()).toEqual([]);
   });
 
-  it('reaches a local server with a certificate of its own making, with startTls: false', async () => {
-    const smtp = await startSmtp(certificate);
-    expect(await open(mailConfig({ ...smtp.mail, startTls: false })).outbox.post(MESSAGE)).toBeUndefined();
-    expect(smtp.mails).toMatchObject([{ secure: false }]);
+  it.each([
+    ['127.0.0.1', undefined],
+    ['gate:secret@localhost', 'secret'],
+  ])("reaches smtp://%s, which has smtp-server's own expired certificate", async (server, password) => {
+    const smtp = await startSmtp({ password, disabledCommands: [], allowInsecureAuth: false });
+    const url = `smtp://${smtp.address.replace('127.0.0.1', server)}`;
+    expect(await open(mailConfig({ url })).outbox.post(MESSAGE)).toBeUndefined();
+    expect(smtp.mails).toMatchObject([{ secure: true }]);
+  });
+
+  it('that fails for a mistake in mail.url says what to write', async () => {
+    const [strict, secure] = [await startSmtp({ password: 'x' }), await startSmtp({ ...certificate, secure: true })];
+    const causeAt = (url, patience) => open(mailConfig({ url }), patience).outbox.post(MESSAGE);
+    expect(await causeAt(`smtp://${strict.address}`)).toMatch(/530.*USER:PASSWORD@/);
+    expect(await causeAt(`smtps://${strict.address}`)).toContain('write smtp://');
+    expect(await causeAt(`smtp://${secure.address}`, { attemptMs: 100 })).toContain('write smtps://');
+    expect(await causeAt(`smtp://localhost:${await freePort()}`)).toContain('ECONNREFUSED');
   });
 
   it('leaves neither password nor link in the log, although the server quotes them', async () => {

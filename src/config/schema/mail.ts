@@ -1,4 +1,3 @@
-import { z } from 'zod';
 import { isLoopbackHost, withoutBrackets } from '../../http/hosts.ts';
 import { isMailAddress } from '../../text/mail-address.ts';
 import type { MailConfig } from '../config.ts';
@@ -43,8 +42,4 @@ export const mail = section({
     .describe('smtp://[USER:PASSWORD@]HOST[:PORT] with STARTTLS, or smtps:// for TLS from the start.'),
   from: label.transform(parsedBy(parseSender)).describe("The sender's address, with or without a name before it."),
   caFile: text.optional().describe("A PEM file with the mail server's authorities, in place of the system's."),
-  startTls: z.boolean().default(true).describe('With false, the STARTTLS of a server on loopback is not used.'),
-}).refine(({ url, startTls }) => startTls || (url.tls === 'if-offered' && isLoopbackHost(url.host)), {
-  path: ['startTls'],
-  error: 'may be false only for an smtp:// server on loopback',
 });
