@@ -7,6 +7,8 @@ import type { Owners } from '../owners.ts';
 import type { Principal, Source } from '../sources.ts';
 import { RULES } from '../standing.ts';
 import type { Belongings } from './belongings.ts';
+import type { FileEditsDeps } from './file-edits.ts';
+import { namesakeIn } from './group-files.ts';
 import type { AccountName, Person, PersonSummary } from './person.ts';
 import { isFile, type Roster } from './roster.ts';
 
@@ -81,6 +83,24 @@ export async function findPerson(wanted: AccountName, deps: LookupDeps): Promise
     : ({ source, user, state: isClosed ? 'disabled' : 'active', name, email, groups } as const);
   const hasRecords = disabledAt !== undefined || sessions.length + tokens.length > 0 || enrolled?.length !== 0;
   return summary && { ...summary, isKnown: isThere || hasRecords, disabledAt, factors: enrolled, sessions, tokens };
+}
+
+export async function hasLeftovers(
+  account: AccountName,
+  deps: LookupDeps & Pick<FileEditsDeps, 'backends'>,
+): Promise<boolean> {
+  const { state, roster, belongings, factors, backends } = deps;
+  const { source, user } = account;
+  const { backend } = source;
+  if (backend?.groupsOf?.(user).length && !(await namesakeIn(backend, account, backends.values()))) return true;
+  if (!state.people.exists()) return false;
+  await roster.read();
+  return (
+    roster.recordsOf(source, user).length > 0 ||
+    (await belongings.list(state.sessions, account)).length > 0 ||
+    (await belongings.list(state.tokens, account)).length > 0 ||
+    factors.hasAnyToReset({ source, claims: { user } })
+  );
 }
 
 function unlessInDoubt(error: unknown): undefined {

@@ -1,17 +1,15 @@
-import type { Backend } from '../../backends/backend.ts';
-import type { AccountEditor } from '../../backends/editor.ts';
 import { messageOf, TicketgateError } from '../../errors.ts';
 import type { Actor } from '../events/actor.ts';
 import type { EventKind } from '../events/event.ts';
 import type { Events } from '../events/events.ts';
 import type { Passwords } from '../passwords.ts';
-import type { Source } from '../sources.ts';
 import { Acquaintances, type AcquaintancesDeps } from './acquaintances.ts';
 import { Belongings } from './belongings.ts';
 import { cleanDetails, describeDetails } from './details.ts';
-import { hasGroups, namesakeIn, readersOf, requireOwnGroups } from './group-files.ts';
+import { editorFor, editsFiles, FileEdits, type FileEditsDeps, mayEdit, notAFile } from './file-edits.ts';
+import { hasGroups, requireOwnGroups } from './group-files.ts';
 import { type GroupsPage, searchGroups } from './groups.ts';
-import { findPerson, type Resolved, resolveName } from './lookup.ts';
+import { findPerson, hasLeftovers, type Resolved, resolveName } from './lookup.ts';
 import type { AccountName, Person, PersonDetails } from './person.ts';
 import { PersonRecords } from './person-records.ts';
 import { isFile } from './roster.ts';
@@ -19,14 +17,11 @@ import { type PeoplePage, type PeopleQuery, type SearchDeps, searchPeople } from
 
 const MAX_RESET_ROUNDS = 5;
 
-export interface PeopleDeps extends Omit<SearchDeps, 'belongings' | 'acquaintances'>, AcquaintancesDeps {
-  readonly backends: ReadonlyMap<string, Backend>;
+export interface PeopleDeps extends Omit<SearchDeps, 'belongings' | 'acquaintances'>, AcquaintancesDeps, FileEditsDeps {
   readonly events: Pick<Events, 'record'>;
   readonly passwords: Pick<Passwords, 'check'>;
   /** The site's, which a new password must not be made of. */
   readonly host: string | undefined;
-  /** For a command that uses the store as the gateway's user, and edits files as the one who ran it. */
-  readonly withFileRights?: (edit: () => Promise<void>) => Promise<void>;
 }
 
 export interface NewPerson extends PersonDetails {
@@ -42,15 +37,6 @@ export interface Ended {
 
 type AddressListener = (account: AccountName, former: string, actor: Actor) => void;
 
-type FileEditor = Required<AccountEditor>;
-
-const editsFiles = (editor: AccountEditor | undefined): editor is FileEditor => editor?.add !== undefined;
-
-const mayEdit = (editor: FileEditor, actor: Actor): boolean => editor.writable || actor.type === 'command';
-
-const placeOf = ({ backend, oidc, label }: Source): string =>
-  `${backend ? 'the directory' : oidc ? 'the provider' : 'the external page of'} ${label}`;
-
 const unknown = ({ source, user }: AccountName): TicketgateError =>
   new TicketgateError('unknown-user', `There is no user ${user} in ${source.label}.`);
 
@@ -64,6 +50,7 @@ const unknown = ({ source, user }: AccountName): TicketgateError =>
 export class People {
   readonly #deps: PeopleDeps & SearchDeps;
   readonly #records: PersonRecords;
+  readonly #files: FileEdits;
   readonly #linkRevokers: ((account: AccountName) => Promise<unknown>)[] = [];
   readonly #addressListeners: AddressListener[] = [];
   #changing: Promise<unknown> = Promise.resolve();
@@ -71,6 +58,7 @@ export class People {
   constructor(deps: PeopleDeps) {
     this.#deps = { ...deps, belongings: new Belongings(deps), acquaintances: new Acquaintances(deps) };
     this.#records = new PersonRecords(deps);
+    this.#files = new FileEdits(deps);
   }
 
   /** Names what ends an account's links. It runs when the account is disabled, removed, made anew or given another address. */
@@ -112,8 +100,8 @@ export class People {
       // Before the line is there, so that nothing of an earlier holder works even for a moment.
       await this.#purge(who);
       await this.#records.dropProfile(who);
-      await this.#leaveGroups(who, source.backend);
-      await this.#edit(() => editor.add(user, source.realm, password, details.groups ?? []));
+      await this.#files.leaveGroups(who, source.backend);
+      await this.#files.edit(() => editor.add(user, source.realm, password, details.groups ?? []));
       await this.#records.startAnew(who, details);
       if (password !== undefined) this.#record('added', who, actor, describeDetails(details));
       return { source, user };
@@ -131,8 +119,8 @@ export class People {
       const { groups } = details;
       if (groups && !hasGroups(who, groups)) {
         await requireOwnGroups(who, groups, this.#deps.backends.values());
-        const editor = this.#editorOf(source, actor, cure);
-        await this.#edit(() => editor.setGroups(user, source.realm, groups));
+        const editor = editorFor(source, actor, cure);
+        await this.#files.edit(() => editor.setGroups(user, source.realm, groups));
         this.#record('changed', who, actor, describeDetails({ groups }));
       }
       const [name, email] = (['name', 'email'] as const).map((key) =>
@@ -158,7 +146,7 @@ export class People {
       // Either closes this gateway, so a failure of one does not keep the other from being tried.
       const marked = await this.#records.mark(who).catch((error: unknown) => ({ error }));
       const locked =
-        locks && (await this.#edit(() => editor.lock(user, source.realm)).catch((error: unknown) => ({ error })));
+        locks && (await this.#files.edit(() => editor.lock(user, source.realm)).catch((error: unknown) => ({ error })));
       if (typeof marked === 'object') {
         if (!locks || locked) throw marked.error;
         throw unfinished(`The line of ${user} is locked, but the store has no mark and no session has ended`, marked);
@@ -177,10 +165,10 @@ export class People {
       const isMarked = await this.#records.isMarked(who);
       if (who.isThere === false && !isMarked) throw unknown(who);
       const isLocked = source.backend?.editor?.entry?.(user, source.realm)?.state === 'locked';
-      const editor = isLocked ? this.#editorOf(source, actor, '') : undefined;
+      const editor = isLocked ? editorFor(source, actor, '') : undefined;
       // A sign-in may have been under way when the mark was set, or `disable` may have been cut short.
       if (isMarked) await this.#closeWaysIn(who);
-      if (editor) await this.#edit(() => editor.unlock(user, source.realm));
+      if (editor) await this.#files.edit(() => editor.unlock(user, source.realm));
       if (isMarked) await this.#records.unmark(who);
       if (isMarked || isLocked) this.#record('enabled', who, actor);
       return isMarked || isLocked;
@@ -196,14 +184,14 @@ export class People {
       const { source, user, isThere } = who;
       const cure = `${source.backend?.canConfirm ? 'Delete the entry there first, or disable' : 'Disable'} the account here.`;
       if (!isFile(source) && isThere !== false) throw notAFile(source, cure);
-      const editor = isFile(source) ? this.#editorOf(source, actor, cure) : undefined;
+      const editor = isFile(source) ? editorFor(source, actor, cure) : undefined;
       if (!isThere && !(await this.hasLeftovers(who))) throw unknown(who);
       // First, because a file that cannot be written must leave all else as it is.
-      if (isThere && editor) await this.#edit(() => editor.lock(user, source.realm));
+      if (isThere && editor) await this.#files.edit(() => editor.lock(user, source.realm));
       if (isThere && this.#deps.state.people.exists()) await this.#records.mark(who);
       const ended = await this.#purge(who);
-      await this.#leaveGroups(who);
-      if (isThere && editor) await this.#edit(() => editor.remove(user, source.realm, { keepsGroups: true }));
+      await this.#files.leaveGroups(who);
+      if (isThere && editor) await this.#files.edit(() => editor.remove(user, source.realm, { keepsGroups: true }));
       await this.#records.forget(who);
       this.#record('removed', who, actor);
       return ended;
@@ -211,19 +199,8 @@ export class People {
   }
 
   /** Whether a group file or the store has anything under a name, whether or not its source does. */
-  async hasLeftovers(account: AccountName): Promise<boolean> {
-    const { state, roster, belongings, factors, backends } = this.#deps;
-    const { source, user } = account;
-    const { backend } = source;
-    if (backend?.groupsOf?.(user).length && !(await namesakeIn(backend, account, backends.values()))) return true;
-    if (!state.people.exists()) return false;
-    await roster.read();
-    return (
-      roster.recordsOf(source, user).length > 0 ||
-      (await belongings.list(state.sessions, account)).length > 0 ||
-      (await belongings.list(state.tokens, account)).length > 0 ||
-      factors.hasAnyToReset({ source, claims: { user } })
-    );
+  hasLeftovers(account: AccountName): Promise<boolean> {
+    return hasLeftovers(account, this.#deps);
   }
 
   /** Half sign-ins end too. Returns the number of sessions. */
@@ -286,22 +263,11 @@ export class People {
 
   async #checkNew(who: Resolved, wished: PersonDetails, actor: Actor) {
     const { source, user, isThere } = who;
-    const editor = this.#editorOf(source, actor, 'Add the account there.');
+    const editor = editorFor(source, actor, 'Add the account there.');
     if (isThere) throw new TicketgateError('user-exists', `${source.label} has a user ${user} already.`);
     const details = cleanDetails(wished);
     await requireOwnGroups(who, details.groups ?? [], this.#deps.backends.values());
     return { editor, details };
-  }
-
-  #edit(edit: () => Promise<void>): Promise<void> {
-    return this.#deps.withFileRights?.(edit) ?? edit();
-  }
-
-  #editorOf(source: Source, actor: Actor, cure: string): FileEditor {
-    const editor = source.backend?.editor;
-    if (!editsFiles(editor)) throw notAFile(source, cure);
-    if (mayEdit(editor, actor)) return editor;
-    throw new TicketgateError('not-writable', `The backend ${source.label} is not writable. Use "ticketgate users".`);
   }
 
   async #endSessions(who: Resolved): Promise<number> {
@@ -327,24 +293,9 @@ export class People {
     for (const revoke of this.#linkRevokers) await revoke(who);
   }
 
-  /** Takes a name out of its groups, except where they are those of a namesake too. */
-  async #leaveGroups(who: AccountName, except?: Backend): Promise<void> {
-    const { backends } = this.#deps;
-    for (const reader of readersOf(who, backends.values())) {
-      const { editor } = reader;
-      if (!editsFiles(editor) || reader.groupFile === except?.groupFile || !reader.groupsOf?.(who.user).length)
-        continue;
-      if (!(await namesakeIn(reader, who, backends.values()))) await this.#edit(() => editor.leaveGroups(who.user));
-    }
-  }
-
   #record(kind: EventKind, { source, user }: AccountName, actor: Actor, detail?: string): void {
     this.#deps.events.record({ kind, account: { source, user }, actor, detail });
   }
-}
-
-function notAFile(source: Source, cure: string): TicketgateError {
-  return new TicketgateError('not-a-file', `The gateway cannot change the accounts of ${placeOf(source)}. ${cure}`);
 }
 
 function unfinished(state: string, { error }: { readonly error: unknown }): TicketgateError {
