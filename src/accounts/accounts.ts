@@ -16,7 +16,7 @@ import { LinkStore } from './invitations/link-store.ts';
 import { MailNotices } from './invitations/mail-notices.ts';
 import { Owners } from './owners.ts';
 import { PasswordNotices } from './password-notices.ts';
-import { Passwords } from './passwords.ts';
+import { hasWritablePasswords, Passwords } from './passwords.ts';
 import { Mirror } from './people/mirror.ts';
 import { People, type PeopleDeps } from './people/people.ts';
 import { Roster } from './people/roster.ts';
@@ -150,7 +150,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
       });
       const sweeper = new Sweeper({
         register: used,
-        upkeeps: [...upkeeps, new FactorUpkeep(forFactors)],
+        upkeeps: [...upkeeps, new FactorUpkeep(forFactors), ...(sources.all.some(hasWritablePasswords) ? [links] : [])],
         backends: [...backends.values()],
         clock,
         log,

@@ -1,3 +1,5 @@
+import type { Mark } from './file/line-marks.ts';
+
 /** What a password file says of a name, also of one that cannot sign in. */
 export interface FileEntry {
   /** `invited` has no password yet. `locked` may hide either of the first two. */
@@ -29,6 +31,8 @@ export interface AccountEditor {
 
   /** Undefined for a name that the file lacks. */
   entry?(user: string, realm: string): FileEntry | undefined;
+  /** Of a line that is shut on purpose. Other servers may take it for a password, so it is a secret. */
+  markOf?(user: string, realm: string): Mark | undefined;
   /** Without a password, the person is invited: no password opens the line. The name gets these groups and no others. */
   add?(user: string, realm: string, password: string | undefined, groups: readonly string[]): Promise<void>;
   setGroups?(user: string, realm: string, groups: readonly string[]): Promise<void>;

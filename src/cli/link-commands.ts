@@ -11,6 +11,8 @@ import { checkName } from './user-edits.ts';
 
 // `users invite` and `users reset`.
 
+const MAX_LIFETIME_MS = 90 * 86_400_000;
+
 interface Options extends DetailOptions {
   readonly expires?: string;
   readonly url?: string;
@@ -18,6 +20,7 @@ interface Options extends DetailOptions {
 
 function linkOptionsOf({ expires, url }: Options): LinkOptions {
   const lifetime = expires === undefined ? undefined : parseLifetime(expires);
+  if ((lifetime ?? 0) > MAX_LIFETIME_MS) usage('A link may last 90 days at most.');
   try {
     return { lifetime, origin: url === undefined ? undefined : parseOrigin(url), needsOrigin: true };
   } catch (error) {

@@ -182,7 +182,9 @@ export interface Link extends StoredRecord, Pick<Owner, 'source' | 'backend'> {
   readonly purpose: 'invitation' | 'reset' | 'forgot';
   /** The ticket whose login page the account uses. */
   readonly ticket: string;
-  /** A keyed hash of the account's password entry and e-mail address when the link was made. */
+  /** A keyed hash of the account's password entry, or of its invitation's mark, when the link was made. */
+  readonly entry: string;
+  /** A keyed hash of that entry and of the e-mail address. */
   readonly seal: string;
   /** For an account in a file: the key of that file's place, and a keyed hash of its real path. */
   readonly file?: { readonly place: string; readonly path: string };

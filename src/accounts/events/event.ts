@@ -43,11 +43,6 @@ export function laneOf({ kind, user, actor }: Pick<AccountEvent, 'kind' | 'user'
 /** What someone has signed in with, or failed with; or the kind of factor that has changed. */
 export type Means = 'password' | 'basic' | 'digest' | 'app' | 'recovery-code' | 'passkey' | 'provider' | 'hand-off';
 
-export interface NamedAccount {
-  readonly source: Source;
-  readonly user: string;
-}
-
 export interface NewEvent {
   readonly kind: EventKind;
   /** Leave out a name that the source does not know: it may be a password that was typed into the wrong field. */

@@ -9,17 +9,10 @@ import { AFTER_ALL_IDS, EVENT_LIFETIME_MS, type EventRow, type EventStore, first
 import type { Session } from '../../state/state.ts';
 import { isSameName } from '../factors/factors.ts';
 import type { OwnedRecord, Owners } from '../owners.ts';
+import type { AccountName } from '../people/person.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Principal, Source, Sources } from '../sources.ts';
-import {
-  type AccountEvent,
-  EVENT_KINDS,
-  type EventKind,
-  laneOf,
-  type NamedAccount,
-  type NewEvent,
-  publicForm,
-} from './event.ts';
+import { type AccountEvent, EVENT_KINDS, type EventKind, laneOf, type NewEvent, publicForm } from './event.ts';
 import { ofPresentHolder } from './present-holder.ts';
 import { asRecord, fromRow, indexNameOf, newEventId, rowOf, type StoredEvent } from './stored-event.ts';
 import { WriteQueue } from './write-queue.ts';
@@ -35,7 +28,7 @@ const PRUNE_MS = 60_000;
 const BY_VISITORS: readonly EventKind[] = ['sign-in-failed', 'reset-requested'];
 
 export interface EventQuery {
-  readonly account?: NamedAccount;
+  readonly account?: AccountName;
   /** A name in any source. */
   readonly user?: string;
   /** Without it, all that the site has or has had. */
@@ -233,7 +226,7 @@ export class Events {
   }
 
   /** A file answers from memory. No directory is asked. */
-  async #entryOf({ source: { backend, realm }, user }: NamedAccount, lastingId?: string): Promise<string | undefined> {
+  async #entryOf({ source: { backend, realm }, user }: AccountName, lastingId?: string): Promise<string | undefined> {
     const { register } = this.#deps;
     if (!backend?.announcesChanges) return lastingId && register.hash(lastingId);
     const account = await backend.lookup(user, realm).catch(() => undefined);

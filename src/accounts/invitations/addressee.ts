@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Account, Backend } from '../../backends/backend.ts';
 import { cleanName } from '../../backends/lines.ts';
-import type { NamedAccount } from '../events/event.ts';
+import type { AccountName } from '../people/person.ts';
 import type { Roster } from '../people/roster.ts';
 
 const POLL_MS = 25;
 const MAX_POLLS = 80;
 
 /** An account as it is when a link is made or used, or a mail is written. */
-export interface Addressee extends NamedAccount {
+export interface Addressee extends AccountName {
   /** `unusable` is a line that is broken, or that was locked by hand. */
   readonly state: 'active' | 'invited' | 'disabled' | 'unusable' | 'missing';
   /** Present for someone who has a password, unless their line is locked. */
@@ -19,7 +19,7 @@ export interface Addressee extends NamedAccount {
 
 /** No answer of a directory is taken that is older than `now`. Throws an OutageError while nobody can tell. */
 export async function findAddressee(
-  { source, user: written }: NamedAccount,
+  { source, user: written }: AccountName,
   roster: Roster,
   now: number,
 ): Promise<Addressee> {

@@ -15,12 +15,11 @@ import type { Outbox } from '../../mail/outbox.ts';
 import type { Language } from '../../pages/language.ts';
 import type { GuessLedger, Link } from '../../state/state.ts';
 import type { Actor } from '../events/actor.ts';
-import type { NamedAccount } from '../events/event.ts';
 import type { Events } from '../events/events.ts';
 import type { NewPassword, PasswordChanged, PasswordRefused, Passwords } from '../passwords.ts';
 import { describeDetails } from '../people/details.ts';
 import type { People } from '../people/people.ts';
-import type { PersonDetails } from '../people/person.ts';
+import type { AccountName, PersonDetails } from '../people/person.ts';
 import type { Roster } from '../people/roster.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Source, Sources } from '../sources.ts';
@@ -32,7 +31,6 @@ import { countForAccount, countForAddress, RESET_LIFETIME_MS } from './request-l
 
 const DAY = 86_400_000;
 const INVITATION_LIFETIME_MS = 7 * DAY;
-const MAX_LIFETIME_MS = 90 * DAY;
 /** Names from /_gate/forgot that wait to be looked up. */
 const MAX_WAITING_REQUESTS = 200;
 const MAX_RETURN_ADDRESS = 2048;
@@ -126,7 +124,7 @@ export class Invitations {
 
   /** Adds someone without a password. For someone who is still invited, it changes what is given and replaces the link. */
   async invite(
-    account: NamedAccount,
+    account: AccountName,
     invitee: PersonDetails,
     actor: Actor,
     options: LinkOptions = {},
@@ -154,7 +152,7 @@ export class Invitations {
   }
 
   /** The password stays until the link is used. Someone who is still invited gets a new invitation. */
-  async reset(account: NamedAccount, actor: Actor, options: LinkOptions = {}): Promise<IssuedLink> {
+  async reset(account: AccountName, actor: Actor, options: LinkOptions = {}): Promise<IssuedLink> {
     const destination = await this.#destinationOf(account, options);
     const who = await this.#find(account);
     if (who.state === 'invited') return this.invite(who, {}, actor, options);
@@ -164,7 +162,7 @@ export class Invitations {
     return issued;
   }
 
-  revoke(account: NamedAccount): Promise<void> {
+  revoke(account: AccountName): Promise<void> {
     return this.#deps.links.revoke(account);
   }
 
@@ -261,13 +259,11 @@ export class Invitations {
   }
 
   /** Throws where a link could not work. Of several tickets it takes one that is served where the link is to lead. */
-  async #destinationOf(account: NamedAccount, options: LinkOptions): Promise<Destination> {
+  async #destinationOf(account: AccountName, options: LinkOptions): Promise<Destination> {
     const { config, backends } = this.#deps;
     const { source, user } = account;
     const why = this.whyNot(source);
     if (why !== undefined) throw new TicketgateError('no-link', why);
-    if ((options.lifetime ?? 0) > MAX_LIFETIME_MS)
-      throw new TicketgateError('too-long', 'A link may last 90 days at most.');
     const host = URL.parse(options.origin ?? '')?.hostname;
     const arrival = host === undefined ? options.arrival : { host, port: 0 };
     const candidates: Destination[] = [];
@@ -315,7 +311,7 @@ export class Invitations {
     return { ...issued, mail: { to: who.email, failure: outbox.post(message, () => links.exists(link)) } };
   }
 
-  #find(account: NamedAccount): Promise<Addressee> {
+  #find(account: AccountName): Promise<Addressee> {
     return findAddressee(account, this.#deps.roster, this.#deps.clock());
   }
 }

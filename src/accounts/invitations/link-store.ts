@@ -1,14 +1,16 @@
-import { stampOfSecret } from '../../backends/file/users.ts';
 import { accountKey } from '../../backends/history.ts';
 import type { Clock } from '../../clock.ts';
 import { OutageError } from '../../errors.ts';
 import type { RecordStore } from '../../state/records.ts';
 import type { Link } from '../../state/state.ts';
-import type { NamedAccount } from '../events/event.ts';
 import type { Owners } from '../owners.ts';
+import type { AccountName } from '../people/person.ts';
+import { forEachInSlices } from '../people/time-slices.ts';
 import type { SourceRegister } from '../register/register.ts';
 import { idOf, isToken, newToken } from '../secret-token.ts';
 import type { Source } from '../sources.ts';
+import { RULES } from '../standing.ts';
+import type { Swept } from '../upkeep.ts';
 import type { Addressee } from './addressee.ts';
 
 /** Far longer than any write of a password takes. */
@@ -25,6 +27,8 @@ type Wish = Pick<Link, 'purpose' | 'ticket' | 'returnTo'> & { readonly lifetime:
 
 /** The records of invitations and reset links: whose they are, which replaces which, and that each is used once. */
 export class LinkStore {
+  /** For the sweeper. No request suspends a link. */
+  readonly suspensions = 0;
   readonly #deps: LinkStoreDeps;
 
   constructor(deps: LinkStoreDeps) {
@@ -42,8 +46,9 @@ export class LinkStore {
     const created = clock();
     const path = this.#pathOf(source);
     const file = path === undefined ? undefined : { place: binding.place.key, path };
-    const owner = { user, source: binding.source.key, backend: source.backend?.name, file, seal: this.#sealOf(who) };
-    const link = { ...wish, ...owner, id: idOf(token), created, expires: created + lifetime };
+    const owner = { user, source: binding.source.key, backend: source.backend?.name, file };
+    const seals = { entry: this.#entryOf(who), seal: this.#sealOf(who) };
+    const link = { ...wish, ...owner, ...seals, id: idOf(token), created, expires: created + lifetime };
 
     const isForgot = ({ purpose }: Link): boolean => purpose === 'forgot';
     await this.#remove((await this.#of(who)).filter((other) => isForgot(other) || !isForgot(link)));
@@ -66,14 +71,23 @@ export class LinkStore {
 
   /** Whether the account has had the same password and address ever since the link was made. */
   fits(link: Link, who: Addressee): boolean {
-    const { backend, realm } = who.source;
-    const stamp = who.account?.stamp ?? stampOfSecret(undefined);
-    // A password may have been changed back, and a line without one looks like that of any later namesake.
-    const isBroken = backend?.history
-      .of(accountKey(who.user, realm))
-      .filter((event) => event.at > link.created && event.stamp === stamp)
-      .some(({ type, undoneAt }) => type === 'password-changed' || (type === 'removed' && undoneAt === undefined));
-    return !isBroken && link.seal === this.#sealOf(who);
+    return link.seal === this.#sealOf(who) && this.#endOf(link, who.source) === Number.POSITIVE_INFINITY;
+  }
+
+  /** Deletes the links whose entries have changed or left, so that they stay ended if the very same entry returns. */
+  async sweep(): Promise<Swept> {
+    const { store, owners, clock } = this.#deps;
+    const over: Link[] = [];
+    let due = Number.POSITIVE_INFINITY;
+    await forEachInSlices(await store.list(), async (link) => {
+      const source = await owners.sourceOf(link);
+      if (source === undefined || !this.#isOf(link, source)) return;
+      const end = this.#endOf(link, source);
+      if (end < clock()) over.push(link);
+      else due = Math.min(due, end + 1);
+    });
+    if (over.length > 0) await this.#remove(over);
+    return { due };
   }
 
   /** Runs `write` for one caller at a time, and deletes the link if that says `true`. While another has the link, it does nothing. */
@@ -99,11 +113,11 @@ export class LinkStore {
     return (await this.#deps.store.find(id)) !== undefined;
   }
 
-  async revoke(account: NamedAccount): Promise<void> {
+  async revoke(account: AccountName): Promise<void> {
     await this.#remove(await this.#of(account));
   }
 
-  async #of({ source, user }: NamedAccount): Promise<Link[]> {
+  async #of({ source, user }: AccountName): Promise<Link[]> {
     const { store, register } = this.#deps;
     const links = await store.list(user);
     if (links.length > 0) await register.refreshFor(links[0]);
@@ -128,7 +142,23 @@ export class LinkStore {
     return this.#deps.store.remove(links.map(({ id }) => id));
   }
 
-  #sealOf({ user, account, email = '' }: Addressee): string {
-    return this.#deps.register.hash('link', user, account?.stamp ?? '', email);
+  /** When a link ends by what this process has seen of its entry. As with a session, a writer's pause does no harm. */
+  #endOf({ user, created, entry }: Link, { backend, realm }: Source): number {
+    let end = Number.POSITIVE_INFINITY;
+    for (const { type, at, stamp, mark, undoneAt } of backend?.history.of(accountKey(user, realm)) ?? []) {
+      if (at <= created || this.#deps.register.hash('link', user, mark ?? stamp ?? '') !== entry) continue;
+      if (type === 'password-changed') return created - 1;
+      const limit = at + RULES.session.grace;
+      if (type === 'removed' && (undoneAt ?? Number.POSITIVE_INFINITY) > limit) end = Math.min(end, limit);
+    }
+    return end;
+  }
+
+  #entryOf({ source: { backend, realm }, user, account }: Addressee): string {
+    return this.#deps.register.hash('link', user, account?.stamp ?? backend?.editor?.markOf?.(user, realm) ?? '');
+  }
+
+  #sealOf(who: Addressee): string {
+    return this.#deps.register.hash('seal', this.#entryOf(who), who.email ?? '');
   }
 }

@@ -1,7 +1,7 @@
 import type { Backend } from '../../backends/backend.ts';
 import type { TicketConfig } from '../../config/auth-config.ts';
 import { TicketgateError } from '../../errors.ts';
-import type { NamedAccount } from '../events/event.ts';
+import type { AccountName } from '../people/person.ts';
 import type { Source } from '../sources.ts';
 
 /** The tickets whose login page takes the accounts of a source. */
@@ -26,7 +26,7 @@ export function whyNoLinks(source: Source, tickets: Iterable<TicketConfig>): str
 
 /** The backend that comes before the account's own on a login page, and that has its name too. */
 export async function shadowOf(
-  { source, user }: NamedAccount,
+  { source, user }: AccountName,
   { login = [], realm }: TicketConfig,
   backends: ReadonlyMap<string, Backend>,
 ): Promise<string | undefined> {

@@ -3,9 +3,10 @@ import type { Config } from '../../config/config.ts';
 import { linkOrigin } from '../../config/link-origins.ts';
 import { writeMessage } from '../../mail/message.ts';
 import type { Outbox } from '../../mail/outbox.ts';
-import type { AccountEvent, NamedAccount } from '../events/event.ts';
+import type { AccountEvent } from '../events/event.ts';
 import type { Events } from '../events/events.ts';
 import type { People } from '../people/people.ts';
+import type { AccountName } from '../people/person.ts';
 import type { Roster } from '../people/roster.ts';
 import type { Source } from '../sources.ts';
 import { findAddressee } from './addressee.ts';
@@ -48,7 +49,7 @@ export class MailNotices {
     });
   }
 
-  #post(to: string, { source, user }: NamedAccount, event: Pick<AccountEvent, 'kind' | 'time' | 'actor'>): void {
+  #post(to: string, { source, user }: AccountName, event: Pick<AccountEvent, 'kind' | 'time' | 'actor'>): void {
     const { config, outbox } = this.#deps;
     const { title, language } = config.branding;
     const ticket = source.ticket ?? ticketsOf(source, config.tickets.values())[0];

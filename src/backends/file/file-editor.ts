@@ -8,6 +8,7 @@ import type { Action } from '../editing/change-account.ts';
 import type { AccountEditor, FileEntry } from '../editor.ts';
 import type { BackendDeps } from '../module.ts';
 import type { Memberships } from './group-file.ts';
+import { kindOf, type Mark } from './line-marks.ts';
 import type { Users } from './users.ts';
 import type { WatchedFile } from './watched-file.ts';
 
@@ -48,8 +49,13 @@ export class FileEditor implements AccountEditor {
     const user = name.normalize('NFC');
     const users = this.#parts.passwords.current();
     if (!users.knows(user, realm)) return undefined;
-    const state = users.secretOf(user, realm) === undefined ? (users.markOf(user, realm) ?? 'broken') : 'active';
+    const mark = users.markOf(user, realm);
+    const state = users.secretOf(user, realm) !== undefined ? 'active' : mark ? kindOf(mark) : 'broken';
     return { state, groups: this.#parts.groups?.current().get(user) ?? [] };
+  }
+
+  markOf(user: string, realm: string): Mark | undefined {
+    return this.#parts.passwords.current().markOf(user.normalize('NFC'), realm);
   }
 
   async setPassword(user: string, realm: string, password: string, current?: string): Promise<void> {

@@ -3,7 +3,10 @@
 
 import { randomBytes } from 'node:crypto';
 
-export type Mark = 'locked' | 'invited';
+/** An invitation's mark is kept whole, since nothing else tells its line from that of a later namesake. */
+export type Mark = 'locked' | `!invited-${string}`;
+
+export const kindOf = (mark: Mark): 'locked' | 'invited' => (mark === 'locked' ? mark : 'invited');
 
 export const INVITED = /^!invited-[0-9a-f]{32}(?=:|\s*$)/;
 /** Stands before the secret of a plain or htdigest line. An htpasswd line has the usual `!` instead. */
@@ -16,5 +19,7 @@ export const newSeal = (): string => `!locked-${randomBytes(16).toString('hex')}
 export function markOf(secret: string): Mark | undefined {
   if (!secret.startsWith('!')) return undefined;
   if (SEAL.test(secret)) return 'locked';
-  return INVITED.test(secret) ? 'invited' : undefined;
+  const bits = INVITED.exec(secret)?.[0].slice('!invited-'.length);
+  // A copy, because a slice would keep the file's whole text in memory for as long as a history has the mark.
+  return bits === undefined ? undefined : `!invited-${Buffer.from(bits)}`;
 }

@@ -8,7 +8,7 @@ import { holdsWholeHash, leftoverProblem, wrappingProblem } from '../../password
 import { cleanName, nameProblem, splitAtColon } from '../lines.ts';
 import { commentDoubt, fileTypeDoubt, passwordDoubt } from './doubtful-lines.ts';
 import { fileLines, invisibleWarning, type LineWarning } from './file-lines.ts';
-import { INVITED, type Mark, markOf } from './line-marks.ts';
+import { INVITED, kindOf, type Mark, markOf } from './line-marks.ts';
 
 /** In NFC. A parser that is given some reads their lines alone, which is much faster in a large file. */
 export type Names = ReadonlySet<string>;
@@ -37,7 +37,7 @@ export interface BrokenLine {
   readonly isSound?: boolean;
 }
 
-const SHUT: Readonly<Record<Mark, string>> = {
+const SHUT = {
   locked: 'the account is locked; open it with ticketgate users enable',
   invited: 'the account has no password yet; make a link with ticketgate users reset',
 };
@@ -45,7 +45,7 @@ const SHUT: Readonly<Record<Mark, string>> = {
 const shutLine = (line: number, user: string, mark: Mark): BrokenLine => ({
   line,
   user,
-  problem: SHUT[mark],
+  problem: SHUT[kindOf(mark)],
   mark,
   isSound: true,
 });
@@ -90,7 +90,8 @@ export function parseHtpasswd(source: string, names?: Names): Generator<Htpasswd
     const found = identifyHash(hash);
     if (!found.format) {
       if (!/^[!*]/.test(hash)) return { line, user, problem: causeInLine(rest) ?? found.problem };
-      if (INVITED.test(hash)) return shutLine(line, user, 'invited');
+      const mark = INVITED.test(hash) && markOf(hash);
+      if (mark) return shutLine(line, user, mark);
       const hidden = hash.slice(1);
       const isSound = identifyHash(hidden).format !== undefined || INVITED.test(hidden);
       return isSound ? shutLine(line, user, 'locked') : { line, user, problem: found.problem, mark: 'locked' };

@@ -1,4 +1,5 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { hash } from 'node:crypto';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import request from 'supertest';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -7,7 +8,7 @@ import { OutageError, TicketgateError } from '../../../src/errors.ts';
 import { tempFolder } from '../../support/files.js';
 import { describeWith } from '../../support/programs.js';
 import { Visitor, withPassword } from '../../support/second-factor.js';
-import { DAY, describeOnEachStore, MINUTE } from '../sites.js';
+import { DAY, describeOnEachStore, MINUTE, sweepsPass } from '../sites.js';
 import { BACKEND, FILES, htpasswd, linkSite, ORIGIN, OTHER_STRONG, pathOf, STRONG } from './support.js';
 
 const read = ({ dir }, name) => readFileSync(join(dir, name), 'utf8');
@@ -103,6 +104,22 @@ describe('a reset link', () => {
     expect((await Promise.all(tries)).map(({ status }) => status)).toEqual([401, 303, 429]);
   });
 
+  it('renews every algorithm of an htdigest file, in its own realm alone', async () => {
+    const line = (realm, algorithm, password = 'ann-secret') =>
+      `ann:${realm}:${hash(algorithm, `ann:${realm}:${password}`)}\n`;
+    const users = (password) => line('Other', 'md5') + line('Site', 'md5', password) + line('Site', 'sha256', password);
+    const site = await linkSite({
+      files: { ...FILES, users: users() },
+      backends: { b: { ...BACKEND, type: 'htdigest' } },
+      tickets: { t: { login: 'b', realm: 'Site', origin: ORIGIN } },
+    });
+    const link = await site.must('reset', 'ann');
+    expect([(await site.use(link)).status, await site.open(link)]).toEqual([303, 410]);
+    expect(read(site, 'users')).toBe(users(STRONG));
+    expect((await site.use(await site.must('invite', 'cy'))).status).toBe(303);
+    expect(await site.signIn('cy', STRONG)).toBeDefined();
+  });
+
   it('is not used up by a write that fails', async () => {
     const site = await linkSite();
     const link = await site.must('reset', 'ann');
@@ -143,6 +160,8 @@ describeWith(['oathtool'], 'a reset', () => {
     await ann.answer(app.next());
     expect(await ann.factors()).toBe(2);
 
+    expect((await site.users('reset', 'ann', '--factors', '--expires', '1y')).code).toBe(1);
+    expect(await ann.factors()).toBe(2);
     await site.use(await site.must('reset', 'ann', '--factors'), OTHER_STRONG, ann);
     expect(await ann.factors()).toBe(1);
   });
@@ -156,6 +175,30 @@ describe('a link ends for good when', () => {
     expect(await site.open(link)).toBe(410);
     await site.write('users', FILES.users);
     expect(await site.open(link)).toBe(410);
+  });
+
+  it('the line is deleted by hand for over a minute, also if it is restored after a restart', async () => {
+    const site = await linkSite();
+    const link = await site.must('reset', 'ann');
+    await site.write('users', htpasswd('bob'));
+    await site.write('users', FILES.users);
+    expect(await site.open(link)).toBe(200);
+    await site.write('users', htpasswd('bob'));
+    site.clock.advance(2 * MINUTE);
+    await sweepsPass();
+    await site.close();
+    writeFileSync(join(site.dir, 'users'), FILES.users);
+    expect(await (await linkSite({ dir: site.dir, clock: site.clock })).open(link)).toBe(410);
+  });
+
+  it('a site with another store gives an invited name to someone else', async () => {
+    const site = await linkSite();
+    const link = await site.must('invite', 'cy');
+    await site.close();
+    const other = await linkSite({ dir: site.dir, name: 'other.json', state: tempFolder() });
+    await other.must('remove', 'cy');
+    const second = await other.must('invite', 'cy', '--groups', 'ops');
+    expect([await (await linkSite({ dir: site.dir })).open(link), await other.open(second)]).toEqual([410, 200]);
   });
 
   it('the account gets another address, is disabled, or is removed, whatever follows', async () => {

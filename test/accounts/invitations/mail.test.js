@@ -1,4 +1,5 @@
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { BackendChain } from '../../../src/backends/chain.ts';
 import { freePort } from '../../support/http.js';
 import { describeWith } from '../../support/programs.js';
 import { Visitor, withPassword } from '../../support/second-factor.js';
@@ -75,6 +76,21 @@ describe('/_gate/forgot', () => {
     expect(await site.open(invitation)).toBe(200);
     await site.close();
     expect(site.smtp.mails.map(({ to }) => to)).toEqual([['cy@example.test'], [ANN]]);
+  });
+
+  it('answers before it has looked the name up, so that no name takes longer than another', async () => {
+    const site = await mailSite();
+    let answer;
+    const held = new Promise((resolve) => {
+      answer = resolve;
+    });
+    const lookUp = vi.spyOn(BackendChain.prototype, 'intendedName').mockImplementation((name) => held.then(() => name));
+    onTestFinished(() => lookUp.mockRestore());
+    expect([(await site.forgot('ann')).status, (await site.forgot('nobody')).status]).toEqual([200, 200]);
+    await vi.waitFor(() => expect(lookUp).toHaveBeenCalledTimes(2), 10_000);
+    expect(site.smtp.mails).toEqual([]);
+    answer();
+    expect((await site.smtp.next()).to).toEqual([ANN]);
   });
 
   it("replaces its own links, but not an operator's; and any that is used ends the others", async () => {

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { lastFailureOf } from '../../../src/backends/ldap/account-state.ts';
+import { linkSite } from '../../accounts/invitations/support.js';
 import { ADMITTED, DAY, MINUTE, openSite, REFUSED } from '../../accounts/sites.js';
 import { diagnose } from '../../doctor/support.js';
 import { serve } from '../../support/cli.js';
@@ -10,6 +11,7 @@ import { alertOn, basicStatus, changePassword, PASSWORD_PAGE, ROUTES } from '../
 import { describeWith } from '../../support/programs.js';
 import { DOMAIN, dnOf, PASSWORD, ROOT, startSamba, unicodePwd } from '../../support/samba.js';
 import { Visitor, withPassword } from '../../support/second-factor.js';
+import { startSmtp } from '../../support/smtp.js';
 import { basicSite, editorOf, whyRefused, windowsTime } from './support.js';
 
 const RECHECK = 3.5 * MINUTE;
@@ -277,6 +279,29 @@ describeWith(['samba-tool', 'openssl'], "Samba's domain controller", () => {
       });
       await (await editorOf(preset({ bindDn: `helpdesk@${DOMAIN}` }))).setPassword('lost', '', NEW);
       expect(await (await basicSite(preset())).statusOf('lost', NEW)).toBe(200);
+    });
+
+    it("mails a reset link to an entry's address, which outlasts a refused password and ends with any new one", async () => {
+      await samba.addUser('vague', { mail: 'vague@example.test' });
+      await samba.addUser('resetter');
+      await samba.replace(`CN=Account Operators,CN=Builtin,${ROOT}`, { member: dnOf('resetter') });
+      const smtp = await startSmtp();
+      const backends = { b: preset({ bindDn: `resetter@${DOMAIN}`, writable: true }) };
+      const site = await linkSite({ backends, mail: smtp.mail });
+      const [here, there] = [new Visitor(site), await withPassword(site, 'vague', PASSWORD)];
+      await site.forgot('WORKS\\Vague');
+      const { to, link } = await smtp.next();
+      expect(to).toEqual(['vague@example.test']);
+      expect(alertOn(await site.use(link, 'walnutferryunderglass'))).toContain('more complex');
+      expect((await site.use(link, NEW, here)).status).toBe(303);
+      expect([await here.factors(), await there.factors(), await site.open(link)]).toEqual([1, undefined, 410]);
+
+      await samba.replace(dnOf('vague'), { pwdLastSet: '0' });
+      expect((await site.use(await site.must('reset', 'vague'), `${NEW}8`)).status).toBe(303);
+      const unused = await site.must('reset', `vague@${DOMAIN}`);
+      expect(await site.open(unused)).toBe(200);
+      await samba.replace(dnOf('vague'), { unicodePwd: unicodePwd('Other-pw-2') });
+      expect(await site.open(unused)).toBe(410);
     });
   });
 
