@@ -25,6 +25,8 @@ const PAGES = {
   'A person': `/person?${LAST}`,
   'What a person can reach': `/reach?${LAST}&after=${Math.floor(ROUTES / 2)}`,
   'One request': `/reach?${LAST}&url=/app${ROUTES - 1}/`,
+  Sessions: '/sessions',
+  Tokens: '/tokens',
   Routes: '/routes',
   'Routes, a search': `/routes?q=app${ROUTES - 1}`,
   'Who can reach a route for one group': '/route?route=routes[7]',

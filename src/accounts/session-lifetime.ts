@@ -1,4 +1,5 @@
 import type { TicketConfig } from '../config/auth-config.ts';
+import { lastUseOf } from '../state/idle-sessions.ts';
 import type { Session } from '../state/state.ts';
 
 type Limits = Pick<TicketConfig, 'timeout' | 'idle' | 'remember'>;
@@ -26,6 +27,13 @@ export const expiryOf = (session: Session, ticket: Limits): number =>
 export function idleLimitOf(session: Session, ticket: Limits): number {
   const configured = rememberedFor(session, ticket) === undefined ? ticket.idle : undefined;
   return Math.min(session.idle ?? Number.POSITIVE_INFINITY, configured ?? Number.POSITIVE_INFINITY);
+}
+
+/** For a list that people read: the sessions that the ticket's present limits still admit, each with its true end. */
+export function asLimitedBy(ticket: Limits, sessions: readonly Session[], now: number): Session[] {
+  return sessions
+    .map((session) => ({ ...session, expires: expiryOf(session, ticket) }))
+    .filter((session) => Math.min(session.expires, lastUseOf(session) + idleLimitOf(session, ticket)) > now);
 }
 
 /** How many seconds a browser should keep the cookie of a remembered session. Undefined for any other. */

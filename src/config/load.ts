@@ -24,7 +24,7 @@ import { ConfigError, type Problem } from './problem.ts';
 import { Report, type Source } from './report.ts';
 import { resolveConfig } from './resolve.ts';
 import { createSchemas, type Schemas } from './schema/root.ts';
-import { checkAdmins } from './warnings/admins.ts';
+import { checkAdminOverlap, checkAdmins } from './warnings/admins.ts';
 import { checkAnyTenant } from './warnings/any-tenant.ts';
 import { checkConditions } from './warnings/conditions.ts';
 import { checkCookieDomains, checkDroppedCookies } from './warnings/cookies.ts';
@@ -74,6 +74,7 @@ const CHECKS = [
   checkTrustedNetworks,
   checkRequiredNames,
   checkAdmins,
+  checkAdminOverlap,
   checkAllowedDomains,
   checkAnyTenant,
   checkDroppedCookies,

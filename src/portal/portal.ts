@@ -50,7 +50,7 @@ import { behindSignIn, type TicketChoice } from './signed-in.ts';
 export type Portal = (exchange: Exchange, request: GateRequest) => Promise<void>;
 
 export interface PortalOptions {
-  readonly config: Pick<Config, 'backends' | 'branding' | 'routes'>;
+  readonly config: Pick<Config, 'backends' | 'branding' | 'routes' | 'tickets'>;
   readonly accounts: Accounts;
   readonly state: DestinationStore & Pick<State, 'departures' | 'spend'>;
   readonly providers: ProviderClients;

@@ -115,6 +115,25 @@ describe('idle', () => {
     expect(await statusOf(site, left)).toBe(401);
   });
 
+  it.each([
+    [{ idle: '1h' }, 24 * HOUR],
+    [{ timeout: '1h' }, HOUR],
+  ])('shows the sessions that are left under the new limit %j, with their true end', async (keys, lifetime) => {
+    const site = await openSite({ files });
+    await site.signIn('ann');
+    site.clock.advance(100 * MINUTE);
+    const ann = await withPassword(site);
+    await site.reload(ticket({ ...keys, admins: 'user=ann' }));
+    const { created } = storedSessions(site).toSorted((a, b) => b.created - a.created)[0];
+    for (const page of ['account', 'admin/person?user=ann', 'admin/sessions']) {
+      const ends = [...(await ann.get(`/_gate/${page}`)).text.matchAll(/Ends <time datetime="(.*?)"/g)];
+      expect(
+        ends.map(([, time]) => Date.parse(time)),
+        page,
+      ).toEqual([created + lifetime]);
+    }
+  });
+
   describe('the uses that wait', () => {
     function activityOf(session, update) {
       const [clock, log] = [movableClock(), recordingLogger()];

@@ -153,6 +153,8 @@ describeWith(['chromium'], 'every admin page', () => {
     await look('admin-person', 'bob', pageOf('bob'));
     await look('admin-reach', 'bob', `${pageOf('bob', 'reach')}&url=/servers/db`);
     await look('admin-groups', 'Groups', '/_gate/admin/groups');
+    await look('admin-sessions', 'Sessions', '/_gate/admin/sessions');
+    await look('admin-tokens', 'API tokens', '/_gate/admin/tokens');
     await look('admin-routes', 'Routes', '/_gate/admin/routes');
     await look('admin-route', 'servers', '/_gate/admin/route?route=routes[2]');
     await look('admin-events', 'Events', '/_gate/admin/events');

@@ -1,7 +1,9 @@
+import { getOrCreate } from '../../get-or-create.ts';
 import type { RecordStore } from '../../state/records.ts';
 import { isSameName } from '../factors/factors.ts';
 import type { OwnedRecord, Owners } from '../owners.ts';
 import type { SourceRegister } from '../register/register.ts';
+import type { Source } from '../sources.ts';
 import type { AccountName } from './person.ts';
 import { forEachInSlices } from './time-slices.ts';
 
@@ -22,6 +24,17 @@ export class Belongings {
   async list<Entry extends OwnedRecord>(store: RecordStore<Entry>, account: AccountName): Promise<Entry[]> {
     const records = await this.#select(await store.list(account.user), account, 'this-site');
     return records.sort((a, b) => b.created - a.created);
+  }
+
+  /** Tells who has a record of this site in a store. It reads them all. */
+  async holders<Entry extends OwnedRecord>(store: RecordStore<Entry>): Promise<(account: AccountName) => boolean> {
+    const names = new Map<Source | undefined, Set<string>>();
+    await this.#register.reread();
+    await forEachInSlices(await store.list(), async (record) => {
+      if (this.#owners.isOfThisSite(record))
+        getOrCreate(names, await this.#owners.sourceOf(record), () => new Set()).add(record.user);
+    });
+    return ({ source, user }) => names.get(source)?.has(user) === true;
   }
 
   /** Those under every spelling that the source takes for the name. Returns how many there were. */

@@ -2,6 +2,7 @@ import { messageOf, TicketgateError } from '../../errors.ts';
 import type { Actor } from '../events/actor.ts';
 import type { EventKind } from '../events/event.ts';
 import type { Events } from '../events/events.ts';
+import type { OwnedRecord } from '../owners.ts';
 import type { Passwords } from '../passwords.ts';
 import { Acquaintances, type AcquaintancesDeps } from './acquaintances.ts';
 import { Belongings } from './belongings.ts';
@@ -78,6 +79,11 @@ export class People {
 
   search(query: PeopleQuery): Promise<PeoplePage> {
     return searchPeople(query, this.#deps);
+  }
+
+  /** For `where` in a search: whether someone has a session, or a token. */
+  holdersOf(kind: 'sessions' | 'tokens'): Promise<(account: AccountName) => boolean> {
+    return this.#deps.belongings.holders<OwnedRecord>(this.#deps.state[kind]);
   }
 
   groups(query: Omit<PeopleQuery, 'where'>): Promise<GroupsPage> {

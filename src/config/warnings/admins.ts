@@ -40,6 +40,27 @@ export function checkAdmins({ tickets, backends }: PartialConfig, report: Report
   }
 }
 
+/** Warns where the admins of one ticket can make themselves admins of another, which has people that theirs lacks. */
+export function checkAdminOverlap({ tickets, backends }: PartialConfig, report: Report): void {
+  const managed = [...tickets.values()].filter(({ value }) => value.admins);
+  for (const ticket of managed) {
+    const { login = [] } = ticket.value;
+    for (const other of managed) {
+      const theirs = other.value.login ?? [];
+      const shared = login.find((name) => theirs.includes(name) && backends.get(name)?.value.writable);
+      const hasMore = providersOf(ticket).length > 0 || login.some((name) => !theirs.includes(name));
+      if (other === ticket || shared === undefined || !hasMore) continue;
+      report.warn(
+        'admins-overlap',
+        [...ticket.at, 'admins'],
+        `the admins of ${formatKey(other.at)} can change the accounts of ${formatKey(['backends', shared])}, and so become ` +
+          "admins of this ticket's other people too; give the two tickets separate backends, or silence this warning if you trust them",
+      );
+      break;
+    }
+  }
+}
+
 function canMatch({ value: { claims } }: ProviderEntry, { users, groups }: Requirement): boolean {
   if (groups.size > 0 && claims.groups !== false) return true;
   const namesAreAddresses = claims.user === claims.email || claims.user === 'email';

@@ -41,6 +41,7 @@ export const WARNING_CODES = [
   // Auth blocks and tickets
   'admins-everyone',
   'admins-namesake',
+  'admins-overlap',
   'any-tenant',
   'changeable-claim',
   'cookie-path',

@@ -1,10 +1,9 @@
+import { asLimitedBy } from '../../accounts/session-lifetime.ts';
 import type { Sessions } from '../../accounts/sessions.ts';
 import type { Clock } from '../../clock.ts';
-import { fromHeaderBytes } from '../../http/header-text.ts';
-import { type Html, html } from '../../pages/html.ts';
+import { html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { t } from '../../pages/phrase.ts';
-import { timeAgo, timeOf } from '../../pages/time.ts';
 import { refusal } from '../../reasons.ts';
 import type { Session } from '../../state/state.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
@@ -14,23 +13,14 @@ import type { FactorPageOptions } from '../second-factor/second-factor-page.ts';
 import { SIGN_OUT_FORM } from '../sign-out-form.ts';
 import { isAdmin, type SessionPage, type SignedIn } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
-import { clientName } from './client-name.ts';
 import { endOwnSessions } from './end-sessions.ts';
 import { eventSection } from './event-section.ts';
 import { passwordSection } from './password-page.ts';
+import { sessionItem } from './record-items.ts';
 import type { Rejection, TokenSection } from './token-section.ts';
 
 const MAX_SHOWN = 100;
 const ADMIN_LINK = html`<a class="button secondary" href="/_gate/admin">${t`Administration`}</a>`;
-
-function sessionItem(session: Session, isCurrent: boolean, now: number): Html {
-  const end = html`<button name="end" value="${session.id}" class="secondary" aria-describedby="s${session.id}">${t`End`}</button>`;
-  const client = clientName(session.userAgent && fromHeaderBytes(session.userAgent));
-  return html`<li><div id="s${session.id}"><bdi>${client}</bdi>, ${timeAgo(session.created, now)}
-<div class="quiet">${t`${session.address}, since ${timeOf(session.created)}`}</div>
-<div class="quiet">${t`Ends ${timeOf(session.expires)}`}</div></div>
-${isCurrent ? html`<mark>${t`This browser`}</mark>` : end}</li>`;
-}
 
 /** `GET` and `POST /_gate/account`. Only a session opens it, so that a token cannot make tokens. */
 export function accountPage(
@@ -40,7 +30,8 @@ export function accountPage(
   forFactors: FactorPageOptions,
 ): Record<'get' | 'post', SessionPage> {
   async function ownSessions(signedIn: readonly SignedIn[]): Promise<Session[]> {
-    return (await Promise.all(signedIn.map((who) => store.of(who.ticket, who)))).flat();
+    const lists = signedIn.map(async (who) => asLimitedBy(who.ticket.config, await store.of(who.ticket, who), clock()));
+    return (await Promise.all(lists)).flat();
   }
 
   async function render(
@@ -61,7 +52,7 @@ ${passwordSection(signedIn)}
 ${await factorSection(forFactors, signedIn[0], csrf.field)}
 <h2>${t`Sessions`}</h2>
 <form method="post" action="/_gate/account">${csrf.field}
-<ul class="items">${sessions.slice(0, MAX_SHOWN).map((session) => sessionItem(session, isCurrent(session), clock()))}</ul>
+<ul class="items">${sessions.slice(0, MAX_SHOWN).map((session) => sessionItem(session, 'end', isCurrent(session), clock()))}</ul>
 ${sessions.length > MAX_SHOWN && html`<p class="quiet">${t`And ${sessions.length - MAX_SHOWN} older ones.`}</p>`}
 ${!sessions.every(isCurrent) && html`<button name="end" value="others" class="secondary">${t`End all other sessions`}</button>`}
 </form>

@@ -1,6 +1,7 @@
 import type { AccountEvent, EventKind, Means } from '../../accounts/events/event.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
+import { quiet } from '../../pages/quiet.ts';
 import { timeOf } from '../../pages/time.ts';
 
 export const KIND_TEXTS: Readonly<Record<EventKind, Phrase>> = {
@@ -47,8 +48,6 @@ export interface EventTableOptions {
   readonly linkTo?: (event: AccountEvent) => string | undefined;
 }
 
-const quiet = (content: Content): Content => content && html`<div class="quiet">${content}</div>`;
-
 function accountCell(event: AccountEvent, { linkTo }: EventTableOptions): Html {
   if (event.user === undefined)
     return html`<td><em>${event.actor.type === 'visitor' ? t`Unknown name` : t`Everyone`}</em></td>`;
@@ -74,6 +73,6 @@ function row(event: AccountEvent, options: EventTableOptions): Html {
 export function eventTable(events: readonly AccountEvent[], options: EventTableOptions = {}): Html {
   if (events.length === 0) return html`<p class="quiet">${t`There are no events.`}</p>`;
   const heads = [t`Time`, !options.isOwn && t`Account`, t`Event`, t`Caused by`];
-  return html`<table class="events"><thead><tr>${heads.map((head) => head && html`<th scope="col">${head}</th>`)}</tr></thead>
+  return html`<table class="events${options.isOwn && ' own'}"><thead><tr>${heads.map((head) => head && html`<th scope="col">${head}</th>`)}</tr></thead>
 <tbody>${events.map((event) => row(event, options))}</tbody></table>`;
 }

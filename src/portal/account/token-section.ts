@@ -2,7 +2,7 @@ import type { Events } from '../../accounts/events/events.ts';
 import { idOf, newToken } from '../../accounts/secret-token.ts';
 import type { Principal } from '../../accounts/sources.ts';
 import { mayHaveTokens } from '../../accounts/token-policies.ts';
-import { MAX_LABEL, MAX_UNCONFIRMED_DAYS, NEVER, type TokenWishes } from '../../accounts/token-request.ts';
+import { MAX_LABEL, MAX_UNCONFIRMED_DAYS, type TokenWishes } from '../../accounts/token-request.ts';
 import type { Tokens } from '../../accounts/tokens.ts';
 import type { Clock } from '../../clock.ts';
 import type { Config } from '../../config/config.ts';
@@ -11,12 +11,12 @@ import { originOf } from '../../http/request-kind.ts';
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { formatted, type Phrase, t } from '../../pages/phrase.ts';
-import { timeOf } from '../../pages/time.ts';
-import type { ApiToken, State } from '../../state/state.ts';
+import type { State } from '../../state/state.ts';
 import { ownEvent } from '../own-event.ts';
 import type { Visit } from '../reply.ts';
 import type { SignedIn } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
+import { tokenItem } from './record-items.ts';
 
 /** A form that was refused, to be shown again. */
 export interface Rejection {
@@ -72,7 +72,7 @@ export class TokenSection {
     );
     return html`<h2 id="tokens">${t`API tokens`}</h2>
 <p class="quiet">${t`A token lets a script act as you, without your password.`}${owner.source.oidc?.recheck !== undefined && [' ', t`It pauses if you stay away for long, and works again when you sign in.`]}</p>
-<form method="post" action="/_gate/account">${csrf}<ul class="items">${(await this.#tokens.of(owner)).map(tokenItem)}</ul></form>
+<form method="post" action="/_gate/account">${csrf}<ul class="items">${(await this.#tokens.of(owner)).map((token) => tokenItem(token, 'revoke'))}</ul></form>
 <form method="post" action="/_gate/account#tokens">${csrf}
 <input type="hidden" name="once" value="${newToken()}">
 ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
@@ -132,11 +132,4 @@ function problemOf(message: string): Phrase {
   };
   const rule = rules[message.split(':', 1).join()] ?? t`No token was made. If you have many, revoke one first.`;
   return formatted((language) => (language === 'en' ? message : rule.text(language)));
-}
-
-function tokenItem({ id, label, path, methods, expires, lastUsed }: ApiToken): Html {
-  return html`<li><div id="t${id}"><bdi>${label || t`Unnamed token`}</bdi>
-<div class="quiet">${t`${methods?.join(', ') ?? t`All methods`} on ${html`<bdi>${path}</bdi>`}`}</div>
-<div class="quiet">${lastUsed ? t`Last used ${timeOf(lastUsed)}.` : t`Never used.`} ${expires === NEVER ? t`Does not expire` : t`Expires ${timeOf(expires)}`}</div></div>
-<button name="revoke" value="${id}" class="secondary" aria-describedby="t${id}">${t`Revoke`}</button></li>`;
 }

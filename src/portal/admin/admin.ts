@@ -12,6 +12,7 @@ import { peoplePage } from './people-page.ts';
 import { personPage, removalPage } from './person-page.ts';
 import type { Reach } from './reach.ts';
 import { reachPage } from './reach-page.ts';
+import { recordsPage } from './records-page.ts';
 import { routePage, routesPage } from './routes-page.ts';
 
 function contextOf(visit: AdminVisit, services: AdminServices, namesTicket: boolean): Context {
@@ -39,7 +40,7 @@ export function adminPages(
 ): Record<string, Methods> {
   const { config, accounts, state, clock, tickets } = options;
   const admins = new Admins({ ...accounts, config, departures: state.departures, clock });
-  const services = { config, accounts, admins, reach };
+  const services = { config, clock, accounts, admins, reach };
   const namesTicket = tickets.filter((ticket) => ticket.config.admins).length > 1;
   const guard = behindAdmins(options, forFactors);
   const serve = (page: ContextPage) => guard((visit) => page(contextOf(visit, services, namesTicket)));
@@ -55,6 +56,8 @@ export function adminPages(
     '/admin/remove': withForm(removalPage),
     '/admin/reach': { get: serve(reachPage) },
     '/admin/groups': { get: serve(groupsPage) },
+    '/admin/sessions': { get: serve(recordsPage('sessions')) },
+    '/admin/tokens': { get: serve(recordsPage('tokens')) },
     '/admin/routes': { get: serve(routesPage) },
     '/admin/route': { get: serve(routePage) },
     '/admin/events': { get: serve(eventsPage) },

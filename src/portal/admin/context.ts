@@ -2,6 +2,7 @@ import type { Accounts } from '../../accounts/accounts.ts';
 import type { Admins } from '../../accounts/admins.ts';
 import type { AccountName, Person } from '../../accounts/people/person.ts';
 import type { Source } from '../../accounts/sources.ts';
+import type { Clock } from '../../clock.ts';
 import type { Config } from '../../config/config.ts';
 import type { Html } from '../../pages/html.ts';
 import type { Refusal } from '../../reasons.ts';
@@ -13,7 +14,8 @@ import type { Reach } from './reach.ts';
 export const PAGE_SIZE = 50;
 
 export interface AdminServices {
-  readonly config: Pick<Config, 'routes'>;
+  readonly config: Pick<Config, 'routes' | 'tickets'>;
+  readonly clock: Clock;
   readonly accounts: Accounts;
   readonly admins: Admins;
   readonly reach: Reach;

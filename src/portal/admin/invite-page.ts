@@ -2,10 +2,11 @@ import type { Source } from '../../accounts/sources.ts';
 import { cleanName } from '../../backends/lines.ts';
 import { type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
+import { quiet } from '../../pages/quiet.ts';
 import { refusal } from '../../reasons.ts';
 import { actingAdmin, actorIn, detailFields, groupsIn, orForm, showLink, whyNotEditable } from './changes.ts';
 import { type Context, type ContextPage, namedSource } from './context.ts';
-import { confirmationNotice, option, quiet, showView, type View } from './layout.ts';
+import { confirmationNotice, option, showView, type View } from './layout.ts';
 
 export const invitableSources = ({ sources }: Context): Source[] => sources.filter((source) => !whyNotEditable(source));
 

@@ -7,7 +7,14 @@ import { type Reply, show } from '../reply.ts';
 import { pagePath } from '../second-factor/flow.ts';
 import { type Context, personPath, type Query } from './context.ts';
 
-const SECTIONS = { '': t`People`, '/groups': t`Groups`, '/routes': t`Routes`, '/events': t`Events` };
+const SECTIONS = {
+  '': t`People`,
+  '/groups': t`Groups`,
+  '/sessions': t`Sessions`,
+  '/tokens': t`API tokens`,
+  '/routes': t`Routes`,
+  '/events': t`Events`,
+};
 const MAX_GROUPS_SHOWN = 12;
 
 export interface View {
@@ -32,6 +39,7 @@ export function adminPage(context: Context, { section, title, content }: View): 
     title,
     banner,
     styleSheets: ['admin.css'],
+    linksToSignOut: true,
     content: html`${others.length > 1 && html`<nav class="tabs" aria-label="${t`Tickets`}">${others}</nav>`}${content}`,
     helpsNavigation: request.method === 'POST',
   };
@@ -54,8 +62,6 @@ export function confirmationNotice({ isFresh, admin, request: { target } }: Cont
 }
 
 export const empty = (text: Phrase): Html => html`<p class="empty">${text}</p>`;
-
-export const quiet = (content: Content): Content => content && html`<div class="quiet">${content}</div>`;
 
 export const number = (value: number): Phrase => formatted((language) => value.toLocaleString(language));
 
@@ -125,6 +131,10 @@ export function personLink(context: Context, person: AccountName, page?: string)
   const source = context.sources.length > 1 && html` <span class="quiet">${person.source.label}</span>`;
   return html`<a href="${personPath(context, person, page)}"><bdi>${person.user}</bdi></a>${source}`;
 }
+
+/** A form whose buttons change something of one person. */
+export const personForm = (context: Context, person: AccountName, content: Content): Html =>
+  html`<form method="post" action="${personPath(context, person)}">${context.csrf.field}${content}</form>`;
 
 export function groupLinks(context: Context, { source, groups }: PersonSummary, most = MAX_GROUPS_SHOWN): Content {
   const links = groups

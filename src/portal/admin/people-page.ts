@@ -1,5 +1,6 @@
 import { html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
+import { quiet } from '../../pages/quiet.ts';
 import { type ContextPage, PAGE_SIZE } from './context.ts';
 import { invitableSources, whyNoInvitations } from './invite-page.ts';
 import {
@@ -10,7 +11,6 @@ import {
   number,
   pager,
   personLink,
-  quiet,
   searchField,
   searchText,
   showView,

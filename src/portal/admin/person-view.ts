@@ -1,16 +1,13 @@
 import type { Person } from '../../accounts/people/person.ts';
 import { isFile } from '../../accounts/people/roster.ts';
-import { NEVER } from '../../accounts/token-request.ts';
-import { fromHeaderBytes } from '../../http/header-text.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
-import { timeOf } from '../../pages/time.ts';
-import type { ApiToken, Session } from '../../state/state.ts';
-import { clientName } from '../account/client-name.ts';
+import { quiet } from '../../pages/quiet.ts';
 import { detailFields, whyNotEditable } from './changes.ts';
 import { type Context, PAGE_SIZE, personPath } from './context.ts';
 import { linkedEvents } from './events-page.ts';
-import { confirmationNotice, facts, groupLinks, number, quiet, stateMark, tab, type View } from './layout.ts';
+import { confirmationNotice, facts, groupLinks, number, personForm, stateMark, tab, type View } from './layout.ts';
+import { recordList, sessionItems, tokenItems } from './records.ts';
 
 const LATEST_EVENTS = 10;
 const MAX_GROUPS = 500;
@@ -31,9 +28,6 @@ ${facts([
 ${!isKnown && html`<p class="notice">${t`The gateway has no record of this name, and cannot ask its source.`}</p>`}`;
 }
 
-const postForm = (context: Context, person: Person, content: Content): Html =>
-  html`<form method="post" action="${personPath(context, person)}">${context.csrf.field}${content}</form>`;
-
 const button = (action: string, text: Phrase, style = ''): Html =>
   html`<button name="action" value="${action}" class="secondary ${style}">${text}</button>`;
 
@@ -45,7 +39,7 @@ function details(context: Context, person: Person, isRefused: boolean): Html {
   if (!isFile(person.source)) return html`<p class="quiet">${why}</p>`;
   const present = { name: person.name, email: person.email, groups: person.groups.join(', ') };
   const shown = (name: keyof typeof present) => (isRefused ? context.fields.get(name) : null) ?? present[name];
-  return postForm(
+  return personForm(
     context,
     person,
     html`<input type="hidden" name="groupsBefore" value="${present.groups}">
@@ -104,36 +98,16 @@ function removalItem(context: Context, person: Person): Html {
   return item(t`Removal`, why ?? t`Removing the account cannot be undone.`, !why && link);
 }
 
-function sessionItem({ admin }: Context, { id, userAgent, address, created, expires }: Session): Html {
-  const end = html`<button name="session" value="${id}" class="secondary" aria-describedby="s${id}">${t`End`}</button>`;
-  return html`<li><div id="s${id}"><bdi>${clientName(userAgent && fromHeaderBytes(userAgent))}</bdi>
-${quiet(t`${address}, since ${timeOf(created)}`)}${quiet(t`Ends ${timeOf(expires)}`)}</div>
-${id === admin.claims.id ? html`<mark>${t`This browser`}</mark>` : end}</li>`;
-}
-
-function tokenItem({ id, label, path, methods, expires, lastUsed }: ApiToken): Html {
-  const scope = html`<bdi>${path}</bdi>`;
-  return html`<li><div id="t${id}"><bdi>${label || t`Unnamed token`}</bdi>${quiet(t`${methods?.join(', ') ?? t`All methods`} on ${scope}`)}
-${quiet(lastUsed ? t`Last used ${timeOf(lastUsed)}` : t`Never used`)}${quiet(expires === NEVER ? t`Does not expire` : t`Expires ${timeOf(expires)}`)}</div>
-<button name="token" value="${id}" class="secondary" aria-describedby="t${id}">${t`Revoke`}</button></li>`;
-}
-
-function recordList<Entry>(records: readonly Entry[], render: (record: Entry) => Html, endAll: Html): Html {
-  if (records.length === 0) return html`<p class="quiet">${t`There are none.`}</p>`;
-  return html`<ul class="items">${records.slice(0, PAGE_SIZE).map(render)}</ul>
-${records.length > PAGE_SIZE && html`<p class="quiet">${t`Older ones that are not shown: ${number(records.length - PAGE_SIZE)}`}</p>`}${endAll}`;
-}
-
 /** `notice` says how the last change went. After a refusal, the form keeps what was typed. */
 export async function personView(context: Context, person: Person, notice?: Html): Promise<View> {
   const { events } = await context.accounts.events.list({ account: person, limit: LATEST_EVENTS });
-  const form = (content: Content): Html => postForm(context, person, content);
+  const form = (content: Content): Html => personForm(context, person, content);
   const content = html`${personHead(context, person, '/person')}${notice}${confirmationNotice(context)}
 <div class="columns">
 <section><h2>${t`Details`}</h2>${details(context, person, context.request.method === 'POST')}</section>
 <section><h2>${t`Sign-in`}</h2>${form(html`<ul class="items">${passwordItem(context, person)}${factorItem(person)}${accessItem(person)}${removalItem(context, person)}</ul>`)}</section>
-<section><h2>${t`Sessions`}</h2>${form(recordList(person.sessions, (session) => sessionItem(context, session), button('end-sessions', t`End all sessions`)))}</section>
-<section><h2>${t`API tokens`}</h2>${form(recordList(person.tokens, tokenItem, button('end-tokens', t`Revoke all tokens`)))}</section>
+<section><h2>${t`Sessions`}</h2>${form(recordList(sessionItems(context, person), PAGE_SIZE, button('end-sessions', t`End all sessions`)))}</section>
+<section><h2>${t`API tokens`}</h2>${form(recordList(tokenItems(context, person), PAGE_SIZE, button('end-tokens', t`Revoke all tokens`)))}</section>
 </div>
 <h2>${t`Latest events`}</h2>
 ${linkedEvents(context, events)}`;

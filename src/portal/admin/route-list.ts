@@ -3,8 +3,9 @@ import { forEachInSlices } from '../../accounts/people/time-slices.ts';
 import type { RouteConfig } from '../../config/route-config.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
+import { quiet } from '../../pages/quiet.ts';
 import { type Context, PAGE_SIZE, type Query } from './context.ts';
-import { empty, number, offsetOf, pager, quiet, searchText, table } from './layout.ts';
+import { empty, number, offsetOf, pager, searchText, table } from './layout.ts';
 import type { RouteProbe } from './reach.ts';
 
 const SLICE_MS = 3;

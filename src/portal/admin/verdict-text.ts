@@ -4,7 +4,7 @@ import { formatNetwork } from '../../http/networks.ts';
 import type { SchemeName } from '../../http/request.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
-import { quiet } from './layout.ts';
+import { quiet } from '../../pages/quiet.ts';
 import type { Obstacle, Verdict } from './reach.ts';
 
 const MAX_RULE_LENGTH = 300;

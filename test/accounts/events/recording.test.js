@@ -137,13 +137,13 @@ it('passkeys leave events, in which their names stay text', async () => {
   expect(textOf(site) + (await site.commandInProcess('events', '--json')).stdout).not.toContain('\u202e');
 });
 
-it('a hand-off is a sign-in', async () => {
+it('a hand-off is a sign-in, and one that is refused is no failure of an account', async () => {
   const site = await openSite({ backends: {}, tickets: { t: EXTERNAL } });
-  await site
-    .get()
-    .set('Cookie', await handOff({ user: 'renée' }))
-    .expect(200);
-  await expect.poll(listed(site)).toEqual(['signed-in renée hand-off']);
+  const cookie = await handOff({ user: 'renée' });
+  await site.get().set('Cookie', cookie).expect(200);
+  for (const refused of [cookie, `${cookie}x`]) await site.get().set('Cookie', refused).expect(401);
+  await site.close();
+  expect(await listed(site)()).toEqual(['signed-in renée hand-off']);
 });
 
 it('a provider signs people in and out, and its refusals are noted', async () => {

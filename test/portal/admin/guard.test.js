@@ -5,10 +5,11 @@ import { parseConfig } from '../../../src/gateway/load-config.ts';
 import { adminSite, namesOn, pageOf, rowsOn, SITE_ROUTE } from '../../support/admin.js';
 import { tempFolder } from '../../support/files.js';
 import { as } from '../../support/gateway.js';
+import { startRenewingProvider } from '../../support/renewing-provider.js';
 import { Visitor } from '../../support/second-factor.js';
 import { EXTERNAL, handOff } from '../../support/tickets.js';
 
-const PAGES = ['', '/invite', '/groups', '/routes', '/route?route=routes[0]', '/events']
+const PAGES = ['', '/invite', '/groups', '/sessions', '/tokens', '/routes', '/route?route=routes[0]', '/events']
   .map((page) => `/_gate/admin${page}`)
   .concat(['person', 'remove', 'reach'].map((page) => pageOf('bob', page)));
 const POSTS = [
@@ -44,6 +45,34 @@ describe('the way into the admin pages', () => {
     expect(site.read('staff')).toBe(before);
     expect((await ann.get('/_gate/account')).text).toContain('href="/_gate/admin"');
     expect((await bob.get('/_gate/account')).text).not.toContain('/_gate/admin');
+  });
+
+  it('offers to sign out on each page', async () => {
+    const ann = await (await adminSite()).as('ann');
+    for (const page of [...PAGES, pageOf('nobody')])
+      expect((await ann.get(page)).text, page).toContain('href="/_gate/logout"');
+  });
+
+  it("opens for a provider's admin, whose changes need a recent sign-in there, and not for their namesake", async () => {
+    const provider = await startRenewingProvider();
+    provider.people.cat = { groups: ['admins'] };
+    const site = await adminSite({ ticket: { oidc: { ...provider.oidc, name: 'corp', claims: { user: 'sub' } } } });
+    const arrive = async (sub) =>
+      new Visitor(site, await provider.signIn(site.url, sub, { query: { provider: 'corp' } }));
+    const cat = await arrive('cat');
+    expect(await statuses(await arrive('ann'))).toEqual([403]);
+    expect(await statuses(await site.as('cat'))).toEqual([403]);
+    await cat.post(pageOf('bob'), { action: 'disable' });
+    expect(rowsOn(await cat.get('/_gate/admin/events?kind=disabled')).map((row) => row.slice(1))).toEqual([
+      ['bob staff', 'Account disabled', 'cat (corp) 127.0.0.1'],
+    ]);
+    expect(namesOn(await cat.get('/_gate/admin/sessions'))).toEqual(['ann corp', 'cat corp', 'cat staff']);
+    site.clock.advance(301_000);
+    const confirm = (await cat.post(pageOf('bob'), { action: 'enable' })).headers.location;
+    expect(confirm).toContain('/_gate/confirm');
+    await cat.post(confirm, { password: 'cat-secret' });
+    await cat.post(pageOf('bob'), { action: 'enable' });
+    expect(rowsOn(await cat.get('/_gate/admin?q=bob'))[0][1]).toBe('Disabled');
   });
 
   it("takes neither an admin's password, nor their token, nor their half sign-in", async () => {
@@ -120,6 +149,7 @@ describe('the way into the admin pages', () => {
       '',
       '/events',
       '/groups',
+      '/sessions',
       '/routes',
       '/route?route=routes[0]',
       '?source=guests',
@@ -181,6 +211,25 @@ describe('check, on admins', () => {
         .warnings.filter(({ key }) => key.endsWith('admins'))
         .map(({ code }) => code),
     ).toEqual(codes);
+  });
+
+  it.each([
+    [{ login: ['staff', 'guests'] }, { login: 'guests' }, true, ['tickets.site.admins']],
+    [{ login: 'guests', oidc: oidc() }, { login: 'guests' }, true, ['tickets.site.admins']],
+    [{ login: ['staff', 'guests'] }, { login: 'guests' }, false, []],
+    [{ login: ['staff', 'guests'] }, { login: 'guests', admins: undefined }, true, []],
+    [{ login: 'guests' }, { login: 'guests' }, true, []],
+    [{ login: 'staff' }, { login: 'guests' }, true, []],
+  ])('tells whether the admins of another ticket can take over: %j, %j, writable %j', (site, other, writable, keys) => {
+    const admins = 'group=admins';
+    const config = {
+      listen: '127.0.0.1:0',
+      backends: { staff: { type: 'htpasswd', file: 'staff' }, guests: { type: 'htpasswd', file: 'guests', writable } },
+      tickets: { site: { admins, ...site }, other: { admins, cookie: 'other', ...other } },
+      routes: [SITE_ROUTE],
+    };
+    const { warnings } = parseConfig(config, { baseDir: tempFolder({ staff: '', guests: '' }) });
+    expect(warnings.filter(({ code }) => code === 'admins-overlap').map(({ key }) => key)).toEqual(keys);
   });
 
   it('refuses what require would', () => {

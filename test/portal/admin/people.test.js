@@ -12,6 +12,7 @@ import {
   STAFF,
 } from '../../support/admin.js';
 import { Visitor } from '../../support/second-factor.js';
+import { startSmtp } from '../../support/smtp.js';
 
 const PASSWORD = 'plum kettle orbit 47';
 const INVITE = '/_gate/admin/invite';
@@ -62,6 +63,21 @@ describe('the lists of the admin pages', () => {
       expect((await ann.get(`/_gate/admin${page}?after=-1%00&q=(&kind=constructor`)).status).toBe(200);
   });
 
+  it('show who has sessions and tokens, and end one from there', async () => {
+    const { site, ann } = await start();
+    const bob = await site.as('bob');
+    for (let count = 0; count < 6; count++) await bob.post('/_gate/account', { create: 'token', name: `<b>${count}` });
+    const [sessions, tokens] = [await ann.get('/_gate/admin/sessions'), await ann.get('/_gate/admin/tokens')];
+    expect([namesOn(sessions), namesOn(tokens)]).toEqual([['ann', 'bob'], ['bob']]);
+    expect(namesOn(await ann.get('/_gate/admin/sessions?q=BO'))).toEqual(['bob']);
+    expect(tokens.text).not.toContain('<b>');
+    expect(valuesOn(tokens, 'token')).toHaveLength(5);
+    expect(tokens.text).toContain('Older ones that are not shown: 1');
+    expect(sessions.text).toContain(`action="${pageOf('bob').replace('&', '&amp;')}"`);
+    await ann.post(pageOf('bob'), { session: valuesOn(sessions, 'session')[0] });
+    expect(namesOn(await ann.get('/_gate/admin/sessions'))).toEqual(['ann']);
+  });
+
   it('filter and page through events', async () => {
     const { site, ann } = await start();
     await site.as('bob');
@@ -88,6 +104,23 @@ describe("a person's admin page", () => {
     expect((await ann.get(pageOf('dan'))).text).not.toContain('welcome');
     await redeem(site, link);
     expect(await signsIn(site, 'dan', PASSWORD)).toBe(true);
+  });
+
+  it('mails an invitation and a reset link, and keeps both out of the events', async () => {
+    const smtp = await startSmtp();
+    const { site, ann } = await start({ mail: smtp.mail, ticket: { origin: 'https://sign-in.example.test' } });
+    for (const [path, fields] of [
+      [INVITE, { user: 'dan', email: 'dan@example.test' }],
+      [pageOf('dan'), { action: 'reset' }],
+    ]) {
+      const page = await ann.post(path, fields, { host: 'other.test' });
+      expect(page.text).toContain('The link is being mailed to dan@example.test.');
+      const link = linkOn(page);
+      await expect.poll(() => smtp.mails.find((mail) => mail.link === link)?.to).toEqual(['dan@example.test']);
+      expect((await ann.get('/_gate/admin/events')).text).not.toContain(new URL(link).searchParams.get('token'));
+      await redeem(site, link);
+      expect(await signsIn(site, 'dan', PASSWORD)).toBe(true);
+    }
   });
 
   it.each([
