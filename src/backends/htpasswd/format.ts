@@ -4,39 +4,44 @@ import { type HtpasswdLine, parseHtpasswd } from '../file/password-lines.ts';
 import { type FlatUsers, firstSecrets, namesIn, withoutRealms } from '../file/users.ts';
 import type { FileFormat } from '../file/watched-file.ts';
 
-/** This search does not yield, so it looks no further. */
-const MAX_COMPARED = 2000;
+/** How many users have a hash of one format and cost. */
+interface Tally extends UsableHash {
+  readonly argon2Memory: number | undefined;
+  users: number;
+}
 
 export interface HashedUsers extends FlatUsers {
-  readonly argon2Memory: number | undefined;
+  readonly tallies: Map<string, Tally>;
 }
 
 export const htpasswdFormat: FileFormat<HashedUsers> = {
   label: 'password file',
   // A hash that is cut short matches nothing, but a password in clear does.
   withoutTruncatedPart: (line) => line.replace(/(\{PLAIN\})[^:]*$/, '$1'),
-  changedNames(hunks, before) {
-    const names = namesIn(hunks);
-    for (const name of names ?? []) {
-      const own = identifyHash(before.secrets.get(name) ?? '');
-      // If the dearest hash of a format leaves, refusals must take less work.
-      if (names && own.format && own.cost === before.effort?.get(own.format) && !hasLike(before, names, own))
-        return undefined;
-    }
-    return names;
-  },
+  changedNames: namesIn,
   *index(source, warn, earlier) {
-    const effort = new Map<HashFormat, number>(earlier?.content.effort);
-    let argon2Memory = earlier?.content.argon2Memory;
-    const noteEffort = ({ hash, format, cost }: HtpasswdLine): string => {
-      if (format === 'argon2id' && cost > (effort.get(format) ?? 0)) argon2Memory = parseArgon2(hash)?.memory;
-      effort.set(format, Math.max(cost, effort.get(format) ?? 0));
-      return hash;
+    const tallies = structuredClone(earlier?.content.tallies ?? new Map<string, Tally>());
+    for (const name of earlier?.names ?? []) {
+      const hash = earlier?.content.secrets.get(name) ?? '';
+      const former = identifyHash(hash);
+      if (former.format) tallyOf(tallies, hash, former).users--;
+    }
+    const counted = (line: HtpasswdLine): string => {
+      tallyOf(tallies, line.hash, line).users++;
+      return line.hash;
     };
-    const hashes = yield* firstSecrets(parseHtpasswd(source, earlier?.names), warn, noteEffort, earlier);
+    const hashes = yield* firstSecrets(parseHtpasswd(source, earlier?.names), warn, counted, earlier);
+
+    const effort = new Map<HashFormat, number>();
+    let argon2Memory: number | undefined;
+    for (const tally of tallies.values()) {
+      if (tally.users === 0 || tally.cost <= (effort.get(tally.format) ?? 0)) continue;
+      effort.set(tally.format, tally.cost);
+      argon2Memory = tally.argon2Memory ?? argon2Memory;
+    }
     return {
       effort,
-      argon2Memory,
+      tallies,
       ...withoutRealms(hashes),
       check: ({ backend, user, password }, verifier) =>
         verifier.verify({ backend, user, password, hash: hashes.get(user), effort, argon2Memory }),
@@ -44,13 +49,11 @@ export const htpasswdFormat: FileFormat<HashedUsers> = {
   },
 };
 
-/** Whether one of the first users, other than these, has a hash of that format and cost. */
-function hasLike({ secrets }: FlatUsers, except: ReadonlySet<string>, { format, cost }: UsableHash): boolean {
-  let compared = 0;
-  for (const [name, hash = ''] of secrets) {
-    const other = identifyHash(hash);
-    if (other.format === format && other.cost === cost && !except.has(name)) return true;
-    if (++compared === MAX_COMPARED) break;
-  }
-  return false;
+function tallyOf(tallies: Map<string, Tally>, hash: string, { format, cost }: UsableHash): Tally {
+  const key = format + cost;
+  const known = tallies.get(key);
+  if (known?.users) return known;
+  const tally = { format, cost, argon2Memory: format === 'argon2id' ? parseArgon2(hash)?.memory : undefined, users: 0 };
+  tallies.set(key, tally);
+  return tally;
 }
