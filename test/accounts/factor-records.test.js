@@ -236,6 +236,7 @@ describe('a passkey alone', () => {
   const removal = (site, undoneAt) => site.b.history.add('ann:', { type: 'removed', at: site.clock(), undoneAt });
   const STEPS = {
     sweep,
+    'quick-sweep': (site) => sweep(site, false),
     password: (site) => site.b.set('ann', { stamp: 'second' }),
     entry: (site) => site.b.set('ann', { entryId: 'second' }),
     back: (site) => site.b.set('ann', {}),
@@ -258,6 +259,7 @@ describe('a passkey alone', () => {
     ['missing sweep password sweep sign-in', false],
     ['missing', true],
     ['missing sweep password', true],
+    ['missing quick-sweep password', true],
     ['missing sweep password sweep', true],
     ['missing sweep password sweep back sweep', true],
     ['missing sweep locked sweep password', true],
@@ -411,7 +413,7 @@ describe('a store that has lost a change', () => {
     expect(await mayEnrol(restarted(site))).toBe(IN_DOUBT.code);
   });
 
-  it('lets only those enrol who were reset since, or who removed their last factor, until the next loss', async () => {
+  it('lets only those enrol who were reset since, or removed a last factor, until the next loss', async () => {
     const site = await enrolled();
     const restore = await backUp(site);
     await enrol(site, site.user('bob'));
@@ -419,6 +421,7 @@ describe('a store that has lost a change', () => {
     site.b.set('cy', {});
     await site.factors.reset(await site.user('cy'));
     await site.factors.remove(await strong(site), 'first');
+    await site.factors.remove(await withFactors(1, site.user('bob')), 'unknown');
     const all = () => Promise.all(['ann', 'bob', 'cy'].map((user) => mayEnrol(site, user)));
     expect(await all()).toEqual([true, IN_DOUBT.code, true]);
     expect([await site.factors.reopenEnrolment(), await site.factors.reopenEnrolment(), await all()]).toEqual([
@@ -486,6 +489,14 @@ it('a challenge is spent once, and not at the end of its ten minutes', async () 
   expect([await challenges.spend(one, 'a'), await challenges.spend(one, 'a')]).toEqual([true, false]);
   clock.advance(1);
   expect(await challenges.check(late, 'a')).toBe('expired');
+});
+
+it('the store is asked to remember a spent challenge for as long as it is current', async () => {
+  const { challenges, clock, state } = await openAccounts();
+  const spent = [];
+  state.spend = async (once) => spent.push(once);
+  await challenges.spend(await challenges.issue('a'), 'a');
+  expect(spent).toMatchObject([{ validFrom: clock(), validUntil: clock() + 10 * MINUTE }]);
 });
 
 it('of two enrolments at once, one is refused', async () => {

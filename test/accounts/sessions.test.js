@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { fingerprint } from '../../src/accounts/seal.ts';
-import { idOf } from '../../src/accounts/secret-token.ts';
+import { idOf, isToken, newToken } from '../../src/accounts/secret-token.ts';
 import { EXTERNAL } from '../support/tickets.js';
 import { afterNext, HOUR, MINUTE, openAccounts, provider, REQUEST, SECOND } from './direct.js';
 
@@ -81,6 +81,24 @@ it.each([
   const secret = await site.signIn();
   site.clock.advance(wait);
   expect(await site.other(changes).admits(secret)).toBe(isAdmitted);
+});
+
+it('a session does not pass to a namesake when its page is given another realm', async () => {
+  const auth = [{ ticket: 't' }, { method: 'basic', backend: 'b', realm: 'one' }];
+  const site = await openAccounts({ ...login('b', { realm: 'one' }), auth, fakes: { b: { hasRealms: true } } });
+  const secret = await site.signIn(site.user('ann', 'b', 'one'));
+  expect([await site.admits(secret), await site.other(login('b', { realm: 'two' })).admits(secret)]).toEqual([
+    true,
+    false,
+  ]);
+});
+
+it('a session follows its ticket to a new name, and is refused by the one that gets the old name', async () => {
+  const [one, two] = ['one', 'two'].map((id) => ({ id, cookie: id, oidc: provider(id, { name: undefined }) }));
+  const site = await openAccounts({ tickets: { t: one } });
+  const secret = await site.signIn(site.guest());
+  const later = site.other({ tickets: { t: two, u: one } });
+  expect([await later.admits(secret, 't'), await later.admits(secret, 'u')]).toEqual([false, true]);
 });
 
 it('a session is refused if its owner leaves while the backend answers', async () => {
@@ -195,7 +213,10 @@ it.each([
   ['its backend is another source', (site) => ({ backends: { b: site.backend('b', { path: '/new' }) } })],
   ['its ticket has another name', () => ({ tickets: { u: { login: 'b' } } })],
   ['another site uses the same file', () => ({ location: '/' })],
-  ['a command knows only the store', () => ({ backends: {}, tickets: {}, routes: { auth: 'none', respond: 200 } })],
+  [
+    'a command elsewhere knows only the store',
+    () => ({ location: '/', backends: {}, tickets: {}, routes: { auth: 'none', respond: 200 } }),
+  ],
 ])('a sign-out ends a session although %s', async (_, changesOf) => {
   const site = await openAccounts();
   const secret = await site.signIn();
@@ -218,6 +239,12 @@ describe('a session from a provider', () => {
     const secrets = await Promise.all(owners.map(([groups, label]) => site.signIn(site.guest({ groups }, label))));
     await site.sessions.endOutgrown(site.guest({ groups: ['a'] }, 'one'));
     expect(await admitted(site, secrets)).toEqual([false, true, true]);
+  });
+
+  it('has a name that matches in any letter case only if that is an address', async () => {
+    const site = await openAccounts(providers({}, { claims: { user: 'email' } }));
+    const identities = ['one', 'two'].map(async (label) => site.session(await site.signIn(site.guest({}, label))));
+    expect((await Promise.all(identities)).map(({ isAddress }) => isAddress)).toEqual([undefined, true]);
   });
 
   it('is refused once allow does not cover its owner, who can still end it', async () => {
@@ -277,6 +304,23 @@ describe('a session from a provider', () => {
     const named = await site.sessions.namedBy(ids, [site.guest().source.oidc]);
     expect(named.map(({ id }) => all.indexOf(id)).sort()).toEqual(expected);
   });
+});
+
+it('upstreams are told a label of its own for each source', async () => {
+  const tickets = {
+    t: { login: 'b', realm: 'one' },
+    c: { ...EXTERNAL, cookie: 'c' },
+    u: { ...EXTERNAL, cookie: 'u', id: 'x' },
+    v: { oidc: [provider('p'), provider('q', { id: 'y' })], cookie: 'v' },
+  };
+  const auth = [{ method: 'basic', backend: 'b', realm: 'two' }];
+  const { sources } = await openAccounts({ tickets, auth, ids: { b: 'z' }, fakes: { b: { hasRealms: true } } });
+  expect(sources.all.map(({ label }) => label)).toEqual(['z/two', 'z/one', 'c', 'ticket:c', 'x', 'p', 'y']);
+});
+
+it('a token has 43 characters and no more', () => {
+  const token = newToken();
+  expect([token, `${token}.`, `.${token}`].map(isToken)).toEqual([true, false, false]);
 });
 
 it('half a sign-in is no session, and is over after ten minutes, a new password or an answer', async () => {

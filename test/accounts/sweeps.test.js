@@ -1,4 +1,5 @@
 // A gap that no request has seen must reach the store, or the next holder of the name would get the earlier one's tokens.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { idOf } from '../../src/accounts/secret-token.ts';
 import { Sweeper } from '../../src/accounts/sweeper.ts';
@@ -77,6 +78,18 @@ it.each([
   await site.logs('tokens are refused and kept');
 });
 
+it('a gateway without tokens sweeps when a directory is seen to lose a name', async () => {
+  const site = await openAccounts({ fakes: { b: DIRECTORY }, routes: { auth: { ticket: 't' }, respond: 200 } });
+  await site.signIn();
+  const watcher = await site.watch();
+  onTestFinished(watcher.close);
+  // The sweep of the start must have passed the session.
+  await sleep(100);
+  site.b.set('ann', 'missing');
+  site.b.history.add('ann:', { type: 'removed', at: site.clock() });
+  await site.logs('sessions are refused and kept');
+});
+
 describe('the sweeper', () => {
   /** `sweeps` has `isFull` of each sweep so far, and `pruned` each time up to which the history was forgotten. */
   function start(first = { due: Infinity }) {
@@ -106,6 +119,17 @@ describe('the sweeper', () => {
     const worlds = changes.map(() => start({ due: MINUTE }));
     for (const [at, [change]] of changes.entries()) change(worlds[at]);
     await soon(() => worlds.map(({ sweeps }) => sweeps.slice(1))).toEqual(changes.map(([, ...isFull]) => isFull));
+  });
+
+  it('repeats a failed sweep that a change has caused, and puts off no full one for it', async () => {
+    const world = start();
+    const { sweep } = world.upkeep;
+    world.upkeep.sweep = (isFull) => ({ ...sweep(isFull), failure: world.sweeps.length === 2 ? 'down' : undefined });
+    world.now = MINUTE;
+    world.register.version++;
+    await soon(() => world.sweeps).toEqual([true, false, false]);
+    world.now = HOUR;
+    await soon(() => world.sweeps).toEqual([true, false, false, true]);
   });
 
   it('repeats a sweep that has failed, and forgets no history before', async () => {

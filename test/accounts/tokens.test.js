@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { idOf } from '../../src/accounts/secret-token.ts';
+import { waysInto } from '../../src/accounts/token-policies.ts';
 import { readWishes } from '../../src/accounts/token-request.ts';
 import { afterNext, DAY, HOUR, MINUTE, openAccounts, provider, SECOND } from './direct.js';
 
@@ -18,7 +19,7 @@ describe('a token that was just used', () => {
     ],
     [
       'a removal from a directory beside a file',
-      { fakes: { b: DIRECTORY }, auth: [{ ...basic('c'), ticket: 't' }] },
+      { fakes: { b: DIRECTORY }, auth: [{ ...basic('c'), ticket: 't', override: 1 }] },
       (site) => [site.b.set('ann', 'missing'), site.clock.advance(2 * SECOND)],
     ],
     [
@@ -50,7 +51,7 @@ describe('a token that was just used', () => {
       basic('b', 'two'),
       basic(['c', 'b']),
       { ticket: 'u' },
-      { ...basic(['c', 'b']), ticket: 't' },
+      { ...basic(['c', 'b']), ticket: 't', override: 1 },
     ];
     const tickets = { t: { login: 'b', realm: 'one' }, u: { login: 'c', cookie: 'u' } };
     const site = await openAccounts({ auth, tickets, fakes: { b: { hasRealms: true } } });
@@ -58,6 +59,22 @@ describe('a token that was just used', () => {
     const verdicts = [];
     for (const at of auth.keys()) verdicts.push(await site.admits(secret, at));
     expect(verdicts).toEqual([true, false, false, false, false, true]);
+  });
+
+  it('is refused within two seconds when a directory gains a namesake on its last way in', async () => {
+    const site = await openAccounts();
+    const backends = { b: site.b, c: site.c, d: site.backend('d', DIRECTORY) };
+    const both = site.other({
+      backends,
+      tickets: { t: { login: ['d', 'b'] } },
+      auth: [{ ...basic(['c', 'b']), ticket: 't', override: 1 }],
+    });
+    both.d.set('ann', 'missing');
+    const secret = await both.issue();
+    expect(await both.admits(secret)).toBe(true);
+    both.d.set('ann', {});
+    site.clock.advance(2 * SECOND);
+    expect(await both.admits(secret)).toBe(false);
   });
 
   it('of a provider counts on no route of another ticket', async () => {
@@ -293,6 +310,15 @@ it.each([
   const site = await openAccounts(keys);
   for (const expires of ['never', '2161h'])
     await expect(site.issue(who(site), { expires })).rejects.toThrow('must expire');
+});
+
+it.each([
+  [{ methods: ['basic'] }, 1],
+  [{ methods: [] }, 1],
+  [{ methods: ['basic'], ticket: {} }, 1],
+  [{ methods: [], ticket: {} }, 0],
+])("under %j, a policy's backends are %d way in for tokens", (policy, count) => {
+  expect(waysInto({ backends: ['b'], ...policy })).toHaveLength(count);
 });
 
 it('a token has the limits that were wished for', () => {

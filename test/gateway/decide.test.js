@@ -42,6 +42,7 @@ it.each([
   [{ isAddress: true }, requiring(['ANN@a.test']), 'admit'],
   [{ isAddress: true }, requiring(['bob@a.test']), 'refuse'],
   [{ groups: ['dev', 'ops'] }, requiring([], ['ops']), 'admit'],
+  [{ directoryGroups: { dns: ['cn=ops,ou=elsewhere'] } }, requiring([], ['ops']), 'refuse'],
   [{ groups: [] }, requiring([], ['ops']), 'refuse'],
 ])('a person with %j, under the rule %#', async (changes, config, kind) => {
   expect((await decision({ identity: { ...ANN, ...changes }, config })).kind).toBe(kind);

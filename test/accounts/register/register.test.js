@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { idOf } from '../../../src/accounts/secret-token.ts';
 import { RULES } from '../../../src/accounts/standing.ts';
 import { EXTERNAL } from '../../support/tickets.js';
-import { afterNext, openAccounts, provider, SECOND } from '../direct.js';
+import { afterNext, HOUR, openAccounts, provider, SECOND } from '../direct.js';
 
 const keyOf = async (site) => site.register.bindingOf((await site.user()).source).source.key;
 
@@ -49,6 +49,26 @@ it.each([
   const command = site.other({ backends: { b: site.backend('b', { path: '/empty', lines: [] }) }, location: '/' });
   await command.register.refreshFor();
   expect((await site.state.tokens.list()).map((token) => command.owners.isOfThisSite(token))).toEqual([isOwn]);
+});
+
+it("a site can end its own tokens that a stranger's copy of the file has seen, and none of the stranger's", async () => {
+  const site = await openAccounts({ fakes: { b: { path: import.meta.filename } } });
+  const stranger = site.other({ backends: { b: site.backend('b', { path: site.b.path }) }, location: '/' });
+  const { traits } = stranger.b;
+  stranger.b.traits = () => ({ ...traits.call(stranger.b, ''), file: { path: '/copy', realPath: '/copy' } });
+  for (const { register } of [site, stranger]) await register.save();
+  Object.assign(stranger.b, { lines: ['z'] }).set('ann', {});
+  for (const { register } of [stranger, site]) await register.save();
+  const { source, place, strangers } = site.register.bindingOf((await site.user()).source);
+  const [here, there] = [place.key, ...strangers];
+  const seen = { seen: 1 };
+  const trails = [
+    { [here]: seen, [there]: seen },
+    { [here]: seen, [there]: {} },
+    { [here]: {}, [there]: seen },
+  ];
+  const verdicts = trails.map((places) => site.owners.isOfThisSite({ backend: 'b', source: source.key, places }));
+  expect(verdicts).toEqual([true, true, false]);
 });
 
 it('a file stays replaced while the store has not been told', async () => {
@@ -102,6 +122,14 @@ it('two gateways that enter a source at once agree on its key', async () => {
   afterNext(site.state.sources, 'read', () => other.register.save());
   await site.register.save();
   expect(await keyOf(site)).toBe(await keyOf(other));
+});
+
+it('a gateway marks its places as in use every hour, so that their factors are kept', async () => {
+  const site = await openAccounts();
+  await site.register.save();
+  site.clock.advance(HOUR);
+  await site.register.save();
+  expect(JSON.parse(await site.state.sources.read()).sources[0].places[0].seen).toBe(site.clock());
 });
 
 it('a damaged register is an outage', async () => {
