@@ -1,15 +1,14 @@
-// The suites that Stryker runs against each mutant: those that load src/ in their own process. As one file, they load it once.
-import { beforeEach, describe } from 'vitest';
+// The test files that are run against mutants. They load src/ in their own process, and mock no module.
 
-const SUITES = `gateway/policies gateway/routing gateway/route-index gateway/refusals gateway/rewrites gateway/forward-auth
-  gateway/near-misses schemes/remembered accounts/owners accounts/sources accounts/missing
-  schemes/basic schemes/digest schemes/throttle schemes/ticket schemes/hand-off schemes/bearer portal/pages handlers/identity
-  accounts/proof accounts/check-code portal/second-factor gateway/second-factor/rule portal/passkeys/passkeys accounts/factors
-  gateway/second-factor/ways-in portal/leaving-provider`;
+/** These call the code directly. They are quick and exact, so they are tried first. */
+export const DIRECT = `accounts/check-code accounts/proof accounts/standing accounts/sessions accounts/tokens
+  accounts/provider-recheck accounts/factor-records accounts/sweeps accounts/register/recognition
+  accounts/register/reconcile accounts/register/register accounts/external-account gateway/decide`.split(/\s+/);
 
-/** These wait for other programs, which would add hours. */
-const SLOW =
-  /never finishes|snippet|fail2ban|command line|tokens create|account page needs|directory's user|token in Redis|two workers|released store/;
-beforeEach(({ task, skip }) => skip(SLOW.test(task.fullName)));
-
-for (const name of SUITES.split(/\s+/)) describe(name, () => import(/* @vite-ignore */ `../${name}.test.js`));
+export const THROUGH_GATEWAY = `accounts/directory accounts/factors accounts/limits accounts/missing accounts/namesakes
+  accounts/owners accounts/sources backends/ldap/groups handlers/identity
+  gateway/policies gateway/routing gateway/route-index gateway/refusals gateway/rewrites gateway/forward-auth gateway/near-misses
+  gateway/destination gateway/client-facts gateway/hidden-client gateway/second-factor/rule gateway/second-factor/ways-in
+  schemes/remembered schemes/basic schemes/digest schemes/throttle schemes/ticket schemes/hand-off schemes/bearer
+  portal/pages portal/sign-in portal/second-factor portal/passkeys/passkeys portal/leaving-provider portal/recheck
+  portal/back-channel-logout portal/login-names portal/oidc/several-providers`.split(/\s+/);
