@@ -24,6 +24,8 @@ export interface AccountEvent {
 /** No user name has a colon, but for a directory's, and a directory has no realms. */
 export const accountKey = (user: string, realm: string): string => `${user}:${realm}`;
 
+export const userOfKey = (key: string): string => key.slice(0, key.indexOf(':'));
+
 const NONE: readonly AccountEvent[] = [];
 
 /** What this process has seen happen to the accounts of one file or directory. It outlasts reloads, and needs no store. */

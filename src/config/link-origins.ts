@@ -29,6 +29,8 @@ export function linkOrigin(config: Config, ticket: TicketConfig, arrival?: Arriv
   let first: string | undefined;
   for (const { auth, conditions } of config.routes) {
     if (auth === 'none' || auth.ticket?.name !== ticket.name) continue;
+    // Most routes of a large site name no host.
+    if (conditions.host === undefined && !conditions.all?.length) continue;
     for (const host of exactHostsOf(conditions, ticket.cookieOptions.domain)) {
       if (first !== undefined && host !== arrival?.host) continue;
       first = originAt(host, conditions, ticket, config, arrival);

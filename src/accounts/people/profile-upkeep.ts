@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { userOfKey } from '../../backends/history.ts';
 import type { Clock } from '../../clock.ts';
 import type { Logger } from '../../log/logger.ts';
 import { HEARTBEAT_MS } from '../register/reconcile.ts';
@@ -23,30 +24,39 @@ export interface ProfileUpkeepDeps {
 /** Notes in the store whose lines have changed or left, so that a restart forgets nothing, and deletes profiles late. */
 export class ProfileUpkeep {
   readonly #deps: ProfileUpkeepDeps;
-  #last: { readonly version: number; readonly at: number } | undefined;
+  #last: { readonly version: number; readonly places: string; readonly fullAt: number } | undefined;
   #isBusy = false;
 
   constructor(deps: ProfileUpkeepDeps) {
     this.#deps = deps;
   }
 
-  /** Sweeps at the start, after a file has changed, and every hour. One that fails is due again. */
+  /**
+   * Looks at every profile at the start, when a file moves, and every hour. After any other change of a file it looks
+   * only at those that the change can concern. A sweep that fails is due again.
+   */
   async sweepIfDue(isStopped: () => boolean): Promise<void> {
     const { mirror, sources, register, clock } = this.#deps;
-    const now = { version: register.version, at: clock() };
-    const isDone = this.#last?.version === now.version && Math.abs(now.at - this.#last.at) < HEARTBEAT_MS;
-    if (isDone || this.#isBusy || mirror.isEmpty) return;
+    const { version } = register;
+    const now = clock();
+    const recent = this.#last && Math.abs(now - this.#last.fullAt) < HEARTBEAT_MS ? this.#last : undefined;
+    if (recent?.version === version || this.#isBusy || mirror.isEmpty) return;
     this.#isBusy = true;
     try {
       await register.save();
       const files = sources.all.filter(({ backend }) => backend?.announcesChanges);
-      await forEachInSlices(mirror.all(), async ({ records }) => {
+      const bindings = files.map((source) => register.bindingOf(source));
+      const places = JSON.stringify(bindings.map((one) => [one?.source.key, one?.place.key, one?.place.since]));
+      const isPartial = recent?.places === places;
+      const isConcerned = isPartial ? concernedByChangesIn(files) : () => true;
+      const visit = async (records: readonly PersonRecord[]): Promise<void> => {
         for (const record of isStopped() ? [] : records) {
           const source = files.find((one) => register.accepts(one, record.source));
           if (source && (await this.#mayHaveChanged(record, source))) await this.#examine(record, source);
         }
-      });
-      this.#last = now;
+      };
+      await forEachInSlices(mirror.all(), ({ records }) => records.some(isConcerned) && visit(records));
+      this.#last = { version, places, fullAt: isPartial ? recent.fullAt : now };
     } finally {
       this.#isBusy = false;
     }
@@ -78,6 +88,14 @@ export class ProfileUpkeep {
     const step = stepBetween(before, profile);
     if (step) log.info({ source: source.name, user }, `the full name and the e-mail address ${step}`);
   }
+}
+
+/** A line that has changed or left is in its file's history. One that has got its first password, or is back, need not be. */
+function concernedByChangesIn(files: readonly Source[]): (record: PersonRecord) => boolean {
+  const names = new Set<string>();
+  for (const { backend } of files) for (const key of backend?.history.all.keys() ?? []) names.add(userOfKey(key));
+  return ({ user, profile }) =>
+    profile !== undefined && (profile.entry === undefined || profile.gap !== undefined || names.has(user));
 }
 
 function stepBetween(before: Profile, after: Profile | undefined): string | undefined {

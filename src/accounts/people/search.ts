@@ -53,6 +53,23 @@ interface Hit {
 
 type Matcher = (text: string | undefined) => boolean;
 
+/** Looks its groups up only if they are asked for, because that takes longer than all the rest of a search. */
+class Candidate implements Listed {
+  readonly source: Source;
+  readonly user: string;
+  readonly #groups: readonly string[] | undefined;
+
+  constructor(source: Source, user: string, groups: readonly string[] | undefined) {
+    this.source = source;
+    this.user = user;
+    this.#groups = groups;
+  }
+
+  get groups(): readonly string[] {
+    return this.#groups ?? this.source.backend?.groupsOf?.(this.user) ?? [];
+  }
+}
+
 /** Keeps the first few hits after a position, so that nobody has to sort 100,000. */
 export class FirstHits {
   total = 0;
@@ -70,8 +87,7 @@ export class FirstHits {
   }
 
   offer(source: Source, user: string, person?: Hit['person']): void {
-    if (this.#where?.({ source, user, groups: person?.groups ?? source.backend?.groupsOf?.(user) ?? [] }) === false)
-      return;
+    if (this.#where?.(new Candidate(source, user, person?.groups)) === false) return;
     this.total++;
     const folded = user.toLowerCase();
     if (this.#bound !== undefined && folded > this.#bound) return;

@@ -1,10 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-const SLICE_MS = 2;
+/** A proxied request needs several turns of the event loop, and waits for a slice in each. */
+const SLICE_MS = 0.5;
 /** Asking the time costs more than most steps. */
 const STEPS = 128;
 
-/** Visits every item, and lets the event loop run every few milliseconds. */
+/** Visits every item, and lets the event loop run about twice a millisecond. */
 export async function forEachInSlices<Item>(items: Iterable<Item>, visit: (item: Item) => unknown): Promise<void> {
   let steps = 0;
   let until = performance.now() + SLICE_MS;

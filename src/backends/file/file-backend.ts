@@ -3,7 +3,7 @@ import { isUsablePassword } from '../../passwords/forms.ts';
 import type { Verifier } from '../../passwords/verifier.ts';
 import type { Account, Backend, Traits, Verdict } from '../backend.ts';
 import type { AccountEditor } from '../editor.ts';
-import { accountKey, type History } from '../history.ts';
+import { accountKey, type History, userOfKey } from '../history.ts';
 import { CaseIndex } from './case-index.ts';
 import type { Memberships } from './group-file.ts';
 import { sampleOf } from './sample.ts';
@@ -21,7 +21,7 @@ export interface FileBackendParts<Index extends Users> {
   readonly passwords: WatchedFile<Index>;
   readonly groups: WatchedFile<Memberships> | undefined;
   readonly verifier: Verifier;
-  readonly editor: AccountEditor;
+  readonly editor: AccountEditor | undefined;
 }
 
 /** Accounts from a password file, with their groups from a group file. */
@@ -31,7 +31,7 @@ export class FileBackend<Index extends Users> implements Backend {
   readonly canConfirm = true;
   readonly hasRealms: boolean;
   readonly history: History;
-  readonly editor: AccountEditor;
+  readonly editor: AccountEditor | undefined;
   readonly #parts: FileBackendParts<Index>;
   /** Only of users who have signed in, so that a large file costs no more than its index. */
   readonly #accounts = new Map<string, Account>();
@@ -87,7 +87,7 @@ export class FileBackend<Index extends Users> implements Backend {
     this.#caseIndexes.set(users, indexes);
     const index = getOrCreate(indexes, realm, () => {
       // The history has a version's removals before that version is in force.
-      const former = Array.from(this.history.all.keys(), (key) => key.slice(0, key.indexOf(':')));
+      const former = Array.from(this.history.all.keys(), userOfKey);
       return new CaseIndex(users.names(realm), former);
     });
     return index.candidates(user).filter((name) => users.knows(name, realm) || this.lostLately(name, realm));

@@ -8,7 +8,9 @@ const MAX_HUNK_CHARACTERS = 128 * 1024;
 
 /** Whether each line means the same when it is read alone, ends with LF or CRLF, and spells its name as it is looked up. */
 export function isSearchable(source: string): boolean {
-  if (['/*', '<!--', '\0'].some((mark) => source.includes(mark))) return false;
+  // Hashes are full of slashes, which make a search for the pair slow.
+  if (source.includes('*') && source.includes('/*')) return false;
+  if (source.includes('<!--') || source.includes('\0')) return false;
   if (source.includes('\r') && /\r(?!\n)/.test(source)) return false;
   return !/[\u0300-\uffff]/.test(source) || source.normalize('NFC') === source;
 }

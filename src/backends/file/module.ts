@@ -27,11 +27,11 @@ const schema = section({
 
 export type FileBackendModule = BackendModule<typeof schema, z.output<typeof schema>>;
 
-/** The module of a backend that reads a password file in `format`, and a group file. */
+/** The module of a backend that reads a password file in `format`, and a group file. Without `editedAs`, it never changes them. */
 export function fileBackendModule<Index extends Users>(
-  type: FileType,
   format: FileFormat<Index>,
   BackendClass: new (parts: FileBackendParts<Index>) => Backend,
+  editedAs?: FileType,
 ): FileBackendModule {
   return {
     description: 'The format of the password file.',
@@ -54,7 +54,7 @@ export function fileBackendModule<Index extends Users>(
       groupFile: groupFile && resolve(baseDir, groupFile),
     }),
 
-    async open(name, { file, groupFile, writable = false, exactPasswords }, deps) {
+    async open(name, { type, file, groupFile, writable = false, exactPasswords }, deps) {
       const { log, clock, verifier, routes, histories = new Histories() } = deps;
       const history = histories.open(`${type} ${file}`, FileHistory, clock);
       async function inspect(users: Index, realPath: string, earlier: Earlier<Users> | undefined): Promise<void> {
@@ -74,7 +74,8 @@ export function fileBackendModule<Index extends Users>(
           if (writable || watched.hasJournal)
             await (await import('../editing/prepare-file.ts')).prepareFile(watched, writable, deps);
         }
-        const editor = new FileEditor({ name, type, writable, passwords, groups, verifier, routes });
+        const editor =
+          editedAs && new FileEditor({ name, type: editedAs, writable, passwords, groups, verifier, routes });
         const checker = exactPasswords ? exactVerifier(verifier) : verifier;
         return new BackendClass({ name, type, hasRealms, history, groups, verifier: checker, passwords, editor });
       } catch (error) {

@@ -53,7 +53,9 @@ export interface FlatUsers extends Users {
   readonly secrets: Secrets;
 }
 
-export function withoutRealms(secrets: Secrets): Omit<FlatUsers, 'check'> {
+export function withoutRealms<Given extends Table<string | undefined> & Partial<Pick<Secrets, 'marks'>>>(
+  secrets: Given,
+): Omit<Users, 'check'> & { readonly secrets: Given } {
   return {
     secrets,
     realms: () => [''],
@@ -61,7 +63,7 @@ export function withoutRealms(secrets: Secrets): Omit<FlatUsers, 'check'> {
     count: () => secrets.size,
     knows: (user) => secrets.has(user),
     secretOf: (user) => secrets.get(user),
-    markOf: (user) => secrets.marks.get(user),
+    markOf: (user) => secrets.marks?.get(user),
   };
 }
 

@@ -40,7 +40,7 @@ export interface FileFormat<Content> {
   /** Yields after each small step, so that a large file does not stall requests. */
   index(source: string, warn: Warn, earlier?: Earlier<Content>): Generator<void, Content>;
   /** The names that a change touches, if `index` can take all others over from the version before. */
-  changedNames(hunks: readonly Hunk[], before: Content, source: string): ReadonlySet<string> | undefined;
+  changedNames?(hunks: readonly Hunk[], before: Content, source: string): ReadonlySet<string> | undefined;
 }
 
 export interface WatchOptions<Content> {
@@ -190,7 +190,7 @@ export class WatchedFile<Content> {
   #earlier(text: string): Earlier<Content> | undefined {
     const mayPatch = text.length > LARGE_CHARACTERS && this.#patchedNames < MAX_PATCHED_NAMES;
     const hunks = mayPatch ? hunksBetween(this.#textInForce, text) : undefined;
-    const names = hunks && this.#options.format.changedNames(hunks, this.#content, text);
+    const names = hunks && this.#options.format.changedNames?.(hunks, this.#content, text);
     this.#patchedNames = names ? this.#patchedNames + names.size : 0;
     return names && { content: this.#content, names };
   }

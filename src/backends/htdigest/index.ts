@@ -3,7 +3,7 @@ import { type FileBackendModule, fileBackendModule } from '../file/module.ts';
 import { htdigestFormat } from './format.ts';
 
 export const htdigest: FileBackendModule = {
-  ...fileBackendModule('htdigest', htdigestFormat, DigestFileBackend),
+  ...fileBackendModule(htdigestFormat, DigestFileBackend, 'htdigest'),
   hasDigest: true,
   checkDigest({ at, value }, report) {
     const hashes = new Set(value.algorithms?.map(({ hash }) => hash));

@@ -2,4 +2,4 @@ import { FileBackend } from '../file/file-backend.ts';
 import { fileBackendModule } from '../file/module.ts';
 import { htpasswdFormat } from './format.ts';
 
-export const htpasswd = fileBackendModule('htpasswd', htpasswdFormat, FileBackend);
+export const htpasswd = fileBackendModule(htpasswdFormat, FileBackend, 'htpasswd');

@@ -3,6 +3,6 @@ import { type FileBackendModule, fileBackendModule } from '../file/module.ts';
 import { plainFormat } from './format.ts';
 
 export const plain: FileBackendModule = {
-  ...fileBackendModule('plain', plainFormat, DigestFileBackend),
+  ...fileBackendModule(plainFormat, DigestFileBackend, 'plain'),
   hasDigest: true,
 };

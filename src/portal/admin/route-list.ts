@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { forEachInSlices } from '../../accounts/people/time-slices.ts';
-import type { RouteConfig } from '../../config/route-config.ts';
+import type { Conditions, RouteConfig } from '../../config/route-config.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
 import { quiet } from '../../pages/quiet.ts';
@@ -8,7 +8,7 @@ import { type Context, PAGE_SIZE, type Query } from './context.ts';
 import { empty, number, offsetOf, pager, searchText, table } from './layout.ts';
 import type { RouteProbe } from './reach.ts';
 
-const SLICE_MS = 3;
+const SLICE_MS = 1;
 
 export function routeLink(context: Context, route: RouteConfig): Html {
   return html`<a href="${context.path('/route', { route: route.label })}"><bdi>${context.reach.describe(route)}</bdi></a>`;
@@ -19,6 +19,17 @@ export const placeOf = ({ label, line }: RouteConfig): Content =>
 
 export const exampleOf = ({ example, route }: RouteProbe): Content =>
   example && `${example.method} ${example.url}${route.conditions.from ? ` (${example.from})` : ''}`;
+
+/** Whether a host or a path of these conditions holds `wanted`, which is in lower case. */
+function mentions(conditions: Conditions, wanted: string): boolean {
+  const { host, hostRegex, authorityRegex, path, pathRegex, urlRegex, all } = conditions;
+  const holds = (text: string | undefined): boolean => text?.toLowerCase().includes(wanted) === true;
+  return (
+    (host?.some((name) => holds(name + path)) ?? holds(path)) ||
+    [hostRegex, authorityRegex, pathRegex, urlRegex].some((pattern) => holds(pattern?.source)) ||
+    all?.some((set) => mentions(set, wanted)) === true
+  );
+}
 
 /** One page of the routes, in their order. `cellsOf` gives the columns after the first. */
 export async function routeList(
@@ -35,7 +46,7 @@ export async function routeList(
   const wanted = q.toLowerCase();
   const found: RouteConfig[] = [];
   if (q !== '') {
-    const matches = (route: RouteConfig) => route.label === q || reach.describe(route).toLowerCase().includes(wanted);
+    const matches = (route: RouteConfig) => route.label === q || mentions(route.conditions, wanted);
     await forEachInSlices(config.routes, (route) => matches(route) && found.push(route));
   }
   const routes = q === '' ? config.routes : found;
