@@ -13,7 +13,8 @@ const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)\/?(.*)$/i;
 const AUTHORITY = /^(?:([\w-]+(?:\.[\w-]+)*)\.?|(\[[\da-f:.]+\]))(?::\d{0,5})?$/i;
 const NUMERIC_HOST = /^(?:(?:\d+|0x[\da-f]*)(?:\.|$))+$/i;
 /** These pages have a whole address in their query, so only the limit for a head applies. */
-const CARRIES_ADDRESS = /^\/_gate\/(?:login|return|oidc\/callback|second-factor|confirm|account\/(?:totp|passkeys))\?/;
+const CARRIES_ADDRESS =
+  /^\/_gate\/(?:login|forgot|return|oidc\/callback|second-factor|confirm|account\/(?:totp|passkeys|password))\?/;
 
 interface Peer {
   readonly address: string;

@@ -85,10 +85,12 @@ describe("a form's token", () => {
 describe('a long address', () => {
   const path = `/search?${'&'.repeat(8184)}`;
 
-  it('may come to the login page escaped, and to no other page', async () => {
+  it('may come escaped to the pages of a sign-in, and to no other', async () => {
     const site = await loginSite();
     const query = `?url=${encodeURIComponent(path)}`;
     expect(await site.status(`/_gate/login${query}`)).toBe(200);
+    for (const later of ['/_gate/forgot', '/_gate/account/password'])
+      expect(await site.status(later + query)).not.toBe(414);
     for (const other of ['/', '/_gate/account', '/_gate/login/../../a'])
       expect(await site.status(other + query)).toBe(414);
   });
