@@ -3,6 +3,7 @@ import { expect, onTestFinished } from 'vitest';
 import { createAccounts } from '../../src/accounts/accounts.ts';
 import { BackendChain } from '../../src/backends/chain.ts';
 import { History } from '../../src/backends/history.ts';
+import { OutageError } from '../../src/errors.ts';
 import { parseConfig } from '../../src/gateway/load-config.ts';
 import { createState } from '../../src/state/open.ts';
 import { recordingLogger } from '../support/fakes.js';
@@ -10,6 +11,8 @@ import { tempFolder } from '../support/files.js';
 
 export const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];
 export const REQUEST = { address: '192.0.2.1', headers: {} };
+export const OPERATOR = { type: 'command' };
+export const DIRECTORY = { addresses: ['ldap'] };
 export const provider = (name, keys) => ({
   name,
   issuer: `https://${name}.test/`,
@@ -19,7 +22,30 @@ export const provider = (name, keys) => ({
   ...keys,
 });
 
-/** Has ann and bob. It behaves as a password file, or with `addresses` as a directory. */
+/** A password is its entry's stamp. A directory can only be given passwords. */
+function editorOf(backend, writable) {
+  const hidden = new Map();
+  const setPassword = async (user, _realm, stamp) => backend.set(user, { stamp });
+  const forAll = { writable, maxPasswordBytes: () => 72, setPassword };
+  if (backend.addresses) return forAll;
+  const stateOf = (line) => (typeof line === 'object' ? 'active' : line);
+  return {
+    ...forAll,
+    entry: (user) =>
+      backend.line(user) === 'missing' ? undefined : { state: stateOf(backend.line(user)), groups: [] },
+    markOf: (user) => (typeof backend.line(user) === 'string' ? backend.line(user) : undefined),
+    add: async (user, _realm, stamp, groups) => backend.set(user, stamp ? { stamp, groups } : 'invited'),
+    setGroups: async (user, _realm, groups) => backend.set(user, { ...backend.line(user), groups }),
+    async lock(user) {
+      if (backend.line(user) !== 'locked') hidden.set(user, backend.line(user));
+      backend.set(user, 'locked');
+    },
+    unlock: async (user) => backend.set(user, hidden.get(user)),
+    remove: async (user) => backend.set(user, 'missing'),
+  };
+}
+
+/** Has ann and bob. It behaves as a password file, or with `addresses` as a directory. With `writable`, it has an editor. */
 class FakeBackend {
   version = 0;
   canConfirm = true;
@@ -35,6 +61,7 @@ class FakeBackend {
       keys,
     );
     if (this.announcesChanges) this.spellings = () => [];
+    if (this.writable !== undefined) this.editor = editorOf(this, this.writable);
     for (const user of ['ann', 'bob']) this.set(user, {});
   }
 
@@ -42,7 +69,7 @@ class FakeBackend {
     return this.clock();
   }
 
-  /** `account` is some of its fields, `locked` or `missing`. `key` may add a realm, as in `ann:realm`. */
+  /** `account` is some of its fields, `locked`, `invited` or `missing`. `key` may add a realm, as in `ann:realm`. */
   set(key, account) {
     const [user] = key.split(':');
     const usual = { user, groups: [], stamp: 'first', entryId: this.addresses && 'first' };
@@ -50,10 +77,14 @@ class FakeBackend {
     if (this.announcesChanges) this.version++;
   }
 
-  #find = (user, realm) => this.#accounts.get(`${user}:${realm}`) ?? this.#accounts.get(user) ?? 'missing';
-  lookup = async (user, realm) => [this.#find(user, realm)].find((account) => typeof account === 'object');
-  knows = async (user, realm) => this.#find(user, realm) !== 'missing';
+  line = (user, realm) => this.#accounts.get(`${user}:${realm}`) ?? this.#accounts.get(user) ?? 'missing';
+  lookup = async (user, realm) => [this.line(user, realm)].find((account) => typeof account === 'object');
+  knows = async (user, realm) => this.line(user, realm) !== 'missing';
   lostLately = () => false;
+  verify = async (user, password) =>
+    this.line(user).stamp === password
+      ? { kind: 'accepted', account: this.line(user) }
+      : { kind: 'wrong-password', user };
 
   traits(realm) {
     const { addresses, path, lines, kind = '' } = this;
@@ -66,14 +97,19 @@ class FakeBackend {
 /**
  * Unless `keys` say otherwise, there are the backends `b` and `c`, and a ticket `t` for `b`. `fakes` has properties for
  * each backend. `other(keys)` opens the same store again, as a reload or another gateway would.
+ * `otherProcess(keys)` also shares nothing that is kept in memory for a store.
  */
 export async function openAccounts({ fakes, ...keys } = {}) {
   let now = Date.now();
   const clock = Object.assign(() => now, { advance: (milliseconds) => (now += milliseconds) });
   const log = recordingLogger();
   const folder = tempFolder({ users: 'ann:ann-secret\n' });
-  const state = await createState({ type: 'sqlite', folder }, { clock, log });
-  onTestFinished(() => state.close());
+  async function openStore() {
+    const store = await createState({ type: 'sqlite', folder }, { clock, log });
+    onTestFinished(() => store.close());
+    return store;
+  }
+  const state = await openStore();
   const backend = (name, properties) => new FakeBackend(name, clock, properties);
   const usual = { b: backend('b', fakes?.b), c: backend('c', fakes?.c) };
 
@@ -81,6 +117,7 @@ export async function openAccounts({ fakes, ...keys } = {}) {
     backends = usual,
     ids,
     refresh,
+    outbox,
     location = folder,
     store = state,
     tickets = { t: { login: 'b' } },
@@ -102,6 +139,7 @@ export async function openAccounts({ fakes, ...keys } = {}) {
       clock,
       log,
       refresh,
+      outbox,
       eventOutputs: { needsStore: true },
     });
     onTestFinished(() => accounts.events.close());
@@ -123,6 +161,8 @@ export async function openAccounts({ fakes, ...keys } = {}) {
       folder,
       backend,
       other: (changes) => open({ ...keys, ...changes }),
+      otherProcess: async (changes) => open({ ...keys, store: await openStore(), ...changes }),
+      named: (user = 'ann', name = 'b') => ({ source: accounts.sources.ofBackend(backends[name], ''), user }),
       /** A user of a backend, as they are now. */
       async user(user = 'ann', name = 'b', realm = '') {
         return {
@@ -160,4 +200,18 @@ export function afterNext(object, method, action) {
     await action();
     return result;
   };
+}
+
+/** Makes a method fail as in an outage, until the result is called. */
+export function breakDown(object, method) {
+  const original = object[method];
+  object[method] = () => Promise.reject(new OutageError('state-unavailable', 'it is down'));
+  return () => Object.assign(object, { [method]: original });
+}
+
+/** Spares a test the word lists: only the password `weak` is refused. */
+export function withQuickPasswordCheck(site) {
+  const refused = { kind: 'refused', reason: 'bad-password', hint: 'weak' };
+  site.passwords.check = async (_, { password }) => (password === 'weak' ? refused : undefined);
+  return site;
 }

@@ -7,9 +7,8 @@ import { FactorStore } from '../../src/accounts/factors/factor-store.ts';
 import { FactorUpkeep } from '../../src/accounts/factors/factor-upkeep.ts';
 import { LossWatch } from '../../src/accounts/factors/loss-watch.ts';
 import { stepOf } from '../../src/accounts/factors/totp.ts';
-import { afterNext, DAY, MINUTE, openAccounts, provider } from './direct.js';
+import { afterNext, DAY, DIRECTORY, MINUTE, openAccounts, provider } from './direct.js';
 
-const DIRECTORY = { addresses: ['ldap'] };
 const IN_DOUBT = { code: 'factors-in-doubt' };
 const passkey = (id) => ({ kind: 'passkey', id });
 const withFactors = async (factors, who) => ({ ...(await who), identity: { factors } });

@@ -2,9 +2,8 @@ import { describe, expect, it } from 'vitest';
 import { fingerprint } from '../../src/accounts/seal.ts';
 import { idOf, isToken, newToken } from '../../src/accounts/secret-token.ts';
 import { EXTERNAL } from '../support/tickets.js';
-import { afterNext, HOUR, MINUTE, openAccounts, provider, REQUEST, SECOND } from './direct.js';
+import { afterNext, DIRECTORY, HOUR, MINUTE, openAccounts, provider, REQUEST, SECOND } from './direct.js';
 
-const DIRECTORY = { addresses: ['ldap'] };
 const login = (backends, keys) => ({ tickets: { t: { login: backends, ...keys } } });
 const admitted = (site, secrets) => Promise.all(secrets.map((secret) => site.admits(secret)));
 

@@ -4,9 +4,8 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { idOf } from '../../src/accounts/secret-token.ts';
 import { Sweeper } from '../../src/accounts/sweeper.ts';
 import { Upkeep } from '../../src/accounts/upkeep.ts';
-import { DAY, HOUR, MINUTE, openAccounts } from './direct.js';
+import { DAY, DIRECTORY, HOUR, MINUTE, openAccounts } from './direct.js';
 
-const DIRECTORY = { addresses: ['ldap'] };
 const soon = (read) => expect.poll(read, { interval: 10 });
 
 async function sweep(site, kind, isFull = false) {

@@ -2,9 +2,8 @@ import { describe, expect, it } from 'vitest';
 import { idOf } from '../../src/accounts/secret-token.ts';
 import { waysInto } from '../../src/accounts/token-policies.ts';
 import { readWishes } from '../../src/accounts/token-request.ts';
-import { afterNext, DAY, HOUR, MINUTE, openAccounts, provider, SECOND } from './direct.js';
+import { afterNext, DAY, DIRECTORY, HOUR, MINUTE, openAccounts, provider, SECOND } from './direct.js';
 
-const DIRECTORY = { addresses: ['ldap'] };
 const basic = (backend, realm = 'one') => ({ method: 'basic', backend, realm });
 const RECHECKED = { tickets: { t: { timeout: '1h', oidc: provider('one', { recheck: '1m' }) } } };
 

@@ -12,6 +12,7 @@ const MUTATED = [
   /^src\/(?:accounts|schemes)\/.*\.ts$/,
   /^src\/gateway\/(?:decide|router|route-index|conditions|recheck-request)\.ts$/,
   /^src\/http\/(?:target|loose-paths|fold-case)\.ts$/,
+  /^src\/(?:portal\/admin\/guard|state\/idle-sessions)\.ts$/,
 ];
 const COPIED = ['src', 'auth', 'public', 'config', 'docs', 'examples', 'scripts', 'package.json', 'tsconfig.json'];
 const FOLDER = resolve('reports/mutation');

@@ -1,0 +1,135 @@
+// Whose an e-mail address is, which decides who gets a reset link. profiles.test.js tries the same with real files.
+import { describe, expect, it } from 'vitest';
+import { Mirror } from '../../../src/accounts/people/mirror.ts';
+import { isUndoubted, ownershipOf } from '../../../src/accounts/people/profile-owner.ts';
+import { ProfileUpkeep } from '../../../src/accounts/people/profile-upkeep.ts';
+import { stampOfSecret } from '../../../src/backends/file/users.ts';
+import { MINUTE, OPERATOR, openAccounts } from '../direct.js';
+
+const NOW = 10 * MINUTE;
+const PROFILE = { email: 'ann@example.test', entry: 'own', seen: 100, place: 'here' };
+const [OWN, OTHER] = [{ stamp: 'own' }, { stamp: 'other' }];
+const LOCKED = stampOfSecret(undefined);
+const left = (keys) => ({ type: 'removed', at: 200, stamp: 'own', ...keys });
+const gap = (keys) => ({ gap: { place: 'here', since: NOW - 1, ...keys } });
+
+function ask(line, { events = [], place, id, now = NOW, ...fields }) {
+  const profile = { ...PROFILE, ...fields };
+  const history = { of: () => events, all: new Set(events) };
+  const source = { id, realm: '', backend: { currentAt: now, history } };
+  const register = { bindingOf: () => ({ place: { key: 'here', since: 0, ...place } }), hash: (_, stamp) => stamp };
+  const ownership = ownershipOf(profile, { source, user: 'ann', line }, register);
+  return { ...ownership, isUndoubted: isUndoubted(profile, source, 'ann', register) };
+}
+
+describe('a profile', () => {
+  it.each([
+    ['a new password', OTHER, { events: [left({ type: 'password-changed' })] }],
+    ['a lock', 'locked', {}],
+    ['a removal from before its time', OTHER, { events: [left({ at: 100 })] }],
+    ['a removal that was undone', OTHER, { events: [left({ undoneAt: 300 })] }],
+    ['the return of its line', OWN, gap()],
+    ['the return of the line that left', OTHER, { events: [left(OTHER)] }],
+    ["a writer's pause in a locked line", 'locked', gap({ entry: LOCKED })],
+    ["a writer's pause in an invited line", 'locked', { entry: undefined, ...gap() }],
+    ['another file with the same id', OTHER, { place: { since: 200 }, id: 'staff' }],
+  ])('outlasts %s', (_, line, facts) => {
+    expect(ask(line, facts).stands).toBe(true);
+  });
+
+  it.each([
+    ['a namesake after a removal', OTHER, { events: [left({ at: 50 }), left()] }],
+    ['a namesake after a gap', OTHER, gap()],
+    ['a namesake after a gap in another copy', OTHER, gap({ place: 'there' })],
+    ['a namesake in a file that has replaced its own', OTHER, { place: { since: 200 } }],
+    ['a namesake in a copy that lags behind', OTHER, { ...gap(), now: 100 }],
+    ['a namesake with a password, just after an invited line', OTHER, { entry: undefined, ...gap() }],
+    ['an invited namesake, just after a line with a password', 'locked', gap()],
+    [
+      'an invited namesake, just after the password was chosen',
+      'locked',
+      { entry: undefined, ...gap({ entry: 'own' }) },
+    ],
+    [
+      'an invited namesake, a minute after an invited line',
+      'locked',
+      { entry: undefined, ...gap({ since: NOW - MINUTE }) },
+    ],
+  ])('does not pass to %s', (_, line, facts) => {
+    const { stands, next, isUndoubted } = ask(line, facts);
+    expect([stands, isUndoubted, next.entry === 'other', next.gap !== undefined]).toEqual([false, false, false, true]);
+  });
+
+  it.each([{}, { place: { key: 'next', follows: 'here' } }])('notes that its owner is missing: %j', (facts) => {
+    expect(ask('missing', facts)).toMatchObject({ stands: false, next: { gap: { since: NOW } } });
+  });
+
+  it('keeps a gap that this copy of the file cannot speak for', () => {
+    expect(ask(OWN, gap({ place: 'there' })).next.gap).toBeDefined();
+    expect(ask(OWN, { ...gap(), now: 100 }).next.gap).toBeDefined();
+    expect(ask(OWN, gap()).next.gap).toBeUndefined();
+  });
+
+  it('counts for nobody while the file is unknown', () => {
+    const source = { backend: {} };
+    expect(ownershipOf(PROFILE, { source, user: 'ann', line: OWN }, { bindingOf() {} }).stands).toBe(false);
+  });
+});
+
+describe('the address of an account', () => {
+  async function withAddress() {
+    const site = await openAccounts({ fakes: { b: { writable: true }, c: { writable: true } } });
+    await site.people.set(site.named(), { email: PROFILE.email }, OPERATOR);
+    site.clock.advance(1);
+    const addressOf = async (...name) => {
+      const { source, account } = await site.user(...name);
+      await site.roster.read();
+      return site.roster.describe(source, account).email;
+    };
+    return { ...site, addressOf };
+  }
+
+  it('is not that of another spelling or another source, and follows a change', async () => {
+    const { b, people, named, addressOf } = await withAddress();
+    b.set('Ann', {});
+    await people.set(named('ann', 'c'), { name: 'Another Ann' }, OPERATOR);
+    expect([await addressOf(), await addressOf('Ann'), await addressOf('ann', 'c')]).toEqual([
+      PROFILE.email,
+      undefined,
+      undefined,
+    ]);
+    for (const email of ['new@example.test', '']) {
+      await people.set(named(), { email }, OPERATOR);
+      expect(await addressOf()).toBe(email || undefined);
+    }
+  });
+
+  it.each([
+    ['was missing', (b) => b.set('ann', 'missing')],
+    [
+      'was seen to leave',
+      (b) => b.history.add('ann:', left({ at: b.currentAt, stamp: 'first' })) ?? b.set('ann', OTHER),
+    ],
+  ])('stays set aside after a restart, if its owner %s', async (_, happen) => {
+    const site = await withAddress();
+    const { b, state, clock, log } = site;
+    const upkeep = new ProfileUpkeep({ ...site, mirror: Mirror.of(state.people, clock, log) });
+    await upkeep.sweepIfDue(() => false);
+    happen(b);
+    await upkeep.sweepIfDue(() => false);
+    b.history.of = () => [];
+    b.set('ann', OTHER);
+    expect(await site.addressOf()).toBeUndefined();
+    await site.people.set(site.named(), { name: 'Another Ann' }, OPERATOR);
+    expect(await site.addressOf()).toBeUndefined();
+  });
+
+  it("is gone before a namesake's line is written", async () => {
+    const { b, people, named, addressOf } = await withAddress();
+    b.set('ann', 'missing');
+    b.editor.add = () => Promise.reject(new Error('cut short'));
+    await expect(people.add(named(), {}, OPERATOR)).rejects.toThrow('cut short');
+    b.set('ann', OTHER);
+    expect(await addressOf()).toBeUndefined();
+  });
+});
