@@ -57,11 +57,20 @@ describe('a session that changes its password', () => {
     expect([stands('third', [left('old')]), stands('old', [left('old'), left('new')])]).toEqual([false, false]);
   });
 
-  it('is as before if the change fails, and leaves another change of its own under way', async () => {
+  it('ends when the latest of its entries leaves, or one that is not known', async () => {
+    const { change, stands } = setUp();
+    await change();
+    await change(async () => ({ stamp: 'third' }));
+    expect(stands('third', [left('old'), left('new')])).toBe(true);
+    expect([stands('third', [left('third')]), stands('third', [left(undefined)])]).toEqual([false, false]);
+  });
+
+  it('is as before if the change fails, and leaves another of its changes under way', async () => {
     const { change, stands } = setUp();
     const fail = () => expect(change(() => Promise.reject(new Error('refused')))).rejects.toThrow('refused');
     await fail();
     expect([stands('old'), stands('new', [left('old')])]).toEqual([true, false]);
+    expect(stands('old', [left('old')])).toBe(false);
     await change(async () => {
       await fail();
       expect(stands('new', [left('old')])).toBe(true);

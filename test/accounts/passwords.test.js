@@ -1,6 +1,8 @@
 // What a new password ends. portal/password.test.js tries the same through the page.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { PasswordNotices } from '../../src/accounts/password-notices.ts';
+import { hasWritablePasswords } from '../../src/accounts/passwords.ts';
 import { idOf } from '../../src/accounts/secret-token.ts';
 import { TicketgateError } from '../../src/errors.ts';
 import {
@@ -75,6 +77,27 @@ describe.each([
     await expect(give(site)).rejects.toThrow('it is down');
   });
 });
+
+it.each([{ workers: 2 }, { state: { type: 'redis' } }])(
+  'with %j, a session that another process starts just then ends too',
+  async (keys) => {
+    const site = await openSilentDirectory();
+    Object.assign(site.config, keys);
+    let late;
+    afterNext(site.state.halfSignIns, 'remove', () => {
+      late = sleep(1).then(() => site.signIn());
+    });
+    await set(site);
+    expect(await site.admits(await late)).toBe(false);
+  },
+);
+
+it.each([true, false, undefined])(
+  'the pages change passwords only where writable is true, and it is %s',
+  async (writable) => {
+    expect(hasWritablePasswords((await open({ writable })).named().source)).toBe(writable === true);
+  },
+);
 
 describe("someone's own change", () => {
   it('refuses the present password', async () => {

@@ -36,6 +36,13 @@ describe('the limits of a session', () => {
     expect([await reloaded.admits(late), listed()]).toEqual([false, 0]);
   });
 
+  it('do not take silence for a wish to stay', async () => {
+    const site = await openAccounts(REMEMBER);
+    const secret = await site.signIn();
+    site.clock.advance(20 * MINUTE);
+    expect(await site.admits(secret)).toBe(false);
+  });
+
   it('give a half sign-in ten minutes, and no wish to stay that was not made', async () => {
     const { halfSignIns, pages, user, clock } = await openAccounts(REMEMBER);
     const start = async (...wish) => halfSignIns.start(pages.t, await user(), REQUEST, ...wish);
@@ -70,6 +77,12 @@ describe('a session with an idle limit', () => {
     expect([await site.admits(secret), await site.state.sessions.list('ann')]).toEqual([false, []]);
   });
 
+  it('is not kept in memory beyond a limit that is shorter than the pause between writes', async () => {
+    const { site, secret } = await usedAfter(1, limits({ idle: '1m' }), limits({ idle: '1m' }));
+    site.clock.advance(MINUTE);
+    expect(await site.admits(secret)).toBe(false);
+  });
+
   it('is not kept in memory beyond what the store says, if that takes no writes', async () => {
     const site = await openAccounts(IDLE);
     const secret = await site.signIn();
@@ -88,10 +101,10 @@ describe('a session with an idle limit', () => {
   });
 
   it.each([
-    [limits(), IDLE],
-    [limits({ idle: '1h' }), IDLE],
-    [IDLE, limits({ idle: '1h' })],
-  ])('keeps the shortest limit under which it was used', async (before, after) => {
+    ['new', limits(), IDLE],
+    ['shortened', limits({ idle: '1h' }), IDLE],
+    ['lengthened', IDLE, limits({ idle: '1h' })],
+  ])('keeps the shortest limit under which it was used, if the key is %s', async (_, before, after) => {
     const { site, stored } = await usedAfter(MINUTE, before, after);
     await site.sessions.flush();
     expect((await stored()).idle).toBe(20 * MINUTE);

@@ -1,7 +1,8 @@
 import { describe, expect, it } from 'vitest';
 import { idOf } from '../../src/accounts/secret-token.ts';
-import { waysInto } from '../../src/accounts/token-policies.ts';
+import { mayHaveTokens, waysInto } from '../../src/accounts/token-policies.ts';
 import { readWishes } from '../../src/accounts/token-request.ts';
+import { EXTERNAL } from '../support/tickets.js';
 import { afterNext, DAY, DIRECTORY, HOUR, MINUTE, openAccounts, provider, SECOND } from './direct.js';
 
 const basic = (backend, realm = 'one') => ({ method: 'basic', backend, realm });
@@ -328,4 +329,23 @@ it('a token has the limits that were wished for', () => {
     methods: ['GET', 'PUT', 'HEAD'],
     expires: 5 + HOUR,
   });
+});
+
+it("someone who has a token cannot revoke another person's", async () => {
+  const site = await openAccounts();
+  const [, foreign] = [await site.issue(), await site.issue(site.user('bob'))];
+  await site.tokens.revoke(await site.user(), idOf(foreign));
+  expect(await site.admits(foreign)).toBe(true);
+});
+
+it('tokens are offered for the backends, realms and pages of the routes that take them', async () => {
+  const { config, sources } = await openAccounts({
+    fakes: { b: { hasRealms: true } },
+    tickets: { t: { login: 'b', realm: 'one' }, u: { login: ['b', 'c'], realm: 'two' }, v: EXTERNAL, w: EXTERNAL },
+    auth: [{ ticket: 't' }, { ticket: 'v' }],
+  });
+  expect(sources.all.filter((source) => mayHaveTokens(config, source)).map(({ label }) => label)).toEqual([
+    'b/one',
+    'v',
+  ]);
 });

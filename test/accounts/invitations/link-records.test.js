@@ -1,5 +1,5 @@
 // Which links work, and for whom. links.test.js and mail.test.js try the same through the pages.
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { LinkStore } from '../../../src/accounts/invitations/link-store.ts';
 import { countForAccount } from '../../../src/accounts/invitations/request-limits.ts';
 import {
@@ -90,6 +90,55 @@ describe('a reset link', () => {
     hasLeft(type, away)(site);
     await site.links.sweep();
     expect(await site.state.links.count('ann')).toBe(count);
+  });
+
+  it('is swept by a gateway that has a backend without writable too', async () => {
+    const site = await open({}, { fakes: { b: { writable: true } } });
+    await site.reset();
+    hasLeft('password-changed', 1)(site);
+    onTestFinished((await site.watch()).close);
+    await expect.poll(() => site.state.links.count('ann'), { interval: 5 }).toBe(0);
+  });
+
+  it('is revoked by a process that has not read the register yet', async () => {
+    const site = await open();
+    const token = await site.reset();
+    const other = await site.otherProcess();
+    await other.invitations.revoke(other.named());
+    expect(await site.works(token)).toBe(false);
+  });
+
+  it('ends when one address in a directory gives way to another', async () => {
+    const site = await open(DIRECTORY);
+    site.b.set('ann', { email: 'ann@example.test' });
+    const token = await site.reset();
+    site.b.set('ann', { email: 'new@example.test' });
+    expect(await site.works(token)).toBe(false);
+  });
+
+  it("waits for the file's next poll, which may show a new password", async () => {
+    const site = await open();
+    const token = await site.reset();
+    const polledAt = site.clock();
+    let looks = 0;
+    site.clock.advance(1);
+    site.b.clock = () => {
+      if (++looks === 2) site.b.set('ann', { stamp: 'second' });
+      return looks < 2 ? polledAt : site.clock();
+    };
+    expect(await site.works(token)).toBe(false);
+  });
+
+  it('is not made for a locked line, or for a realm that no login page takes', async () => {
+    const auth = [{ ticket: 't' }, { method: 'basic', backend: 'b', realm: 'other' }];
+    const { b, invitations, sources } = await open({ hasRealms: true }, { auth });
+    const other = sources.ofBackend(b, 'other');
+    const own = sources.named('backends.b').find((source) => source !== other);
+    await expect(invitations.reset({ source: other, user: 'ann' }, OPERATOR)).rejects.toMatchObject({
+      code: 'no-link',
+    });
+    b.set('ann', 'locked');
+    await expect(invitations.reset({ source: own, user: 'ann' }, OPERATOR)).rejects.toMatchObject({ code: 'disabled' });
   });
 
   it('is due to be swept once its owner has been missing for a minute', async () => {

@@ -61,6 +61,13 @@ describe('of all that an account has,', () => {
     expect(await left()).toBe('factors');
   });
 
+  it('sessions end whose source was registered after the last look at the register', async () => {
+    const site = await open(DIRECTORY);
+    await site.register.refreshFor();
+    await (await site.otherProcess()).signIn();
+    expect(await site.people.endSessions(site.named(), OPERATOR)).toBe(1);
+  });
+
   it("a directory's sessions end under every spelling, and nobody else's", async () => {
     const site = await open(DIRECTORY);
     site.b.set('ANN', {});
@@ -81,6 +88,16 @@ describe('of all that an account has,', () => {
     await site.people[action](site.named('bob'), first, OPERATOR);
     await site.people[action](site.named(), second, OPERATOR);
     expect(await ids()).toEqual([first, third]);
+  });
+
+  it('a session of 0.1.0 ends too, and one that belongs to someone else does not', async () => {
+    const { people, named, state, clock } = await open();
+    const times = { created: clock(), expires: clock() + 1000 };
+    await state.sessions.add({ id: 'own', user: 'ann', backend: 'b', ticket: 't', ...times });
+    await state.sessions.add({ id: 'other', user: 'ann', backend: 'c', ticket: 'u', ...times });
+    await people.endSession(named(), 'other', OPERATOR);
+    await people.endSessions(named(), OPERATOR);
+    expect((await state.sessions.list()).map(({ id }) => id)).toEqual(['other']);
   });
 
   it('a factor that is enrolled during a reset goes too', async () => {
@@ -123,6 +140,12 @@ describe('disabling', () => {
     expect(roster.isDisabled(named().source, 'ann')).toBe(true);
   });
 
+  it("by a directory's login name marks the account behind it", async () => {
+    const { people, named, roster } = await open({ ...DIRECTORY, nameBehind: async () => 'ann' });
+    await people.disable(named('ann@example.test'), OPERATOR);
+    expect(roster.isDisabled(named().source, 'ann')).toBe(true);
+  });
+
   it('refuses a sign-in that was under way, also once the account is enabled', async () => {
     const site = await open(DIRECTORY);
     await site.people.disable(site.named(), OPERATOR);
@@ -162,4 +185,11 @@ it.each([[[]], [['ops']], [['ops', 'web']]])('setting the groups to %j takes the
   b.set('ann', { groups: ['ops', 'admins'] });
   await people.set(named(), { groups }, OPERATOR);
   expect(b.line('ann').groups).toEqual(groups);
+});
+
+it('someone is added with the groups that are given, and with no others', async () => {
+  const { people, named, b } = await open();
+  await people.add(named('cy'), { password: 'good' }, OPERATOR);
+  await people.add(named('di'), { password: 'good', groups: ['ops'] }, OPERATOR);
+  expect([b.line('cy').groups, b.line('di').groups]).toEqual([[], ['ops']]);
 });

@@ -4,7 +4,7 @@ import { Mirror } from '../../../src/accounts/people/mirror.ts';
 import { isUndoubted, ownershipOf } from '../../../src/accounts/people/profile-owner.ts';
 import { ProfileUpkeep } from '../../../src/accounts/people/profile-upkeep.ts';
 import { stampOfSecret } from '../../../src/backends/file/users.ts';
-import { MINUTE, OPERATOR, openAccounts } from '../direct.js';
+import { DAY, MINUTE, OPERATOR, openAccounts } from '../direct.js';
 
 const NOW = 10 * MINUTE;
 const PROFILE = { email: 'ann@example.test', entry: 'own', seen: 100, place: 'here' };
@@ -70,6 +70,10 @@ describe('a profile', () => {
     expect(ask(OWN, gap()).next.gap).toBeUndefined();
   });
 
+  it('learns a new line, and keeps it while the line is locked', () => {
+    expect([ask(OTHER, {}).next.entry, ask('locked', gap({ entry: LOCKED })).next.entry]).toEqual(['other', 'own']);
+  });
+
   it('counts for nobody while the file is unknown', () => {
     const source = { backend: {} };
     expect(ownershipOf(PROFILE, { source, user: 'ann', line: OWN }, { bindingOf() {} }).stands).toBe(false);
@@ -122,6 +126,62 @@ describe('the address of an account', () => {
     expect(await site.addressOf()).toBeUndefined();
     await site.people.set(site.named(), { name: 'Another Ann' }, OPERATOR);
     expect(await site.addressOf()).toBeUndefined();
+  });
+
+  it('is deleted after 30 days without its owner, and takes no mark with it', async () => {
+    const site = await withAddress();
+    const { b, state, clock, log, people, named, roster } = site;
+    const upkeep = new ProfileUpkeep({ ...site, mirror: Mirror.of(state.people, clock, log) });
+    const accounts = [named(), named('ann', 'c')];
+    for (const account of accounts) await people.disable(account, OPERATOR);
+    b.set('ann', 'missing');
+    for (const pause of [0, 31 * DAY]) {
+      clock.advance(pause);
+      await upkeep.sweepIfDue(() => false);
+      await roster.read();
+    }
+    expect(accounts.map(({ source }) => roster.isDisabled(source, 'ann'))).toEqual([true, true]);
+    b.set('ann', {});
+    expect(await site.addressOf()).toBeUndefined();
+  });
+
+  it('does not pass from someone who has chosen a password to an invited namesake', async () => {
+    const site = await withAddress();
+    const { b, state, clock, log, people, named } = site;
+    const upkeep = new ProfileUpkeep({ ...site, mirror: Mirror.of(state.people, clock, log) });
+    await people.add(named('cy'), { email: PROFILE.email }, OPERATOR);
+    for (const line of [{}, 'missing', 'invited']) {
+      clock.advance(1);
+      b.set('cy', line);
+      await upkeep.sweepIfDue(() => false);
+    }
+    expect((await people.find(named('cy'))).email).toBeUndefined();
+  });
+
+  it('is not given to a name that the file lacks', async () => {
+    const { people, named } = await withAddress();
+    await expect(people.set(named('cy'), PROFILE, OPERATOR)).rejects.toMatchObject({ code: 'unknown-user' });
+  });
+
+  it.each([{}, { name: 'Another Ann' }])(
+    'does not pass to a namesake who is added with %j, however new it is',
+    async (details) => {
+      const { b, people, named, addressOf } = await withAddress();
+      b.clock = () => 0;
+      b.set('ann', 'missing');
+      await people.add(named(), details, OPERATOR);
+      b.set('ann', OTHER);
+      expect(await addressOf()).toBeUndefined();
+    },
+  );
+
+  it('does not pass to a namesake in another file of the backend, whose mark outlasts a new full name', async () => {
+    const site = await withAddress();
+    const b = site.backend('b', { path: '/other', lines: ['x'], writable: false });
+    const { people, named, roster } = site.other({ backends: { b } });
+    await people.disable(named(), { type: 'person' });
+    await people.set(named(), { name: 'Another Ann' }, OPERATOR);
+    expect([(await people.find(named())).email, roster.isDisabled(named().source, 'ann')]).toEqual([undefined, true]);
   });
 
   it("is gone before a namesake's line is written", async () => {

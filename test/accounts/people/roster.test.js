@@ -30,6 +30,16 @@ describe.each([
   });
 });
 
+it('a mark and a change of the file at once do not pass for no change', async () => {
+  const site = await openAccounts();
+  const secrets = [await site.signIn(), await site.issue()];
+  const admitted = () => Promise.all(secrets.map((secret) => site.admits(secret)));
+  expect(await admitted()).toEqual([true, true]);
+  await mark(site);
+  site.b.set('ann', 'locked');
+  expect(await admitted()).toEqual([false, false]);
+});
+
 describe('the roster', () => {
   it('follows the store by itself, also after an outage', async () => {
     const site = await openAccounts();
@@ -49,6 +59,19 @@ describe('the roster', () => {
     await site.register.refreshFor();
     await mark(await site.otherProcess());
     expect(await review(site)).toBe('wrong-password');
+  });
+
+  it('knows such a mark also where the source has another name', async () => {
+    const site = await openAccounts({ fakes: { b: DIRECTORY }, ids: { b: 'staff' } });
+    const b = site.backend('d', DIRECTORY);
+    const renamed = await site.otherProcess({
+      backends: { d: b },
+      ids: { d: 'staff' },
+      tickets: { t: { login: 'd' } },
+    });
+    await renamed.register.refreshFor();
+    await mark(site);
+    expect(await review({ ...renamed, b })).toBe('wrong-password');
   });
 
   it.each(['ANN', 'ann ', 'a  n'])("takes a directory's %j for the name that was disabled", async (spelling) => {
@@ -147,6 +170,31 @@ describe('the copy of the records', () => {
     goBackTo(count);
     await mirror.catchUp();
     expect([mirror.of('ann'), await seenByNewcomer()]).toEqual([MARKED, MARKED]);
+  });
+
+  it('does not put an older mark in the place of a newer entry', async () => {
+    const { open, goBackTo, seenByNewcomer } = setUp();
+    const both = [...MARKED, { user: 'ann', source: 'c', disabled: 2 }];
+    const mirror = open();
+    await mirror.edit('ann', () => MARKED);
+    await mirror.catchUp();
+    await open().edit('ann', () => both);
+    goBackTo(2);
+    await mirror.catchUp();
+    expect([mirror.of('ann'), await seenByNewcomer()]).toEqual([both, both]);
+  });
+
+  it('does not do so either when it gives a lost mark back late', async () => {
+    const { store, open, goBackTo, seenByNewcomer } = setUp();
+    const own = { ...store };
+    const mirror = Mirror.of(own, () => 1, recordingLogger());
+    await mirror.edit('ann', () => MARKED.slice(1));
+    await mirror.catchUp();
+    goBackTo(0);
+    const both = [...MARKED, { user: 'ann', source: 'c', disabled: 2 }];
+    afterNext(own, 'read', () => open().edit('ann', () => both));
+    await mirror.catchUp();
+    expect(await seenByNewcomer()).toEqual(both);
   });
 
   it('forgets an address that the store has lost', async () => {
