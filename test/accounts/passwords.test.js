@@ -148,3 +148,10 @@ it('other workers forget what a directory said of someone at each new password, 
     await expect.poll(() => forgotten, { interval: 10 }).toEqual(Array(times).fill('ann'));
   }
 });
+
+it('a notice counts at its first reading', async () => {
+  const { b, clock, forgotten } = await openSilentDirectory();
+  const notices = [{ id: 'one', user: 'ann' }];
+  onTestFinished(new PasswordNotices({ list: async () => notices.splice(0) }, [b], clock).poll());
+  await expect.poll(() => forgotten, { interval: 10 }).toEqual(['ann']);
+});

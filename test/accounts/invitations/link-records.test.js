@@ -46,6 +46,7 @@ describe('a reset link', () => {
   it.each([
     ['an hour', {}, (site) => site.clock.advance(HOUR)],
     ['a newer link', {}, (site) => site.reset()],
+    ['a newer link from a node whose clock is behind', {}, (site) => site.clock.advance(-1) && site.reset()],
     ['a new password', {}, (site) => site.b.set('ann', { stamp: 'second' })],
     ['a lock', {}, (site) => site.b.set('ann', 'locked')],
     ['a removal', {}, (site) => site.b.set('ann', 'missing')],

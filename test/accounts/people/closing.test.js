@@ -52,9 +52,9 @@ describe('of all that an account has,', () => {
     expect([await left(), (await site.people.find(site.named())).email]).toEqual(['', undefined]);
   });
 
-  it('disabling ends what another login page of the same file has made', async () => {
+  it('disabling ends what another site has made for the same file', async () => {
     const site = await open();
-    const other = site.other({ location: '/elsewhere', tickets: { v: { login: 'b' } } });
+    const other = site.other({ location: import.meta.dirname, tickets: { v: { login: 'b' } } });
     await site.signIn();
     const left = await equip(other);
     await site.people.disable(site.named(), OPERATOR);
@@ -163,6 +163,12 @@ describe('disabling', () => {
     await expect(site.people.remove(account, OPERATOR)).rejects.toMatchObject({ code: 'not-a-file' });
     expect(await site.admits(await site.signIn(site.guest()))).toBe(false);
   });
+});
+
+it('a removal leaves no line that could be enabled', async () => {
+  const { people, named, b } = await open();
+  await people.remove(named(), OPERATOR);
+  expect(b.line('ann')).toBe('missing');
 });
 
 it('a removal that is cut short leaves the line locked and the account disabled', async () => {

@@ -145,7 +145,7 @@ describe('the address of an account', () => {
     expect(await site.addressOf()).toBeUndefined();
   });
 
-  it('does not pass from someone who has chosen a password to an invited namesake', async () => {
+  it('does not pass from someone who has chosen a password since to an invited namesake', async () => {
     const site = await withAddress();
     const { b, state, clock, log, people, named } = site;
     const upkeep = new ProfileUpkeep({ ...site, mirror: Mirror.of(state.people, clock, log) });
@@ -153,6 +153,7 @@ describe('the address of an account', () => {
     for (const line of [{}, 'missing', 'invited']) {
       clock.advance(1);
       b.set('cy', line);
+      await site.roster.read();
       await upkeep.sweepIfDue(() => false);
     }
     expect((await people.find(named('cy'))).email).toBeUndefined();

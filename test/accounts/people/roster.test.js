@@ -74,9 +74,13 @@ describe('the roster', () => {
     expect(await review({ ...renamed, b })).toBe('wrong-password');
   });
 
-  it.each(['ANN', 'ann ', 'a  n'])("takes a directory's %j for the name that was disabled", async (spelling) => {
+  it.each([
+    ['ANN', 'ann'],
+    ['ann ', 'ann'],
+    ['a  n', 'a n'],
+  ])("takes a directory's %j for the disabled %j", async (spelling, user) => {
     const site = await openAccounts({ fakes: { b: DIRECTORY } });
-    for (const user of ['ann', 'a n']) await mark(site, site.named(user));
+    await mark(site, site.named(user));
     expect(site.roster.isDisabled(site.named().source, spelling)).toBe(true);
   });
 
@@ -195,6 +199,17 @@ describe('the copy of the records', () => {
     afterNext(own, 'read', () => open().edit('ann', () => both));
     await mirror.catchUp();
     expect(await seenByNewcomer()).toEqual(both);
+  });
+
+  it('gives a mark back to an older copy of the store that has had more writes', async () => {
+    const { store, open, goBackTo, seenByNewcomer } = setUp();
+    const mirror = open();
+    await mirror.edit('ann', () => MARKED);
+    await mirror.catchUp();
+    goBackTo(0);
+    await store.swap('ann', undefined, JSON.stringify({ changed: 5, records: [] }));
+    await mirror.catchUp();
+    expect(await seenByNewcomer()).toEqual(MARKED);
   });
 
   it('forgets an address that the store has lost', async () => {

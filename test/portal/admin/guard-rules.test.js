@@ -67,7 +67,8 @@ it.each([
   [{ user: 'Root@example.test' }, true],
   [{ user: 'root@EXAMPLE.test', isAddress: true }, true],
   [{ user: 'root@example.test' }, false],
+  [{ user: 'ann', groups: ['admins'], directoryGroups: {} }, false],
   [{ user: 'ann@example.test', isAddress: true }, false],
-])('admins names %j: %s', (identity, expected) => {
-  expect(satisfies({ groups: [], ...identity }, ADMINS)).toBe(expected);
+])('admins takes %j: %s', (identity, expected) => {
+  expect(satisfies({ groups: [], ...identity }, { ...ADMINS, users: new Set(ADMINS.users) })).toBe(expected);
 });
