@@ -5,7 +5,7 @@ export const DIRECT = `accounts/check-code accounts/proof accounts/standing acco
   accounts/provider-recheck accounts/factor-records accounts/sweeps accounts/register/recognition
   accounts/register/reconcile accounts/register/register accounts/external-account gateway/decide
   accounts/admins accounts/kept-sessions accounts/session-limits accounts/passwords accounts/people/closing accounts/people/roster
-  accounts/people/group-files accounts/people/profile-owner accounts/invitations/link-records accounts/events/write-queue portal/admin/guard-rules`.split(
+  accounts/people/group-files accounts/people/profile-owner accounts/invitations/link-records accounts/events/readers accounts/events/write-queue portal/admin/guard-rules`.split(
   /\s+/,
 );
 

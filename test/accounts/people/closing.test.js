@@ -68,6 +68,22 @@ describe('of all that an account has,', () => {
     expect(await site.people.endSessions(site.named(), OPERATOR)).toBe(1);
   });
 
+  it('tokens end whose source was registered that late', async () => {
+    const site = await open(DIRECTORY);
+    await site.register.refreshFor();
+    await (await site.otherProcess()).issue();
+    expect(await site.people.endTokens(site.named(), OPERATOR)).toBe(1);
+  });
+
+  it('disabling ends what a site has made that has another name for the file', async () => {
+    const site = await open();
+    const backends = { d: site.backend('d', { path: site.b.path }) };
+    const other = site.other({ location: import.meta.dirname, backends, tickets: { v: { login: 'd' } } });
+    await site.signIn();
+    await other.signIn(other.user('ann', 'd'));
+    expect((await site.people.disable(site.named(), OPERATOR)).sessions).toBe(2);
+  });
+
   it("a directory's sessions end under every spelling, and nobody else's", async () => {
     const site = await open(DIRECTORY);
     site.b.set('ANN', {});
@@ -145,6 +161,18 @@ describe('disabling', () => {
     await people.disable(named('ann@example.test'), OPERATOR);
     expect(roster.isDisabled(named().source, 'ann')).toBe(true);
   });
+
+  it.each(['b', 't'])(
+    'is not lifted in %s by enabling another spelling, who is another person there',
+    async (label) => {
+      const { people, roster, sources, b } = await openAccounts({ tickets: { t: EXTERNAL } });
+      const source = sources.all.find((one) => one.label === label);
+      b.set('Ann', {});
+      for (const user of ['ann', 'Ann']) await people.disable({ source, user }, OPERATOR);
+      await people.enable({ source, user: 'Ann' }, OPERATOR);
+      expect([roster.isDisabled(source, 'ann'), roster.isDisabled(source, 'Ann')]).toEqual([true, false]);
+    },
+  );
 
   it('refuses a sign-in that was under way, also once the account is enabled', async () => {
     const site = await open(DIRECTORY);
