@@ -234,6 +234,14 @@ describe('an invitation', () => {
     expect(await site.works(cy)).toBe(false);
   });
 
+  it('that is repeated takes what is new, and leaves the rest', async () => {
+    const { invitations, people, named } = await open();
+    await invitations.invite(named('cy'), { name: 'Cy', email: 'wrong@example.test' }, OPERATOR);
+    await invitations.invite(named('cy'), { name: undefined, email: 'cy@example.test' }, OPERATOR);
+    await invitations.invite(named('cy'), { name: 'Cyrus' }, OPERATOR);
+    expect(await people.find(named('cy'))).toMatchObject({ name: 'Cyrus', email: 'cy@example.test' });
+  });
+
   it('is not that of another invited line of the name', async () => {
     const site = await open();
     const token = await site.invite('cy');

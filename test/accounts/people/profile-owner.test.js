@@ -109,7 +109,10 @@ describe('the address of an account', () => {
   });
 
   it.each([
-    ['was missing', (b) => b.set('ann', 'missing')],
+    [
+      'was missing',
+      (b) => b.history.add('ann:', left({ type: 'unusable', at: b.currentAt })) ?? b.set('ann', 'missing'),
+    ],
     [
       'was seen to leave',
       (b) => b.history.add('ann:', left({ at: b.currentAt, stamp: 'first' })) ?? b.set('ann', OTHER),
@@ -153,6 +156,7 @@ describe('the address of an account', () => {
     for (const line of [{}, 'missing', 'invited']) {
       clock.advance(1);
       b.set('cy', line);
+      if (line === 'missing') b.history.add('cy:', left({ type: 'unusable', at: clock() }));
       await site.roster.read();
       await upkeep.sweepIfDue(() => false);
     }
