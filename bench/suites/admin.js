@@ -48,12 +48,12 @@ const changesOf = (round) => ({
   Remove: [`/remove?user=new${round}`, {}],
 });
 
-/** The milliseconds of every page and every change, by name. */
-async function clickThrough(server, cookie, round) {
+/** The milliseconds of each step, by name. A step is a path, with the fields of a change. */
+async function clickThrough(server, cookie, steps) {
   const csrf = newToken();
-  const steps = [...Object.entries(PAGES).map(([name, path]) => [name, [path]]), ...Object.entries(changesOf(round))];
   const times = {};
-  for (const [name, [path, fields]] of steps) {
+  for (const [name, step] of Object.entries(steps)) {
+    const [path, fields] = [step].flat();
     const started = performance.now();
     const response = await fetch(`${server.url}/_gate/admin${path}`, {
       redirect: 'manual',
@@ -100,28 +100,32 @@ export default async function admin() {
     const cookie = await signIn(server, 'ann');
     await quiet(server);
     const alone = await latencyDuring(server, user, () => sleep(1000 * Number(options.seconds)));
-    rounds.push({ alone, beside: await latencyDuring(server, user, () => clickThrough(server, cookie, round)) });
+    const reading = await latencyDuring(server, user, () => clickThrough(server, cookie, PAGES));
+    const changing = await latencyDuring(server, user, () => clickThrough(server, cookie, changesOf(round)));
+    rounds.push({ alone, reading, changing, times: { ...reading.result, ...changing.result } });
   }
   await server.stop();
 
   const [first, ...warm] = rounds;
-  const pages = Object.entries(first.beside.result).map(([name, cold]) => {
-    const times = warm.map(({ beside }) => beside.result[name]);
+  const pages = Object.entries(first.times).map(([name, cold]) => {
+    const times = warm.map((round) => round.times[name]);
     const figures = [cold, median(times), Math.max(...times)];
     return [name, ...figures.map((time) => number(time)), Math.max(...figures) < TARGET_MS ? 'met' : 'missed'];
   });
   const latencies = ['Median', 'p99', 'Slowest'].map((key) => {
     const of = (figure) => number(median(warm.map(figure)), 2);
-    return [
-      key,
-      of(({ alone }) => alone[key]),
-      of(({ beside }) => beside[key]),
-      of(({ alone, beside }) => beside[key] / alone[key]),
-    ];
+    const beside = ['reading', 'changing'].flatMap((work) => [
+      of((round) => round[work][key]),
+      of((round) => round[work][key] / round.alone[key]),
+    ]);
+    return [key, of(({ alone }) => alone[key]), ...beside];
   });
   return [
     `${number(PEOPLE)} people, ${number(EVENTS)} events and ${number(ROUTES)} routes.`,
     table(['Page or change', 'First, ms', 'Median, ms', 'Slowest, ms', `Under ${TARGET_MS} ms`], pages),
-    table(['Proxied requests', 'Without an admin, ms', 'With one, ms', 'Ratio'], latencies),
+    table(
+      ['Proxied requests', 'Without an admin, ms', 'Beside pages, ms', 'Ratio', 'Beside changes, ms', 'Ratio'],
+      latencies,
+    ),
   ].join('\n\n');
 }
