@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { messageOf, OutageError } from '../errors.ts';
 import { LIMITS } from '../limits.ts';
+import { escapeRegex } from '../text/escape-regex.ts';
 import { unicodeForms } from './forms.ts';
 
 /** Longer than any line that could match. */
@@ -22,10 +23,7 @@ async function* textOf(file: string): AsyncGenerator<string> {
  * is read anew each time, so that a long list takes no memory. Throws an OutageError if it cannot be read.
  */
 export async function isBreached(file: string, password: string): Promise<boolean> {
-  const wanted = unicodeForms(password).flatMap((form) => [
-    form.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'),
-    `${hash('sha1', form)}(?::\\d+)?`,
-  ]);
+  const wanted = unicodeForms(password).flatMap((form) => [escapeRegex(form), `${hash('sha1', form)}(?::\\d+)?`]);
   const line = new RegExp(`[\\r\\n](?:${wanted.join('|')})[\\r\\n]`, 'i');
   let text = '\n';
   try {

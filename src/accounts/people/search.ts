@@ -1,5 +1,6 @@
 import { OutageError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
+import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Source, Sources } from '../sources.ts';
 import type { Acquaintance, Acquaintances } from './acquaintances.ts';
@@ -115,7 +116,7 @@ export async function searchPeople(query: PeopleQuery, deps: SearchDeps): Promis
   const { sources = deps.sources.all } = query;
   const limit = Math.max(1, Math.min(query.limit, MAX_PAGE));
   const text = (query.text ?? '').trim().normalize('NFC').slice(0, LIMITS.userBytes);
-  const pattern = new RegExp(text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&'), 'iu');
+  const pattern = new RegExp(escapeRegex(text), 'iu');
   const matches: Matcher = (value) => value !== undefined && (text === '' || pattern.test(value));
   const hits = new FirstHits(query, limit);
   const unavailable: Source[] = [];

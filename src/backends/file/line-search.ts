@@ -1,5 +1,6 @@
 // Finds a few lines of a large file without parsing the others.
 
+import { escapeRegex } from '../../text/escape-regex.ts';
 import { cleanName, type SourceLine, splitAtColon } from '../lines.ts';
 
 const BLOCK_CHARACTERS = 4096;
@@ -21,7 +22,7 @@ export const nameOf = (line: string): string => cleanName(splitAtColon(line)[0])
 
 /** The lines of a searchable text that start with one of the names. */
 export function* linesNaming(source: string, names: ReadonlySet<string>): Generator<SourceLine> {
-  const words = Array.from(names, (name) => name.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&'));
+  const words = Array.from(names, escapeRegex);
   const mention = new RegExp(`(?:${words.join('|')})(?![^\\s:])`, 'g');
   let [line, start] = [1, 0];
   for (let found = mention.exec(source); found && found.index < source.length; found = mention.exec(source)) {

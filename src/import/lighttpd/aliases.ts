@@ -1,9 +1,9 @@
 import { basename, dirname, extname, resolve } from 'node:path';
 import { isFile, isFolder } from '../../config/checks/files.ts';
 import { pathPrefix as validPrefix } from '../../config/schema/path.ts';
+import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { pathPattern, pathPrefix } from './facts.ts';
-import { escapeRegex } from './regex.ts';
 import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
 import { type Directive, itemsOf, textOf } from './syntax.ts';

@@ -1,4 +1,5 @@
-import { escapeRegex, literalStart } from './regex.ts';
+import { escapeRegex } from '../../text/escape-regex.ts';
+import { literalStart } from './regex.ts';
 import type { Block } from './syntax.ts';
 
 /** Keys of a route's conditions, as they are written. */

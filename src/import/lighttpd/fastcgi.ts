@@ -1,11 +1,11 @@
 import { basename, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { pathPrefix, type Written } from './facts.ts';
 import { fileRulesOf } from './files.ts';
 import { type Folder, indexOf } from './folders.ts';
 import { balanceOf, type Entry, entriesOf, serversOf } from './gateway-table.ts';
-import { escapeRegex } from './regex.ts';
 import { Untranslatable } from './report.ts';
 import { expectNotSent, namesScript } from './scripts.ts';
 import { extensionFact, type Site } from './site.ts';

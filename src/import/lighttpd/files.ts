@@ -1,10 +1,10 @@
+import { escapeRegex } from '../../text/escape-regex.ts';
 import { BY_EXTENSION } from './directives.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { pathPattern, type Written } from './facts.ts';
 import { type Folder, indexOf } from './folders.ts';
 import { listingOf } from './listings.ts';
 import { typesOf } from './media-types.ts';
-import { escapeRegex } from './regex.ts';
 import { Untranslatable } from './report.ts';
 import { scriptSuffixesOf } from './scripts.ts';
 import type { Site } from './site.ts';

@@ -1,3 +1,4 @@
+import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { anyOf, pathPattern, type Written } from './facts.ts';
 import { fastCgiApplicationOf, fastCgiScriptOf } from './fastcgi.ts';
@@ -5,7 +6,6 @@ import { filesOf } from './files.ts';
 import { folderOf } from './folders.ts';
 import { proxyOf } from './proxy.ts';
 import { proxyCoreOf } from './proxy-core.ts';
-import { escapeRegex } from './regex.ts';
 import { rewritesIfNotFileOf } from './rewrites.ts';
 import { scriptOf } from './scripts.ts';
 import { environmentOf, requestHeadersOf } from './setenv.ts';

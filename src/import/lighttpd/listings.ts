@@ -1,7 +1,7 @@
+import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import type { Written } from './facts.ts';
 import { translateRegex } from './pcre.ts';
-import { escapeRegex } from './regex.ts';
 import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
 import { type Directive, isEnabled, textOf, textsOf } from './syntax.ts';

@@ -1,11 +1,12 @@
 // For a key such as "/app/", mod_proxy and mod_fastcgi cut the path at the next slash and keep the rest as PATH_INFO. A
 // module that is loaded after them judges only what is left.
+
+import { escapeRegex } from '../../text/escape-regex.ts';
 import { regexTokens } from '../../text/regex-tokens.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { EVERY_PATH, type Fact, pathPattern } from './facts.ts';
 import { applicationEntryOf } from './fastcgi.ts';
 import { proxyEntryOf } from './proxy.ts';
-import { escapeRegex } from './regex.ts';
 import type { Site } from './site.ts';
 
 const CUTTERS = {

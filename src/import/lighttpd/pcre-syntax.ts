@@ -1,6 +1,7 @@
 // Reads a pattern as PCRE2 does in UTF mode without UCP, which is how lighttpd compiles them. See pcre2pattern(3).
+
+import { escapeRegex } from '../../text/escape-regex.ts';
 import { type CharSet, complement, inAllCases, pointOf, rangesOf, single, union } from './char-sets.ts';
-import { escapeRegex } from './regex.ts';
 
 /** One character of the subject. */
 export interface Atom {

@@ -1,7 +1,8 @@
 // From PCRE to JavaScript's regular expressions, so that both match the same requests.
+
+import { escapeRegex } from '../../text/escape-regex.ts';
 import { basicClass, has, hasAllAstral, hasAstral, surrogatePairs } from './char-sets.ts';
 import { type Atom, ForeignPattern, type Piece, parsePcre } from './pcre-syntax.ts';
-import { escapeRegex } from './regex.ts';
 
 /** What a pattern is tried on. */
 export type Subject =

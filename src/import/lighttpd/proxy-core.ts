@@ -1,9 +1,10 @@
 // mod_proxy_core of lighttpd 1.5, which takes every request of its block.
+
+import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { pathPattern, type Written } from './facts.ts';
 import { balanceOf } from './gateway-table.ts';
 import { PLAIN_PREFIX } from './proxy.ts';
-import { escapeRegex } from './regex.ts';
 import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
 import { type Directive, itemsOf, textOf, textsOf } from './syntax.ts';

@@ -1,7 +1,7 @@
+import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { pathPattern, pathPrefix, patternFact, type Written } from './facts.ts';
 import { balanceOf, type Entry, entriesOf, serversOf } from './gateway-table.ts';
-import { escapeRegex } from './regex.ts';
 import { Untranslatable } from './report.ts';
 import { extensionFact, type Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf } from './syntax.ts';

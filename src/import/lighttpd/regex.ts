@@ -1,5 +1,3 @@
-export const escapeRegex = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
-
 const PIECE = /\\.|\[(?:\\.|[^\]\\])*\]?|./gs;
 
 /** The text that every match starts with, and whether the pattern says no more than that (`prefix`) or just that (`exact`). */

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { schema as tunnelSchema } from '../../handlers/tunnel/schema.ts';
+import { escapeRegex } from '../../text/escape-regex.ts';
 import { enumerateCases, type SymbolicRequest } from './enumerate-cases.ts';
 import { EVERY_PATH, type Fact, opposite, pathPattern, patternFact } from './facts.ts';
 import { serversOf } from './gateway-table.ts';
-import { escapeRegex } from './regex.ts';
 import { Untranslatable } from './report.ts';
 import { type Outcome, runAccessModules } from './routes.ts';
 import type { Site } from './site.ts';
