@@ -56,6 +56,7 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
     application,
   };
   const closeServices = () => Promise.all([verifier.close(), state.close(), observers.accessLog?.close()]);
+  const retiring = new Set<() => Promise<unknown>>();
   let site: Site;
 
   try {
@@ -64,6 +65,22 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
   } catch (error) {
     await closeServices();
     throw error;
+  }
+
+  /** Closes a replaced site once its requests need it no more, or at a stop: its last events still need the store. */
+  function retire(old: Site, oldLog: Observers['accessLog']): void {
+    let stopWaiting = (): void => {};
+    const stopping = new Promise<void>((resolve) => {
+      stopWaiting = resolve;
+    });
+    const closed = Promise.all([oldLog?.close(), Promise.race([old.settled(), stopping]).then(old.close)])
+      .catch((error) => log.warn({ detail: messageOf(error) }, 'cannot close the old configuration'))
+      .finally(() => retiring.delete(closeNow));
+    const closeNow = (): Promise<unknown> => {
+      stopWaiting();
+      return closed;
+    };
+    retiring.add(closeNow);
   }
 
   async function prepare(config: Config): Promise<Change> {
@@ -77,9 +94,7 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
         const [old, oldLog] = [site, observers.accessLog];
         [site, observers.accessLog] = [next, accessLog];
         outbox.configure(config.mail);
-        Promise.all([oldLog?.close(), old.settled().then(old.close)]).catch((error) =>
-          log.warn({ detail: messageOf(error) }, 'cannot close the old configuration'),
-        );
+        retire(old, oldLog);
       },
       discard: async () => void (await Promise.all([next.close(), accessLog?.close()])),
     };
@@ -102,7 +117,7 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
     snapshot,
     async close() {
       await outbox.close();
-      await site.close();
+      await Promise.all([site.close(), ...[...retiring].map((closeNow) => closeNow())]);
       await closeServices();
     },
   };

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import Database from 'better-sqlite3';
 import { expect, it } from 'vitest';
 import { MAX_WAITING, WriteQueue } from '../../../src/accounts/events/write-queue.ts';
 import { recordingLogger } from '../../support/fakes.js';
 import { withPassword } from '../../support/second-factor.js';
 import { lines, openSite } from '../sites.js';
-import { shownTo } from './support.js';
+import { listed, shownTo } from './support.js';
 
 function open(write) {
   const [batches, log, counts] = [[], recordingLogger(), { lost: 0 }];
@@ -56,4 +57,20 @@ it('a store that takes no events refuses no sign-in, and gets them later', async
   expect(site.logged(/cannot store events/)).toMatchObject([{ detail: 'disk is full' }]);
   db.exec('DROP TRIGGER full').close();
   expect(await shownTo(ann)).toEqual(['signed-in']);
+});
+
+it('a stop just after a reload waits for the events of the old configuration', async () => {
+  const site = await openSite({ files: { users: lines('ann') } });
+  const db = new Database(join(site.dir, 'state/state.db'));
+  db.exec("CREATE TRIGGER full BEFORE INSERT ON events BEGIN SELECT RAISE(FAIL, 'disk is full'); END");
+  await withPassword(site);
+  await expect.poll(() => site.logged(/cannot store events/)).toHaveLength(1);
+  db.exec('BEGIN IMMEDIATE; DROP TRIGGER full');
+  await site.reload();
+  const closed = site.close();
+  // A stop that does not wait is over by then, and has closed the store.
+  await Promise.race([closed, sleep(300)]);
+  db.exec('COMMIT').close();
+  await closed;
+  expect(await listed(site)()).toEqual(['signed-in ann password']);
 });
