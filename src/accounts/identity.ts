@@ -32,6 +32,13 @@ export interface Identity {
   readonly backend?: string;
 }
 
+/** The account that has made a share link. Whoever holds the link is somebody else, and has no identity. */
+export interface Sharer {
+  readonly user: string;
+  /** As in `Remote-Source`. */
+  readonly source: string;
+}
+
 type Person = Pick<Identity, 'user' | 'directoryGroups' | 'name' | 'email'> & Partial<Pick<Identity, 'groups'>>;
 type Origin = { readonly label: string; readonly backend?: { readonly name: string }; readonly oidc?: OidcConfig };
 export type Credential = { readonly created: number } & Partial<Proof>;

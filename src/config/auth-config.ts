@@ -109,5 +109,6 @@ export interface PolicyConfig {
   readonly override: 0 | 1 | 2;
   readonly anonymous: boolean;
   readonly tokens: boolean;
+  readonly shares: boolean;
   readonly secondFactor: boolean;
 }

@@ -190,6 +190,7 @@ function resolvePolicy(
     override: policy.override,
     anonymous: policy.anonymous,
     tokens: policy.tokens,
+    shares: policy.shares,
     secondFactor: policy.secondFactor,
   } satisfies Record<keyof PolicyConfig, unknown>;
 }

@@ -202,6 +202,8 @@ function admit(route: Route, withholdAuthorization: boolean, accepted?: Accepted
     kind: 'admit',
     route,
     identity,
+    // The page that makes links takes only sessions.
+    canShare: route.policy !== 'none' && route.policy.config.shares && identity?.scheme === 'ticket',
     withholdAuthorization,
     authorization,
     responseHeaders: accepted?.responseHeaders,

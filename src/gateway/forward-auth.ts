@@ -141,10 +141,10 @@ function forNginx(refused: Refusal): Refusal {
 
 /** Every name is sent, if empty, so that the proxy's copy replaces whatever the client wrote there. */
 async function forUpstream(request: GateRequest, admitted: Admitted, services: HandlerServices): Promise<string[]> {
-  const { identity, route, withholdAuthorization, authorization } = admitted;
+  const { route, withholdAuthorization, authorization } = admitted;
   // A gateway that proxies this route itself may stand behind a balancer that lets clients ask too.
   const withSecrets = route.handler === undefined;
-  const headers = [...(await services.identityHeaders.of(identity, withSecrets ? route.config.assertion : undefined))];
+  const headers = [...(await services.identityHeaders.of(admitted, withSecrets ? route.config.assertion : undefined))];
   headers.push(...underOwnNames(headers, route.config.identityHeaders));
   const present = headerNames(headers).map(foldHeaderName);
   for (const name of [...IDENTITY_HEADERS, ...services.identityNames])

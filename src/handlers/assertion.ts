@@ -1,6 +1,6 @@
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from 'node:crypto';
-import type { JWK } from 'jose';
-import type { Identity } from '../accounts/identity.ts';
+import type { JWK, JWTPayload } from 'jose';
+import type { Identity, Sharer } from '../accounts/identity.ts';
 import type { Clock } from '../clock.ts';
 import { OutageError } from '../errors.ts';
 import type { Eventually } from '../eventually.ts';
@@ -34,15 +34,22 @@ export class AssertionSigner {
     return { keys: [(await this.key()).jwk] };
   }
 
-  async sign({ user, source, groups, name, email }: Identity, audience: string): Promise<string> {
+  sign({ user, source, groups, name, email }: Identity, audience: string): Promise<string> {
+    return this.#sign('JWT', { src: source, groups, name, email, iss: 'ticketgate', aud: audience, sub: user });
+  }
+
+  /** Type, issuer and audience all differ from a user's, and there is no subject: RFC 8725 section 3.12. */
+  signShare({ user, source }: Sharer, audience: string): Promise<string> {
+    const claims = { shared_by: user, shared_src: source, iss: 'ticketgate-share', aud: `share:${audience}` };
+    return this.#sign('share+jwt', claims);
+  }
+
+  async #sign(typ: string, claims: JWTPayload): Promise<string> {
     const { privateKey, jwk } = await this.key();
     const { SignJWT } = await import('jose/jwt/sign');
     const now = Math.floor(this.#clock() / 1000);
-    return new SignJWT({ src: source, groups, name, email })
-      .setProtectedHeader({ alg: 'ES256', typ: 'JWT', kid: jwk.kid })
-      .setIssuer('ticketgate')
-      .setAudience(audience)
-      .setSubject(user)
+    return new SignJWT(claims)
+      .setProtectedHeader({ alg: 'ES256', typ, kid: jwk.kid })
       .setIssuedAt(now)
       .setExpirationTime(now + LIFETIME_S)
       .sign(privateKey);

@@ -3,11 +3,11 @@ import { withoutCookies } from '../http/cookies.ts';
 import { withoutHeaders } from '../http/header-list.ts';
 import {
   connectionOptions,
+  EDITABLE_IDENTITY_HEADERS,
   foldHeaderName,
   HOP_BY_HOP,
   IDENTITY_HEADERS,
   PROXIES_ONLY,
-  SOURCE_HEADER,
 } from '../http/header-names.ts';
 import type { GateRequest } from '../http/request.ts';
 import type { Admission, HandlerServices } from './handler.ts';
@@ -27,6 +27,7 @@ type Treatment = 'pass' | 'drop' | 'proxies-only' | 'authorization' | 'cookie';
 /** Decides which of a client's headers an application may see. */
 export class ClientHeaders {
   readonly #edited: ReadonlySet<string>;
+  readonly #replacedIdentity: readonly string[];
   readonly #cookies: ReadonlySet<string>;
   readonly #added: readonly string[];
   readonly #reserved: ReadonlySet<string>;
@@ -49,6 +50,7 @@ export class ClientHeaders {
         ? route.identityHeaders
         : new Map([...route.identityHeaders].map(([name, field]) => [foldHeaderName(name), field]));
     this.#edited = new Set([...edits.keys()].map(foldHeaderName));
+    this.#replacedIdentity = EDITABLE_IDENTITY_HEADERS.filter((name) => this.#edited.has(name));
     this.#added = headersSetBy(edits);
   }
 
@@ -61,7 +63,8 @@ export class ClientHeaders {
       const name = rawHeaders[index] ?? '';
       const treatment = this.#known.get(name) ?? this.#judge(name);
       if (treatment === 'drop' || options?.includes(name.toLowerCase())) continue;
-      if (treatment === 'proxies-only' && !request.viaTrustedProxy) continue;
+      // Some of these name another path, and a proxy in front may have let the holder of a link write them.
+      if (treatment === 'proxies-only' && (!request.viaTrustedProxy || admission.sharedBy)) continue;
       if (treatment === 'authorization' && admission.withholdAuthorization) continue;
       const value = rawHeaders[index + 1] ?? '';
       const kept = treatment === 'cookie' ? withoutCookies(value, this.#cookies) : value;
@@ -85,7 +88,7 @@ export class ClientHeaders {
   }
 
   #unedited(headers: readonly string[]): readonly string[] {
-    return this.#edited.has(SOURCE_HEADER) ? withoutHeaders(headers, [SOURCE_HEADER]) : headers;
+    return this.#replacedIdentity.length > 0 ? withoutHeaders(headers, this.#replacedIdentity) : headers;
   }
 
   #judge(name: string): Treatment {

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Identity } from '../accounts/identity.ts';
+import type { Identity, Sharer } from '../accounts/identity.ts';
 import type { Clock } from '../clock.ts';
 import type { ErrorPage } from '../config/error-pages.ts';
 import type { RouteConfig } from '../config/route-config.ts';
@@ -15,6 +15,10 @@ export interface Admission {
   readonly kind: 'admit';
   /** Undefined where no sign-in was needed. */
   readonly identity: Identity | undefined;
+  /** Present where a share link has admitted the request, which then has no identity. */
+  readonly sharedBy?: Sharer;
+  /** Whether the user can make a share link for this address. */
+  readonly canShare?: boolean;
   /** Whether the Authorization header was meant for the gateway, and must not be passed on. */
   readonly withholdAuthorization: boolean;
   /** An Authorization value for the application, in place of the client's. */

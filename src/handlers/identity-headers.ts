@@ -1,4 +1,4 @@
-import type { Identity } from '../accounts/identity.ts';
+import type { Identity, Sharer } from '../accounts/identity.ts';
 import type { IdentityNames, RouteConfig } from '../config/route-config.ts';
 import type { Eventually } from '../eventually.ts';
 import { headerValues } from '../http/header-list.ts';
@@ -6,19 +6,22 @@ import { foldHeaderName, IDENTITY_FIELDS, IDENTITY_HEADERS } from '../http/heade
 import { toHeaderBytes } from '../http/header-text.ts';
 import { LIMITS } from '../limits.ts';
 import type { AssertionSigner, SigningKey } from './assertion.ts';
+import type { Admission } from './handler.ts';
 
 const NONE: readonly string[] = [];
 
 interface Prepared {
   readonly headers: readonly string[];
-  readonly groups: readonly string[];
+  sign(audience: string): Promise<string>;
   /** By audience. */
   signed?: Map<string, { headers: Eventually<readonly string[]>; renewAt: number; key: SigningKey }>;
 }
 
-/** The headers that tell an upstream who is signed in, prepared once for each identity. */
+/** The headers that tell an upstream who is signed in, or who has shared the address. They are prepared once for each. */
 export class IdentityHeaders {
-  readonly #prepared = new WeakMap<Identity, Prepared>();
+  readonly #prepared = new WeakMap<Identity | Sharer, Prepared>();
+  /** For the routes on which the user can make share links. */
+  readonly #preparedToShare = new WeakMap<Identity, Prepared>();
   readonly #signer: AssertionSigner;
   readonly #namedGroups: ReadonlySet<string>;
 
@@ -29,29 +32,46 @@ export class IdentityHeaders {
   }
 
   /** A flat list of names and values; with an audience, Remote-Assertion is among them. */
-  of(identity: Identity | undefined, audience: string | undefined): Eventually<readonly string[]> {
-    if (identity === undefined) return NONE;
-    const prepared = this.#prepared.get(identity) ?? this.#prepare(identity);
+  of({ identity, sharedBy, canShare }: Admission, audience: string | undefined): Eventually<readonly string[]> {
+    const prepared = identity ? this.#forUser(identity, canShare) : sharedBy && this.#forLink(sharedBy);
+    if (prepared === undefined) return NONE;
     if (audience === undefined) return prepared.headers;
     const key = this.#signer.key();
     return key instanceof Promise
-      ? key.then((agreed) => this.#signed(identity, prepared, audience, agreed))
-      : this.#signed(identity, prepared, audience, key);
+      ? key.then((agreed) => this.#signed(prepared, audience, agreed))
+      : this.#signed(prepared, audience, key);
   }
 
-  #prepare(identity: Identity): Prepared {
-    const prepared = describeIdentity(identity, this.#namedGroups);
-    this.#prepared.set(identity, prepared);
+  #forUser(identity: Identity, canShare = false): Prepared {
+    return (canShare ? this.#preparedToShare : this.#prepared).get(identity) ?? this.#prepareUser(identity, canShare);
+  }
+
+  #prepareUser(identity: Identity, canShare: boolean): Prepared {
+    const { headers, groups } = describeIdentity(identity, this.#namedGroups);
+    const prepared: Prepared = {
+      headers: canShare ? [...headers, 'Remote-Can-Share', 'true'] : headers,
+      sign: (audience) => this.#signer.sign({ ...identity, groups }, audience),
+    };
+    (canShare ? this.#preparedToShare : this.#prepared).set(identity, prepared);
     return prepared;
   }
 
-  #signed(identity: Identity, prepared: Prepared, audience: string, key: SigningKey): Eventually<readonly string[]> {
+  #forLink(sharer: Sharer): Prepared {
+    const prepared = this.#prepared.get(sharer) ?? {
+      headers: headerList({ 'Remote-Shared-By': sharer.user, 'Remote-Shared-Source': sharer.source }),
+      sign: (audience: string) => this.#signer.signShare(sharer, audience),
+    };
+    this.#prepared.set(sharer, prepared);
+    return prepared;
+  }
+
+  #signed(prepared: Prepared, audience: string, key: SigningKey): Eventually<readonly string[]> {
     prepared.signed ??= new Map();
     const { signed } = prepared;
     const known = signed.get(audience);
     if (known?.key === key && !this.#signer.isDue(known.renewAt)) return known.headers;
     const renewAt = this.#signer.nextRenewal();
-    const signing = this.#signer.sign({ ...identity, groups: prepared.groups }, audience).then(
+    const signing = prepared.sign(audience).then(
       (token) => {
         const headers = [...prepared.headers, 'Remote-Assertion', token];
         signed.set(audience, { headers, renewAt, key });
@@ -68,18 +88,28 @@ export class IdentityHeaders {
 }
 
 /** The unsigned identity headers, and the groups that they have room for. */
-export function describeIdentity(identity: Identity, namedGroups: ReadonlySet<string>): Prepared {
+export function describeIdentity(
+  identity: Identity,
+  namedGroups: ReadonlySet<string>,
+): Record<'headers' | 'groups', readonly string[]> {
   const groups = groupsThatFit(identity.groups, namedGroups);
   const omitted = identity.groups.length - groups.length;
-  const headers = Object.entries({
+  const headers = headerList({
     'Remote-User': identity.user,
     'Remote-Source': identity.source,
     'Remote-Groups': groups.map(listItem).join(','),
     'Remote-Groups-Omitted': omitted > 0 ? String(omitted) : '',
     'Remote-Name': identity.name,
     'Remote-Email': identity.email,
-  }).flatMap(([name, value]) => (value ? [name, toHeaderBytes(value.replace(/[\x00-\x1f\x7f]/g, ' '))] : []));
+  });
   return { headers, groups };
+}
+
+/** A flat list of the names and values, without the empty ones. */
+function headerList(values: Record<string, string | undefined>): string[] {
+  return Object.entries(values).flatMap(([name, value]) =>
+    value ? [name, toHeaderBytes(value.replace(/[\x00-\x1f\x7f]/g, ' '))] : [],
+  );
 }
 
 /** The folded names that any route lists in `identityHeaders`. */

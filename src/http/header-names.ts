@@ -18,12 +18,17 @@ export const CONNECTION_SPECIFIC: ReadonlySet<string> = new Set(
   'connection http2-settings keep-alive proxy-connection te transfer-encoding upgrade'.split(' '),
 );
 
-/** Routes and hooks may name this identity header, because those written for 0.1.0 were free to. */
-export const SOURCE_HEADER = 'remote-source';
+/** Routes and hooks may name these identity headers, because those written for 0.1.0 were free to. */
+export const EDITABLE_IDENTITY_HEADERS: readonly string[] = [
+  'remote-source',
+  'remote-can-share',
+  'remote-shared-by',
+  'remote-shared-source',
+];
 
 export const IDENTITY_HEADERS: ReadonlySet<string> = new Set([
   'remote-user',
-  SOURCE_HEADER,
+  ...EDITABLE_IDENTITY_HEADERS,
   'remote-groups',
   'remote-groups-omitted',
   'remote-name',

@@ -58,6 +58,7 @@ describe('a valid configuration', () => {
       label: 'routes[0].auth',
       methods: ['digest'],
       tokens: false,
+      shares: false,
       secondFactor: false,
       override: 2,
       anonymous: false,

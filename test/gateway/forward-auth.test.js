@@ -241,6 +241,9 @@ describe.each([
     expect((await ask(gateway, '/ops/', as('ann', { cookie: 'a=1' }))).headers).toMatchObject({
       'remote-user': 'ann',
       'remote-email': '',
+      'remote-can-share': '',
+      'remote-shared-by': '',
+      'remote-shared-source': '',
       'remote-assertion': expect.stringMatching(/^ey/),
       cookie: 'a=1',
       authorization: '',

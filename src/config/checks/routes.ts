@@ -1,4 +1,4 @@
-import { foldHeaderName, SOURCE_HEADER } from '../../http/header-names.ts';
+import { EDITABLE_IDENTITY_HEADERS, foldHeaderName } from '../../http/header-names.ts';
 import type { PartialConfig } from '../partial-config.ts';
 import { formatKey } from '../problem.ts';
 import type { Report } from '../report.ts';
@@ -12,11 +12,14 @@ export function checkRouteOptions({ routes }: PartialConfig, report: Report): vo
       report.error([...at, 'assertion'], 'a public route has no identity to sign; remove it, or change auth');
     }
     for (const name of value.requestHeaders?.keys() ?? []) {
-      if (foldHeaderName(name) !== SOURCE_HEADER) continue;
+      const folded = foldHeaderName(name);
+      if (!EDITABLE_IDENTITY_HEADERS.includes(folded)) continue;
       report.warn(
         'source-header',
         [...at, 'requestHeaders', name],
-        'replaces the header that tells the upstream which source a user is from; give the backend or ticket an id instead',
+        folded === 'remote-source'
+          ? 'replaces the header that tells the upstream which source a user is from; give the backend or ticket an id instead'
+          : 'replaces a header that tells the upstream about share links; choose another name',
       );
     }
     if (typeof stripPrefix === 'string' && path !== undefined) {

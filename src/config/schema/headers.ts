@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { FRAMING, foldHeaderName, IDENTITY_HEADERS, SOURCE_HEADER } from '../../http/header-names.ts';
+import { EDITABLE_IDENTITY_HEADERS, FRAMING, foldHeaderName, IDENTITY_HEADERS } from '../../http/header-names.ts';
 import { invalid, listOf, parsedBy, regex, section } from '../values.ts';
 
 export const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a valid header name');
@@ -17,7 +17,7 @@ const asciiValue = headerValue.regex(
 const editableName = headerName.superRefine((written, context) => {
   const folded = foldHeaderName(written);
   if (FRAMING.has(folded)) context.addIssue('belongs to the connection or the framing, and cannot be changed');
-  if (IDENTITY_HEADERS.has(folded) && folded !== SOURCE_HEADER)
+  if (IDENTITY_HEADERS.has(folded) && !EDITABLE_IDENTITY_HEADERS.includes(folded))
     context.addIssue('carries the identity, which only the gateway sets');
 });
 

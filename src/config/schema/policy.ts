@@ -41,5 +41,6 @@ export const policy = section({
     .describe('Beside a ticket, the Authorization header comes first (0), comes second (1) or is ignored (2).'),
   anonymous: z.boolean().default(false).describe('Lets visitors without a ticket in, with no identity.'),
   tokens: z.boolean().default(false).describe("Accepts the API tokens of this block's users."),
+  shares: z.boolean().default(false).describe('Lets users make links that open one address without an account.'),
   secondFactor: z.boolean().default(false).describe('Admits only those who have proved two factors.'),
 }).meta({ id: 'policy' });

@@ -24,7 +24,7 @@ export function environmentFor(
   const clientHeaders = new ClientHeaders(route, services);
   return async (call) => {
     const { request, admission } = call;
-    const identity = await services.identityHeaders.of(admission.identity, route.assertion);
+    const identity = await services.identityHeaders.of(admission, route.assertion);
     const headers = [...clientHeaders.filter(request, admission), ...clientHeaders.ofIdentity(identity)];
     return environmentOf(site, call, headers);
   };

@@ -1,7 +1,7 @@
 import { type OutgoingHttpHeaders, validateHeaderName, validateHeaderValue } from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
 import { withoutHeaders } from '../../http/header-list.ts';
-import { FRAMING, foldHeaderName, IDENTITY_HEADERS, SOURCE_HEADER } from '../../http/header-names.ts';
+import { EDITABLE_IDENTITY_HEADERS, FRAMING, foldHeaderName, IDENTITY_HEADERS } from '../../http/header-names.ts';
 import { fromHeaderBytes, toHeaderBytes } from '../../http/header-text.ts';
 import { LIMITS } from '../../limits.ts';
 import { type Answer, PLAIN_TEXT } from '../answer.ts';
@@ -28,8 +28,8 @@ export function changedHeaders(before: HookHeaders, after: HookHeaders): { names
   const changed = Object.keys({ ...before, ...after }).filter((name) => !isDeepStrictEqual(before[name], after[name]));
   const lines = changed.flatMap((name) => {
     const folded = foldHeaderName(name);
-    if (FRAMING.has(folded) || (IDENTITY_HEADERS.has(folded) && folded !== SOURCE_HEADER) || folded === 'host')
-      throw new Error(`A hook cannot change ${name}`);
+    const isFixed = IDENTITY_HEADERS.has(folded) && !EDITABLE_IDENTITY_HEADERS.includes(folded);
+    if (FRAMING.has(folded) || isFixed || folded === 'host') throw new Error(`A hook cannot change ${name}`);
     validateHeaderName(name);
     return [after[name] ?? []].flat().flatMap((value) => {
       const bytes = toHeaderBytes(String(value));

@@ -76,7 +76,7 @@ export function createProxy(
     handle(exchange, request, admission) {
       const redirect = mapper?.redirectFor(request);
       if (redirect !== undefined) return answersFor(config)(exchange, admission, redirect);
-      const identity = identityHeaders.of(admission.identity, config.assertion);
+      const identity = identityHeaders.of(admission, config.assertion);
       if (identity instanceof Promise) return identity.then((signed) => forward(exchange, request, admission, signed));
       return forward(exchange, request, admission, identity);
     },
