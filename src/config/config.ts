@@ -77,6 +77,8 @@ export interface ListenerConfig {
 export interface CertificateConfig {
   readonly cert: string;
   readonly key: string;
+  /** Watched for a renewal, like `keyFile`. */
+  readonly certFile: string;
   /** Where the key came from, so that no route serves that file. */
   readonly keyFile: string;
 }

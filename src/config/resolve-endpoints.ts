@@ -25,6 +25,7 @@ export function resolveListener(
     tls: tls?.map(({ cert, key }) => ({
       cert: pem(cert, baseDir),
       key: pem(key, baseDir),
+      certFile: resolve(baseDir, cert),
       keyFile: resolve(baseDir, key),
     })),
   };

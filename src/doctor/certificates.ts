@@ -1,13 +1,12 @@
 import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { Clock } from '../clock.ts';
+import { dateProblemOf, formatTime, validityOf } from '../config/certificate-dates.ts';
 import type { Config, ListenerConfig } from '../config/config.ts';
 import type { Conditions } from '../config/route-config.ts';
 import { withoutBrackets } from '../http/hosts.ts';
 import { type Finding, failure, ok, type Probe, warning } from '../probe.ts';
 
-const SOON_MS = 14 * 86_400_000;
-const RENEW = 'renew it, and reload the gateway';
 const HOSTS_SHOWN = 10;
 
 export function certificateProbes(config: Config, clock: Clock): Probe[] {
@@ -15,20 +14,19 @@ export function certificateProbes(config: Config, clock: Clock): Probe[] {
     tls.map(({ cert }, index) => ({
       kind: 'certificate',
       subject: `listen[${listener}].tls[${index}]`,
-      run: () => [judgeDates(new X509Certificate(cert), clock())],
+      run: () => [judgeDates(new X509Certificate(cert), clock(), 'renew it')],
     })),
   );
   return dates.length === 0 ? [] : [...dates, { kind: 'certificate', subject: 'hosts', run: () => judgeHosts(config) }];
 }
 
-function judgeDates({ validFrom, validTo }: X509Certificate, now: number): Finding {
-  const [from, to] = [Date.parse(validFrom), Date.parse(validTo)];
-  const format = (time: number): string => new Date(time).toISOString().replace('.000', '');
-  if (now > to) return failure(`expired at ${format(to)}`, RENEW);
-  if (now < from) return failure(`is not valid before ${format(from)}`, "correct this machine's clock, or wait");
-  // A certificate that lives for a few days is renewed late in its life.
-  if (to - now < Math.min(SOON_MS, (to - from) / 4)) return warning(`expires soon, at ${format(to)}`, RENEW);
-  return ok(`is valid until ${format(to)}`);
+/** `cure` is for a certificate that has expired, or soon will. */
+export function judgeDates(leaf: X509Certificate, now: number, cure: string): Finding {
+  const validity = validityOf(leaf);
+  const problem = dateProblemOf(validity, now);
+  if (problem === undefined) return ok(`is valid until ${formatTime(validity.validTo)}`);
+  if (problem.kind === 'not-yet-valid') return failure(problem.message, "correct this machine's clock, or wait");
+  return (problem.kind === 'expired' ? failure : warning)(problem.message, cure);
 }
 
 function judgeHosts({ listen, routes }: Config): Finding[] {

@@ -1,6 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, DEFAULT_CIPHERS, type SecureContext, type SecureContextOptions } from 'node:tls';
 import type { ListenerConfig } from '../config/config.ts';
+import { describeCertificate, type ServedCertificate } from './served-certificate.ts';
 
 const EC_SIGNATURES = 'ECDSA+SHA256:ECDSA+SHA384:ECDSA+SHA512:ed25519:ed448';
 const RSA_SIGNATURES = ['rsa_pss_rsae', 'rsa_pss_pss', 'rsa_pkcs1']
@@ -10,6 +11,7 @@ const RSA_SIGNATURES = ['rsa_pss_rsae', 'rsa_pss_pss', 'rsa_pkcs1']
 export interface Certificates {
   /** The options of the server's own context, which has the first certificate. */
   readonly fallback: SecureContextOptions;
+  readonly served: readonly ServedCertificate[];
   /** The first certificate that has this very name, or else the first whose wildcard covers it. */
   contextFor(serverName: string): SecureContext | undefined;
 }
@@ -21,6 +23,7 @@ export function loadCertificates({ tls: configs = [], minTlsVersion = 'TLSv1.2' 
   }));
   return {
     fallback: { ...configs[0], ...preferOtherKeys(loaded[0]?.leaf), minVersion: minTlsVersion },
+    served: loaded.map(({ leaf }) => describeCertificate(leaf, 'file')),
     contextFor(serverName) {
       // checkHost throws on a NUL, and reads a leading dot as "any name below".
       if (!/^[\w-][\w.-]*$/.test(serverName)) return undefined;

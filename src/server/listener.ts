@@ -12,6 +12,7 @@ import type { ConnectionLimit } from './connection-limit.ts';
 import { prepareDrain } from './drain.ts';
 import { allowHalfClose } from './half-close.ts';
 import { serializePipelined } from './pipelining.ts';
+import type { ServedCertificate } from './served-certificate.ts';
 import { acceptUpgrades } from './upgrades.ts';
 
 /** Longer than the minute for which load balancers keep an idle connection, so that they close first. */
@@ -21,6 +22,7 @@ export interface Listener {
   readonly url: string;
   /** Puts renewed certificates and proxies in force. The address stays, and so do the protocols. */
   update(config: ListenerConfig, trustedProxies: Config['trustedProxies']): void;
+  certificates(): readonly ServedCertificate[];
   /** Stops accepting, and cuts the connections that are still open after `graceMs`. */
   close(graceMs: number): Promise<void>;
 }
@@ -81,6 +83,7 @@ export async function openListener(
       proxyProtocol?.trust(proxies);
       if (renewed.tls) tls?.renew(renewed);
     },
+    certificates: () => tls?.certificates() ?? [],
     close: drain,
   };
 }

@@ -18,6 +18,11 @@ export async function serveInProcess(
 ): Promise<Serving> {
   const listeners: Listener[] = [];
   const connections = new ConnectionLimit(connectionLimitOf(config, log), log, 'listen');
+  let { trustedProxies } = config;
+
+  function updateListeners(listen: Config['listen']): void {
+    for (const [index, listener] of listen.entries()) listeners[index]?.update(listener, trustedProxies);
+  }
 
   async function close(graceMs: number): Promise<void> {
     await Promise.all(listeners.map((listener) => listener.close(graceMs)));
@@ -42,11 +47,13 @@ export async function serveInProcess(
         commit() {
           change.commit();
           connections.limit = connectionLimitOf(next, log);
-          for (const [index, listener] of next.listen.entries())
-            listeners[index]?.update(listener, next.trustedProxies);
+          trustedProxies = next.trustedProxies;
+          updateListeners(next.listen);
         },
       };
     },
+    renew: async (listen) => updateListeners(listen),
+    certificates: async () => listeners.flatMap((listener) => listener.certificates()),
     overview: async () => ({ snapshots: [await gateway.snapshot()], retired: [] }),
     close,
   };

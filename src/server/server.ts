@@ -45,11 +45,11 @@ async function startServing(
   );
 }
 
-/** Adds the admin listener and reloading. */
+/** Adds the admin listener, reloading, and the watch over certificates. */
 export async function supervise(
   serving: Serving,
   first: Config,
-  { log }: GatewayOptions,
+  { log, clock = Date.now }: GatewayOptions,
   adminFd?: number,
 ): Promise<RunningServer> {
   let config = first;
@@ -60,7 +60,8 @@ export async function supervise(
     try {
       const { startAdmin } = await import('./admin/admin.ts');
       const overview = async () => ({ ...(await serving.overview()), draining });
-      return await startAdmin({ address, fd: adminFd, log, config: () => config, overview });
+      const { certificates } = serving;
+      return await startAdmin({ address, fd: adminFd, log, config: () => config, overview, certificates });
     } catch (error) {
       await serving.close(0);
       throw error;
@@ -72,20 +73,34 @@ export async function supervise(
     const change = await serving.prepare(next.config);
     await (draining ? change.discard() : change.commit());
     config = next.config;
+    watch?.reloaded(config);
     return next.needRestart;
   }
 
+  function inTurn<Result>(change: () => Promise<Result>): Promise<Result> {
+    const done = reloads.then(change);
+    reloads = done.catch(() => {});
+    return done;
+  }
+
+  async function startWatch() {
+    const { watchCertificates } = await import('./certificate-watch.ts');
+    const betweenReloads = (step: (config: Config) => Promise<Config>) =>
+      inTurn(async () => {
+        config = await step(config);
+      });
+    return watchCertificates(config, { serving, log, clock, betweenReloads });
+  }
+
   const admin = config.admin && (await openAdmin(config.admin));
+  const watch = config.listen.some(({ tls }) => tls) ? await startWatch() : undefined;
   return {
     urls: serving.urls,
     adminUrl: admin?.url,
-    reload(wanted) {
-      const done = reloads.then(() => reload(wanted));
-      reloads = done.catch(() => {});
-      return done;
-    },
+    reload: (wanted) => inTurn(() => reload(wanted)),
     async close(graceMs = config.drain) {
       draining = true;
+      watch?.stop();
       await serving.close(graceMs);
       await admin?.close();
     },

@@ -1,5 +1,6 @@
 import type { Config } from '../config/config.ts';
 import type { Overview } from '../gateway/statistics.ts';
+import type { ServedCertificate } from './served-certificate.ts';
 
 /** A configuration that has been opened, and is not yet in force. */
 export interface Change {
@@ -13,6 +14,10 @@ export interface Serving {
   readonly urls: readonly string[];
   /** Does all of a reload that can fail. */
   prepare(config: Config): Promise<Change>;
+  /** Puts the listeners' new certificates in force, and changes nothing else. Never called during a reload. */
+  renew(listen: Config['listen']): Promise<void>;
+  /** Those of every listener in every worker that answers, so most come more than once. */
+  certificates(): Promise<readonly ServedCertificate[]>;
   overview(): Promise<Omit<Overview, 'draining'>>;
   /** Lets open requests finish for `graceMs`, then releases everything. */
   close(graceMs: number): Promise<void>;

@@ -4,11 +4,14 @@ import type { TLSSocket } from 'node:tls';
 import type { ListenerConfig } from '../config/config.ts';
 import { LIMITS } from '../limits.ts';
 import { loadCertificates } from './certificates.ts';
+import type { ServedCertificate } from './served-certificate.ts';
 
 export interface TlsServer {
   readonly server: Server;
   /** New connections get these certificates. If one cannot be loaded, it throws and the old ones stay. */
   renew(config: ListenerConfig): void;
+  /** Every certificate that a client may get, from whatever source. The metric and the warning of expiry go by this. */
+  certificates(): readonly ServedCertificate[];
 }
 
 /** An HTTP/1.1 server that gives its HTTP/2 connections away. node:http2's `allowHTTP1` would ignore `options`. */
@@ -37,5 +40,6 @@ export function createTlsServer(
       server.setSecureContext(loaded.fallback);
       certificates = loaded;
     },
+    certificates: () => certificates.served,
   };
 }

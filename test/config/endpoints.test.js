@@ -48,10 +48,14 @@ describeWith(['openssl'], 'certificates', () => {
     expect(check(cert, key)).toEqual(matching(message));
   });
 
-  it('get a warning once expired', () => {
-    vi.setSystemTime(Date.now() + 3 * 86_400_000);
+  it.each([
+    [-1, /warning.*listen.tls.cert: is not valid before .*clock/],
+    [37, /warning.*listen.tls.cert: expires soon, at .*; renew it \[certificate-dates]/],
+    [49, /warning.*listen.tls.cert: expired on/],
+  ])('get a warning %i hours into a life of two days', (hours, message) => {
+    vi.setSystemTime(Date.now() + hours * 3_600_000);
     onTestFinished(() => vi.useRealTimers());
-    expect(check('cert', 'key')).toEqual(matching(/warning.*listen.tls.cert: expired on/));
+    expect(check('cert', 'key')).toEqual(matching(message));
   });
 
   it('must be in the caFile of an upstream and of Redis', () => {

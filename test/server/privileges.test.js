@@ -148,28 +148,43 @@ describeAsRoot('a gateway that root starts with user', (installed) => {
     const { dir, file } = site({ workers: 2, listen: { address: '127.0.0.1:0', tls } });
     const manual = readFileSync(join(PACKAGE, 'docs/privileges.md'), 'utf8');
     const hook = /^#!\/bin\/sh\n[^`]*/m.exec(manual)[0].replace('/etc/ticketgate', dir);
-    const certbot = tempFolder({ 'archive/README': '', systemctl: '#!/bin/sh\n[ -z "$PID" ] || kill -HUP "$PID"' });
+    const certbot = tempFolder({ 'archive/README': '' });
     const lineage = join(certbot, 'live/example.test');
     mkdirSync(lineage, { recursive: true });
-    chmodSync(join(certbot, 'systemctl'), 0o755);
 
-    async function renew(name, PID) {
+    async function renew(name) {
       const [privkey, fullchain] = issue(name).split(/(?=-----BEGIN CERTIFICATE)/);
       for (const [part, text] of Object.entries({ privkey, fullchain })) {
         writeFileSync(join(certbot, 'archive', part + name), text, { mode: 0o600 });
         execFileSync('ln', ['-sf', `../../archive/${part}${name}`, join(lineage, `${part}.pem`)]);
       }
-      const env = { RENEWED_LINEAGE: lineage, PID, PATH: `${certbot}:${process.env.PATH}` };
+      const env = { RENEWED_LINEAGE: lineage };
       expect(await run('sh', ['-c', hook], { env })).toMatchObject({ code: 0 });
     }
 
-    await renew('first', '');
+    await renew('first');
     const gateway = await serve(file);
     expect(await nameServedBy(gateway)).toBe('first');
-    await renew('second', String(gateway.child.pid));
-    await expect.poll(() => logged(gateway, 'reloaded'), SLOW).toHaveLength(1);
-    expect([await nameServedBy(gateway), gateway.stderr.includes('cannot see')]).toEqual(['second', false]);
+    await renew('second');
+    await expect.poll(() => logged(gateway, 'a new certificate'), SLOW).toHaveLength(1);
+    expect([await nameServedBy(gateway), gateway.stderr.includes('cannot')]).toEqual(['second', false]);
     expect(statSync(join(dir, tls.key))).toMatchObject({ uid: 0, mode: 0o100600 });
+  });
+
+  it("says which renewals of root's certificates it cannot take up, and takes one once it may read it", async () => {
+    const [open, closed] = ['site.pem', 'live/other.pem'].map((name) => ({ cert: name, key: name }));
+    const files = { 'site.pem': issue('first'), 'live/other.pem': issue('other'), 'new.pem': issue('second') };
+    const { dir, file } = site({ listen: { address: '127.0.0.1:0', tls: [open, closed] } }, files);
+    for (const name of ['site.pem', 'new.pem', 'live']) chmodSync(join(dir, name), 0o700);
+    const gateway = await serve(file);
+    expect(logged(gateway, "the gateway's user cannot enter")).toMatchObject([{ files: [join(dir, closed.key)] }]);
+    renameSync(join(dir, 'new.pem'), join(dir, 'site.pem'));
+    const detail = expect.stringMatching(/site\.pem: permission denied.*runs as nobody.*chgrp.*restart/);
+    await expect.poll(() => logged(gateway, 'cannot use the changed'), SLOW).toMatchObject([{ detail }]);
+    expect(await nameServedBy(gateway)).toBe('first');
+    chmodSync(join(dir, 'site.pem'), 0o644);
+    await expect.poll(() => logged(gateway, 'a new certificate'), SLOW).toHaveLength(1);
+    expect(await nameServedBy(gateway)).toBe('second');
   });
 
   it("still reads a password file after root has rewritten it, and an error page of root's at a reload", async () => {

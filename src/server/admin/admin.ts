@@ -10,6 +10,7 @@ import type { Logger } from '../../log/logger.ts';
 import { assets } from '../../pages/assets.ts';
 import { PAGE_HEADERS } from '../../pages/layout.ts';
 import { ConnectionLimit } from '../connection-limit.ts';
+import type { Serving } from '../serving.ts';
 import { metricsOf } from './metrics.ts';
 import { readinessProblems } from './readiness.ts';
 import { renderStatus } from './status-page.ts';
@@ -22,6 +23,7 @@ export interface AdminOptions {
   /** The configuration in force, which a reload replaces. */
   readonly config: () => Config;
   readonly overview: () => Promise<Overview>;
+  readonly certificates?: Serving['certificates'];
 }
 
 export interface RunningAdmin {
@@ -42,7 +44,7 @@ const pageHeaders: RequestHandler = (_req, res, next) => {
   next();
 };
 
-function createApp({ log, config, overview }: AdminOptions): Express {
+function createApp({ log, config, overview, certificates }: AdminOptions): Express {
   const failed: ErrorRequestHandler = (error, _req, res, _next) => {
     log.error({ detail: messageOf(error) }, 'cannot answer on the admin listener');
     if (res.headersSent) res.destroy();
@@ -62,7 +64,7 @@ function createApp({ log, config, overview }: AdminOptions): Express {
       else say(res, 503, problems.join('\n'));
     })
     .get('/metrics', async (_req, res) => {
-      const registry = metricsOf(await overview());
+      const registry = metricsOf(...(await Promise.all([overview(), certificates?.()])));
       res.set('Content-Type', registry.contentType).end(await registry.metrics());
     })
     .get('/status', async (_req, res) => void res.send(renderStatus(await overview(), config())))

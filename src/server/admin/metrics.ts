@@ -6,6 +6,7 @@ import {
   type RouteCounts,
   type Snapshot,
 } from '../../gateway/statistics.ts';
+import type { ServedCertificate } from '../served-certificate.ts';
 import { readinessProblems } from './readiness.ts';
 
 interface Sample {
@@ -71,13 +72,22 @@ function serverMetrics({ servers }: Snapshot) {
   ];
 }
 
+function certificateMetric(certificates: readonly ServedCertificate[]) {
+  const values = certificates.flatMap(({ names, source, validTo }) =>
+    names.map((name) => ({ labels: { name, source }, value: validTo / 1000 })),
+  );
+  const help = 'When the certificate that is served for this name expires; of several, the first to do so.';
+  return metric('gauge', 'certificate_expiry_timestamp_seconds', help, values, 'min');
+}
+
 /** The metrics of all workers, past and present, as one registry. */
-export function metricsOf(overview: Overview): Registry {
+export function metricsOf(overview: Overview, certificates: readonly ServedCertificate[] = []): Registry {
   const { snapshots, retired } = overview;
   const ready = readinessProblems(overview).length === 0;
   return AggregatorRegistry.aggregate([
     ...[...snapshots.map(({ counts }) => counts), ...retired].map(countMetrics),
     ...snapshots.map(serverMetrics),
+    certificates.length > 0 ? [certificateMetric(certificates)] : [],
     [
       metric('gauge', 'workers', 'Processes that serve requests and answer.', [
         { labels: {}, value: snapshots.length },

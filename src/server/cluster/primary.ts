@@ -83,6 +83,13 @@ export async function startWorkers(first: Config, log: Logger, sockets?: readonl
     return { commit: () => finish('commit'), discard: () => finish('discard') };
   }
 
+  async function renew(listen: Config['listen']): Promise<void> {
+    config = { ...config, listen };
+    await Promise.all([...workers].map((worker) => worker.renew(listen)));
+  }
+
+  const certificates = async () => (await Promise.all([...workers].map((worker) => worker.certificates()))).flat();
+
   async function overview(): ReturnType<Serving['overview']> {
     const [asked, gone] = [[...workers], [...retired]];
     const snapshots = await Promise.all(asked.map((worker) => worker.snapshot()));
@@ -100,7 +107,7 @@ export async function startWorkers(first: Config, log: Logger, sockets?: readonl
     // One first, so that a problem is reported once, and a new store is set up by one process.
     const urls = await add(false);
     await Promise.all(Array.from({ length: config.workers - 1 }, () => add(true)));
-    return { urls, prepare, overview, close };
+    return { urls, prepare, renew, certificates, overview, close };
   } catch (error) {
     await close(0);
     throw error;

@@ -2,6 +2,7 @@ import type { BindLedger } from '../../bind-ledger.ts';
 import type { Config } from '../../config/config.ts';
 import type { Snapshot } from '../../gateway/statistics.ts';
 import type { AddressLedger, GuessLedger, NonceLedger, UploadLedger } from '../../state/state.ts';
+import type { ServedCertificate } from '../served-certificate.ts';
 
 /** What a worker may ask of the primary, which holds the ledgers for all of them. */
 export interface PrimaryMethods {
@@ -26,6 +27,8 @@ export interface WorkerMethods {
   prepare(config: Config): Promise<void>;
   commit(): void;
   discard(): Promise<void>;
+  renew(listen: Config['listen']): Promise<void>;
+  certificates(): Promise<readonly ServedCertificate[]>;
   snapshot(): Promise<Snapshot | undefined>;
   stop(graceMs: number): void;
 }

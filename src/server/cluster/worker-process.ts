@@ -8,10 +8,11 @@ import { TicketgateError } from '../../errors.ts';
 import type { Counts, Snapshot } from '../../gateway/statistics.ts';
 import { standardSink } from '../../log/sink.ts';
 import type { Ledgers } from '../../state/state.ts';
+import type { ServedCertificate } from '../served-certificate.ts';
 import { type Caller, openChannel } from './channel.ts';
 import type { PrimaryMethods, WorkerMethods } from './protocol.ts';
 
-const SNAPSHOT_MS = 2000;
+const ANSWER_MS = 2000;
 const PREPARE_MS = 60_000;
 /** Beyond the drain, for closing stores and logs. */
 const KILL_MS = 3000;
@@ -89,10 +90,18 @@ export class WorkerProcess {
 
   /** Undefined if it does not answer soon. */
   async snapshot(): Promise<Snapshot | undefined> {
-    const late = sleep(SNAPSHOT_MS, undefined, { ref: false });
-    const snapshot = await Promise.race([this.call('snapshot').catch(() => undefined), late]);
+    const snapshot = await ifAnsweredSoon(this.call('snapshot'));
     this.counts = snapshot?.counts ?? this.counts;
     return snapshot;
+  }
+
+  /** A worker that is still starting, or is slow, gets the certificates too, but nobody waits long for it. */
+  async renew(listen: Config['listen']): Promise<void> {
+    await ifAnsweredSoon(Promise.resolve(this.#started).then(() => this.call('renew', listen)));
+  }
+
+  async certificates(): Promise<readonly ServedCertificate[]> {
+    return (await ifAnsweredSoon(Promise.resolve(this.#started).then(() => this.call('certificates')))) ?? [];
   }
 
   async stop(graceMs: number): Promise<void> {
@@ -102,6 +111,9 @@ export class WorkerProcess {
     clearTimeout(deadline);
   }
 }
+
+const ifAnsweredSoon = <Answer>(answer: Promise<Answer>): Promise<Answer | undefined> =>
+  Promise.race([answer.catch(() => undefined), sleep(ANSWER_MS, undefined, { ref: false })]);
 
 /**
  * node:cluster closes a port when its last worker dies, and a primary that has given up root could not bind it again.

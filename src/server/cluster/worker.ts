@@ -83,6 +83,8 @@ const methods: WorkerMethods = {
     prepared = undefined;
     await change?.discard();
   },
+  renew: async (listen) => (await starting)?.renew(listen),
+  certificates: async () => (await (await starting)?.certificates()) ?? [],
   snapshot: async () => (await (await starting)?.overview())?.snapshots[0],
   stop: (graceMs) => void stop(graceMs),
 };

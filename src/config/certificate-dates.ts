@@ -1,0 +1,30 @@
+const SOON_MS = 14 * 86_400_000;
+
+/** In milliseconds since 1970. */
+export interface Validity {
+  readonly validFrom: number;
+  readonly validTo: number;
+}
+
+export interface DateProblem {
+  readonly kind: 'expired' | 'not-yet-valid' | 'expiring';
+  /** What is said of the certificate, without a subject. */
+  readonly message: string;
+}
+
+export const validityOf = (leaf: { validFrom: string; validTo: string }): Validity => ({
+  validFrom: Date.parse(leaf.validFrom),
+  validTo: Date.parse(leaf.validTo),
+});
+
+export const formatTime = (time: number): string => new Date(time).toISOString().replace(/\.\d+/, '');
+
+/** The one rule by which `check`, `doctor` and the log judge a certificate's dates. */
+export function dateProblemOf({ validFrom, validTo }: Validity, now: number): DateProblem | undefined {
+  if (now > validTo) return { kind: 'expired', message: `expired on ${formatTime(validTo)}` };
+  if (now < validFrom) return { kind: 'not-yet-valid', message: `is not valid before ${formatTime(validFrom)}` };
+  // Renewal is due when a third of the lifetime is left, so with a quarter left it is late, however short that is.
+  if (validTo - now < Math.min(SOON_MS, (validTo - validFrom) / 4))
+    return { kind: 'expiring', message: `expires soon, at ${formatTime(validTo)}` };
+  return undefined;
+}

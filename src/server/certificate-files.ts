@@ -1,0 +1,138 @@
+import { stat } from 'node:fs/promises';
+import { formatTime } from '../config/certificate-dates.ts';
+import { inspectPair, type PemFile } from '../config/certificate-pair.ts';
+import type { CertificateConfig, Config } from '../config/config.ts';
+import { readText } from '../config/files.ts';
+import { hiddenHeldFiles } from '../config/held-files.ts';
+import { messageOf } from '../errors.ts';
+import { getOrCreate } from '../get-or-create.ts';
+import type { Logger } from '../log/logger.ts';
+import { describeCertificate, type ServedCertificate } from './served-certificate.ts';
+
+/** What a pair of files had in them, or why they could not be read. */
+type Content = { readonly cert: string; readonly key: string } | string;
+
+interface Reading {
+  readonly stamp: string | undefined;
+  readonly content: Content;
+  /** Set once two looks in a row have found this content, so that nobody is likely to be writing. */
+  isSettled?: true;
+}
+
+type UsablePair = CertificateConfig & { readonly described: ServedCertificate };
+
+const sameContent = (a: Content, b: Content): boolean =>
+  typeof a === 'string' || typeof b === 'string' ? a === b : a.cert === b.cert && a.key === b.key;
+
+const idOf = ({ certFile, keyFile }: CertificateConfig): string => `${certFile}\0${keyFile}`;
+
+/** The listeners with their new certificates, and what to log once they serve them. */
+export interface Replacement {
+  readonly listen: Config['listen'];
+  announce(): void;
+}
+
+/**
+ * Finds the certificate files that have been replaced. It polls their names: a watch would stay with the old file after
+ * a rename, miss a link that is swapped further up, and hear nothing on a network's file system.
+ */
+export class CertificateFiles {
+  readonly #log: Logger;
+  #readings = new Map<string, Reading>();
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  /** Reads what has changed on disk since the last look. Undefined unless a new pair is ready to be served. */
+  async look({ listen, user }: Pick<Config, 'listen' | 'user'>): Promise<Replacement | undefined> {
+    // Listeners may share a pair, and it is read and logged once.
+    const pairs = new Map<string, CertificateConfig>();
+    const uses = new Map<string, CertificateConfig[]>();
+    for (const pair of listen.flatMap(({ tls = [] }) => tls)) {
+      pairs.set(idOf(pair), pair);
+      getOrCreate(uses, idOf(pair), () => []).push(pair);
+    }
+    const stamps = await Promise.all([...pairs.values()].map(stampOf));
+    const earlier = this.#readings;
+    this.#readings = new Map();
+    const accepted = new Map<string, UsablePair>();
+    for (const [index, [id, pair]] of [...pairs].entries()) {
+      const content = this.#newlySettled(id, pair, stamps[index], earlier.get(id));
+      if (content === undefined || uses.get(id)?.every((use) => sameContent(content, use))) continue;
+      const judged = typeof content === 'string' ? content : judge({ ...pair, ...content });
+      if (typeof judged === 'string') this.#refuse(pair, judged, user);
+      else accepted.set(id, judged);
+    }
+    if (accepted.size === 0) return undefined;
+
+    const renewed = (pair: CertificateConfig): CertificateConfig => {
+      const { cert, key } = accepted.get(idOf(pair)) ?? pair;
+      return { ...pair, cert, key };
+    };
+    return {
+      listen: listen.map((listener) => ({ ...listener, tls: listener.tls?.map(renewed) })),
+      announce: () => {
+        for (const { certFile: file, described } of accepted.values()) {
+          const fields = { file, names: described.names, expires: formatTime(described.validTo) };
+          this.#log.info(fields, 'a new certificate is served');
+        }
+      },
+    };
+  }
+
+  /** After a reload, which has read the files itself, and perhaps before their last change. */
+  forget(): void {
+    this.#readings.clear();
+  }
+
+  /** Each content is returned once, so that a problem is logged once. */
+  #newlySettled(id: string, pair: CertificateConfig, stamp?: string, last?: Reading): Content | undefined {
+    const isUnchanged =
+      last?.isSettled && stamp !== undefined && stamp === last.stamp && typeof last.content !== 'string';
+    const content = isUnchanged ? last.content : read(pair);
+    const isSame = last !== undefined && sameContent(content, last.content);
+    this.#readings.set(id, { stamp, content, isSettled: isSame || undefined });
+    return isSame && !last.isSettled ? content : undefined;
+  }
+
+  #refuse({ certFile: file, keyFile }: CertificateConfig, why: string, user: Config['user']): void {
+    const isRootOnly =
+      user !== undefined &&
+      (why.endsWith('permission denied') || hiddenHeldFiles().some((hidden) => hidden === file || hidden === keyFile));
+    const cure = isRootOnly
+      ? `. The gateway runs as ${user}: give that user access with chgrp and chmod, also to the folders above, or restart it`
+      : '';
+    this.#log.warn({ file, detail: why + cure }, 'cannot use the changed certificate files; the old pair is served');
+  }
+}
+
+/** Changes with the files that the names lead to. Undefined where one is missing or in a closed folder. */
+async function stampOf({ certFile, keyFile }: CertificateConfig): Promise<string | undefined> {
+  try {
+    const all = await Promise.all([certFile, keyFile].map((file) => stat(file, { bigint: true })));
+    return all.map(({ dev, ino, size, mtimeNs, ctimeNs }) => [dev, ino, size, mtimeNs, ctimeNs]).join();
+  } catch {
+    return undefined;
+  }
+}
+
+function read({ certFile, keyFile }: CertificateConfig): Content {
+  try {
+    return { cert: readText(certFile).text, key: readText(keyFile).text };
+  } catch (error) {
+    return messageOf(error);
+  }
+}
+
+/** The pair with its description, or why it cannot be served. */
+function judge(pair: CertificateConfig): UsablePair | string {
+  const cert: PemFile = { file: pair.certFile, text: pair.cert };
+  const problems: string[] = [];
+  const leaf = inspectPair(cert, { file: pair.keyFile, text: pair.key }, (_, message) => problems.push(message));
+  if (leaf === undefined || problems.length > 0) return problems.join('; ');
+  // OpenSSL takes a chain that breaks off within a BEGIN line for one that has ended.
+  const lastLine = pair.cert.trimEnd().split('\n').at(-1) ?? '';
+  if ('-----BEGIN CERTIFICATE-----'.startsWith(lastLine)) return `"${cert.file}" is cut short`;
+  return { ...pair, described: describeCertificate(leaf, 'file') };
+}
