@@ -39,6 +39,8 @@ export const LIMITS = {
   referencedFileBytes: 4 * MIB,
   /** An answer of a provider, or the keys that the pastebin fetches. */
   fetchedBytes: 4 * MIB,
+  /** The names that `tls: auto` gets certificates for. */
+  acmeNames: 1000,
   groupHeaderBytes: 2 * KIB,
   /** The different names in the `identityHeaders` of all routes. Each answer of forward-auth has them all. */
   identityNames: 64,

@@ -20,6 +20,8 @@ export interface Config {
   /** The configuration's own file, those of its backends, and those that `${file:PATH}` has read. */
   readonly secretFiles: readonly string[];
   readonly listen: readonly ListenerConfig[];
+  /** Present exactly where a listener has `tls: auto`. */
+  readonly acme?: AcmeConfig;
   /** Whom the gateway becomes once its ports are bound: a name or a number. */
   readonly user?: string | number;
   readonly group?: string | number;
@@ -68,6 +70,8 @@ export interface ListenerConfig {
   readonly address: ListenAddress;
   /** The first is for clients that name no host, or one that none covers. */
   readonly tls?: readonly CertificateConfig[];
+  /** `tls: auto`. `tls` is then an empty list. */
+  readonly acme?: true;
   readonly minTlsVersion?: 'TLSv1.2' | 'TLSv1.3';
   /** Whether every connection starts with a PROXY header. */
   readonly proxyProtocol?: boolean;
@@ -81,6 +85,15 @@ export interface CertificateConfig {
   readonly certFile: string;
   /** Where the key came from, so that no route serves that file. */
   readonly keyFile: string;
+}
+
+export interface AcmeConfig {
+  readonly directory: string;
+  readonly email?: string;
+  /** PEM text: the authorities of the directory's own certificate. */
+  readonly ca?: string;
+  /** Each gets a certificate of its own. */
+  readonly names: readonly string[];
 }
 
 export type StateConfig = { readonly type: 'sqlite'; readonly folder: string } | RedisConfig;

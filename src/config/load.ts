@@ -1,6 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { z } from 'zod';
 import { checkBranding } from './branding.ts';
+import { checkAcme } from './checks/acme.ts';
 import { checkAuthBlocks } from './checks/auth.ts';
 import { checkCertificates } from './checks/certificates.ts';
 import { checkFiles } from './checks/files.ts';
@@ -52,6 +53,7 @@ const CHECKS = [
   checkSilencedCodes,
   checkUser,
   checkListeners,
+  checkAcme,
   checkProxyProtocol,
   checkSocketPaths,
   checkUpstreamProtocols,

@@ -5,6 +5,7 @@ import { formatListenAddress } from '../http/listen.ts';
 import type { BackendDefinition, Registries, ScriptFolder } from './modules.ts';
 import type { KeyPath } from './problem.ts';
 import { isMapping } from './report.ts';
+import { acme } from './schema/acme.ts';
 import { branding } from './schema/branding.ts';
 import { conditions } from './schema/conditions.ts';
 import { mail } from './schema/mail.ts';
@@ -59,6 +60,7 @@ export interface PartialConfig {
   readonly stateFolder?: string;
   /** Empty unless `state` is a mapping. */
   readonly redis: Entry<typeof redis>;
+  readonly acme: Entry<typeof acme>;
   readonly mail: Entry<typeof mail>;
   readonly log: Entry<typeof log>;
   readonly backends: ReadonlyMap<string, BackendEntry>;
@@ -171,6 +173,7 @@ export function partialConfigOf(
     admin: listenAddress.safeParse(top.admin).data,
     stateFolder: typeof top.state === 'string' && !top.state.includes('://') ? top.state : undefined,
     redis: parseValidKeys(redis, top.state, ['state']),
+    acme: parseValidKeys(acme, top.acme, ['acme']),
     mail: parseValidKeys(mail, top.mail, ['mail']),
     log: parseValidKeys(log, top.log, ['log']),
     backends: new Map(

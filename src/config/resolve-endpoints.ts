@@ -1,7 +1,8 @@
 import { resolve } from 'node:path';
 import type { ListenAddress } from '../http/listen.ts';
 import { socketPathOf } from '../http/unix-socket.ts';
-import type { ListenerConfig, MailConfig, StateConfig } from './config.ts';
+import { acmeNamesOf } from './acme-names.ts';
+import type { AcmeConfig, ListenerConfig, MailConfig, StateConfig } from './config.ts';
 import { readText } from './files.ts';
 import type { Parsed } from './schema/root.ts';
 import type { UpstreamConfig } from './upstream-config.ts';
@@ -22,13 +23,21 @@ export function resolveListener(
     address: { ...resolveAddress(address, baseDir), ...(ipv6Only && { ipv6Only }) },
     minTlsVersion,
     proxyProtocol,
-    tls: tls?.map(({ cert, key }) => ({
+    ...(tls === 'auto' && { acme: true }),
+    tls: (tls === 'auto' ? [] : tls)?.map(({ cert, key }) => ({
       cert: pem(cert, baseDir),
       key: pem(key, baseDir),
       certFile: resolve(baseDir, cert),
       keyFile: resolve(baseDir, key),
     })),
   };
+}
+
+export function resolveAcme({ acme, listen, routes, tickets }: Parsed, baseDir: string): AcmeConfig | undefined {
+  if (!listen.some(({ tls }) => tls === 'auto')) return undefined;
+  const { directory, email, caFile } = acme;
+  const { names } = acmeNamesOf({ listen, routes, tickets: Object.entries(tickets), directory });
+  return { directory, email, ca: caFile && pem(caFile, baseDir), names };
 }
 
 export function resolveState(state: Parsed['state'], baseDir: string): StateConfig {

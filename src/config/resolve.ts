@@ -18,7 +18,14 @@ import type { PartialConfig } from './partial-config.ts';
 import { formatKey, type KeyPath } from './problem.ts';
 import type { Report } from './report.ts';
 import { forDirectory, type Requirement } from './requirement.ts';
-import { resolveAddress, resolveListener, resolveMail, resolveState, resolveUpstream } from './resolve-endpoints.ts';
+import {
+  resolveAcme,
+  resolveAddress,
+  resolveListener,
+  resolveMail,
+  resolveState,
+  resolveUpstream,
+} from './resolve-endpoints.ts';
 import type { Conditions, RouteConfig } from './route-config.ts';
 import type { ParsedBackend } from './schema/backend.ts';
 import type { Parsed } from './schema/root.ts';
@@ -65,6 +72,7 @@ export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Re
     secretFiles: secretFilesOf(parsed, partial, report),
     tickets,
     listen: listen.map((listener) => resolveListener(listener, baseDir)),
+    acme: resolveAcme(parsed, baseDir),
     workers: workers === 'auto' ? availableParallelism() : workers,
     admin: admin && resolveAddress(admin, baseDir),
     state: resolveState(state, baseDir),

@@ -1,6 +1,7 @@
-// Reads one text from the store without opening it as a gateway would, which can upgrade its schema or begin an epoch.
+// Reads texts from the store without opening it as a gateway would, which can upgrade its schema or begin an epoch.
 import { existsSync } from 'node:fs';
-import type { StateConfig } from '../config/config.ts';
+import type { Database } from 'better-sqlite3';
+import type { RedisConfig, StateConfig } from '../config/config.ts';
 import { stateFile } from '../state/sqlite/state.ts';
 
 export interface Whereabouts {
@@ -11,22 +12,43 @@ export interface Whereabouts {
 }
 
 /** Undefined also where the store or the table does not exist. */
-export async function peek(state: StateConfig, { table, query, field }: Whereabouts): Promise<string | undefined> {
-  if (state.type === 'redis') {
-    const { createClient, handshake } = await import('../state/redis/client.ts');
-    const client = createClient(state, 0);
-    try {
-      await handshake(client, state);
-      return (await client.hget(state.prefix + table, field)) ?? undefined;
-    } finally {
-      client.disconnect();
-    }
+export function peek(state: StateConfig, { table, query, field }: Whereabouts): Promise<string | undefined> {
+  return state.type === 'redis'
+    ? inRedis(state, table, [field]).then(([text]) => text)
+    : inSqlite(state.folder, table, (db) => db.prepare(query).pluck().get()?.toString());
+}
+
+/** The same for several keys of one table. */
+export async function peekTexts(state: StateConfig, table: 'acme', keys: string[]): Promise<(string | undefined)[]> {
+  if (state.type === 'redis') return inRedis(state, table, keys);
+  const texts = await inSqlite(state.folder, table, (db) => {
+    const select = db.prepare(`SELECT text FROM ${table} WHERE key = ?`).pluck();
+    return keys.map((key) => select.get(key)?.toString());
+  });
+  return texts ?? [];
+}
+
+async function inRedis(state: RedisConfig, hash: string, fields: string[]): Promise<(string | undefined)[]> {
+  const { createClient, handshake } = await import('../state/redis/client.ts');
+  const client = createClient(state, 0);
+  try {
+    await handshake(client, state);
+    return (await client.hmget(state.prefix + hash, ...fields)).map((text) => text ?? undefined);
+  } finally {
+    client.disconnect();
   }
-  if (!existsSync(stateFile(state.folder))) return undefined;
-  const db = (await import('./sqlite.ts')).openUnchanged(stateFile(state.folder));
+}
+
+async function inSqlite<Found>(
+  folder: string,
+  table: string,
+  read: (db: Database) => Found,
+): Promise<Found | undefined> {
+  if (!existsSync(stateFile(folder))) return undefined;
+  const db = (await import('./sqlite.ts')).openUnchanged(stateFile(folder));
   try {
     const hasTable = db.prepare('SELECT 1 FROM sqlite_schema WHERE name = ?').get(table) !== undefined;
-    return hasTable ? db.prepare(query).pluck().get()?.toString() : undefined;
+    return hasTable ? read(db) : undefined;
   } finally {
     db.close();
   }

@@ -6,4 +6,4 @@ export const signsIdentities = (config: Config): boolean =>
 
 /** Whether a gateway opens its state store. Redis also holds the throttle and Digest's counts, which SQLite does not. */
 export const needsState = (config: Config): boolean =>
-  signsIdentities(config) || keepsRecords(config) || config.state.type === 'redis';
+  signsIdentities(config) || keepsRecords(config) || config.acme !== undefined || config.state.type === 'redis';

@@ -19,6 +19,8 @@ export interface State extends Ledgers {
   readonly links: RecordStore<Link>;
   /** Everything about second factors. It never expires. */
   readonly factors: SharedTexts;
+  /** The certificates of `tls: auto`, their keys, and the account with their authority. */
+  readonly acme: SharedTexts;
   readonly events: EventStore;
   /** Full names, e-mail addresses and the marks of disabled accounts. They never expire. */
   readonly people: FollowedTexts;

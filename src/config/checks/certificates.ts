@@ -23,13 +23,14 @@ export function checkCertificates(partial: PartialConfig, report: Report): void 
       : undefined;
   };
   for (const { at, value } of partial.listen) {
+    if (value.tls === 'auto') continue;
     for (const [index, { cert, key }] of value.tls?.entries() ?? []) {
       const where = [...at, 'tls', index];
       const leaf = inspectPair(read(cert, [...where, 'cert']), read(key, [...where, 'key']), refuse);
       if (leaf) checkDates(leaf, [...where, 'cert'], report);
     }
   }
-  for (const { at, value } of [...partial.upstreams.values(), partial.redis, partial.mail]) {
+  for (const { at, value } of [...partial.upstreams.values(), partial.redis, partial.mail, partial.acme]) {
     const authorities = read(value.caFile, [...at, 'caFile']);
     if (authorities) parseCertificate(authorities, refuse);
   }

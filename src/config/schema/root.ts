@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { parseNetwork } from '../../http/networks.ts';
 import type { Registries } from '../modules.ts';
 import { delay, listenAddress, listOf, name, parsedBy, section } from '../values.ts';
+import { acme } from './acme.ts';
 import { type BackendInputOf, backendSchema, type ParsedBackend } from './backend.ts';
 import { branding } from './branding.ts';
 import { expectation } from './expect.ts';
@@ -25,6 +26,7 @@ import { upstream } from './upstream.ts';
 function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend: Backend, route: Route) {
   return section({
     listen: listOf(listener).prefault('127.0.0.1:8080').describe('Where the gateway listens.'),
+    acme: acme.prefault({}).describe('The authority from which listeners with tls: auto get their certificates.'),
     user: systemId
       .optional()
       .describe('Whom a gateway that root starts becomes, once its ports are bound and its keys are read.'),

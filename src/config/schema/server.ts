@@ -18,7 +18,10 @@ export const listener = z.union(
     })),
     section({
       address: listenAddress.describe('HOST:PORT, [IPV6]:PORT or unix:PATH. Port 0 takes any free port.'),
-      tls: listOf(certificate).optional().describe('Serves HTTPS and HTTP/2 with these certificates, chosen by SNI.'),
+      tls: z
+        .union([z.literal('auto'), listOf(certificate)], { error: 'write auto, or a mapping with cert and key' })
+        .optional()
+        .describe('Serves HTTPS and HTTP/2 with these certificates, chosen by SNI. auto gets them by ACME.'),
       minTlsVersion: z
         .enum(['TLSv1.2', 'TLSv1.3'])
         .optional()

@@ -15,7 +15,9 @@ export const WARNING_CODES = [
   // Listeners
   'certificate-dates',
   'ignored-forwarded',
+  'no-certificate',
   'passwords-in-clear',
+  'unused-acme',
 
   // Routes
   'missing-folder',

@@ -7,12 +7,12 @@ import { redisAddresses } from './addresses.ts';
 import { redisBinds } from './binds.ts';
 import { Connection } from './connection.ts';
 import { redisEvents } from './events.ts';
-import { redisFactors } from './factors.ts';
 import { redisGuesses } from './guesses.ts';
 import { redisNonces } from './nonces.ts';
 import { redisPeople } from './people.ts';
 import { redisRecords } from './records.ts';
 import { type Keys, keepFor, script } from './script.ts';
+import { redisTexts } from './shared-texts.ts';
 import { redisUploads } from './uploads.ts';
 
 /** What was valid before the epoch began may have been spent in a write that is lost. */
@@ -60,7 +60,8 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     departures: redisRecords(db, 'departure', 'epoch', clock),
     passwordNotices: redisRecords(db, 'password-notice', 'epoch', clock),
     links: redisRecords(db, 'link', 'epoch', clock),
-    factors: redisFactors(db),
+    factors: redisTexts(db, 'factors'),
+    acme: redisTexts(db, 'acme'),
     events: redisEvents(db, clock, deps.eventLimits ?? EVENT_LIMITS),
     people: redisPeople(db),
     sources: {

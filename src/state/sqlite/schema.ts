@@ -44,6 +44,7 @@ export const MIGRATIONS: readonly Migration[] = [
     db.exec(
       'CREATE TABLE people (change INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT NOT NULL UNIQUE, text TEXT NOT NULL) STRICT',
     ),
+  (db) => db.exec('CREATE TABLE acme (key TEXT PRIMARY KEY, text TEXT NOT NULL) STRICT'),
 ];
 
 /** The tables whose rows are swept once `expires` has passed. The aliases of a removed record wait for that too. */

@@ -8,10 +8,10 @@ import { memoryLedgers } from '../memory-ledgers.ts';
 import { withCachedRevision } from '../records.ts';
 import type { State, StateDeps } from '../state.ts';
 import { sqliteEvents } from './events.ts';
-import { sqliteFactors } from './factors.ts';
 import { sqlitePeople } from './people.ts';
 import { sqliteRecords } from './records.ts';
 import { EXPIRING_TABLES, MIGRATIONS } from './schema.ts';
+import { sqliteTexts } from './shared-texts.ts';
 
 const SWEEP_MS = 60_000;
 const SWEEP_BATCH = 500;
@@ -45,7 +45,8 @@ export function createSqliteState(folder: string, deps: StateDeps): State {
     departures: sqliteRecords(db, 'departure', clock),
     passwordNotices: sqliteRecords(db, 'password-notice', clock),
     links: sqliteRecords(db, 'link', clock),
-    factors: sqliteFactors(db),
+    factors: sqliteTexts(db, 'factors'),
+    acme: sqliteTexts(db, 'acme'),
     events: sqliteEvents(db, clock, eventLimits),
     people: sqlitePeople(db, stateFile(folder)),
     sources: {

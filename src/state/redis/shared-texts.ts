@@ -5,13 +5,11 @@ import { type Keys, script } from './script.ts';
 // All texts are fields of one hash, so that Redis can lose them only together. A sorted set lists the fields, because
 // the rights that the gateway asks for do not include HSCAN.
 
-const KEYS: Keys = ({ lasting }) => [`${lasting}factors`, `${lasting}factors:all`];
-
-const READ = script('readFactors', 'key', `return redis.call('HGET', keys[1], key)`);
+const READ = script('readText', 'key', `return redis.call('HGET', keys[1], key)`);
 
 /** Takes for each text its key, what was read, and what is to be stored. An empty text stands for none. */
 const SWAP = script(
-  'swapFactors',
+  'swapTexts',
   '...',
   `local args = { ... }
   for i = 1, #args, 3 do
@@ -30,22 +28,23 @@ const SWAP = script(
 );
 
 const SCAN = script(
-  'scanFactors',
+  'scanTexts',
   'cursor',
   `local page, found = redis.call('ZSCAN', keys[2], cursor, 'COUNT', 500), {}
   for i = 1, #page[2], 2 do found[#found + 1] = page[2][i] end
   return { page[1], found }`,
 );
 
-export function redisFactors(db: Connection): SharedTexts {
+export function redisTexts(db: Connection, hash: 'factors' | 'acme'): SharedTexts {
+  const names: Keys = ({ lasting }) => [`${lasting}${hash}`, `${lasting}${hash}:all`];
   return {
-    read: async (key) => (await db.run<string | null>(READ, KEYS, key)) ?? undefined,
+    read: async (key) => (await db.run<string | null>(READ, names, key)) ?? undefined,
     swap: async (swaps) =>
-      (await db.run(SWAP, KEYS, ...swaps.flatMap(({ key, expected = '', next = '' }) => [key, expected, next]))) === 1,
+      (await db.run(SWAP, names, ...swaps.flatMap(({ key, expected = '', next = '' }) => [key, expected, next]))) === 1,
     async *keys() {
       let cursor = '0';
       do {
-        const [next, keys] = await db.run<[string, string[]]>(SCAN, KEYS, cursor);
+        const [next, keys] = await db.run<[string, string[]]>(SCAN, names, cursor);
         yield* keys;
         cursor = next;
       } while (cursor !== '0');

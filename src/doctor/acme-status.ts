@@ -1,0 +1,24 @@
+import type { AcmeConfig, StateConfig } from '../config/config.ts';
+import { type Failure, type NameRecord, parseStored, storeKeys } from '../server/acme/record.ts';
+import { peekTexts } from './peek.ts';
+
+export interface AcmeStatus {
+  readonly name: string;
+  /** PEM text. Undefined before the first order has succeeded. */
+  readonly cert?: string;
+  /** The last one since that certificate, with the time of the next attempt. */
+  readonly failure?: Failure & { readonly retryAt: number };
+}
+
+/** What the store has for each name of `tls: auto`. It creates nothing, and rejects if the store cannot be read. */
+export async function readAcmeStatus(state: StateConfig, { directory, names }: AcmeConfig): Promise<AcmeStatus[]> {
+  const texts = await peekTexts(state, 'acme', names.map(storeKeys(directory).record));
+  return names.map((name, index) => {
+    const { certificate, backoff } = parseStored<NameRecord>(texts[index]);
+    return {
+      name,
+      cert: certificate?.cert,
+      failure: backoff?.failure && { ...backoff.failure, retryAt: backoff.retryAt },
+    };
+  });
+}
