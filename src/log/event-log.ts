@@ -14,16 +14,5 @@ export function openEventLog(file: string, log: Logger): EventLog {
   const sink = stream === undefined ? new Sink(file) : standardSink(stream);
   if (stream === undefined)
     sink.onLoss = (lines) => log.warn({ lines }, 'event log lines were dropped: the destination was slow or full');
-  let isClosed = false;
-  return {
-    write(fields) {
-      // The number of a closed file may be another file's by now.
-      if (!isClosed) sink.write(`${safeJson(fields)}\n`);
-    },
-    async close() {
-      if (isClosed) return;
-      isClosed = true;
-      await sink.close();
-    },
-  };
+  return { write: (fields) => sink.write(`${safeJson(fields)}\n`), close: () => sink.close() };
 }

@@ -18,6 +18,7 @@ export class Sink {
   #waiting: string[] = [];
   #waitingChars = 0;
   #lost = 0;
+  #isClosed = false;
   #writing: Promise<void> | undefined;
 
   constructor(destination: number | string) {
@@ -26,6 +27,8 @@ export class Sink {
   }
 
   write(line: string): void {
+    // The descriptor of a closed file may belong to another file by now.
+    if (this.#isClosed) return;
     if (this.#waitingChars > MAX_WAITING_CHARS) {
       this.#lost++;
       return;
@@ -37,6 +40,8 @@ export class Sink {
 
   /** Waits briefly for the lines that are left. */
   async close(): Promise<void> {
+    if (this.#isClosed) return;
+    this.#isClosed = this.#owned;
     const drained = (this.#writing ?? Promise.resolve()).then(() => {
       if (this.#owned) close(this.#fd, () => {});
     });
