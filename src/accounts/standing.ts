@@ -1,4 +1,4 @@
-import type { AccountEvent } from '../backends/history.ts';
+import type { EntryChange } from '../backends/history.ts';
 import type { PlaceNote, Trail } from '../state/state.ts';
 
 // Whether the owner of a record still stands in a source that can be asked. It is decided from values, with no I/O.
@@ -49,7 +49,7 @@ export interface Observation {
   /** Whether the source's `id` vouches for an entry that is found at a new place. */
   readonly isPinned: boolean;
   /** What this process has seen happen to the name, each with the hash of the entry that left. */
-  readonly events: readonly (AccountEvent & { readonly hash: string | undefined })[];
+  readonly events: readonly (EntryChange & { readonly hash: string | undefined })[];
 }
 
 export interface Judgement {

@@ -17,9 +17,9 @@ export interface Account {
   readonly email?: string;
   /** Changes when the password does. It is as secret as the stored password: never log it, and store only a keyed hash. */
   readonly stamp: string;
-  /** Where the backend tells this entry from a later one of the same name, whatever their passwords. */
+  /** A permanent id, if the backend has one. It tells this entry from a later one of the same name. */
   readonly entryId?: string;
-  /** Of a directory's entry. */
+  /** The distinguished name, for an account in a directory. */
   readonly dn?: string;
 }
 
@@ -35,14 +35,14 @@ export type Verdict =
     }
   | { readonly kind: 'unknown-user'; readonly detail?: string };
 
-/** What a session must keep of an account that its backend cannot look up. Only that backend reads it. */
-export type Keepsake = Partial<Pick<Account, 'groups' | 'name' | 'email'>>;
+/** The details that a session stores at sign-in when its backend cannot look the account up later. Only that backend reads them. */
+export type AccountSnapshot = Partial<Pick<Account, 'groups' | 'name' | 'email'>>;
 
-export interface SignIn extends Keepsake {
+export interface SignIn extends AccountSnapshot {
   readonly created: number;
 }
 
-/** What a source can be known again by. */
+/** The evidence by which the register recognises a source after a restart or a move. */
 export interface Traits {
   /** All settings that decide who a name is, but for the place. */
   readonly kind: string;
@@ -76,14 +76,14 @@ export interface Backend {
   readonly version: number;
   /** Whether `version` also changes when an account does. A directory does not tell. */
   readonly announcesChanges: boolean;
-  /** Whether it can say, without a password, that someone is still there. */
+  /** Whether the backend can confirm that an account still exists, without being given its password. */
   readonly canConfirm: boolean;
   /** Whether each realm has accounts of its own. */
   readonly hasRealms: boolean;
   /** The latest time at which its answers were known to be up to date. */
   readonly currentAt: number;
   readonly history: History;
-  /** As last seen. It never throws. */
+  /** Describes the source as it was last read. It never throws, not even during an outage. */
   traits(realm: string): Traits;
   /** Whether it lacks a name that it held within the last minute. */
   lostLately(user: string, realm: string): boolean;
@@ -104,16 +104,16 @@ export interface Backend {
   nameBehind?(typed: string): Promise<string | undefined>;
   /** The real path of its group file. */
   readonly groupFile?: string;
-  /** Those of a name in the group file, whether or not it has an account. */
+  /** The groups that the group file gives a name, whether or not the name has an account. */
   groupsOf?(user: string): readonly string[];
   /** Present where the backend can list its names without asking a server. */
   names?(realm: string): Iterable<string>;
   realms?(): Iterable<string>;
-  /** Of the groups that have a member. A name may be repeated. */
+  /** The names of the groups that have a member. A name may be repeated. */
   groupNames?(): Iterable<string>;
-  /** Of such a backend: the names that differ from this one at most in letter case, with those that it lost lately. */
+  /** The names that differ from this one at most in letter case, including recently removed ones. Only files have it. */
   spellings?(user: string, realm: string): readonly string[];
-  keepsake?(account: Account): Keepsake | undefined;
+  snapshot?(account: Account): AccountSnapshot | undefined;
   /** Present where the backend holds what Digest needs. */
   readonly digest?: DigestSource;
   /** Present where its accounts can be changed. */
@@ -133,7 +133,7 @@ export interface DigestSecret {
 }
 
 export interface DigestSource {
-  /** Those of `wanted` that every user of the realm can answer, in the same order. */
+  /** The algorithms in `wanted` for which every user of the realm has a secret, in the same order. */
   commonAlgorithms(realm: string, wanted: readonly DigestAlgorithm[]): readonly DigestAlgorithm[];
   secret(claim: DigestClaim, realm: string, algorithm: DigestAlgorithm): DigestSecret | undefined;
 }

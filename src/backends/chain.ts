@@ -15,13 +15,13 @@ export interface Holding {
 
 /** Backends in order. The first that knows a name decides, and one that cannot answer lets no later one decide. */
 export class BackendChain {
-  readonly #earlier: readonly Backend[];
+  readonly #members: readonly Backend[];
   readonly #last: Backend;
 
   constructor(backends: readonly Backend[]) {
     const last = backends.at(-1);
     if (last === undefined) throw new RangeError('A chain needs a backend.');
-    this.#earlier = backends.slice(0, -1);
+    this.#members = [...backends];
     this.#last = last;
   }
 
@@ -31,28 +31,26 @@ export class BackendChain {
 
   /** Whether the accounts that a backend has in `ownRealm` are among those that the chain finds in `realm`. */
   has(backend: Backend, ownRealm: string, realm: string): boolean {
-    const isMember = backend === this.#last || this.#earlier.includes(backend);
-    return isMember && (!backend.hasRealms || ownRealm === realm.normalize('NFC'));
+    return this.#members.includes(backend) && (!backend.hasRealms || ownRealm === realm.normalize('NFC'));
   }
 
-  /** Changes whenever that of a member does. */
+  /** Changes whenever the version of any member changes. */
   get version(): number {
-    let sum = this.#last.version;
-    for (const backend of this.#earlier) sum += backend.version;
+    let sum = 0;
+    for (const backend of this.#members) sum += backend.version;
     return sum;
   }
 
   /** Whether every member tells of its changes, so that an answer holds until `version` changes. */
   get announcesAllChanges(): boolean {
-    return [...this.#earlier, this.#last].every((backend) => backend.announcesChanges);
+    return this.#members.every((backend) => backend.announcesChanges);
   }
 
-  /** The name that someone means who typed this one into a form. It stays as typed wherever there is doubt. */
+  /** Corrects the letter case and stray spaces of a name typed into a form, but only if exactly one account fits. */
   async intendedName(typed: string, realm: string): Promise<string> {
     const bare = trimInvisible(typed);
-    const members = [...this.#earlier, this.#last];
-    const files = members.filter((backend) => backend.spellings);
-    const directories = members.filter((backend) => !backend.spellings);
+    const files = this.#members.filter((backend) => backend.spellings);
+    const directories = this.#members.filter((backend) => !backend.spellings);
     try {
       // Some names do end in a joiner.
       if (bare !== typed && (await anyClaims(files, typed, realm))) return typed;
@@ -67,14 +65,14 @@ export class BackendChain {
     }
   }
 
-  /** What `review` makes of the backend's verdict counts in its place. */
+  /** If `review` is given, its result replaces the backend's verdict. */
   async verify(
     user: string,
     password: string,
     realm: string,
     review?: (backend: Backend, realm: string, verdict: Verdict) => Promise<Verdict>,
   ): Promise<ChainVerdict> {
-    const backend = await this.#responsible(user, realm);
+    const backend = await this.responsibleFor(user, realm);
     let verdict = await backend.verify(user, password, realm);
     if (review) verdict = await review(backend, realm, verdict);
     const account =
@@ -87,7 +85,7 @@ export class BackendChain {
       // Every failure costs one check in each backend, so its duration does not tell where a name lives.
       // The others get a stand-in of the same length: a password is for its own backend alone.
       const standIn = 'x'.repeat(Buffer.byteLength(password));
-      for (const other of [...this.#earlier, this.#last]) {
+      for (const other of this.#members) {
         if (other !== backend) await other.verify(NOBODY + user, standIn, realm).catch(() => {});
       }
     }
@@ -95,22 +93,17 @@ export class BackendChain {
   }
 
   async lookup(user: string, realm: string): Promise<Holding | undefined> {
-    const backend = await this.#responsible(user, realm);
+    const backend = await this.responsibleFor(user, realm);
     const account = await backend.lookup(user, realm);
     if (account === undefined || (await this.#isShadowed({ backend, account }, user, realm))) return undefined;
     return { backend, account };
-  }
-
-  /** The member that decides for a name. */
-  responsibleFor(user: string, realm: string): Promise<Backend> {
-    return this.#responsible(user, realm);
   }
 
   /** Whether no earlier member decides for this account's name. */
   async leavesTo(holding: Holding, user: string, realm: string): Promise<boolean> {
     const { backend } = holding;
     return (
-      (await this.#responsible(user, realm, backend)) === backend && !(await this.#isShadowed(holding, user, realm))
+      (await this.responsibleFor(user, realm, backend)) === backend && !(await this.#isShadowed(holding, user, realm))
     );
   }
 
@@ -118,12 +111,14 @@ export class BackendChain {
   async #isShadowed({ backend, account }: Holding, typed: string, realm: string): Promise<boolean> {
     const spellings = new Set(backend.announcesChanges ? [] : [account.user, account.user.toLowerCase()]);
     spellings.delete(typed);
-    for (const spelling of spellings) if ((await this.#responsible(spelling, realm, backend)) !== backend) return true;
+    for (const spelling of spellings)
+      if ((await this.responsibleFor(spelling, realm, backend)) !== backend) return true;
     return false;
   }
 
-  async #responsible(user: string, realm: string, atLatest = this.#last): Promise<Backend> {
-    for (const backend of this.#earlier) {
+  /** The first member that holds the name. The search stops at `atLatest`, which is not asked. */
+  async responsibleFor(user: string, realm: string, atLatest = this.#last): Promise<Backend> {
+    for (const backend of this.#members) {
       if (backend === atLatest || (await claims(backend, user, realm))) return backend;
     }
     return this.#last;

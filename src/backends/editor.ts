@@ -31,7 +31,7 @@ export interface AccountEditor {
 
   /** Undefined for a name that the file lacks. */
   entry?(user: string, realm: string): FileEntry | undefined;
-  /** Of a line that is shut on purpose. Other servers may take it for a password, so it is a secret. */
+  /** The mark of a locked or invited line. Other servers may take it for a password, so it is a secret. */
   markOf?(user: string, realm: string): Mark | undefined;
   /** Without a password, the person is invited: no password opens the line. The name gets these groups and no others. */
   add?(user: string, realm: string, password: string | undefined, groups: readonly string[]): Promise<void>;

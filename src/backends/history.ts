@@ -8,14 +8,14 @@ const KEPT_MS = 30 * 24 * 60 * MINUTE;
 const MAX_ACCOUNTS = 250_000;
 const MAX_EVENTS = 8;
 
-/** An entry stopped being what it was. */
-export interface AccountEvent {
+/** The removal of an entry, or a change to its password. */
+export interface EntryChange {
   /** `unusable` is an entry that is locked or cut short, or that went with its whole file. */
   readonly type: 'removed' | 'unusable' | 'password-changed';
   readonly at: number;
   /** The stamp of the entry that left, where it is known. */
   readonly stamp?: string;
-  /** Of an entry without a password. It tells an invited newcomer from a locked account of the same name. */
+  /** The mark of an entry without a password. It tells an invited newcomer from a locked account of the same name. */
   readonly mark?: Mark;
   /** When the very same entry was back. */
   undoneAt?: number;
@@ -26,7 +26,7 @@ export const accountKey = (user: string, realm: string): string => `${user}:${re
 
 export const userOfKey = (key: string): string => key.slice(0, key.indexOf(':'));
 
-const NONE: readonly AccountEvent[] = [];
+const NONE: readonly EntryChange[] = [];
 
 /** What this process has seen happen to the accounts of one file or directory. It outlasts reloads, and needs no store. */
 export class History {
@@ -35,7 +35,7 @@ export class History {
   protected readonly clock: Clock;
   readonly #journal: RemovalJournal | undefined;
   /** By `accountKey`, oldest first. */
-  readonly #events = new Map<string, AccountEvent[]>();
+  readonly #events = new Map<string, EntryChange[]>();
 
   constructor(clock: Clock, journal?: RemovalJournal) {
     this.clock = clock;
@@ -43,25 +43,25 @@ export class History {
     this.#journal = journal;
   }
 
-  get all(): ReadonlyMap<string, readonly AccountEvent[]> {
+  get all(): ReadonlyMap<string, readonly EntryChange[]> {
     return this.#events;
   }
 
-  of(key: string): readonly AccountEvent[] {
+  of(key: string): readonly EntryChange[] {
     return this.#events.get(key) ?? NONE;
   }
 
-  add(key: string, event: AccountEvent): void {
+  add(key: string, event: EntryChange): void {
     const events = this.#events.get(key);
     // A literal, because a push onto an empty array makes room for seventeen, and most accounts have one event.
     if (events === undefined) this.#events.set(key, [event]);
-    // The first and the latest say the most.
+    // The first event and the latest ones matter most, so the second is dropped.
     else if (events.push(event) > MAX_EVENTS) events.splice(1, 1);
     this.revision++;
     if (event.type === 'removed') this.#journal?.add(key, event.at);
   }
 
-  undo(event: AccountEvent): void {
+  undo(event: EntryChange): void {
     event.undoneAt = this.clock();
     this.revision++;
   }
@@ -82,7 +82,7 @@ export class History {
     this.#journal?.discardBefore(settled);
     const expired = this.clock() - KEPT_MS;
     for (const [key, events] of this.#events) {
-      // What stands is kept beyond that, because Redis may lose what it was told.
+      // A change that was not undone is kept even after it is stored, because Redis may lose data.
       const limit = this.#events.size > MAX_ACCOUNTS ? settled : Math.min(settled, expired);
       const kept = events.filter(({ at, undoneAt }) => (undoneAt === undefined ? at >= limit : undoneAt >= settled));
       if (kept.length === 0) this.#events.delete(key);

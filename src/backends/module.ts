@@ -14,13 +14,13 @@ export interface BackendDeps {
   readonly log: Logger;
   readonly clock: Clock;
   readonly verifier: PasswordVerifier;
-  /** Those of a gateway, which outlast its reloads. */
+  /** A gateway passes its own histories, which outlast its reloads. */
   readonly histories?: Histories;
   /** They say which Digest algorithms a new password needs. */
   readonly routes?: Config['routes'];
   /** Whether to recover a file whose last write was interrupted. A command that only looks leaves it as it is. */
   readonly recovers?: boolean;
-  /** Of a gateway whose throttle is on. */
+  /** Present in a gateway whose throttle is on. */
   readonly passwordMemory?: PasswordMemory;
 }
 

@@ -9,7 +9,7 @@ export interface Overlap {
 }
 
 /**
- * Whether one cannot be an edit of the other, given that neither is empty. New passwords for everyone keep the names,
+ * Whether two non-empty versions are too different for one to be an edit of the other. New passwords for everyone keep the names,
  * and a file that is caught half written keeps its first lines.
  */
 export function isUnrelated({ sizes, names, entries }: Overlap): boolean {

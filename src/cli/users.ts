@@ -1,6 +1,6 @@
 import { readPasswordFile } from '../backends/editing/edit-file.ts';
 import { detectType } from '../backends/editing/file-type.ts';
-import { kindOf } from '../backends/file/line-marks.ts';
+import { kindOfMark } from '../backends/file/line-marks.ts';
 import { type BrokenLine, parseHtdigest, parseHtpasswd, parsePlain } from '../backends/file/password-lines.ts';
 import { htdigestFormat } from '../backends/htdigest/format.ts';
 import { htpasswdFormat } from '../backends/htpasswd/format.ts';
@@ -74,7 +74,9 @@ async function inspect(file: string, options: Options): Promise<{ type: FileType
 
 function* describe(text: string, type: FileType): Generator<Row> {
   const broken = ({ line, user, realm, problem, mark, isSound }: BrokenLine): Row =>
-    isSound && mark ? { line, user, realm, status: kindOf(mark) } : { line, user, status: 'broken', detail: problem };
+    isSound && mark
+      ? { line, user, realm, status: kindOfMark(mark) }
+      : { line, user, status: 'broken', detail: problem };
   const rated = (detail: string | undefined) => ({ status: detail ? 'weak' : 'ok', detail }) as const;
   for (const entry of { htpasswd: parseHtpasswd, htdigest: parseHtdigest, plain: parsePlain }[type](text)) {
     if (entry.problem !== undefined) {

@@ -1,4 +1,4 @@
-/** What is hashed is a password or a token, so none is kept for longer. */
+/** The cache holds passwords and tokens in clear, so it is emptied after this time. */
 const KEPT_MS = 1000;
 const MAX_ADDRESSES = 500;
 

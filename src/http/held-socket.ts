@@ -34,7 +34,7 @@ export async function holdSocket(address: ListenAddress, mode: number): Promise<
   }
   const host = typeof bound === 'object' && bound !== null ? bound.address : address.host;
   const handle = bind(address, [host, address.port, net.isIP(host), undefined, address.ipv6Only ? UV_TCP_IPV6ONLY : 0]);
-  // libuv keeps quiet about a port that is taken until the next call.
+  // libuv reports a port that is taken only at the next call.
   const status = handle.getsockname({});
   if (status === 0) return handle;
   handle.close();

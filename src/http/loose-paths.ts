@@ -1,16 +1,16 @@
 import { decodePath } from './target.ts';
 
-type Habit = (rawPath: string) => string;
+type Normalization = (rawPath: string) => string;
 
-const SLASH_HABITS: readonly Habit[] = [
+const SLASH_NORMALIZATIONS: readonly Normalization[] = [
   (path) => path.replace(/%2f/gi, '/'),
   (path) => path.replaceAll('\\', '/'),
   (path) => path.replace(/%5c/gi, '/'),
 ];
 
 /** What some upstream does to a path that the gateway does not. */
-const HABITS: readonly Habit[] = [
-  ...SLASH_HABITS,
+const NORMALIZATIONS: readonly Normalization[] = [
+  ...SLASH_NORMALIZATIONS,
   (path) => path.replace(/;[^/]*/g, ''),
   (path) => path.replace(/(?:;|%3b)[^/]*/gi, ''),
 ];
@@ -18,25 +18,25 @@ const HABITS: readonly Habit[] = [
 const hasDotSegment = (path: string): boolean => /\/\.\.?(?:\/|$)/.test(path);
 
 /**
- * Every decoded path that an upstream may read into this one, by any of its habits in any order; the strict reading
+ * Every decoded path that an upstream may read into this one, by applying any of the normalizations in any order; the strict reading
  * is among them. Undefined if one of them has a dot segment.
  */
 export function loosePaths(rawPath: string): string[] | undefined {
-  const paths = readingsOf(rawPath, HABITS);
+  const paths = readingsOf(rawPath, NORMALIZATIONS);
   return paths.some(hasDotSegment) ? undefined : paths;
 }
 
 /** The same for `paths: exact`, where `..;x` is a name. `..%2F` is still a dot segment: most servers decode before they split. */
 export function loosePathsOfExact(rawPath: string): string[] | undefined {
-  if (readingsOf(rawPath, SLASH_HABITS).some(hasDotSegment)) return undefined;
-  return readingsOf(rawPath, HABITS).filter((path) => !hasDotSegment(path));
+  if (readingsOf(rawPath, SLASH_NORMALIZATIONS).some(hasDotSegment)) return undefined;
+  return readingsOf(rawPath, NORMALIZATIONS).filter((path) => !hasDotSegment(path));
 }
 
-/** A habit has nothing left to do once it has been applied, so there are at most a few dozen. */
-function readingsOf(rawPath: string, habits: readonly Habit[]): string[] {
+/** Applying a normalization twice changes nothing more, so there are at most a few dozen readings. */
+function readingsOf(rawPath: string, normalizations: readonly Normalization[]): string[] {
   const readings = new Set([rawPath]);
   for (const reading of readings) {
-    for (const habit of habits) readings.add(habit(reading));
+    for (const normalize of normalizations) readings.add(normalize(reading));
   }
   return [...readings].map((reading) => decodePath(reading).replace(/\/{2,}/g, '/'));
 }

@@ -55,7 +55,9 @@ export function addressBits({ bytes, bits }: Network): string {
 
 /** The network of one address. `address` is canonical, or any other text for a peer that has no IP address. */
 export function networkOf(address: string): Network | undefined {
-  return ipaddr.isValid(address) ? { bytes: ipaddr.parse(address).toByteArray(), bits: 128 } : undefined;
+  if (!ipaddr.isValid(address)) return undefined;
+  const bytes = ipaddr.parse(address).toByteArray();
+  return { bytes, bits: 8 * bytes.length };
 }
 
 export function inNetworks(networks: readonly Network[], address: string): boolean {

@@ -8,7 +8,7 @@ function isReadInPart(password: string, format: HashFormat | undefined): boolean
   return format === 'des-crypt' && !/^[\x01-\x7f]{1,7}$/.test(password);
 }
 
-/** Treats a password as wrong if the hash cannot vouch for all of it. That takes as long as any other refusal. */
+/** Treats a password as wrong if the hash covers only a part of it. That takes as long as any other refusal. */
 export const exactVerifier = (verifier: Verifier): Verifier => ({
   verify(check) {
     const { format } = identifyHash(check.hash ?? '');

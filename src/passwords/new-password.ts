@@ -5,7 +5,7 @@ import { HashPool } from './pool.ts';
 import type { Rating } from './strength.ts';
 
 const MIN_PASSWORD_BYTES = 12;
-/** Of each name. */
+/** Only this much of each name is compared with the password. */
 const MAX_KNOWN_LENGTH = 255;
 
 /** The configuration's `passwords`. */
@@ -17,15 +17,15 @@ export interface PasswordRules {
   readonly breached?: string;
 }
 
-/** What a new password must not be made of, and what its place can hold. */
+/** What a new password must not be made of, and how long it may be. */
 export interface PasswordContext extends PasswordRules {
   readonly user: string;
   readonly name?: string;
   readonly email?: string;
   readonly host?: string;
-  /** The site's. */
+  /** The site's title. */
   readonly title?: string;
-  /** Where the password's place holds fewer than 1,024. */
+  /** Present if the backend can store fewer than 1,024 bytes. */
   readonly maxBytes?: number;
 }
 

@@ -22,7 +22,7 @@ export interface CheckTask {
   readonly hash: string | undefined;
   /** The work that a refusal takes, whichever hash it was checked against. */
   readonly effort: Effort;
-  /** Of the file's costliest Argon2 hash. The same work takes longer in more memory. */
+  /** The memory of the file's costliest Argon2 hash. The same work takes longer in more memory. */
   readonly argon2Memory?: number;
 }
 
@@ -49,8 +49,8 @@ export async function check({ password, hash = '', effort, argon2Memory }: Check
   for (const form of forms) {
     for (const [format, due] of effort) {
       const spent = own.format === format ? own.cost : 0;
-      if (format === 'argon2id') await makeUpArgon2(form, due - spent, argon2Memory);
-      else makeUp(form, format, spent, due);
+      if (format === 'argon2id') await padArgon2Work(form, due - spent, argon2Memory);
+      else padWork(form, format, spent, due);
     }
   }
   return false;
@@ -87,7 +87,7 @@ async function matches(password: string, hash: string, { format, cost }: UsableH
 }
 
 /** Does the work that lies between the cost already `spent` on a format, 0 for none, and the cost that is `due`. */
-function makeUp(password: string, format: HashFormat, spent: number, due: number): void {
+function padWork(password: string, format: HashFormat, spent: number, due: number): void {
   const bytes = Buffer.from(password);
   if (format === 'sha256-crypt' || format === 'sha512-crypt') {
     // The set-up grows with the square of the password's length, so everyone pays for it twice.
@@ -103,7 +103,7 @@ function makeUp(password: string, format: HashFormat, spent: number, due: number
   }
 }
 
-async function makeUpArgon2(password: string, work: number, maxMemory: number = ARGON2_LIMITS.memory): Promise<void> {
+async function padArgon2Work(password: string, work: number, maxMemory: number = ARGON2_LIMITS.memory): Promise<void> {
   if (work < MIN_KIB_PER_LANE) return;
   const passes = Math.ceil(work / maxMemory);
   const memory = Math.max(Math.floor(work / passes), MIN_KIB_PER_LANE);

@@ -1,9 +1,8 @@
-import { OPTIONAL, QUANTIFIER, regexTokens } from './regex-tokens.ts';
+import { LOOKAROUND, OPTIONAL, QUANTIFIER, regexTokens } from './regex-tokens.ts';
 
 /** A longer pattern is not read, which also bounds the recursion. */
 const MAX_SOURCE = 2000;
 const MAX_LENGTH = 500;
-const LOOKAROUND = /^\(\?<?[=!]/;
 const NO_CHARACTER = /^(?:[$^]|\\[bB])$/;
 const FILLERS = [...'abcdefghijklmnopqrstuvwxyz1023456789ABCDEFGHIJKLMNOPQRSTUVWXYZ/.-_~=&:'];
 

@@ -1,4 +1,4 @@
-import { OPTIONAL, QUANTIFIER } from './regex-tokens.ts';
+import { LOOKAROUND, OPTIONAL, QUANTIFIER } from './regex-tokens.ts';
 
 /** What is known of all the texts that a pattern is tried on. Each string lists characters; undefined allows any. */
 export interface TextShape {
@@ -19,7 +19,6 @@ const START = 1;
 const INSIDE = 2;
 const END = 4;
 
-const LOOKAROUND = /^\(\?<?[=!]/;
 /** Word boundaries and back references, which may match no character. */
 const MAYBE_EMPTY = /^\\[bB\d]/;
 

@@ -2,6 +2,7 @@
 const TOKEN =
   /\\(?:x[\da-fA-F]{2}|u[\da-fA-F]{4}|c[a-zA-Z]|\d+|.)|\[(?:\\.|[^\]\\])*\]|\((?:\?(?:<[=!]|<[^>]*>|[=!]|[\w-]*:))?|(?:[*+?]|\{\d+(?:,\d*)?\})\??|./gs;
 
+export const LOOKAROUND = /^\(\?<?[=!]/;
 export const QUANTIFIER = /^(?:[*+?]|\{\d)/;
 /** A quantifier that allows no occurrence at all. */
 export const OPTIONAL = /^(?:[*?]|\{0)/;

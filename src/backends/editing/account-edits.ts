@@ -2,7 +2,7 @@
 
 import { TicketgateError } from '../../errors.ts';
 import { decodeText } from '../../text/decode.ts';
-import { INVITED, newInvitedMark, newSeal, SEAL } from '../file/line-marks.ts';
+import { INVITED, LOCK_PREFIX, newInvitedMark, newLockPrefix } from '../file/line-marks.ts';
 import { parseHtdigest, parseHtpasswd, parsePlain } from '../file/password-lines.ts';
 import { algorithmsFor, type RouteAlgorithms } from './digest-choice.ts';
 import { editLines } from './edit-lines.ts';
@@ -52,7 +52,7 @@ export class AccountLines {
     return this.#own.length > 0;
   }
 
-  /** Whether the line that counts is still the one that an index has as `secret`. */
+  /** Whether the account's first line still holds `secret`, the value that the index has for it. */
   holds(secret: string): boolean {
     const [first] = this.#own;
     if (first === undefined || first.problem !== undefined) return false;
@@ -66,7 +66,7 @@ export class AccountLines {
     return editLines(this.#bytes, { changes: new Map(), append: [line] });
   }
 
-  /** A locked account gets the password behind its lock. */
+  /** A locked account gets the new password and stays locked. */
   setSecret(secret: NewSecret): Buffer {
     const [first] = this.#own;
     if (first === undefined || !isLocked(first)) return this.#replaceSecret(secret);
@@ -74,11 +74,11 @@ export class AccountLines {
     return new AccountLines(changed, this.#account).lock();
   }
 
-  /** Every line of the name is locked, so that none waits behind the first. */
+  /** Locks every line with this name, so that removing the first line does not bring a later one into force. */
   lock(): Buffer {
     return this.#changeSecrets((secret, line) => {
       if (this.#account.type === 'htpasswd') return isLocked(line) ? secret : secret.replace(/^\s*/, '$&!');
-      return SEAL.test(secret) ? secret : newSeal() + (isLocked(line) ? withoutLock(secret) : secret);
+      return LOCK_PREFIX.test(secret) ? secret : newLockPrefix() + (isLocked(line) ? withoutLock(secret) : secret);
     });
   }
 
@@ -133,7 +133,7 @@ const isLocked = (line: Line): boolean => line.problem !== undefined && line.mar
 
 /** A lock with nothing behind it, as `ann:*`, leaves an account that waits for a password. */
 function withoutLock(secret: string): string {
-  if (SEAL.test(secret)) return secret.replace(SEAL, '');
+  if (LOCK_PREFIX.test(secret)) return secret.replace(LOCK_PREFIX, '');
   const [, space = '', rest = ''] = /^(\s*)[!*]+(.*)$/s.exec(secret) ?? [];
   if (INVITED.test(`!${rest}`)) return `${space}!${rest}`;
   return /^\s*(?::|$)/.test(rest) ? newInvitedMark() + rest.trimStart() : space + rest;

@@ -5,7 +5,7 @@ import { TicketgateError } from '../../errors.ts';
 import { type AccountChange, changeAccount } from './change-account.ts';
 
 /** An error loses its class and its code on the way out of a thread. */
-export type Refusal = Pick<TicketgateError, 'code' | 'message'>;
+export type ChangeFailure = Pick<TicketgateError, 'code' | 'message'>;
 
 parentPort?.on('message', async (change: AccountChange) => {
   try {
@@ -13,6 +13,6 @@ parentPort?.on('message', async (change: AccountChange) => {
     parentPort?.postMessage(undefined);
   } catch (error) {
     if (!(error instanceof TicketgateError)) throw error;
-    parentPort?.postMessage({ code: error.code, message: error.message } satisfies Refusal);
+    parentPort?.postMessage({ code: error.code, message: error.message } satisfies ChangeFailure);
   }
 });

@@ -29,7 +29,7 @@ function* usableLines(text: string, realm: string, names?: Names): Generator<Htd
   for (const entry of parseHtdigest(text, names)) if (entry.problem === undefined && entry.realm === realm) yield entry;
 }
 
-/** The algorithms to ask `setDigests` for, which adds those that the user plainly has. */
+/** Chooses the algorithms to pass to `setDigests`. That function adds those for which the user clearly has a line already. */
 export function algorithmsFor(
   bytes: Buffer,
   { user, realm }: DigestUser,

@@ -5,7 +5,7 @@ import { type BrokenLine, parseHtdigest, parseHtpasswd, type UserLine } from '..
 
 export type HashedType = 'htpasswd' | 'htdigest';
 
-/** The type that more lines are good for. Undefined where no line is good for either. */
+/** The format in which more of the lines are valid. Undefined if no line is valid in either. */
 export function detectType(text: string): HashedType | undefined {
   const [htpasswd, htdigest] = [countGood(parseHtpasswd(text)), countGood(parseHtdigest(text))];
   if (htdigest > htpasswd) return 'htdigest';

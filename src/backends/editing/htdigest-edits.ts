@@ -28,7 +28,7 @@ export function setDigests(
     const message = `Line ${withoutRealm.line} is not user:realm:hash, and shuts the user out of every realm. Mend or remove it.`;
     throw new TicketgateError('not-a-password-file', message);
   }
-  // A new user takes after the realm's first, because a route offers an algorithm only if everyone has it.
+  // A new user gets the algorithms of the realm's first user, because a route offers an algorithm only if everyone has it.
   const model = usable(own).length > 0 || asked.length > 0 ? usable(own) : linesOfFirstUser(source, who.realm);
   const algorithms = chooseAlgorithms(asked, model);
   const hashOf = (algorithm: DigestAlgorithm): string => digestHash(algorithm, `${who.user}:${who.realm}:${password}`);

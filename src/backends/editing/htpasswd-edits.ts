@@ -16,7 +16,7 @@ export function linesOfUser(text: string, user: string): (HtpasswdLine | BrokenL
   return [...parseHtpasswd(text, new Set([cleanName(user)]))];
 }
 
-/** Repeated lines change too, as with Apache, so that no old password waits behind the first. */
+/** Repeated lines change too, as with Apache, so that removing the first one does not bring an old password back. */
 export function setHash(bytes: Buffer, user: string, hash: string): Edit {
   const replace = (text: string): string =>
     text.includes(':')

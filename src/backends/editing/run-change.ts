@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import { messageOf, TicketgateError } from '../../errors.ts';
 import { type AccountChange, changeAccount } from './change-account.ts';
-import type { Refusal } from './change-thread.ts';
+import type { ChangeFailure } from './change-thread.ts';
 
 /** Editing this much takes a few milliseconds, which is less than starting a thread does. */
 const SMALL_BYTES = 32 * 1024;
@@ -24,12 +24,12 @@ export async function runChange(change: AccountChange): Promise<void> {
 }
 
 async function inThread(change: AccountChange): Promise<void> {
-  let refusal: Refusal | undefined;
+  let refusal: ChangeFailure | undefined;
   try {
     const thread = takeThread();
     thread.postMessage(change);
     [refusal] = await once(thread, 'message');
-    rest(thread);
+    keepIdle(thread);
   } catch (cause) {
     throw new TicketgateError('cannot-write', `Cannot change ${change.file}: ${messageOf(cause)}.`, { cause });
   }
@@ -46,7 +46,7 @@ function takeThread(): Worker {
   return thread;
 }
 
-function rest(thread: Worker): void {
+function keepIdle(thread: Worker): void {
   endIdleThread();
   thread.unref();
   idle = { thread, timer: setTimeout(endIdleThread, IDLE_MS).unref() };

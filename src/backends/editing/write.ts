@@ -8,7 +8,7 @@ import { stampOf } from '../file/read-file.ts';
 import { planWrite } from '../file/write-journal.ts';
 import { copyAttributes } from './file-attributes.ts';
 
-/** A mount point, a folder that is closed to us, or an owner or attribute that we cannot give. */
+/** Errors that rule out a rename: the file is a mount point, its folder is not writable, or its owner or attributes cannot be copied. */
 const CANNOT_REPLACE = new Set(['EBUSY', 'EXDEV', 'EROFS', 'EACCES', 'EPERM', 'EINVAL', 'ENOTSUP', 'ENAMETOOLONG']);
 
 /** What the file was when it was read. */
@@ -32,7 +32,7 @@ export async function replaceContent(path: string, file: FileHandle, old: Versio
   const inPlace = (): Promise<void> => requireUnchanged().then(() => overwrite(file, old.bytes, bytes));
   // A rename would leave the old passwords under the file's other names.
   if (old.stats.nlink > 1n) return inPlace();
-  // The lock makes one name enough, so the next write clears up after a killed one.
+  // Under the lock a fixed name is safe, and it lets the next write remove what a killed one has left.
   const staged = join(dirname(path), `${basename(path)}.ticketgate-new`);
   try {
     await rm(staged, { force: true });
@@ -85,7 +85,7 @@ async function writeNew(path: string, bytes: Buffer, like?: FileHandle): Promise
 
 const widthOf = (bytes: Buffer): string | undefined => /^utf-16.*/.exec(decodeText(bytes).encoding)?.[0];
 
-/** Under a journal, which also claims the space: a full disk stops the write before any old byte changes. */
+/** Writes in place. The journal is written first and also reserves the space, so a full disk stops the write before any old byte changes. */
 async function overwrite(file: FileHandle, old: Buffer, bytes: Buffer): Promise<void> {
   if (!bytes.equals(old.subarray(0, bytes.length))) {
     // Only -c changes the encoding, and it has made a backup.
@@ -115,7 +115,7 @@ async function writeAt(file: FileHandle, bytes: Buffer, position: number): Promi
   }
 }
 
-/** Makes a new name last. The change is made by now, so a folder that cannot be opened or synced is no failure. */
+/** Makes a rename or a new file durable. The change is made by now, so a folder that cannot be opened or synced is no failure. */
 async function syncFolder(path: string): Promise<void> {
   const folder = await open(path, 'r').catch(() => undefined);
   await folder?.sync().catch(() => undefined);

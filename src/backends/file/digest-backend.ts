@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../get-or-create.ts';
 import type { DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import { digestForms } from '../../passwords/forms.ts';
 import type { DigestClaim, DigestSecret, DigestSource } from '../backend.ts';
@@ -28,15 +29,13 @@ export class DigestFileBackend extends FileBackend<DigestUsers> {
   }
 
   #byUserhash(users: DigestUsers, realm: string, algorithm: DigestAlgorithm): ReadonlyMap<string, string> {
-    const indexes = this.#userhashes.get(users) ?? new Map<string, ReadonlyMap<string, string>>();
-    const key = `${algorithm}:${realm}`;
-    const built = indexes.get(key);
-    if (built) return built;
-    const index = new Map<string, string>();
-    for (const user of users.names(realm)) {
-      for (const userhash of digestForms(algorithm, user, realm)) index.set(userhash, user);
-    }
-    this.#userhashes.set(users, indexes.set(key, index));
-    return index;
+    const indexes = getOrCreate(this.#userhashes, users, () => new Map<string, ReadonlyMap<string, string>>());
+    return getOrCreate(indexes, `${algorithm}:${realm}`, () => {
+      const index = new Map<string, string>();
+      for (const user of users.names(realm)) {
+        for (const userhash of digestForms(algorithm, user, realm)) index.set(userhash, user);
+      }
+      return index;
+    });
   }
 }

@@ -17,7 +17,7 @@ export function nameDoubt(user: string): LineWarning | undefined {
   return { code: 'extra-text', message };
 }
 
-/** Of a password in clear. */
+/** Checks a password that is stored in clear. */
 export function passwordDoubt(password: string): LineWarning | undefined {
   if (trimInvisible(password) === password) return undefined;
   const message =
@@ -26,7 +26,7 @@ export function passwordDoubt(password: string): LineWarning | undefined {
   return { code: 'password-space', message };
 }
 
-/** Of a plain file's password that may also be the rest of a line in another format. */
+/** Checks whether a plain file's password is really the rest of an htpasswd or htdigest line. */
 export function fileTypeDoubt(password: string): LineWarning | undefined {
   const type = password.startsWith('{PLAIN}') ? 'htpasswd' : /:(?:[0-9a-f]{32}){1,2}$/i.test(password) && 'htdigest';
   if (!type) return undefined;
@@ -34,7 +34,7 @@ export function fileTypeDoubt(password: string): LineWarning | undefined {
   return { code: 'hash-as-password', message };
 }
 
-/** Of what follows the hash in an htpasswd line. */
+/** Checks the text that follows the hash in an htpasswd line. */
 export function commentDoubt(comment: string): LineWarning | undefined {
   if (ONE_TIME_SECRET.test(comment.split(':', 1)[0]?.trim() ?? '')) {
     const message =

@@ -83,8 +83,7 @@ export class FileBackend<Index extends Users> implements Backend {
 
   spellings(user: string, realm: string): readonly string[] {
     const users = this.users();
-    const indexes = this.#caseIndexes.get(users) ?? new Map<string, CaseIndex>();
-    this.#caseIndexes.set(users, indexes);
+    const indexes = getOrCreate(this.#caseIndexes, users, () => new Map<string, CaseIndex>());
     const index = getOrCreate(indexes, realm, () => {
       // The history has a version's removals before that version is in force.
       const former = Array.from(this.history.all.keys(), userOfKey);

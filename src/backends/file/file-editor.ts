@@ -8,13 +8,13 @@ import type { Action } from '../editing/change-account.ts';
 import type { AccountEditor, FileEntry } from '../editor.ts';
 import type { BackendDeps } from '../module.ts';
 import type { Memberships } from './group-file.ts';
-import { kindOf, type Mark } from './line-marks.ts';
+import { kindOfMark, type Mark } from './line-marks.ts';
 import type { Users } from './users.ts';
 import type { WatchedFile } from './watched-file.ts';
 
 /** bcrypt reads 72 bytes, and the last must be the NUL that ends the password: otherwise every longer one matches too. */
 const BCRYPT_BYTES = 71;
-/** A file's dearest bcrypt hash sets the cost of new ones, up to this. */
+/** New bcrypt hashes get the highest cost that the file already has, up to this limit. */
 const FOLLOWED_COST = 12;
 /** About as much work for the gateway as bcrypt at cost 10. */
 const SHA_CRYPT_ROUNDS = 20_000;
@@ -50,7 +50,7 @@ export class FileEditor implements AccountEditor {
     const users = this.#parts.passwords.current();
     if (!users.knows(user, realm)) return undefined;
     const mark = users.markOf(user, realm);
-    const state = users.secretOf(user, realm) !== undefined ? 'active' : mark ? kindOf(mark) : 'broken';
+    const state = users.secretOf(user, realm) !== undefined ? 'active' : mark ? kindOfMark(mark) : 'broken';
     return { state, groups: this.#parts.groups?.current().get(user) ?? [] };
   }
 

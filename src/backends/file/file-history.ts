@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { type AccountEvent, accountKey, History } from '../history.ts';
+import { accountKey, type EntryChange, History } from '../history.ts';
 import { isUnrelated } from '../overlap.ts';
 import { stampOfSecret, type Users } from './users.ts';
 import type { Earlier } from './watched-file.ts';
@@ -7,7 +7,7 @@ import type { Earlier } from './watched-file.ts';
 const STEPS_PER_TURN = 5000;
 const MAX_NAMED = 20;
 const LOCKED = stampOfSecret(undefined);
-/** A locked line has nothing to know it by, so only a writer's pause may come between two of them. */
+/** Locked lines all look alike, so one counts as the same account again only if it returns within this time. */
 const LOCKED_RETURN_MS = 60_000;
 
 /** How many names a version lacks, and the first few of them. */
@@ -39,7 +39,7 @@ export class FileHistory extends History {
     this.#last = next;
     const removed: Removed = { count: 0, users: [] };
     if (last === undefined) return removed;
-    const found: [key: string, event: AccountEvent][] = [];
+    const found: [key: string, event: EntryChange][] = [];
     let steps = 0;
     for (const realm of last.users.realms()) {
       const differing: string[] = [];
@@ -58,7 +58,7 @@ export class FileHistory extends History {
         (entries === 0 && last.realPath !== next.realPath);
       for (const user of differing) {
         const [before, after] = [last.users.secretOf(user, realm), next.users.secretOf(user, realm)];
-        let type: AccountEvent['type'] = 'password-changed';
+        let type: EntryChange['type'] = 'password-changed';
         if (!next.users.knows(user, realm)) type = 'removed';
         else if (before === undefined) continue;
         // A line that is cut short, or the first of a user's two htdigest lines, is a part of the whole.

@@ -8,9 +8,9 @@ import { holdsWholeHash, leftoverProblem, wrappingProblem } from '../../password
 import { cleanName, nameProblem, splitAtColon } from '../lines.ts';
 import { commentDoubt, fileTypeDoubt, passwordDoubt } from './doubtful-lines.ts';
 import { fileLines, invisibleWarning, type LineWarning } from './file-lines.ts';
-import { INVITED, kindOf, type Mark, markOf } from './line-marks.ts';
+import { INVITED, kindOfMark, type Mark, markOf } from './line-marks.ts';
 
-/** In NFC. A parser that is given some reads their lines alone, which is much faster in a large file. */
+/** User names in NFC. A parser that is given names reads only their lines, which is much faster in a large file. */
 export type Names = ReadonlySet<string>;
 
 export interface UserLine {
@@ -18,7 +18,7 @@ export interface UserLine {
   /** In NFC. */
   readonly user: string;
   readonly problem?: undefined;
-  /** About what follows the name. The line works all the same. */
+  /** A warning about the text after the name. The line still works. */
   readonly doubt: LineWarning | undefined;
 }
 
@@ -29,11 +29,11 @@ export interface BrokenLine {
   readonly realm?: string;
   /** The cause and the cure. */
   readonly problem: string;
-  /** Where it is not `unusable-line`. */
+  /** The warning's code. The default is `unusable-line`. */
   readonly code?: WarningCode;
-  /** Present where the line is shut on purpose. */
+  /** Present if the account is locked or invited. */
   readonly mark?: Mark;
-  /** Whether it is shut just as ticketgate does it, and so gets no warning. */
+  /** Whether the line is marked exactly as ticketgate marks it, and so gets no warning. */
   readonly isSound?: boolean;
 }
 
@@ -45,7 +45,7 @@ const SHUT = {
 const shutLine = (line: number, user: string, mark: Mark): BrokenLine => ({
   line,
   user,
-  problem: SHUT[kindOf(mark)],
+  problem: SHUT[kindOfMark(mark)],
   mark,
   isSound: true,
 });

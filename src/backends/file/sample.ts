@@ -18,8 +18,7 @@ function rankOf(name: string): number {
 
 /** The entries whose names have the lowest ranks, in that order. Two files that share names pick the same ones. */
 export function sampleOf(users: Users, realm: string): SampledEntry[] {
-  const taken = samples.get(users) ?? new Map<string, SampledEntry[]>();
-  samples.set(users, taken);
+  const taken = getOrCreate(samples, users, () => new Map<string, SampledEntry[]>());
   return getOrCreate(taken, realm, () => takeSample(users, realm));
 }
 

@@ -28,7 +28,7 @@ export interface Users {
   knows(user: string, realm?: string): boolean;
   /** What is stored for a user who can sign in. */
   secretOf(user: string, realm: string): string | undefined;
-  /** Of a user whose first line is shut on purpose. */
+  /** The mark of a user whose first line is locked or invited. */
   markOf(user: string, realm: string): Mark | undefined;
   /** Present where the format has slow hashes. */
   readonly effort?: Effort;
@@ -48,7 +48,7 @@ export const stampOfSecret = (secret: string | undefined): string => hash('sha25
 /** By name. The secret is undefined where the line is broken or shut. */
 type Secrets = Table<string | undefined> & { readonly marks: Table<Mark> };
 
-/** Of a format that has one secret for each name, and no realms. */
+/** The index of a format that has one secret for each name, and no realms. */
 export interface FlatUsers extends Users {
   readonly secrets: Secrets;
 }

@@ -20,7 +20,7 @@ const MAX_WARNINGS = 20;
 const STEPS_PER_TURN = 1000;
 /** A smaller file is always indexed whole, which also repeats all of its warnings. */
 const LARGE_CHARACTERS = 256 * 1024;
-/** After changes to so many names, a large one is too. */
+/** A large file is indexed whole again after this many names have been patched. */
 const MAX_PATCHED_NAMES = 2000;
 
 export type Warn = (code: WarningCode, line: number, message: string) => void;
@@ -61,7 +61,7 @@ export class WatchedFile<Content> {
   version = 0;
   /** The latest time at which the file was known to have the content that is in force. */
   currentAt: number;
-  /** Of that content. */
+  /** Where that content was read from. */
   place: FilePlace;
   readonly #options: WatchOptions<Content>;
   #content: Content;

@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../get-or-create.ts';
 import { sameSecret } from '../../passwords/compare.ts';
 import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
 import { digestForms } from '../../passwords/forms.ts';
@@ -76,15 +77,15 @@ function* realmsWithout(
 }
 
 function realmOf(realms: Map<string, Realm>, name: string): Realm {
-  const realm = realms.get(name) ?? { users: new Map(), marks: new Map(), count: { usable: 0, md5: 0, long: 0 } };
-  realms.set(name, realm);
-  return realm;
+  return getOrCreate(realms, name, () => ({
+    users: new Map(),
+    marks: new Map(),
+    count: { usable: 0, md5: 0, long: 0 },
+  }));
 }
 
 function hashesOf({ users }: Realm, user: string): Hashes {
-  const hashes = users.get(user) ?? { md5: undefined, long: undefined, secondLong: undefined, closed: false };
-  users.set(user, hashes);
-  return hashes;
+  return getOrCreate(users, user, () => ({ md5: undefined, long: undefined, secondLong: undefined, closed: false }));
 }
 
 function close(realm: Realm, user: string, mark: Mark | undefined): void {

@@ -1,6 +1,7 @@
 import type { Entry } from 'ldapts';
 import { DISABLED, EXPIRED } from './bind.ts';
 import { valuesOf } from './entries.ts';
+import { fromGeneralizedTime, fromWindowsTime, START_OF_1601 } from './times.ts';
 
 /** Active Directory's marks of an account that may no longer be used. They count in any directory that has them. */
 export const STATE_ATTRIBUTES = ['userAccountControl', 'accountExpires'];
@@ -9,13 +10,6 @@ export const STATE_ATTRIBUTES = ['userAccountControl', 'accountExpires'];
 export const FAILURE_ATTRIBUTES = ['badPasswordTime', 'pwdFailureTime'];
 
 const ACCOUNT_DISABLED = 0x2;
-/** Windows counts time in steps of 100 ns since 1601. */
-const STEPS_PER_MS = 10_000;
-const START_OF_1601 = Date.UTC(1601, 0, 1);
-
-const fromWindowsTime = (steps: string): number => START_OF_1601 + Number(steps) / STEPS_PER_MS;
-const fromGeneralizedTime = (time: string): number =>
-  Date.parse(time.replace(/^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)/, '$1-$2-$3T$4:$5:'));
 
 /** By the server's clock. It is 0 if the entry shows no wrong password. */
 export function lastFailureOf(entry: Entry): number {

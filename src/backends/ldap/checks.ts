@@ -2,13 +2,12 @@ import type { z } from 'zod';
 import type { Entry, PartialConfig } from '../../config/partial-config.ts';
 import type { KeyPath } from '../../config/problem.ts';
 import type { Report } from '../../config/report.ts';
+import { isLoopbackHost } from '../../http/hosts.ts';
 import { warnOfFilter } from './filter-warnings.ts';
 import type { schema } from './schema.ts';
 
 type Directory = Entry<typeof schema>;
 type Key = keyof z.output<typeof schema>;
-
-const LOOPBACK = /^ldap:\/\/(?:localhost|127(?:\.\d+){3}|\[::1\])(?::\d+)?$/;
 
 export function checkDirectory(directory: Directory, name: string, partial: PartialConfig, report: Report): void {
   checkKeys(directory, report);
@@ -59,7 +58,7 @@ function checkEncryption({ at, value }: Directory, report: Report): void {
   const clear = value.url?.filter((url) => url.startsWith('ldap:')) ?? [];
   if (clear.length > 0 && value.caFile !== undefined) {
     report.error([...at, 'caFile'], 'has no effect on an ldap:// server; add startTls: true, or use ldaps://');
-  } else if (clear.some((url) => !LOOPBACK.test(url))) {
+  } else if (clear.some((url) => !isLoopbackHost(new URL(url).hostname))) {
     report.warn(
       'directory-in-clear',
       [...at, 'url'],

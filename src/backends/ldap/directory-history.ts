@@ -1,12 +1,12 @@
 import { boundedCache } from '../../bounded-cache.ts';
 import { LIMITS } from '../../limits.ts';
 import { foldName } from '../../text/dn.ts';
-import { type AccountEvent, accountKey, History } from '../history.ts';
+import { accountKey, type EntryChange, History } from '../history.ts';
 
 /** Learns what happens to a directory's accounts from its answers, since a directory announces nothing. */
 export class DirectoryHistory extends History {
   /** By folded name, for names that the directory has held: what it said when it was last asked. */
-  readonly #last = boundedCache<string, { readonly entryId?: string; readonly removal?: AccountEvent }>(
+  readonly #last = boundedCache<string, { readonly entryId?: string; readonly removal?: EntryChange }>(
     LIMITS.activeAccounts,
   );
 
@@ -22,7 +22,7 @@ export class DirectoryHistory extends History {
     const folded = foldName(user);
     const last = this.#last.get(folded);
     if (last?.removal) return;
-    const removal: AccountEvent = { type: 'removed', at: this.clock() };
+    const removal: EntryChange = { type: 'removed', at: this.clock() };
     this.#last.set(folded, { ...last, removal });
     for (const name of new Set([user, folded])) this.add(accountKey(name, ''), removal);
   }

@@ -14,11 +14,19 @@ import { type BindRefusal, LOCKED, tryBind } from './bind.ts';
 import { readEntry, valuesOf } from './entries.ts';
 import { LOCK_ATTRIBUTES, whyBindWouldFail } from './locks.ts';
 import { isInDomain, PasswordWrite } from './password-write.ts';
-import { idOf, LOCKED_SINCE, PASSWORD_ATTRIBUTES, People, REVISION, showsPasswordChanges, stampOf } from './people.ts';
 import type { LdapBackendConfig } from './schema.ts';
 import { canConfirm } from './schema.ts';
 import type { Servers } from './servers.ts';
 import { ServiceAccount } from './service-account.ts';
+import {
+  idOf,
+  LOCKED_SINCE,
+  PASSWORD_ATTRIBUTES,
+  REVISION,
+  showsPasswordChanges,
+  stampOf,
+  UserEntries,
+} from './user-entries.ts';
 import { type Refused, WrongPasswords } from './wrong-passwords.ts';
 
 /** The stamp of every account that cannot be looked up. */
@@ -52,26 +60,26 @@ export class Directory {
   /** False with `userDn` and no service account: then only a user's own password opens the directory. */
   readonly looksUp: boolean;
   readonly #parts: DirectoryParts;
-  readonly #people: People;
+  readonly #users: UserEntries;
   readonly #wrongPasswords: WrongPasswords;
   readonly #service: ServiceAccount;
   #hasWarnedOfPasswords = false;
 
   constructor(parts: DirectoryParts) {
     this.#parts = parts;
-    this.#people = new People(parts.config);
+    this.#users = new UserEntries(parts.config);
     this.#wrongPasswords = new WrongPasswords(parts.passwordMemory, parts.config.timeout, parts.clock);
     this.#service = new ServiceAccount(parts.config, this.#wrongPasswords);
     this.looksUp = canConfirm(parts.config);
   }
 
   holds(typed: string): Promise<boolean> {
-    return this.#asService(async (client) => (await this.#people.matching(client, typed)).length > 0);
+    return this.#asService(async (client) => (await this.#users.matching(client, typed)).length > 0);
   }
 
   find(user: string): Promise<Account | undefined> {
     return this.#asService(async (client) => {
-      const entry = this.#only(await this.#people.named(client, user));
+      const entry = this.#only(await this.#users.named(client, user));
       if (entry === undefined || whyClosed(entry, this.#parts.clock())) return undefined;
       const spelling = this.#userOf(entry);
       return spelling ? this.#accountOf(client, entry, spelling) : undefined;
@@ -80,12 +88,12 @@ export class Directory {
 
   nameBehind(typed: string): Promise<string | undefined> {
     return this.#asService(async (client) => {
-      const entry = this.#only(await this.#people.matching(client, typed));
+      const entry = this.#only(await this.#users.matching(client, typed));
       return entry && this.#userOf(entry);
     });
   }
 
-  /** All that can be asked without `looksUp`. An entry that is not shown may only be hidden. */
+  /** The only check that works without `looksUp`. A missing entry does not count as closed, because it may just be hidden. */
   async showsAsClosed(user: string): Promise<boolean> {
     const entry = await this.#parts.servers.ask((client) => this.#readAnonymously(client, user));
     return entry !== undefined && whyClosed(entry, this.#parts.clock()) !== undefined;
@@ -130,7 +138,7 @@ export class Directory {
       if (!isUser && config.service === undefined) return write.withoutService();
       if (!isUser && refused) await this.#service.bind(client);
       // Without a service account, a domain shows an entry only after its user's bind.
-      const [seen = entry] = this.looksUp || refused ? [] : await this.#people.matching(client, user);
+      const [seen = entry] = this.looksUp || refused ? [] : await this.#users.matching(client, user);
       const isDomain = isFromDomain || isInDomain(seen);
       return (await write.send(client, entry.dn, { isUser, isDomain })) ?? seen;
     });
@@ -139,8 +147,8 @@ export class Directory {
   }
 
   async #entryOf(client: Client, user: string): Promise<Entry | undefined> {
-    if (this.looksUp) return this.#only(await this.#people.named(client, user));
-    return { ...(await this.#readAnonymously(client, user)), dn: this.#people.dnOf(user) };
+    if (this.looksUp) return this.#only(await this.#users.named(client, user));
+    return { ...(await this.#readAnonymously(client, user)), dn: this.#users.dnOf(user) };
   }
 
   async #retire(user: string, password: string): Promise<void> {
@@ -156,9 +164,9 @@ export class Directory {
   }
 
   async #searchThenBind(client: Client, typed: string, password: string): Promise<Outcome> {
-    const entries = await this.#people.matching(client, typed);
+    const entries = await this.#users.matching(client, typed);
     // Also for a name that was found, so that the time does not tell.
-    const [excluded] = await this.#people.matchingByNameAlone(client, typed);
+    const [excluded] = await this.#users.matchingByNameAlone(client, typed);
     const entry = this.#only(entries);
     const user = entry && this.#userOf(entry);
     if (entry === undefined || user === undefined) {
@@ -174,7 +182,7 @@ export class Directory {
     // The account must be read with the same rights as in a later look-up.
     await this.#service.bind(client);
     // Two entries with different e-mail addresses may still share a user name.
-    if (user !== typed && this.#only(await this.#people.named(client, user))?.dn !== entry.dn) {
+    if (user !== typed && this.#only(await this.#users.named(client, user))?.dn !== entry.dn) {
       return unknown(SHARED_NAME);
     }
     const account = await this.#accountOf(client, entry, user);
@@ -184,33 +192,33 @@ export class Directory {
   async #bindThenRead(client: Client, typed: string, password: string): Promise<Outcome> {
     // Where anyone may read the entry, it shows whether a password that was wrong may have become right.
     const visible = await this.#readAnonymously(client, typed);
-    const refusedEntry = { ...visible, dn: this.#people.dnOf(typed) };
+    const refusedEntry = { ...visible, dn: this.#users.dnOf(typed) };
     const folded = foldName(typed.normalize('NFKC'));
     const refused = await this.#bindUser(client, refusedEntry, password, typed);
     if (refused) {
       const { detail } = refused;
       // Such a connection may not search.
-      const user = this.#leadsToChange(refused) && this.#userOf(visible ?? { dn: this.#people.dnOf(folded) });
+      const user = this.#leadsToChange(refused) && this.#userOf(visible ?? { dn: this.#users.dnOf(folded) });
       if (user)
         return { kind: 'wrong-password', user, detail, expired: { user, ...groupsFromDns([]), stamp: NO_STAMP } };
       const doubt = visible ? '' : '. A name or a userDn that does not exist may get the same answer';
       return { kind: 'wrong-password', user: foldName(typed), detail: detail + doubt, refusedEntry };
     }
     // Some directories hide even a user's own entry.
-    const [entry = { dn: this.#people.dnOf(folded) }] = await this.#people.matching(client, typed);
+    const [entry = { dn: this.#users.dnOf(folded) }] = await this.#users.matching(client, typed);
     const user = this.#userOf(entry);
     if (user === undefined) return unknown(NAMELESS);
     const closed = whyClosed(entry, this.#parts.clock());
     if (closed) return { kind: 'wrong-password', user, detail: closed };
     return {
       kind: 'accepted',
-      account: { ...(await this.#people.accountOf(client, entry, user)), stamp: NO_STAMP, entryId: undefined },
+      account: { ...(await this.#users.accountOf(client, entry, user)), stamp: NO_STAMP, entryId: undefined },
     };
   }
 
   async #readAnonymously(client: Client, name: string): Promise<Entry | undefined> {
     try {
-      return (await this.#people.matching(client, name))[0];
+      return (await this.#users.matching(client, name))[0];
     } catch (error) {
       if (error instanceof ResultCodeError) return undefined;
       throw error;
@@ -235,7 +243,7 @@ export class Directory {
 
   /** The same under every spelling of the name, and another once the entry shows a new password. */
   #keyOf(entry: Entry, typed: string): string {
-    const usualDn = this.looksUp ? entry.dn : this.#people.dnOf(withoutInvisible(foldName(typed.normalize('NFKC'))));
+    const usualDn = this.looksUp ? entry.dn : this.#users.dnOf(withoutInvisible(foldName(typed.normalize('NFKC'))));
     return JSON.stringify([idOf(entry) ?? [this.#parts.config.url.toSorted(), usualDn], stampOf(entry)]);
   }
 
@@ -257,7 +265,7 @@ export class Directory {
 
   /** Every refusal costs a bind. Whatever the server makes of this DN is no outage. */
   async #bindNobody(client: Client): Promise<void> {
-    await tryBind(client, this.#people.dnOf(randomUUID()), randomUUID()).catch(() => {});
+    await tryBind(client, this.#users.dnOf(randomUUID()), randomUUID()).catch(() => {});
   }
 
   /** It never repeats the name as typed, which may be a password in the wrong field. */
@@ -282,7 +290,7 @@ export class Directory {
           `let the searching account read one of ${PASSWORD_ATTRIBUTES.join(', ')} (in OpenLDAP, add the ppolicy overlay)`,
       );
     }
-    return this.#people.accountOf(client, entry, user);
+    return this.#users.accountOf(client, entry, user);
   }
 
   #asService<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
@@ -304,9 +312,9 @@ export class Directory {
 
   #userOf(entry: Entry): string | undefined {
     const { name, config, log } = this.#parts;
-    const user = this.#people.userOf(entry);
+    const user = this.#users.userOf(entry);
     if (user === undefined) {
-      const renamed = this.#people.renamedAttribute(entry);
+      const renamed = this.#users.renamedAttribute(entry);
       const cure = renamed
         ? `if ${renamed} is the server's name for it, set userAttribute: ${renamed}`
         : 'set userAttribute to an attribute that holds the name and may be read';

@@ -8,8 +8,8 @@ import { isUsablePassword } from '../../passwords/forms.ts';
 import { parseDn } from '../../text/dn.ts';
 import {
   type Account,
+  type AccountSnapshot,
   type Backend,
-  type Keepsake,
   NOBODY,
   type SignIn,
   type Traits,
@@ -27,7 +27,7 @@ import type { Servers } from './servers.ts';
 const addressOf = (url: string): string => url.replace(/^ldaps?:\/\//, '').replace(/:(?:389|636)$/, '');
 
 /** The settings that decide which entry a name is. */
-export function kindOf({ users }: DirectoryParts['config']): string {
+export function settingsKeyOf({ users }: DirectoryParts['config']): string {
   const where = 'dn' in users ? [parseDn(users.dn)?.key] : [parseDn(users.baseDn)?.key, users.filter];
   return JSON.stringify(['ldap', ...where, users.attribute.toLowerCase()]);
 }
@@ -45,7 +45,7 @@ export class LdapBackend implements Backend {
   readonly #directory: Directory;
   readonly #servers: Servers;
   readonly #secret = randomBytes(32);
-  /** The latest that was seen of each account. A remembered answer with another is outdated. */
+  /** The latest version of each account. A cached answer that holds another version is outdated. */
   readonly #latest = boundedCache<string, Account>(LIMITS.activeAccounts);
   readonly #names: AnswerCache<boolean>;
   readonly #verdicts: AnswerCache<Verdict>;
@@ -54,7 +54,7 @@ export class LdapBackend implements Backend {
   readonly #closed = boundedCache<string, true>(LIMITS.activeAccounts);
   readonly #closures: AnswerCache<boolean>;
   #changes = 0;
-  /** How often someone was forgotten. */
+  /** Counts the calls of `forget`, so that a sign-in under way can tell that a password has changed. */
   #forgotten = 0;
 
   constructor(parts: DirectoryParts, history: DirectoryHistory) {
@@ -63,7 +63,7 @@ export class LdapBackend implements Backend {
     const isLatest = (account: Account | undefined) => !!account && this.#latest.get(account.user) === account;
     this.name = parts.name;
     this.history = history;
-    this.#traits = { kind: kindOf(parts.config), addresses: parts.config.url.map(addressOf) };
+    this.#traits = { kind: settingsKeyOf(parts.config), addresses: parts.config.url.map(addressOf) };
     this.#clock = clock;
     this.#servers = parts.servers;
     this.#directory = new Directory(parts);
@@ -128,7 +128,7 @@ export class LdapBackend implements Backend {
   }
 
   async lookup(user: string, _realm: string, signIn?: SignIn): Promise<Account | undefined> {
-    if (!this.#directory.looksUp) return this.#fromKeepsake(user, signIn);
+    if (!this.#directory.looksUp) return this.#fromSnapshot(user, signIn);
     if (nameProblem(user)) return undefined;
     const ask = async (): Promise<Account | undefined> => {
       const account = await this.#directory.find(user);
@@ -154,7 +154,7 @@ export class LdapBackend implements Backend {
     this.#latest.delete(user);
   }
 
-  keepsake(account: Account): Keepsake | undefined {
+  snapshot(account: Account): AccountSnapshot | undefined {
     return this.#directory.looksUp
       ? undefined
       : { groups: account.directoryGroups?.dns, name: account.name, email: account.email };
@@ -181,7 +181,7 @@ export class LdapBackend implements Backend {
     return isHeld;
   }
 
-  async #fromKeepsake(user: string, signIn: SignIn | undefined): Promise<Account | undefined> {
+  async #fromSnapshot(user: string, signIn: SignIn | undefined): Promise<Account | undefined> {
     if (signIn === undefined) {
       throw new OutageError('backend-unavailable', `the directory ${this.name} needs a bindDn to look users up`);
     }

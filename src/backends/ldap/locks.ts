@@ -1,7 +1,8 @@
 import type { Entry } from 'ldapts';
 import { DISABLED, LOCKED, PASSWORD_EXPIRED } from './bind.ts';
 import { valuesOf } from './entries.ts';
-import { LOCKED_SINCE } from './people.ts';
+import { fromGeneralizedTime } from './times.ts';
+import { LOCKED_SINCE } from './user-entries.ts';
 
 /** Active Directory computes this for each read, so a lockout that has run out does not show. */
 const COMPUTED_FLAGS = 'msDS-User-Account-Control-Computed';
@@ -15,10 +16,6 @@ const END_TIMES = ['pwdEndTime', 'krbPrincipalExpiration'];
 
 export const LOCK_ATTRIBUTES = [COMPUTED_FLAGS, LOCKED_SINCE, INACTIVE, START_TIME, ...END_TIMES];
 
-/** A generalized time (RFC 4517 section 3.3.13) as directories write it. NaN for any other form. */
-const timeOf = (text: string): number =>
-  Date.parse(text.replace(/^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(?:[.,]\d+)?/, '$1-$2-$3T$4:$5:$6'));
-
 /** What an entry shows of the states for which a directory refuses the right password, with the cure. */
 export function whyBindWouldFail(entry: Entry, now: number): string | undefined {
   const flags = Number(valuesOf(entry, COMPUTED_FLAGS)[0]);
@@ -28,8 +25,8 @@ export function whyBindWouldFail(entry: Entry, now: number): string | undefined 
   if (valuesOf(entry, LOCKED_SINCE).length > 0)
     return `the account has ${LOCKED_SINCE} set; unlock it in the directory, or sign in with the password once the lock has ended`;
   // A time that cannot be read counts against the account.
-  if (valuesOf(entry, START_TIME).some((start) => !(timeOf(start) <= now)))
+  if (valuesOf(entry, START_TIME).some((start) => !(fromGeneralizedTime(start) <= now)))
     return `the account is not valid yet; move or clear its ${START_TIME}`;
-  const passed = END_TIMES.find((name) => valuesOf(entry, name).some((end) => !(timeOf(end) > now)));
+  const passed = END_TIMES.find((name) => valuesOf(entry, name).some((end) => !(fromGeneralizedTime(end) > now)));
   return passed && `the account has expired; move or clear its ${passed}`;
 }

@@ -7,7 +7,7 @@ import { Histories } from '../history.ts';
 import type { BackendDeps } from '../module.ts';
 import { DirectoryHistory } from './directory-history.ts';
 import { parseFilter } from './filter-syntax.ts';
-import { kindOf, LdapBackend } from './ldap-backend.ts';
+import { LdapBackend, settingsKeyOf } from './ldap-backend.ts';
 import type { LdapBackendConfig } from './schema.ts';
 import { Servers } from './servers.ts';
 
@@ -16,7 +16,11 @@ export function openLdap(name: string, config: LdapBackendConfig, deps: BackendD
   const { log, clock, passwordMemory, histories = new Histories() } = deps;
   if ('filter' in config.users) checkFilter(name, config.users.filter);
   const trust = config.caFile === undefined ? undefined : readAuthorities(config.caFile);
-  const history = histories.open(JSON.stringify([kindOf(config), config.url.toSorted()]), DirectoryHistory, clock);
+  const history = histories.open(
+    JSON.stringify([settingsKeyOf(config), config.url.toSorted()]),
+    DirectoryHistory,
+    clock,
+  );
   const servers = new Servers({ name, config, trust, log });
   return new LdapBackend({ name, config, log, clock, servers, passwordMemory }, history);
 }

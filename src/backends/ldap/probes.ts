@@ -8,9 +8,9 @@ import { Domain } from './domain.ts';
 import { NO_ATTRIBUTES, searchBelow, valuesOf } from './entries.ts';
 import { findDomainGroups, TOKEN_GROUPS_CURE } from './groups.ts';
 import { readAuthorities } from './open.ts';
-import { PASSWORD_ATTRIBUTES, showsPasswordChanges, userFilter } from './people.ts';
 import { canConfirm, type LdapBackendConfig } from './schema.ts';
 import { LimitError } from './servers.ts';
+import { PASSWORD_ATTRIBUTES, showsPasswordChanges, userFilter } from './user-entries.ts';
 
 /** How many users are looked at. With ppolicy, only those who have changed their password show it. */
 const SAMPLE = 50;

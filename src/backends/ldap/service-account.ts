@@ -7,9 +7,9 @@ import { sent, type WrongPasswords } from './wrong-passwords.ts';
 export class ServiceAccount {
   readonly #config: LdapBackendConfig;
   readonly #wrongPasswords: WrongPasswords;
-  /** While this holds, its binds need not take turns. */
+  /** True after a bind that could not lock the account. Binds may then run in parallel. */
   #isUnlikelyToLock = false;
-  /** The latest bind that has taken its turn. Those that waited for it may not need one. */
+  /** The latest of the binds that run one at a time. Its result may let the waiting ones run in parallel. */
   #trial: Promise<unknown> = Promise.resolve();
 
   constructor(config: LdapBackendConfig, wrongPasswords: WrongPasswords) {

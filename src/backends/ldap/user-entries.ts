@@ -56,7 +56,7 @@ interface Place {
 }
 
 /** Where a directory keeps its users, and how an entry becomes an account. */
-export class People {
+export class UserEntries {
   readonly #config: LdapBackendConfig;
   readonly #options: SearchOptions;
   readonly #domain: Domain | undefined;
@@ -74,7 +74,7 @@ export class People {
   /** The DN that `userDn` gives this name, or one below `baseDn`. */
   dnOf(name: string): string {
     const { users } = this.#config;
-    return fill('dn' in users ? users.dn : 'cn=$,', escapeDnValue(name)) + ('dn' in users ? '' : users.baseDn);
+    return 'dn' in users ? fill(users.dn, escapeDnValue(name)) : `cn=${escapeDnValue(name)},${users.baseDn}`;
   }
 
   /** The entries that a name matches as it was typed: none, one or several. */
@@ -132,7 +132,7 @@ export class People {
     }
   }
 
-  /** The directory's spelling of the name. Of several it is always the same one, by choice that in the DN. */
+  /** The directory's spelling of the name. If the entry has several names, the one in its DN wins, or else the first in sorted order. */
   userOf(entry: Entry): string | undefined {
     const { users } = this.#config;
     const inDn = parseDn(entry.dn)?.name ?? '';

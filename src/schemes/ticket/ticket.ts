@@ -83,7 +83,7 @@ export class Ticket {
       };
     }
     const { backend, account } = who;
-    const claims = { ...backend.keepsake?.(account), user: account.user };
+    const claims = { ...backend.snapshot?.(account), user: account.user };
     return { source: this.#sources.ofBackend(backend, this.config.realm), account, claims };
   }
 
