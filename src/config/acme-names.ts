@@ -37,8 +37,10 @@ function whyNoCertificate(host: string, isPublicAuthority: boolean): string | un
   return undefined;
 }
 
+export const isLetsEncrypt = (directory: string): boolean => new URL(directory).hostname.endsWith('.letsencrypt.org');
+
 export function acmeNamesOf({ listen, routes, tickets, directory }: NameSources): AcmeNames {
-  const isPublicAuthority = new URL(directory).hostname.endsWith('.letsencrypt.org');
+  const isPublicAuthority = isLetsEncrypt(directory);
   const ports = listen.flatMap(({ address, tls }) =>
     tls === 'auto' && address && 'port' in address ? address.port : [],
   );

@@ -39,6 +39,7 @@ import { checkBodyLimits, checkMissingHandlers } from './warnings/routes.ts';
 import { checkSilencedCodes, withoutSilenced } from './warnings/silence.ts';
 import { checkStateAddress } from './warnings/state-address.ts';
 import { checkAllowedDomains } from './warnings/stray-characters.ts';
+import { checkChallengePorts } from './warnings/unreachable-challenge.ts';
 import { checkWeakerRoutes } from './warnings/weaker-route.ts';
 import { blameOddSpaces } from './yaml/odd-spaces.ts';
 import { readYaml } from './yaml/read.ts';
@@ -54,6 +55,7 @@ const CHECKS = [
   checkUser,
   checkListeners,
   checkAcme,
+  checkChallengePorts,
   checkProxyProtocol,
   checkSocketPaths,
   checkUpstreamProtocols,

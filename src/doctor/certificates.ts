@@ -17,7 +17,8 @@ export function certificateProbes(config: Config, clock: Clock): Probe[] {
       run: () => [judgeDates(new X509Certificate(cert), clock(), 'renew it')],
     })),
   );
-  return dates.length === 0 ? [] : [...dates, { kind: 'certificate', subject: 'hosts', run: () => judgeHosts(config) }];
+  if (!config.listen.some(({ tls }) => tls)) return [];
+  return [...dates, { kind: 'certificate', subject: 'hosts', run: () => judgeHosts(config) }];
 }
 
 /** `cure` is for a certificate that has expired, or soon will. */
@@ -29,7 +30,8 @@ export function judgeDates(leaf: X509Certificate, now: number, cure: string): Fi
   return (problem.kind === 'expired' ? failure : warning)(problem.message, cure);
 }
 
-function judgeHosts({ listen, routes }: Config): Finding[] {
+function judgeHosts({ listen, routes, acme }: Config): Finding[] {
+  const ordered = new Set(acme?.names);
   const listeners = listen.map((listener) => ({
     listener,
     leaves: listener.tls?.map(({ cert }) => new X509Certificate(cert)),
@@ -41,6 +43,7 @@ function judgeHosts({ listen, routes }: Config): Finding[] {
     const reaching = listeners.filter(({ listener }) => reaches(listener, conditions));
     if (!reaching.some(({ leaves }) => leaves)) continue;
     for (const host of [conditions, ...(conditions.all ?? [])].flatMap((part) => part.host ?? [])) {
+      if (ordered.has(host) && reaching.some(({ listener }) => listener.acme)) continue;
       isAnyNamed = true;
       if (reaching.some(({ leaves }) => leaves && covers(leaves, host))) continue;
       uncovered.add(host);

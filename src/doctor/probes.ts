@@ -3,9 +3,11 @@ import type { Clock } from '../clock.ts';
 import type { Config } from '../config/config.ts';
 import type { Probe } from '../probe.ts';
 import { redisProbe } from '../state/redis/probe.ts';
+import { acmeProbes } from './acme.ts';
 import { certificateProbes } from './certificates.ts';
 import { factorProbes } from './factors.ts';
 import { fileModeProbes } from './file-modes.ts';
+import { mailProbes } from './mail.ts';
 import { providerProbes } from './providers.ts';
 import { sqliteProbes } from './sqlite.ts';
 import { upstreamProbes } from './upstreams.ts';
@@ -19,6 +21,8 @@ const KINDS: readonly ((config: Config, clock: Clock) => Probe[] | Promise<Probe
   ({ state }) => (state.type === 'redis' ? [redisProbe(state)] : []),
   sqliteProbes,
   factorProbes,
+  mailProbes,
+  acmeProbes,
   certificateProbes,
   fileModeProbes,
   writableFileProbes,

@@ -10,8 +10,22 @@ import type { Failure, Message } from './message.ts';
 
 const MAX_CAUSE_LENGTH = 300;
 
+type ExplainedFailure = Failure & { readonly cure?: string };
+
 /** Hands one message to the server, on a connection of its own. Undefined if the server has accepted it. */
 export async function send(config: MailConfig, message: Message, signal: AbortSignal): Promise<Failure | undefined> {
+  const outcome = await signIn(config, signal, (connection) => handOver(connection, config, message));
+  if (!('cause' in outcome)) return undefined;
+  const { cause, cure, isFinal } = outcome;
+  return { cause: cure ? `${cause}; ${cure}` : cause, isFinal };
+}
+
+/** Connects, starts TLS and signs in as the configuration says. Then it runs `use`, if there is one, and says goodbye. */
+export async function signIn(
+  config: MailConfig,
+  signal: AbortSignal,
+  use?: (connection: SMTPConnection) => Promise<void>,
+): Promise<{ readonly isEncrypted: boolean } | ExplainedFailure> {
   const { host, port, tls, ca } = config;
   // nodemailer would ask DNS before the hosts file, and so might not take `localhost` for this machine.
   const socket = connect({ host, port });
@@ -36,9 +50,9 @@ export async function send(config: MailConfig, message: Message, signal: AbortSi
   if (signal.aborted) abort();
   try {
     await Promise.race([broken, once(socket, 'connect')]);
-    await Promise.race([broken, converse(connection, config, message)]);
+    await Promise.race([broken, greet(connection, config).then(() => use?.(connection))]);
     connection.quit();
-    return undefined;
+    return { isEncrypted: connection.secure };
   } catch (error) {
     socket.destroy();
     return failureOf(error);
@@ -48,32 +62,38 @@ export async function send(config: MailConfig, message: Message, signal: AbortSi
   }
 }
 
-async function converse(connection: SMTPConnection, { from, login }: MailConfig, message: Message): Promise<void> {
+async function greet(connection: SMTPConnection, { login }: MailConfig): Promise<void> {
+  await promisify(connection.connect.bind(connection))();
+  if (login) await promisify(connection.login.bind(connection))({ user: login.user, pass: login.password });
+}
+
+async function handOver(connection: SMTPConnection, { from }: MailConfig, message: Message): Promise<void> {
   const { to, subject, text, language } = message;
   // RFC 3834 section 5: no out-of-office reply, which would quote the link.
   const headers = { 'Auto-Submitted': 'auto-generated', 'Content-Language': language };
   const composed = new MailComposer({ from, to: { name: '', address: to }, subject, text, headers }).compile();
-  await promisify(connection.connect.bind(connection))();
-  if (login) await promisify(connection.login.bind(connection))({ user: login.user, pass: login.password });
   await promisify(connection.send.bind(connection))(composed.getEnvelope(), composed.createReadStream());
 }
 
-function failureOf(error: unknown): Failure {
+function failureOf(error: unknown): ExplainedFailure {
   const field = (name: string): unknown => (error instanceof Error ? Reflect.get(error, name) : undefined);
   const status = Number(field('responseCode'));
   // A server may quote what it has refused, and that is a password or a link in these two steps.
   const answer = status ? ` with ${status}` : '';
-  if (field('code') === 'EAUTH') return { cause: `the server has refused the user or the password${answer}` };
+  if (field('code') === 'EAUTH')
+    return { cause: `the server has refused the user or the password${answer}`, cure: 'correct them in mail.url' };
   const isFinal = status >= 500 && (field('command') === 'RCPT TO' || field('command') === 'DATA');
   if (field('code') === 'EMESSAGE' || field('command') === 'DATA')
     return { cause: `the server has refused the message${answer}`, isFinal };
   // With several addresses, the error of the connection has no message of its own.
   const text = messageOf(error instanceof AggregateError ? error.errors[0] : error);
   if (/wrong version number|packet length too long/.test(text))
-    return { cause: 'the server does not begin with TLS; write smtp:// in mail.url, or give its port for TLS' };
+    return { cause: 'the server does not begin with TLS', cure: 'write smtp:// in mail.url, or give its port for TLS' };
   const cause = text.replace(/\p{Cc}+/gu, ' ').slice(0, MAX_CAUSE_LENGTH);
-  if (status === 530) return { cause: `${cause}; put USER:PASSWORD@ before the host in mail.url` };
+  if (status === 530) return { cause, cure: 'put USER:PASSWORD@ before the host in mail.url' };
   if (/self.signed|unable to (verify|get local issuer)/.test(text))
-    return { cause: `${cause}; name the server's authority in mail.caFile` };
+    return { cause, cure: "name the server's authority in mail.caFile" };
+  if (field('command') === 'STARTTLS' && status)
+    return { cause, cure: 'turn STARTTLS on at the server, or write smtps:// in mail.url with its port for TLS' };
   return { cause, isFinal };
 }

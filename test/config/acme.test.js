@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { formatProblem } from '../../src/config/problem.ts';
 import { parseConfig } from '../../src/gateway/load-config.ts';
 
-const AUTO = { address: '127.0.0.1:8443', tls: 'auto' };
+const AUTO = { address: '0.0.0.0:443', tls: 'auto' };
 const route = (conditions) => ({ ...conditions, auth: 'none', respond: 200 });
 const APP = route({ host: 'app.example.test' });
 const load = (config) => parseConfig({ listen: AUTO, routes: [APP], ...config });
@@ -31,7 +31,7 @@ describe('tls: auto', () => {
       route({ all: { host: 'all.example.test' } }),
       route({ host: 'plain.example.test', scheme: 'http' }),
       route({ host: 'elsewhere.example.test', port: 9443 }),
-      route({ host: 'here.example.test', port: 8443 }),
+      route({ host: 'here.example.test', port: 443 }),
     ];
     const ticket = { authUrl: 'https://login.example.test/', keys: 'k'.repeat(40) };
     const tickets = { site: { ...ticket, origin: 'https://auth.example.test:8443' } };

@@ -118,7 +118,9 @@ describe('a mail', () => {
       stream.resume().on('end', () => done(Object.assign(new Error(`spam: ${MESSAGE.text}`), { responseCode: 554 })));
     const [strict, picky] = [await startSmtp({ password: 'other' }), await startSmtp({ onData })];
     const { outbox, log } = open(mailConfig({ url: `smtp://gate:\${SMTP_PASSWORD}@${strict.address}` }));
-    expect(await outbox.post(MESSAGE)).toBe('the server has refused the user or the password with 535');
+    expect(await outbox.post(MESSAGE)).toBe(
+      'the server has refused the user or the password with 535; correct them in mail.url',
+    );
     outbox.configure(mailConfig(picky.mail));
     expect(await outbox.post(MESSAGE)).toBe('the server has refused the message with 554');
     await outbox.close();

@@ -17,6 +17,7 @@ export const WARNING_CODES = [
   'ignored-forwarded',
   'no-certificate',
   'passwords-in-clear',
+  'unreachable-challenge',
   'unused-acme',
 
   // Routes
