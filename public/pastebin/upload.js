@@ -7,6 +7,9 @@ const { form } = editor;
 const bar = box.querySelector('progress');
 const submitter = form.querySelector('[type=submit]');
 
+/** The form's address has the pastebin's prefix, if there is one. */
+const pastebinUrl = (path) => new URL(path, form.action);
+
 function show(message = '') {
   problem.textContent = message;
   problem.hidden = message === '';
@@ -54,11 +57,11 @@ function upload(file) {
   });
   request.addEventListener('loadend', () => {
     submitter.disabled = false;
-    if (request.status === 201) return location.assign(`/paste${new URL(request.responseText).search}`);
+    if (request.status === 201) return location.assign(pastebinUrl(`paste${new URL(request.responseText).search}`));
     bar.hidden = true;
     show(failureOf(request));
   });
-  request.open('POST', `/raw?${options}`);
+  request.open('POST', pastebinUrl(`raw?${options}`));
   request.setRequestHeader('X-Requested-With', 'XMLHttpRequest');
   request.send(file);
   Object.assign(bar, { hidden: false, value: 0 });

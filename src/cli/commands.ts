@@ -139,6 +139,7 @@ program
     '--trust-headers',
     'believe Remote-User and Remote-Source; safe only where nothing but the gateway can reach the port',
   )
+  .option('--prefix <path>', 'the path under which clients reach the pastebin, such as /paste')
   .option('--max-size <size>', 'the largest paste', '1mb')
   .addOption(quotaOption)
   .action(async (options) => (await import('./pastebin.ts')).pastebin(options));

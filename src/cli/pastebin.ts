@@ -16,6 +16,7 @@ interface PastebinFlags {
   trustHeaders?: boolean;
   maxSize: string;
   quota: string;
+  prefix?: string;
 }
 
 function identityOptions({ jwks, audience, trustHeaders }: PastebinFlags): IdentityOptions {
@@ -44,7 +45,7 @@ export async function pastebin(flags: PastebinFlags): Promise<void> {
   const maxSize = sizeFlag('--max-size', flags.maxSize);
   const quota = parseQuota(flags.quota);
   const log = createLogger();
-  const running = await startPastebin({ listen, db: flags.db, identity, maxSize, quota, log });
+  const running = await startPastebin({ listen, db: flags.db, prefix: flags.prefix, identity, maxSize, quota, log });
   handleSignals(async () => {
     await running.close();
     await log.close();

@@ -2,11 +2,11 @@ import { isAscii, isUtf8 } from 'node:buffer';
 import { MIMEType } from 'node:util';
 import { detectUtf16, narrowFirstLine } from '../text/decode.ts';
 
-/** It can read any bytes. */
+/** Every sequence of bytes is valid in this charset. */
 const FALLBACK = 'windows-1252';
 const [LF, CR] = [0x0a, 0x0d];
 const SAMPLE_BYTES = 512;
-/** In UTF-16, the letters of Latin, Greek, Cyrillic, Hebrew and Arabic have a byte up to this, which other text lacks. */
+/** In UTF-16, the letters of Latin, Greek, Cyrillic, Hebrew and Arabic have one byte of at most this value. 8-bit text has none. */
 const LAST_ALPHABET_BYTE = 6;
 
 /** Whole lines that are read in one charset. */
@@ -26,7 +26,7 @@ export function declaredCharset(contentType = ''): string | null {
   }
 }
 
-/** The charset of bytes that need not, or cannot, be read line by line. */
+/** The charset of the whole paste, or undefined if each line must be judged separately. */
 function wholeCharsetOf(bytes: Buffer, declared: string | null): string | undefined {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return 'utf-16le';
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return 'utf-16be';

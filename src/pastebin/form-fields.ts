@@ -5,20 +5,22 @@ import { Refusal } from './refusal.ts';
 /** The fields of a form or a query, in order. Values stay bytes, because URLSearchParams would replace non-UTF-8. */
 export type Fields = readonly (readonly [name: string, value: Buffer])[];
 
-const MAX_FIELDS = 32;
-const [PERCENT, PLUS, SPACE] = [0x25, 0x2b, 0x20];
+export const MAX_FIELDS = 32;
+/** The room that a form has for everything but the paste. */
+export const OTHER_FIELDS_BYTES = 16 * 1024;
+const PERCENT = 0x25;
 const HEX = Array.from({ length: 256 }, (_, byte) => Number.parseInt(String.fromCharCode(byte), 16));
 
 const hexDigit = (byte = 0): number => HEX[byte] ?? Number.NaN;
 
-function percentDecode(encoded: string): Buffer {
+export function percentDecode(encoded: string): Buffer {
   const bytes = Buffer.from(encoded, 'latin1');
   let length = 0;
   for (let index = 0; index < bytes.length; index++) {
     const byte = bytes[index] ?? 0;
     const escaped = byte === PERCENT ? hexDigit(bytes[index + 1]) * 16 + hexDigit(bytes[index + 2]) : Number.NaN;
     if (Number.isNaN(escaped)) {
-      bytes[length++] = byte === PLUS ? SPACE : byte;
+      bytes[length++] = byte;
     } else {
       bytes[length++] = escaped;
       index += 2;
@@ -29,7 +31,7 @@ function percentDecode(encoded: string): Buffer {
 
 /** Reads application/x-www-form-urlencoded, given as one character for each byte. */
 function parseFields(encoded: string): Fields {
-  const pairs = encoded.split('&', MAX_FIELDS + 1);
+  const pairs = encoded.replaceAll('+', ' ').split('&', MAX_FIELDS + 1);
   if (pairs.length > MAX_FIELDS) {
     throw new Refusal(400, 'bad-field', `There are over ${MAX_FIELDS} fields. Percent-encode the text, or use /raw.`);
   }
@@ -45,7 +47,7 @@ export function queryOf(url: string): Fields {
   return url.includes('?') ? parseFields(url.slice(url.indexOf('?') + 1)) : [];
 }
 
-const isNamed = (name: string, wanted: string): boolean => name.toLowerCase() === wanted.toLowerCase();
+export const isNamed = (name: string, wanted: string): boolean => name.toLowerCase() === wanted.toLowerCase();
 
 export function bytesOf(fields: Fields, wanted: string): Buffer | undefined {
   return fields.find(([name]) => isNamed(name, wanted))?.[1];
@@ -79,7 +81,7 @@ export function readBody(req: Request, res: Response, limit: number, overLimit: 
 
 export async function readForm(req: Request, res: Response, limit: number, overLimit: Refusal): Promise<Fields> {
   if (req.get('content-type') !== undefined && req.is('urlencoded') === false) {
-    throw new Refusal(415, 'bad-type', 'Send application/x-www-form-urlencoded here, or post the bare text to /raw.');
+    throw new Refusal(415, 'bad-type', 'Send application/x-www-form-urlencoded here, or upload the file to /raw.');
   }
   return parseFields((await readBody(req, res, limit, overLimit)).toString('latin1'));
 }

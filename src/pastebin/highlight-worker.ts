@@ -9,9 +9,8 @@ export interface HighlightTask {
 }
 
 export interface Highlighted {
-  /** Absent for a terminal's colours. */
-  language?: string;
-  /** Markup, one entry a line, each with its tags balanced. */
+  language: string;
+  /** The markup of each line. Every tag is closed on the line that opens it. */
   lines: string[];
 }
 
@@ -19,7 +18,7 @@ const TIME_LIMIT = 2000;
 const MAX_MARKUP = 2 * 1024 * 1024;
 const SAMPLE_LENGTH = 2000;
 const MIN_RELEVANCE = 3;
-/** English is full of SQL's keywords. What tells it from code is how few signs it has. */
+/** English prose is full of SQL's keywords, but has far fewer brackets and operators than code has. */
 const MIN_SIGN_SHARE = 0.02;
 const CANDIDATES = [...LANGUAGES.keys()].filter((name) => name !== 'auto' && name !== 'text');
 

@@ -14,12 +14,12 @@ const CACHE_CHARACTERS = 8 * 1024 * 1024;
 
 /**
  * Some small inputs keep highlight.js busy for minutes, so it runs in a thread, which exists only while it is needed.
- * Colour is a nicety: whatever goes wrong, the paste is shown without it.
+ * If highlighting fails for any reason, the paste is shown without colours.
  */
 export class Highlighter {
   readonly #log: Logger;
   readonly #pending = new Map<string, Promise<Highlighted | undefined>>();
-  /** Failures are kept too, so that a hostile paste costs its time once. */
+  /** Failures are cached too, so that a paste that times out is tried only once. */
   readonly #done = new LRUCache<string, { result: Highlighted | undefined }>({
     max: 2000,
     maxSize: CACHE_CHARACTERS,

@@ -40,12 +40,12 @@ function unidentified(why: string): Refusal {
 function textHeader(req: IncomingMessage, name: string): string | undefined {
   const [value = '', ...others] = req.headersDistinct[name.toLowerCase()] ?? [];
   const bytes = Buffer.from(value, 'latin1');
-  // Replacing bad bytes would make two users into one.
+  // Replacing invalid bytes could give two users the same name.
   if (others.length > 0 || !isUtf8(bytes)) throw unidentified(`${name} must be one line of UTF-8`);
   return bytes.toString() || undefined;
 }
 
-/** A source that cannot be read is refused: without one, a new paste would belong to every namesake. */
+/** An invalid source is refused, because a paste without a source would belong to everyone with the same user name. */
 function toSource(source: unknown): string | undefined {
   if (source === undefined) return undefined;
   if (typeof source === 'string' && source !== '' && Buffer.byteLength(source) <= SOURCE_BYTES) return source;

@@ -11,16 +11,25 @@ export interface NewPaste {
   title: string;
   language: string;
   unlisted: boolean;
-  /** In milliseconds; for ever if undefined. */
+  /** In milliseconds. Undefined if the paste never expires. */
   lifetime: number | undefined;
   content: Buffer;
-  /** As the request declared it. */
+  /** The charset that the request declared, if any. */
   charset: string | null;
+}
+
+/** A paste as a program has sent it, before any check. */
+export interface Upload {
+  content: Buffer;
+  charset: string | null;
+  /** The title, unless `options` has one. It may include folders. */
+  fileName: Buffer | undefined;
+  options: Fields;
 }
 
 export const MAX_TITLE = 200;
 const MAX_LIFETIME = '3650d';
-const OPTIONS = ['title', 'language', 'expires', 'unlisted'];
+export const OPTIONS = ['title', 'language', 'expires', 'unlisted'];
 
 export function tooLarge(maxSize: number): Refusal {
   return new Refusal(413, 'too-large', `The paste is too large: the limit is ${formatSize(maxSize)}.`);
@@ -28,8 +37,18 @@ export function tooLarge(maxSize: number): Refusal {
 
 const badField = (message: string): Refusal => new Refusal(400, 'bad-field', message);
 
+const oneLine = (text: string): string => withoutSequences(text).replace(/\p{Cc}+/gu, ' ');
+
+function titleFromFileName(fileName: Buffer): string {
+  const name = oneLine(readableText(fileName)).split(/[/\\]/).at(-1)?.trim() ?? '';
+  // curl gives its standard input this name.
+  if (name === '-') return '';
+  // A long name keeps its end, because the extension decides the language. The cut may split a surrogate pair.
+  return name.length > MAX_TITLE ? `…${name.slice(1 - MAX_TITLE).replace(/^\p{Cs}/u, '')}` : name;
+}
+
 function readTitle(bytes: Buffer | undefined, charset: string | null): string {
-  const title = bytes ? withoutSequences(readableText(bytes, charset)).replace(/\p{Cc}+/gu, ' ') : '';
+  const title = bytes ? oneLine(readableText(bytes, charset)) : '';
   if (title.length > MAX_TITLE) throw badField(`The title is too long: the limit is ${MAX_TITLE} characters.`);
   return title.trim();
 }
@@ -73,10 +92,11 @@ function toNewPaste(fields: Fields, content: Buffer, charset: string | null, max
   };
 }
 
-export function pasteFromUpload(query: Fields, body: Buffer, charset: string | null, maxSize: number): NewPaste {
-  // The last is meant for the gateway.
-  refuseUnknownFields(query, [...OPTIONS, 'X-Progress-ID']);
-  return toNewPaste(query, body, charset, maxSize);
+export function pasteFromUpload({ content, charset, fileName, options }: Upload, maxSize: number): NewPaste {
+  // The gateway follows an upload's progress by X-Progress-ID, and passes the parameter on.
+  refuseUnknownFields(options, [...OPTIONS, 'X-Progress-ID']);
+  const paste = toNewPaste(options, content, charset, maxSize);
+  return fileName && paste.title === '' ? { ...paste, title: titleFromFileName(fileName) } : paste;
 }
 
 export function pasteFromForm(form: Fields, charset: string | null, maxSize: number): NewPaste {

@@ -15,12 +15,12 @@ function isSameOrigin(req: Request): boolean {
   // `same-site` is not enough: a sibling host may belong to someone else.
   const site = req.get('sec-fetch-site');
   if (site !== undefined) return site === 'same-origin' || site === 'none';
-  // Over plain HTTP browsers send only Origin. A client that sends neither is no browser.
+  // Over plain HTTP, browsers send only Origin. A client that sends neither header is not a browser.
   const origin = req.get('origin');
   return origin === undefined || origin === publicOrigin(req);
 }
 
-/** Browsers attach the user's credentials to other sites' forms too, so an identity alone shows no intent. */
+/** Browsers attach the user's credentials to other sites' forms too, so an identity does not prove that the user meant to post. */
 export function refuseCrossSite(req: Request): void {
   if (req.method === 'GET' || req.method === 'HEAD' || isSameOrigin(req)) return;
   throw new Refusal(403, 'cross-site', "This request came from another site. Use the pastebin's own form.");

@@ -3,7 +3,7 @@ import type { NewPaste } from './new-paste.ts';
 import { Refusal } from './refusal.ts';
 import { formatSize } from './text.ts';
 
-/** For a paste's id, times and options, in its row and its indexes. */
+/** The bytes of a paste's id, times and options, in its row and its indexes. */
 const ROW_BYTES = 256;
 
 /** What a paste takes of its author's quota. The triggers in schema.ts keep each author's total of the same sum. */

@@ -1,23 +1,27 @@
 import express, { type Request, type Response, type Router } from 'express';
 import { messageOf } from '../errors.ts';
 import { charsetsOf, declaredCharset } from './charset.ts';
-import { bytesOf, type Fields, queryOf, readBody, readForm, refuseUnknownFields } from './form-fields.ts';
+import { bytesOf, type Fields, OTHER_FIELDS_BYTES, queryOf, readForm, refuseUnknownFields } from './form-fields.ts';
 import type { Highlighter } from './highlighter.ts';
 import type { Identity } from './identity.ts';
-import { type NewPaste, pasteFromForm, pasteFromUpload, tooLarge } from './new-paste.ts';
+import { boundaryOf } from './multipart.ts';
+import { type NewPaste, pasteFromForm, tooLarge } from './new-paste.ts';
 import { publicOrigin } from './origin.ts';
 import { formPage } from './pages/form.ts';
 import { layout, type Page } from './pages/layout.ts';
 import { myPastesPage, recentPage } from './pages/lists.ts';
-import { PastePages } from './paste-pages.ts';
+import { pastePage } from './pages/paste.ts';
 import { Refusal } from './refusal.ts';
-import { SentPages } from './sent-pages.ts';
+import { RenderedPastes } from './rendered-pastes.ts';
 import { belongsTo, type Paste, type PasteStore } from './store.ts';
+import { readUpload } from './upload.ts';
 
 export interface Services {
   store: PasteStore;
   highlighter: Highlighter;
   maxSize: number;
+  /** The path under which clients reach the pastebin, such as /paste. It is empty for a whole host. */
+  prefix: string;
 }
 
 /** `refusedPage` is what a browser gets in place of the bare refusal. */
@@ -27,14 +31,9 @@ const RECENT = 10;
 const PAGE_SIZE = 20;
 /** One byte of a paste can take six in a form: a line break is sent as %0D%0A. */
 const FORM_GROWTH = 6;
-const OTHER_FIELDS_BYTES = 16 * 1024;
 
 const idOf = (fields: Fields): string => bytesOf(fields, 'id')?.toString() ?? '';
 const noPaste = () => new Refusal(404, 'no-paste', 'There is no such paste. It may have expired or been deleted.');
-
-function show(res: Reply, page: Page): void {
-  res.send(layout(page, res.locals.identity).markup);
-}
 
 function pageNumber(req: Request): number {
   const page = bytesOf(queryOf(req.url), 'page')?.toString() ?? '1';
@@ -50,9 +49,14 @@ function allowOnly(methods: string) {
 }
 
 /** The pastebin's URLs. Every request that gets here has an identity. */
-export function routes({ store, highlighter, maxSize }: Services): Router {
-  const oversized = tooLarge(maxSize);
-  const pages = new SentPages(store, new PastePages(highlighter));
+export function routes({ store, highlighter, maxSize, prefix }: Services): Router {
+  const formTooLarge = new Refusal(413, 'too-large', `${tooLarge(maxSize).message} Go back to shorten your text.`);
+  const renderedPastes = new RenderedPastes(store, highlighter);
+
+  function show(res: Reply, page: Page): void {
+    const bytes = Buffer.from(layout(page, res.locals.identity, prefix).markup);
+    res.writeHead(200, { 'Content-Type': 'text/html; charset=utf-8', 'Content-Length': bytes.length }).end(bytes);
+  }
 
   async function find(fields: Fields): Promise<Paste> {
     const paste = await store.find(idOf(fields));
@@ -63,7 +67,7 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
   /** Returns the new paste's path. */
   async function save(paste: NewPaste, author: Identity): Promise<string> {
     try {
-      return `/paste?id=${await store.create(paste, author)}`;
+      return `${prefix}/paste?id=${await store.create(paste, author)}`;
     } catch (cause) {
       if (cause instanceof Refusal) throw cause;
       throw new Refusal(503, 'cannot-store', `The paste cannot be stored: ${messageOf(cause)}.`, { cause });
@@ -73,34 +77,31 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
   function showForm(req: Request, res: Reply): void {
     // Browsers restore typed text on Back only for pages that they may store.
     res.set('Cache-Control', 'private, no-cache');
-    show(res, formPage({ origin: publicOrigin(req), identity: res.locals.identity, maxSize }));
+    show(res, formPage({ origin: publicOrigin(req), prefix, identity: res.locals.identity, maxSize }));
   }
 
   async function createFromForm(req: Request, res: Reply): Promise<void> {
     const { identity } = res.locals;
-    const formTooLarge = new Refusal(413, oversized.code, `${oversized.message} Go back to shorten your text.`);
     const fields = await readForm(req, res, maxSize * FORM_GROWTH + OTHER_FIELDS_BYTES, formTooLarge);
     try {
       res.redirect(302, await save(pasteFromForm(fields, declaredCharset(req.get('content-type')), maxSize), identity));
     } catch (error) {
       const refused = { fields, message: messageOf(error) };
-      res.locals.refusedPage = formPage({ origin: publicOrigin(req), identity, maxSize, refused });
+      res.locals.refusedPage = formPage({ origin: publicOrigin(req), prefix, identity, maxSize, refused });
       throw error;
     }
   }
 
   async function upload(req: Request, res: Reply): Promise<void> {
     const origin = publicOrigin(req);
-    const body = await readBody(req, res, maxSize, oversized);
-    const paste = pasteFromUpload(queryOf(req.url), body, declaredCharset(req.get('content-type')), maxSize);
-    const url = origin + (await save(paste, res.locals.identity));
+    const url = origin + (await save(await readUpload(req, res, maxSize), res.locals.identity));
     res.status(201).location(url).type('text').send(`${url}\n`);
   }
 
   async function showPaste(req: Request, res: Reply): Promise<void> {
-    const bytes = await pages.bytesOf(idOf(queryOf(req.url)), res.locals.identity);
-    if (bytes === undefined) throw noPaste();
-    res.writeHead(200, { 'Content-Type': 'text/html; charset=utf-8', 'Content-Length': bytes.length }).end(bytes);
+    const rendered = await renderedPastes.find(idOf(queryOf(req.url)));
+    if (rendered === undefined) throw noPaste();
+    show(res, pastePage(rendered, res.locals.identity, prefix));
   }
 
   async function sendRaw(req: Request, res: Reply): Promise<void> {
@@ -115,20 +116,23 @@ export function routes({ store, highlighter, maxSize }: Services): Router {
     if (!belongsTo(paste, res.locals.identity))
       throw new Refusal(403, 'not-author', 'Only its author can delete a paste.');
     await store.remove(paste.id);
-    res.redirect(303, '/my_pastes');
+    res.redirect(303, `${prefix}/my_pastes`);
   }
 
   async function showRecent(_req: Request, res: Reply): Promise<void> {
-    show(res, recentPage(await store.recent(RECENT)));
+    show(res, recentPage(await store.recent(RECENT), prefix));
   }
 
   async function showMine(req: Request, res: Reply): Promise<void> {
     const page = pageNumber(req);
     const pastes = await store.byAuthor(res.locals.identity, PAGE_SIZE + 1, (page - 1) * PAGE_SIZE);
-    show(res, myPastesPage(pastes.slice(0, PAGE_SIZE), page, pastes.length > PAGE_SIZE));
+    show(res, myPastesPage(pastes.slice(0, PAGE_SIZE), page, pastes.length > PAGE_SIZE, prefix));
   }
 
   const router = express.Router();
+  // `curl -T` appends the file's name to the URL, and a file may be named like any of the routes below.
+  router.use((req, res: Reply, next) => (req.method === 'PUT' ? upload(req, res) : next()));
+  router.post('/', (req, res: Reply, next) => (boundaryOf(req.get('content-type')) ? upload(req, res) : next()));
   router.route('/').get(showForm).all(allowOnly('GET, HEAD'));
   router.route('/create_paste').post(createFromForm).all(allowOnly('POST'));
   router.route('/paste').get(showPaste).all(allowOnly('GET, HEAD'));

@@ -9,6 +9,7 @@ import type { Logger } from '../log/logger.ts';
 import { createApp } from './app.ts';
 import { Highlighter } from './highlighter.ts';
 import { createIdentify, type IdentityOptions } from './identity.ts';
+import { parsePrefix } from './prefix.ts';
 import { PasteStore } from './store.ts';
 import { startSweeper } from './sweeper.ts';
 import { MIB } from './text.ts';
@@ -22,6 +23,8 @@ export interface PastebinOptions {
   maxSize?: number;
   /** The most that one author's pastes may take, in bytes. */
   quota?: number;
+  /** The path under which clients reach the pastebin, such as /paste. */
+  prefix?: string | undefined;
   log: Logger;
   clock?: Clock;
 }
@@ -35,7 +38,7 @@ const DRAIN_TIME = 5000;
 const SERVER_OPTIONS = {
   // Room for the largest head that the gateway admits, plus the identity that it adds.
   maxHeaderSize: 2 * LIMITS.headBytes,
-  // Long, so that the gateway is the one to close an idle connection: it cannot retry a post that meets a closed one.
+  // The gateway must close an idle connection first, because it cannot retry a post on one that the pastebin has closed.
   keepAliveTimeout: 75_000,
 };
 
@@ -56,10 +59,11 @@ export async function startPastebin(options: PastebinOptions): Promise<RunningPa
   if (!(Number.isSafeInteger(quota) && quota >= 1)) {
     throw new TicketgateError('bad-size', `The quota must be a whole number of bytes above zero, not ${quota}.`);
   }
+  const prefix = parsePrefix(options.prefix ?? '');
   const identify = createIdentify(options.identity, clock);
   const store = await PasteStore.open(options.db, { quota, clock, log });
   const highlighter = new Highlighter(log);
-  const app = createApp({ store, highlighter, maxSize }, identify, log);
+  const app = createApp({ store, highlighter, maxSize, prefix }, identify, log);
   const server = createServer({ ...SERVER_OPTIONS, ...expressServerOptions(app) }, app);
   const address = await listen(server, options.listen).catch((error: unknown) => {
     store.close();

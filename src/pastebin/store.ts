@@ -12,7 +12,7 @@ import { MIGRATIONS } from './schema.ts';
 export interface PasteSummary {
   id: string;
   title: string;
-  /** The ancestor recorded no authors. */
+  /** Null for a paste that was taken over from the CGI pastebin, which recorded no authors. */
   author: string | null;
   authorName: string | null;
   language: string;
@@ -23,10 +23,10 @@ export interface PasteSummary {
 }
 
 export interface Paste extends PasteSummary {
-  /** Null for a paste from before sources, or from a gateway that named none. */
+  /** Null if the paste is older than the column, or if the gateway named no source. */
   source: string | null;
   content: Buffer;
-  /** As the request declared it. */
+  /** The charset that the request declared, if any. */
   charset: string | null;
 }
 
@@ -50,7 +50,7 @@ export function belongsTo(paste: Paste, { user, source }: Identity): boolean {
 /** `belongsTo` in SQL. */
 const OWN = 'author = @user AND (source IS NULL OR source = @source)';
 
-/** 128 random bits as 25 letters and digits: longer than any of the ancestor's numbers, so never one of them. */
+/** 128 random bits as 25 letters and digits. The numeric ids of the CGI pastebin are shorter, so they cannot collide. */
 function newId(): string {
   const bits = BigInt(`0x${randomBytes(16).toString('hex')}`);
   return bits.toString(36).padStart(25, '0');
@@ -60,14 +60,14 @@ function usageOf(sql: Sql, { user, source }: Identity): number {
   return Number(sql("SELECT total(bytes) FROM usage WHERE author = ? AND source IN ('', ?)").get(user, source));
 }
 
-/** No read ever returns an expired paste, swept or not. A database that is locked or broken is an OutageError. */
+/** Reads never return an expired paste, even before it is deleted. A locked or broken database causes an OutageError. */
 export class PasteStore {
   readonly #db: Connection;
   readonly #options: StoreOptions;
   #checkpointTimer: NodeJS.Timeout | undefined;
 
   private constructor(file: string, options: StoreOptions) {
-    // People delete a paste because it held a secret: overwrite it instead of leaving it in free pages.
+    // People often delete a paste because it holds a secret, so its text is overwritten and not left in free pages.
     this.#db = new Connection(file, MIGRATIONS, { pragmas: ['secure_delete = ON'], log: options.log });
     this.#options = options;
   }
@@ -150,7 +150,7 @@ export class PasteStore {
     await this.#eraseDeleted();
   }
 
-  /** Deletes up to `limit` expired pastes, and returns how many. With none to delete, it needs no lock. */
+  /** Deletes up to `limit` expired pastes, and returns how many. It takes no write lock if none has expired. */
   async sweep(limit: number): Promise<number> {
     const count = await this.#db.run((sql) => {
       const ids = sql('SELECT id FROM pastes WHERE expires_at <= ? LIMIT ?').all(this.#options.clock(), limit);

@@ -3,7 +3,7 @@ import type { Logger } from '../log/logger.ts';
 import type { PasteStore } from './store.ts';
 
 const INTERVAL = 60_000;
-/** Small, because SQLite works on the event loop. A full batch is followed by the next at once. */
+/** A batch is small, because SQLite blocks the event loop. After a full batch, the next one starts at once. */
 const BATCH = 20;
 
 /** Deletes expired pastes now and every minute. Returns the function that stops it. */

@@ -1,6 +1,6 @@
 import { html } from '../pages/html.ts';
 
-/** ECMA-48. No sequence reaches beyond its line, so a broken one cannot hide the text after it. */
+/** The control sequences of ECMA-48. No sequence reaches beyond its line, so a broken one cannot hide the text after it. */
 const SEQUENCE = new RegExp(
   [
     // Colours and cursor movements.
@@ -15,7 +15,7 @@ const SEQUENCE = new RegExp(
   'g',
 );
 const CONTROL = /[\x07\x08\x0e\x0f\x1b\x9b\x9d]/;
-/** By their numbers, whose bits are red, green and blue. Black and white get the page's own colour, to stay legible. */
+/** The bits of an index are red, green and blue. Black and white get the page's text colour, so that they stay legible. */
 const COLOURS = ['', 'red', 'green', 'yellow', 'blue', 'magenta', 'cyan', ''];
 const GREY = 8;
 /** Each piece of coloured text costs an element. */

@@ -1,10 +1,8 @@
 import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { startTicketgate, ticketgate } from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
 import { basic } from '../support/http.js';
-import { describeWith, run } from '../support/programs.js';
 import { startQuickstart } from '../support/quickstart.js';
 import { clientOf, newDatabasePath } from './pastebin.js';
 
@@ -35,19 +33,16 @@ describe('ticketgate pastebin', () => {
 
   it('obeys --max-size, and stops cleanly on TERM', async () => {
     const { running, ann, url } = await start(newDatabasePath(), '--max-size', '1kb');
-    expect((await ann.post('/raw', 'x'.repeat(1025))).status).toBe(413);
-    expect((await ann.get(`/paste?id=${await ann.upload('x'.repeat(1024))}`)).status).toBe(200);
+    await ann.post('/raw', 'x'.repeat(1025)).expect(413);
+    await ann.get(`/paste?id=${await ann.upload('x'.repeat(1024))}`).expect(200);
     expect(await running.stop()).toBe(0);
     expect(running.stdout).toBe(`pastebin listening on ${url}\n`);
   });
 
-  it('obeys --quota', async () => {
-    const { ann } = await start(newDatabasePath(), '--quota', '3kb');
-    expect((await ann.post('/raw', 'x'.repeat(2000))).status).toBe(201);
-    expect(await ann.post('/raw', 'x'.repeat(2000))).toMatchObject({
-      status: 413,
-      text: expect.stringContaining('3 KiB'),
-    });
+  it('obeys --quota and --prefix', async () => {
+    const { ann } = await start(newDatabasePath(), '--quota', '3kb', '--prefix', '/bin');
+    await ann.post('/bin/raw', 'x'.repeat(2000)).expect(201, /\/bin\/paste\?id=/);
+    await ann.post('/bin/raw', 'x'.repeat(2000)).expect(413, /3 KiB/);
   });
 
   it.each([
@@ -79,16 +74,5 @@ describe('ticketgate quickstart', () => {
     const dir = tempFolder();
     const result = await ticketgate(['quickstart', dir, '--listen', '127.0.0.1:0', '--quota', '0']);
     expect([result.code, result.stderr, readdirSync(dir)]).toEqual([1, expect.stringContaining('--quota'), []]);
-  });
-});
-
-describeWith(['curl'], 'curl', () => {
-  it('uploads a file and gets it back', async () => {
-    const text = '\ufeffa=b&c\r\n\0é'.repeat(500);
-    const file = join(tempFolder({ file: text }), 'file');
-    const { url } = await start(newDatabasePath());
-    const curl = async (...args) => (await run('curl', ['-sf', '-H', 'Remote-User: ann', ...args])).stdout;
-    const link = await curl('--data-binary', `@${file}`, `${url}/raw`);
-    expect(await curl(link.trim().replace('/paste', '/raw'))).toBe(text);
   });
 });

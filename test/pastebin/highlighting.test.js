@@ -48,10 +48,10 @@ describe('highlighting', () => {
     const { ann, log } = await pastebin();
     const path = `/paste?id=${await ann.upload('a '.repeat(50_000), 'language=csharp')}`;
     const givenUp = () => log.lines.filter(({ error }) => /timed out/.test(error)).length;
-    const page = ann.get(path);
+    const page = ann.get(path).then(({ text }) => text);
     for (let count = 0; count < 5; count++) await ann.get('/recent_pastes');
     expect(givenUp()).toBe(0);
-    expect((await page).text).toContain('a a a');
+    expect(await page).toContain('a a a');
     await expect.poll(givenUp).toBe(1);
     await ann.get(path);
     expect(await colouredPageOf(ann, 'pass', 'language=python')).toContain('hljs-keyword');

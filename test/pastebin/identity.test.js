@@ -41,12 +41,15 @@ describe('a signed assertion', () => {
   });
 
   it('is needed for everything but the health check and the assets', async () => {
-    const { ann } = await withKeys();
-    for (const path of ['/', '/paste?id=1', '/raw?id=1', '/recent_pastes', '/my_pastes', '/assets/../raw', '/x']) {
+    const { ann, url } = await withKeys();
+    for (const path of ['/', '/paste?id=1', '/raw?id=1', '/recent_pastes', '/my_pastes', '/x']) {
       expect((await ann.get(path)).status, path).toBe(401);
     }
-    for (const path of ['/raw', '/create_paste', '/delete_paste']) expect((await ann.post(path, 'x')).status).toBe(401);
-    for (const path of ['/healthz', '/assets/pico.css']) expect((await ann.get(path)).status).toBe(200);
+    for (const path of ['/raw', '/create_paste', '/delete_paste']) await ann.post(path, 'x').expect(401);
+    await ann.put('/healthz', 'x').expect(401);
+    // supertest would resolve the dots itself.
+    expect((await send(url, '/assets/../raw')).status).toBe(401);
+    for (const path of ['/healthz', '/assets/pico.css']) await ann.get(path).expect(200);
   });
 
   it.each([
@@ -64,16 +67,16 @@ describe('a signed assertion', () => {
   ])('is refused with %s, and not logged', async (_, make) => {
     const { issuer, visit, log } = await withKeys();
     const token = await make(issuer.key);
-    expect((await visit(token)).status).toBe(401);
+    await visit(token).expect(401);
     expect(JSON.stringify(log.lines)).not.toContain(token);
   });
 
   it('ends at its expiry, though it was verified before', async () => {
     const { issuer, visit, clock } = await withKeys();
     const token = await issuer.key.sign();
-    expect((await visit(token)).status).toBe(200);
+    await visit(token).expect(200);
     clock.advance(120_000);
-    expect((await visit(token)).status).toBe(401);
+    await visit(token).expect(401);
   });
 
   it('gets 503 with the cause until the keys can be fetched', async () => {
@@ -81,21 +84,21 @@ describe('a signed assertion', () => {
     const token = await issuer.key.sign();
     expect(await visit(token)).toMatchObject({ status: 503, text: expect.stringContaining('ECONNREFUSED') });
     await publish();
-    expect((await visit(token)).status).toBe(200);
+    await visit(token).expect(200);
   });
 
   it('is checked with keys from a port that browsers block', async () => {
     const { issuer, visit } = await withKeys({ port: await blockedPort() });
-    expect((await visit(await issuer.key.sign())).status).toBe(200);
+    await visit(await issuer.key.sign()).expect(200);
   });
 
   it('works at once after the key changes', async () => {
     const { issuer, visit } = await withKeys();
     const old = issuer.key;
-    expect((await visit(await old.sign())).status).toBe(200);
+    await visit(await old.sign()).expect(200);
     issuer.key = await newKey('second');
-    expect((await visit(await issuer.key.sign())).status).toBe(200);
-    expect((await visit(await old.sign({ sub: 'eve' }))).status).toBe(401);
+    await visit(await issuer.key.sign()).expect(200);
+    await visit(await old.sign({ sub: 'eve' })).expect(401);
   });
 });
 
@@ -103,8 +106,8 @@ describe('trusted headers', () => {
   it.each([[[]], [''], [['ann', 'bob']], ['\xe9'], ['x'.repeat(256)]])(
     'refuse the bad Remote-User %#',
     async (user) => {
-      const { url } = await pastebin();
-      expect((await send(url, '/', { headers: { 'remote-user': user } })).status).toBe(401);
+      const { ann } = await pastebin();
+      await ann.get('/', { 'remote-user': user }).expect(401);
     },
   );
 });

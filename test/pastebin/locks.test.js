@@ -60,8 +60,8 @@ describeWith(['sqlite3'], 'during a long read', () => {
     const running = await pastebin();
     const id = await running.ann.upload('regretted');
     const release = await holdInShell(running.db, LONG_READ);
-    expect((await running.ann.form('/delete_paste', { id })).status).toBe(303);
-    expect((await running.ann.get(`/raw?id=${id}`)).status).toBe(404);
+    await running.ann.form('/delete_paste', { id }).expect(303);
+    await running.ann.get(`/raw?id=${id}`).expect(404);
     return { ...running, release };
   }
 

@@ -1,3 +1,4 @@
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { clientOf, HTML, idOf, listedIds, pastebin } from './pastebin.js';
 
@@ -11,10 +12,11 @@ describe('uploading to /raw', () => {
     const { ann } = await pastebin();
     for (const type of ['application/x-www-form-urlencoded', 'application/json', 'text/html; charset=x', 'nonsense']) {
       const id = idOf(await ann.post('/raw?language=text', bytes, { 'content-type': type }));
-      const raw = await ann.get(`/raw?id=${id}`);
-      expect(raw.bytes).toEqual(bytes);
-      expect(raw.headers['content-type']).toBe(`text/plain; charset=${charset}`);
-      expect(raw.headers['x-content-type-options']).toBe('nosniff');
+      expect(await ann.bytesOf(id)).toEqual(bytes);
+      await ann
+        .get(`/raw?id=${id}`)
+        .expect('Content-Type', `text/plain; charset=${charset}`)
+        .expect('X-Content-Type-Options', 'nosniff');
       expect((await ann.get(`/paste?id=${id}`)).text).toContain(shown);
     }
   });
@@ -42,14 +44,14 @@ describe('uploading to /raw', () => {
   });
 
   it('refuses an empty, an oversized and a compressed body', async () => {
-    const { ann } = await pastebin();
-    expect((await ann.post('/raw', '')).status).toBe(400);
-    expect((await ann.post('/raw', Buffer.alloc(2 ** 20))).status).toBe(201);
-    for (const headers of [{}, { 'transfer-encoding': 'chunked' }]) {
-      const response = await ann.post('/raw', Buffer.alloc(2 ** 20 + 1), headers);
-      expect(response).toMatchObject({ status: 413, text: expect.stringContaining('1 MiB') });
-    }
-    expect((await ann.post('/raw', 'x', { 'content-encoding': 'gzip' })).status).toBe(415);
+    const { ann, url } = await pastebin();
+    await ann.post('/raw', '').expect(400);
+    await ann.post('/raw', Buffer.alloc(2 ** 20)).expect(201);
+    await ann.post('/raw', Buffer.alloc(2 ** 20 + 1)).expect(413, /1 MiB/);
+    const chunked = request(url).post('/raw').set('Remote-User', 'ann');
+    chunked.write(Buffer.alloc(2 ** 20 + 1));
+    await chunked.expect(413, /1 MiB/);
+    await ann.post('/raw', 'x', { 'content-encoding': 'gzip' }).expect(415);
   });
 });
 
@@ -70,7 +72,7 @@ describe('the form', () => {
   it('keeps the bytes that a script sends', async () => {
     const { ann } = await pastebin();
     const id = idOf(await ann.post('/create_paste', 'content=a%0D%0A%e9+%2B=100%+%4'));
-    expect((await ann.get(`/raw?id=${id}`)).bytes.toString('latin1')).toBe('a\r\né +=100% %4');
+    expect((await ann.bytesOf(id)).toString('latin1')).toBe('a\r\né +=100% %4');
   });
 
   it("counts the paste's bytes, not their encoding", async () => {
@@ -124,7 +126,7 @@ describe('lists', () => {
     expect([listedIds(first), listedIds(second)]).toEqual([ids.slice(0, 20), ids.slice(20)]);
     expect(first.text).toContain('rel="next"');
     expect(second.text).not.toContain('rel="next"');
-    expect((await ann.get('/my_pastes?page=-1')).status).toBe(400);
+    await ann.get('/my_pastes?page=-1').expect(400);
   });
 });
 
@@ -133,10 +135,10 @@ describe('deleting', () => {
     const { ann, bob } = await pastebin();
     const id = await ann.upload('x', 'language=text');
     expect((await bob.get(`/paste?id=${id}`)).text).not.toContain('/delete_paste');
-    expect((await bob.form('/delete_paste', { id })).status).toBe(403);
+    await bob.form('/delete_paste', { id }).expect(403);
     expect(await ann.get(`/delete_paste?id=${id}`)).toMatchObject({ status: 405, headers: { allow: 'POST' } });
-    expect((await ann.form('/delete_paste', { id })).status).toBe(303);
-    expect((await ann.get(`/paste?id=${id}`)).status).toBe(404);
+    await ann.form('/delete_paste', { id }).expect(303);
+    await ann.get(`/paste?id=${id}`).expect(404);
   });
 });
 
@@ -155,12 +157,17 @@ describe('posts from a browser', () => {
     const { ann } = await pastebin();
     const headers = { ...gateway, ...sent };
     const id = await ann.upload('x');
-    expect((await ann.get(`/raw?id=${id}`, headers)).status).toBe(200);
+    await ann.get(`/raw?id=${id}`, headers).expect(200);
     const responses = [
       await ann.post('/raw', 'x', headers),
       await ann.form('/create_paste', { content: 'x' }, headers),
       await ann.form('/delete_paste', { id }, headers),
+      await ann.multipart('/raw', headers).attach('f', Buffer.from('x'), 'a.txt'),
+      await ann.multipart('/', headers).field('f', 'x'),
+      await ann.put('/a.txt', 'x', headers),
     ];
-    expect(responses.map(({ status }) => status)).toEqual(admitted ? [201, 302, 303] : [403, 403, 403]);
+    expect(responses.map(({ status }) => status)).toEqual(
+      admitted ? [201, 302, 303, 201, 201, 201] : Array(6).fill(403),
+    );
   });
 });

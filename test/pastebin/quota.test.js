@@ -5,7 +5,7 @@ import { MIGRATIONS } from '../../src/pastebin/schema.ts';
 import { openDatabase } from '../../src/sqlite/database.ts';
 import { describeWith, run } from '../support/programs.js';
 import { holdInShell } from '../support/sqlite-shell.js';
-import { accountOf, HTML, listedIds, newDatabasePath, pastebin } from './pastebin.js';
+import { accountOf, HTML, headerText, listedIds, newDatabasePath, pastebin } from './pastebin.js';
 
 /** Room for three of TEXT. */
 const quota = 35_000;
@@ -68,7 +68,7 @@ describe('the quota', () => {
 
   it('counts the text, the title, the names and 256 bytes, to the byte', async () => {
     const cost = 5 + Buffer.byteLength('é' + 'Zoë Roe') + 2 * Buffer.byteLength('zoë' + 'büro') + 256;
-    const headers = { 'remote-name': Buffer.from('Zoë Roe').toString('latin1') };
+    const headers = { 'remote-name': headerText('Zoë Roe') };
     for (const [room, second] of [
       [2 * cost, 201],
       [2 * cost - 1, 413],

@@ -1,9 +1,7 @@
 import Database from 'better-sqlite3';
 import request from 'supertest';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { Highlighter } from '#dist/pastebin/highlighter.js';
-import { PastePages } from '#dist/pastebin/paste-pages.js';
-import { recordingLogger } from '../support/fakes.js';
 import { pastebin } from './pastebin.js';
 
 describe('a page that was shown before', () => {
@@ -59,14 +57,15 @@ describe('a page that was shown before', () => {
   });
 });
 
-it('a page is rendered once, unless the highlighter was too busy for it', async () => {
-  const highlighter = new Highlighter(recordingLogger());
-  const coloured = { lines: ['<b>pass</b>'] };
-  const highlight = vi.spyOn(highlighter, 'highlight').mockResolvedValueOnce(undefined).mockResolvedValue(coloured);
-  const pages = new PastePages(highlighter);
-  const times = { createdAt: null, expiresAt: null };
-  const row = () => ({ id: 'a', language: 'python', size: 4, content: Buffer.from('pass'), charset: null, ...times });
-  const hasColours = [];
-  for (let view = 0; view < 3; view++) hasColours.push((await pages.pageOf(row(), false)).body.markup.includes('<b>'));
-  expect([hasColours, highlight.mock.calls.length]).toEqual([[false, true, true], 2]);
+it('a paste is rendered once, unless the highlighter was too busy for it', async () => {
+  const coloured = { language: 'python', lines: ['<b>pass</b>'] };
+  const highlight = vi.spyOn(Highlighter.prototype, 'highlight');
+  onTestFinished(() => highlight.mockRestore());
+  highlight.mockResolvedValueOnce(undefined).mockResolvedValue(coloured);
+  const { ann, bob } = await pastebin();
+  const path = `/paste?id=${await ann.upload('pass', 'language=python')}`;
+  const hasColours = async (client) => (await client.get(path).expect(200)).text.includes('<b>');
+  expect([await hasColours(ann), await hasColours(ann), await hasColours(bob)]).toEqual([false, true, true]);
+  await bob.upload('another paste');
+  expect([await hasColours(ann), highlight.mock.calls.length]).toEqual([true, 2]);
 });

@@ -20,7 +20,7 @@ function databaseWith(sql) {
   return file;
 }
 
-const ANCESTOR = `
+const CGI_DATABASE = `
   CREATE TABLE pastes (id INTEGER PRIMARY KEY AUTOINCREMENT, title TEXT, content TEXT,
     created_at TIMESTAMP DEFAULT CURRENT_TIMESTAMP);
   INSERT INTO pastes VALUES (1, 'first', 'é' || char(13, 10), '2019-03-04 05:06:07'), (2, NULL, NULL, NULL);
@@ -35,26 +35,26 @@ it('leaves nothing of a deleted paste on the disk', async () => {
   expect(onDisk()).toBe(false);
 });
 
-describe("the ancestor's database", () => {
+describe('the database of the CGI pastebin', () => {
   it('keeps its numeric links, dates and order, also after a restart', async () => {
-    const db = databaseWith(ANCESTOR);
+    const db = databaseWith(CGI_DATABASE);
     await (await pastebin({ db })).close();
     const { ann } = await pastebin({ db });
     expect((await ann.get('/raw?id=1')).text).toBe('é\r\n');
     expect((await ann.get('/paste?id=1')).text).toContain('2019-03-04 05:06 UTC');
     expect((await ann.get('/paste?id=2')).text).toContain('untitled paste');
     expect(listedIds(await ann.get('/recent_pastes'))).toEqual(['7', '1', '2']);
-    expect((await ann.form('/delete_paste', { id: '1' })).status).toBe(403);
+    await ann.form('/delete_paste', { id: '1' }).expect(403);
   });
 
   it('gives a new paste no number', async () => {
-    const { ann } = await pastebin({ db: databaseWith(ANCESTOR) });
+    const { ann } = await pastebin({ db: databaseWith(CGI_DATABASE) });
     await ann.upload('new');
-    for (const id of [0, 3, 4, 8, '', '1%20OR%201']) expect((await ann.get(`/raw?id=${id}`)).status).toBe(404);
+    for (const id of [0, 3, 4, 8, '', '1%20OR%201']) await ann.get(`/raw?id=${id}`).expect(404);
   });
 
   it('is refused if taking it over would lose a column', async () => {
-    const db = databaseWith(`${ANCESTOR} ALTER TABLE pastes ADD COLUMN owner TEXT;`);
+    const db = databaseWith(`${CGI_DATABASE} ALTER TABLE pastes ADD COLUMN owner TEXT;`);
     await expect(pastebin({ db })).rejects.toThrow(/has the columns .*owner/);
     expect(query(db, (file) => file.prepare('SELECT owner FROM pastes').all())).toHaveLength(3);
   });
@@ -97,9 +97,9 @@ describe('the store', () => {
     const kept = await ann.upload('x', 'expires=1d');
     let id;
     for (let count = 0; count < 25; count++) id = await ann.upload('x', 'expires=10m');
-    expect((await ann.get(`/raw?id=${id}`)).status).toBe(200);
+    await ann.get(`/raw?id=${id}`).expect(200);
     clock.advance(600_000);
-    for (const path of ['/raw', '/paste']) expect((await ann.get(`${path}?id=${id}`)).status).toBe(404);
+    for (const path of ['/raw', '/paste']) await ann.get(`${path}?id=${id}`).expect(404);
     for (const path of ['/recent_pastes', '/my_pastes']) expect(listedIds(await ann.get(path))).toEqual([kept]);
     await close();
     await pastebin({ db, clock });

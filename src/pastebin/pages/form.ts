@@ -1,4 +1,5 @@
 import { type Html, html } from '../../pages/html.ts';
+import { versioned } from '../../pages/public-files.ts';
 import { bytesOf, type Fields } from '../form-fields.ts';
 import type { Identity } from '../identity.ts';
 import { LANGUAGES } from '../languages.ts';
@@ -17,6 +18,7 @@ const LIFETIMES = new Map([
 
 interface FormView {
   origin: string;
+  prefix: string;
   identity: Identity;
   maxSize: number;
   /** A form that was refused, to be shown again as it was sent. */
@@ -32,13 +34,13 @@ function select(name: string, label: string, choices: ReadonlyMap<string, string
 
 const shellWord = (word: string): string => (/^[\w.@-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
 
-export function formPage({ origin, identity, maxSize, refused }: FormView): Page {
+export function formPage({ origin, prefix, identity, maxSize, refused }: FormView): Page {
   const fields = refused?.fields ?? [];
   const sent = (name: string): string => readableText(bytesOf(fields, name) ?? Buffer.alloc(0));
-  // HTML drops one line break after <textarea>: this one, and not the text's own first.
+  // HTML drops the first line break in a <textarea>. The template has one there, so that the text keeps its own.
   const body = html`<h1>New paste</h1>
 ${refused && html`<p class="problem" role="alert">${refused.message} Nothing was saved.</p>`}
-<form method="post" action="/create_paste">
+<form method="post" action="${prefix}/create_paste">
 <input type="hidden" name="newlines" value="lf">
 <label for="title">Title <small>optional</small></label>
 <input id="title" name="title" maxlength="${MAX_TITLE}" autocomplete="off" value="${sent('title')}">
@@ -52,7 +54,7 @@ ${sent('content')}</textarea>
 <progress aria-label="Upload" value="0" hidden></progress>
 <p id="upload-problem" class="problem" role="alert" hidden></p>
 </div>
-<script type="module" src="/assets/upload.js"></script>
+<script type="module" src="${prefix}/assets/${versioned('pastebin', 'upload.js')}"></script>
 <div class="options">
 ${select('language', 'Language', LANGUAGES, sent('language'))}
 ${select('expires', 'Expires', LIFETIMES, sent('expires'))}
@@ -63,9 +65,10 @@ Unlisted <small>found only by its link</small></label>
 </form>
 <section class="terminal">
 <h2>From a terminal</h2>
-<pre><code>curl --anyauth -u ${shellWord(identity.user)} --data-binary @file ${origin}/raw</code></pre>
+<pre><code>curl --anyauth -u ${shellWord(identity.user)} --data-binary @file ${origin}${prefix}/raw</code></pre>
 <p>Or with an API token from <a href="/_gate/account">your account</a>, where the gateway takes them:</p>
-<pre><code>curl -H "Authorization: Bearer $TOKEN" --data-binary @file ${origin}/raw</code></pre>
+<pre><code>curl -H "Authorization: Bearer $TOKEN" --data-binary @file ${origin}${prefix}/raw</code></pre>
+<p>With <code>-F f=@file</code> in place of <code>--data-binary @file</code>, the file's name becomes the title.</p>
 </section>`;
   return { title: 'New paste', path: '/', body };
 }

@@ -6,7 +6,7 @@ import type { Refusal } from '../refusal.ts';
 
 export interface Page {
   title: string;
-  /** The entry of the menu that this page is. */
+  /** The page's path, if the menu has an entry for it. */
   path?: string;
   body: Html;
 }
@@ -17,9 +17,9 @@ const MENU = [
   ['/my_pastes', 'My pastes'],
 ];
 
-function navigation(page: Page, { user, name }: Identity): Html {
+function navigation(page: Page, { user, name }: Identity, prefix: string): Html {
   const link = ([path, label]: string[]): Html =>
-    html`<a href="${path}"${path === page.path && html` aria-current="page"`}>${label}</a>`;
+    html`<a href="${prefix}${path}"${path === page.path && html` aria-current="page"`}>${label}</a>`;
   return html`<nav aria-label="Main">${MENU.map(link)}</nav>
 <form class="account" method="post" action="/_gate/logout">
 <a href="/_gate/account"><span class="visually-hidden">Signed in as </span><bdi title="${user}">${name ?? user}</bdi></a>
@@ -27,7 +27,7 @@ function navigation(page: Page, { user, name }: Identity): Html {
 </form>`;
 }
 
-export function layout(page: Page, identity: Identity | undefined): Html {
+export function layout(page: Page, identity: Identity | undefined, prefix: string): Html {
   return html`<!doctype html>
 <html lang="en">
 <head>
@@ -35,17 +35,17 @@ export function layout(page: Page, identity: Identity | undefined): Html {
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="color-scheme" content="light dark">
 <title>${page.title} · Pastebin</title>
-<link rel="icon" href="/assets/icon.svg">
-<link rel="stylesheet" href="/assets/${versioned('shared', 'base.css')}">
-<link rel="stylesheet" href="/assets/${versioned('pastebin', 'pastebin.css')}">
-<link rel="stylesheet" href="/assets/${versioned('pastebin', 'code.css')}">
-<script type="module" src="/assets/${versioned('pastebin', 'pastebin.js')}"></script>
+<link rel="icon" href="${prefix}/assets/icon.svg">
+<link rel="stylesheet" href="${prefix}/assets/${versioned('shared', 'base.css')}">
+<link rel="stylesheet" href="${prefix}/assets/${versioned('pastebin', 'pastebin.css')}">
+<link rel="stylesheet" href="${prefix}/assets/${versioned('pastebin', 'code.css')}">
+<script type="module" src="${prefix}/assets/${versioned('pastebin', 'pastebin.js')}"></script>
 </head>
 <body>
 <a class="skip" href="#main">Skip to the content</a>
 <header><div class="container">
-<a class="brand" href="/"><img src="/assets/icon.svg" alt="" width="26" height="26">Pastebin</a>
-${identity && navigation(page, identity)}
+<a class="brand" href="${prefix}/"><img src="${prefix}/assets/icon.svg" alt="" width="26" height="26">Pastebin</a>
+${identity && navigation(page, identity, prefix)}
 </div></header>
 <main id="main" class="container">${page.body}</main>
 </body>
@@ -53,10 +53,10 @@ ${identity && navigation(page, identity)}
 `;
 }
 
-export function refusalPage({ status, message }: Refusal): Page {
+export function refusalPage({ status, message }: Refusal, prefix: string): Page {
   const title = STATUS_CODES[status] ?? 'Refused';
   return {
     title,
-    body: html`<div class="empty"><h1>${title}</h1><p>${message}</p><a href="/">Go to the start page</a></div>`,
+    body: html`<div class="empty"><h1>${title}</h1><p>${message}</p><a href="${prefix}/">Go to the start page</a></div>`,
   };
 }
