@@ -1,4 +1,4 @@
-// Conveniences only: every page works without this file.
+// Every page works without this file. A shared paste has it inline, after conveniences.js and without the import.
 import { copyOnClick, showLocalTimes } from './conveniences.js';
 
 function enhanceEditor(editor) {

@@ -2,12 +2,13 @@ import express, { type ErrorRequestHandler, type Express, type RequestHandler } 
 import { messageOf, OutageError, statusOf } from '../errors.ts';
 import type { Logger } from '../log/logger.ts';
 import { assets } from '../pages/assets.ts';
-import type { Identify } from './identity.ts';
+import { type Identify, LINK_VISITOR } from './identity.ts';
 import { refuseCrossSite } from './origin.ts';
 import { layout, refusalPage } from './pages/layout.ts';
 import { removePrefix } from './prefix.ts';
 import { Refusal } from './refusal.ts';
 import { routes, type Services } from './routes.ts';
+import { sharedRoutes, showToLinkVisitor } from './shared-routes.ts';
 
 const SECURITY_HEADERS = {
   'Content-Security-Policy': [
@@ -49,11 +50,13 @@ function answerRefusal(prefix: string, log: Logger): ErrorRequestHandler {
     // RFC 9110 requires a challenge with every 401. No browser knows this scheme, so none asks for a password.
     if (status === 401) res.set('WWW-Authenticate', 'Ticketgate');
     res.status(status).set('Cache-Control', 'no-store');
-    if (req.accepts('text', 'html') === 'html') {
-      const page = res.locals.refusedPage ?? refusalPage(refusal, prefix);
-      res.type('html').send(layout(page, res.locals.identity, prefix).markup);
-    } else {
+    if (req.accepts('text', 'html') !== 'html') {
       res.type('text').send(`${refusal.message}\n`);
+    } else if (res.locals.isLinkVisitor) {
+      showToLinkVisitor(res, refusalPage(refusal));
+    } else {
+      const page = res.locals.refusedPage ?? refusalPage(refusal, `${prefix}/`);
+      res.type('html').send(layout(page, res.locals.identity, prefix).markup);
     }
   };
 }
@@ -62,6 +65,7 @@ const answerHealthCheck: RequestHandler = (_req, res) => void res.type('text').s
 
 export function createApp(services: Services, identify: Identify, log: Logger): Express {
   const { prefix } = services;
+  const forLinkVisitors = sharedRoutes(services);
   const app = express()
     .disable('x-powered-by')
     .disable('etag')
@@ -76,9 +80,15 @@ export function createApp(services: Services, identify: Identify, log: Logger): 
     .use('/assets', assets('pastebin'))
     .use(async (req, res, next) => {
       res.set('Cache-Control', 'no-store');
-      res.locals.identity = await identify(req);
-      refuseCrossSite(req);
-      next();
+      const sender = await identify(req);
+      if (sender === LINK_VISITOR) {
+        res.locals.isLinkVisitor = true;
+        forLinkVisitors(req, res, next);
+      } else {
+        res.locals.identity = sender;
+        refuseCrossSite(req);
+        next();
+      }
     })
     .use(routes(services))
     .use(() => {

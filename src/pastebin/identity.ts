@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
-import { createRemoteJWKSet, customFetch, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
+import { createRemoteJWKSet, customFetch, decodeProtectedHeader, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../clock.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
@@ -17,11 +17,16 @@ export interface Identity {
 
 export type IdentityOptions = { jwks: string; audience: string } | { trustHeaders: true };
 
+/** Someone whom the gateway has admitted with a share link. They have none of the rights of the link's maker. */
+export const LINK_VISITOR = 'link-visitor';
+
+type Sender = Identity | typeof LINK_VISITOR;
+
 /** Says who sent a request, or throws a refusal. */
-export type Identify = (req: IncomingMessage) => Identity | Promise<Identity>;
+export type Identify = (req: IncomingMessage) => Sender | Promise<Sender>;
 
 interface Verified {
-  identity: Identity;
+  sender: Sender;
   expiresAt: number;
 }
 
@@ -62,7 +67,8 @@ function toIdentity(user: unknown, source: unknown, name: unknown): Identity {
   };
 }
 
-function fromHeaders(req: IncomingMessage): Identity {
+function fromHeaders(req: IncomingMessage): Sender {
+  if (textHeader(req, 'Remote-Shared-By') !== undefined) return LINK_VISITOR;
   return toIdentity(textHeader(req, 'Remote-User'), textHeader(req, 'Remote-Source'), textHeader(req, 'Remote-Name'));
 }
 
@@ -96,14 +102,16 @@ function fromAssertion(jwks: string, audience: string, clock: Clock): Identify {
 
   async function verify(token: string): Promise<Verified> {
     try {
+      const isLink = decodeProtectedHeader(token).typ === 'share+jwt';
       const { payload } = await jwtVerify(token, keys, {
         algorithms: ['ES256'],
-        issuer: 'ticketgate',
-        audience,
+        issuer: isLink ? 'ticketgate-share' : 'ticketgate',
+        audience: isLink ? `share:${audience}` : audience,
         requiredClaims: ['exp'],
         currentDate: new Date(clock()),
       });
-      return { identity: toIdentity(payload.sub, payload.src, payload.name), expiresAt: Number(payload.exp) * 1000 };
+      const sender = isLink ? LINK_VISITOR : toIdentity(payload.sub, payload.src, payload.name);
+      return { sender, expiresAt: Number(payload.exp) * 1000 };
     } catch (error) {
       throw error instanceof Refusal ? error : unidentified(`Remote-Assertion is not valid (${messageOf(error)})`);
     }
@@ -115,9 +123,9 @@ function fromAssertion(jwks: string, audience: string, clock: Clock): Identify {
       throw unidentified('the request has no Remote-Assertion. Its route needs sign-in and the `assertion` option');
     }
     const known = cache.get(token);
-    if (known && known.expiresAt > clock()) return known.identity;
+    if (known && known.expiresAt > clock()) return known.sender;
     const verified = await verify(token);
     cache.set(token, verified);
-    return verified.identity;
+    return verified.sender;
   };
 }

@@ -2,7 +2,6 @@ import express, { type Request, type Response, type Router } from 'express';
 import { messageOf } from '../errors.ts';
 import { charsetsOf, declaredCharset } from './charset.ts';
 import { bytesOf, type Fields, OTHER_FIELDS_BYTES, queryOf, readForm, refuseUnknownFields } from './form-fields.ts';
-import type { Highlighter } from './highlighter.ts';
 import type { Identity } from './identity.ts';
 import { boundaryOf } from './multipart.ts';
 import { type NewPaste, pasteFromForm, tooLarge } from './new-paste.ts';
@@ -12,13 +11,13 @@ import { layout, type Page } from './pages/layout.ts';
 import { myPastesPage, recentPage } from './pages/lists.ts';
 import { pastePage } from './pages/paste.ts';
 import { Refusal } from './refusal.ts';
-import { RenderedPastes } from './rendered-pastes.ts';
+import type { RenderedPastes } from './rendered-pastes.ts';
 import { belongsTo, type Paste, type PasteStore } from './store.ts';
 import { readUpload } from './upload.ts';
 
 export interface Services {
   store: PasteStore;
-  highlighter: Highlighter;
+  renderedPastes: RenderedPastes;
   maxSize: number;
   /** The path under which clients reach the pastebin, such as /paste. It is empty for a whole host. */
   prefix: string;
@@ -32,8 +31,24 @@ const PAGE_SIZE = 20;
 /** One byte of a paste can take six in a form: a line break is sent as %0D%0A. */
 const FORM_GROWTH = 6;
 
-const idOf = (fields: Fields): string => bytesOf(fields, 'id')?.toString() ?? '';
-const noPaste = () => new Refusal(404, 'no-paste', 'There is no such paste. It may have expired or been deleted.');
+/** The store, or the cache of rendered pastes. */
+interface Pastes<Found> {
+  find(id: string): Promise<Found | undefined>;
+}
+
+async function pasteNamedIn<Found>(fields: Fields, pastes: Pastes<Found>): Promise<Found> {
+  const found = await pastes.find(bytesOf(fields, 'id')?.toString() ?? '');
+  if (found) return found;
+  throw new Refusal(404, 'no-paste', 'There is no such paste. It may have expired or been deleted.');
+}
+
+export function requestedPaste<Found>(req: Request, pastes: Pastes<Found>): Promise<Found> {
+  return pasteNamedIn(queryOf(req.url), pastes);
+}
+
+export function sendRaw(res: Response, { content, charset }: Paste): void {
+  res.type(`text/plain; charset=${charsetsOf(content, charset)[0]}`).send(content);
+}
 
 function pageNumber(req: Request): number {
   const page = bytesOf(queryOf(req.url), 'page')?.toString() ?? '1';
@@ -48,20 +63,13 @@ function allowOnly(methods: string) {
   };
 }
 
-/** The pastebin's URLs. Every request that gets here has an identity. */
-export function routes({ store, highlighter, maxSize, prefix }: Services): Router {
+/** The pastebin's URLs for signed-in users. */
+export function routes({ store, renderedPastes, maxSize, prefix }: Services): Router {
   const formTooLarge = new Refusal(413, 'too-large', `${tooLarge(maxSize).message} Go back to shorten your text.`);
-  const renderedPastes = new RenderedPastes(store, highlighter);
 
   function show(res: Reply, page: Page): void {
     const bytes = Buffer.from(layout(page, res.locals.identity, prefix).markup);
     res.writeHead(200, { 'Content-Type': 'text/html; charset=utf-8', 'Content-Length': bytes.length }).end(bytes);
-  }
-
-  async function find(fields: Fields): Promise<Paste> {
-    const paste = await store.find(idOf(fields));
-    if (paste) return paste;
-    throw noPaste();
   }
 
   /** Returns the new paste's path. */
@@ -99,20 +107,19 @@ export function routes({ store, highlighter, maxSize, prefix }: Services): Route
   }
 
   async function showPaste(req: Request, res: Reply): Promise<void> {
-    const rendered = await renderedPastes.find(idOf(queryOf(req.url)));
-    if (rendered === undefined) throw noPaste();
-    show(res, pastePage(rendered, res.locals.identity, prefix));
+    // The header needs no signature: it only shows a link, and the gateway decides who may follow it.
+    const view = { viewer: res.locals.identity, canShare: req.get('remote-can-share') === 'true', prefix };
+    show(res, pastePage(await requestedPaste(req, renderedPastes), view));
   }
 
-  async function sendRaw(req: Request, res: Reply): Promise<void> {
-    const { content, charset } = await find(queryOf(req.url));
-    res.type(`text/plain; charset=${charsetsOf(content, charset)[0]}`).send(content);
+  async function showRaw(req: Request, res: Reply): Promise<void> {
+    sendRaw(res, await requestedPaste(req, store));
   }
 
   async function remove(req: Request, res: Reply): Promise<void> {
     const form = await readForm(req, res, OTHER_FIELDS_BYTES, new Refusal(413, 'too-large', 'Send only "id" here.'));
     refuseUnknownFields(form, ['id']);
-    const paste = await find(form);
+    const paste = await pasteNamedIn(form, store);
     if (!belongsTo(paste, res.locals.identity))
       throw new Refusal(403, 'not-author', 'Only its author can delete a paste.');
     await store.remove(paste.id);
@@ -136,7 +143,7 @@ export function routes({ store, highlighter, maxSize, prefix }: Services): Route
   router.route('/').get(showForm).all(allowOnly('GET, HEAD'));
   router.route('/create_paste').post(createFromForm).all(allowOnly('POST'));
   router.route('/paste').get(showPaste).all(allowOnly('GET, HEAD'));
-  router.route('/raw').get(sendRaw).post(upload).all(allowOnly('GET, HEAD, POST'));
+  router.route('/raw').get(showRaw).post(upload).all(allowOnly('GET, HEAD, POST'));
   router.route('/delete_paste').post(remove).all(allowOnly('POST'));
   router.route('/recent_pastes').get(showRecent).all(allowOnly('GET, HEAD'));
   router.route('/my_pastes').get(showMine).all(allowOnly('GET, HEAD'));

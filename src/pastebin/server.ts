@@ -10,6 +10,7 @@ import { createApp } from './app.ts';
 import { Highlighter } from './highlighter.ts';
 import { createIdentify, type IdentityOptions } from './identity.ts';
 import { parsePrefix } from './prefix.ts';
+import { RenderedPastes } from './rendered-pastes.ts';
 import { PasteStore } from './store.ts';
 import { startSweeper } from './sweeper.ts';
 import { MIB } from './text.ts';
@@ -63,7 +64,8 @@ export async function startPastebin(options: PastebinOptions): Promise<RunningPa
   const identify = createIdentify(options.identity, clock);
   const store = await PasteStore.open(options.db, { quota, clock, log });
   const highlighter = new Highlighter(log);
-  const app = createApp({ store, highlighter, maxSize, prefix }, identify, log);
+  const renderedPastes = new RenderedPastes(store, highlighter);
+  const app = createApp({ store, renderedPastes, maxSize, prefix }, identify, log);
   const server = createServer({ ...SERVER_OPTIONS, ...expressServerOptions(app) }, app);
   const address = await listen(server, options.listen).catch((error: unknown) => {
     store.close();

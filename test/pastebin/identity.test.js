@@ -13,9 +13,12 @@ const claims = (changes) => ({
   ...changes,
 });
 
+const LINK_CLAIMS = { iss: 'ticketgate-share', aud: 'share:pastebin', sub: undefined, shared_by: 'ann' };
+
 async function newKey(kid) {
   const { publicKey, privateKey } = await generateKeyPair('ES256');
-  const sign = (changes) => new SignJWT(claims(changes)).setProtectedHeader({ alg: 'ES256', kid }).sign(privateKey);
+  const sign = (changes, typ = 'JWT') =>
+    new SignJWT(claims(changes)).setProtectedHeader({ alg: 'ES256', kid, typ }).sign(privateKey);
   return { jwk: { ...(await exportJWK(publicKey)), kid }, sign };
 }
 
@@ -62,6 +65,10 @@ describe('a signed assertion', () => {
     ['too long a source', (key) => key.sign({ src: 'x'.repeat(2049) })],
     ['a forged signature', async () => (await newKey('first')).sign()],
     ['an unknown key', async () => (await newKey('other')).sign()],
+    ["a link's type and a user's claims", (key) => key.sign({}, 'share+jwt')],
+    ["a user's type and a link's claims", (key) => key.sign({ ...LINK_CLAIMS, sub: 'ann' })],
+    ['a link for another audience', (key) => key.sign({ ...LINK_CLAIMS, aud: 'share:wiki' }, 'share+jwt')],
+    ['a link with a forged signature', async () => (await newKey('first')).sign(LINK_CLAIMS, 'share+jwt')],
     ['no signature', () => new UnsecuredJWT(claims()).encode()],
     ['no form', () => 'a.b.c'],
   ])('is refused with %s, and not logged', async (_, make) => {
@@ -69,6 +76,15 @@ describe('a signed assertion', () => {
     const token = await make(issuer.key);
     await visit(token).expect(401);
     expect(JSON.stringify(log.lines)).not.toContain(token);
+  });
+
+  it('of a share link opens a paste and signs nobody in, and Remote-Shared-By cannot replace it', async () => {
+    const { issuer, url, ann } = await withKeys();
+    const id = await clientOf(url, 'ann', { 'remote-assertion': await issuer.key.sign() }).upload('text');
+    const link = { 'remote-assertion': await issuer.key.sign({ ...LINK_CLAIMS, sub: 'ann' }, 'share+jwt') };
+    await ann.get(`/raw?id=${id}`, link).expect(200, 'text');
+    await ann.get('/my_pastes', link).expect(403);
+    await ann.get(`/raw?id=${id}`, { 'remote-shared-by': 'ann' }).expect(401);
   });
 
   it('ends at its expiry, though it was verified before', async () => {

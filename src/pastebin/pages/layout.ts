@@ -27,14 +27,19 @@ function navigation(page: Page, { user, name }: Identity, prefix: string): Html 
 </form>`;
 }
 
-export function layout(page: Page, identity: Identity | undefined, prefix: string): Html {
+/** The start of a document, up to its title. */
+export function head(title: string): Html {
   return html`<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="color-scheme" content="light dark">
-<title>${page.title} · Pastebin</title>
+<title>${title} · Pastebin</title>`;
+}
+
+export function layout(page: Page, identity: Identity | undefined, prefix: string): Html {
+  return html`${head(page.title)}
 <link rel="icon" href="${prefix}/assets/icon.svg">
 <link rel="stylesheet" href="${prefix}/assets/${versioned('shared', 'base.css')}">
 <link rel="stylesheet" href="${prefix}/assets/${versioned('pastebin', 'pastebin.css')}">
@@ -53,10 +58,9 @@ ${identity && navigation(page, identity, prefix)}
 `;
 }
 
-export function refusalPage({ status, message }: Refusal, prefix: string): Page {
+/** `startPage` is left out for a visitor who may not open it. */
+export function refusalPage({ status, message }: Refusal, startPage?: string): Page {
   const title = STATUS_CODES[status] ?? 'Refused';
-  return {
-    title,
-    body: html`<div class="empty"><h1>${title}</h1><p>${message}</p><a href="${prefix}/">Go to the start page</a></div>`,
-  };
+  const link = startPage && html`<a href="${startPage}">Go to the start page</a>`;
+  return { title, body: html`<div class="empty"><h1>${title}</h1><p>${message}</p>${link}</div>` };
 }
