@@ -30,13 +30,18 @@ function isJson(text: string): boolean {
   }
 }
 
-function detect({ text, title }: HighlightTask): string | undefined {
+/** Returns `auto` for text that looks like code in a language that must still be guessed. */
+function obviousLanguage({ text, title }: HighlightTask): string | undefined {
   const byExtension = hljs.getLanguage(/\.(\w+)$/.exec(title)?.[1] ?? '');
   if (byExtension) return CANDIDATES.find((name) => hljs.getLanguage(name) === byExtension);
   if (isJson(text)) return 'json';
   const sample = text.slice(0, SAMPLE_LENGTH);
-  if (sample.replace(/[^{}()[\]<>=;:$#*_+@`]/g, '').length < sample.length * MIN_SIGN_SHARE) return undefined;
-  const guess = hljs.highlightAuto(sample, CANDIDATES);
+  const signs = sample.replace(/[^{}()[\]<>=;:$#*_+@`]/g, '');
+  return signs.length < sample.length * MIN_SIGN_SHARE ? undefined : 'auto';
+}
+
+function guessLanguage(text: string): string | undefined {
+  const guess = hljs.highlightAuto(text.slice(0, SAMPLE_LENGTH), CANDIDATES);
   return guess.relevance >= MIN_RELEVANCE ? guess.language : undefined;
 }
 
@@ -60,14 +65,18 @@ function splitLines(markup: string): string[] | undefined {
   return lines;
 }
 
-function highlight(task: HighlightTask): Highlighted | undefined {
-  const language = task.language === 'auto' ? detect(task) : task.language;
+function highlight(text: string, wanted: string): Highlighted | undefined {
+  const language = wanted === 'auto' ? guessLanguage(text) : wanted;
   if (language === undefined) return undefined;
-  const lines = splitLines(hljs.highlight(task.text, { language, ignoreIllegals: true }).value);
+  const lines = splitLines(hljs.highlight(text, { language, ignoreIllegals: true }).value);
   return lines && { language, lines };
 }
 
 export default function highlightInTime(task: HighlightTask): Highlighted | undefined {
+  const language = task.language === 'auto' ? obviousLanguage(task) : task.language;
+  if (language === undefined) return undefined;
+  // The first guess compiles every grammar. On a busy machine, that alone could use up the paste's time.
+  if (language === 'auto') guessLanguage('a = 1');
   // vm is here for its time-out alone, which can interrupt a regular expression and leaves the thread usable.
-  return runInNewContext('work()', { work: () => highlight(task) }, { timeout: TIME_LIMIT });
+  return runInNewContext('work()', { work: () => highlight(task.text, language) }, { timeout: TIME_LIMIT });
 }
