@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
+import { skippedTestsReporter } from './test/support/skipped-tests.js';
 
 const ROOT = import.meta.dirname;
 const TESTS = 'test/**/*.test.{js,ts}';
@@ -42,6 +43,7 @@ export default defineConfig({
       { extends: true, resolve, test: { name: 'isolated', include: isolated, exclude: mocking } },
       { extends: true, resolve, test: { name: 'shared', include: [TESTS], exclude: isolated, isolate: false } },
     ],
+    reporters: ['default', skippedTestsReporter()],
     server: { deps: { external: [/\/dist\//] } },
     sequence: { sequencer: SlowFilesFirst },
     // Generous, because suites start real servers and browsers on small machines. No test asserts a duration.

@@ -8,6 +8,7 @@ import { jsonSchema, loadConfig } from '#dist/gateway/load-config.js';
 import { importLighttpd } from '#dist/import/lighttpd/import.js';
 import { createAuthority } from '../support/certificates.js';
 import { makeFolder, removeFolder, tempFolder } from '../support/files.js';
+import { describeWith } from '../support/programs.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const read = (file) => readFileSync(join(ROOT, file), 'utf8');
@@ -59,7 +60,7 @@ describe('the JSON Schema', () => {
   });
 });
 
-describe('the example', () => {
+describeWith(['openssl'], 'the example', () => {
   const FILE_KEYS = ['breached', 'file', 'groupFile', 'hooks'];
   let pems;
   beforeAll(async () => {

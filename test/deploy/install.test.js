@@ -22,7 +22,7 @@ function cloneWith(npm, files) {
 }
 
 it('a first start says on stderr that it installs, and then that SQLite compiles', async () => {
-  const clone = cloneWith('while [ -e "$PWD/busy" ]; do sleep 0.05; done', {
+  const clone = cloneWith('while [ -e "$PWD/busy" ]; do /bin/sleep 0.05; done', {
     busy: '',
     'node_modules/better-sqlite3/build/Release/other': '',
   });

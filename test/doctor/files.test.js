@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { expect, it } from 'vitest';
 import { loadConfig } from '#dist/gateway/load-config.js';
+import { BACKENDS } from '../config/support.js';
 import { createAuthority } from '../support/certificates.js';
 import { tempFolder } from '../support/files.js';
-import { describeWith } from '../support/programs.js';
+import { describeWith, run } from '../support/programs.js';
 import { diagnose, linesOf } from './support.js';
 
 const SIGN_IN = { tickets: { site: { login: 'plain' } }, routes: { auth: { ticket: 'site' } } };
@@ -35,10 +36,22 @@ it('doctor reads the database, in use or not, and leaves its folder as it was', 
     expect(await folderFor(tempFolder({ 'state.db': content }))).toMatch(/^failure: .*; restore it from a backup/);
 });
 
-it.skipIf(process.getuid() === 0)('doctor fails on a database that cannot be written', async () => {
-  const dir = tempFolder({ 'state.db': '' });
+it('doctor fails on a database that cannot be written', async () => {
+  const dir = tempFolder({ 'state.db': '', users: '' });
+  chmodSync(dir, 0o777);
   chmodSync(join(dir, 'state.db'), 0o400);
-  expect(await folderFor(dir)).toMatch(/^failure: cannot write to .*state.db \(EACCES\)/);
+  const input = { ...SIGN_IN, backends: { plain: BACKENDS.plain }, state: dir };
+  // Root may write to every file, so it becomes another user once it has loaded the code.
+  const script = `
+    import { sqliteProbes } from '#dist/doctor/sqlite.js';
+    import { parseConfig } from '#dist/gateway/load-config.js';
+    import { assertBinding } from '#dist/sqlite/binding.js';
+    const [probe] = sqliteProbes(parseConfig(${JSON.stringify(input)}, { baseDir: process.argv[1] }).config);
+    assertBinding();
+    if (process.getuid() === 0) process.setuid(65534);
+    for (const { status, message } of probe.run()) console.log(status + ': ' + message);`;
+  const { stdout, stderr } = await run(process.execPath, ['--input-type=module', '-e', script, dir]);
+  expect(stdout, stderr).toMatch(/^failure: cannot write to .*state.db \(EACCES\)/);
 });
 
 it.each([

@@ -7,6 +7,7 @@ import { createAuthority } from '../support/certificates.js';
 import { recordingLogger } from '../support/fakes.js';
 import { makeFolder, removeFolder } from '../support/files.js';
 import { freePort } from '../support/http.js';
+import { describeWith } from '../support/programs.js';
 import { startSilentServer, startSmtp } from '../support/smtp.js';
 
 const MESSAGE = { to: 'ann@example.test', subject: 'Hello', text: 'https://example.test/?token=abc\n', language: 'en' };
@@ -53,7 +54,7 @@ describe('the key mail', () => {
   });
 });
 
-describe('a mail', () => {
+describeWith(['openssl'], 'a mail', () => {
   let [dir, authority, certificate] = [];
   beforeAll(async () => {
     dir = makeFolder();

@@ -29,7 +29,7 @@ const FILTERS = `/search?${'f=a:100,b:/x/,c:1&'.repeat(310)}`;
 /** As long as an address may be, and next to impossible to compress. */
 const NOISE = `/search?${Array.from(randomBytes(8184), (byte) => '!$&()*+,/:;=?@[]^`{|}abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789'[byte % 83]).join('')}`;
 
-describeWith(['chromium'], 'in Chromium', () => {
+describeWith(['chromium', 'openssl'], 'in Chromium', () => {
   let browser;
   let certificate;
   let folder;

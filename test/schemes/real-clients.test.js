@@ -4,7 +4,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { launchBrowser } from '../support/browser.js';
 import { tempFolder } from '../support/files.js';
 import { startSite } from '../support/gateway.js';
-import { describeUnlessMissing, describeWith, run } from '../support/programs.js';
+import { describeUnlessMissing, describeWith, findProgram, run } from '../support/programs.js';
 
 // None of these clients answers a SHA-512-256 challenge; digest.test.js covers that algorithm.
 
@@ -44,7 +44,7 @@ describeWith(['wget'], 'wget', () => {
 });
 
 const PYTHON = '/usr/bin/python3';
-const hasRequests = spawnSync(PYTHON, ['-c', 'import requests']).status === 0;
+const hasRequests = findProgram('python3') && spawnSync(PYTHON, ['-c', 'import requests']).status === 0;
 describeUnlessMissing(hasRequests ? [] : ['python3-requests'], 'Python requests', () => {
   const script = `import sys, requests
 print(requests.get(sys.argv[1], auth=getattr(requests.auth, sys.argv[3])('ann', sys.argv[2])).text)`;

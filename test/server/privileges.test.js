@@ -16,15 +16,15 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import request from 'supertest';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { parseConfig } from '#dist/gateway/load-config.js';
 import { handOverLogs, handOverState } from '#dist/server/privileges/hand-over.js';
 import * as cli from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
 import { accepts } from '../support/nginx.js';
-import { describeAsRoot, PACKAGE } from '../support/other-user.js';
+import { describeAsRoot, LACKS_ROOT, PACKAGE } from '../support/other-user.js';
 import { descendantsOf, logged, statusOf } from '../support/processes.js';
-import { findProgram, run } from '../support/programs.js';
+import { describeUnlessMissing, requireProgram, run } from '../support/programs.js';
 
 const NOBODY = 65534;
 const ANSWER = { auth: 'none', respond: 200 };
@@ -54,7 +54,7 @@ async function freeLowPort() {
 }
 
 const issue = (name) =>
-  execFileSync('openssl', `req -x509 -newkey ed25519 -nodes -keyout - -subj /CN=${name}`.split(' '), {
+  execFileSync(requireProgram('openssl'), `req -x509 -newkey ed25519 -nodes -keyout - -subj /CN=${name}`.split(' '), {
     stdio: 'pipe',
     encoding: 'utf8',
   });
@@ -156,7 +156,7 @@ describeAsRoot('a gateway that root starts with user', (installed) => {
       const [privkey, fullchain] = issue(name).split(/(?=-----BEGIN CERTIFICATE)/);
       for (const [part, text] of Object.entries({ privkey, fullchain })) {
         writeFileSync(join(certbot, 'archive', part + name), text, { mode: 0o600 });
-        execFileSync('ln', ['-sf', `../../archive/${part}${name}`, join(lineage, `${part}.pem`)]);
+        execFileSync(requireProgram('ln'), ['-sf', `../../archive/${part}${name}`, join(lineage, `${part}.pem`)]);
       }
       const env = { RENEWED_LINEAGE: lineage };
       expect(await run('sh', ['-c', hook], { env })).toMatchObject({ code: 0 });
@@ -228,18 +228,13 @@ describeAsRoot('a gateway that root starts with user', (installed) => {
     expect(logged(gateway, "the gateway's user cannot see")).toMatchObject([{ files: [join(dir, 'closed/word')] }]);
   });
 
-  it.runIf(findProgram('php-cgi') ?? process.env.CI === 'true')(
-    'runs a FastCGI program as the user, in a folder that is made for it',
-    async () => {
-      const fastcgi = { server: 'unix:run/php.sock', root: 'www', command: 'php-cgi' };
-      const { file } = site(
-        { routes: [{ auth: 'none', fastcgi }] },
-        { 'www/index.php': '<?php echo `id -u`, `id -G`;' },
-      );
-      const gateway = await serve(file);
-      await request(gateway.url).get('/').expect(200, `${NOBODY}\n${NOBODY}\n`);
-    },
-  );
+  it('runs a FastCGI program as the user, in a folder that is made for it', async () => {
+    requireProgram('php-cgi');
+    const fastcgi = { server: 'unix:run/php.sock', root: 'www', command: 'php-cgi' };
+    const { file } = site({ routes: [{ auth: 'none', fastcgi }] }, { 'www/index.php': '<?php echo `id -u`, `id -G`;' });
+    const gateway = await serve(file);
+    await request(gateway.url).get('/').expect(200, `${NOBODY}\n${NOBODY}\n`);
+  });
 
   it('has no worker serve the file that its stdout goes to', async () => {
     const { dir, file } = site({ workers: 2, routes: [{ auth: 'none', static: 'www' }] }, { 'www/a.txt': 'a' });
@@ -293,7 +288,7 @@ describeAsRoot('a gateway that root starts with user', (installed) => {
   });
 });
 
-describe.runIf(process.getuid() === 0)('handing files over', () => {
+describeUnlessMissing(LACKS_ROOT, 'handing files over', () => {
   function handOver(dir, state, log, file = 'gate.yaml') {
     const config = {
       location: join(dir, file),

@@ -5,7 +5,7 @@ import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { tempFolder } from './files.js';
-import { run } from './programs.js';
+import { requireProgram, run } from './programs.js';
 
 export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
 export const BUILT = { node: process.execPath, main: MAIN };
@@ -23,7 +23,7 @@ export function commandOnPath() {
 
 /** Starts a program that keeps running, and waits until its stdout or stderr matches `ready`. The caller stops it. */
 export async function startProcess(program, args, ready, { env, ...options } = {}) {
-  const child = spawn(program, args, {
+  const child = spawn(requireProgram(program, env?.PATH), args, {
     stdio: ['ignore', 'pipe', 'pipe'],
     env: { ...process.env, ...env },
     ...options,

@@ -5,7 +5,6 @@ import { expect, onTestFinished } from 'vitest';
 import { startProcess } from './cli.js';
 import { tempFolder } from './files.js';
 import { freePort } from './http.js';
-import { findProgram } from './programs.js';
 
 export const accepts = (port) =>
   new Promise((resolve) => {
@@ -28,7 +27,7 @@ export function nginxArguments(dir, http) {
 export async function startNginx(http) {
   const port = await freePort();
   const args = nginxArguments(tempFolder(), http(`127.0.0.1:${port}`));
-  const running = await startProcess(findProgram('nginx'), args, /getrlimit/);
+  const running = await startProcess('nginx', args, /getrlimit/);
   onTestFinished(() => running.stop('SIGKILL'));
   await expect.poll(() => accepts(port)).toBe(true);
   return Object.assign(running, { url: `http://127.0.0.1:${port}`, port });

@@ -1,12 +1,15 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { afterAll, beforeAll, describe, it } from 'vitest';
+import { afterAll, beforeAll } from 'vitest';
 import { BUILT } from './cli.js';
 import { makeFolder, removeFolder } from './files.js';
-import { run } from './programs.js';
+import { describeUnlessMissing, requireProgram, run } from './programs.js';
 
 export const PACKAGE = join(dirname(BUILT.main), '../..');
+
+/** For `describeUnlessMissing`. */
+export const LACKS_ROOT = process.getuid() === 0 ? [] : ['root'];
 
 async function isOpenToAll() {
   const needed = [BUILT.main, join(PACKAGE, 'node_modules/express/package.json')];
@@ -18,22 +21,20 @@ async function isOpenToAll() {
 function install(dir) {
   const { packages } = JSON.parse(readFileSync(join(PACKAGE, 'package-lock.json'), 'utf8'));
   const needed = Object.keys(packages).filter((path) => path && !packages[path].dev && existsSync(join(PACKAGE, path)));
-  execFileSync('cp', ['-RL', '--parents', 'dist', 'public', 'package.json', ...needed, dir], { cwd: PACKAGE });
+  execFileSync(requireProgram('cp'), ['-RL', '--parents', 'dist', 'public', 'package.json', ...needed, dir], {
+    cwd: PACKAGE,
+  });
   copyFileSync(BUILT.node, join(dir, 'node'));
-  execFileSync('chmod', ['-R', 'a+rX', dir]);
+  execFileSync(requireProgram('chmod'), ['-R', 'a+rX', dir]);
   return { node: join(dir, 'node'), main: join(dir, 'dist/cli/main.js') };
 }
 
 /**
- * A suite that needs root, and is never skipped for root. `body` gets the option `installed` of cli.js,
+ * A suite that needs root. `body` gets the option `installed` of cli.js,
  * which is a copy where other users cannot read this checkout or this Node.
  */
 export function describeAsRoot(title, body) {
-  if (process.getuid() !== 0) {
-    process.stderr.write(`Skipped: "${title}" must run as root\n`);
-    return it.skip(title, () => {});
-  }
-  return describe(title, () => {
+  return describeUnlessMissing(LACKS_ROOT, title, () => {
     const installed = { ...BUILT };
     let dir;
     beforeAll(async () => {

@@ -2,10 +2,14 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { startProcess } from './cli.js';
 import { makeFolder, removeFolder } from './files.js';
-import { findProgram } from './programs.js';
+import { findProgram, programFolders } from './programs.js';
 
 /** Debian puts the version into the program's name. */
-export const PHP_FPM = findProgram(readdirSync('/usr/sbin').find((name) => name.startsWith('php-fpm')) ?? 'php-fpm');
+export const PHP_FPM = findProgram(
+  programFolders()
+    .flatMap((folder) => readdirSync(folder))
+    .find((name) => name.startsWith('php-fpm')) ?? 'php-fpm',
+);
 
 /**
  * php-fpm as the current user, with pools that run any file they are asked to. `pools` has the further lines of each by

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { startProcess } from './cli.js';
 import { makeFolder, removeFolder } from './files.js';
 import { freePort } from './http.js';
-import { findProgram, run } from './programs.js';
+import { run } from './programs.js';
 
 /**
  * A redis-server on a free port. It needs no test: the caller ends it with `close()`. `settings` are lines of redis.conf,
@@ -31,7 +31,7 @@ export async function startRedis({ settings = [], password, tls, sentinel = fals
     async start({ empty = false } = {}) {
       if (empty) rmSync(join(dir, 'dump.rdb'), { force: true });
       const args = sentinel ? [file, '--sentinel'] : [file];
-      running = await startProcess(findProgram('redis-server'), args, /Ready to accept connections|\+monitor/);
+      running = await startProcess('redis-server', args, /Ready to accept connections|\+monitor/);
     },
     stop: () => running.stop('SIGKILL'),
     restart: (options) => redis.stop().then(() => redis.start(options)),

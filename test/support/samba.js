@@ -6,7 +6,7 @@ import { Attribute, Change, Client } from 'ldapts';
 import { createAuthority } from './certificates.js';
 import { startProcess } from './cli.js';
 import { makeFolder, removeFolder } from './files.js';
-import { findProgram, run } from './programs.js';
+import { run } from './programs.js';
 
 export const DOMAIN = 'corp.example.test';
 /** On purpose not the domain's first label. */
@@ -68,7 +68,7 @@ export async function startSamba() {
   chmodSync(certificate.keyFile, 0o600);
   await provision(dir, address, certificate);
   // Samba ends when this pipe closes, so it cannot outlive the tests.
-  const running = await startProcess(findProgram('samba'), ['-i', '-M', 'single', '-s', settings], /started/, {
+  const running = await startProcess('samba', ['-i', '-M', 'single', '-s', settings], /started/, {
     stdio: 'pipe',
   });
   const url = `ldaps://${address}`;

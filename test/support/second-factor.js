@@ -1,10 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import request from 'supertest';
-import { findProgram } from './programs.js';
+import { requireProgram } from './programs.js';
 
 /** The code that an authenticator app shows at a time, by oathtool. */
 export const codeAt = (key, time = Date.now()) =>
-  execFileSync(findProgram('oathtool'), ['--totp', '-b', '-N', `@${Math.floor(time / 1000)}`, key], {
+  execFileSync(requireProgram('oathtool'), ['--totp', '-b', '-N', `@${Math.floor(time / 1000)}`, key], {
     encoding: 'utf8',
   }).trim();
 

@@ -6,7 +6,7 @@ import { Attribute, Change, Client } from 'ldapts';
 import { startProcess } from './cli.js';
 import { makeFolder, removeFolder } from './files.js';
 import { freePort } from './http.js';
-import { findProgram, run } from './programs.js';
+import { run } from './programs.js';
 
 export const BASE = 'dc=example,dc=test';
 export const PEOPLE = `ou=people,${BASE}`;
@@ -76,7 +76,7 @@ export async function startSlapd(options = {}) {
     /** Also after `stop`, with the same ports and data. */
     async start() {
       const args = ['-f', file, '-d', 'stats', '-h', [url, secureUrl].filter(Boolean).join(' ')];
-      running = await startProcess(findProgram('slapd'), args, /slapd starting/);
+      running = await startProcess('slapd', args, /slapd starting/);
       while (running.child.exitCode === null && !(await accepts(port))) await sleep(10);
     },
     stop: () => running.stop('SIGKILL'),

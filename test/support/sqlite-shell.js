@@ -1,13 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { onTestFinished } from 'vitest';
+import { requireProgram } from './programs.js';
 
 export const WRITE_LOCK = 'BEGIN IMMEDIATE;';
 export const LONG_READ = 'BEGIN; SELECT count(*) FROM sqlite_schema;';
 
 /** Has the sqlite3 shell run `sql` on `file` and stay there. Resolves to the function that commits and ends the shell. */
 export async function holdInShell(file, sql = WRITE_LOCK) {
-  const shell = spawn('sqlite3', ['-bail', '-cmd', '.timeout 10000', file]);
+  const shell = spawn(requireProgram('sqlite3'), ['-bail', '-cmd', '.timeout 10000', file]);
   const closed = once(shell, 'close');
   onTestFinished(() => shell.kill());
   let output = '';

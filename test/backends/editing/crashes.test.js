@@ -6,7 +6,7 @@ import { planWrite } from '../../../src/backends/file/write-journal.ts';
 import { MAIN, ticketgate } from '../../support/cli.js';
 import { tempFolder } from '../../support/files.js';
 import { as, BASIC, startGateway } from '../../support/gateway.js';
-import { describeWith, run } from '../../support/programs.js';
+import { describeWith, run, skipForLackOf } from '../../support/programs.js';
 import { openFiles } from '../support.js';
 
 const line = (user) => `${user}:{PLAIN}${user}-secret\n`;
@@ -130,7 +130,7 @@ it('takes the groups of a new user back when the password file cannot be written
   expect([read(dir), read(dir, 'groups')]).toEqual([OLD, 'ops: ann\n']);
 });
 
-it("keeps a file's ACL across a rename, and does not take on the folder's", async ({ skip }) => {
+it("keeps a file's ACL across a rename, and does not take on the folder's", async () => {
   const dir = tempFolder({ users: OLD, groups: 'ops: ann\n' });
   const { setAttrSync, getAttrSync, listAttrsSync } = loadLock();
   const withFile = (name, use) => {
@@ -150,7 +150,7 @@ it("keeps a file's ACL across a rename, and does not take on the folder's", asyn
     withFile('users', (fd) => setAttrSync(fd, 'system.posix_acl_access', acl));
     withFile('.', (fd) => setAttrSync(fd, 'system.posix_acl_default', acl));
   } catch {
-    skip('this file system has no ACLs');
+    skipForLackOf(['acl']);
   }
   const { backend } = await openFiles({ type: 'htpasswd', file: join(dir, 'users'), groupFile: join(dir, 'groups') });
   const { ino } = fs.statSync(join(dir, 'users'));

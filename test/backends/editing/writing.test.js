@@ -1,11 +1,11 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it, vi } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { changeFile } from '../../../src/backends/editing/change-file.ts';
 import { MAIN, ticketgate } from '../../support/cli.js';
 import { tempFolder } from '../../support/files.js';
-import { describeWith, run } from '../../support/programs.js';
+import { describeUnlessMissing, describeWith, run } from '../../support/programs.js';
 
 const OLD = '# staff\nann:{PLAIN}a\n';
 const ADDED = `${OLD}bob:{PLAIN}b\n`;
@@ -64,7 +64,8 @@ describeWith(['strace'], 'a writer that is killed', () => {
   });
 });
 
-describe.skipIf(spawnSync('unshare', ['-rm', 'true']).status !== 0)('with mounts of its own', () => {
+const hasNamespaces = spawnSync('unshare', ['-rm', 'true']).status === 0;
+describeUnlessMissing(hasNamespaces ? [] : ['namespaces'], 'with mounts of its own', () => {
   const inNamespace = (cwd, script) =>
     run('unshare', ['-rm', 'sh', '-ec', `tg() { "$NODE" "$MAIN" htpasswd "$@"; }; ${script}`], {
       cwd,

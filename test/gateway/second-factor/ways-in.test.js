@@ -4,28 +4,22 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import express from 'express';
 import request from 'supertest';
-import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { authenticate } from '../../../src/index.ts';
 import { clientsOf } from '../../server/tls-support.js';
 import { createAuthority } from '../../support/certificates.js';
 import { recordingLogger } from '../../support/fakes.js';
-import { makeFolder, removeFolder } from '../../support/files.js';
+import { tempFolder } from '../../support/files.js';
 import { basic } from '../../support/http.js';
 import { enrol, LOGIN, SECOND_STEP, visitor } from '../../support/passkeys.js';
 import { cookieOf } from '../../support/tickets.js';
 import { BACKENDS, careful, openCarefulSite, routesTo, TICKETS } from './support.js';
 
-let folder, ca, tls;
-beforeAll(async () => {
-  folder = makeFolder();
-  const authority = await createAuthority(folder);
-  const { certFile: cert, keyFile: key } = await authority.issue();
-  [ca, tls] = [authority.cert, { cert, key }];
-});
-afterAll(() => removeFolder(folder));
-
 async function start() {
+  const authority = await createAuthority(tempFolder());
+  const { certFile: cert, keyFile: key } = await authority.issue();
+  const [ca, tls] = [authority.cert, { cert, key }];
   const site = await openCarefulSite((url) => ({
     listen: ['127.0.0.1:0', { address: '127.0.0.1:0', tls }],
     trustedProxies: '127.0.0.1',

@@ -3,6 +3,7 @@ import { rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { as, BASIC } from '../../support/gateway.js';
+import { requireProgram } from '../../support/programs.js';
 import { serveSite } from '../../support/served.js';
 import { EXTERNAL, handOff, withCookie } from '../../support/tickets.js';
 import { PROTOCOLS, startOver } from '../support.js';
@@ -82,7 +83,7 @@ describe.each(PROTOCOLS)('static files over %s', (protocol) => {
       inside: 'own/page.txt',
     };
     for (const [name, target] of Object.entries(links)) symlinkSync(target, join(site.dir, 'www', name));
-    execFileSync('mkfifo', [join(site.dir, 'www/pipe')]);
+    execFileSync(requireProgram('mkfifo'), [join(site.dir, 'www/pipe')]);
     const expected = {
       200: ['/inside', '/.well-known/key'],
       400: ['/..%2Fusers.txt', '/%00'],

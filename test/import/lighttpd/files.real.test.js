@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { debianMimeTypes } from '../../../src/import/lighttpd/debian-mime.ts';
-import { describeWith } from '../../support/programs.js';
+import { describeWith, skipForLackOf } from '../../support/programs.js';
 import { named, script, sideBySide } from './side-by-side.js';
 import { modules } from './support.js';
 
@@ -41,7 +41,8 @@ describeWith(['lighttpd'], 'imported media types', () => {
     expect(await site.ours(paths, typeOf)).toEqual(theirs);
   });
 
-  it.runIf(existsSync(CREATE_MIME))("are those of Debian's script, and stand once in the result", async () => {
+  it("are those of Debian's script, and stand once in the result", async () => {
+    if (!existsSync(CREATE_MIME)) skipForLackOf(['lighttpd']);
     const printed = [...execFileSync(CREATE_MIME, { encoding: 'utf8' }).matchAll(/^\t"(.*)" => "(.*)"/gm)];
     expect(Object.fromEntries(debianMimeTypes().map(({ key, value }) => [key.toLowerCase(), value]))).toEqual(
       Object.fromEntries(printed.map(([, key, type]) => [key.toLowerCase(), type])),

@@ -6,7 +6,7 @@ import { createAuthority } from '../../support/certificates.js';
 import { tempFolder } from '../../support/files.js';
 import { freePort, send } from '../../support/http.js';
 import { describeAsRoot } from '../../support/other-user.js';
-import { describeWith } from '../../support/programs.js';
+import { describeWith, skipForLackOf } from '../../support/programs.js';
 import { modules, startImported, startLighttpd } from './support.js';
 
 const hasIPv6 = Object.values(networkInterfaces())
@@ -14,7 +14,8 @@ const hasIPv6 = Object.values(networkInterfaces())
   .some(({ address }) => address === '::1');
 
 describeWith(['lighttpd'], 'an imported site beside lighttpd', () => {
-  it.runIf(hasIPv6)('has the same sockets, each with its own TLS and lowest version', async () => {
+  it('has the same sockets, each with its own TLS and lowest version', async () => {
+    if (!hasIPv6) skipForLackOf(['ipv6']);
     const authority = await createAuthority(tempFolder());
     const { certFile, keyFile } = await authority.issue();
     const tls = `ssl.engine = "enable" ssl.pemfile = "${certFile}" ssl.privkey = "${keyFile}"`;
