@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import express from 'express';
+import request from 'supertest';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { authenticate, ConfigError, createGateway } from '../../src/index.ts';
@@ -10,11 +11,11 @@ import { digestStatus } from '../support/digest.js';
 import { recordingLogger } from '../support/fakes.js';
 import { tempFolder } from '../support/files.js';
 import { as, BACKENDS, BASIC, startUpstream, USERS } from '../support/gateway.js';
-import { basic, send } from '../support/http.js';
 import { run } from '../support/programs.js';
-import { cookieOf, EXTERNAL, handOff, PAGE, signIn, withCookie } from '../support/tickets.js';
+import { cookieOf, EXTERNAL, handOff, PAGE, signIn } from '../support/tickets.js';
 
 const host = () => ({ baseDir: tempFolder(USERS), logger: recordingLogger() });
+const signedIn = (pending, user = 'ann') => pending.auth(user, `${user}-secret`);
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 
 async function startApp(options) {
@@ -32,8 +33,8 @@ async function startApp(options) {
 describe('authenticate', () => {
   it('admits whom require names, with an identity and an unread body, and refuses the others', async () => {
     const { url } = await startApp({ method: 'basic', backend: BACKENDS.users, require: 'group=ops' });
-    const headers = { 'remote-user': 'root', 'content-type': 'text/plain' };
-    expect((await send(url, '/in/x', { method: 'POST', body: 'text', ...as('ann', headers) })).json()).toEqual({
+    const post = signedIn(request(url).post('/in/x')).set('Remote-User', 'root').type('text/plain');
+    expect((await post.send('text')).body).toEqual({
       identity: {
         user: 'ann',
         source: 'backend-1',
@@ -44,25 +45,31 @@ describe('authenticate', () => {
       },
       body: 'text',
     });
-    for (const options of [as('bob'), as('eve'), {}]) expect((await send(url, '/in/x', options)).status).toBe(401);
-    expect((await send(url, '/out')).json()).toEqual({});
+    for (const user of ['bob', 'eve']) await signedIn(request(url).get('/in/x'), user).expect(401);
+    await request(url).get('/in/x').expect(401);
+    await request(url).get('/out').expect(200, '{}');
   });
 
   it('checks Digest against the whole path, below a mount point', async () => {
     const { url } = await startApp({ ...BASIC, method: 'digest', backends: BACKENDS });
-    const site = { send: (_, options) => send(url, '/in/x', options) };
+    const site = { send: (_, { headers = {} }) => request(url).get('/in/x').set(headers) };
     expect(await digestStatus(site, 'ann', 'ann-secret', {}, { uri: '/in/x' })).toBe(200);
     expect(await digestStatus(site, 'ann', 'ann-secret', {}, { uri: '/x' })).toBe(400);
   });
 
   it('serves the login page of a ticket', async () => {
     const { url } = await startApp({ backends: BACKENDS, ticket: { login: 'users' } });
-    expect((await send(url, '/in/x', { headers: PAGE })).headers.location).toMatch(/_gate\/login.*in%2Fx$/);
-    expect((await send(url, '/in/x', withCookie(await signIn(url)))).json().identity.user).toBe('ann');
+    await request(url)
+      .get('/in/x')
+      .set(PAGE)
+      .expect('Location', /_gate\/login.*in%2Fx$/);
+    const cookie = await signIn(url);
+    expect((await request(url).get('/in/x').set({ cookie })).body.identity.user).toBe('ann');
   });
 
   it("sets a session's cookie beside the application's, in a response that no cache keeps", async () => {
-    const response = await send((await startApp({ ticket: EXTERNAL })).url, '/in', withCookie(await handOff()));
+    const [{ url }, cookie] = [await startApp({ ticket: EXTERNAL }), await handOff()];
+    const response = await request(url).get('/in').set({ cookie });
     expect([cookieOf(response), cookieOf(response, 'own'), response.headers['cache-control']]).toEqual([
       expect.stringMatching(/^ticketgate=token:/),
       'own=1',
@@ -76,7 +83,7 @@ describe('authenticate', () => {
     );
     const { url, guard } = await startApp({ ticket: EXTERNAL, state: 'users.txt/state' });
     await expect(guard.ready).rejects.toThrow(/Cannot open/);
-    expect((await send(url, '/in')).status).toBe(500);
+    await request(url).get('/in').expect(500);
   });
 });
 
@@ -86,9 +93,9 @@ describe('createGateway', () => {
     const gateway = await createGateway({ backends: BACKENDS, log: { access: 'off' }, routes }, host());
     onTestFinished(() => gateway.close());
     const { url } = await startUpstream(gateway);
-    expect((await send(url, '/', as('ann'))).json().headers['remote-user']).toBe('ann');
-    expect((await send(url, '/')).status).toBe(401);
-    expect((await send(url, '/_gate/jwks.json')).status).toBe(200);
+    expect((await signedIn(request(url).get('/'))).body.headers['remote-user']).toBe('ann');
+    await request(url).get('/').expect(401);
+    await request(url).get('/_gate/jwks.json').expect(200);
   });
 
   it('keeps repeated headers inside an application that has set one of its own', async () => {
@@ -97,8 +104,8 @@ describe('createGateway', () => {
     const gateway = await createGateway({ backends: BACKENDS, log: { access: 'off' }, routes }, host());
     onTestFinished(() => gateway.close());
     const { url } = await startUpstream(express().use(gateway));
-    expect((await send(url, '/', as('ann'))).headers['set-cookie']).toEqual(['a=1', 'b=2']);
-    expect((await send(url, '/')).headersDistinct['www-authenticate']).toHaveLength(3);
+    expect((await signedIn(request(url).get('/'))).headers['set-cookie']).toEqual(['a=1', 'b=2']);
+    expect((await request(url).get('/')).res.headersDistinct['www-authenticate']).toHaveLength(3);
   });
 
   async function onOwnServer() {
@@ -121,16 +128,18 @@ describe('createGateway', () => {
     const client = new WebSocket(url, as('ann'));
     onTestFinished(() => client.terminate());
     expect(String((await once(client, 'message'))[0])).toBe('ann');
-    expect((await send(url, '/', { headers: HANDSHAKE })).status).toBe(401);
-    const post = { method: 'POST', body: 'abc', ...as('ann', { ...HANDSHAKE, upgrade: 'h2c' }) };
-    expect((await send(url, '/', post)).json().body).toBe('abc');
-    expect((await send(url, '/', as('ann', { upgrade: 'websocket' }))).status).toBe(200);
+    await request(url).get('/').set(HANDSHAKE).expect(401);
+    const post = signedIn(request(url).post('/'))
+      .set({ ...HANDSHAKE, upgrade: 'h2c' })
+      .type('text/plain');
+    expect((await post.send('abc')).body.body).toBe('abc');
+    await signedIn(request(url).get('/')).set('Upgrade', 'websocket').expect(200);
     expect(warnings()).toEqual([]);
   });
 
   it('warns once of handshakes that such a server does not pass on', async () => {
     const { warnings, url } = await onOwnServer();
-    for (let round = 0; round < 2; round++) expect((await send(url, '/', as('ann', HANDSHAKE))).status).toBe(200);
+    for (let round = 0; round < 2; round++) await signedIn(request(url).get('/')).set(HANDSHAKE).expect(200);
     expect(warnings()).toHaveLength(1);
   });
 
@@ -148,9 +157,13 @@ describe('the example', () => {
     );
     const [, url, path] = example.match;
     onTestFinished(() => example.stop('SIGKILL'));
-    expect((await send(url, path || '/')).status).toBe(401);
-    const response = await send(url, path || '/', { headers: { authorization: basic('agent007', 'secret') } });
-    expect([response.status, response.text]).toEqual([200, expect.stringContaining('agent007')]);
+    await request(url)
+      .get(path || '/')
+      .expect(401);
+    await request(url)
+      .get(path || '/')
+      .auth('agent007', 'secret')
+      .expect(200, /agent007/);
     expect(await example.stop()).toBe(name === 'authenticate' ? 'SIGTERM' : 0);
   });
 

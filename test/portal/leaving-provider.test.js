@@ -3,11 +3,10 @@ import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { testRedis } from '../state/stores.js';
 import { startGateway } from '../support/gateway.js';
-import { freePort, send } from '../support/http.js';
+import { freePort } from '../support/http.js';
 import { describeWith } from '../support/programs.js';
 import { startProvider } from '../support/provider.js';
 import { serveSite } from '../support/served.js';
-import { FORM } from '../support/tickets.js';
 
 /** Follows redirects and keeps cookies. At the provider's form it signs in as `account`. */
 function browserOf(account) {
@@ -15,12 +14,9 @@ function browserOf(account) {
   async function go(address, form) {
     const url = new URL(address);
     const body = url.pathname.startsWith('/interaction/') ? `login=${account}` : form;
-    const headers = { cookie: [...jar.values()].join('; '), ...(body && FORM) };
-    const response = await send(url.origin, url.pathname + url.search, {
-      method: body ? 'POST' : 'GET',
-      body,
-      headers,
-    });
+    const path = url.pathname + url.search;
+    const pending = body ? request(url.origin).post(path).send(body) : request(url.origin).get(path);
+    const response = await pending.set('Cookie', [...jar.values()].join('; '));
     for (const line of response.headers['set-cookie'] ?? []) jar.set(line.split('=')[0], line.split(';')[0]);
     return response.headers.location ? go(new URL(response.headers.location, url)) : response;
   }

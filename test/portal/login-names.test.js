@@ -1,13 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { BackendChain } from '../../src/backends/chain.ts';
 import { OutageError } from '../../src/errors.ts';
 import { digestLine, openText, REALM } from '../backends/support.js';
 import { digestStatus } from '../support/digest.js';
 import { BASIC, startSite } from '../support/gateway.js';
-import { basic } from '../support/http.js';
-import { cookieOf, postLogin, withCookie } from '../support/tickets.js';
+import { cookieOf, postLogin } from '../support/tickets.js';
 
 const lines = (names, password = 'pw') => names.map((name) => `${name}:${password}\n`).join('');
 
@@ -25,7 +25,7 @@ async function siteWith(first, second = ['zed'], throttle = { failures: 100, add
   async function signIn(username, password = 'pw') {
     const response = await postLogin(site.url, { username, password });
     if (response.status !== 303) return response.status;
-    const { headers } = (await site.send('/', withCookie(cookieOf(response)))).json();
+    const { headers } = (await request(site.url).get('/').set('Cookie', cookieOf(response))).body;
     return Buffer.from(headers['remote-user'], 'latin1').toString();
   }
   return { ...site, signIn };
@@ -91,7 +91,7 @@ describe('a name on the login form', () => {
 });
 
 it.each([
-  ['basic', (site, user) => site.status('/', { headers: { authorization: basic(user, 'ann-secret') } })],
+  ['basic', async (site, user) => (await request(site.url).get('/').auth(user, 'ann-secret')).status],
   ['digest', (site, user) => digestStatus(site, user, 'ann-secret')],
 ])('a name in %s stays exact', async (method, statusOf) => {
   const site = await startSite({ auth: { ...BASIC, method } });

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import { buffer } from 'node:stream/consumers';
+import request from 'supertest';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { launchBrowser } from '../support/browser.js';
 import { createAuthority } from '../support/certificates.js';
@@ -162,7 +163,7 @@ describeWith(['chromium', 'openssl'], 'in Chromium', () => {
       await page.goto(at('/_gate/account'));
       expect(await page.getByRole('button', { name: 'Revoke' }).count()).toBe(1);
       const headers = { authorization: `Bearer ${token}` };
-      expect(await site.status('/', { headers, rejectUnauthorized: false })).toBe(200);
+      await request(site.url).get('/').disableTLSCerts().set(headers).expect(200);
       expect(await create()).not.toBe(token);
       await page.goBack({ waitUntil: 'commit' });
       expect(await create()).toMatch(/^tgt_/);
@@ -218,7 +219,7 @@ describeWith(['chromium', 'openssl'], 'in Chromium', () => {
     await signInAt(page, at('/'), 'bob');
     async function followLikeOffice(path) {
       const headers = { host: new URL(at('/')).host, accept: '*/*', 'user-agent': 'Microsoft Office Word 2014' };
-      await page.goto((await site.send(path, { headers, rejectUnauthorized: false })).headers.location);
+      await page.goto((await request(site.url).get(path).disableTLSCerts().set(headers)).headers.location);
       return [await page.title(), page.url()];
     }
     expect(await followLikeOffice('/minutes/march?id=4')).toEqual(['For bob', at('/minutes/march?id=4')]);
@@ -325,9 +326,11 @@ describeWith(['chromium', 'openssl'], 'in Chromium', () => {
     await page.goto(at(NOISE));
     await signInAtProvider(page, 'ann');
     expect(page.url()).toBe(at(NOISE));
-    const options = { headers: { host: new URL(at('/')).host }, rejectUnauthorized: false };
-    const login = new URL((await site.send('/minutes?id=4', options)).headers.location);
-    await page.goto((await site.send(login.pathname + login.search, options)).headers.location);
+    const { host } = new URL(at('/'));
+    const redirectOf = async (path) =>
+      (await request(site.url).get(path).disableTLSCerts().set({ host })).headers.location;
+    const login = new URL(await redirectOf('/minutes?id=4'));
+    await page.goto(await redirectOf(login.pathname + login.search));
     expect([await page.title(), page.url()]).toEqual(['For id-ann', at('/minutes?id=4')]);
   });
 });

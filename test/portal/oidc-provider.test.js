@@ -1,10 +1,10 @@
 import { createPublicKey } from 'node:crypto';
 import { SignJWT } from 'jose';
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { startSite } from '../support/gateway.js';
-import { blockedPort, freePort, send } from '../support/http.js';
+import { blockedPort, freePort } from '../support/http.js';
 import { newKey, startProvider } from '../support/provider.js';
-import { FORM } from '../support/tickets.js';
 
 const JSON_TYPE = { 'content-type': 'application/json' };
 const NEXT_KEY = newKey();
@@ -22,9 +22,10 @@ async function start({ port, ...keys } = {}) {
     for (;;) {
       const isCallback = url.pathname === '/_gate/oidc/callback';
       const path = url.pathname + url.search;
-      const form = path.startsWith('/interaction/') && { method: 'POST', body: 'login=ann' };
-      const headers = { cookie: [...jar.values()].join('; '), ...(form && FORM) };
-      const response = await send(url.origin, isCallback ? editCallback(path) : path, { ...form, headers });
+      const pending = path.startsWith('/interaction/')
+        ? request(url.origin).post(path).send('login=ann')
+        : request(url.origin).get(isCallback ? editCallback(path) : path);
+      const response = await pending.set('Cookie', [...jar.values()].join('; '));
       if (isCallback || !response.headers.location) return site.logged(response) ?? response.status;
       for (const line of response.headers['set-cookie'] ?? []) jar.set(line.split('=')[0], line.split(';')[0]);
       url = new URL(response.headers.location, url);

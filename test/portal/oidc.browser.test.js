@@ -1,3 +1,4 @@
+import request from 'supertest';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { startPastebin } from '../../src/pastebin/server.ts';
 import { problemsOf } from '../config/support.js';
@@ -9,7 +10,7 @@ import { startSite } from '../support/gateway.js';
 import { freePort } from '../support/http.js';
 import { describeWith, run } from '../support/programs.js';
 import { newKey, signInAtProvider, startProvider } from '../support/provider.js';
-import { PAGE, withCookie } from '../support/tickets.js';
+import { PAGE } from '../support/tickets.js';
 
 describeWith(['chromium', 'curl'], 'OpenID Connect in Chromium', () => {
   let browser;
@@ -45,7 +46,7 @@ describeWith(['chromium', 'curl'], 'OpenID Connect in Chromium', () => {
     };
     const signIn = async (account) => signInAtProvider(await visit(), account);
     const session = async () =>
-      withCookie(`ticketgate=${(await context.cookies()).find(({ name }) => name === 'ticketgate')?.value}`);
+      `ticketgate=${(await context.cookies()).find(({ name }) => name === 'ticketgate')?.value}`;
     /** Another gateway for the same site. */
     const twin = (changes) => open(changes, { dir: site.dir });
     return { ...site, origin, provider, context, visit, signIn, session, twin };
@@ -142,26 +143,31 @@ describeWith(['chromium', 'curl'], 'OpenID Connect in Chromium', () => {
   ])('refuses an ID token with a wrong %s', async (_, forge, detail) => {
     const site = await start();
     site.provider.forge = forge();
-    expect([
-      (await site.signIn('ann')).status(),
-      await site.status('/', { ...(await site.session()), method: 'PUT' }),
-    ]).toEqual([403, 401]);
+    expect((await site.signIn('ann')).status()).toBe(403);
+    await request(site.url)
+      .put('/')
+      .set('Cookie', await site.session())
+      .expect(401);
     expect(reasonOf(site)).toMatchObject({ reason: 'provider-invalid', detail: expect.stringContaining(detail) });
     expect(JSON.stringify(site.log.lines)).not.toMatch(/eyJ|client secret/);
   });
 
   it('refuses a wrong state, and lets another gateway finish the right one, once', async () => {
     const site = await start();
-    const begun = await site.send('/_gate/login?url=/back', { headers: { host: new URL(site.origin).host } });
+    const { host } = new URL(site.origin);
+    const begun = await request(site.url).get('/_gate/login?url=/back').set({ host });
     // The browser has no cookie of that attempt, like the victim of a planted link.
     const stranger = await signInAtProvider(await site.visit(begun.headers.location), 'ann');
     expect([stranger.status(), reasonOf(site).reason]).toEqual([400, 'sign-in-expired']);
     const twin = await site.twin();
-    const own = withCookie(begun.headers['set-cookie'][0].split(';')[0], { host: new URL(site.origin).host });
+    const finish = (path) =>
+      request(twin.url)
+        .get(path)
+        .set({ host, cookie: begun.headers['set-cookie'][0].split(';')[0] });
     const callback = stranger.url().slice(site.origin.length);
-    expect(await twin.status(callback.replace(/(state=[\w-]{39})[\w-]{4}/, '$1AAAA'), own)).toBe(400);
-    expect(await twin.send(callback, own)).toMatchObject({ status: 303, headers: { location: `${site.origin}/back` } });
-    expect(await twin.status(callback, own)).toBe(403);
+    await finish(callback.replace(/(state=[\w-]{39})[\w-]{4}/, '$1AAAA')).expect(400);
+    await finish(callback).expect(303).expect('Location', `${site.origin}/back`);
+    await finish(callback).expect(403);
   });
 
   it('believes an address only with the claim for its domain, and drops an unfit name', async () => {
@@ -191,12 +197,13 @@ describeWith(['chromium', 'curl'], 'OpenID Connect in Chromium', () => {
     await site.signIn('ann');
     site.provider.stop();
     const twin = await site.twin();
-    expect([
-      await twin.status('/', await site.session()),
-      await twin.status('/_gate/login', { headers: PAGE }),
-    ]).toEqual([200, 503]);
+    await request(twin.url)
+      .get('/')
+      .set('Cookie', await site.session())
+      .expect(200);
+    await request(twin.url).get('/_gate/login').set(PAGE).expect(503);
     await site.provider.start();
-    expect(await twin.status('/_gate/login')).toBe(303);
+    await request(twin.url).get('/_gate/login').expect(303);
   });
 
   it.each([{ allow: { groups: 'other' } }, { claims: { user: 'email' } }])(
@@ -204,7 +211,11 @@ describeWith(['chromium', 'curl'], 'OpenID Connect in Chromium', () => {
     async (changes) => {
       const site = await start();
       await site.signIn('ann');
-      expect(await (await site.twin(changes)).status('/', { ...(await site.session()), method: 'PUT' })).toBe(401);
+      const twin = await site.twin(changes);
+      await request(twin.url)
+        .put('/')
+        .set('Cookie', await site.session())
+        .expect(401);
     },
   );
 
@@ -227,7 +238,7 @@ describeWith(['chromium', 'curl'], 'OpenID Connect in Chromium', () => {
     await page.getByRole('button', { name: 'Leave' }).click();
     await page.getByRole('link', { name: 'Sign in again' }).click();
     await page.getByLabel('Account').waitFor();
-    expect(await site.status('/', { ...session, method: 'PUT' })).toBe(401);
+    await request(site.url).put('/').set('Cookie', session).expect(401);
   });
 
   it('ends the tokens and sessions of someone who comes back with fewer groups', async () => {
@@ -236,14 +247,15 @@ describeWith(['chromium', 'curl'], 'OpenID Connect in Chromium', () => {
     await signInAtProvider(page, 'ann');
     await page.getByLabel('Name of a new token').fill('a');
     await page.getByRole('button', { name: 'Create token' }).click();
-    const options = { headers: { authorization: `Bearer ${await page.locator('#token').innerText()}` } };
+    const authorization = `Bearer ${await page.locator('#token').innerText()}`;
     await site.visit('/_gate/login');
-    expect((await site.send('/', options)).json().headers['remote-groups']).toBe('ops');
+    expect((await request(site.url).get('/').set({ authorization })).body.headers['remote-groups']).toBe('ops');
     const session = await site.session();
     site.provider.accounts.ann.groups = [];
     await site.context.clearCookies();
     await site.signIn('ann');
-    expect([await site.status('/', options), await site.status('/', session)]).toEqual([401, 401]);
+    for (const headers of [{ authorization }, { cookie: session }])
+      await request(site.url).get('/').set(headers).expect(401);
   });
 });
 

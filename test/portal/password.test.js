@@ -6,7 +6,6 @@ import { describe, expect, it } from 'vitest';
 import { ADMITTED, describeOnEachStore, lines, MINUTE, openSite, plain, sweepsPass } from '../accounts/sites.js';
 import { digestLine } from '../backends/support.js';
 import { digestStatus } from '../support/digest.js';
-import { send } from '../support/http.js';
 import { alertOn, basicStatus, changePassword, PASSWORD_PAGE, ROUTES } from '../support/passwords.js';
 import { describeWith } from '../support/programs.js';
 import { Visitor, withPassword } from '../support/second-factor.js';
@@ -85,7 +84,7 @@ describe('/_gate/account/password', () => {
   it('ends the old password for Digest', async () => {
     const routes = [{ path: '/d/', auth: { method: 'digest', backend: 'b', realm: 'ticketgate' }, respond: 200 }];
     const site = await siteOf('htdigest', { routes: [...routes, ...ROUTES] });
-    const client = { send: (_, options) => send(site.url, '/d/', options) };
+    const client = { send: (_, { headers = {} }) => site.get('/d/').set(headers) };
     const statusOf = (password) => digestStatus(client, 'ann', password, {}, { uri: '/d/' });
     expect(await statusOf(OLD)).toBe(200);
     await changePassword(await withPassword(site), OLD, NEW);

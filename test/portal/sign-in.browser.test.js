@@ -1,3 +1,4 @@
+import request from 'supertest';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { issueTicket } from '../../src/index.ts';
 import { launchBrowser } from '../support/browser.js';
@@ -119,7 +120,7 @@ describeWith(['chromium'], 'in Chromium', () => {
 
 it('a browser that returns no cookies is told so', async () => {
   const site = await ticketSite({ authUrl: 'http://login.test/', keys: KEY });
-  const load = () => site.send('/', { headers: { accept: 'text/html', 'upgrade-insecure-requests': 1 } });
-  for (let round = 0; round < 7; round++) expect((await load()).status).toBe(307);
-  expect((await load()).text).toContain('sends back no cookies');
+  const load = () => request(site.url).get('/').set({ accept: 'text/html', 'upgrade-insecure-requests': '1' });
+  for (let round = 0; round < 7; round++) await load().expect(307);
+  await load().expect(/sends back no cookies/);
 });

@@ -88,11 +88,15 @@ describe('a long address', () => {
   it('may come escaped to the pages of a sign-in, and to no other', async () => {
     const site = await loginSite();
     const query = `?url=${encodeURIComponent(path)}`;
-    expect(await site.status(`/_gate/login${query}`)).toBe(200);
+    await request(site.url).get(`/_gate/login${query}`).expect(200);
     for (const later of ['/_gate/forgot', '/_gate/account/password'])
-      expect(await site.status(later + query)).not.toBe(414);
-    for (const other of ['/', '/_gate/account', '/_gate/login/../../a'])
-      expect(await site.status(other + query)).toBe(414);
+      expect((await request(site.url).get(later + query)).status).not.toBe(414);
+    for (const other of ['/', '/_gate/account'])
+      await request(site.url)
+        .get(other + query)
+        .expect(414);
+    // Only the raw client sends dot segments as they are.
+    expect(await site.status(`/_gate/login/../../a${query}`)).toBe(414);
   });
 
   it('reaches an external page in a short form that leads back to it', async () => {

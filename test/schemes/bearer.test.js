@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import request from 'supertest';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { loadConfig } from '../../src/gateway/load-config.ts';
 import { issueToken } from '../support/accounts.js';
@@ -206,13 +207,12 @@ it("the account page needs a session and its form, and touches nobody else's tok
   const site = await start();
   const token = await site.create('ann');
   const session = await signIn(site.url, 'bob');
-  const csrf = cookieOf(await site.send('/_gate/account', withCookie(session)), 'ticketgate.csrf');
+  const csrf = cookieOf(await request(site.url).get('/_gate/account').set('Cookie', session), 'ticketgate.csrf');
   const post = (fields, headers = { cookie: `${session}; ${csrf}` }) =>
-    site.send('/_gate/account', {
-      method: 'POST',
-      headers: { ...FORM, ...PAGE, ...headers },
-      body: String(new URLSearchParams({ csrf: csrf.split('=')[1], ...fields })),
-    });
+    request(site.url)
+      .post('/_gate/account')
+      .set({ ...FORM, ...PAGE, ...headers })
+      .send({ csrf: csrf.split('=')[1], ...fields });
   await post({ create: 'token' }, { cookie: csrf, authorization: `Bearer ${token}` });
   await post({ create: 'token', csrf: 'wrong' });
   await post({ revoke: (await site.list())[0].id });

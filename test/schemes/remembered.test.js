@@ -1,6 +1,7 @@
 // What a scheme remembers must never outlast the reason for it.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { memoryLedgers } from '../../src/state/memory-ledgers.ts';
 import { testState } from '../state/stores.js';
@@ -112,11 +113,15 @@ describe('a session', () => {
     const site = await open(AUTH, { tickets });
     const enter = async (cookie, agent) =>
       cookieOf(
-        await site.send('/_gate/whoami', withCookie(await handOff({ cookie }), { 'user-agent': agent })),
+        await request(site.url)
+          .get('/_gate/whoami')
+          .set({ cookie: await handOff({ cookie }), 'user-agent': agent }),
         cookie,
       );
     const [own] = [await enter('ticketgate', 'mine'), await enter('other', 'theirs')];
-    expect((await site.send('/_gate/account', withCookie(own))).text.match(/mine|theirs/g)).toEqual(['mine']);
+    expect((await request(site.url).get('/_gate/account').set('Cookie', own)).text.match(/mine|theirs/g)).toEqual([
+      'mine',
+    ]);
   });
 });
 

@@ -7,9 +7,9 @@ export const hashWith = (algorithm, text) =>
     .update(text)
     .digest('hex');
 
-/** The parameters of each Digest challenge of a response. */
+/** The parameters of each Digest challenge of a response, from `send` or supertest. */
 export function challengesOf(response) {
-  return response.headersDistinct['www-authenticate']
+  return (response.res ?? response).headersDistinct['www-authenticate']
     .filter((value) => value.startsWith('Digest '))
     .map((value) =>
       Object.fromEntries([...value.matchAll(/(\w+)=(?:"([^"]*)"|([^,]*))/g)].map((m) => [m[1], m[2] ?? m[3]])),

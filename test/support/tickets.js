@@ -1,6 +1,8 @@
+import http from 'node:http';
+import https from 'node:https';
+import request from 'supertest';
 import { issueTicket } from '../../src/index.ts';
 import { startSite } from './gateway.js';
-import { send } from './http.js';
 
 export const KEY = 'a key for tests that is long enough for jwt';
 export const EXTERNAL = { authUrl: 'https://login.example.test/in', keys: KEY, formats: ['jwt', 'crypt'] };
@@ -20,15 +22,15 @@ export const handOff = async (options) =>
 export const ticketSite = (ticket, route = {}, options = {}) =>
   startSite({ ...route, auth: { ticket: 'site', ...route.auth } }, { tickets: { site: ticket }, ...options });
 
-/** Fills in the built-in page as a browser would. */
-export async function postLogin(url, fields, { headers, ...options } = {}) {
-  const csrf = cookieOf(await send(url, '/_gate/login', options), 'ticketgate.csrf');
-  return send(url, '/_gate/login', {
-    ...options,
-    method: 'POST',
-    headers: { ...FORM, ...PAGE, ...headers, cookie: [csrf, headers?.cookie].filter(Boolean).join('; ') },
-    body: String(new URLSearchParams({ csrf: csrf.split('=')[1], ...fields })),
-  });
+/** Fills in the built-in page as a browser would. `connection` has options for the agent, such as `ca`. */
+export async function postLogin(url, fields, { headers, ...connection } = {}) {
+  const agent = new (url.startsWith('https:') ? https : http).Agent(connection);
+  const csrf = cookieOf(await request(url).get('/_gate/login').agent(agent), 'ticketgate.csrf');
+  return request(url)
+    .post('/_gate/login')
+    .agent(agent)
+    .set({ ...FORM, ...PAGE, ...headers, cookie: [csrf, headers?.cookie].filter(Boolean).join('; ') })
+    .send(String(new URLSearchParams({ csrf: csrf.split('=')[1], ...fields })));
 }
 
 /** The session cookie of a user of USERS. */

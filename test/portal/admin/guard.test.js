@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import request from 'supertest';
 import { describe, expect, it, vi } from 'vitest';
 import { parseConfig } from '../../../src/gateway/load-config.ts';
 import { adminSite, namesOn, pageOf, rowsOn, SITE_ROUTE } from '../../support/admin.js';
@@ -81,8 +82,8 @@ describe('the way into the admin pages', () => {
     const ann = await site.as('ann');
     const [, token] = /id="token"[^>]*>(.*?)</.exec((await ann.post('/_gate/account', { create: 'token' })).text);
     for (const { headers } of [as('ann'), { headers: { authorization: `Bearer ${token}` } }]) {
-      expect(await site.status('/', { headers })).toBe(200);
-      expect(await site.status('/_gate/admin', { headers: { ...headers, accept: 'application/json' } })).toBe(401);
+      await request(site.url).get('/').set(headers).expect(200);
+      await request(site.url).get('/_gate/admin').set(headers).accept('json').expect(401);
     }
     await ann.enrol();
     expect(await statuses(await site.as('ann'))).toEqual([307]);

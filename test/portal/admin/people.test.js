@@ -1,3 +1,4 @@
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import {
   adminSite,
@@ -180,7 +181,7 @@ describe("a person's admin page", () => {
       Promise.all([
         ...browsers.map(async (bob) => (await bob.get('/')).status === 200),
         ...tokens.map(
-          async (token) => (await site.status('/', { headers: { authorization: `Bearer ${token}` } })) === 200,
+          async (token) => (await request(site.url).get('/').auth(token, { type: 'bearer' })).status === 200,
         ),
       ]);
     const page = await ann.get(pageOf('bob'));

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import request from 'supertest';
 import { expect, it } from 'vitest';
 import { startSite } from '../../support/gateway.js';
 import { serveSite } from '../../support/served.js';
@@ -9,14 +10,14 @@ const login = (address) => `/_gate/login?url=${encodeURIComponent(address)}`;
 it('keeps Cookie under 8,000 bytes, however many attempts begin at once', async () => {
   const site = await siteWith();
   const answers = [];
-  for (let count = 0; count < 200; count++) answers.push(await site.send(login('/a')));
+  for (let count = 0; count < 200; count++) answers.push(await request(site.url).get(login('/a')));
   const client = newClient(site);
   for (const { headers } of answers)
     client.jar.set(headers['set-cookie'][0].split('=')[0], headers['set-cookie'][0].split(';')[0]);
   expect(client.cookie().length).toBeLessThan(6000);
   const tabs = await Promise.all(['/one', '/two'].map((path) => client.step(login(path))));
   const ends = [];
-  for (const { next } of tabs) ends.push((await client.open(next)).json().url);
+  for (const { next } of tabs) ends.push((await client.open(next)).body.url);
   expect(ends).toEqual(['/one', '/two']);
 });
 
@@ -24,7 +25,7 @@ it('gives the provider a short state that does not show the address, and still e
   const site = await siteWith();
   for (const bytes of [3, 700, 1000, 6000]) {
     const address = `/secret-path?q=${randomBytes(bytes).toString('base64url')}`;
-    expect((await newClient(site).open(address)).json().url).toBe(address);
+    expect((await newClient(site).open(address)).body.url).toBe(address);
     const state = site.provider.asked('/realm/auth').at(-1).url.searchParams.get('state');
     expect(state.length).toBeLessThan(1500);
     expect(state + Buffer.from(state.slice(45), 'base64url')).not.toContain('secret-path');
@@ -63,7 +64,7 @@ it('ends at the path where a restart has lost a long address', async () => {
   await site.close();
   const tickets = { site: { oidc: site.provider.oidc } };
   await startSite({ auth: { ticket: 'site' } }, { tickets, dir: site.dir, listen: `127.0.0.1:${site.port}` });
-  expect((await client.open(next)).json().url).toBe('/find');
+  expect((await client.open(next)).body.url).toBe('/find');
 });
 
 it.each(['', 'x', `${'a'.repeat(43)}00${'b'.repeat(80)}`])(

@@ -20,7 +20,7 @@ it.each([
 it('asks for consent only once where no refresh token comes, and ends at the address', async () => {
   const site = await siteWith({ metadata: OFFERED }, { recheck: '5m' });
   const client = newClient(site);
-  expect((await client.open('/deep?a=1')).json().url).toBe('/deep?a=1');
+  expect((await client.open('/deep?a=1')).body.url).toBe('/deep?a=1');
   expect(site.provider.asked('/realm/auth').map(({ url }) => url.searchParams.get('prompt'))).toEqual([
     null,
     'consent',

@@ -1,11 +1,11 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { problemsOf } from '../../config/support.js';
 import { commandInProcess } from '../../support/command-in-process.js';
 import { tempFolder } from '../../support/files.js';
 import { startSite, USERS } from '../../support/gateway.js';
-import { withCookie } from '../../support/tickets.js';
 import { newClient, smallProvider } from './support.js';
 
 const open = (ticket, options) => startSite({ auth: { ticket: 'site' } }, { tickets: { site: ticket }, ...options });
@@ -13,14 +13,14 @@ const open = (ticket, options) => startSite({ auth: { ticket: 'site' } }, { tick
 async function signIn(site, provider = '') {
   const client = newClient(site);
   await client.open(`/_gate/login?provider=${provider}`);
-  return withCookie(client.cookie());
+  return { cookie: client.cookie() };
 }
 
 /** The source and the groups that the application gets, or the status. */
-async function seen(site, options) {
-  const response = await site.send('/', { ...options, method: 'PUT' });
+async function seen(site, credentials) {
+  const response = await request(site.url).put('/').set(credentials);
   if (response.status !== 200) return response.status;
-  const { headers } = response.json();
+  const { headers } = response.body;
   return `${headers['remote-source']} ${headers['remote-groups'] ?? ''}`.trim();
 }
 
@@ -82,8 +82,8 @@ describe('a single oidc that becomes a list beside login', () => {
         tickets: { company: { cookie: 'company', login: 'users', oidc } },
       },
     );
-    const bearer = { headers: { authorization: `Bearer ${tokens.providerPage}` } };
-    expect([await seen(site, withCookie(sessions.provider)), await seen(site, bearer)]).toEqual([
+    const bearer = { authorization: `Bearer ${tokens.providerPage}` };
+    expect([await seen(site, { cookie: sessions.provider }), await seen(site, bearer)]).toEqual([
       'work ops',
       'work ops',
     ]);
@@ -99,7 +99,7 @@ it('tokens create asks which provider knows the user, and the token is of that o
   expect(await create()).toMatchObject({ code: 1, stderr: expect.stringContaining('--provider (one, two)') });
   const { stdout } = await create('--provider', 'two');
   const site = await startSite(route, { tickets, dir });
-  expect(await seen(site, { headers: { authorization: `Bearer ${stdout.trim()}` } })).toBe('two');
+  expect(await seen(site, { authorization: `Bearer ${stdout.trim()}` })).toBe('two');
 });
 
 describe('check', () => {

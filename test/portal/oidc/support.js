@@ -1,7 +1,7 @@
 import { generateKeyPairSync, hash, randomUUID } from 'node:crypto';
 import { SignJWT } from 'jose';
+import request from 'supertest';
 import { startSite, startUpstream } from '../../support/gateway.js';
-import { send } from '../../support/http.js';
 import { PAGE } from '../../support/tickets.js';
 
 const { privateKey, publicKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
@@ -87,13 +87,15 @@ export function newClient(site, hosts = {}) {
     const url = new URL(address, site.url);
     const origin = hosts[url.origin] ?? url.origin;
     if (!origin.startsWith('http://127.0.0.1:')) throw new Error(`${origin} is not a server of this test`);
-    const response = await send(origin, url.pathname + url.search, { headers: { ...PAGE, cookie: cookie() } });
+    const response = await request(origin)
+      .get(url.pathname + url.search)
+      .set({ ...PAGE, cookie: cookie() });
     for (const line of response.headers['set-cookie'] ?? []) {
       const name = line.split('=')[0];
       jar.delete(name);
       if (!line.includes('Max-Age=0')) jar.set(name, line.split(';')[0]);
     }
-    return { ...response, next: response.headers.location && new URL(response.headers.location, url).href };
+    return Object.assign(response, { next: response.headers.location && new URL(response.headers.location, url).href });
   }
   async function open(address = '/') {
     const response = await step(address);
@@ -109,7 +111,7 @@ export async function siteWith(habits, keys = {}, auth = {}) {
   const site = await startSite({ auth: { ticket: 'site', ...auth } }, { tickets: { site: { oidc } } });
   async function signIn(client = newClient(site, { [new URL(provider.issuer).origin]: provider.url })) {
     const response = await client.open();
-    return response.status === 200 ? response.json().headers : site.logged(response);
+    return response.status === 200 ? response.body.headers : site.logged(response);
   }
   return { ...site, provider, signIn };
 }
