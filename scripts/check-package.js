@@ -2,11 +2,12 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { pathToFileURL } from 'node:url';
+import { install, pack, run } from './installation.js';
 
 const SHIPPED = ['README.md', 'config', 'dist', 'docs', 'package.json', 'public'];
 const PROGRAM = `import { createGateway, type Hooks, hashPassword } from 'ticketgate';
@@ -16,10 +17,6 @@ export const misuse = () => hashPassword(1);
 await (await createGateway({ routes: { auth: 'none', respond: 200 } })).close();
 `;
 const work = mkdtempSync(join(tmpdir(), 'ticketgate-package-'));
-// Where no built SQLite can be downloaded, these installs compile it three times. Unoptimised, that is several minutes faster.
-const env = { ...process.env, CFLAGS: '-O0', CXXFLAGS: '-O0' };
-const run = (cwd, program, ...args) =>
-  execFileSync(program, args, { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] });
 
 async function tryQuickstart(dir) {
   const child = spawn(join(dir, 'node_modules/.bin/ticketgate'), ['quickstart', '--listen', '127.0.0.1:0'], {
@@ -60,8 +57,7 @@ async function tryQuickstart(dir) {
 
 async function check(name, source) {
   const dir = join(work, name);
-  mkdirSync(dir);
-  run(dir, 'npm', 'install', '--prefix', dir, '--no-audit', '--no-fund', '--loglevel=error', source);
+  install(dir, source);
   const installed = join(dir, 'node_modules/ticketgate');
   assert.deepEqual(
     readdirSync(installed)
@@ -97,8 +93,9 @@ async function check(name, source) {
 }
 
 try {
-  const [{ filename }] = JSON.parse(run('.', 'npm', 'pack', '--json', '--pack-destination', work));
-  await check('tarball', join(work, filename));
+  await check('tarball', pack(work));
+  const env = { ...process.env, TICKETGATE_INSTALLATION: join(work, 'tarball') };
+  execFileSync('npm', ['run', '--silent', 'test:package'], { env, stdio: 'inherit' });
   await check('repository', `git+${pathToFileURL('.')}`);
 } finally {
   rmSync(work, { recursive: true, force: true });

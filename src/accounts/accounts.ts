@@ -11,9 +11,11 @@ import { FactorUpkeep } from './factors/factor-upkeep.ts';
 import { Factors } from './factors/factors.ts';
 import { HalfSignIns } from './factors/half-sign-ins.ts';
 import { LossWatch } from './factors/loss-watch.ts';
+import { FirstAdmin } from './invitations/first-admin.ts';
 import { Invitations } from './invitations/invitations.ts';
 import { LinkStore } from './invitations/link-store.ts';
 import { MailNotices } from './invitations/mail-notices.ts';
+import { ResetRequests } from './invitations/reset-requests.ts';
 import { Owners } from './owners.ts';
 import { PasswordNotices } from './password-notices.ts';
 import { hasWritablePasswords, Passwords } from './passwords.ts';
@@ -57,6 +59,8 @@ export interface Accounts {
   readonly roster: Roster;
   readonly people: People;
   readonly invitations: Invitations;
+  readonly resetRequests: ResetRequests;
+  readonly firstAdmin: FirstAdmin;
   readonly sessions: Sessions;
   readonly tokens: Tokens;
   readonly passwords: Passwords;
@@ -112,7 +116,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   });
   const forMail = { ...shared, config, people, events, outbox: deps.outbox };
   const links = new LinkStore({ ...shared, store: state.links });
-  const invitations = new Invitations({ ...forMail, links, passwords, guesses: state.guesses });
+  const invitations = new Invitations({ ...forMail, links, passwords });
   invitations.listen();
   if (config.mail) new MailNotices(forMail).listen();
   return {
@@ -124,6 +128,8 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     roster,
     people,
     invitations,
+    resetRequests: new ResetRequests({ ...forMail, links, guesses: state.guesses }),
+    firstAdmin: new FirstAdmin({ ...forMail, passwords, store: state.firstAdminLinks }),
     sessions,
     tokens,
     passwords,

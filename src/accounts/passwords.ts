@@ -182,9 +182,13 @@ export class Passwords {
   }
 
   /** Nobody is told of a change before it holds on every worker and node. */
-  async #letSpread(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
+  async waitForOthers(): Promise<void> {
     const { workers, state } = this.#deps.config;
     if (workers > 1 || state.type === 'redis') await sleep(SPREAD_MS);
+  }
+
+  async #letSpread(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
+    await this.waitForOthers();
     // Until now, a cached or slow answer of a directory could still start a session with the old password.
     if (owner.source.backend?.forget) await this.#endSessions(owner, keep);
   }
@@ -203,7 +207,7 @@ const badPassword = (hint: Phrase, detail = `the new password was refused: ${hin
 });
 
 /** For what an editor throws on purpose. */
-function refusalFor(error: unknown): PasswordRefused {
+export function refusalFor(error: unknown): PasswordRefused {
   if (!(error instanceof TicketgateError) || error instanceof OutageError) throw error;
   const { code, message: detail } = error;
   const hint = error instanceof RefusedPasswordError ? error.hint : undefined;

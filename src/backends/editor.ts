@@ -33,8 +33,17 @@ export interface AccountEditor {
   entry?(user: string, realm: string): FileEntry | undefined;
   /** The mark of a locked or invited line. Other servers may take it for a password, so it is a secret. */
   markOf?(user: string, realm: string): Mark | undefined;
-  /** Without a password, the person is invited: no password opens the line. The name gets these groups and no others. */
-  add?(user: string, realm: string, password: string | undefined, groups: readonly string[]): Promise<void>;
+  /**
+   * Without a password, the person is invited: no password opens the line. The name gets these groups and no others.
+   * With `isFirst`, any entry that the file has once it is locked is a `user-exists`.
+   */
+  add?(
+    user: string,
+    realm: string,
+    password: string | undefined,
+    groups: readonly string[],
+    options?: { readonly isFirst?: boolean },
+  ): Promise<void>;
   setGroups?(user: string, realm: string, groups: readonly string[]): Promise<void>;
   /** Makes the line refuse in every server that reads the file, and keeps the password for `unlock`. */
   lock?(user: string, realm: string): Promise<void>;

@@ -21,6 +21,24 @@ function withConfig(name: string, description: string, parent = program): Comman
 const quotaOption = new Option('--quota <size>', "the most that one author's pastes may take").default('256mb');
 
 program
+  .command('protect')
+  .description(
+    'put sign-in in front of an application; the first run writes a configuration, and prints a link for the admin',
+  )
+  .argument('<url>', 'the application: a URL, a port, HOST:PORT, unix:PATH, or a folder of files')
+  .option('--dir <dir>', 'the folder for the configuration, the accounts and the data', 'ticketgate-site')
+  .option(
+    '--listen <address>',
+    'where the gateway listens (default: 127.0.0.1:8080; with --domain, port 443 of every address)',
+  )
+  .option('--domain <name>', "serve HTTPS for this name, with a certificate from Let's Encrypt, whose terms you accept")
+  .option('--email <address>', 'where the certificate authority can reach you')
+  .option('--acme <url>', 'the ACME directory of another authority')
+  .option('--acme-ca <file>', "a PEM file with the authority of that directory's own certificate")
+  .option('--http <address>', 'where plain HTTP is redirected from (default: port 80 at the address of --listen)')
+  .action(async (url, options) => (await import('./protect/protect.ts')).protect(url, options));
+
+program
   .command('quickstart')
   .description('start a gateway with a pastebin behind it; the first run writes a configuration and a user')
   .argument('[dir]', 'the folder for the configuration and the data', 'ticketgate-data')

@@ -2,7 +2,12 @@ import type { Command } from 'commander';
 
 /** By command. Each line follows `ticketgate`. */
 const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
-  '': ['quickstart', 'htpasswd -c users.htpasswd ann', 'check -c gate.yaml', 'serve -c gate.yaml'],
+  '': ['protect 3000', 'quickstart', 'htpasswd -c users.htpasswd ann', 'check -c gate.yaml', 'serve -c gate.yaml'],
+  protect: [
+    'protect 3000',
+    'protect ./public',
+    'protect http://127.0.0.1:3000 --domain app.example.test --email ops@example.test',
+  ],
   quickstart: ['quickstart', 'quickstart demo --listen 127.0.0.1:8081'],
   serve: ['serve -c gate.yaml'],
   check: ['check -c gate.yaml --strict', 'check -c gate.yaml --routes'],

@@ -1,10 +1,11 @@
 import { COMMAND_LINE } from '../accounts/events/actor.ts';
-import type { IssuedLink, LinkOptions } from '../accounts/invitations/invitations.ts';
+import type { LinkOptions } from '../accounts/invitations/invitations.ts';
+import type { IssuedLink } from '../accounts/invitations/issue-link.ts';
 import { parseLifetime } from '../config/units.ts';
 import { parseOrigin } from '../config/values.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
 import { chooseAccount, chooseFile } from './choose-account.ts';
-import { say, usage } from './output.ts';
+import { formatTime, say, usage } from './output.ts';
 import { type DetailOptions, detailsOf, withPeople } from './people.ts';
 import { resetFactors } from './reset-factors.ts';
 import { checkName } from './user-edits.ts';
@@ -31,7 +32,7 @@ function linkOptionsOf({ expires, url }: Options): LinkOptions {
 /** The link comes first, because the mail server may take its time. The outbox reports a mail that fails. */
 async function show({ link, expires, mail }: IssuedLink): Promise<void> {
   process.stdout.write(`${link}\n`);
-  say(`The link works once, until ${new Date(expires).toISOString().slice(0, 16).replace('T', ' ')} UTC.`);
+  say(`The link works once, until ${formatTime(expires)}.`);
   if (mail && (await mail.failure) === undefined) say(`It was mailed to ${mail.to}.`);
   else say('Give it to its owner, and to nobody else.');
 }

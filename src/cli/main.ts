@@ -7,7 +7,7 @@ const [command = '', flag = '', config, ...more] = process.argv.slice(2);
 // Without a listener, Node opens its debugger port on USR1.
 process.on('SIGUSR1', () => {});
 // Every other command ends with its terminal, as usual.
-if (['serve', 'quickstart'].includes(command)) holdReloadSignals();
+if (['serve', 'quickstart', 'protect'].includes(command)) holdReloadSignals();
 
 // Node would load a static import before it runs the lines above.
 try {

@@ -27,6 +27,9 @@ export function columnsFor(sample: Lines): (lines: Lines) => string {
   return (lines) => lines.map((line) => `${padded(line).trimEnd()}\n`).join('');
 }
 
+export const formatTime = (time: number): string =>
+  `${new Date(time).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
+
 /** A line for people. It goes to stderr, so that stdout holds only the result. */
 export function say(message: string): void {
   process.stderr.write(`${message}\n`);

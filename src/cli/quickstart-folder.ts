@@ -27,7 +27,8 @@ upstreams:
 routes: # the first match wins; put your own applications above this one
   - path: /
     # Browsers get the sign-in page; curl and git use Basic, or a token from /_gate/account.
-    auth: { ticket: site, override: 1, method: basic, backend: users, realm: Pastes, tokens: true }
+    # With shares, people can make links for those who have no account.
+    auth: { ticket: site, override: 1, method: basic, backend: users, realm: Pastes, tokens: true, shares: true }
     proxy: pastebin
     assertion: pastebin # the pastebin believes only this signed identity
 

@@ -1,14 +1,17 @@
 import { join } from 'node:path';
 import type { Config } from '../config/config.ts';
+import { AssertionSigner } from '../handlers/assertion.ts';
 import { upstreamOf } from '../handlers/registry.ts';
 import { type ListenAddress, parseListenAddress } from '../http/listen.ts';
 import type { Logger } from '../log/logger.ts';
 import { startPastebin } from '../pastebin/server.ts';
 import { type RunningServer, startServer } from '../server/server.ts';
+import { createState } from '../state/open.ts';
 import { say } from './output.ts';
 import { parseQuota } from './pastebin.ts';
 import { CONFIG_FILE, DEFAULT_ADDRESS, prepareFolder } from './quickstart-folder.ts';
 import { serveFile, warnOfRoot } from './serve.ts';
+import { siteAddress } from './site-address.ts';
 
 export async function quickstart(dir: string, options: { listen?: string; quota: string }): Promise<void> {
   const address = options.listen === undefined ? undefined : parseListenAddress(options.listen);
@@ -18,12 +21,14 @@ export async function quickstart(dir: string, options: { listen?: string; quota:
   if (password !== undefined) process.stdout.write(`user: admin\npassword: ${password}\n`);
 
   const file = join(dir, CONFIG_FILE);
-  const server = await serveFile(
+  const { config, server } = await serveFile(
     file,
-    (config, log) => startBoth(config, dir, quota, log),
-    address && { listen: [{ address }] },
+    (read, log) => startBoth(read, dir, quota, log),
+    address && { listen: [{ address }], acme: undefined },
   );
-  process.stdout.write(`address: ${server.urls[0]}/\n`);
+  const [url] = server.urls;
+  // A certificate is for a name, and not for the address that is bound.
+  process.stdout.write(`address: ${url?.startsWith('https:') ? siteAddress(config, server) : url}/\n`);
   const hint = password === undefined ? 'Sign in as before.' : 'Keep the password: it is not shown again.';
   say(`${hint} The configuration is ${file}. Ctrl-C stops.`);
 }
@@ -31,18 +36,26 @@ export async function quickstart(dir: string, options: { listen?: string; quota:
 async function startBoth(config: Config, dir: string, quota: number, log: Logger): Promise<RunningServer> {
   const gateway = await startServer(config, { log });
   warnOfRoot(config, log);
-  const [url = ''] = gateway.urls;
   const route = pastebinRoute(config);
   if (route === undefined) {
     log.warn({}, 'no route with `assertion` proxies to an upstream named pastebin, so the pastebin is not started');
     return gateway;
   }
+  const parts: { close(): Promise<void> }[] = [gateway];
+  async function close(): Promise<void> {
+    for (const part of parts) await part.close();
+  }
   try {
-    const identity = { jwks: `${url}/_gate/jwks.json`, audience: route.audience };
+    // From the store, since a listener may need a host name, a trusted certificate or a PROXY header.
+    const state = await createState(config.state, { clock: Date.now, log });
+    parts.push(state);
+    const signer = new AssertionSigner(state, Date.now);
+    const identity = { jwks: () => signer.jwks(), audience: route.audience };
     const pastebin = await startPastebin({ listen: route.address, db: join(dir, 'pastes.db'), identity, quota, log });
-    return { ...gateway, close: () => gateway.close().then(() => pastebin.close()) };
+    parts.splice(1, 0, pastebin);
+    return { ...gateway, close };
   } catch (error) {
-    await gateway.close();
+    await close();
     throw error;
   }
 }

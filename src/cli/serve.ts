@@ -10,11 +10,11 @@ import { notifyReady } from './notify-systemd.ts';
 import { handleSignals } from './signals.ts';
 
 /** Serves a configuration file until INT or TERM, and reads it again at HUP or USR1. `overrides` beat the file. */
-export function serveFile(
+export async function serveFile(
   file: string,
   start: (config: Config, log: Logger) => Promise<RunningServer>,
   overrides?: Partial<Config>,
-): Promise<RunningServer> {
+): Promise<{ config: Config; server: RunningServer }> {
   const log = createLogger();
 
   function read(): Config {
@@ -47,7 +47,7 @@ export function serveFile(
     await (await starting).close();
     await log.close();
   }, reload);
-  return starting;
+  return { config: first, server: await starting };
 }
 
 /** Root, who has made the files, does not see why they cannot be opened. */

@@ -73,6 +73,8 @@ export interface ListenerConfig {
   /** `tls: auto`. `tls` is then an empty list. */
   readonly acme?: true;
   readonly minTlsVersion?: 'TLSv1.2' | 'TLSv1.3';
+  /** The max-age of Strict-Transport-Security. */
+  readonly hsts?: number;
   /** Whether every connection starts with a PROXY header. */
   readonly proxyProtocol?: boolean;
 }

@@ -16,12 +16,13 @@ export function resolveAddress(address: ListenAddress, baseDir: string): ListenA
 }
 
 export function resolveListener(
-  { address, tls, minTlsVersion, ipv6Only, proxyProtocol }: Parsed['listen'][number],
+  { address, tls, minTlsVersion, hsts, ipv6Only, proxyProtocol }: Parsed['listen'][number],
   baseDir: string,
 ): ListenerConfig {
   return {
     address: { ...resolveAddress(address, baseDir), ...(ipv6Only && { ipv6Only }) },
     minTlsVersion,
+    hsts,
     proxyProtocol,
     ...(tls === 'auto' && { acme: true }),
     tls: (tls === 'auto' ? [] : tls)?.map(({ cert, key }) => ({

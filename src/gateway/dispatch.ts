@@ -10,6 +10,7 @@ import { refusal } from '../reasons.ts';
 import { type Decision, decide } from './decide.ts';
 import type { GateExchange } from './exchange.ts';
 import type { Finisher } from './responses/finisher.ts';
+import type { Route } from './route.ts';
 import type { Router } from './router.ts';
 
 /** Requests whose client waits for 100 Continue, which it gets only once it is admitted. */
@@ -19,6 +20,9 @@ export function askForBody({ req, res }: GateExchange, request: GateRequest): vo
   if (request.hasBody && awaitingContinue.delete(req)) res.writeContinue();
 }
 
+const takesGatePages = ({ config: { handler } }: Route): boolean =>
+  handler?.type === 'redirect' && handler.gatePages === true;
+
 /** Has a request decided, and gives it to its route's handler or refuses it. */
 export class Dispatcher {
   readonly router: Router;
@@ -27,6 +31,7 @@ export class Dispatcher {
   readonly branding: Branding;
   readonly finisher: Finisher | undefined;
   readonly #promptSignIn: SignInPrompt;
+  readonly #redirectsGatePages: boolean;
 
   constructor(
     router: Router,
@@ -40,12 +45,20 @@ export class Dispatcher {
     this.router = router;
     this.rewrites = rewrites;
     this.#promptSignIn = promptSignIn;
+    this.#redirectsGatePages = router.routes.some(takesGatePages);
+  }
+
+  /** Whether a request for one of the gateway's own pages goes to a route, and not to the page. */
+  takesGatePage(request: GateRequest): boolean {
+    const route = this.#redirectsGatePages ? this.router.pick(request) : undefined;
+    return route?.kind === 'route' && takesGatePages(route);
   }
 
   dispatch(exchange: GateExchange, request: GateRequest): void | Promise<void> {
     exchange.request = request;
     exchange.mayHandleErrors = request.errorStatus === undefined;
-    if (request.target.path.startsWith(PORTAL_PREFIX)) return exchange.refuse(refusal('no-route'));
+    if (request.target.path.startsWith(PORTAL_PREFIX) && !this.takesGatePage(request))
+      return exchange.refuse(refusal('no-route'));
     const decision = decide(this.router, request, this.rewrites);
     if (decision instanceof Promise) return decision.then((settled) => this.#act(exchange, request, settled));
     return this.#act(exchange, request, decision);

@@ -45,7 +45,8 @@ export function createPipeline(parts: PipelineParts): Pipeline {
     }
     warnOfUntrustedProxy(request);
     if (request.hasBody) limitLeftoverBody(exchange.req, exchange.res);
-    if (!request.target.path.startsWith(PORTAL_PREFIX)) return dispatcher.dispatch(exchange, request);
+    if (!request.target.path.startsWith(PORTAL_PREFIX) || dispatcher.takesGatePage(request))
+      return dispatcher.dispatch(exchange, request);
     exchange.request = request;
     askForBody(exchange, request);
     return portal(exchange, request);

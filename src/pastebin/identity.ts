@@ -1,6 +1,15 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
-import { createRemoteJWKSet, customFetch, decodeProtectedHeader, errors, type JWTVerifyGetKey, jwtVerify } from 'jose';
+import {
+  createLocalJWKSet,
+  createRemoteJWKSet,
+  customFetch,
+  decodeProtectedHeader,
+  errors,
+  type JSONWebKeySet,
+  type JWTVerifyGetKey,
+  jwtVerify,
+} from 'jose';
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../clock.ts';
 import { messageOf, TicketgateError } from '../errors.ts';
@@ -15,7 +24,10 @@ export interface Identity {
   name: string | undefined;
 }
 
-export type IdentityOptions = { jwks: string; audience: string } | { trustHeaders: true };
+/** The URL of the gateway's public keys, or what reads them where the gateway is in the same process. */
+type KeySource = string | (() => Promise<JSONWebKeySet>);
+
+export type IdentityOptions = { jwks: KeySource; audience: string } | { trustHeaders: true };
 
 /** Someone whom the gateway has admitted with a share link. They have none of the rights of the link's maker. */
 export const LINK_VISITOR = 'link-visitor';
@@ -72,7 +84,7 @@ function fromHeaders(req: IncomingMessage): Sender {
   return toIdentity(textHeader(req, 'Remote-User'), textHeader(req, 'Remote-Source'), textHeader(req, 'Remote-Name'));
 }
 
-function gatewayKeys(jwks: string): JWTVerifyGetKey {
+function remoteKeys(jwks: string): JWTVerifyGetKey {
   if (!/^https?:\/\//i.test(jwks) || !URL.canParse(jwks)) {
     throw new TicketgateError(
       'bad-jwks',
@@ -80,11 +92,18 @@ function gatewayKeys(jwks: string): JWTVerifyGetKey {
     );
   }
   // No cool-down, so that a new key works with its first request. jose runs one fetch at a time.
-  const keys = createRemoteJWKSet(new URL(jwks), {
+  return createRemoteJWKSet(new URL(jwks), {
     [customFetch]: fetchAnyPort,
     cooldownDuration: 0,
     cacheMaxAge: KEYS_MAX_AGE,
   });
+}
+
+function gatewayKeys(jwks: KeySource): JWTVerifyGetKey {
+  const keys: JWTVerifyGetKey =
+    typeof jwks === 'string'
+      ? remoteKeys(jwks)
+      : async (header, token) => createLocalJWKSet(await jwks())(header, token);
   return async (header, token) => {
     try {
       return await keys(header, token);
@@ -96,7 +115,7 @@ function gatewayKeys(jwks: string): JWTVerifyGetKey {
   };
 }
 
-function fromAssertion(jwks: string, audience: string, clock: Clock): Identify {
+function fromAssertion(jwks: KeySource, audience: string, clock: Clock): Identify {
   const keys = gatewayKeys(jwks);
   const cache = new LRUCache<string, Verified>({ maxSize: CACHE_BYTES, sizeCalculation: (_, token) => token.length });
 

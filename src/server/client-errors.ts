@@ -10,12 +10,18 @@ import { type Refusal, refusal } from '../reasons.ts';
 const LINGER_MS = 1000;
 
 /** Gives what never becomes a request the same kind of refusal and log line as everything else. */
-export function refuseUnreadableRequests(server: Server, log: Logger): void {
+export function refuseUnreadableRequests(
+  server: Server,
+  log: Logger,
+  ownHeaders: () => readonly string[] = () => [],
+): void {
   function refuse(socket: Duplex, refused: Refusal): void {
     const id = randomUUID();
     logRefusal(log, refused, { id, address: socket instanceof Socket ? socket.remoteAddress : undefined });
     const { status, title, headers, body } = renderRefusal(refused, id, undefined);
-    const lines = headers.map((item, index) => (index % 2 === 0 ? `${item}: ` : `${item}\r\n`)).join('');
+    const lines = [...headers, ...ownHeaders()]
+      .map((item, index) => (index % 2 === 0 ? `${item}: ` : `${item}\r\n`))
+      .join('');
     socket.end(`HTTP/1.1 ${status} ${title}\r\nConnection: close\r\n${lines}\r\n${body}`);
     // Closing with unread input would reset the connection before the client has read the answer.
     setTimeout(() => socket.destroy(), LINGER_MS).unref();

@@ -11,6 +11,7 @@ import { refuseUnreadableRequests } from './client-errors.ts';
 import type { ConnectionLimit } from './connection-limit.ts';
 import { prepareDrain } from './drain.ts';
 import { allowHalfClose } from './half-close.ts';
+import { Hsts } from './hsts.ts';
 import { serializePipelined } from './pipelining.ts';
 import type { ServedCertificate } from './served-certificate.ts';
 import { acceptUpgrades } from './upgrades.ts';
@@ -29,12 +30,14 @@ export interface Listener {
 
 export async function openListener(
   config: ListenerConfig,
-  serve: Pipeline,
+  gateway: Pipeline,
   log: Logger,
   connections: ConnectionLimit,
   trustedProxies: Config['trustedProxies'],
   fd?: number,
 ): Promise<Listener> {
+  const hsts = new Hsts(config.hsts);
+  const serve = config.tls ? hsts.before(gateway) : gateway;
   const pipeline: Pipeline = (req, res) => {
     connections.protect(req, res);
     serve(req, res);
@@ -67,7 +70,7 @@ export async function openListener(
     server.emit('request', req, res);
   });
   server.on('checkExpectation', (req, res) => server.emit('request', req, res));
-  refuseUnreadableRequests(server, log);
+  refuseUnreadableRequests(server, log, () => hsts.headers);
   acceptUpgrades(server, pipeline);
   connections.watch(server);
   const drain = prepareDrain(server, () => http2?.goAway());
@@ -81,6 +84,7 @@ export async function openListener(
     url: listenUrl(address, tls ? 'https' : 'http'),
     update(renewed, proxies) {
       proxyProtocol?.trust(proxies);
+      hsts.set(renewed.hsts);
       if (renewed.tls) tls?.renew(renewed);
     },
     certificates: () => tls?.certificates() ?? [],

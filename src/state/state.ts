@@ -17,6 +17,7 @@ export interface State extends Ledgers {
   /** Whose password has just changed in a directory. */
   readonly passwordNotices: RecordStore<StoredRecord>;
   readonly links: RecordStore<Link>;
+  readonly firstAdminLinks: RecordStore<FirstAdminLink>;
   /** Everything about second factors. It never expires. */
   readonly factors: SharedTexts;
   /** The certificates of `tls: auto`, their keys, and the account with their authority. */
@@ -194,6 +195,13 @@ export interface Link extends StoredRecord, Pick<Owner, 'source' | 'backend'> {
   readonly returnTo?: string;
   /** The request that is writing the password. Nobody else may begin before `until`. */
   readonly claim?: { readonly holder: string; readonly until: number };
+}
+
+/** Lets its holder make the first account of a site. Its `user` is a hash of the password file's real path. */
+export interface FirstAdminLink extends StoredRecord {
+  readonly ticket: string;
+  /** A hash of what the register knew of the file's former entries when the link was made. */
+  readonly past: string;
 }
 
 /** Announces a change on the admin pages after which `user` is no admin. */

@@ -1,19 +1,10 @@
-import { randomInt } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Backend } from '../../backends/backend.ts';
-import { BackendChain } from '../../backends/chain.ts';
 import type { Clock } from '../../clock.ts';
 import type { TicketConfig } from '../../config/auth-config.ts';
-import type { Config } from '../../config/config.ts';
 import { type Arrival, linkOrigin } from '../../config/link-origins.ts';
 import { messageOf, TicketgateError } from '../../errors.ts';
-import { getOrCreate } from '../../get-or-create.ts';
-import { LIMITS } from '../../limits.ts';
 import type { Logger } from '../../log/logger.ts';
-import { writeMessage } from '../../mail/message.ts';
-import type { Outbox } from '../../mail/outbox.ts';
-import type { Language } from '../../pages/language.ts';
-import type { GuessLedger, Link } from '../../state/state.ts';
+import type { Link } from '../../state/state.ts';
 import type { Actor } from '../events/actor.ts';
 import type { Events } from '../events/events.ts';
 import type { NewPassword, PasswordChanged, PasswordRefused, Passwords } from '../passwords.ts';
@@ -21,19 +12,14 @@ import { describeDetails } from '../people/details.ts';
 import type { People } from '../people/people.ts';
 import type { AccountName, PersonDetails } from '../people/person.ts';
 import type { Roster } from '../people/roster.ts';
-import type { SourceRegister } from '../register/register.ts';
-import type { Source, Sources } from '../sources.ts';
+import type { Source } from '../sources.ts';
 import { type Addressee, catchUp, findAddressee } from './addressee.ts';
-import type { LinkStore } from './link-store.ts';
+import { type Destination, type IssueDeps, type IssuedLink, issueLink } from './issue-link.ts';
 import { shadowOf, ticketsOf, whyNoLinks } from './link-tickets.ts';
-import { linkMail } from './mail-texts.ts';
-import { countForAccount, countForAddress, RESET_LIFETIME_MS } from './request-limits.ts';
+import { RESET_LIFETIME_MS } from './request-limits.ts';
 
 const DAY = 86_400_000;
 const INVITATION_LIFETIME_MS = 7 * DAY;
-/** Names from /_gate/forgot that wait to be looked up. */
-const MAX_WAITING_REQUESTS = 200;
-const MAX_RETURN_ADDRESS = 2048;
 
 export interface LinkOptions {
   /** In milliseconds. */
@@ -46,15 +32,6 @@ export interface LinkOptions {
   readonly needsOrigin?: boolean;
 }
 
-export interface IssuedLink {
-  /** Without an origin, only the path and query. It is a secret: show it once, and never log it. */
-  readonly link: string;
-  readonly hasOrigin: boolean;
-  readonly expires: number;
-  /** Present if it is being mailed. `failure` settles after the first attempt, and no page should wait for it. */
-  readonly mail?: { readonly to: string; readonly failure: Promise<string | undefined> };
-}
-
 /** A link that works. */
 export interface OpenLink {
   readonly link: Link;
@@ -62,34 +39,14 @@ export interface OpenLink {
   readonly who: Addressee;
 }
 
-/** What someone has typed at /_gate/forgot. */
-export interface ResetRequest {
-  readonly ticket: TicketConfig;
-  readonly typed: string;
-  readonly arrival: Arrival;
-  readonly language: Language;
-  readonly returnTo: string | undefined;
-}
-
-export interface InvitationsDeps {
-  readonly config: Config;
+export interface InvitationsDeps extends IssueDeps {
   readonly backends: ReadonlyMap<string, Backend>;
-  readonly sources: Sources;
-  readonly register: SourceRegister;
   readonly roster: Roster;
-  readonly links: LinkStore;
   readonly people: People;
   readonly passwords: Passwords;
   readonly events: Events;
-  readonly outbox: Outbox;
-  readonly guesses: GuessLedger;
   readonly clock: Clock;
   readonly log: Logger;
-}
-
-interface Destination {
-  readonly ticket: TicketConfig;
-  readonly origin: string | undefined;
 }
 
 /**
@@ -98,8 +55,6 @@ interface Destination {
  */
 export class Invitations {
   readonly #deps: InvitationsDeps;
-  /** By ticket. */
-  readonly #mailsResets = new Map<TicketConfig, boolean>();
 
   constructor(deps: InvitationsDeps) {
     this.#deps = deps;
@@ -146,7 +101,13 @@ export class Invitations {
     // An earlier invitation may have been accepted meanwhile.
     const who = await this.#find(account);
     assertInvited(who);
-    const issued = await this.#issue(who, 'invitation', destination, options.lifetime ?? INVITATION_LIFETIME_MS);
+    const issued = await issueLink(
+      this.#deps,
+      who,
+      'invitation',
+      destination,
+      options.lifetime ?? INVITATION_LIFETIME_MS,
+    );
     events.record({ kind: 'invited', account: { source, user: who.user }, actor, detail: describeDetails(invitee) });
     return issued;
   }
@@ -157,39 +118,13 @@ export class Invitations {
     const who = await this.#find(account);
     if (who.state === 'invited') return this.invite(who, {}, actor, options);
     assertUsable(who);
-    const issued = await this.#issue(who, 'reset', destination, options.lifetime ?? RESET_LIFETIME_MS);
+    const issued = await issueLink(this.#deps, who, 'reset', destination, options.lifetime ?? RESET_LIFETIME_MS);
     this.#deps.events.record({ kind: 'reset-requested', account: { source: who.source, user: who.user }, actor });
     return issued;
   }
 
   revoke(account: AccountName): Promise<void> {
     return this.#deps.links.revoke(account);
-  }
-
-  /** Whether /_gate/forgot can work for anybody on a ticket's login page. */
-  mailsResets(ticket: TicketConfig): boolean {
-    const { config, sources } = this.#deps;
-    if (config.mail === undefined) return false;
-    return getOrCreate(
-      this.#mailsResets,
-      ticket,
-      () => sources.all.some((source) => !whyNoLinks(source, [ticket])) && linkOrigin(config, ticket) !== undefined,
-    );
-  }
-
-  /**
-   * For /_gate/forgot. Gives the milliseconds that a client must wait which has asked too often, or 0. Nothing that
-   * depends on the name happens before that, so the answer and its timing are the same for every name.
-   */
-  async request(request: ResetRequest, actor: Actor & { readonly address: string }): Promise<number> {
-    const { guesses, outbox, log } = this.#deps;
-    const wait = await countForAddress(guesses, actor.address);
-    if (wait > 0) return wait;
-    // At a random time, so that the work cannot be seen in the client's next request either.
-    const work = (): Promise<void> => sleep(randomInt(50, 250)).then(() => this.#answer(request, actor));
-    if (!outbox.prepare(work, MAX_WAITING_REQUESTS))
-      log.warn({ address: actor.address }, 'a request for a reset link is dropped, because too many are waiting');
-    return 0;
   }
 
   /** Changes nothing. A string tells the log why the link does not work. */
@@ -232,32 +167,6 @@ export class Invitations {
     return outcome;
   }
 
-  async #answer({ ticket, typed, arrival, language, returnTo }: ResetRequest, actor: Actor): Promise<void> {
-    const { config, backends, sources, register, guesses, events, log } = this.#deps;
-    if (typed === '' || Buffer.byteLength(typed) > LIMITS.userBytes || /\p{Cc}/u.test(typed)) return;
-    const chain = BackendChain.of(ticket.login ?? [], backends);
-    const holding = await chain.lookup(await chain.intendedName(typed.normalize('NFC'), ticket.realm), ticket.realm);
-    if (holding === undefined) return;
-    const account = { source: sources.ofBackend(holding.backend, ticket.realm), user: holding.account.user };
-    const skip = (detail: string): void =>
-      log.info(
-        { user: account.user, source: account.source.label, detail },
-        'a reset link was asked for, and not sent',
-      );
-    const unfit = whyNoLinks(account.source, [ticket]);
-    if (unfit !== undefined) return skip(unfit);
-    const who = await this.#find(account);
-    if (who.state !== 'active') return skip(`the account is ${who.state}`);
-    if (who.email === undefined) return skip('the account has no e-mail address');
-    await register.save();
-    if ((await countForAccount(guesses, register.bindingOf(who.source)?.source.key ?? '', who.user)) > 0)
-      return skip('the account has had three within an hour');
-    const destination = { ticket, origin: linkOrigin(config, ticket, arrival) };
-    const kept = returnTo !== undefined && returnTo.length <= MAX_RETURN_ADDRESS ? returnTo : undefined;
-    await this.#issue(who, 'forgot', destination, RESET_LIFETIME_MS, { language, returnTo: kept });
-    events.record({ kind: 'reset-requested', account, actor, ticket: ticket.name });
-  }
-
   /** Throws where a link could not work. Of several tickets it takes one that is served where the link is to lead. */
   async #destinationOf(account: AccountName, options: LinkOptions): Promise<Destination> {
     const { config, backends } = this.#deps;
@@ -287,28 +196,6 @@ export class Invitations {
       'no-origin',
       `The configuration names no host for the link. Pass --url https://HOST, or add origin to tickets.${best.ticket.name}.`,
     );
-  }
-
-  async #issue(
-    who: Addressee,
-    purpose: Link['purpose'],
-    { ticket, origin }: Destination,
-    lifetime: number,
-    wishes?: Pick<ResetRequest, 'language' | 'returnTo'>,
-  ): Promise<IssuedLink> {
-    const { links, config, outbox } = this.#deps;
-    const { token, link } = await links.issue(who, {
-      purpose,
-      ticket: ticket.name,
-      lifetime,
-      returnTo: wishes?.returnTo,
-    });
-    const url = `${origin ?? ''}/_gate/welcome?token=${token}`;
-    const issued = { link: url, hasOrigin: origin !== undefined, expires: link.expires };
-    if (config.mail === undefined || origin === undefined || who.email === undefined) return issued;
-    const wording = linkMail(link, url, config.branding.title ?? new URL(origin).hostname);
-    const message = writeMessage(who.email, wording, wishes?.language ?? config.branding.language);
-    return { ...issued, mail: { to: who.email, failure: outbox.post(message, () => links.exists(link)) } };
   }
 
   #find(account: AccountName): Promise<Addressee> {

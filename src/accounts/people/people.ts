@@ -28,6 +28,8 @@ export interface PeopleDeps extends Omit<SearchDeps, 'belongings' | 'acquaintanc
 export interface NewPerson extends PersonDetails {
   /** Without one, the person is invited, and whoever makes the link records that event. */
   readonly password?: string;
+  /** Refuses with `user-exists` if the file has anybody. */
+  readonly isFirst?: boolean;
 }
 
 /** How many of each have ended. */
@@ -96,7 +98,7 @@ export class People {
   }
 
   /** The name starts clean, also where an earlier holder was deleted by hand. Returns it as the file spells it. */
-  add(account: AccountName, { password, ...wished }: NewPerson, actor: Actor): Promise<AccountName> {
+  add(account: AccountName, { password, isFirst, ...wished }: NewPerson, actor: Actor): Promise<AccountName> {
     return this.#change(account, async (who) => {
       const { source, user } = who;
       const { editor, details } = await this.#checkNew(who, wished, actor);
@@ -107,7 +109,7 @@ export class People {
       await this.#purge(who);
       await this.#records.dropProfile(who);
       await this.#files.leaveGroups(who, source.backend);
-      await this.#files.edit(() => editor.add(user, source.realm, password, details.groups ?? []));
+      await this.#files.edit(() => editor.add(user, source.realm, password, details.groups ?? [], { isFirst }));
       await this.#records.startAnew(who, details);
       if (password !== undefined) this.#record('added', who, actor, describeDetails(details));
       return { source, user };

@@ -1,10 +1,17 @@
 import { TicketgateError } from '../../errors.ts';
+import { decodeText } from '../../text/decode.ts';
+import { contentLines } from '../lines.ts';
 import { AccountLines, type FileAccount, type NewSecret } from './account-edits.ts';
 import { changeFile } from './change-file.ts';
 import { groupsOf, setGroups } from './group-edits.ts';
 
 export type Action =
-  | { readonly kind: 'add'; readonly secret: NewSecret | undefined; readonly groups: readonly string[] }
+  | {
+      readonly kind: 'add';
+      readonly secret: NewSecret | undefined;
+      readonly groups: readonly string[];
+      readonly isFirst?: boolean;
+    }
   /** With `replaces`, only while that is the stored secret. */
   | { readonly kind: 'set-password'; readonly secret: NewSecret; readonly replaces: string | undefined }
   | { readonly kind: 'set-groups'; readonly groups: readonly string[] }
@@ -46,6 +53,8 @@ export async function changeAccount({ file, groupFile, account, action, patience
     if (action.kind !== 'add' && !exists) throw new TicketgateError('unknown-user', `There is no user ${user}.`);
     switch (action.kind) {
       case 'add': {
+        if (action.isFirst && !contentLines(decodeText(bytes).text).next().done)
+          throw new TicketgateError('user-exists', `${file} has an entry already.`);
         const added = action.secret ? lines.setSecret(action.secret) : lines.invite();
         await editGroups((before) => {
           if (otherRealm !== undefined) return requireSameGroups(before, user, action.groups, otherRealm);

@@ -65,14 +65,20 @@ export class FileEditor implements AccountEditor {
     await this.#change(account, { kind: 'set-password', secret, replaces });
   }
 
-  async add(user: string, realm: string, password: string | undefined, groups: readonly string[]): Promise<void> {
+  async add(
+    user: string,
+    realm: string,
+    password: string | undefined,
+    groups: readonly string[],
+    { isFirst = false } = {},
+  ): Promise<void> {
     const { requireName } = await import('../editing/names.ts');
     requireName(user, 'user name');
     if (this.#parts.type === 'htdigest') requireName(realm, 'realm');
     const account = this.#account(user, realm);
     const names = await this.#groupNames(groups);
     const secret = password === undefined ? undefined : await this.#newSecret(account, password);
-    await this.#change(account, { kind: 'add', secret, groups: names });
+    await this.#change(account, { kind: 'add', secret, groups: names, isFirst });
   }
 
   async setGroups(user: string, realm: string, groups: readonly string[]): Promise<void> {

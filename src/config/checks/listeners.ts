@@ -26,6 +26,7 @@ export function checkListeners({ listen, admin, baseDir }: PartialConfig, report
     if (ipv6Only && address && !('host' in address && isIPv6(address.host)))
       report.error([...at, 'ipv6Only'], 'needs an IPv6 address, such as "[::]:443"');
     if (minTlsVersion && !written.has('tls')) report.error([...at, 'minTlsVersion'], 'needs tls');
+    if (written.has('hsts') && !written.has('tls')) report.error([...at, 'hsts'], 'needs tls');
   }
   const wanted = [
     ...listen.map(({ at, value }) => ({

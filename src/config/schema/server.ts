@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { delay, listenAddress, listOf, section, text } from '../values.ts';
+import { delay, duration, listenAddress, listOf, section, text } from '../values.ts';
 import { headerName } from './headers.ts';
 
 const certificate = section({
@@ -14,6 +14,7 @@ export const listener = z.union(
       tls: undefined,
       minTlsVersion: undefined,
       ipv6Only: undefined,
+      hsts: undefined,
       proxyProtocol: undefined,
     })),
     section({
@@ -26,6 +27,10 @@ export const listener = z.union(
         .enum(['TLSv1.2', 'TLSv1.3'])
         .optional()
         .describe('The lowest version of TLS; by default TLSv1.2.'),
+      hsts: z
+        .union([z.literal(0), duration])
+        .optional()
+        .describe('Tells browsers to use only HTTPS for this long, such as 365d. 0 takes that back.'),
       ipv6Only: z.boolean().optional().describe('Keeps [::] from taking IPv4 too.'),
       proxyProtocol: z
         .boolean()

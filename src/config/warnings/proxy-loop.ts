@@ -20,7 +20,7 @@ function addressesOf(host: string): string[] {
   return LOCAL_NAMES.get(name) ?? [name];
 }
 
-function leadsTo(url: string, listener: ListenAddress, baseDir: string): boolean {
+export function leadsTo(url: string, listener: ListenAddress, baseDir: string): boolean {
   const path = socketPathOf(url);
   if (path !== undefined) return 'path' in listener && resolve(baseDir, path) === resolve(baseDir, listener.path);
   // An origin leaves out the port of its scheme.

@@ -18,6 +18,7 @@ const settings = section({
     .default(302)
     .describe('The status.'),
   capture,
+  gatePages: z.boolean().optional().describe("Also redirects requests for the gateway's own pages, under /_gate/."),
 });
 
 export const redirect = defineHandler({

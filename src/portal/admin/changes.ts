@@ -1,7 +1,7 @@
 // What the pages that change accounts have in common.
 import type { ActingAdmin } from '../../accounts/admins.ts';
 import { type Actor, actorOf } from '../../accounts/events/actor.ts';
-import type { IssuedLink } from '../../accounts/invitations/invitations.ts';
+import type { IssuedLink } from '../../accounts/invitations/issue-link.ts';
 import type { AccountName, PersonDetails } from '../../accounts/people/person.ts';
 import type { Source } from '../../accounts/sources.ts';
 import { cleanName } from '../../backends/lines.ts';

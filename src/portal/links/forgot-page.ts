@@ -1,4 +1,4 @@
-import type { Invitations } from '../../accounts/invitations/invitations.ts';
+import type { ResetRequests } from '../../accounts/invitations/reset-requests.ts';
 import type { Config } from '../../config/config.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import { chooseLanguage } from '../../pages/language.ts';
@@ -15,7 +15,7 @@ import type { TicketChoice } from '../signed-in.ts';
 
 export interface ForgotOptions {
   readonly config: Pick<Config, 'branding'>;
-  readonly accounts: { readonly invitations: Invitations };
+  readonly accounts: { readonly resetRequests: ResetRequests };
   readonly tickets: readonly Ticket[];
   readonly chooseTicket: TicketChoice;
   readonly returnAddress: ReturnAddress;
@@ -26,7 +26,7 @@ export type ForgotLink = (ticket: Ticket, returnTo: string | undefined) => Conte
 /** Makes the login page's link, which is there only where a reset link can be mailed. */
 export function forgotLink({ accounts }: Pick<ForgotOptions, 'accounts'>): ForgotLink {
   return (ticket, returnTo) =>
-    accounts.invitations.mailsResets(ticket.config) &&
+    accounts.resetRequests.mailsResets(ticket.config) &&
     html`<p class="centred quiet"><a href="${pagePath('forgot', ticket, returnTo)}">${t`Forgot your password?`}</a></p>`;
 }
 
@@ -38,13 +38,13 @@ const notOffered = (): Refusal =>
 
 /** `GET` and `POST /_gate/forgot`. No answer depends on the name, or repeats it. */
 export function forgotPage({ config, accounts, tickets, chooseTicket, returnAddress }: ForgotOptions): Methods {
-  const { invitations } = accounts;
+  const { resetRequests } = accounts;
 
   function ticketOf({ request, fields }: Visit): Ticket | undefined {
     const name = fields.get('ticket');
     const withForm = tickets.filter((ticket) => ticket.backends && (name ?? ticket.config.name) === ticket.config.name);
     const ticket = chooseTicket(withForm, request);
-    return ticket && invitations.mailsResets(ticket.config) ? ticket : undefined;
+    return ticket && resetRequests.mailsResets(ticket.config) ? ticket : undefined;
   }
 
   const returnToOf = ({ request, fields }: Visit): string | undefined =>
@@ -72,7 +72,7 @@ ${backLink(visit, ticket)}`;
 
   async function ask(visit: Visit, ticket: Ticket): Promise<Refusal | undefined> {
     const { request, fields } = visit;
-    const wait = await invitations.request(
+    const wait = await resetRequests.request(
       {
         ticket: ticket.config,
         typed: fields.get('username')?.trim() ?? '',

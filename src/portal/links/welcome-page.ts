@@ -1,6 +1,10 @@
 import type { Accounts } from '../../accounts/accounts.ts';
 import { actorOf } from '../../accounts/events/actor.ts';
-import type { OpenLink } from '../../accounts/invitations/invitations.ts';
+import type { NameRefused } from '../../accounts/invitations/first-admin.ts';
+import type { PasswordChanged, PasswordRefused } from '../../accounts/passwords.ts';
+import type { AccountName } from '../../accounts/people/person.ts';
+import { cleanName } from '../../backends/lines.ts';
+import type { TicketConfig } from '../../config/auth-config.ts';
 import type { Config } from '../../config/config.ts';
 import { OutageError } from '../../errors.ts';
 import { html } from '../../pages/html.ts';
@@ -9,39 +13,35 @@ import { type Phrase, t } from '../../pages/phrase.ts';
 import { type Refusal, reasonText, refusal } from '../../reasons.ts';
 import type { Throttle } from '../../schemes/throttle.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
-import { mismatchRefusal, newPasswordFields, ownerField } from '../account/password-form.ts';
-import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { mismatchRefusal } from '../account/password-form.ts';
+import { csrfRefusal } from '../csrf.ts';
 import { type Methods, type PageHandler, type Reply, show, type Visit } from '../reply.ts';
-import { alertOf, type FormRefusal, withForm } from '../second-factor/code-form.ts';
+import { type FormRefusal, withForm } from '../second-factor/code-form.ts';
 import type { SecondFactorFlow } from '../second-factor/flow.ts';
-import { userName } from '../user-name.ts';
 import { landingPath } from './landing.ts';
+import { firstAdminForm, passwordForm, secretPage } from './welcome-forms.ts';
 
 export interface WelcomeOptions {
   readonly config: Pick<Config, 'routes'>;
-  readonly accounts: Pick<Accounts, 'invitations' | 'passwords'>;
+  readonly accounts: Pick<Accounts, 'invitations' | 'firstAdmin' | 'passwords'>;
   readonly tickets: readonly Ticket[];
   readonly throttle: Throttle;
 }
 
-type LinkPage = (visit: Visit, token: string, open: OpenLink) => Promise<Reply | Refusal>;
-
-/** Every answer at this address is one of these, so that neither a Referer nor an operator's error page sees the token. */
-const secretPage = (title: Phrase, content: Page['content']): Page => ({ title, content, hasSecretAddress: true });
-
-function form({ request }: Visit, token: string, { link }: OpenLink, minLength: number, problem?: Phrase) {
-  const csrf = csrfFor(request);
-  const isNew = link.purpose === 'invitation';
-  const name = userName(link.user);
-  const content = html`${alertOf(problem)}
-<p>${isNew ? t`Your user name is ${name}. Choose a password for it.` : t`Choose a new password for ${name}. You will be signed out everywhere else.`}</p>
-<form method="post" action="/_gate/welcome">${csrf.field}${ownerField(link.user)}
-<input type="hidden" name="token" value="${token}">
-${newPasswordFields(minLength)}
-<button type="submit">${t`Set password and sign in`}</button>
-</form>`;
-  return { page: secretPage(isNew ? t`Welcome` : t`Choose a new password`, content), headers: csrf.headers };
+/** The form that a working link leads to. */
+interface LinkForm {
+  render(problem?: Phrase): { page: Page; headers: string[] };
+  submit(): Promise<Reply | FormRefusal>;
 }
+
+/** Someone who has just chosen a password. */
+interface Welcomed {
+  readonly who: AccountName;
+  readonly ticket: TicketConfig;
+  readonly returnTo?: string;
+}
+
+type Outcome = PasswordChanged | PasswordRefused | NameRefused | string;
 
 function deadLink(detail: string): Refusal {
   const content = html`<p class="centred">${reasonText('link-unknown')}</p>
@@ -56,64 +56,91 @@ function outageRefusal(error: unknown): Refusal {
   return { ...refusal(error.code, error.message), page: secretPage(t`Not available at the moment`, content) };
 }
 
-/** `GET` and `POST /_gate/welcome`, where an invitation or a reset link leads. */
+/** `GET` and `POST /_gate/welcome`, where an invitation, a reset link or the link for the first admin leads. */
 export function welcomePage({ config, accounts, tickets, throttle }: WelcomeOptions, flow: SecondFactorFlow): Methods {
-  const { invitations, passwords } = accounts;
-
-  async function withLink(visit: Visit, page: LinkPage): Promise<Reply | Refusal> {
-    const { exchange, request, fields } = visit;
-    const token = fields.get('token') ?? new URLSearchParams(request.target.search).get('token') ?? '';
-    const open = await invitations.open(token);
-    if (typeof open === 'string') return deadLink(open);
-    exchange.user = open.link.user;
-    return page(visit, token, open);
-  }
+  const { invitations, firstAdmin, passwords } = accounts;
 
   /** As after the login form. Undefined if the new password opens nothing now. */
-  async function signIn(visit: Visit, { link, who }: OpenLink, password: string): Promise<Reply | Refusal | undefined> {
+  async function signIn(
+    visit: Visit,
+    { who, ticket: wanted, returnTo }: Welcomed,
+  ): Promise<Reply | Refusal | undefined> {
     const { request } = visit;
     const { backend, realm } = who.source;
-    const ticket = tickets.find(({ config }) => config.name === link.ticket);
+    const ticket = tickets.find(({ config }) => config.name === wanted.name);
     await throttle.forgive(request.address, who.user);
-    const verdict = await backend?.verify(who.user, password, realm);
+    const verdict = await backend?.verify(who.user, visit.fields.get('password') ?? '', realm);
     if (ticket === undefined || backend === undefined || verdict?.kind !== 'accepted') return undefined;
     const { account } = verdict;
-    const url = link.returnTo ?? landingPath(config.routes, ticket.config, request.host, account);
+    const url = returnTo ?? landingPath(config.routes, ticket.config, request.host, account);
     const signedOut = await ticket.signOut(request);
     // The browser may have been someone else's, whose pages must leave its cache.
     const fields = new URLSearchParams({ url, ...(signedOut.length > 0 && { prompt: 'login' }) });
     return flow.afterPassword({ ...visit, fields }, ticket, { backend, account }, signedOut);
   }
 
-  async function setPassword(visit: Visit, token: string, open: OpenLink): Promise<Reply | FormRefusal> {
-    const { request, fields } = visit;
-    const password = fields.get('password') ?? '';
-    const actor = actorOf(request, { user: open.who.user, source: open.who.source.label });
-    const outcome = await invitations.redeem(token, open, { password, host: request.host }, actor);
+  /** Answers a form that was sent. A string tells the log why the link no longer works. */
+  async function conclude(visit: Visit, outcome: Outcome, welcomed: Welcomed): Promise<Reply | FormRefusal> {
     if (typeof outcome === 'string') return deadLink(outcome);
     if (outcome.kind === 'refused') return { ...refusal(outcome.reason, outcome.detail), problem: outcome.hint };
+    visit.exchange.user = welcomed.who.user;
     // The link is used up by now, so no outage may make its holder think that the password was not set.
-    const onward = await signIn(visit, open, password).catch(outageRefusal);
+    const onward = await signIn(visit, welcomed).catch(outageRefusal);
     if (onward?.kind === 'reply') return onward;
-    const login = `/_gate/login?ticket=${encodeURIComponent(open.link.ticket)}`;
+    const login = `/_gate/login?ticket=${encodeURIComponent(welcomed.ticket.name)}`;
     return show(secretPage(t`Your password is set`, html`<p><a class="button" href="${login}">${t`Sign in`}</a></p>`));
   }
 
-  const guarded =
-    (page: LinkPage): PageHandler =>
-    (visit) =>
-      withLink(visit, page).catch(outageRefusal);
+  async function formFor(visit: Visit, token: string): Promise<LinkForm | string> {
+    const { exchange, request, fields } = visit;
+    const change = { password: fields.get('password') ?? '', host: request.host };
+    const actorFor = ({ user, source }: AccountName) => actorOf(request, { user, source: source.label });
+    const vacancy = await firstAdmin.open(token);
+    if (typeof vacancy === 'string') return vacancy;
+    if (vacancy) {
+      const who = { source: vacancy.source, user: cleanName(fields.get('username') ?? '') };
+      return {
+        render: (problem) => firstAdminForm(visit, token, passwords.minLength, problem),
+        submit: async () =>
+          conclude(visit, await firstAdmin.redeem(token, vacancy, who.user, change, actorFor(who)), {
+            who,
+            ticket: vacancy.ticket,
+          }),
+      };
+    }
+    const open = await invitations.open(token);
+    if (typeof open === 'string') return open;
+    const { who, ticket, link } = open;
+    exchange.user = link.user;
+    return {
+      render: (problem) => passwordForm(visit, token, open, passwords.minLength, problem),
+      submit: async () =>
+        conclude(visit, await invitations.redeem(token, open, change, actorFor(who)), {
+          who,
+          ticket,
+          returnTo: link.returnTo,
+        }),
+    };
+  }
+
+  const withLink =
+    (page: (visit: Visit, form: LinkForm) => Promise<Reply | Refusal>): PageHandler =>
+    (visit) => {
+      const token = visit.fields.get('token') ?? new URLSearchParams(visit.request.target.search).get('token') ?? '';
+      return formFor(visit, token)
+        .then((form) => (typeof form === 'string' ? deadLink(form) : page(visit, form)))
+        .catch(outageRefusal);
+    };
 
   return {
-    get: guarded(async (visit, token, open) => {
-      const { page, headers } = form(visit, token, open, passwords.minLength);
+    get: withLink(async (_visit, form) => {
+      const { page, headers } = form.render();
       return show(page, headers);
     }),
-    post: guarded(async (visit, token, open) => {
-      const answer: Reply | FormRefusal =
-        csrfRefusal(visit) ?? mismatchRefusal(visit) ?? (await setPassword(visit, token, open));
+    post: withLink(async (visit, form) => {
+      const answer: Reply | FormRefusal = csrfRefusal(visit) ?? mismatchRefusal(visit) ?? (await form.submit());
       if (answer.kind === 'reply' || answer.page) return answer;
-      return withForm(answer, async (problem) => form(visit, token, open, passwords.minLength, problem));
+      return withForm(answer, async (problem) => form.render(problem));
     }),
     foreign: secretPage(t`Choose a new password`, html`<p role="alert">${reasonText('cross-site')}</p>`),
   };

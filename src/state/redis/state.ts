@@ -60,6 +60,7 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     departures: redisRecords(db, 'departure', 'epoch', clock),
     passwordNotices: redisRecords(db, 'password-notice', 'epoch', clock),
     links: redisRecords(db, 'link', 'epoch', clock),
+    firstAdminLinks: redisRecords(db, 'first-admin-link', 'epoch', clock),
     factors: redisTexts(db, 'factors'),
     acme: redisTexts(db, 'acme'),
     events: redisEvents(db, clock, deps.eventLimits ?? EVENT_LIMITS),

@@ -45,6 +45,7 @@ export function createSqliteState(folder: string, deps: StateDeps): State {
     departures: sqliteRecords(db, 'departure', clock),
     passwordNotices: sqliteRecords(db, 'password-notice', clock),
     links: sqliteRecords(db, 'link', clock),
+    firstAdminLinks: sqliteRecords(db, 'first-admin-link', clock),
     factors: sqliteTexts(db, 'factors'),
     acme: sqliteTexts(db, 'acme'),
     events: sqliteEvents(db, clock, eventLimits),

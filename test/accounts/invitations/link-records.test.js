@@ -266,7 +266,7 @@ describe('requests for a link', () => {
     const site = await open(DIRECTORY, { outbox, mail: { url: 'smtp://127.0.0.1:1', from: 'gate@example.test' } });
     site.b.set('ann', { email: 'ann@example.test' });
     const ask = (typed, address = '192.0.2.1') =>
-      site.invitations.request({ ticket: site.pages.t.config, typed, language: 'en' }, { type: 'visitor', address });
+      site.resetRequests.request({ ticket: site.pages.t.config, typed, language: 'en' }, { type: 'visitor', address });
     return { ...site, ask, works, mails, settle: () => Promise.all(works.splice(0).map((work) => work())) };
   }
 

@@ -1,0 +1,39 @@
+import { X509Certificate } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { AcmeConfig, StateConfig } from '../../config/config.ts';
+import { type AcmeStatus, readAcmeStatus } from '../../doctor/acme-status.ts';
+import { formatTime, say } from '../output.ts';
+
+const FIRST_PAUSE_MS = 250;
+const LONGEST_PAUSE_MS = 5000;
+
+function newsOf({ name, cert, failure }: AcmeStatus, authority: string): { text: string; isFinal: boolean } {
+  const validTo = cert === undefined ? 0 : Date.parse(new X509Certificate(cert).validTo);
+  if (validTo > Date.now()) {
+    const text = `The certificate for ${name} is ready. It is valid until ${formatTime(validTo)}, and is renewed in time.`;
+    return { text, isFinal: true };
+  }
+  const text = failure
+    ? `There is no certificate for ${name}: ${failure.detail.replace(/\.$/, '')}. To mend that, ${failure.cure}. ` +
+      `The next attempt is at ${formatTime(failure.retryAt)}.`
+    : `Asking ${authority} for a certificate for ${name}. The site opens once that is there.`;
+  return { text, isFinal: false };
+}
+
+/** Says how each order goes, until every name has its certificate. It reads the store, since any worker or node may order. */
+export async function tellOfCertificates(state: StateConfig, acme: AcmeConfig): Promise<void> {
+  const told = new Map<string, string>();
+  for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 1.1, LONGEST_PAUSE_MS)) {
+    // The gateway logs an outage of its store.
+    const statuses = await readAcmeStatus(state, acme).catch(() => []);
+    let ready = 0;
+    for (const status of statuses) {
+      const { text, isFinal } = newsOf(status, new URL(acme.directory).host);
+      if (told.get(status.name) !== text) say(text);
+      told.set(status.name, text);
+      if (isFinal) ready++;
+    }
+    if (ready === acme.names.length) return;
+    await sleep(pause, undefined, { ref: false });
+  }
+}

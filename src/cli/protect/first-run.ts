@@ -1,0 +1,60 @@
+import { existsSync, mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join, relative, resolve } from 'node:path';
+import { messageOf, TicketgateError } from '../../errors.ts';
+import { listen } from '../../http/listen.ts';
+import { CONFIG_FILE } from '../quickstart-folder.ts';
+import { configText, GROUPS_FILE, LOG_FILE, USERS_FILE } from './config-text.ts';
+import type { Plan } from './plan.ts';
+
+/** Tries the addresses, and puts a free port in place of port 0: links and redirects must name the port. */
+async function withPorts(plan: Plan): Promise<Plan> {
+  const probes = [createServer((socket) => socket.destroy()), createServer((socket) => socket.destroy())] as const;
+  try {
+    const address = await listen(probes[0], plan.listen);
+    const https = plan.https && { ...plan.https, http: await listen(probes[1], plan.https.http) };
+    return { ...plan, listen: address, https };
+  } finally {
+    await Promise.all(probes.map((probe) => new Promise((closed) => probe.close(closed))));
+  }
+}
+
+/** Where `dir` is as seen from the protected folder, whichever of the two was named through a link. */
+function seenFrom({ target }: Plan, dir: string): string {
+  if (!('folder' in target)) return dir;
+  return resolve(target.folder, relative(realpathSync(target.folder), realpathSync(dir)));
+}
+
+/**
+ * Fills a folder that has no configuration. Accounts and a store that are there already stay. Returns what removes all
+ * that is new, for a start that fails: the second attempt is then a first run again, and takes its own flags.
+ */
+export async function setUpFolder(dir: string, wanted: Plan): Promise<() => void> {
+  const plan = await withPorts(wanted);
+  const made: string[] = [];
+  function undo(): void {
+    for (const path of made.reverse()) rmSync(path, { recursive: true, force: true });
+  }
+  function create(name: string, text: string): void {
+    const path = join(dir, name);
+    if (existsSync(path)) return;
+    made.push(path);
+    writeFileSync(path, text, { flag: 'wx', mode: 0o600, flush: true });
+  }
+  try {
+    const outermost = mkdirSync(dir, { recursive: true, mode: 0o700 });
+    if (outermost !== undefined) made.push(outermost);
+    // The gateway makes it when it starts.
+    if (!existsSync(join(dir, 'state'))) made.push(join(dir, 'state'));
+    create(USERS_FILE, '# The accounts, as NAME:HASH. /_gate/admin and "ticketgate users" change this file.\n');
+    create(GROUPS_FILE, '# The groups, as GROUP: NAME NAME. Those in admins may open /_gate/admin.\n');
+    create(LOG_FILE, '');
+    // Last, because it marks the folder as set up.
+    create(CONFIG_FILE, configText(plan, seenFrom(plan, dir)));
+  } catch (cause) {
+    undo();
+    const message = `Cannot set up ${dir}: ${messageOf(cause)}. Choose another folder with --dir.`;
+    throw new TicketgateError('cannot-write', message, { cause });
+  }
+  return undo;
+}
