@@ -11,6 +11,7 @@ import { FactorUpkeep } from './factors/factor-upkeep.ts';
 import { Factors } from './factors/factors.ts';
 import { HalfSignIns } from './factors/half-sign-ins.ts';
 import { LossWatch } from './factors/loss-watch.ts';
+import { HostTokens } from './host-tokens.ts';
 import { FirstAdmin } from './invitations/first-admin.ts';
 import { Invitations } from './invitations/invitations.ts';
 import { LinkStore } from './invitations/link-store.ts';
@@ -62,6 +63,7 @@ export interface Accounts {
   readonly resetRequests: ResetRequests;
   readonly firstAdmin: FirstAdmin;
   readonly sessions: Sessions;
+  readonly hostTokens: HostTokens;
   readonly tokens: Tokens;
   readonly passwords: Passwords;
   readonly factors: Factors;
@@ -131,6 +133,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     resetRequests: new ResetRequests({ ...forMail, links, guesses: state.guesses }),
     firstAdmin: new FirstAdmin({ ...forMail, passwords, store: state.firstAdminLinks }),
     sessions,
+    hostTokens: new HostTokens(sessions, state, clock),
     tokens,
     passwords,
     factors,

@@ -2,7 +2,7 @@ import type { BackendChain } from '../backends/chain.ts';
 import { boundedCache } from '../bounded-cache.ts';
 import type { Clock } from '../clock.ts';
 import type { TicketConfig } from '../config/auth-config.ts';
-import type { Eventually } from '../eventually.ts';
+import { andThen, type Eventually } from '../eventually.ts';
 import { hashByAddress } from '../http/hash-by-address.ts';
 import type { GateRequest } from '../http/request.ts';
 import { LIMITS } from '../limits.ts';
@@ -39,6 +39,8 @@ export interface SessionAccepted extends Principal {
   readonly identity: Identity;
   readonly claims: Session;
   readonly password: string;
+  /** It has come with a host token, which opens none of the pages of a ticket's origin. */
+  readonly isHandedOver?: true;
 }
 
 export interface SessionRefused {
@@ -99,8 +101,19 @@ export class SessionCheck {
     revision: string,
     sender: Sender | undefined,
   ): Eventually<SessionAccepted | SessionRefused> {
-    const { clock, counts } = this.#deps;
     const id = sender ? idOfSent(sender.address, token) : idOf(token);
+    const known = this.#current(ticket, id, revision);
+    if (known !== undefined) return known;
+    this.#deps.counts.misses++;
+    return this.#load(ticket, token, id, revision, sender);
+  }
+
+  recall(ticket: SessionTicket, id: string): Eventually<SessionAccepted | undefined> {
+    return andThen(this.#deps.store.revision(), (revision) => this.#current(ticket, id, revision));
+  }
+
+  #current(ticket: SessionTicket, id: string, revision: string): SessionAccepted | undefined {
+    const { clock, counts } = this.#deps;
     const known = this.#known.get(id);
     const isCurrent = known?.revision === revision && known.backendsVersion === this.#versionOf(ticket);
     const now = clock();
@@ -109,8 +122,7 @@ export class SessionCheck {
       known.keepAlive?.used(now);
       return known.accepted;
     }
-    counts.misses++;
-    return this.#load(ticket, token, id, revision, sender);
+    return undefined;
   }
 
   #versionOf({ backends }: SessionTicket): number {

@@ -7,6 +7,7 @@ import { holdsMore } from './external-account.ts';
 import { type Proof, proofOf, type Renewal } from './proof.ts';
 import { aliasesOf, type ProviderIds, sessionsWithIds } from './provider-logout.ts';
 import type { SourceRegister } from './register/register.ts';
+import { chainFields } from './renewal-chain.ts';
 import { fingerprint, seal, unseal } from './seal.ts';
 import { idOf, newToken } from './secret-token.ts';
 import {
@@ -99,11 +100,21 @@ export class Sessions {
     return this.#check.resume(ticket, token, sender);
   }
 
+  /** A session that `resume` has accepted, if nothing has changed since. It counts as a use. */
+  recall(ticket: SessionTicket, id: string): Eventually<SessionAccepted | undefined> {
+    return this.#check.recall(ticket, id);
+  }
+
   /**
    * Replaces a session whose owner has just proved themselves again, and returns the new token. It ends when the old one
-   * would have. Undefined if that one has ended meanwhile.
+   * would have. Undefined if that one has ended meanwhile. `isHandedOver` says that other hosts may hold the session.
    */
-  async renew(token: string, proof: Renewal, { account }: Principal): Promise<string | undefined> {
+  async renew(
+    token: string,
+    proof: Renewal,
+    { account }: Principal,
+    isHandedOver = false,
+  ): Promise<string | undefined> {
     const { store, clock } = this.#deps;
     const old = await store.find(idOf(token));
     if (old === undefined) return undefined;
@@ -111,6 +122,7 @@ export class Sessions {
     const reseal = (sealed: string | undefined): string | undefined => sealed && seal(next, unseal(token, sealed));
     await store.add({
       ...old,
+      ...((isHandedOver || old.renewed) && chainFields(old, token, next)),
       id: idOf(next),
       factors: proof.factors,
       provedAt: proof.provedAt ?? clock(),

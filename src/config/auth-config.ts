@@ -22,7 +22,7 @@ export interface TicketConfig {
   readonly login?: readonly string[];
   /** For the htdigest backends in `login`. */
   readonly realm: string;
-  /** Where invitations and reset links lead. */
+  /** Where people sign in for all of the ticket's hosts, and where invitations and reset links lead. */
   readonly origin?: string;
   /** An external page: an absolute URL, or a path on the host of the request. */
   readonly authUrl?: string;

@@ -13,6 +13,9 @@ export function exactHostsOf(conditions: Hosts & { readonly all?: readonly Hosts
     .filter((host) => !host.startsWith('*') && (cookieDomain === undefined || isInCookieDomain(host, cookieDomain)));
 }
 
+/** Whether a value of `host` lies within one owner's domain. `*.test` does not. */
+export const isOwnedName = (name: string): boolean => !name.startsWith('*') || name.split('.').length > 2;
+
 /** Where a request has arrived. Its host can only choose among those of the configuration. */
 export interface Arrival {
   readonly host: string;

@@ -31,6 +31,7 @@ import { checkConditions } from './warnings/conditions.ts';
 import { checkCookieDomains, checkDroppedCookies } from './warnings/cookies.ts';
 import { checkLinkOrigins } from './warnings/link-origin.ts';
 import { checkTrustedNetworks } from './warnings/networks.ts';
+import { checkOrigins } from './warnings/origin.ts';
 import { checkPasswordsInClear } from './warnings/passwords-in-clear.ts';
 import { checkUpstreamLoops } from './warnings/proxy-loop.ts';
 import { checkProxyProtocol } from './warnings/proxy-protocol.ts';
@@ -84,6 +85,7 @@ const CHECKS = [
   checkDroppedCookies,
   checkCookieDomains,
   checkLinkOrigins,
+  checkOrigins,
   checkBodyLimits,
   checkPasswordsInClear,
   checkUpstreamLoops,

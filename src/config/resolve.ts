@@ -155,6 +155,8 @@ function resolveTicket(
   const required = { domains: [], users: named('users'), groups: named('groups') };
   const providers = [oidc].flat().map((provider) => ({
     ...provider,
+    // Two places for one sign-in would send a browser back and forth.
+    origin: ticket.origin === undefined ? provider.origin : undefined,
     label: provider.label ?? provider.name ?? new URL(provider.issuer).host,
     allow: provider.allow ?? required,
     namedGroups: new Set([...required.groups, ...(typeof provider.allow === 'object' ? provider.allow.groups : [])]),

@@ -12,7 +12,7 @@ import { IdentityHeaders, listedIdentityNames } from '../handlers/identity-heade
 import { createUploadTracker } from '../handlers/progress/progress.ts';
 import type { Upstream } from '../handlers/proxy/upstream.ts';
 import { moduleOf } from '../handlers/registry.ts';
-import { LOOP_COOKIE } from '../http/cookies.ts';
+import { HAND_OVER_COOKIES, LOOP_COOKIE } from '../http/cookies.ts';
 import type { Logger } from '../log/logger.ts';
 import { createBasicScheme } from '../schemes/basic.ts';
 import { createBearerScheme } from '../schemes/bearer/scheme.ts';
@@ -54,6 +54,7 @@ export async function compileRoutes(config: Config, inputs: CompileInputs): Prom
     (ticket) => new Ticket(ticket, ticket.login && BackendChain.of(ticket.login, inputs.backends), inputs),
   );
   const cookies = new Set(tickets.flatMap((ticket) => [ticket.config.cookie, LOOP_COOKIE]));
+  if (tickets.some(({ config }) => config.origin)) cookies.add(HAND_OVER_COOKIES.https).add(HAND_OVER_COOKIES.http);
   const services: HandlerServices = {
     identityHeaders,
     identityNames: listedIdentityNames(config.routes),

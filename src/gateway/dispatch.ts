@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import type { Config } from '../config/config.ts';
 import type { ErrorPages } from '../config/error-pages.ts';
 import type { RewriteConfig } from '../config/route-config.ts';
 import { asPassedOn } from '../http/exact-path.ts';
@@ -9,6 +10,7 @@ import type { SignInPrompt } from '../portal/sign-in/prompt.ts';
 import { refusal } from '../reasons.ts';
 import { type Decision, decide } from './decide.ts';
 import type { GateExchange } from './exchange.ts';
+import { originFrontPage } from './origin-front-page.ts';
 import type { Finisher } from './responses/finisher.ts';
 import type { Route } from './route.ts';
 import type { Router } from './router.ts';
@@ -30,6 +32,7 @@ export class Dispatcher {
   readonly errorPages: ErrorPages | undefined;
   readonly branding: Branding;
   readonly finisher: Finisher | undefined;
+  readonly tickets: Config['tickets'];
   readonly #promptSignIn: SignInPrompt;
   readonly #redirectsGatePages: boolean;
 
@@ -37,11 +40,12 @@ export class Dispatcher {
     router: Router,
     rewrites: readonly RewriteConfig[],
     promptSignIn: SignInPrompt,
-    { errorPages, branding, finisher }: Pick<Dispatcher, 'errorPages' | 'branding' | 'finisher'>,
+    { errorPages, branding, finisher, tickets }: Pick<Dispatcher, 'errorPages' | 'branding' | 'finisher' | 'tickets'>,
   ) {
     this.errorPages = errorPages;
     this.branding = branding;
     this.finisher = finisher;
+    this.tickets = tickets;
     this.router = router;
     this.rewrites = rewrites;
     this.#promptSignIn = promptSignIn;
@@ -67,7 +71,8 @@ export class Dispatcher {
   #act(exchange: GateExchange, request: GateRequest, decision: Decision): void | Promise<void> {
     exchange.route = decision.route;
     if (decision.kind === 'refuse') {
-      if (decision.ticket === undefined) return exchange.refuse(decision);
+      if (decision.ticket === undefined)
+        return exchange.refuse(originFrontPage(this.tickets, request, decision) ?? decision);
       const asSent = decision.route ? asPassedOn(request, decision.route.config) : request;
       return this.#promptSignIn(exchange, asSent, decision.ticket.config, decision).then((refused) =>
         exchange.refuse(refused),

@@ -1,5 +1,5 @@
 import type { Factors } from '../accounts/proof.ts';
-import type { PolicyConfig } from '../config/auth-config.ts';
+import type { PolicyConfig, TicketConfig } from '../config/auth-config.ts';
 import type { Config } from '../config/config.ts';
 import { formatRequirement } from '../config/requirement.ts';
 import type { Conditions, RouteConfig } from '../config/route-config.ts';
@@ -7,14 +7,17 @@ import { asPassedOn } from '../http/exact-path.ts';
 import { formatNetwork } from '../http/networks.ts';
 import type { GateRequest } from '../http/request.ts';
 import { PORTAL_PREFIX } from '../http/target.ts';
-import { REASONS, type Reason, type Refusal } from '../reasons.ts';
+import type { SignInPlace, SignInPlaces } from '../portal/origin/sign-in-place.ts';
+import { REASONS, type Reason, type Refusal, refusal } from '../reasons.ts';
 import { failedCondition } from './conditions.ts';
 import { decide } from './decide.ts';
 import type { DisabledCheck } from './disabled-check.ts';
+import { originFrontPage } from './origin-front-page.ts';
 import { createRequestReader, type RawRequest } from './read-request.ts';
 import { forProxyClient } from './refusal-response.ts';
 import { rewritten } from './rewrites.ts';
 import { Router } from './router.ts';
+import { createSignInPlaces } from './sign-in-places.ts';
 import { type BackendOpener, routesSimulating, type SimulatedUser } from './simulate-user.ts';
 
 interface Place {
@@ -54,13 +57,19 @@ export type Explainer = (raw: RawRequest, user: string | undefined, factors?: Fa
 export function createExplainer(config: Config, open: BackendOpener, isDisabled?: DisabledCheck): Explainer {
   let current: SimulatedUser = {};
   const router = new Router(routesSimulating(() => current, config.routes, open, isDisabled));
+  const places = createSignInPlaces(config);
   return (raw, user, factors) => {
     current = { user, factors };
-    return explainRequest(config, router, raw);
+    return explainRequest(config, router, places, raw);
   };
 }
 
-async function explainRequest(config: Config, router: Router, raw: RawRequest): Promise<Explanation> {
+async function explainRequest(
+  config: Config,
+  router: Router,
+  places: SignInPlaces,
+  raw: RawRequest,
+): Promise<Explanation> {
   const sent = createRequestReader([])(raw);
   const request = sent.kind === 'refuse' ? sent : rewritten(config.rewrites, sent);
   if (request.kind === 'refuse') return { skipped: [], ...refused(request) };
@@ -85,10 +94,21 @@ async function explainRequest(config: Config, router: Router, raw: RawRequest): 
   }
   const picked = decision.route?.config;
   const exact = picked?.paths === 'exact' ? { exactPath: asPassedOn(request, picked).target.rawPath } : {};
-  const found = { request: { ...read, ...exact }, skipped, match: picked && describe(picked) };
+  const ticket = picked && picked.auth !== 'none' ? picked.auth.ticket : undefined;
+  const place = ticket && places(ticket, request);
+  const found = { request: { ...read, ...exact }, skipped, match: picked && describe(picked, place) };
   if (decision.kind === 'refuse')
-    return { ...found, ...refused(method === 'CONNECT' ? forProxyClient(decision) : decision) };
+    return {
+      ...found,
+      ...refused(
+        method === 'CONNECT'
+          ? forProxyClient(decision)
+          : (originFrontPage(config.tickets, request, decision) ?? decision),
+      ),
+    };
   const { identity } = decision;
+  if (identity?.scheme === 'ticket' && place?.kind === 'nowhere')
+    return { ...found, ...refused(refusal('hand-over-refused', place.detail)) };
   return {
     ...found,
     verdict: 'admit',
@@ -100,30 +120,34 @@ function refused({ reason, detail, status = REASONS[reason][0] }: Refusal): Omit
   return { verdict: 'refuse', status, reason, detail };
 }
 
-function describe({ label, line, auth, handler }: RouteConfig): Explanation['match'] {
+function describe({ label, line, auth, handler }: RouteConfig, signInPlace?: SignInPlace): Explanation['match'] {
   const place = { route: label, line, handler: handler?.type ?? null };
   if (auth === 'none') return { ...place, signIn: [] };
   return {
     ...place,
-    signIn: waysIn(auth),
+    signIn: waysIn(auth, signInPlace),
     require: formatRequirement(auth.require),
     factors: auth.secondFactor ? 2 : 1,
   };
 }
 
-function waysIn({
-  ticket,
-  methods,
-  backends,
-  realm,
-  override,
-  anonymous,
-  allowFrom,
-  preflight,
-  tokens,
-}: PolicyConfig): string[] {
+function whereToSignIn({ origin }: TicketConfig, place: SignInPlace | undefined): string {
+  const words = {
+    here: '',
+    alone: `, on this host and apart from ${origin}`,
+    'shared-cookie': ` at ${origin}, whose cookie covers this host`,
+    'hand-over': ` at ${origin}, which hands the session over`,
+    nowhere: ` at ${origin}, which hands no session to this scheme or port`,
+  };
+  return words[place?.kind ?? 'here'];
+}
+
+function waysIn(
+  { ticket, methods, backends, realm, override, anonymous, allowFrom, preflight, tokens }: PolicyConfig,
+  place: SignInPlace | undefined,
+): string[] {
   const byHeader = methods.map((method) => `${method} against ${backends.join(', ')} in realm "${realm}"`);
-  const byTicket = ticket ? [`ticket ${ticket.name}`] : [];
+  const byTicket = ticket ? [`ticket ${ticket.name}${whereToSignIn(ticket, place)}`] : [];
   return [
     ...allowFrom.map((network) => `nothing from ${formatNetwork(network)}`),
     ...(preflight ? ['nothing for a CORS preflight'] : []),

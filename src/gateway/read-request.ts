@@ -14,7 +14,7 @@ const AUTHORITY = /^(?:([\w-]+(?:\.[\w-]+)*)\.?|(\[[\da-f:.]+\]))(?::\d{0,5})?$/
 const NUMERIC_HOST = /^(?:(?:\d+|0x[\da-f]*)(?:\.|$))+$/i;
 /** These pages have a whole address in their query, so only the limit for a head applies. */
 const CARRIES_ADDRESS =
-  /^\/_gate\/(?:login|forgot|return|oidc\/callback|second-factor|confirm|account\/(?:totp|passkeys|password))\?/;
+  /^\/_gate\/(?:login|forgot|return|oidc\/callback|second-factor|confirm|hand-over|arrive|account\/(?:totp|passkeys|password))\?/;
 
 interface Peer {
   readonly address: string;

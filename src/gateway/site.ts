@@ -31,6 +31,7 @@ import type { Observers } from './observers.ts';
 import { createPipeline, type Pipeline } from './pipeline.ts';
 import { createRequestReader } from './read-request.ts';
 import { Router } from './router.ts';
+import { createSignInPlaces } from './sign-in-places.ts';
 import { needsState, signsIdentities } from './state-needs.ts';
 import { createHostCheck, createTicketChoice } from './ticket-choice.ts';
 import { createUntrustedProxyWarning } from './untrusted-proxy-warning.ts';
@@ -116,6 +117,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
       dispatcher: new Dispatcher(router, config.rewrites, promptSignIn, {
         errorPages: config.errorPages,
         branding: config.branding,
+        tickets: config.tickets,
         finisher,
       }),
       portal: createPortal({
@@ -132,6 +134,8 @@ export async function openSite(config: Config, services: Services): Promise<Site
         promptSignIn,
         chooseTicket: createTicketChoice(router, config.rewrites),
         servesHost: createHostCheck(router),
+        signInPlaces: createSignInPlaces(config),
+        withOrigins: await loadOriginPages(config),
         spend: (once) => state.spend(once),
         decide: decideHere,
         adminPages: await loadAdminPages(config, router, backends),
@@ -163,6 +167,11 @@ async function loadAdminPages(
   const { adminPages } = await import('../portal/admin/admin.ts');
   const { createReach } = await import('./reach/reach.ts');
   return (options, forFactors) => adminPages(createReach(router, rewrites, backends), options, forFactors);
+}
+
+async function loadOriginPages({ tickets }: Config): Promise<PortalOptions['withOrigins']> {
+  if (![...tickets.values()].some(({ origin }) => origin)) return undefined;
+  return (await import('../portal/origin/origin-pages.ts')).withOrigins;
 }
 
 /** A store that cannot be opened stops the start, not the first request. A Redis that is down may come back. */

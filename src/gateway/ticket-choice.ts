@@ -5,6 +5,7 @@ import { isInCookieDomain } from '../http/cookies.ts';
 import type { GateRequest } from '../http/request.ts';
 import { readTargetForRouter } from '../http/target.ts';
 import { LIMITS } from '../limits.ts';
+import { isOriginHost } from '../portal/origin/sign-in-place.ts';
 import type { HostCheck } from '../portal/passkeys/relying-party.ts';
 import type { TicketChoice } from '../portal/signed-in.ts';
 import { failedCondition } from './conditions.ts';
@@ -25,10 +26,12 @@ function hostTestsIn(router: Router): (ticket: TicketConfig) => Conditions[] {
     );
 }
 
-/** Makes the test of whether a route with a ticket takes the request's host. */
+/** Makes the test of whether a route with a ticket takes the request's host, or that host is the ticket's origin. */
 export function createHostCheck(router: Router): HostCheck {
   const hostTestsOf = hostTestsIn(router);
-  return (ticket, request) => hostTestsOf(ticket).some((test) => failedCondition(test, request, '/') === undefined);
+  return (ticket, request) =>
+    isOriginHost(ticket, request.host) ||
+    hostTestsOf(ticket).some((test) => failedCondition(test, request, '/') === undefined);
 }
 
 /** Makes the choice of a ticket for the gateway's pages, where the request names none. */
@@ -47,11 +50,14 @@ export function createTicketChoice(router: Router, rewrites: readonly RewriteCon
 
   function fitOf(ticket: TicketConfig, request: GateRequest, wanted: TicketConfig | undefined): number {
     const { domain } = ticket.cookieOptions;
-    if (domain !== undefined && !isInCookieDomain(request.host, domain)) return FIT.cookieDropped;
+    const isOutside = domain !== undefined && !isInCookieDomain(request.host, domain);
+    if (isOutside && ticket.origin === undefined) return FIT.cookieDropped;
     if (ticket === wanted) return FIT.routeOfAddress;
+    if (isOriginHost(ticket, request.host)) return FIT.routeForThisHost;
     const met = hostTestsOf(ticket).filter((test) => failedCondition(test, request, '/') === undefined);
-    if (met.length === 0) return FIT.noRoute;
-    return met.some(namesHost) ? FIT.routeForThisHost : FIT.routeForAnyHost;
+    if (met.some(namesHost)) return FIT.routeForThisHost;
+    if (isOutside) return FIT.cookieDropped;
+    return met.length === 0 ? FIT.noRoute : FIT.routeForAnyHost;
   }
 
   return (candidates, request, address) => {
@@ -66,10 +72,10 @@ const namesHost = ({ host, hostRegex, authorityRegex, port, all }: Conditions): 
   Boolean(host ?? hostRegex ?? authorityRegex ?? port ?? all?.some(namesHost));
 
 /** The conditions that hold for all of a host and port, or for none of it. */
-function aboutHost({ host, hostRegex, authorityRegex, port, all, not }: Conditions): Conditions {
+export function aboutHost({ host, hostRegex, authorityRegex, port, all, not }: Conditions): Conditions {
   return { host, hostRegex, authorityRegex, port, path: '/', all: all?.map(aboutHost), not: not?.filter(isAboutHost) };
 }
 
-function isAboutHost({ host, hostRegex, authorityRegex, port, path, ...others }: Conditions): boolean {
+export function isAboutHost({ host, hostRegex, authorityRegex, port, path, ...others }: Conditions): boolean {
   return path === '/' && Object.values(others).every((value) => value === undefined);
 }

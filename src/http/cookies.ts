@@ -14,6 +14,8 @@ export interface CookieOptions {
 
 /** Counts the redirects to a login page. */
 export const LOOP_COOKIE = 'ticketgate.loop';
+/** Ties a hand-over to the browser that asked for it. With that prefix, no sibling host can set it. */
+export const HAND_OVER_COOKIES = { http: 'ticketgate.hand-over', https: '__Host-ticketgate.hand-over' } as const;
 export const CSRF_COOKIE = 'ticketgate.csrf';
 
 /** A browser sends one cookie of a name for each domain and path that it was set with. */

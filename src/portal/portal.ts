@@ -29,6 +29,8 @@ import { backChannelLogout } from './oidc/back-channel-logout.ts';
 import type { ProviderClients } from './oidc/clients.ts';
 import type { DestinationStore } from './oidc/destination.ts';
 import { OidcFlow } from './oidc/flow.ts';
+import type { OriginOptions } from './origin/origin-pages.ts';
+import type { SignInPlaces } from './origin/sign-in-place.ts';
 import { browserLibrary } from './passkeys/browser-library.ts';
 import { passkeysPage } from './passkeys/passkeys-page.ts';
 import type { HostCheck } from './passkeys/relying-party.ts';
@@ -64,6 +66,9 @@ export interface PortalOptions {
   readonly promptSignIn: SignInPrompt;
   readonly chooseTicket: TicketChoice;
   readonly servesHost: HostCheck;
+  readonly signInPlaces: SignInPlaces;
+  /** Undefined where no ticket has an origin. */
+  readonly withOrigins?: (pages: Record<string, Methods>, options: OriginOptions) => Record<string, Methods>;
   readonly spend: State['spend'];
   readonly decide: Decide;
   /** Undefined where no ticket has admins. */
@@ -72,7 +77,7 @@ export interface PortalOptions {
 
 function pagesOf(options: PortalOptions): Record<string, Methods> {
   const { signer, tickets, config, checkPassword, promptSignIn, chooseTicket, decide } = options;
-  const returnAddress = returnAddressFor(config.routes);
+  const returnAddress = returnAddressFor(config, options.signInPlaces);
   const flow = new OidcFlow({ ...options, returnAddress });
   const secondFactor = new SecondFactorFlow({ ...options, returnAddress });
   const forFactors: FactorPageOptions = {
@@ -94,7 +99,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
   );
   const signedIn = behindSignIn(tickets, chooseTicket, promptSignIn);
   const password = passwordPage(options, secondFactor, signedIn);
-  return {
+  const pages: Record<string, Methods> = {
     '/jwks.json': { get: async () => json((await signer?.jwks()) ?? { keys: [] }) },
     '/login': loginPage(
       tickets,
@@ -120,10 +125,11 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
     '/account/totp': { get: signedIn(totp.get), post: signedIn(totp.post) },
     '/account/passkeys': { get: signedIn(passkeys.get), post: signedIn(passkeys.post) },
     '/account/factors': { post: signedIn(changeFactors(forFactors, options.accounts.sessions)) },
-    '/signed-in': { get: signedIn(showSignedIn) },
+    '/signed-in': { get: signedIn(showSignedIn, 'handed-over too') },
     '/whoami': { get: whoami(tickets, decide) },
     ...options.adminPages?.(options, forFactors),
   };
+  return options.withOrigins?.(pages, { ...options, returnAddress }) ?? pages;
 }
 
 /** The gateway's own URLs. Nothing under their prefix ever reaches an upstream. */

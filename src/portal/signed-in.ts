@@ -18,12 +18,19 @@ export type TicketChoice = (
   address?: string,
 ) => Ticket | undefined;
 
+/** A session that an origin has handed over to a host counts only on the pages that ask for it. */
+export type SessionKinds = 'own' | 'handed-over too';
+
 /** The request's session with each ticket that it has one of. */
-export async function sessionsOf(tickets: readonly Ticket[], request: GateRequest): Promise<SignedIn[]> {
+export async function sessionsOf(
+  tickets: readonly Ticket[],
+  request: GateRequest,
+  kinds: SessionKinds = 'own',
+): Promise<SignedIn[]> {
   const found: SignedIn[] = [];
   for (const ticket of tickets) {
     const outcome = await ticket.authenticate(request);
-    if (outcome.kind === 'accepted') found.push({ ...outcome, ticket });
+    if (outcome.kind === 'accepted' && !(outcome.isHandedOver && kinds === 'own')) found.push({ ...outcome, ticket });
   }
   return found;
 }
@@ -50,11 +57,11 @@ export function behindSignIn(
   tickets: readonly Ticket[],
   chooseTicket: TicketChoice,
   promptSignIn: SignInPrompt,
-): (page: SessionPage) => PageHandler {
+): (page: SessionPage, kinds?: SessionKinds) => PageHandler {
   const withPage = tickets.filter(({ config }) => config.login ?? config.authUrl ?? config.oidc);
-  return (page) => async (visit) => {
+  return (page, kinds) => async (visit) => {
     const { exchange, request } = visit;
-    const [first, ...others] = await sessionsOf(tickets, request);
+    const [first, ...others] = await sessionsOf(tickets, request, kinds);
     if (first === undefined) {
       const ticket = chooseTicket(withPage, request);
       if (ticket === undefined) return refusal('no-route', 'no ticket has a login page');

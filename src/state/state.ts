@@ -155,6 +155,8 @@ export interface Session extends StoredRecord, Owner {
   readonly sealedIdToken?: string;
   /** Likewise, and only where the provider has `recheck`. */
   readonly sealedRefreshToken?: string;
+  /** After a new proof, where the ticket has `origin`: the session's first token and its present one, each under the other. */
+  readonly renewed?: { readonly sealedFirst: string; readonly sealedToken: string };
   /** The ID token's `sub` and `sid`, by which a logout token names sessions. */
   readonly subject?: string;
   readonly sid?: string;

@@ -26,7 +26,11 @@ export function checkProviders({ tickets }: PartialConfig, report: Report): void
       else if (value.name === undefined) report.error([...at, 'name'], 'is required, to tell the providers apart');
       else report.error([...at, 'name'], `is also the name of ${formatKey(other)}; choose another`);
       checkUserClaim(provider, report);
-      if (value.origin !== undefined && ticket.value.cookieOptions?.domain === undefined) {
+      if (
+        value.origin !== undefined &&
+        !ticket.written.has('origin') &&
+        ticket.value.cookieOptions?.domain === undefined
+      ) {
         const cause = 'without a domain in cookieOptions, the session opens that host alone';
         report.warn('origin-without-domain', [...at, 'origin'], cause);
       }

@@ -35,7 +35,10 @@ export const ticket = section({
     .optional()
     .describe('The built-in page, over these backends; the first that knows a user decides.'),
   realm: label.default('ticketgate').describe('The realm of the htdigest backends in login.'),
-  origin: text.transform(parsedBy(parseOrigin)).optional().describe('Where invitations and reset links lead.'),
+  origin: text
+    .transform(parsedBy(parseOrigin))
+    .optional()
+    .describe('Where people sign in, for hosts of any domain. Invitations and reset links lead there too.'),
   authUrl: text.transform(parsedBy(parseAuthUrl)).optional().describe('An external login page.'),
   oidc: z
     .union([oidc, z.array(oidc).min(1).max(MAX_PROVIDERS)])

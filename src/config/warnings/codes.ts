@@ -51,6 +51,8 @@ export const WARNING_CODES = [
   'dropped-cookie',
   'ignored-method',
   'no-link-origin',
+  'origin-conflict',
+  'origin-unnamed-host',
   'origin-without-domain',
   'outside-cookie-domain',
   'require-host',

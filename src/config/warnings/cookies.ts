@@ -52,7 +52,8 @@ export function checkCookieDomains(partial: PartialConfig, report: Report): void
 
   for (const [name, ticket] of partial.tickets) {
     const domain = domainOf(name);
-    const origins = providersOf(ticket).map(({ at, value }) => ({ url: value.origin, at: [...at, 'origin'] }));
+    const providers = ticket.written.has('origin') ? [] : providersOf(ticket);
+    const origins = providers.map(({ at, value }) => ({ url: value.origin, at: [...at, 'origin'] }));
     const own = (['authUrl', 'origin'] as const).map((key) => ({ url: ticket.value[key], at: [...ticket.at, key] }));
     for (const { url, at } of [...origins, ...own]) {
       const host = URL.parse(url ?? '')?.hostname;
@@ -64,6 +65,8 @@ export function checkCookieDomains(partial: PartialConfig, report: Report): void
     const ticket = authBlockOf(route, partial)?.ticket;
     const domain = domainOf(ticket);
     if (ticket === undefined || domain === undefined) continue;
+    // Such a ticket hands its session over to hosts outside the domain.
+    if (partial.tickets.get(ticket)?.written.has('origin')) continue;
     const lists = [route.value, ...(route.value.all ?? [])].map(({ host }) => host);
     // A request must be in every list, so one that lies within the domain is enough.
     if (lists.some((hosts) => hosts?.every((host) => isInCookieDomain(host, domain)))) continue;

@@ -19,7 +19,7 @@ const describe = ({ user, groups, name, email, factors }: Identity) => ({ user, 
 /** `GET /_gate/whoami`: by any ticket's session, or else by credentials that open the host's front page. */
 export function whoami(tickets: readonly Ticket[], decide: Decide): PageHandler {
   return async ({ request }) => {
-    const sessions = await sessionsOf(tickets, request);
+    const sessions = await sessionsOf(tickets, request, 'handed-over too');
     if (sessions[0] !== undefined) return json(describe(sessions[0].identity), headersOf(sessions));
     if (request.headers.authorization !== undefined) {
       const decision = await decide({ ...request, target: FRONT_PAGE });

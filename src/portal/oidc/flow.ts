@@ -130,11 +130,8 @@ export class OidcFlow {
     return outcome;
   }
 
-  /** Where a browser ends its session at the provider. Rejects if the provider cannot be asked. */
-  async signOutAddress(oidc: OidcConfig, idToken: string | undefined, request: GateRequest): Promise<URL | undefined> {
-    return (await this.#options.providers.of(oidc)).endSessionUrl(
-      idToken,
-      `${oidc.origin ?? originOf(request)}/_gate/logout`,
-    );
+  /** Where a browser ends its session at the provider, to return to `home`. Rejects if the provider cannot be asked. */
+  async signOutAddress(oidc: OidcConfig, idToken: string | undefined, home: string): Promise<URL | undefined> {
+    return (await this.#options.providers.of(oidc)).endSessionUrl(idToken, `${oidc.origin ?? home}/_gate/logout`);
   }
 }

@@ -1,9 +1,10 @@
 import type { OidcConfig, TicketConfig } from '../../config/auth-config.ts';
-import type { RouteConfig } from '../../config/route-config.ts';
+import type { Config } from '../../config/config.ts';
 import { coversHost } from '../../http/hosts.ts';
 import { escapeHighBytes } from '../../http/percent.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { originOf } from '../../http/request-kind.ts';
+import { isOriginHost, type SignInPlaces } from '../origin/sign-in-place.ts';
 import { packAddress, unpackAddress } from './packed-address.ts';
 
 /** What Apache and nginx take in a request line by default, less some room. */
@@ -21,8 +22,14 @@ export const onlyProviderOf = ({ login, oidc }: TicketConfig): OidcConfig | unde
 
 /** Where a browser signs in with a ticket, to come back to `returnTo`. */
 export function loginAddress(ticket: TicketConfig, request: GateRequest, returnTo: string): string {
-  const { authUrl } = ticket;
-  if (authUrl === undefined) return (onlyProviderOf(ticket)?.origin ?? originOf(request)) + loginPath(ticket, returnTo);
+  const { authUrl, origin } = ticket;
+  // A host's own login page knows whether the way leads through the origin, and can set a cookie for it.
+  if (authUrl === undefined || (origin !== undefined && !isOriginHost(ticket, request.host)))
+    return (onlyProviderOf(ticket)?.origin ?? originOf(request)) + loginPath(ticket, returnTo);
+  return externalAddress(authUrl, request, returnTo);
+}
+
+export function externalAddress(authUrl: string, request: GateRequest, returnTo: string): string {
   const page = `${authUrl.startsWith('/') ? originOf(request) : ''}${authUrl}${authUrl.includes('?') ? '&' : '?'}url=`;
   const plain = page + encodeURIComponent(returnTo);
   if (plain.length <= MAX_EXTERNAL_ADDRESS) return plain;
@@ -44,9 +51,18 @@ export type ReturnAddress = (wanted: string | null, request: GateRequest) => str
 
 /**
  * Makes the check for where a browser may be sent after sign-in: the request's own origin, or a host that a route
- * names. Anything else becomes the front page.
+ * names, or one that shares the session of the origin that is asked. Anything else becomes the front page.
  */
-export function returnAddressFor(routes: readonly RouteConfig[]): ReturnAddress {
+export function returnAddressFor(
+  { routes, tickets }: Pick<Config, 'routes' | 'tickets'>,
+  places: SignInPlaces,
+): ReturnAddress {
+  const sharesSession = (url: URL, request: GateRequest): boolean =>
+    [...tickets.values()].some(
+      (ticket) =>
+        isOriginHost(ticket, request.host) &&
+        (url.origin === ticket.origin || ['shared-cookie', 'hand-over'].includes(places(ticket, request, url).kind)),
+    );
   const hosts = routes.flatMap(({ conditions }) => conditions.host ?? []);
   return (value, request) => {
     const wanted = unpackAddress(value);
@@ -56,7 +72,7 @@ export function returnAddressFor(routes: readonly RouteConfig[]): ReturnAddress 
       wanted !== null && /^(?:https?:\/\/[^/]|\/(?!\/))/i.test(wanted) && !/[\x00-\x20\x7f]|^[^?]*\\/.test(wanted);
     const url = plain ? URL.parse(wanted, home) : null;
     if (url === null || url.username !== '' || url.password !== '') return home;
-    if (`${url.origin}/` === home) return url.href;
+    if (`${url.origin}/` === home || sharesSession(url, request)) return url.href;
     if (request.scheme === 'https' && url.protocol !== 'https:') return home;
     // Another port may be another program's.
     const usualPort = url.port === '' || url.port === new URL(home).port;

@@ -17,7 +17,7 @@ import type { PasskeySignIn } from '../passkeys/sign-in.ts';
 import { type PageHandler, type Reply, seeOther, show, type Visit } from '../reply.ts';
 import type { SecondFactorFlow } from '../second-factor/flow.ts';
 import type { TicketChoice } from '../signed-in.ts';
-import { loginAddress, type ReturnAddress } from './addresses.ts';
+import { externalAddress, type ReturnAddress } from './addresses.ts';
 import { withCauseAndCure } from './failure-details.ts';
 import { countRound } from './loop-counter.ts';
 import { ticketChallenge } from './prompt.ts';
@@ -142,7 +142,7 @@ ${providers({ request, fields }, ticket)}
       if (ticket.config.oidc && !ticket.backends)
         return show({ title: t`Sign in`, content: providers(visit, ticket), helpsNavigation: true });
       if (ticket.config.authUrl)
-        return seeOther(loginAddress(ticket.config, request, returnAddress(fields.get('url'), request)));
+        return seeOther(externalAddress(ticket.config.authUrl, request, returnAddress(fields.get('url'), request)));
       if (ticket.backends === undefined) return noSuchTicket();
       const { page, headers } = form(visit, ticket);
       return show(page, headers);

@@ -1,5 +1,6 @@
 import type { RouteConfig } from '../../config/route-config.ts';
 import type { GateRequest } from '../../http/request.ts';
+import { originOf } from '../../http/request-kind.ts';
 import { type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { t } from '../../pages/phrase.ts';
@@ -32,7 +33,7 @@ export function logoutPage(
 
     async get(visit) {
       const request = signingOut(visit);
-      const sessions = await sessionsOf(tickets, request);
+      const sessions = await sessionsOf(tickets, request, 'handed-over too');
       const user = sessions[0]?.identity.user;
       if (user !== undefined) {
         const content = html`<p class="centred">${t`You are signed in as ${userName(user)}.`}</p>${SIGN_OUT_FORM}
@@ -60,18 +61,19 @@ export function logoutPage(
       const request = signingOut(visit);
       const headers = [...loopCookie(''), ...CLEAR_CACHE, ...(await secondFactor.abandon(request))];
       // No hand-off is exchanged on the way out, and a backend that is down does not stop a sign-out.
-      const ending = await sessionsOf(tickets, { ...request, spent: ['ticket'] }).catch(() => []);
+      const ending = await sessionsOf(tickets, { ...request, spent: ['ticket'] }, 'handed-over too').catch(() => []);
       const hosts = otherHostsOf(
         ending.map(({ ticket }) => ticket.config),
         routes,
         request,
       );
       const withProviders = tickets.filter(({ config }) => config.oidc);
-      const session = (await sessionsOf(withProviders, request)).find(({ source }) => source.oidc);
+      const session = (await sessionsOf(withProviders, request, 'handed-over too')).find(({ source }) => source.oidc);
       const idToken = await session?.ticket.idTokenOf(request);
       for (const each of tickets) headers.push(...(await each.signOut(request)));
       const oidc = session?.source.oidc;
-      const address = oidc && (await flow.signOutAddress(oidc, idToken, request).catch(() => 'unreachable' as const));
+      const home = session?.ticket.config.origin ?? originOf(request);
+      const address = oidc && (await flow.signOutAddress(oidc, idToken, home).catch(() => 'unreachable' as const));
       if (address === undefined) return seeOther('/_gate/logout', [...headers, ...rememberHosts(hosts, request)]);
       const signedOut = (content: Html) =>
         clearingCaches({ title: t`You are signed out of this site`, content }, hosts, request);

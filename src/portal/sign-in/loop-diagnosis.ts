@@ -5,6 +5,7 @@ import { html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import type { Reason } from '../../reasons.ts';
+import { isOriginHost } from '../origin/sign-in-place.ts';
 import { addressOf } from './addresses.ts';
 
 export const COOKIES_BLOCKED = t`This browser sends back no cookies. Allow cookies for this site.`;
@@ -28,7 +29,10 @@ export function likelyCause(ticket: TicketConfig, request: GateRequest, reason: 
     return CAUSES[reason] ?? t`The session ends at once.`;
   if (secure && scheme === 'http')
     return t`The cookie is marked Secure, but this site was opened over plain HTTP, where browsers do not keep it.`;
-  if (domain !== undefined && !isInCookieDomain(host, domain)) {
+  const isAway = ticket.origin !== undefined && !isOriginHost(ticket, host);
+  if (isAway && sameSite === 'strict')
+    return t`The cookie is marked SameSite=Strict, so the browser holds it back after a sign-in on another site.`;
+  if (!isAway && domain !== undefined && !isInCookieDomain(host, domain)) {
     return t`The cookie is set for the domain ${domain}, which does not cover ${host}.`;
   }
   if (!target.rawPath.startsWith(path))
@@ -44,7 +48,7 @@ export function likelyCause(ticket: TicketConfig, request: GateRequest, reason: 
     (later, suspect) => (suspect ? t`${suspect}; or ${later}` : later),
     t`set it under another name, domain or path, or too large for a browser`,
   );
-  if (ticket.authUrl === undefined)
+  if (ticket.authUrl === undefined || isAway)
     return t`The browser does not keep the cookie, or another one of its name is in the way.`;
   return t`The cookie ${ticket.cookie} does not arrive. The login page may ${suspects}.`;
 }

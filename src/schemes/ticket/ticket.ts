@@ -2,6 +2,7 @@ import type { Accounts } from '../../accounts/accounts.ts';
 import { actorOf } from '../../accounts/events/actor.ts';
 import type { Means } from '../../accounts/events/event.ts';
 import type { Events } from '../../accounts/events/events.ts';
+import type { Grant, HostTokens } from '../../accounts/host-tokens.ts';
 import { DISABLED, type Roster } from '../../accounts/people/roster.ts';
 import type { Renewal } from '../../accounts/proof.ts';
 import { idOf } from '../../accounts/secret-token.ts';
@@ -14,6 +15,7 @@ import type { Clock } from '../../clock.ts';
 import type { OidcConfig, TicketConfig } from '../../config/auth-config.ts';
 import type { Eventually } from '../../eventually.ts';
 import { cookieValues, LOOP_COOKIE, setCookie } from '../../http/cookies.ts';
+import { headerValues } from '../../http/header-list.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { kindOf } from '../../http/request-kind.ts';
 import type { Session, State } from '../../state/state.ts';
@@ -31,18 +33,20 @@ export type Vouched = Claims &
 export interface TicketServices {
   readonly state: State;
   readonly clock: Clock;
-  readonly accounts: Pick<Accounts, 'sessions' | 'sources' | 'roster' | 'events'>;
+  readonly accounts: Pick<Accounts, 'sessions' | 'hostTokens' | 'sources' | 'roster' | 'events'>;
 }
 
 const TOKEN = 'token:';
+const HOST_TOKEN = 'host:';
 const HAND_OFF = /^(?:jwt|crypt):/;
 
-/** The scheme of one entry of `tickets`: a cookie that holds a hand-off or a session's token. */
+/** The scheme of one entry of `tickets`: a cookie that holds a hand-off, a session's token or a host token. */
 export class Ticket {
   readonly config: TicketConfig;
   /** Those of the built-in page. */
   readonly backends: BackendChain | undefined;
   readonly #sessions: Sessions;
+  readonly #hostTokens: HostTokens;
   readonly #sources: Sources;
   readonly #roster: Roster;
   readonly #events: Events;
@@ -53,6 +57,7 @@ export class Ticket {
     this.config = config;
     this.backends = backends;
     this.#sessions = accounts.sessions;
+    this.#hostTokens = accounts.hostTokens;
     this.#sources = accounts.sources;
     this.#roster = accounts.roster;
     this.#events = accounts.events;
@@ -66,8 +71,35 @@ export class Ticket {
     const values = cookieValues(cookie, this.config.cookie);
     const [first] = values;
     if (first === undefined) return rejected('no-ticket');
-    const usual = values.length === 1 && first.startsWith(TOKEN) && !cookie?.includes(LOOP_COOKIE);
-    return usual ? this.#sessions.resume(this, first.slice(TOKEN.length), request) : this.#tryEach(values, request);
+    const isUsual = values.length === 1 && !cookie?.includes(LOOP_COOKIE);
+    return (isUsual && this.#resume(first, request)) || this.#tryEach(values, request);
+  }
+
+  /** Undefined for a value that names no session. */
+  #resume(value: string, request: GateRequest): Eventually<TicketOutcome> | undefined {
+    if (value.startsWith(TOKEN)) return this.#sessions.resume(this, value.slice(TOKEN.length), request);
+    if (value.startsWith(HOST_TOKEN)) return this.#hostTokens.resume(this, value.slice(HOST_TOKEN.length), request);
+    return undefined;
+  }
+
+  /** The token of a session that `authenticate` has accepted for this request. A host that was handed it has none. */
+  tokenOf(
+    { claims, responseHeaders = [] }: Exclude<TicketOutcome, Rejected>,
+    request: GateRequest,
+  ): string | undefined {
+    return [...headerValues(responseHeaders, 'set-cookie'), request.headers.cookie]
+      .flatMap((header) => cookieValues(header, this.config.cookie))
+      .map((value) => value.slice(TOKEN.length))
+      .find((token) => idOf(token) === claims.id);
+  }
+
+  /** Gives the request's host a session of the origin. The outcome's response headers set a cookie for that host alone. */
+  async takeOver(grant: Grant, request: GateRequest): Promise<TicketOutcome> {
+    const hostToken = await this.#hostTokens.issue(this, grant, request);
+    const outcome = await this.#hostTokens.resume(this, hostToken, request);
+    if (outcome.kind !== 'accepted') return outcome;
+    const maxAge = cookieAgeOf(outcome.claims, this.config, this.#clock());
+    return { ...outcome, responseHeaders: this.#cookie(HOST_TOKEN + hostToken, request, maxAge, true) };
   }
 
   /** Someone who has just given their password, or been vouched for, with their source. */
@@ -121,10 +153,8 @@ export class Ticket {
 
   /** Replaces a session of this request by one with a new proof. The outcome's response headers set its cookie. */
   async renew(session: SessionAccepted, proof: Renewal, request: GateRequest): Promise<TicketOutcome> {
-    const old = cookieValues(request.headers.cookie, this.config.cookie)
-      .map((value) => value.slice(TOKEN.length))
-      .find((token) => idOf(token) === session.claims.id);
-    const token = old && (await this.#sessions.renew(old, proof, session));
+    const old = this.tokenOf(session, request);
+    const token = old && (await this.#sessions.renew(old, proof, session, this.config.origin !== undefined));
     return token ? this.#enter(token, request) : rejected('session-unknown');
   }
 
@@ -138,23 +168,37 @@ export class Ticket {
   /** Ends the sessions and hand-offs that a request's cookies hold, and returns the header that removes them. */
   async signOut(request: GateRequest): Promise<string[]> {
     const values = cookieValues(request.headers.cookie, this.config.cookie);
-    const ended = await this.#endSessions(values);
+    const ended = await this.#endSessions(values, request);
     // Otherwise a new sign-in is taking their place.
     for (const session of request.purpose === 'sign-out' ? ended : [])
       await this.#events.recordFor(session, { kind: 'signed-out', actor: actorOf(request, { user: session.user }) });
     for (const value of values.filter((value) => HAND_OFF.test(value))) await this.#spend(value);
-    return values.length > 0 ? this.#cookie('', request) : [];
+    const isHostOnly = values.some((value) => value.startsWith(HOST_TOKEN));
+    return values.length > 0 ? this.#cookie('', request, undefined, isHostOnly) : [];
   }
 
   /** Of the request's session, if a provider began it. */
   async idTokenOf(request: GateRequest): Promise<string | undefined> {
-    const value = cookieValues(request.headers.cookie, this.config.cookie).find((one) => one.startsWith(TOKEN));
-    return value && this.#sessions.idTokenOf(value.slice(TOKEN.length));
+    const [token] = await this.#tokensIn(cookieValues(request.headers.cookie, this.config.cookie), request);
+    return token && this.#sessions.idTokenOf(token);
   }
 
-  #endSessions(values: readonly string[]): Promise<Session[]> {
-    const tokens = values.filter((value) => value.startsWith(TOKEN));
-    return this.#sessions.signOut(tokens.map((value) => value.slice(TOKEN.length)));
+  async #tokensIn(values: readonly string[], request: GateRequest): Promise<string[]> {
+    const tokens: string[] = [];
+    for (const value of values) {
+      if (value.startsWith(TOKEN)) tokens.push(value.slice(TOKEN.length));
+      else if (value.startsWith(HOST_TOKEN))
+        tokens.push(...(await this.#hostTokens.sessionTokensOf(this, value.slice(HOST_TOKEN.length), request)));
+    }
+    return tokens;
+  }
+
+  async #endSessions(values: readonly string[], request: GateRequest): Promise<Session[]> {
+    const ended = await this.#sessions.signOut(await this.#tokensIn(values, request));
+    // A renewal at the origin may have replaced the session meanwhile.
+    const handedOver = values.filter((value) => value.startsWith(HOST_TOKEN));
+    const renewed = await this.#sessions.signOut(await this.#tokensIn(handedOver, request));
+    return ended.length > 0 ? ended : renewed;
   }
 
   async #tryEach(values: readonly string[], request: GateRequest): Promise<TicketOutcome> {
@@ -162,11 +206,13 @@ export class Ticket {
     // Hand-offs first: a new sign-in replaces an older session.
     for (const value of values.filter((value) => HAND_OFF.test(value) && !request.spent?.includes('ticket'))) {
       const handOff = await this.#spend(value);
-      if (handOff.kind !== 'rejected') return this.#endSessions(values).then(() => this.signIn(handOff, request));
+      if (handOff.kind !== 'rejected')
+        return this.#endSessions(values, request).then(() => this.signIn(handOff, request));
       failure ??= handOff;
     }
-    for (const value of values.filter((value) => value.startsWith(TOKEN))) {
-      const outcome = await this.#sessions.resume(this, value.slice(TOKEN.length), request);
+    for (const value of values) {
+      const outcome = await this.#resume(value, request);
+      if (outcome === undefined) continue;
       if (outcome.kind === 'rejected') failure ??= outcome;
       // The token has come back, so the redirects that were counted were no loop.
       else if (request.headers.cookie?.includes(`${LOOP_COOKIE}=`) && kindOf(request) === 'page')
@@ -184,7 +230,14 @@ export class Ticket {
     return { kind: 'rejected', reason: 'hand-off-used', user: handOff.user };
   }
 
-  #cookie(value: string, { scheme }: GateRequest, maxAge = this.config.cookieOptions.maxAge): string[] {
-    return setCookie(this.config.cookie, value, { ...this.config.cookieOptions, maxAge }, scheme);
+  #cookie(
+    value: string,
+    { scheme }: GateRequest,
+    maxAge = this.config.cookieOptions.maxAge,
+    isHostOnly = false,
+  ): string[] {
+    const { cookie, cookieOptions } = this.config;
+    const domain = isHostOnly ? undefined : cookieOptions.domain;
+    return setCookie(cookie, value, { ...cookieOptions, domain, maxAge }, scheme);
   }
 }

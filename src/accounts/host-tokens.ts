@@ -1,0 +1,171 @@
+import { boundedCache } from '../bounded-cache.ts';
+import type { Clock } from '../clock.ts';
+import { andThen, type Eventually } from '../eventually.ts';
+import { hashByAddress } from '../http/hash-by-address.ts';
+import type { GateRequest } from '../http/request.ts';
+import { originOf } from '../http/request-kind.ts';
+import { LIMITS } from '../limits.ts';
+import type { State } from '../state/state.ts';
+import { type Proof, proofOf } from './proof.ts';
+import { firstTokenOf, laterTokensOf } from './renewal-chain.ts';
+import { seal, unseal } from './seal.ts';
+import { idOf, newToken } from './secret-token.ts';
+import type { SessionAccepted, SessionRefused, SessionTicket } from './session-check.ts';
+import type { Sessions } from './sessions.ts';
+
+const CODE_MS = 60_000;
+
+/** What a host gets of a session: the way to its record, and the proof that it had at that moment. */
+export interface Grant extends Proof {
+  readonly firstToken: string;
+}
+
+export interface HandOverCode {
+  readonly grant: Grant;
+  readonly id: string;
+  readonly issued: number;
+  /** As the host that asked has made it. */
+  readonly challenge: string;
+}
+
+interface Known extends Proof {
+  readonly ticket: SessionTicket;
+  readonly scheme: string;
+  readonly authority: string;
+  readonly session: SessionAccepted;
+  readonly accepted: SessionAccepted;
+}
+
+const idOfSent = hashByAddress((_address, hostToken) => idOf(hostToken));
+
+const NOT_OF_THIS_HOST: SessionRefused = {
+  kind: 'rejected',
+  reason: 'session-unknown',
+  detail: 'the cookie was not made for this scheme, host and port',
+};
+
+/**
+ * Lets the hosts of a ticket with `origin` use a session that began there. A hand-over code and the host token that it
+ * buys are both encrypted for one ticket and one web origin, and neither is stored. All hosts use the one record of the
+ * session, so they share its limits and its end.
+ */
+export class HostTokens {
+  readonly #sessions: Sessions;
+  readonly #state: Pick<State, 'secret' | 'sessions' | 'spend'>;
+  readonly #clock: Clock;
+  readonly #known = boundedCache<string, Known>(LIMITS.activeAccounts);
+
+  constructor(sessions: Sessions, state: Pick<State, 'secret' | 'sessions' | 'spend'>, clock: Clock) {
+    this.#sessions = sessions;
+    this.#state = state;
+    this.#clock = clock;
+  }
+
+  /** A code for the web origin `target`. `token` is that of `session`. */
+  async issueCode(
+    ticket: SessionTicket,
+    { claims, identity }: SessionAccepted,
+    token: string,
+    { target, challenge }: { target: string; challenge: string },
+  ): Promise<string> {
+    const proof = proofOf({ ...claims, factors: identity.factors === 2 ? 2 : 1 });
+    const grant = { ...proof, firstToken: firstTokenOf(claims, token) };
+    const code: HandOverCode = { grant, id: newToken(), issued: this.#clock(), challenge };
+    return seal(await this.#key('code', ticket, target), JSON.stringify(code));
+  }
+
+  /** Undefined for a code that was not made for the request's web origin, or is too old. It may have been spent. */
+  async readCode(ticket: SessionTicket, sealed: string, request: GateRequest): Promise<HandOverCode | undefined> {
+    const code = opened<HandOverCode>(await this.#key('code', ticket, originOf(request)), sealed);
+    return code && Math.abs(this.#clock() - code.issued) < CODE_MS ? code : undefined;
+  }
+
+  /** True once for a code, on whichever worker or node. */
+  spendCode({ id, issued }: HandOverCode): Promise<boolean> {
+    return this.#state.spend({ id: `hand-over:${idOf(id)}`, validFrom: issued, validUntil: issued + 2 * CODE_MS });
+  }
+
+  /** The host token for the request's web origin. */
+  async issue(ticket: SessionTicket, grant: Grant, request: GateRequest): Promise<string> {
+    return seal(await this.#key('host', ticket, originOf(request)), JSON.stringify(grant));
+  }
+
+  /** One that is known, and whose session is, costs at most one hash. */
+  resume(ticket: SessionTicket, hostToken: string, request: GateRequest): Eventually<SessionAccepted | SessionRefused> {
+    const key = idOfSent(request.address, hostToken);
+    const known = this.#known.get(key);
+    if (known?.ticket !== ticket || known.authority !== request.authority || known.scheme !== request.scheme)
+      return this.#load(ticket, hostToken, key, request);
+    return andThen(this.#sessions.recall(ticket, known.session.claims.id), (session) => {
+      if (session === undefined) return this.#load(ticket, hostToken, key, request);
+      return session === known.session ? known.accepted : this.#remember(key, ticket, request, session, known);
+    });
+  }
+
+  /** Every token that the session of a host token may have now. None for one of another host. */
+  async sessionTokensOf(ticket: SessionTicket, hostToken: string, request: GateRequest): Promise<string[]> {
+    const grant = await this.#grantIn(ticket, hostToken, request);
+    return grant ? [...(await laterTokensOf(this.#state.sessions, grant.firstToken)), grant.firstToken] : [];
+  }
+
+  async #load(
+    ticket: SessionTicket,
+    hostToken: string,
+    key: string,
+    request: GateRequest,
+  ): Promise<SessionAccepted | SessionRefused> {
+    const grant = await this.#grantIn(ticket, hostToken, request);
+    if (grant === undefined) return NOT_OF_THIS_HOST;
+    const session = await this.#follow(ticket, grant.firstToken, request);
+    return session.kind === 'accepted' ? this.#remember(key, ticket, request, session, grant) : session;
+  }
+
+  async #follow(ticket: SessionTicket, first: string, request: GateRequest): Promise<SessionAccepted | SessionRefused> {
+    const { purpose, address } = request;
+    let outcome = await this.#sessions.resume(ticket, first, { purpose, address });
+    // Twice, because a renewal may replace the session between the list and the look at it.
+    for (let round = 0; round < 2 && outcome.kind === 'rejected' && outcome.reason === 'session-unknown'; round++) {
+      for (const token of await laterTokensOf(this.#state.sessions, first)) {
+        outcome = await this.#sessions.resume(ticket, token, { purpose, address });
+        if (outcome.kind === 'accepted') break;
+      }
+    }
+    return outcome;
+  }
+
+  #remember(
+    key: string,
+    ticket: SessionTicket,
+    { scheme, authority }: GateRequest,
+    session: SessionAccepted,
+    { factors, provedAt }: Proof,
+  ): SessionAccepted {
+    // A cookie that was stolen earlier must gain nothing from its owner's later proof.
+    const now = session.identity;
+    const proof = { factors: Math.min(now.factors ?? 1, factors), provedAt: Math.min(now.provedAt ?? 0, provedAt) };
+    const isSame = proof.factors === now.factors && proof.provedAt === now.provedAt;
+    const identity = isSame ? now : Object.freeze({ ...now, ...proof });
+    const accepted: SessionAccepted = { ...session, identity, isHandedOver: true };
+    this.#known.set(key, { ticket, scheme, authority, factors, provedAt, session, accepted });
+    return accepted;
+  }
+
+  async #grantIn(ticket: SessionTicket, hostToken: string, request: GateRequest): Promise<Grant | undefined> {
+    if (ticket.config.origin === undefined) return undefined;
+    return opened<Grant>(await this.#key('host', ticket, originOf(request)), hostToken);
+  }
+
+  async #key(purpose: 'code' | 'host', { config }: SessionTicket, webOrigin: string): Promise<string> {
+    const secret = await this.#state.secret('hand-over-key', newToken());
+    return JSON.stringify([secret, purpose, config.id ?? config.name, webOrigin]);
+  }
+}
+
+/** What decrypts under one of these keys was written by this class, so its shape is known. */
+function opened<Content>(key: string, sealed: string): Content | undefined {
+  try {
+    return JSON.parse(unseal(key, sealed));
+  } catch {
+    return undefined;
+  }
+}
