@@ -1,4 +1,4 @@
-export type { Identity } from './accounts/identity.ts';
+export type { Identity, Sharer } from './accounts/identity.ts';
 export { ConfigError, type Problem } from './config/problem.ts';
 export { TicketgateError } from './errors.ts';
 export type { ConfigInput } from './gateway/load-config.ts';

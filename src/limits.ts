@@ -46,6 +46,10 @@ export const LIMITS = {
   identityNames: 64,
   /** A tag, or an href element, in a 207 answer whose addresses are mapped. */
   hrefBytes: 32 * KIB,
+  /** The address of a share link, how long one may last, and how many one person may have. */
+  sharedAddressBytes: 2 * KIB,
+  shareDays: 90,
+  sharesPerPerson: 100,
   reroutes: 8,
   repeatedRewrites: 100,
   /** Without a `cache` key: the largest static file in memory, all of them together, and how long one is trusted. */

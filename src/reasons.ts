@@ -60,6 +60,8 @@ export const REASONS = {
   'login-loop': [401, 'Signing in led back here without a session, several times. The log has the likely cause.'],
   forbidden: [403, 'This account may not open this address.'],
   'token-scope': [403, 'This API token is limited to other paths or methods.'],
+  'share-unknown': [403, 'This link has expired or was revoked, or it is not for this address.'],
+  'share-scope': [403, 'This link can only be used to read its address.'],
   'destination-refused': [403, 'Nothing may be moved or copied to that address from here.'],
   'provider-refused': [403, 'The provider did not sign you in.'],
   'provider-invalid': [403, "The provider's answer could not be verified. The gateway's log has the cause."],

@@ -23,12 +23,14 @@ import { hasWritablePasswords, Passwords } from './passwords.ts';
 import { Mirror } from './people/mirror.ts';
 import { People, type PeopleDeps } from './people/people.ts';
 import { Roster } from './people/roster.ts';
+import { type ProviderNews, providerNewsFor } from './provider-news.ts';
 import { ProviderRecheck, type Refresh } from './provider-recheck.ts';
 import { SourceRegister } from './register/register.ts';
 import { Sessions } from './sessions.ts';
+import { Shares } from './shares/shares.ts';
 import { Sources } from './sources.ts';
 import { Sweeper } from './sweeper.ts';
-import { tokenPolicies } from './token-policies.ts';
+import { hasShares, tokenPolicies } from './token-policies.ts';
 import { Tokens } from './tokens.ts';
 import { Upkeep } from './upkeep.ts';
 
@@ -65,6 +67,8 @@ export interface Accounts {
   readonly sessions: Sessions;
   readonly hostTokens: HostTokens;
   readonly tokens: Tokens;
+  readonly shares: Shares;
+  readonly providerNews: ProviderNews;
   readonly passwords: Passwords;
   readonly factors: Factors;
   readonly halfSignIns: HalfSignIns;
@@ -75,7 +79,8 @@ export interface Accounts {
 
 const CANNOT_REFRESH: Refresh = async () => ({ kind: 'unavailable', detail: 'only a gateway asks providers' });
 
-export const keepsRecords = (config: Config): boolean => config.tickets.size > 0 || tokenPolicies(config).length > 0;
+export const keepsRecords = (config: Config): boolean =>
+  config.tickets.size > 0 || tokenPolicies(config).length > 0 || hasShares(config);
 
 /** Touches the store only when something is asked of the result. */
 export function createAccounts(config: Config, backends: ReadonlyMap<string, Backend>, deps: AccountsDeps): Accounts {
@@ -91,7 +96,10 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   const upkeeps = [new Upkeep('session', state.sessions, shared), new Upkeep('token', state.tokens, shared)] as const;
   const { maxSessions } = config;
   const tokens = new Tokens({ ...shared, events, store: state.tokens, upkeep: upkeeps[1] });
-  const recheck = new ProviderRecheck({ store: state.sessions, tokens, events, refresh, clock, log });
+  const shareUpkeep = new Upkeep('share', state.shares, shared);
+  const shares = new Shares({ ...shared, events, store: state.shares, upkeep: shareUpkeep });
+  const providerNews = providerNewsFor(tokens, shares);
+  const recheck = new ProviderRecheck({ store: state.sessions, tokens: providerNews, events, refresh, clock, log });
   const losses = new LossWatch(state.factors, config, shared);
   const forFactors = { ...shared, losses, store: new FactorStore(state.factors, losses, isShared) };
   const sessions = new Sessions({
@@ -135,6 +143,8 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     sessions,
     hostTokens: new HostTokens(sessions, state, clock),
     tokens,
+    shares,
+    providerNews,
     passwords,
     factors,
     halfSignIns: new HalfSignIns(
@@ -159,7 +169,12 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
       });
       const sweeper = new Sweeper({
         register: used,
-        upkeeps: [...upkeeps, new FactorUpkeep(forFactors), ...(sources.all.some(hasWritablePasswords) ? [links] : [])],
+        upkeeps: [
+          ...upkeeps,
+          shareUpkeep,
+          new FactorUpkeep(forFactors),
+          ...(sources.all.some(hasWritablePasswords) ? [links] : []),
+        ],
         backends: [...backends.values()],
         clock,
         log,

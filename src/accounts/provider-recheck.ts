@@ -10,9 +10,9 @@ import type { Session } from '../state/state.ts';
 import { PROVIDER } from './events/actor.ts';
 import type { Events } from './events/events.ts';
 import { isAllowed } from './external-account.ts';
+import type { ProviderNews } from './provider-news.ts';
 import { seal, unseal } from './seal.ts';
 import type { Claims, Source } from './sources.ts';
-import type { Tokens } from './tokens.ts';
 
 // Many providers take each refresh token only once, and revoke the whole grant if one comes again. So a process first
 // writes a lock into the session's record. All others wait until the record shows the outcome.
@@ -55,7 +55,7 @@ export type Rechecked = Session | { readonly ended: string };
 export interface RecheckDeps {
   readonly store: RecordStore<Session>;
   readonly events: Events;
-  readonly tokens: Pick<Tokens, 'endOutgrown' | 'suspend' | 'confirm'>;
+  readonly tokens: ProviderNews;
   readonly refresh: Refresh;
   readonly clock: Clock;
   readonly log: Logger;

@@ -33,6 +33,7 @@ export interface Rules {
 export const RULES = {
   session: { grace: MINUTE, outlastsPasswords: false, patience: 180 * MINUTE },
   token: { grace: 30 * DAY, outlastsPasswords: true, patience: 30 * DAY },
+  share: { grace: 30 * DAY, outlastsPasswords: true, patience: 30 * DAY },
 } as const satisfies Record<string, Rules>;
 
 /** What one place of the record's source shows of its owner. */

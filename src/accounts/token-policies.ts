@@ -18,6 +18,9 @@ export function tokenPolicies({ routes }: Pick<Config, 'routes'>): PolicyConfig[
   return [...new Set(routes.flatMap(({ auth }) => (auth !== 'none' && auth.tokens ? auth : [])))];
 }
 
+export const hasShares = ({ routes }: Pick<Config, 'routes'>): boolean =>
+  routes.some(({ auth }) => auth !== 'none' && auth.shares);
+
 const leadsTo = (way: WayIn, { backend, realm }: Source): boolean =>
   way.backends.includes(backend?.name ?? '') && (!backend?.hasRealms || way.realm.normalize('NFC') === realm);
 

@@ -1,96 +1,21 @@
-import type { Account, Backend } from '../backends/backend.ts';
-import { BackendChain } from '../backends/chain.ts';
-import { boundedCache } from '../bounded-cache.ts';
-import type { Clock } from '../clock.ts';
-import type { PolicyConfig, TicketConfig } from '../config/auth-config.ts';
-import { messageOf } from '../errors.ts';
-import { andThen, type Eventually } from '../eventually.ts';
-import { getOrCreate } from '../get-or-create.ts';
-import { LIMITS } from '../limits.ts';
-import type { Logger } from '../log/logger.ts';
-import type { RecordStore } from '../state/records.ts';
 import type { ApiToken } from '../state/state.ts';
 import { PROVIDER } from './events/actor.ts';
-import type { Events } from './events/events.ts';
-import { hasExternalAccounts, holdsMore } from './external-account.ts';
-import { type Identity, identityOf } from './identity.ts';
-import type { Owners } from './owners.ts';
-import { DISABLED, type Roster } from './people/roster.ts';
+import { holdsMore } from './external-account.ts';
+import { Grants, type GrantsDeps } from './grants.ts';
 import type { Factors } from './proof.ts';
 import { idOf, newToken, TOKEN_PREFIX } from './secret-token.ts';
-import type { Principal, Source } from './sources.ts';
+import type { Principal } from './sources.ts';
 import { RULES } from './standing.ts';
-import { waysInto } from './token-policies.ts';
 import { readWishes, refuseWishes, type TokenWishes } from './token-request.ts';
-import type { Upkeep } from './upkeep.ts';
 
 const MAX_TOKENS = 100;
-const USE_NOTED_MS = 60_000;
-/** How long a directory's word on an owner is relied on. It may be as old again when it comes. */
-const DIRECTORY_FRESH_MS = 2000;
-/** A file announces its changes, but another node may have noted in the record that the owner has left. */
-const FILE_FRESH_MS = 30_000;
-const UNCONFIRMED =
-  'the provider has not confirmed its owner lately; the owner must sign in again, or raise tokenGrace';
 
-export interface TokenAccepted {
-  readonly kind: 'accepted';
-  readonly token: ApiToken;
-  readonly identity: Identity;
-}
+/** The API tokens of a site. */
+export class Tokens extends Grants<ApiToken> {
+  readonly #deps: GrantsDeps<ApiToken>;
 
-export interface TokenRefused {
-  readonly kind: 'rejected';
-  readonly reason: 'token-unknown';
-  readonly detail?: string;
-  readonly user?: string;
-}
-
-/** Takes the text of a token. */
-export type TokenVerifier = (secret: string) => Eventually<TokenAccepted | TokenRefused>;
-
-/** Who could sign in under a policy. Policies that agree on this share one. */
-interface Audience {
-  readonly index: number;
-  readonly ticket: TicketConfig | undefined;
-  readonly ways: readonly { readonly chain: BackendChain; readonly realm: string }[];
-}
-
-interface Known extends TokenAccepted {
-  readonly account: Account | undefined;
-  readonly revision: string;
-  readonly backendsVersion: number;
-  readonly until: number;
-}
-
-export interface TokensDeps {
-  readonly store: RecordStore<ApiToken>;
-  readonly backends: ReadonlyMap<string, Backend>;
-  readonly owners: Owners;
-  readonly roster: Roster;
-  readonly events: Events;
-  readonly upkeep: Upkeep<ApiToken>;
-  readonly clock: Clock;
-  readonly log: Logger;
-}
-
-const refused = (detail?: string, user?: string): TokenRefused => ({
-  kind: 'rejected',
-  reason: 'token-unknown',
-  detail,
-  user,
-});
-
-/** The API tokens of a site. One counts where its owner could sign in, and with the groups that the owner has now. */
-export class Tokens {
-  readonly #deps: TokensDeps;
-  readonly #verifiers = new Map<string, TokenVerifier>();
-  /** By audience and id. */
-  readonly #known = boundedCache<string, Known>(LIMITS.activeAccounts);
-  /** When this process last wrote each token's time of use. */
-  readonly #notedAt = boundedCache<string, number>(LIMITS.activeAccounts);
-
-  constructor(deps: TokensDeps) {
+  constructor(deps: GrantsDeps<ApiToken>) {
+    super(deps, RULES.token);
     this.#deps = deps;
   }
 
@@ -110,19 +35,6 @@ export class Tokens {
     return token;
   }
 
-  /** Newest first. */
-  async of(who: Principal): Promise<ApiToken[]> {
-    const { store, owners } = this.#deps;
-    return owners.belongingTo(who, await store.list(who.claims.user), RULES.token);
-  }
-
-  /** Does nothing if the token is someone else's. */
-  async revoke(who: Principal, id: string): Promise<ApiToken | undefined> {
-    const token = (await this.of(who)).find((one) => one.id === id);
-    if (token) await this.#deps.store.remove([id]);
-    return token;
-  }
-
   /** For news of someone whom no backend knows. It ends the tokens that hold more than they have now. */
   async endOutgrown(who: Principal): Promise<void> {
     const outgrown = (await this.of(who)).filter((token) => holdsMore(token, who.claims));
@@ -130,112 +42,4 @@ export class Tokens {
     for (const { label, ticket } of outgrown)
       this.#deps.events.record({ kind: 'token-revoked', account: who, actor: PROVIDER, detail: label, ticket });
   }
-
-  /** Makes someone's tokens wait for their provider's next word. Returns how many it has changed. */
-  async suspend(who: Principal): Promise<number> {
-    const ids = (await this.of(who)).filter(({ suspended }) => !suspended).map(({ id }) => id);
-    await this.#deps.store.update(ids, (token) => ({ ...token, suspended: true }));
-    return ids.length;
-  }
-
-  /** For someone whom their provider has just confirmed. That says nothing for a token that holds more than it told. */
-  async confirm(who: Principal): Promise<void> {
-    const { store, clock } = this.#deps;
-    const isRechecked = who.source.oidc?.recheck !== undefined;
-    const waiting = (await this.of(who)).filter(({ suspended }) => suspended || isRechecked);
-    const ids = waiting.filter((token) => !holdsMore(token, who.claims)).map(({ id }) => id);
-    await store.update(ids, (token) => ({ ...token, suspended: undefined, confirmed: clock() }));
-  }
-
-  verifierFor(policy: PolicyConfig): TokenVerifier {
-    const { store, backends, roster, clock } = this.#deps;
-    const ticket = policy.ticket && hasExternalAccounts(policy.ticket) ? policy.ticket : undefined;
-    const ways = waysInto(policy).map(({ backends: names, realm }) => ({
-      names,
-      realm: names.some((name) => backends.get(name)?.hasRealms) ? realm : '',
-    }));
-    return getOrCreate(this.#verifiers, JSON.stringify([ticket?.name, ways]), () => {
-      const chains = ways.map(({ names, realm }) => ({ chain: BackendChain.of(names, backends), realm }));
-      const audience = { index: this.#verifiers.size, ticket, ways: chains };
-      return (secret) =>
-        andThen(store.revision(), (revision) => {
-          const id = idOf(secret);
-          const known = this.#known.get(audience.index + id);
-          const isCurrent = known?.revision === revision && known.backendsVersion === versionOf(audience, roster);
-          return isCurrent && clock() < known.until ? known : this.#load(audience, id, revision);
-        });
-    });
-  }
-
-  /** Writes at most once a minute, and holds up no request. */
-  noteUse({ id, lastUsed = 0 }: ApiToken): void {
-    const { store, clock, log } = this.#deps;
-    const now = clock();
-    if (now - (this.#notedAt.get(id) ?? lastUsed) < USE_NOTED_MS) return;
-    this.#notedAt.set(id, now);
-    store
-      .update([id], (token) => ({ ...token, lastUsed: now }))
-      .catch((error) => log.warn({ detail: messageOf(error) }, "cannot note a token's use"));
-  }
-
-  async #load(audience: Audience, id: string, revision: string): Promise<TokenAccepted | TokenRefused> {
-    const { store, owners, roster, upkeep, clock } = this.#deps;
-    const backendsVersion = versionOf(audience, roster);
-    const token = await store.find(id);
-    if (token === undefined) return refused();
-    const source = await owners.sourceOfPresented(token);
-    if (source === undefined) return refused('it is of a source that this configuration does not have');
-    const notHere = refused('its owner cannot sign in on this route', token.user);
-    const { backend } = source;
-    const ways = audience.ways.filter(({ chain, realm }) => backend && chain.has(backend, source.realm, realm));
-    if (backend ? ways.length === 0 : source.ticket !== audience.ticket) return notHere;
-    await roster.ready(source);
-    if (roster.isDisabled(source, token.user)) return refused(DISABLED, token.user);
-    if (token.suspended) return refused('its owner has failed a recheck, and must sign in again', token.user);
-    const lapsesAt = lapseOf(token, source);
-    if (clock() >= lapsesAt) return refused(UNCONFIRMED, token.user);
-
-    const inquiry = { rules: RULES.token, freshSince: clock() - DIRECTORY_FRESH_MS };
-    const finding = await owners.ask(source, token, inquiry);
-    const { stands, trail } = finding.judge(token);
-    if (trail) upkeep.noteLater(token, () => owners.ask(source, token, inquiry));
-    const account = finding.account && roster.describe(source, finding.account);
-    if (!stands || (await isShadowed(ways, source, account, token.user))) return notHere;
-
-    const key = audience.index + id;
-    const before = this.#known.peek(key);
-    const identity =
-      before && before.account === account ? before.identity : identityOf(account ?? token, source, 'bearer', token);
-    // Nothing announces that a recheck has suspended the token.
-    const isAnnounced = source.oidc?.recheck === undefined && ways.every(({ chain }) => chain.announcesAllChanges);
-    const freshFor = isAnnounced ? FILE_FRESH_MS : DIRECTORY_FRESH_MS;
-    const until = Math.min(token.expires, lapsesAt, clock() + freshFor);
-    const known: Known = { kind: 'accepted', token, identity, account, revision, backendsVersion, until };
-    this.#known.set(key, known);
-    return known;
-  }
-}
-
-/** A token has no refresh token to ask with, so it relies on its owner's sign-ins and on the rechecks of their sessions. */
-function lapseOf({ created, confirmed = created }: ApiToken, { oidc, ticket }: Source): number {
-  if (oidc?.recheck === undefined) return Number.POSITIVE_INFINITY;
-  return confirmed + oidc.recheck + (oidc.tokenGrace ?? ticket?.timeout ?? 0);
-}
-
-function versionOf({ ways }: Audience, roster: Roster): number {
-  let sum = roster.version;
-  for (const { chain } of ways) sum += chain.version;
-  return sum;
-}
-
-/** Whether an earlier backend decides for the name, in every way in. */
-async function isShadowed(
-  ways: Audience['ways'],
-  { backend }: Source,
-  account: Account | undefined,
-  user: string,
-): Promise<boolean> {
-  if (backend === undefined || account === undefined) return false;
-  for (const { chain, realm } of ways) if (await chain.leavesTo({ backend, account }, user, realm)) return false;
-  return true;
 }

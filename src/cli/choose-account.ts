@@ -54,9 +54,11 @@ export async function chooseAccount(
   accounts: Accounts,
   user: string,
   where: string | undefined,
+  isWanted: (source: Source) => boolean = () => true,
 ): Promise<AccountName> {
   const { people } = accounts;
-  const sources = sourcesNamed(config, accounts, where);
+  const named = sourcesNamed(config, accounts, where);
+  const sources = named.some(isWanted) ? named.filter(isWanted) : named;
   const ranks: Record<Rank, Source[]> = { known: [], gone: [], possible: [] };
   for (const source of sources) {
     const rank = await rankOf({ source, user }, people).catch((error: unknown) => {

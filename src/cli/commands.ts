@@ -129,6 +129,16 @@ withConfig('create', 'print a new token; only its hash is kept', tokens)
   .action(async (options) => (await import('./tokens.ts')).create(options));
 addRecordCommands(tokens, () => import('./tokens.ts'));
 
+const shares = program.command('shares').description('create, list or revoke links that open one address');
+withConfig('create', 'print a new link; only the hash of its token is kept', shares)
+  .argument('<url>', 'such as https://app.example.test/report?year=2025')
+  .requiredOption('--user <name>', 'its maker, who must be allowed to open the address')
+  .option('--backend <name>', "the maker's backend, provider or external page, where several have the name")
+  .option('--expires <duration>', 'at most 90d', '1d')
+  .option('--from <ip>', "a visitor's address, where that picks the route", '127.0.0.1')
+  .action(async (url, options) => (await import('./shares.ts')).create(url, options));
+addRecordCommands(shares, () => import('./shares.ts'));
+
 program
   .command('recipe')
   .description("print another proxy's configuration for forward-auth")

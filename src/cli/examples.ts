@@ -28,6 +28,10 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   keygen: ['keygen'],
   sessions: ['sessions list -c gate.yaml', 'sessions revoke -c gate.yaml --user ann'],
   tokens: ['tokens create -c gate.yaml --user ann --name backup --expires 30d', 'tokens list -c gate.yaml'],
+  shares: [
+    'shares create -c gate.yaml --user ann --expires 7d https://app.example.test/report',
+    'shares list -c gate.yaml',
+  ],
   recipe: ['recipe nginx > /etc/nginx/conf.d/app.conf', 'recipe caddy --app 127.0.0.1:9001 --listen 0.0.0.0:8000'],
   import: ['import lighttpd /etc/lighttpd/lighttpd.conf > gate.yaml'],
   pastebin: [

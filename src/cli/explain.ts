@@ -12,10 +12,15 @@ import { loadConfig } from '../gateway/load-config.ts';
 import type { RawRequest } from '../gateway/read-request.ts';
 import { simulatedRequest } from '../gateway/simulate-request.ts';
 import { canonicalAddress } from '../http/networks.ts';
+import { splitLink } from '../http/share-link.ts';
 import { createLogger } from '../log/logger.ts';
+import type { ShareLookup } from '../schemes/share/scheme.ts';
 import { createState } from '../state/open.ts';
+import { stateFile } from '../state/sqlite/state.ts';
+import { withAccounts } from './open-accounts.ts';
 import { withBackends } from './open-backends.ts';
 import { say, usage } from './output.ts';
+import { storeExists } from './records.ts';
 
 interface Options {
   readonly config: string;
@@ -40,11 +45,21 @@ export async function explain(url: string, options: Options): Promise<void> {
     () => log,
     async ({ open, openAll }) => {
       const user = options.user?.normalize('NFC');
-      const ask = (isDisabled?: DisabledCheck) => createExplainer(config, open, isDisabled)(raw, user, factors);
+      const ask = (isDisabled?: DisabledCheck, shares?: ShareLookup) =>
+        createExplainer(config, open, isDisabled, shares)(raw, user, factors);
+      if (splitLink(raw.url ?? '').token !== undefined) return withLinks(config, (shares) => ask(undefined, shares));
       return user === undefined ? ask() : withMarks(config, () => openAll(() => {}), ask);
     },
   );
   process.stdout.write(`${options.json ? JSON.stringify(explanation, null, 2) : asText(explanation)}\n`);
+}
+
+/** Lends the stored share links. A question is no use of one. */
+function withLinks(config: Config, use: (shares?: ShareLookup) => Promise<Explanation>): Promise<Explanation> {
+  if (config.state.type !== 'redis' && !storeExists(stateFile(config.state.folder))) return use();
+  return withAccounts(config, undefined, ({ shares }) =>
+    use({ verifierFor: (policy) => shares.verifierFor(policy), noteUse() {} }),
+  );
 }
 
 /** Lends the marks of disabled accounts. It opens no store that cannot have any, and does without a broken one. */
@@ -80,11 +95,12 @@ function requestFor(url: string, { method, from, header = [] }: Options): RawReq
   return simulatedRequest({ url, method: method.toUpperCase(), from: address, headers });
 }
 
-function asText({ request, skipped, match, verdict, identity, status, reason, detail }: Explanation): string {
+function asText({ request, skipped, match, verdict, identity, sharedBy, status, reason, detail }: Explanation): string {
   const groups = identity?.groups.length ? ` (groups: ${identity.groups.join(', ')})` : '';
   const factors = identity?.factors === 2 ? ', with 2 factors' : '';
+  const link = sharedBy ? `, by a link that ${sharedBy.user} has shared` : '';
   const verdicts = {
-    admit: identity ? `admitted as ${identity.user}${groups}${factors}` : 'admitted with no identity',
+    admit: identity ? `admitted as ${identity.user}${groups}${factors}` : `admitted with no identity${link}`,
     refuse: `refused with ${status}, ${reason}${detail ? `: ${detail}` : ''}`,
     gateway: "one of the gateway's own URLs",
   };

@@ -37,6 +37,7 @@ import { checkUpstreamLoops } from './warnings/proxy-loop.ts';
 import { checkProxyProtocol } from './warnings/proxy-protocol.ts';
 import { checkRequiredNames } from './warnings/required-names.ts';
 import { checkBodyLimits, checkMissingHandlers } from './warnings/routes.ts';
+import { checkShares } from './warnings/shares.ts';
 import { checkSilencedCodes, withoutSilenced } from './warnings/silence.ts';
 import { checkStateAddress } from './warnings/state-address.ts';
 import { checkAllowedDomains } from './warnings/stray-characters.ts';
@@ -91,6 +92,7 @@ const CHECKS = [
   checkUpstreamLoops,
   checkMissingHandlers,
   checkWeakerRoutes,
+  checkShares,
 ];
 
 interface LoadOptions {

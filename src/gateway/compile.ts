@@ -19,6 +19,7 @@ import { createBearerScheme } from '../schemes/bearer/scheme.ts';
 import { createDigestScheme } from '../schemes/digest/scheme.ts';
 import type { PasswordChecker } from '../schemes/password-check.ts';
 import type { CacheCounts, HeaderScheme } from '../schemes/scheme.ts';
+import { createLinkScheme } from '../schemes/share/scheme.ts';
 import type { Throttle } from '../schemes/throttle.ts';
 import { Ticket } from '../schemes/ticket/ticket.ts';
 import type { State } from '../state/state.ts';
@@ -122,5 +123,6 @@ function compilePolicy(
     });
   }
   const tokens = config.tokens ? createBearerScheme(config, accounts.tokens) : undefined;
-  return { config, schemes, tokens, ticket: tickets.find((ticket) => ticket.config === config.ticket) };
+  const shares = config.shares ? createLinkScheme(config, accounts.shares) : undefined;
+  return { config, schemes, tokens, shares, ticket: tickets.find((ticket) => ticket.config === config.ticket) };
 }

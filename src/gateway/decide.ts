@@ -8,16 +8,18 @@ import { isLocalShortage } from '../handlers/shortage.ts';
 import { isBesidePrefix } from '../handlers/strip-prefix.ts';
 import { destinationOf } from '../http/destination.ts';
 import { inNetworks } from '../http/networks.ts';
-import type { GateRequest } from '../http/request.ts';
+import type { GateRequest, SentLink } from '../http/request.ts';
 import { senderOf } from '../http/request-kind.ts';
 import { REASONS, type Refusal, refusal } from '../reasons.ts';
 import { mentionsToken } from '../schemes/bearer/header.ts';
 import type { Accepted, HeaderScheme, Rejected, TicketScheme } from '../schemes/scheme.ts';
+import { beyondReading } from '../schemes/share/scope.ts';
 import { hasNoSay, leadsToApplication, obstacleAt, type Place, placesOf } from './destination.ts';
 import { isHidden, stricterRouteRefusal } from './hidden-client.ts';
 import { forRecheck } from './recheck-request.ts';
 import type { Policy, Route } from './route.ts';
 import type { Router } from './router.ts';
+import { linkRefusal } from './shares/link-response.ts';
 
 export interface Admitted extends Admission {
   readonly route: Route;
@@ -119,6 +121,7 @@ export function refusalFor(error: unknown): Refusal {
 }
 
 function guard(route: Route, policy: Policy, request: GateRequest): Eventually<Decision> {
+  if (request.link !== undefined) return byLink(route, policy, request, request.link);
   const { config, ticket } = policy;
   if (inNetworks(config.allowFrom, request.address) || (config.preflight && isPreflight(request))) {
     return admit(route, mustWithhold(policy, request));
@@ -139,6 +142,23 @@ function guard(route: Route, policy: Policy, request: GateRequest): Eventually<D
   const outcome = ticket.authenticate(request);
   if (outcome instanceof Promise) return outcome.then((settled) => byTicket(route, policy, request, scheme, settled));
   return byTicket(route, policy, request, scheme, outcome);
+}
+
+/** A request with a share link is judged by that link alone, whatever else it brings, and gets no identity. */
+function byLink(route: Route, policy: Policy, request: GateRequest, link: SentLink): Eventually<Decision> {
+  const refuse = (why: Pick<Refusal, 'reason' | 'detail' | 'user'>): Decision => ({ ...linkRefusal(why, link), route });
+  if (policy.shares === undefined) return refuse(refusal('share-unknown', 'the route does not have shares: true'));
+  const excess = beyondReading(request);
+  if (excess !== undefined) return refuse(refusal('share-scope', excess));
+  return andThen(policy.shares.makerOf(link), (outcome) => {
+    if (outcome.kind === 'rejected') return refuse(outcome);
+    const { maker, sharedBy } = outcome;
+    const barred = refusalOf(maker, policy, 'forbidden');
+    if (barred)
+      return refuse({ reason: 'share-unknown', detail: `its maker is refused: ${barred.reason}`, user: maker.user });
+    outcome.noteUse();
+    return { ...admit(route, true), sharedBy };
+  });
 }
 
 function byHeader(route: Route, policy: Policy, request: GateRequest, scheme: HeaderScheme): Eventually<Decision> {
@@ -222,7 +242,11 @@ async function challenge(route: Route, policy: Policy, refused: Refused): Promis
  * The rule for every identity, by whichever scheme it came. `require` is first, so that nobody is led to enrol for a
  * route that would refuse them anyway.
  */
-function refusalOf(identity: Identity, policy: Policy, reason: 'not-permitted' | 'forbidden'): Refusal | undefined {
+export function refusalOf(
+  identity: Identity,
+  policy: Pick<Policy, 'config'>,
+  reason: 'not-permitted' | 'forbidden',
+): Refusal | undefined {
   const { require, secondFactor } = policy.config;
   if (!satisfies(identity, require)) return unsatisfied(reason, identity, policy);
   if (!secondFactor || identity.factors === 2) return undefined;
@@ -231,7 +255,11 @@ function refusalOf(identity: Identity, policy: Policy, reason: 'not-permitted' |
 }
 
 /** The refusal of someone who does not satisfy `require`. No group at all often means a wrong `groups.member`. */
-function unsatisfied(reason: 'not-permitted' | 'forbidden', identity: Identity, { config }: Policy): Refusal {
+function unsatisfied(
+  reason: 'not-permitted' | 'forbidden',
+  identity: Identity,
+  { config }: Pick<Policy, 'config'>,
+): Refusal {
   const { user, backend, directoryGroups } = identity;
   if (directoryGroups?.dns.length !== 0 || config.require.groups.size === 0) return { kind: 'refuse', reason, user };
   const detail = `the directory ${backend} found no group for this user; check its groups.member and groups.baseDn`;

@@ -80,6 +80,8 @@ export class GateExchange implements Exchange {
   /** The last route that admitted the request. */
   #admitting: Route | undefined;
   #id: string | undefined;
+  /** Who has made the share link that admitted the request. */
+  sharedBy: string | undefined;
 
   constructor(req: IncomingMessage, res: ServerResponse, observers: Observers, routing: Routing) {
     this.req = req;
@@ -102,6 +104,11 @@ export class GateExchange implements Exchange {
     const earlier = this.admission;
     this.#admitting = this.route;
     this.user = admission.identity?.user ?? this.user;
+    if (admission.sharedBy && this.request) {
+      this.sharedBy = admission.sharedBy.user;
+      // Whatever the handler sends, such as a long download, ends with the link.
+      this.#observers.streams.watch(this, this.request, admission);
+    }
     if (earlier === undefined && this.#observers.counts) countDecision(this.#observers.counts, 'admitted');
     this.admission = earlier
       ? {
@@ -166,7 +173,8 @@ export class GateExchange implements Exchange {
         route: this.route?.config.label,
       },
     );
-    if (res.headersSent) {
+    // With a link, any handler may be about to write its own head.
+    if (res.headersSent || (refused.reason === 'access-ended' && this.sharedBy !== undefined)) {
       cutResponse(req, res);
       return;
     }
@@ -240,7 +248,9 @@ export class GateExchange implements Exchange {
 
   watchAccess(): void {
     const { streams } = this.#observers;
-    for (const [request, admission] of this.#earlier ?? []) streams.watch(this, request, admission);
-    if (this.request && this.admission) streams.watch(this, this.request, this.admission);
+    // What a link has admitted is watched already.
+    for (const [request, admission] of this.#earlier ?? [])
+      if (!admission.sharedBy) streams.watch(this, request, admission);
+    if (this.request && this.admission && !this.admission.sharedBy) streams.watch(this, this.request, this.admission);
   }
 }

@@ -1,3 +1,4 @@
+import type { Sharer } from '../accounts/identity.ts';
 import type { Factors } from '../accounts/proof.ts';
 import type { PolicyConfig, TicketConfig } from '../config/auth-config.ts';
 import type { Config } from '../config/config.ts';
@@ -9,6 +10,7 @@ import type { GateRequest } from '../http/request.ts';
 import { PORTAL_PREFIX } from '../http/target.ts';
 import type { SignInPlace, SignInPlaces } from '../portal/origin/sign-in-place.ts';
 import { REASONS, type Reason, type Refusal, refusal } from '../reasons.ts';
+import type { ShareLookup } from '../schemes/share/scheme.ts';
 import { failedCondition } from './conditions.ts';
 import { decide } from './decide.ts';
 import type { DisabledCheck } from './disabled-check.ts';
@@ -46,6 +48,8 @@ export interface Explanation {
   /** `gateway` stands for the gateway's own URLs, which no route decides. */
   readonly verdict: 'admit' | 'refuse' | 'gateway';
   readonly identity?: { user: string; groups: readonly string[]; factors?: number };
+  /** The maker of the share link that admits the request. */
+  readonly sharedBy?: Sharer;
   readonly status?: number;
   readonly reason?: Reason;
   readonly detail?: string;
@@ -54,9 +58,14 @@ export interface Explanation {
 /** How the gateway would decide a request from `user`, whose password is not asked for. It takes one call at a time. */
 export type Explainer = (raw: RawRequest, user: string | undefined, factors?: Factors) => Promise<Explanation>;
 
-export function createExplainer(config: Config, open: BackendOpener, isDisabled?: DisabledCheck): Explainer {
+export function createExplainer(
+  config: Config,
+  open: BackendOpener,
+  isDisabled?: DisabledCheck,
+  shares?: ShareLookup,
+): Explainer {
   let current: SimulatedUser = {};
-  const router = new Router(routesSimulating(() => current, config.routes, open, isDisabled));
+  const router = new Router(routesSimulating(() => current, config.routes, open, isDisabled, shares));
   const places = createSignInPlaces(config);
   return (raw, user, factors) => {
     current = { user, factors };
@@ -106,13 +115,14 @@ async function explainRequest(
           : (originFrontPage(config.tickets, request, decision) ?? decision),
       ),
     };
-  const { identity } = decision;
+  const { identity, sharedBy } = decision;
   if (identity?.scheme === 'ticket' && place?.kind === 'nowhere')
     return { ...found, ...refused(refusal('hand-over-refused', place.detail)) };
   return {
     ...found,
     verdict: 'admit',
     identity: identity && { user: identity.user, groups: identity.groups, factors: identity.factors },
+    sharedBy,
   };
 }
 
@@ -143,7 +153,7 @@ function whereToSignIn({ origin }: TicketConfig, place: SignInPlace | undefined)
 }
 
 function waysIn(
-  { ticket, methods, backends, realm, override, anonymous, allowFrom, preflight, tokens }: PolicyConfig,
+  { ticket, methods, backends, realm, override, anonymous, allowFrom, preflight, tokens, shares }: PolicyConfig,
   place: SignInPlace | undefined,
 ): string[] {
   const byHeader = methods.map((method) => `${method} against ${backends.join(', ')} in realm "${realm}"`);
@@ -153,6 +163,7 @@ function waysIn(
     ...(preflight ? ['nothing for a CORS preflight'] : []),
     ...(tokens ? ['an API token'] : []),
     ...(override === 0 ? [...byHeader, ...byTicket] : [...byTicket, ...byHeader]),
+    ...(shares ? ['a share link'] : []),
     ...(anonymous ? ['anonymous'] : []),
   ];
 }

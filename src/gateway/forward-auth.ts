@@ -15,6 +15,7 @@ import {
 } from '../http/header-names.ts';
 import { escapeHighBytes } from '../http/percent.ts';
 import type { GateRequest } from '../http/request.ts';
+import { withLinkApart } from '../http/share-link.ts';
 import { PORTAL_PREFIX, readTargetForRouter } from '../http/target.ts';
 import { writeHead } from '../http/write-head.ts';
 import { LIMITS } from '../limits.ts';
@@ -93,7 +94,7 @@ function describedBy(question: GateRequest, { endpoint, rest }: QuestionTarget, 
   if (target === undefined) return refusal('bad-target');
   if (target.path.startsWith(PORTAL_PREFIX))
     return refusal('no-route', `the proxy must send ${PORTAL_PREFIX} to the gateway`);
-  const request = { ...question, method, url, target };
+  const request = withLinkApart({ ...question, method, url, target });
   return ifMended(request, router) ?? request;
 }
 

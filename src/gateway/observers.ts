@@ -24,6 +24,7 @@ interface Observed extends Pick<Exchange, 'req' | 'res' | 'bytes' | 'user'> {
   readonly request: GateRequest | undefined;
   readonly route: Route | undefined;
   readonly reason: Reason | undefined;
+  readonly sharedBy?: string;
 }
 
 /** Counts and logs the request once its response has ended, in whatever way. */
@@ -48,6 +49,7 @@ function accessEntry(exchange: Observed, url: string, peer: string, status: numb
     id: exchange.id,
     address: exchange.request?.address ?? peer,
     user: exchange.user,
+    sharedBy: exchange.sharedBy,
     method: req.method ?? '',
     host: exchange.request?.host,
     url: loggableUrl(url),

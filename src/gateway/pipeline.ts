@@ -11,6 +11,7 @@ import { limitLeftoverBody } from './leftover-body.ts';
 import { type Observers, observe } from './observers.ts';
 import type { RawRequest, RequestReader } from './read-request.ts';
 import { rewritten } from './rewrites.ts';
+import { protectLink } from './shares/link-response.ts';
 import type { UntrustedProxyWarning } from './untrusted-proxy-warning.ts';
 
 export interface PipelineParts {
@@ -45,8 +46,10 @@ export function createPipeline(parts: PipelineParts): Pipeline {
     }
     warnOfUntrustedProxy(request);
     if (request.hasBody) limitLeftoverBody(exchange.req, exchange.res);
-    if (!request.target.path.startsWith(PORTAL_PREFIX) || dispatcher.takesGatePage(request))
+    if (!request.target.path.startsWith(PORTAL_PREFIX) || dispatcher.takesGatePage(request)) {
+      if (request.link !== undefined) protectLink(exchange.res);
       return dispatcher.dispatch(exchange, request);
+    }
     exchange.request = request;
     askForBody(exchange, request);
     return portal(exchange, request);

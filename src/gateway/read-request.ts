@@ -3,6 +3,7 @@ import { isIPv4 } from 'node:net';
 import type { Config } from '../config/config.ts';
 import { canonicalAddress, inNetworks } from '../http/networks.ts';
 import { announcesBody, type GateRequest } from '../http/request.ts';
+import { withLinkApart } from '../http/share-link.ts';
 import { readTargetForRouter } from '../http/target.ts';
 import { UNIX_PEER } from '../http/unix-socket.ts';
 import { LIMITS } from '../limits.ts';
@@ -98,7 +99,7 @@ export function createRequestReader(trusted: Config['trustedProxies'], forwarded
     const target = readTargetForRouter(isTunnel ? '/' : url);
     if (target === undefined) return refusal('bad-target');
 
-    return {
+    return withLinkApart({
       kind: 'request',
       method,
       url,
@@ -112,7 +113,7 @@ export function createRequestReader(trusted: Config['trustedProxies'], forwarded
       headers: isTunnel ? { ...headers, authorization: headers['proxy-authorization'] } : headers,
       rawHeaders: req.rawHeaders,
       hasBody: !isTunnel && (req.hasBody ?? announcesBody(headers)),
-    };
+    });
   };
 }
 

@@ -2,7 +2,7 @@ import type { PolicyConfig } from '../config/auth-config.ts';
 import type { RouteConfig } from '../config/route-config.ts';
 import type { Handler } from '../handlers/handler.ts';
 import type { TrackUpload } from '../handlers/progress/progress.ts';
-import type { HeaderScheme, TicketScheme } from '../schemes/scheme.ts';
+import type { HeaderScheme, LinkScheme, TicketScheme } from '../schemes/scheme.ts';
 
 /** A compiled auth block. */
 export interface Policy {
@@ -11,6 +11,7 @@ export interface Policy {
   readonly schemes: readonly HeaderScheme[];
   readonly ticket: TicketScheme | undefined;
   readonly tokens: HeaderScheme | undefined;
+  readonly shares?: LinkScheme;
 }
 
 /** A compiled route. It never changes. */

@@ -8,6 +8,7 @@ import type { PolicyConfig } from '../config/auth-config.ts';
 import type { RouteConfig } from '../config/route-config.ts';
 import { OutageError } from '../errors.ts';
 import { type Accepted, type Rejected, rejected } from '../schemes/scheme.ts';
+import { createLinkScheme, type ShareLookup } from '../schemes/share/scheme.ts';
 import type { DisabledCheck } from './disabled-check.ts';
 import type { Policy, Route } from './route.ts';
 
@@ -27,12 +28,18 @@ export interface SimulatedUser {
   readonly factors?: Factors;
 }
 
+const NO_LINKS: ShareLookup = {
+  verifierFor: () => () => ({ kind: 'rejected', reason: 'token-unknown' }),
+  noteUse() {},
+};
+
 /** Routes whose schemes take whoever `current` names for signed in, if they could be. All else in the decision is the real thing. */
 export function routesSimulating(
   current: () => SimulatedUser,
   routes: readonly RouteConfig[],
   open: BackendOpener,
   isDisabled?: DisabledCheck,
+  shares?: ShareLookup,
 ): Route[] {
   const userOf = () => current().user;
 
@@ -70,6 +77,8 @@ export function routesSimulating(
         authenticate: () => find(backends, realm, 'bearer', record()),
         challenges: () => [],
       },
+      // A link is judged as it is stored.
+      shares: config.shares ? createLinkScheme(config, shares ?? NO_LINKS) : undefined,
       ticket: ticket && {
         config: ticket,
         async authenticate() {

@@ -1,5 +1,6 @@
 import { createAccounts } from '../accounts/accounts.ts';
 import type { Events } from '../accounts/events/events.ts';
+import { hasShares } from '../accounts/token-policies.ts';
 import type { Backend } from '../backends/backend.ts';
 import type { Histories } from '../backends/history.ts';
 import { openBackend } from '../backends/registry.ts';
@@ -138,6 +139,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
         withOrigins: await loadOriginPages(config),
         spend: (once) => state.spend(once),
         decide: decideHere,
+        sharePage: await loadSharePage(config, router),
         adminPages: await loadAdminPages(config, router, backends),
       }),
       forwardAuth: createForwardAuth(config.trustedProxies, router, promptSignIn, compiled.services),
@@ -156,6 +158,13 @@ export async function openSite(config: Config, services: Services): Promise<Site
     await close();
     throw error;
   }
+}
+
+async function loadSharePage(config: Config, router: Router): Promise<PortalOptions['sharePage']> {
+  if (!hasShares(config)) return undefined;
+  const { sharePage } = await import('../portal/share/share-page.ts');
+  const { createShareableCheck } = await import('./shares/shareable.ts');
+  return (options) => sharePage(createShareableCheck(router, config.rewrites), options);
 }
 
 async function loadAdminPages(

@@ -3,13 +3,13 @@ import type { GateRequest } from './request.ts';
 /** RFC 9110 section 9.2.2. */
 export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 
-const OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
+export const METHOD_OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
 
 /** The request's method, and those that frameworks take from a header or the query in its place. In upper case. */
 export function askedMethods({ method, headers, target }: GateRequest): string[] {
   return [
     method,
-    ...OVERRIDES.flatMap((name) => headers[name] ?? []),
+    ...METHOD_OVERRIDES.flatMap((name) => headers[name] ?? []),
     ...new URLSearchParams(target.search).getAll('_method'),
   ].map((asked) => asked.toUpperCase());
 }

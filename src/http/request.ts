@@ -33,8 +33,17 @@ export interface GateRequest {
   readonly errorStatus?: number;
   /** The schemes that have admitted this very request before, and have used up what is good only once. */
   readonly spent?: readonly SchemeName[];
+  /** The share link that the client has followed. `url` and `target` are without its parameter. */
+  readonly link?: SentLink;
   /** Signing out must work while a provider is down, so it causes no `recheck`. */
   readonly purpose?: 'sign-out';
+}
+
+export interface SentLink {
+  /** Empty where the parameter is repeated, or is not the last. */
+  readonly token: string;
+  /** The origin, and the path and the query as they were sent. No rewrite changes it. */
+  readonly address: string;
 }
 
 /** The same request for another path and query, which are read like a client's. */

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { z } from 'zod';
-import type { Identity } from '../accounts/identity.ts';
+import type { Identity, Sharer } from '../accounts/identity.ts';
 import type { identityHeaders as identitySchema } from '../config/schema/identity-headers.ts';
 import type { policy } from '../config/schema/policy.ts';
 import type { ticket as ticketSchema } from '../config/schema/ticket.ts';
@@ -15,6 +15,8 @@ declare global {
     interface Request {
       /** Set by ticketgate's `authenticate`. Undefined where a request was let in without sign-in. */
       identity?: Identity;
+      /** Present where a share link has admitted the request, which then has no identity. */
+      sharedBy?: Sharer;
     }
   }
 }

@@ -5,17 +5,25 @@ import type { Admission, Exchange } from '../handlers/handler.ts';
 import { describeIdentity, isIdentityName, underOwnNames } from '../handlers/identity-headers.ts';
 import { beforeHead } from '../http/before-head.ts';
 import { withoutHeaders } from '../http/header-list.ts';
+import { foldHeaderName } from '../http/header-names.ts';
+import { mayHoldLink, splitLink, withPlainReferer } from '../http/share-link.ts';
+
+/** Frameworks serve the path in these, in place of the one that a link is for. */
+const NAMES_A_PATH = /^x-(?:original-ur[li]|rewrite-url|forwarded-(?:uri|url|path|prefix|query))$/;
 
 /** Prepares an admitted request for the application that embeds the gateway. */
 export function prepareRequest(
   { req, res }: Exchange,
-  { identity, responseHeaders = [] }: Admission,
+  { identity, sharedBy, responseHeaders = [] }: Admission,
   route: RouteConfig | undefined,
   listedNames: ReadonlySet<string>,
 ): void {
-  Object.assign(req, { identity });
+  Object.assign(req, { identity, sharedBy });
+  removeLinks(req);
   // Code that was written for life behind the proxy may believe these.
-  const forged = Object.keys(req.headers).filter((name) => isIdentityName(name, listedNames));
+  const forged = Object.keys(req.headers).filter(
+    (name) => isIdentityName(name, listedNames) || (sharedBy && NAMES_A_PATH.test(foldHeaderName(name))),
+  );
   for (const name of forged) {
     delete req.headers[name];
     delete req.headersDistinct[name];
@@ -26,6 +34,16 @@ export function prepareRequest(
 
   // At the last moment, because the application may set the same headers.
   beforeHead(res, () => setGatewayHeaders(res, responseHeaders));
+}
+
+/** The application gets no token of a share link. */
+function removeLinks(req: Exchange['req'] & { originalUrl?: string }): void {
+  if (mayHoldLink(req.url)) req.url = splitLink(req.url).url;
+  if (mayHoldLink(req.originalUrl)) req.originalUrl = splitLink(req.originalUrl).url;
+  if (!mayHoldLink(req.headers.referer)) return;
+  const { headers, rawHeaders } = withPlainReferer(req, req.headers.referer);
+  req.headersDistinct.referer = [headers.referer ?? ''];
+  Object.assign(req, { headers, rawHeaders });
 }
 
 function addIdentity(req: Exchange['req'], identity: Identity, { auth, identityHeaders }: RouteConfig): void {

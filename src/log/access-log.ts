@@ -15,6 +15,8 @@ export interface AccessEntry {
   readonly id: string;
   readonly address: string;
   readonly user: string | undefined;
+  /** The maker of the share link that admitted the request. */
+  readonly sharedBy?: string;
   readonly method: string;
   readonly host: string | undefined;
   readonly url: string;

@@ -20,6 +20,7 @@ import type { Ticket } from '../schemes/ticket/ticket.ts';
 import type { State } from '../state/state.ts';
 import { accountPage, showSignedIn } from './account/account-page.ts';
 import { passwordPage } from './account/password-page.ts';
+import { shareSection } from './account/share-section.ts';
 import { TokenSection } from './account/token-section.ts';
 import { type Decide, whoami } from './account/whoami.ts';
 import { clearCacheImage } from './browser-cache.ts';
@@ -47,7 +48,7 @@ import { returnAddressFor } from './sign-in/addresses.ts';
 import { loginPage } from './sign-in/login-page.ts';
 import { logoutPage } from './sign-in/logout-page.ts';
 import type { SignInPrompt } from './sign-in/prompt.ts';
-import { behindSignIn, type TicketChoice } from './signed-in.ts';
+import { behindSignIn, type SessionPage, type TicketChoice } from './signed-in.ts';
 
 export type Portal = (exchange: Exchange, request: GateRequest) => Promise<void>;
 
@@ -71,6 +72,8 @@ export interface PortalOptions {
   readonly withOrigins?: (pages: Record<string, Methods>, options: OriginOptions) => Record<string, Methods>;
   readonly spend: State['spend'];
   readonly decide: Decide;
+  /** Undefined where no route has `shares`. */
+  readonly sharePage?: (options: PortalOptions) => Record<'get' | 'post', SessionPage>;
   /** Undefined where no ticket has admins. */
   readonly adminPages?: (options: PortalOptions, forFactors: FactorPageOptions) => Record<string, Methods>;
 }
@@ -91,9 +94,11 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
   const totp = totpPage(forFactors, config.branding);
   const passkeys = passkeysPage(options, forFactors);
   const passkeySignIn = new PasskeySignIn(options, secondFactor);
+  const share = options.sharePage?.(options);
   const account = accountPage(
     options.accounts.sessions,
     new TokenSection(options.accounts, options),
+    shareSection(options.accounts, share !== undefined),
     options.clock,
     forFactors,
   );
@@ -127,6 +132,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
     '/account/factors': { post: signedIn(changeFactors(forFactors, options.accounts.sessions)) },
     '/signed-in': { get: signedIn(showSignedIn, 'handed-over too') },
     '/whoami': { get: whoami(tickets, decide) },
+    ...(share && { '/share': { get: signedIn(share.get), post: signedIn(share.post) } }),
     ...options.adminPages?.(options, forFactors),
   };
   return options.withOrigins?.(pages, { ...options, returnAddress }) ?? pages;

@@ -15,6 +15,11 @@ export const caddy: Recipe = ({ gateway, app, listen }) => `# Forward-auth with 
 http://:${listen.port} {${listen.host === '0.0.0.0' ? '' : `\n\tbind ${listen.host}`}
 	@websocket header_regexp Upgrade (?i)^websocket$
 	@plain not header_regexp Upgrade (?i)^websocket$
+	@link query gate_share=*
+	@link_body {
+		query gate_share=*
+		header_regexp Content-Length [1-9]
+	}
 
 	route {
 		# Caddy removes each header that Connection names, also one that came from the gateway.
@@ -30,6 +35,17 @@ http://:${listen.port} {${listen.host === '0.0.0.0' ? '' : `\n\tbind ${listen.ho
 		respond /_gate/verify* 404
 		reverse_proxy /_gate/* ${formatListenAddress(gateway)}
 
+		# A share link takes no body, and no cache may keep its answer.
+		respond @link_body 403
+		request_body @link {
+			max_size 1
+		}
+		header @link {
+			Cache-Control no-store
+			Referrer-Policy no-referrer
+			defer
+		}
+
 		forward_auth ${formatListenAddress(gateway)} {
 			uri /_gate/verify/redirect
 			# The gateway refuses a request with a spelling that is not removed above.
@@ -38,6 +54,8 @@ http://:${listen.port} {${listen.host === '0.0.0.0' ? '' : `\n\tbind ${listen.ho
 			header_up -Upgrade
 			copy_headers ${COPIED.join(' ')}
 		}
+		uri @link replace &gate_share={query.gate_share} ""
+		uri @link replace gate_share={query.gate_share} ""
 		reverse_proxy ${formatListenAddress(app)}
 	}
 }

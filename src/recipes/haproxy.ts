@@ -56,5 +56,13 @@ backend app
   http-request lua.ticketgate ticketgate ${COPIED.join(',')}
   # HAProxy goes on after a script has failed, so this line must stay.
   http-request deny deny_status 503 unless { var(txn.ticketgate_admitted) -m bool }
+
+  # A share link takes no body, its token is not for the application, and no cache may keep its answer.
+  http-request set-var(txn.link) bool(1) if { query -m reg '(^|&)gate_share=' }
+  acl link var(txn.link) -m bool
+  http-request deny if link { req.hdr_val(content-length) gt 0 } || link { req.hdr(transfer-encoding) -m found }
+  http-request replace-pathq '^(.*)[?&]gate_share=[^&]*$' '\\1' if link
+  http-response set-header Cache-Control no-store if link
+  http-response set-header Referrer-Policy no-referrer if link
   server app ${formatListenAddress(app)}
 `;

@@ -13,7 +13,11 @@ const ABOUT_CLIENT = `proxy_set_header Host $host$gate_port;
 export const nginx: Recipe = ({ gateway, app, listen }) => `# Forward-auth with ticketgate. This goes inside http { }.
 # nginx picks the server by $host, while $http_host may name another. So only the port is taken from that.
 map $http_host $gate_port { ~(?<gate_sent_port>:\\d+)$ $gate_sent_port; default ""; }
-map $gate_set_cookie $gate_no_store { "" ""; default no-store; }
+# For a share link: its address without the token, and whether the request has a body.
+map $request_uri $gate_link { "~^(?<gate_shared>.*)[?&]gate_share=[^&]*$" $gate_shared; default ""; }
+map "$gate_link $http_content_length$http_transfer_encoding" $gate_link_body { "~^/[^ ]* (?!0?$)" 1; default ""; }
+map $gate_link $gate_referrer { "" ""; default no-referrer; }
+map $gate_set_cookie$gate_link $gate_no_store { "" ""; default no-store; }
 # After an upgrade to another protocol, such as h2c, further requests would pass without a question.
 map $http_upgrade $gate_upgrade { ~*^websocket$ websocket; default ""; }
 map $gate_upgrade $gate_connection { "" close; default upgrade; }
@@ -34,6 +38,7 @@ server {
   proxy_intercept_errors off;
   add_header Set-Cookie $gate_set_cookie always;
   add_header Cache-Control $gate_no_store always;
+  add_header Referrer-Policy $gate_referrer always;
   add_header Retry-After $gate_retry_after always;
 
   location /_gate/ {
@@ -59,6 +64,8 @@ server {
   }
   location @gate_403 {
     if ($gate_retry_after) { return 429; }
+    default_type text/plain;
+    if ($gate_link) { access_log off; return 403 "This link no longer works.\\n"; }
     return 403;
   }
   location @gate_500 {
@@ -87,6 +94,8 @@ server {
     proxy_read_timeout 1h;
     proxy_request_buffering off;
     proxy_buffering off;
+    if ($gate_link_body) { return 403; }
+    if ($gate_link) { access_log off; proxy_pass http://${formatListenAddress(app)}$gate_link; }
     proxy_pass http://${formatListenAddress(app)};
   }
 }

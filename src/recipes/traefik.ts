@@ -29,10 +29,15 @@ http:
   routers:
     ticketgate:
       rule: PathPrefix(\`/_gate/\`) && !PathPrefix(\`/_gate/verify\`)
-      priority: 3
+      priority: 4
       middlewares: [ticketgate-plain]
       service: ticketgate
-    # These two also take /_gate/verify, and the gateway refuses every question about it.
+    # These three also take /_gate/verify, and the gateway refuses every question about it.
+    app-link:
+      rule: QueryRegexp(\`gate_share\`, \`.\`)
+      priority: 3
+      middlewares: [ticketgate-plain, ticketgate, ticketgate-link]
+      service: app
     app-websocket:
       rule: HeaderRegexp(\`Upgrade\`, \`(?i)^websocket$\`)
       priority: 2
@@ -58,6 +63,10 @@ http:
     ticketgate-plain:
       headers:
         customRequestHeaders: { Connection: "", Upgrade: "" }
+    # No cache may keep the answer to a share link. Traefik cannot remove the token from the query.
+    ticketgate-link:
+      headers:
+        customResponseHeaders: { Cache-Control: no-store, Referrer-Policy: no-referrer }
     ticketgate-websocket:
       headers:
         customRequestHeaders: { Connection: Upgrade, Upgrade: websocket }

@@ -1,7 +1,7 @@
-import type { Identity } from '../accounts/identity.ts';
+import type { Identity, Sharer } from '../accounts/identity.ts';
 import type { TicketConfig } from '../config/auth-config.ts';
 import type { Eventually } from '../eventually.ts';
-import type { GateRequest } from '../http/request.ts';
+import type { GateRequest, SentLink } from '../http/request.ts';
 import type { Reason } from '../reasons.ts';
 
 export interface Accepted {
@@ -36,6 +36,20 @@ export interface HeaderScheme {
 export interface TicketScheme {
   readonly config: TicketConfig;
   authenticate(request: GateRequest): Eventually<Accepted | Rejected>;
+}
+
+/** Finds out who has made a share link. It says nothing of who holds it. */
+export interface LinkScheme {
+  makerOf(link: SentLink): Eventually<LinkAccepted | Rejected>;
+}
+
+export interface LinkAccepted {
+  readonly kind: 'accepted';
+  /** With the groups that they have now. */
+  readonly maker: Identity;
+  readonly sharedBy: Sharer;
+  /** For a request that the link admits. */
+  noteUse(): void;
 }
 
 export interface CacheCounts {

@@ -11,6 +11,7 @@ import type { RecordStore, StoredRecord } from './records.ts';
 export interface State extends Ledgers {
   readonly sessions: RecordStore<Session>;
   readonly tokens: RecordStore<ApiToken>;
+  readonly shares: RecordStore<Share>;
   /** People who have given their password, and still owe a second factor. */
   readonly halfSignIns: RecordStore<Session>;
   readonly departures: RecordStore<Departure>;
@@ -166,12 +167,8 @@ export interface Session extends StoredRecord, Owner {
   readonly refresh?: { readonly holder: string; readonly until: number; readonly failure?: string };
 }
 
-export interface ApiToken extends StoredRecord, Owner {
-  readonly label: string;
-  /** Whole decoded segments. */
-  readonly path: string;
-  /** Undefined for all. */
-  readonly methods?: readonly string[];
+/** What API tokens and share links have in common: whoever holds the secret acts on the owner's rights. */
+export interface Grant extends StoredRecord, Owner {
   readonly lastUsed?: number;
   /** Those of the session in which it was made, and 2 from the command line. Older tokens do not say, and count as 1. */
   readonly factors?: 1 | 2;
@@ -179,6 +176,19 @@ export interface ApiToken extends StoredRecord, Owner {
   readonly suspended?: true;
   /** When a provider with `recheck` last confirmed the owner. */
   readonly confirmed?: number;
+}
+
+export interface ApiToken extends Grant {
+  readonly label: string;
+  /** Whole decoded segments. */
+  readonly path: string;
+  /** Undefined for all. */
+  readonly methods?: readonly string[];
+}
+
+export interface Share extends Grant {
+  /** The origin, the path and the query, as a client sends them. */
+  readonly address: string;
 }
 
 /** An invitation or a reset link: it lets its holder set one account's password, once. */

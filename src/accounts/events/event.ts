@@ -26,6 +26,8 @@ const LANE_OF_KIND = {
   'enrolment-reopened': 'changes',
   'token-created': 'changes',
   'token-revoked': 'changes',
+  'share-created': 'changes',
+  'share-revoked': 'changes',
   'sessions-ended': 'changes',
 } as const satisfies Record<string, Lane>;
 

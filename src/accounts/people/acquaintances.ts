@@ -63,7 +63,7 @@ export class Acquaintances {
       for (const record of records)
         note(record.factors.length > 0 ? register.candidatesFor(record)[0] : undefined, record);
     }
-    for (const store of [state.tokens, state.sessions]) {
+    for (const store of [state.shares, state.tokens, state.sessions]) {
       await forEachInSlices<OwnedRecord>(await store.list(), async (record) =>
         note(await owners.sourceOf(record), record),
       );

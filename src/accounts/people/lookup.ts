@@ -71,18 +71,23 @@ export async function findPerson(wanted: AccountName, deps: LookupDeps): Promise
   const hasStore = state.people.exists();
   let sessions = hasStore ? await belongings.list(state.sessions, who) : [];
   let tokens = hasStore ? await belongings.list(state.tokens, who) : [];
+  let shares = hasStore ? await belongings.list(state.shares, who) : [];
   // Those of an earlier password, or of an earlier holder of the name, admit nobody.
   if (account && sessions.length > 0) sessions = await owners.belongingTo(who, sessions, RULES.session);
   if (account && tokens.length > 0) tokens = await owners.belongingTo(who, tokens, RULES.token);
+  if (account && shares.length > 0) shares = await owners.belongingTo(who, shares, RULES.share);
   const enrolled = hasStore ? await factors.list(who).catch(unlessInDoubt) : [];
 
-  const { name, email, groups = [] } = account ?? sessions[0] ?? tokens[0] ?? {};
+  const { name, email, groups = [] } = account ?? sessions[0] ?? tokens[0] ?? shares[0] ?? {};
   const isClosed = disabledAt !== undefined || (isThere === true && account === undefined);
   const summary = isFile(source)
     ? await summaryInFile(who, roster)
     : ({ source, user, state: isClosed ? 'disabled' : 'active', name, email, groups } as const);
-  const hasRecords = disabledAt !== undefined || sessions.length + tokens.length > 0 || enrolled?.length !== 0;
-  return summary && { ...summary, isKnown: isThere || hasRecords, disabledAt, factors: enrolled, sessions, tokens };
+  const hasRecords =
+    disabledAt !== undefined || sessions.length + tokens.length + shares.length > 0 || enrolled?.length !== 0;
+  return (
+    summary && { ...summary, isKnown: isThere || hasRecords, disabledAt, factors: enrolled, sessions, tokens, shares }
+  );
 }
 
 export async function hasLeftovers(
@@ -99,6 +104,7 @@ export async function hasLeftovers(
     roster.recordsOf(source, user).length > 0 ||
     (await belongings.list(state.sessions, account)).length > 0 ||
     (await belongings.list(state.tokens, account)).length > 0 ||
+    (await belongings.list(state.shares, account)).length > 0 ||
     factors.hasAnyToReset({ source, claims: { user } })
   );
 }

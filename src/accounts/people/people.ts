@@ -4,6 +4,7 @@ import type { EventKind } from '../events/event.ts';
 import type { Events } from '../events/events.ts';
 import type { OwnedRecord } from '../owners.ts';
 import type { Passwords } from '../passwords.ts';
+import { shareEvent } from '../shares/shares.ts';
 import { Acquaintances, type AcquaintancesDeps } from './acquaintances.ts';
 import { Belongings } from './belongings.ts';
 import { cleanDetails, describeDetails } from './details.ts';
@@ -83,8 +84,8 @@ export class People {
     return searchPeople(query, this.#deps);
   }
 
-  /** For `where` in a search: whether someone has a session, or a token. */
-  holdersOf(kind: 'sessions' | 'tokens'): Promise<(account: AccountName) => boolean> {
+  /** For `where` in a search: whether someone has a session, a token or a share link. */
+  holdersOf(kind: 'sessions' | 'tokens' | 'shares'): Promise<(account: AccountName) => boolean> {
     return this.#deps.belongings.holders<OwnedRecord>(this.#deps.state[kind]);
   }
 
@@ -245,6 +246,17 @@ export class People {
     });
   }
 
+  /** Ends the account's share link of that id, or else all of them. */
+  endShares(account: AccountName, id: string | undefined, actor: Actor): Promise<void> {
+    const { state, belongings, events } = this.#deps;
+    return this.#change(account, async ({ source, user }) => {
+      const who = { source, user };
+      const chosen = (await belongings.list(state.shares, who)).filter((share) => (id ?? share.id) === share.id);
+      await state.shares.remove(chosen.map((share) => share.id));
+      for (const share of chosen) events.record({ ...shareEvent('share-revoked', share), account: who, actor });
+    });
+  }
+
   /** Removes the second factors and ends the sessions, so that the next sign-in can enrol. Tokens go on. */
   resetFactors(account: AccountName, actor: Actor): Promise<{ factors: number; sessions: number }> {
     const { factors } = this.#deps;
@@ -287,6 +299,7 @@ export class People {
   async #closeWaysIn(who: Resolved): Promise<Ended> {
     const { state, belongings } = this.#deps;
     await this.#revokeLinks(who);
+    await belongings.end(state.shares, who, 'every-site');
     await belongings.end(state.halfSignIns, who, 'every-site');
     const sessions = await belongings.end(state.sessions, who, 'every-site');
     return { sessions, tokens: await belongings.end(state.tokens, who, 'every-site') };

@@ -1,4 +1,4 @@
-import type { ApiToken, Session } from '../../state/state.ts';
+import type { ApiToken, Session, Share } from '../../state/state.ts';
 import type { Factor } from '../factors/record.ts';
 import type { Source } from '../sources.ts';
 
@@ -28,6 +28,7 @@ export interface Person extends PersonSummary {
   /** Newest first. */
   readonly sessions: readonly Session[];
   readonly tokens: readonly ApiToken[];
+  readonly shares: readonly Share[];
 }
 
 /** What is left out stays as it is. An empty text removes the full name or the address. */

@@ -59,6 +59,8 @@ export const WARNING_CODES = [
   'require-list',
   'require-quotes',
   'shared-cookie',
+  'shares-without-get',
+  'shares-without-ticket',
   'short-key',
   'unknown-group',
   'unknown-realm',

@@ -41,6 +41,7 @@ function describeAudience(auth: 'none' | PolicyConfig): string {
     ...(allowFrom.length > 0 ? [`anyone from ${allowFrom.map(formatNetwork).join(', ')}`] : []),
     ...(preflight ? ['any CORS preflight'] : []),
     `${formatRequirement(require) || 'nobody'} of ${[...sources].join(' or ')}${secondFactor ? ', with a second factor' : ''}`,
+    ...(auth.shares ? ['anyone with their share links'] : []),
   ].join('; ');
 }
 

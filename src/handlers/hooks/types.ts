@@ -1,4 +1,4 @@
-import type { Identity } from '../../accounts/identity.ts';
+import type { Identity, Sharer } from '../../accounts/identity.ts';
 
 /** By lower-case name. Values are text; they travel as UTF-8. */
 export type HookHeaders = Record<string, string | string[] | undefined>;
@@ -12,6 +12,8 @@ export interface HookRequest {
   readonly address: string;
   /** Undefined where no sign-in was needed. */
   readonly identity: Identity | undefined;
+  /** Present where a share link has admitted the request, which then has no identity. */
+  readonly sharedBy?: Sharer;
   /** Decoded. If it or `search` changes, the request is decided again. */
   path: string;
   /** Empty, or `?` and the query with its escapes. */

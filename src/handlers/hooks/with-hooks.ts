@@ -82,6 +82,7 @@ export function withHooks(
         host,
         address,
         identity: structuredClone(admission.identity),
+        ...(admission.sharedBy && { sharedBy: admission.sharedBy }),
         path: target.path,
         search: target.search,
         headers,

@@ -17,6 +17,7 @@ import { endOwnSessions } from './end-sessions.ts';
 import { eventSection } from './event-section.ts';
 import { passwordSection } from './password-page.ts';
 import { sessionItem } from './record-items.ts';
+import type { ShareSection } from './share-section.ts';
 import type { Rejection, TokenSection } from './token-section.ts';
 
 const MAX_SHOWN = 100;
@@ -26,6 +27,7 @@ const ADMIN_LINK = html`<a class="button secondary" href="/_gate/admin">${t`Admi
 export function accountPage(
   store: Sessions,
   tokens: TokenSection,
+  shares: ShareSection,
   clock: Clock,
   forFactors: FactorPageOptions,
 ): Record<'get' | 'post', SessionPage> {
@@ -57,6 +59,7 @@ ${sessions.length > MAX_SHOWN && html`<p class="quiet">${t`And ${sessions.length
 ${!sessions.every(isCurrent) && html`<button name="end" value="others" class="secondary">${t`End all other sessions`}</button>`}
 </form>
 ${owner && (await tokens.render(owner, csrf.field, rejection))}
+${await shares.render(signedIn, csrf.field)}
 ${await eventSection(forFactors.events, signedIn[0])}`;
     return {
       page: { title: t`Your account`, content, linksToSignOut: false, helpsNavigation: rejection !== undefined },
@@ -88,6 +91,7 @@ ${await eventSection(forFactors.events, signedIn[0])}`;
       const question = end && (await forFactors.flow.confirmToEnd(signedIn));
       if (question) return question;
       if (owner && revoke) await tokens.revoke(owner, revoke, visit);
+      await shares.revoke(signedIn, visit);
       const current = signedIn.map(({ claims }) => claims.id);
       const isChosen = ({ id }: Session): boolean => (end === 'others' ? !current.includes(id) : id === end);
       for (const who of signedIn) await endOwnSessions(store, forFactors.events, visit, who, isChosen);

@@ -27,6 +27,8 @@ export const KIND_TEXTS: Readonly<Record<EventKind, Phrase>> = {
   'enrolment-reopened': t`Enrolment reopened`,
   'token-created': t`API token created`,
   'token-revoked': t`API token revoked`,
+  'share-created': t`Share link created`,
+  'share-revoked': t`Share link revoked`,
   'sessions-ended': t`Sessions ended`,
 };
 

@@ -1,10 +1,10 @@
-// Sessions and tokens, as the account page and the admin pages list them.
+// Sessions, tokens and share links, as the account page and the admin pages list them.
 import { NEVER } from '../../accounts/token-request.ts';
 import { fromHeaderBytes } from '../../http/header-text.ts';
 import { type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
 import { timeAgo, timeOf } from '../../pages/time.ts';
-import type { ApiToken, Session } from '../../state/state.ts';
+import type { ApiToken, Session, Share } from '../../state/state.ts';
 import { clientName } from './client-name.ts';
 
 /** Its button sends the id as `field`. The session of this browser has none. */
@@ -23,4 +23,11 @@ export function tokenItem({ id, label, path, methods, expires, lastUsed }: ApiTo
 <div class="quiet">${t`${methods?.join(', ') ?? t`All methods`} on ${html`<bdi>${path}</bdi>`}`}</div>
 <div class="quiet">${lastUsed ? t`Last used ${timeOf(lastUsed)}.` : t`Never used.`} ${expires === NEVER ? t`Does not expire` : t`Expires ${timeOf(expires)}`}</div></div>
 <button name="${field}" value="${id}" class="secondary" aria-describedby="t${id}">${t`Revoke`}</button></li>`;
+}
+
+/** Its button sends the id as `field`. */
+export function shareItem({ id, address, expires, lastUsed }: Share, field: string): Html {
+  return html`<li><div id="l${id}"><bdi>${address}</bdi>
+<div class="quiet">${lastUsed ? t`Last used ${timeOf(lastUsed)}.` : t`Never used.`} ${t`Expires ${timeOf(expires)}`}</div></div>
+<button name="${field}" value="${id}" class="secondary" aria-describedby="l${id}">${t`Revoke`}</button></li>`;
 }

@@ -40,7 +40,7 @@ export function adminPages(
 ): Record<string, Methods> {
   const { config, accounts, state, clock, tickets } = options;
   const admins = new Admins({ ...accounts, config, departures: state.departures, clock });
-  const services = { config, clock, accounts, admins, reach };
+  const services = { config, clock, accounts, admins, reach, hasShares: options.sharePage !== undefined };
   const namesTicket = tickets.filter((ticket) => ticket.config.admins).length > 1;
   const guard = behindAdmins(options, forFactors);
   const serve = (page: ContextPage) => guard((visit) => page(contextOf(visit, services, namesTicket)));
@@ -58,6 +58,7 @@ export function adminPages(
     '/admin/groups': { get: serve(groupsPage) },
     '/admin/sessions': { get: serve(recordsPage('sessions')) },
     '/admin/tokens': { get: serve(recordsPage('tokens')) },
+    '/admin/shares': { get: serve(recordsPage('shares')) },
     '/admin/routes': { get: serve(routesPage) },
     '/admin/route': { get: serve(routePage) },
     '/admin/events': { get: serve(eventsPage) },

@@ -19,6 +19,8 @@ export interface AdminServices {
   readonly accounts: Accounts;
   readonly admins: Admins;
   readonly reach: Reach;
+  /** Whether some route has `shares`. */
+  readonly hasShares: boolean;
 }
 
 export type Query = Readonly<Record<string, string | number | null | undefined>>;

@@ -12,6 +12,7 @@ const SECTIONS = {
   '/groups': t`Groups`,
   '/sessions': t`Sessions`,
   '/tokens': t`API tokens`,
+  '/shares': t`Share links`,
   '/routes': t`Routes`,
   '/events': t`Events`,
 };
@@ -28,7 +29,9 @@ export const tab = (href: string, text: Content, isCurrent: boolean): Html =>
 
 export function adminPage(context: Context, { section, title, content }: View): Page {
   const { admin, tickets, request } = context;
-  const sections = Object.entries(SECTIONS).map(([page, text]) => tab(context.path(page), text, page === section));
+  const sections = Object.entries(SECTIONS)
+    .filter(([page]) => page !== '/shares' || context.hasShares)
+    .map(([page, text]) => tab(context.path(page), text, page === section));
   const banner = html`<header class="bar"><div><strong>${t`Administration`}</strong>
 <nav aria-label="${t`Administration`}">${sections}</nav>
 <a class="own" href="/_gate/account"><bdi>${admin.identity.user}</bdi></a></div></header>`;

@@ -23,7 +23,7 @@ function setDetails(context: Context, person: Person): Promise<void> {
   return groups ? admins.setGroups(actingAdmin(context), person, groups, set) : set();
 }
 
-/** By the field `action`. A button for one session or token has that field's name, and the id as its value. */
+/** By the field `action`. A button for one session, token or link has that field's name, and the id as its value. */
 const ACTIONS = new Map<string, Action>(
   Object.entries({
     set: { run: setDetails, done: t`The changes are saved.` },
@@ -60,12 +60,21 @@ const ACTIONS = new Map<string, Action>(
         context.accounts.people.endToken(person, context.fields.get('token') ?? '', actorIn(context)),
       done: t`The token is revoked.`,
     },
+    'end-shares': {
+      run: (context, person) => context.accounts.people.endShares(person, undefined, actorIn(context)),
+      done: t`The links are revoked.`,
+    },
+    share: {
+      run: (context, person) =>
+        context.accounts.people.endShares(person, context.fields.get('share') ?? '', actorIn(context)),
+      done: t`The link is revoked.`,
+    },
   } satisfies Record<string, Action>),
 );
 
 async function act(context: Context, person: Person): Promise<Reply | Refusal> {
   const { accounts, fields, request } = context;
-  const name = fields.get('action') ?? ['session', 'token'].find((field) => fields.has(field)) ?? '';
+  const name = fields.get('action') ?? ['session', 'token', 'share'].find((field) => fields.has(field)) ?? '';
   if (name === 'reset') {
     const issued = await accounts.invitations.reset(person, actorIn(context), { arrival: request });
     const title = person.state === 'invited' ? t`Invitation for ${person.user}` : t`Reset link for ${person.user}`;

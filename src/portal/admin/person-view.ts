@@ -1,5 +1,6 @@
 import type { Person } from '../../accounts/people/person.ts';
 import { isFile } from '../../accounts/people/roster.ts';
+import { LIMITS } from '../../limits.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { quiet } from '../../pages/quiet.ts';
@@ -7,7 +8,7 @@ import { detailFields, whyNotEditable } from './changes.ts';
 import { type Context, PAGE_SIZE, personPath } from './context.ts';
 import { linkedEvents } from './events-page.ts';
 import { confirmationNotice, facts, groupLinks, number, personForm, stateMark, tab, type View } from './layout.ts';
-import { recordList, sessionItems, tokenItems } from './records.ts';
+import { recordList, sessionItems, shareItems, tokenItems } from './records.ts';
 
 const LATEST_EVENTS = 10;
 const MAX_GROUPS = 500;
@@ -108,6 +109,7 @@ export async function personView(context: Context, person: Person, notice?: Html
 <section><h2>${t`Sign-in`}</h2>${form(html`<ul class="items">${passwordItem(context, person)}${factorItem(person)}${accessItem(person)}${removalItem(context, person)}</ul>`)}</section>
 <section><h2>${t`Sessions`}</h2>${form(recordList(sessionItems(context, person), PAGE_SIZE, button('end-sessions', t`End all sessions`)))}</section>
 <section><h2>${t`API tokens`}</h2>${form(recordList(tokenItems(context, person), PAGE_SIZE, button('end-tokens', t`Revoke all tokens`)))}</section>
+${(context.hasShares || person.shares.length > 0) && html`<section><h2>${t`Share links`}</h2>${form(recordList(shareItems(context, person), LIMITS.sharesPerPerson, button('end-shares', t`Revoke all links`)))}</section>`}
 </div>
 <h2>${t`Latest events`}</h2>
 ${linkedEvents(context, events)}`;

@@ -15,7 +15,7 @@ import {
   showView,
   table,
 } from './layout.ts';
-import { recordList, sessionItems, tokenItems } from './records.ts';
+import { recordList, sessionItems, shareItems, tokenItems } from './records.ts';
 
 /** A person's own page has the others. */
 const MAX_PER_PERSON = 5;
@@ -23,9 +23,10 @@ const MAX_PER_PERSON = 5;
 const KINDS = {
   sessions: { section: '/sessions', title: t`Sessions`, itemsOf: sessionItems },
   tokens: { section: '/tokens', title: t`API tokens`, itemsOf: tokenItems },
+  shares: { section: '/shares', title: t`Share links`, itemsOf: shareItems },
 } as const;
 
-/** `GET /_gate/admin/sessions` and `/_gate/admin/tokens`: the people who have any, each with their newest. */
+/** `GET /_gate/admin/sessions`, `/tokens` and `/shares`: the people who have any, each with their newest. */
 export function recordsPage(kind: keyof typeof KINDS): ContextPage {
   const { section, title, itemsOf } = KINDS[kind];
   return async (context) => {

@@ -1,9 +1,9 @@
-// A person's sessions and tokens, each with a button that ends it.
+// A person's sessions, tokens and share links, each with a button that ends it.
 import type { Person } from '../../accounts/people/person.ts';
 import { asLimitedBy } from '../../accounts/session-lifetime.ts';
 import { type Content, type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
-import { sessionItem, tokenItem } from '../account/record-items.ts';
+import { sessionItem, shareItem, tokenItem } from '../account/record-items.ts';
 import type { Context } from './context.ts';
 import { number } from './layout.ts';
 
@@ -18,6 +18,8 @@ export function sessionItems({ admin, config, clock }: Context, { sessions }: Pe
 }
 
 export const tokenItems = (_: Context, { tokens }: Person): Html[] => tokens.map((token) => tokenItem(token, 'token'));
+
+export const shareItems = (_: Context, { shares }: Person): Html[] => shares.map((share) => shareItem(share, 'share'));
 
 export function recordList(items: readonly Html[], most: number, endAll?: Content): Html {
   if (items.length === 0) return html`<p class="quiet">${t`There are none.`}</p>`;

@@ -23,7 +23,7 @@ const CALLBACK = '/_gate/oidc/callback';
 
 export interface FlowOptions {
   readonly tickets: readonly Ticket[];
-  readonly accounts: Pick<Accounts, 'events' | 'sessions' | 'tokens'>;
+  readonly accounts: Pick<Accounts, 'events' | 'sessions' | 'providerNews'>;
   readonly returnAddress: ReturnAddress;
   readonly providers: ProviderClients;
   readonly state: DestinationStore;
@@ -107,7 +107,7 @@ export class OidcFlow {
     const who = ticket.principalOf({ ...vouched, groups: allGroups });
     // What the provider would not tell is no sign that the person has lost it.
     if (gap === undefined) {
-      await accounts.tokens.endOutgrown(who);
+      await accounts.providerNews.endOutgrown(who);
       const ended = await accounts.sessions.endOutgrown(who);
       if (ended > 0)
         accounts.events.record({ kind: 'sessions-ended', account: who, actor: PROVIDER, detail: String(ended) });
@@ -116,7 +116,7 @@ export class OidcFlow {
       accounts.events.record({ kind: 'sign-in-failed', account: who, actor: actorOf(request), means: 'provider' });
       return notAllowed(vouched);
     }
-    await accounts.tokens.confirm(who);
+    await accounts.providerNews.confirm(who);
     // Whatever token the browser came with, someone else may have put it there.
     await ticket.signOut(request);
     const outcome = await ticket.signIn(vouched, request, { provedAt: vouched.provedAt });

@@ -33,7 +33,7 @@ export type Vouched = Claims &
 export interface TicketServices {
   readonly state: State;
   readonly clock: Clock;
-  readonly accounts: Pick<Accounts, 'sessions' | 'hostTokens' | 'sources' | 'roster' | 'events'>;
+  readonly accounts: Pick<Accounts, 'sessions' | 'hostTokens' | 'sources' | 'roster' | 'events' | 'shares'>;
 }
 
 const TOKEN = 'token:';
@@ -50,6 +50,7 @@ export class Ticket {
   readonly #sources: Sources;
   readonly #roster: Roster;
   readonly #events: Events;
+  readonly #shares: Accounts['shares'];
   readonly #state: State;
   readonly #clock: Clock;
 
@@ -61,6 +62,7 @@ export class Ticket {
     this.#sources = accounts.sources;
     this.#roster = accounts.roster;
     this.#events = accounts.events;
+    this.#shares = accounts.shares;
     this.#state = state;
     this.#clock = clock;
   }
@@ -126,6 +128,8 @@ export class Ticket {
     terms?: SessionTerms,
     factor?: Means,
   ): Promise<TicketOutcome> {
+    // A hand-off is the only news that an external page ever gives of someone.
+    if (!('account' in who) && !who.oidc) await this.#shares.narrow(this.principalOf(who));
     const outcome = await this.#start(this.principalOf(who), request, terms);
     const means = factor ?? ('account' in who ? 'password' : who.oidc ? 'provider' : 'hand-off');
     const event = { means, ticket: this.config.name };

@@ -38,6 +38,7 @@ function accessOf(auth: RouteConfig['auth']): string {
     !auth.require.anyUser && 'listed users or groups',
     auth.secondFactor && 'second factor',
     auth.tokens && 'API tokens',
+    auth.shares && 'share links',
     auth.anonymous && 'visitors too',
     auth.allowFrom.length > 0 && 'open to some networks',
   ]);

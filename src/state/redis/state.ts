@@ -56,6 +56,7 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     addresses: redisAddresses(db),
     sessions: withCachedRevision(withoutIdleSessions(redisRecords(db, 'session', 'epoch', clock), clock), clock),
     tokens: withCachedRevision(redisRecords(db, 'token', 'data', clock), clock),
+    shares: withCachedRevision(redisRecords(db, 'share', 'data', clock), clock),
     halfSignIns: redisRecords(db, 'half-sign-in', 'epoch', clock),
     departures: redisRecords(db, 'departure', 'epoch', clock),
     passwordNotices: redisRecords(db, 'password-notice', 'epoch', clock),

@@ -41,6 +41,7 @@ export function createSqliteState(folder: string, deps: StateDeps): State {
     ...ledgers,
     sessions: withCachedRevision(withoutIdleSessions(sqliteRecords(db, 'session', clock), clock), clock),
     tokens: withCachedRevision(sqliteRecords(db, 'token', clock), clock),
+    shares: withCachedRevision(sqliteRecords(db, 'share', clock), clock),
     halfSignIns: sqliteRecords(db, 'half-sign-in', clock),
     departures: sqliteRecords(db, 'departure', clock),
     passwordNotices: sqliteRecords(db, 'password-notice', clock),

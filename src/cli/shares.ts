@@ -1,0 +1,100 @@
+import type { Accounts } from '../accounts/accounts.ts';
+import { COMMAND_LINE } from '../accounts/events/actor.ts';
+import { providerOf } from '../accounts/external-account.ts';
+import type { AccountName } from '../accounts/people/person.ts';
+import { shareEvent } from '../accounts/shares/shares.ts';
+import type { Principal } from '../accounts/sources.ts';
+import { takesSource } from '../accounts/token-policies.ts';
+import type { Config } from '../config/config.ts';
+import { TicketgateError } from '../errors.ts';
+import { loadConfig } from '../gateway/load-config.ts';
+import { Router } from '../gateway/router.ts';
+import { createShareableCheck } from '../gateway/shares/shareable.ts';
+import { canonicalAddress } from '../http/networks.ts';
+import { linkTo } from '../http/share-link.ts';
+import type { Shareable } from '../portal/share/share-page.ts';
+import { REASONS } from '../reasons.ts';
+import { checkClaims } from '../schemes/ticket/hand-off/hand-off-claims.ts';
+import { chooseAccount } from './choose-account.ts';
+import { withAccounts } from './open-accounts.ts';
+import { say, usage } from './output.ts';
+import { recordCommands } from './records.ts';
+
+interface CreateOptions {
+  readonly config: string;
+  readonly user: string;
+  readonly backend?: string;
+  readonly expires: string;
+  readonly from: string;
+}
+
+export async function create(written: string, options: CreateOptions): Promise<void> {
+  const url = /^https?:\/\//i.test(written) ? URL.parse(written) : null;
+  if (url === null || url.username !== '' || url.password !== '')
+    return usage('Give the whole address as visitors will open it, such as https://app.example.test/report.');
+  const { config } = loadConfig(options.config);
+  const { user } = checkClaims({ user: options.user });
+  const { address, policy, refusalFor } = shareableAt(url, config, options.from);
+  const { token, share } = await withAccounts(config, options.backend, async (accounts, state) => {
+    const { shares, events } = accounts;
+    const account = await chooseAccount(config, accounts, user, options.backend, (one) => takesSource(policy, one));
+    const maker = await makerOf(account, accounts);
+    // Whoever can run this command can change the policy, too.
+    const issued = await shares.issue(maker, address, options.expires, 2);
+    // The gateway's own check, which also knows of disabled accounts and of namesakes.
+    const outcome = await shares.verifierFor(policy)(issued.token);
+    if (outcome.kind === 'rejected' || refusalFor(outcome.identity)) {
+      await state.shares.remove([issued.share.id]);
+      throw mayNotOpen(
+        user,
+        outcome.kind === 'rejected' ? outcome.detail : `the require of ${policy.label} is not met`,
+      );
+    }
+    events.record({ ...shareEvent('share-created', issued.share), account: maker, actor: COMMAND_LINE });
+    return issued;
+  });
+  process.stdout.write(`${linkTo(address, token)}${url.hash}\n`);
+  say(`The link works until ${timeOf(share.expires)}, and is not shown again.`);
+}
+
+const mayNotOpen = (user: string, why = 'the account cannot sign in'): TicketgateError =>
+  new TicketgateError('not-permitted', `A link of ${user} would not open this address: ${why}.`);
+
+function shareableAt(url: URL, { routes, rewrites }: Config, from: string): Shareable {
+  const client = canonicalAddress(from) ?? usage(`--from takes an IP address, and "${from}" is none.`);
+  const router = new Router(routes.map((config) => ({ kind: 'route', config, policy: 'none', handler: undefined })));
+  const found = createShareableCheck(router, rewrites)(url, client);
+  if (found.kind === 'shareable') return found;
+  const why = found.detail ? `${found.detail}.` : REASONS[found.reason][1];
+  throw new TicketgateError('not-shareable', `This address cannot be shared: ${why}`);
+}
+
+/** Of someone whom no backend can be asked about, the link has what was said at their latest sign-in. */
+async function makerOf({ source, user }: AccountName, { people }: Accounts): Promise<Principal> {
+  if (source.backend?.canConfirm) {
+    const account = await source.backend.lookup(user, source.realm);
+    if (account === undefined) throw mayNotOpen(user);
+    return { source, account, claims: { user: account.user } };
+  }
+  const [latest] = (await people.find({ source, user }))?.sessions ?? [];
+  return { source, claims: latest ?? { user, groups: [], provider: source.oidc && providerOf(source.oidc) } };
+}
+
+const timeOf = (time: number | undefined): string | null => (time === undefined ? null : new Date(time).toISOString());
+
+export const { list, revoke } = recordCommands({
+  noun: 'share',
+  columns: ['id', 'user', 'url', 'created', 'expires', 'lastUsed'],
+  storeIn: (state) => state.shares,
+  eventsOf: (shares) => shares.map((share) => shareEvent('share-revoked', share)),
+  describe: ({ id, user, backend, ticket, address, created, expires, lastUsed }) => ({
+    id,
+    user,
+    backend,
+    ticket,
+    url: address,
+    created: timeOf(created),
+    expires: timeOf(expires),
+    lastUsed: timeOf(lastUsed),
+  }),
+});
