@@ -164,7 +164,7 @@ async function loadSharePage(config: Config, router: Router): Promise<PortalOpti
   if (!hasShares(config)) return undefined;
   const { sharePage } = await import('../portal/share/share-page.ts');
   const { createShareableCheck } = await import('./shares/shareable.ts');
-  return (options) => sharePage(createShareableCheck(router, config.rewrites), options);
+  return (options, returnAddress) => sharePage(createShareableCheck(router, config.rewrites), options, returnAddress);
 }
 
 async function loadAdminPages(

@@ -14,9 +14,7 @@ export function beforeHead(res: ServerResponse, edit: () => void): void {
 
   function intercept(status: number, ...rest: unknown[]): ServerResponse {
     Object.assign(res, { writeHead, write, end, statusCode: status });
-    const given = rest.find((argument) => typeof argument === 'object' && argument !== null) ?? {};
-    if (Array.isArray(given)) appendHeaders(res, given.flat());
-    else for (const [name, value] of Object.entries(given)) res.setHeader(name, value);
+    setGivenHeaders(res, rest);
     edit();
     if (res.headersSent) return Object.assign(res, { write: () => true, end: () => res });
     return typeof rest[0] === 'string' && res.statusCode === status
@@ -25,4 +23,25 @@ export function beforeHead(res: ServerResponse, edit: () => void): void {
   }
 
   Object.assign(res, { writeHead: intercept, write: afterHead('write'), end: afterHead('end') });
+}
+
+/**
+ * For an `edit` that only changes headers. It runs after those of `beforeHead` that are added later, and leaves `write` and
+ * `end` as they have made them.
+ */
+export function editHeadersLast(res: ServerResponse, edit: () => void): void {
+  const { writeHead } = res;
+  function intercept(status: number, ...rest: unknown[]): ServerResponse {
+    setGivenHeaders(res, rest);
+    edit();
+    return Reflect.apply(writeHead, res, typeof rest[0] === 'string' ? [status, rest[0]] : [status]);
+  }
+  Object.assign(res, { writeHead: intercept });
+}
+
+/** Takes the arguments of `writeHead` after the status. */
+function setGivenHeaders(res: ServerResponse, rest: readonly unknown[]): void {
+  const given = rest.find((argument) => typeof argument === 'object' && argument !== null) ?? {};
+  if (Array.isArray(given)) appendHeaders(res, given.flat());
+  else for (const [name, value] of Object.entries(given)) res.setHeader(name, value);
 }

@@ -44,7 +44,7 @@ import { changeFactors } from './second-factor/factor-section.ts';
 import { SecondFactorFlow } from './second-factor/flow.ts';
 import { type FactorPageOptions, secondFactorPage } from './second-factor/second-factor-page.ts';
 import { totpPage } from './second-factor/totp-page.ts';
-import { returnAddressFor } from './sign-in/addresses.ts';
+import { type ReturnAddress, returnAddressFor } from './sign-in/addresses.ts';
 import { loginPage } from './sign-in/login-page.ts';
 import { logoutPage } from './sign-in/logout-page.ts';
 import type { SignInPrompt } from './sign-in/prompt.ts';
@@ -73,7 +73,7 @@ export interface PortalOptions {
   readonly spend: State['spend'];
   readonly decide: Decide;
   /** Undefined where no route has `shares`. */
-  readonly sharePage?: (options: PortalOptions) => Record<'get' | 'post', SessionPage>;
+  readonly sharePage?: (options: PortalOptions, returnAddress: ReturnAddress) => Record<'get' | 'post', SessionPage>;
   /** Undefined where no ticket has admins. */
   readonly adminPages?: (options: PortalOptions, forFactors: FactorPageOptions) => Record<string, Methods>;
 }
@@ -94,7 +94,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
   const totp = totpPage(forFactors, config.branding);
   const passkeys = passkeysPage(options, forFactors);
   const passkeySignIn = new PasskeySignIn(options, secondFactor);
-  const share = options.sharePage?.(options);
+  const share = options.sharePage?.(options, returnAddress);
   const account = accountPage(
     options.accounts.sessions,
     new TokenSection(options.accounts, options),

@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { expect, it, onTestFinished } from 'vitest';
 import { WebSocket } from 'ws';
+import { linkOn, sharePath, targetOf } from '../shares/share-site.js';
 import { as, BASIC } from '../support/gateway.js';
 import { basic, freePort, send } from '../support/http.js';
 import { describeWith } from '../support/programs.js';
@@ -338,6 +339,29 @@ function limitBehaviours(site) {
   });
 }
 
+function shareBehaviours(site, name) {
+  it("opens a share link's address and nothing else, and lets no cache keep it", async () => {
+    await site.startGateway({ ...CONFIG, routes: [{ auth: { ticket: 'site', shares: true } }] });
+    const csrf = 'c'.repeat(43);
+    const cookie = `${await signIn(site.url)}; ticketgate.csrf=${csrf}`;
+    expect((await site.send('/a', withCookie(cookie))).json().headers['remote-can-share']).toBe('true');
+    for (const address of ['/a%20b', '/a%2Fb?z=%2F&y']) {
+      const form = { method: 'POST', body: `csrf=${csrf}`, ...withCookie(cookie, FORM) };
+      const link = targetOf(linkOn(await site.send(sharePath(address), form)));
+      const answer = await site.send(link);
+      expect(answer.headers).toMatchObject({ 'cache-control': 'no-store', 'referrer-policy': 'no-referrer' });
+      const { url, headers } = answer.json();
+      expect([url, headers['remote-shared-by']]).toEqual([name === 'traefik' ? link : address, 'ann']);
+      expect(headers['remote-user']).toBeFalsy();
+      expect((await site.send(link, { method: 'DELETE' })).status).toBe(403);
+      const dead = await site.send(link.replace('/a', '/b'), { headers: PAGE });
+      expect([dead.status, dead.text]).toEqual([403, expect.stringContaining('This link no longer works')]);
+      if (name !== 'traefik')
+        expect((await site.send(link, { headers: { 'content-length': 4 }, body: 'id=2' })).status).toBe(403);
+    }
+  });
+}
+
 for (const name of PROXIES) {
   describeWith([name], `the recipe for ${name}`, () => {
     const site = useProxy(name);
@@ -349,6 +373,7 @@ for (const name of PROXIES) {
     headerBehaviours(site);
     upgradeBehaviours(site);
     limitBehaviours(site);
+    shareBehaviours(site, name);
   });
 }
 

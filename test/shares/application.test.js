@@ -211,7 +211,7 @@ describe("a link's token", () => {
       await site.open(link.replace('/a', '/b')).expect(403),
       await site.get('/style.css').set({ Referer: link, 'X-Requested-With': 'XMLHttpRequest' }).expect(401),
     ];
-    await site.open(link.replace('?', '%3F')).expect(401);
+    await site.open(link.replace('?', '%3F')).expect(307);
     await site.close();
     const files = readdirSync(state).map((name) => readFileSync(join(state, name), 'latin1'));
     const said = JSON.stringify([site.log.lines, answers.map(({ headers, text }) => [headers, text]), files]);

@@ -88,7 +88,7 @@ describeOnEachStore('a share link', (newStore) => {
     expect(await statuses()).toEqual([403, 200]);
     delete provider.people.bob;
     site.clock.advance(MINUTE);
-    await site.get('/a').set('Cookie', bob).expect(401);
+    await site.get('/a').set('Cookie', bob).expect(307);
     expect(await statuses()).toEqual([403, 403]);
   });
 });
@@ -99,7 +99,8 @@ describeWith(['slapd'], 'a share link of someone in a directory', () => {
     onTestFinished(slapd.close);
     const site = await shareSite({ backends: { b: slapd.backend(READER) }, tickets: { t: { login: 'b' } } });
     const links = [];
-    for (const user of ['ann', 'bob']) links.push(await site.share('/a', await site.signIn(user, `${user} sample`)));
+    for (const [user, password] of Object.entries({ ann: 'ann sample', agent007: 'secret' }))
+      links.push(await site.share('/a', await site.signIn(user, password)));
     await slapd.remove(`uid=ann,${PEOPLE}`);
     site.clock.advance(10 * MINUTE);
     expect([await site.status(links[0]), await site.status(links[1])]).toEqual([403, 200]);

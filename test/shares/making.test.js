@@ -26,7 +26,7 @@ describe('/_gate/share', () => {
     const site = await shareSite({ routes: ROUTES });
     const { cookie, token } = await site.enrol('ann');
     await site.get(sharePath('/a')).accept('html').expect(307);
-    await site.get(sharePath('/a')).auth(token, { type: 'bearer' }).expect(401);
+    await site.get(sharePath('/a')).auth(token, { type: 'bearer' }).expect(307);
     expect((await site.page(sharePath('/a'), cookie)).text).toContain('name="expires"');
     expect((await site.page('/_gate/share', cookie)).text).toContain('name="url"');
     expect((await site.tryShare('/a', cookie, { csrf: 'x'.repeat(43) })).status).toBe(403);

@@ -61,7 +61,7 @@ describeOnEachStore('a share link', (newStore) => {
   it('ends a download that is under way when it is revoked, and one that has not begun', async () => {
     const handler = (req, res) => req.url === '/begun' && res.writeHead(200, { 'content-length': 100 }).write('start');
     const site = await shareSite({ state: await newStore(), handler });
-    const [begun, waiting] = [http.get(await site.share('/begun')), http.get(await site.share('/waiting'))];
+    const [begun, waiting] = [await site.share('/begun'), await site.share('/waiting')].map((link) => http.get(link));
     const [response] = await once(begun, 'response');
     const ended = Promise.all([once(response.resume(), 'error'), once(waiting, 'error')]);
     await expect.poll(() => site.upstream.requests.length).toBe(2);
@@ -185,7 +185,7 @@ describe('a share link', () => {
       .open(await site.share('/a'))
       .expect(302)
       .expect('Location', '/b');
-    await site.get('/b').expect(401);
+    await site.get('/b').expect(307);
   });
 
   it('that is dead gets one page, whatever has ended it', async () => {

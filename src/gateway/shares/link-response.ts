@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import { forbidCaching } from '../../handlers/gateway-headers.ts';
-import { beforeHead } from '../../http/before-head.ts';
+import { editHeadersLast } from '../../http/before-head.ts';
 import type { SentLink } from '../../http/request.ts';
 import { html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
@@ -11,7 +11,7 @@ import { type Refusal, reasonText } from '../../reasons.ts';
  * Called before anything else edits the head, it has the last word.
  */
 export function protectLink(res: ServerResponse): void {
-  beforeHead(res, () => {
+  editHeadersLast(res, () => {
     forbidCaching(res);
     res.setHeader('Referrer-Policy', 'no-referrer');
     res.setHeader('X-Robots-Tag', 'noindex');

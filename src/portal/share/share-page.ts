@@ -11,7 +11,7 @@ import { csrfFor, csrfRefusal } from '../csrf.ts';
 import { ownEvent } from '../own-event.ts';
 import type { PortalOptions } from '../portal.ts';
 import { show, type Visit } from '../reply.ts';
-import { returnAddressFor } from '../sign-in/addresses.ts';
+import type { ReturnAddress } from '../sign-in/addresses.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
 import { addressForm, linkView, shareForm } from './share-views.ts';
 
@@ -52,10 +52,9 @@ const wantedIn = ({ fields, request }: Visit): string =>
 /** `GET` and `POST /_gate/share`. Only a session opens it, so that neither a token nor a link can make links. */
 export function sharePage(
   findShareable: FindShareable,
-  { config, accounts, promptSignIn }: PortalOptions,
+  { accounts, promptSignIn }: PortalOptions,
+  returnAddress: ReturnAddress,
 ): Record<'get' | 'post', SessionPage> {
-  const returnAddress = returnAddressFor(config.routes);
-
   async function readWish(visit: Visit, sessions: readonly SignedIn[]): Promise<Wish | Refusal> {
     const { exchange, request } = visit;
     const wanted = wantedIn(visit);
