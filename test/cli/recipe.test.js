@@ -53,7 +53,7 @@ it("HAProxy's script is in the package and in the image", async () => {
 
 it("Traefik's routers name no entry point", async () => {
   const { routers } = parse((await recipe('traefik')).stdout).http;
-  expect(Object.values(routers).map(({ entryPoints }) => entryPoints)).toEqual([undefined, undefined, undefined]);
+  expect(Object.values(routers).map(({ entryPoints }) => entryPoints)).toEqual(Array(4).fill(undefined));
 });
 
 it("the gateway answers the question that Envoy's recipe describes, and the recipe copies the whole answer", async () => {
