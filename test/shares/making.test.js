@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { parseConfig } from '../../src/gateway/load-config.ts';
 import { DAY, describeOnEachStore } from '../accounts/sites.js';
+import { AUTH, Browser, ORIGIN, onBothHosts, originSite, SHOP, WIKI } from '../portal/origin/support.js';
 import { alertOn, rowsOn } from '../support/admin.js';
 import { tempFolder } from '../support/files.js';
 import { cookieOf, EXTERNAL, handOff } from '../support/tickets.js';
@@ -85,6 +86,20 @@ describe('/_gate/share', () => {
     const partner = cookieOf(await site.page('/_gate/account', await handOff({ cookie: 'partner' })), 'partner');
     expect((await site.page(sharePath('/a'), partner)).headers.location).toContain('/_gate/login?ticket=t&');
     expect((await site.tryShare('/a', partner)).status).toBe(401);
+  });
+
+  it("leads to a ticket's origin, and makes a link there for the host that asked", async () => {
+    const site = await originSite({
+      routes: [{ host: ['wiki.one.test', 'shop.two.test'], auth: { ...AUTH, shares: true } }],
+    });
+    const [ann, stranger] = [await onBothHosts(site, 'ann'), new Browser(site)];
+    const form = await ann.open(WIKI + sharePath('/a?b=1'));
+    expect(new URL(form.address).origin).toBe(ORIGIN);
+    const link = linkOn(await ann.submit(form, { expires: '1h' }));
+    expect(link).toBe(`${WIKI}/a?b=1&gate_share=${tokenOf(link)}`);
+    expect((await stranger.step(link)).body.headers['remote-shared-by']).toBe('ann');
+    expect((await stranger.step(link.replace(WIKI, SHOP))).status).toBe(403);
+    expect((await ann.open(ORIGIN + sharePath('https://other.test/a'))).status).toBe(400);
   });
 
   it('limits how long a link lasts, and how many one person has', async () => {

@@ -4,7 +4,11 @@ import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { WebSocket } from 'ws';
 import { describeOnEachStore } from '../accounts/sites.js';
+import { clientsOf } from '../server/tls-support.js';
+import { createAuthority } from '../support/certificates.js';
+import { tempFolder } from '../support/files.js';
 import { send, sendRaw } from '../support/http.js';
+import { describeWith } from '../support/programs.js';
 import { SHARING, shareSite, targetOf, tokenOf } from './share-site.js';
 
 describeOnEachStore('a share link', (newStore) => {
@@ -200,5 +204,18 @@ describe('a share link', () => {
     }
     expect([...pages]).toEqual([expect.stringContaining('This link no longer works')]);
     expect([...pages][0]).not.toMatch(/\b(?:ann|bob)\b|tgs_/);
+  });
+});
+
+describeWith(['openssl'], 'a share link over HTTP/2', () => {
+  it('admits a GET, whose answer no cache keeps, and no body that frames alone announce', async () => {
+    const authority = await createAuthority(tempFolder());
+    const { certFile: cert, keyFile: key } = await authority.issue();
+    const site = await shareSite({ listen: { address: '127.0.0.1:0', tls: { cert, key } } });
+    const { stdout } = await site.commandInProcess('shares', 'create', '--user', 'ann', 'https://app.test/a');
+    const { h2 } = clientsOf(site.url, authority.cert);
+    const [target, headers] = [targetOf(stdout.trim()), { ':authority': 'app.test' }];
+    expect(await h2(target, headers)).toMatchObject({ status: 200, headers: { 'cache-control': 'no-store' } });
+    expect((await h2(target, headers, 'id=2')).status).toBe(403);
   });
 });
