@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../../config/ticketgate.schema.json
 #
-# One sign-in for two applications, with the login page on a third subdomain. docs/login-pages.md says how to run it.
+# One sign-in for two applications, with the login page on a third subdomain. docs/recipes/login-page.md runs it.
 listen: 127.0.0.1:8080
 
 tickets:

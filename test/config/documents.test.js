@@ -73,11 +73,11 @@ describeWith(['openssl'], 'the example', () => {
   const envFor = (text) =>
     Object.fromEntries([...text.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [name, standInFor(name)]));
 
+  // The files that a recipe has its reader save are checked where the tests follow that recipe.
   const blocks = [...filesIn('.', /^README\.md$/), ...filesIn('docs', /\.md$/)].flatMap((file) =>
-    [...read(file).matchAll(/^( *)```ya?ml\n(.*?)^\1```/gms)].map(([, , text], index) => [
-      `${index + 1} in ${file}`,
-      text,
-    ]),
+    [...read(file).matchAll(/(?<!Save\sthis\sas\s`.{1,20}`:\n\n)^( *)```ya?ml\n(.*?)^\1```/gms)].map(
+      ([, , text], index) => [`${index + 1} in ${file}`, text],
+    ),
   );
 
   it.each(blocks)('%s is valid', (_, text) => {

@@ -15,12 +15,17 @@ let previous = Promise.resolve();
 export function commandInProcess(args) {
   if (args[0] === 'check' && !args.includes('--help'))
     throw new Error('check ends its process; run it with ticketgate()');
-  const result = previous.then(() => capture(args));
+  return outputOf(() => program.parseAsync(args, { from: 'user' }));
+}
+
+/** The same for a command's own function. */
+export function outputOf(action) {
+  const result = previous.then(() => capture(action));
   previous = result.catch(() => {});
   return result;
 }
 
-async function capture(args) {
+async function capture(action) {
   const output = { stdout: '', stderr: '' };
   const spies = Object.keys(output).map((name) =>
     vi.spyOn(process[name], 'write').mockImplementation((text) => {
@@ -29,7 +34,7 @@ async function capture(args) {
     }),
   );
   try {
-    await program.parseAsync(args, { from: 'user' });
+    await action();
     return { code: process.exitCode ?? 0, ...output };
   } catch (error) {
     if (error instanceof TicketgateError) return { ...output, code: 1, stderr: `${output.stderr}${error.message}\n` };

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { lastFailureOf } from '../../../src/backends/ldap/account-state.ts';
@@ -10,6 +11,7 @@ import { basic, send } from '../../support/http.js';
 import { LACKS_ROOT } from '../../support/other-user.js';
 import { alertOn, basicStatus, changePassword, PASSWORD_PAGE, ROUTES } from '../../support/passwords.js';
 import { describeUnlessMissing, missingPackages } from '../../support/programs.js';
+import { followRecipe } from '../../support/recipe.js';
 import { DOMAIN, dnOf, PASSWORD, ROOT, startSamba, unicodePwd } from '../../support/samba.js';
 import { Visitor, withPassword } from '../../support/second-factor.js';
 import { startSmtp } from '../../support/smtp.js';
@@ -54,6 +56,20 @@ describeUnlessMissing(
           expect(await site.statuses({ cookie, token: stdout.trim() })).toEqual(ADMITTED);
         }
         expect(await site.command('check', '--strict')).toMatchObject({ code: 0 });
+      });
+
+      it('works as its recipe says', async () => {
+        const { url, caFile, timeout } = samba.connection;
+        const replace = {
+          // The longer timeout is for a busy machine.
+          '[ldaps://dc1.corp.example.test, ldaps://dc2.corp.example.test]': `${url}\n    timeout: ${timeout}`,
+          'ldaps://dc1.corp.example.test': url,
+          ...Object.fromEntries(['SERVICE', 'ANNS', 'BEAS'].map((whose) => [`${whose}-PASSWORD`, PASSWORD])),
+        };
+        const files = { 'corp-ca.pem': readFileSync(caFile) };
+        const { at } = await followRecipe('active-directory', { servers: [3000, 8080], replace, files });
+        expect((await (await withPassword(at(8080), 'WORKS\\ann', PASSWORD)).get('/')).text).toBe('Hello, ann\n');
+        expect((await (await withPassword(at(8080), 'bea', PASSWORD)).get('/')).status).toBe(403);
       });
 
       it("takes each of an account's names, and no name of another domain", async () => {

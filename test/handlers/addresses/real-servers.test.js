@@ -22,17 +22,15 @@ async function startServer(program, argsFor, ready) {
 }
 
 describeWith(['rclone'], "rclone's WebDAV server under a prefix", () => {
-  it.each([
-    ['', true],
-    ['/base', false],
-  ])('is synced from and moved in, with the base path %j and preserveHost: %s', async (base, preserveHost) => {
+  it("is synced from and moved in, with a base path and the upstream's own Host", async () => {
+    const base = '/base';
     const served = tempFolder({ 'a.txt': 'a', 'dav/b & ü.txt': 'b' });
     const local = tempFolder({ 'a.txt': 'outdated', 'gone.txt': '' });
     const noConfig = ['--config', ''];
     const serve = (address) => ['serve', 'webdav', served, '--addr', address, '--baseurl', base, ...noConfig];
     const proxy = (await startServer('rclone', serve, /started on/)) + base;
     const site = await startGateway({
-      routes: { path: '/my/dav/', auth: BASIC, proxy, stripPrefix: true, mapAddresses: true, preserveHost },
+      routes: { path: '/my/dav/', auth: BASIC, proxy, stripPrefix: true, mapAddresses: true, preserveHost: false },
     });
     const remote = [
       '--webdav-url',

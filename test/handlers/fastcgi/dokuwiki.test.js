@@ -9,7 +9,8 @@ import { PHP_FPM, startPhpFpm } from '../../support/php-fpm.js';
 import { describeUnlessMissing } from '../../support/programs.js';
 
 const INSTALLED = '/usr/share/dokuwiki';
-const MANUAL = readFileSync(new URL('../../../docs/php.md', import.meta.url), 'utf8');
+const RECIPE = readFileSync(new URL('../../../docs/recipes/php.md', import.meta.url), 'utf8');
+const [, MANUAL] = RECIPE.split('\n## DokuWiki\n');
 const DATA = ['attic', 'cache', 'index', 'locks', 'log', 'media', 'media_attic', 'media_meta', 'meta', 'pages', 'tmp'];
 
 /** Debian's DokuWiki in the layout of its own download, where conf/ and data/ lie inside the served folder. */
