@@ -165,7 +165,7 @@ program
   .option('--audience <name>', "the route's `assertion` value")
   .option(
     '--trust-headers',
-    'believe Remote-User and Remote-Source; safe only where nothing but the gateway can reach the port',
+    'believe Remote-User, Remote-Source and Remote-Shared-By; safe only where nothing but the gateway can reach the port',
   )
   .option('--prefix <path>', 'the path under which clients reach the pastebin, such as /paste')
   .option('--max-size <size>', 'the largest paste', '1mb')

@@ -122,7 +122,8 @@ describeWith(['chromium'], 'the pastebin in Chromium', () => {
   });
 
   it('fits a phone, whatever the title and the lines', async () => {
-    const { page, ann, errors } = await open({ viewport: { width: 320, height: 640 } });
+    const extraHTTPHeaders = { 'remote-user': 'ann', 'remote-can-share': 'true' };
+    const { page, ann, errors } = await open({ viewport: { width: 320, height: 640 }, extraHTTPHeaders });
     const id = await ann.upload('x'.repeat(500), `title=${'W'.repeat(200)}&expires=1h&unlisted`);
     for (const path of ['/', `/paste?id=${id}`, '/my_pastes', '/recent_pastes']) {
       await page.goto(path);
