@@ -42,7 +42,7 @@ export function parseDuration(value: string | number): number {
 }
 
 /** `parseDuration` reads a capital M as minutes, but many programs read it as months. */
-export const hasCapitalM = (duration: string): boolean => /\d ?M(?![A-Za-z])/.test(duration);
+export const hasCapitalM = (duration: string): boolean => duration.includes('M') && /\d ?M(?![A-Za-z])/.test(duration);
 
 /** `parseDuration` for how long a paste or a token lasts, where a wrong guess at `M` would lose it within minutes. */
 export function parseLifetime(value: string): number {

@@ -1,7 +1,9 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { keepAliveAgent, send } from '../support/http.js';
 import { describeWith } from '../support/programs.js';
 import { holdInShell, watch } from '../support/sqlite-shell.js';
+import { cookieOf, FORM } from '../support/tickets.js';
 import { ADMITTED, describeOnEachStore, lines, MINUTE, openSite, plain, REFUSED, sweepsPass } from './sites.js';
 
 const files = { users: lines('ann bob') };
@@ -13,9 +15,13 @@ describeOnEachStore('the sessions of one account', (newStore) => {
   it('are at most 1,000, and the oldest ends', async () => {
     const site = await openSite({ state: await newStore(), files });
     const bob = await site.signIn('bob');
+    // One form and one connection serve all of these sign-ins, which makes each several times cheaper.
+    const csrf = cookieOf(await site.get('/_gate/login'), 'ticketgate.csrf');
+    const body = `csrf=${csrf.split('=')[1]}&username=ann&password=ann-secret`;
+    const form = { method: 'POST', headers: { ...FORM, cookie: csrf }, body, agent: keepAliveAgent() };
     const cookies = [];
     while (cookies.length < 1002) {
-      cookies.push(await site.signIn('ann'));
+      cookies.push(cookieOf(await send(site.url, '/_gate/login', form)));
       site.clock.advance(1);
     }
     expect(await statusesOf(site, [...cookies.slice(0, 3), cookies.at(-1), bob])).toEqual([401, 401, 200, 200, 200]);

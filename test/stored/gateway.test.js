@@ -1,7 +1,11 @@
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
+import request from 'supertest';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { loadConfig } from '../../src/gateway/load-config.ts';
+import { startServer } from '../../src/server/server.ts';
+import { recordingLogger } from '../support/fakes.js';
 import { removeFolder, tempFolder } from '../support/files.js';
 import { startUpstream } from '../support/gateway.js';
 import { basic } from '../support/http.js';
@@ -80,6 +84,14 @@ const refused = (owners, names = Object.keys(owners)) => ({
   ...Object.fromEntries(names.map((name) => [name, 401])),
 });
 
+/** Much cheaper than `serve`, for a test that neither stops nor moves the gateway. */
+async function openInProcess(cwd, env, offset) {
+  const { config } = loadConfig(join(cwd, 'gate.yaml'), { env });
+  const server = await startServer(config, { log: recordingLogger(), clock: () => Date.now() + offset });
+  onTestFinished(() => server.close(0));
+  return { url: server.urls[0], http: request(server.urls[0]) };
+}
+
 /** Today's program in a folder of the recorded site. `copy` gives the same in a copy of that folder. */
 async function upgraded(store, { later = 0, restarted } = {}) {
   const cwd = tempFolder();
@@ -93,8 +105,14 @@ async function upgraded(store, { later = 0, restarted } = {}) {
     await restoreRedis(redis, JSON.parse(readFileSync(stored('redis.json'))), { restarted });
     env.STATE = redis.url;
   }
-  const clock = clockAt(Date.parse(CONTENTS[store].at) + later);
-  const programAt = (cwd) => ({ ...programIn(TODAY, { cwd, env, clock, atEnd: onTestFinished }), cwd, copy });
+  const time = Date.parse(CONTENTS[store].at) + later;
+  const [clock, offset] = [clockAt(time), time - Date.now()];
+  const programAt = (cwd) => ({
+    ...programIn(TODAY, { cwd, env, clock, atEnd: onTestFinished }),
+    cwd,
+    copy,
+    open: () => openInProcess(cwd, env, offset),
+  });
   function copy() {
     const elsewhere = join(tempFolder(), 'elsewhere');
     cpSync(cwd, elsewhere, { recursive: true });
@@ -159,7 +177,7 @@ function opensWhole(store) {
   });
 
   it('shows each user their own sessions and tokens, with their labels and times', async () => {
-    const gateway = await (await upgraded(store)).serve();
+    const gateway = await (await upgraded(store)).open();
     for (const [name, items] of Object.entries(recorded.accountPages)) {
       const shown = await accountItems(gateway, sessions[name]);
       expect(shown, name).toEqual(items.map((texts) => expect.arrayContaining(texts)));
@@ -167,7 +185,7 @@ function opensWhole(store) {
   });
 
   it('keeps the scope of a token, and keeps each token from the routes of other sources', async () => {
-    const gateway = await (await upgraded(store)).serve();
+    const gateway = await (await upgraded(store)).open();
     await gateway.http.put('/site/api/a').set(headersFor(tokens.scoped)).expect(200);
     await gateway.http.delete('/site/api/a').set(headersFor(tokens.scoped)).expect(403);
     await get(gateway, '/site/other', tokens.scoped).expect(403);
@@ -178,7 +196,7 @@ function opensWhole(store) {
   });
 
   it('signs assertions with the recorded key', async () => {
-    const gateway = await (await upgraded(store)).serve();
+    const gateway = await (await upgraded(store)).open();
     const assertion = (await get(gateway, '/', sessions.bcrypt)).body.headers['remote-assertion'];
     const currentDate = new Date(decodeJwt(assertion).iat * 1000);
     const { payload } = await jwtVerify(assertion, createLocalJWKSet(recorded.jwks), { currentDate });
@@ -186,13 +204,13 @@ function opensWhole(store) {
   });
 
   it('takes a hand-off that was not spent before the upgrade, once', async () => {
-    const gateway = await (await upgraded(store)).serve();
+    const gateway = await (await upgraded(store)).open();
     expect(await admitted(gateway, '/partner/', recorded.unspent)).toMatchObject({ user: 'una' });
     await get(gateway, '/partner/', recorded.unspent).expect(401);
   });
 
   it("keeps what sessions hold encrypted: a hand-off's password and the provider's ID token", async () => {
-    const gateway = await (await upgraded(store)).serve();
+    const gateway = await (await upgraded(store)).open();
     const { body } = await get(gateway, '/partner/', sessions.crypt);
     expect(body.headers.authorization).toBe(basic('cy', 'cy sample'));
 
@@ -208,7 +226,7 @@ function opensWhole(store) {
     const { id } = recorded.lists.tokens.find(({ name }) => name === 'deploy');
     await program.output('tokens', 'revoke', '-c', 'gate.yaml', `--id=${id}`);
     await program.output('sessions', 'revoke', '-c', 'gate.yaml', '--user', 'ann');
-    const gateway = await program.serve();
+    const gateway = await program.open();
     expect(await ownersOf(gateway, recorded, 'sessions')).toEqual(refused(OWNERS.sessions, ['bcrypt', 'second']));
     expect(await ownersOf(gateway, recorded, 'tokens')).toEqual(refused(OWNERS.tokens, ['providerPage']));
   });
@@ -217,7 +235,7 @@ function opensWhole(store) {
     const program = await upgraded(store);
     await program.output('htpasswd', '-b', 'users.htpasswd', 'ann', 'another secret');
     writeFileSync(join(program.cwd, 'guests.txt'), 'gil:gil-secret\n');
-    const gateway = await program.serve();
+    const gateway = await program.open();
     expect(await ownersOf(gateway, recorded, 'sessions')).toEqual(
       refused(OWNERS.sessions, ['bcrypt', 'second', 'chained']),
     );
@@ -244,7 +262,7 @@ function opensWhole(store) {
   });
 
   it('has only its lasting tokens ten years later', async () => {
-    const gateway = await (await upgraded(store, { later: 3650 * DAY })).serve();
+    const gateway = await (await upgraded(store, { later: 3650 * DAY })).open();
     const expired = ['scoped', 'handOffCommand', 'htdigestPage', 'handOffPage', 'providerPage'];
     expect(await ownersOf(gateway, recorded, 'sessions')).toEqual(refused(OWNERS.sessions));
     expect(await ownersOf(gateway, recorded, 'tokens')).toEqual(refused(OWNERS.tokens, expired));
@@ -272,7 +290,7 @@ describeWith(['redis-server'], 'the Redis data of 0.1.0', () => {
 
   it('keeps its tokens and its key, but no session, if Redis was restarted too', async () => {
     const recorded = CONTENTS.redis;
-    const gateway = await (await upgraded('redis', { restarted: true })).serve();
+    const gateway = await (await upgraded('redis', { restarted: true })).open();
     expect(await ownersOf(gateway, recorded, 'sessions')).toEqual(refused(OWNERS.sessions));
     expect(await ownersOf(gateway, recorded, 'tokens')).toEqual(OWNERS.tokens);
     await get(gateway, '/partner/', recorded.spent).expect(401);

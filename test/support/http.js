@@ -21,6 +21,9 @@ export function send(origin, path = '/', { body, ...options } = {}) {
   });
 }
 
+/** For many requests to one server, which then share a few connections. An idle one does not keep the process alive. */
+export const keepAliveAgent = () => new http.Agent({ keepAlive: true, maxSockets: 8 });
+
 /** The whole response on a stream of an HTTP/2 session. `reset` is the code with which the stream closed. */
 export function receive(stream) {
   const response = { hints: [] };

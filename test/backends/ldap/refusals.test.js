@@ -51,7 +51,8 @@ describeWith(['slapd'], 'an entry with userAccountControl or accountExpires', ()
     }
     await slapd.replace(dn, name, [open[name]]);
     site.clock.advance(3.5 * MINUTE);
-    expect(await site.statuses(di)).toEqual([401, 200]);
+    // A sweep may have asked just before the change, and requests share an answer that is still on its way.
+    await expect.poll(() => site.statuses(di)).toEqual([401, 200]);
   });
 
   it('loses its access with userDn alone where anyone may read it, and an outage changes nothing', async () => {

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { answer, challengesOf } from '../../support/digest.js';
 import { startUpstream } from '../../support/gateway.js';
-import { basic, send } from '../../support/http.js';
+import { basic, keepAliveAgent, send } from '../../support/http.js';
 import { describeWith } from '../../support/programs.js';
 import { backend, modules, rule, startImported, startLighttpd } from './support.js';
 
@@ -105,9 +105,9 @@ const SHAPES = {
   ],
 };
 
-async function statusOf(port, host, method, path, [user, password] = []) {
+async function statusOf({ port, agent }, host, method, path, [user, password] = []) {
   const ask = (authorization) =>
-    send(`http://127.0.0.1:${port}`, path, { method, headers: { host, ...(user && { authorization }) } });
+    send(`http://127.0.0.1:${port}`, path, { agent, method, headers: { host, ...(user && { authorization }) } });
   const first = await ask(basic(user, password));
   const [challenge] = user && first.status === 401 ? challengesOf(first) : [];
   if (challenge === undefined) return first.status;
@@ -139,7 +139,10 @@ describeWith(['lighttpd'], 'lighttpd and its imported configuration', () => {
       const requests = HOSTS.flatMap((host) =>
         PATHS.flatMap((path) => USERS.map((user) => [host, method, path, user])),
       );
-      const statuses = (side) => Promise.all(requests.map((request) => statusOf(side.ports[listener], ...request)));
+      function statuses(side) {
+        const server = { port: side.ports[listener], agent: keepAliveAgent() };
+        return Promise.all(requests.map((request) => statusOf(server, ...request)));
+      }
       const [expected, got] = [await statuses(theirs), await statuses(ours)];
       for (const [at, request] of requests.entries()) {
         seen.add(expected[at]);
