@@ -4,6 +4,7 @@ import Database from 'better-sqlite3';
 import { expect, it } from 'vitest';
 import { createSqliteState } from '../../src/state/sqlite/state.ts';
 import { serve, ticketgate } from '../support/cli.js';
+import { commandInProcess } from '../support/command-in-process.js';
 import { movableClock, recordingLogger } from '../support/fakes.js';
 import { tempFolder } from '../support/files.js';
 import { BACKENDS, startUpstream, USERS } from '../support/gateway.js';
@@ -14,7 +15,7 @@ it('sessions survive kill -9, and are listed and revoked beside the running gate
   const routes = { auth: { ticket: 'site' }, proxy: (await startUpstream()).url };
   const config = { listen: '127.0.0.1:0', backends: BACKENDS, tickets: { site: { login: 'users' } }, routes };
   const file = join(tempFolder({ ...USERS, 'gate.json': JSON.stringify(config) }), 'gate.json');
-  const sessions = (...args) => ticketgate(['sessions', ...args, '-c', file]);
+  const sessions = (...args) => commandInProcess(['sessions', ...args, '-c', file]);
   expect(await sessions('list')).toMatchObject({ code: 0, stdout: '' });
 
   const first = await serve(file);
@@ -30,7 +31,7 @@ it('sessions survive kill -9, and are listed and revoked beside the running gate
   expect((await send(url, '/', withCookie(`ticketgate=token:${listed[0].id}`))).status).toBe(307);
   for (const args of [[], ['--id', 'none']]) expect((await sessions('revoke', ...args)).code).toBe(1);
 
-  await sessions('revoke', '--id', listed[0].id);
+  await ticketgate(['sessions', 'revoke', '--id', listed[0].id, '-c', file]);
   await expect.poll(statuses).toEqual([307, 200, 200]);
   expect((await sessions('revoke', '--user', 'bob')).stderr).toBe('Revoked 1 session.\n');
   await expect.poll(statuses).toEqual([307, 200, 307]);

@@ -1,5 +1,7 @@
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { ticketgate } from '../support/cli.js';
+import { commandInProcess } from '../support/command-in-process.js';
 import { tempFolder } from '../support/files.js';
 import { startSite } from '../support/gateway.js';
 
@@ -7,14 +9,14 @@ const KEY = 'k'.repeat(32);
 const ROUTE = { auth: { ticket: 'site' } };
 const SITE = { authUrl: '/login', cookie: 'sso', keys: [KEY] };
 
-function issue(site, args) {
+function issue(site, args, run = commandInProcess) {
   const config = {
     backends: { users: { type: 'plain', file: 'users' } },
     tickets: { site },
     routes: [{ ...ROUTE, proxy: 'http://127.0.0.1:9001' }],
   };
-  const cwd = tempFolder({ 'gate.json': JSON.stringify(config), users: '' });
-  return ticketgate(['ticket', '-c', 'gate.json', '--ticket', 'site', '--user', 'ann', ...args], { cwd });
+  const dir = tempFolder({ 'gate.json': JSON.stringify(config), users: '' });
+  return run(['ticket', '-c', join(dir, 'gate.json'), '--ticket', 'site', '--user', 'ann', ...args]);
 }
 
 describe('ticketgate ticket', () => {
@@ -46,6 +48,6 @@ describe('ticketgate keygen', () => {
     const [first, second] = await Promise.all([ticketgate(['keygen']), ticketgate(['keygen'])]);
     expect(first).toEqual({ code: 0, stdout: expect.stringMatching(/^[\da-f]{64}\n$/), stderr: '' });
     expect(second.stdout).not.toBe(first.stdout);
-    expect((await issue({ ...SITE, keys: [first.stdout.trim()] }, [])).code).toBe(0);
+    expect((await issue({ ...SITE, keys: [first.stdout.trim()] }, [], ticketgate)).code).toBe(0);
   });
 });

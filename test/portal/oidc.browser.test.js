@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import { startPastebin } from '../../src/pastebin/server.ts';
 import { problemsOf } from '../config/support.js';
 import { launchBrowser } from '../support/browser.js';
-import { ticketgate } from '../support/cli.js';
+import { commandInProcess } from '../support/command-in-process.js';
 import { recordingLogger } from '../support/fakes.js';
 import { tempFolder } from '../support/files.js';
 import { startSite } from '../support/gateway.js';
@@ -283,6 +283,6 @@ it("tokens create does not take an address for a provider's user name", async ()
   const config = { tickets: { company: { oidc } }, routes: { auth: { ticket: 'company', tokens: true } } };
   const file = `${tempFolder({ 'gate.json': JSON.stringify(config) })}/gate.json`;
   const create = async (user) =>
-    (await ticketgate(['tokens', 'create', '-c', file, '--user', user, '--expires', '1d'])).code;
+    (await commandInProcess(['tokens', 'create', '-c', file, '--user', user, '--expires', '1d'])).code;
   expect([await create('ann@example.test'), await create('id-bob'), await create('id-ann')]).toEqual([1, 1, 0]);
 });

@@ -10,7 +10,7 @@ let previous = Promise.resolve();
 
 /**
  * Gives what `ticketgate()` of cli.js gives, without the half second that a new process takes. It suits `tokens`,
- * `sessions`, `explain`, `import` and help, with absolute paths. Log lines are not part of `stderr`.
+ * `sessions`, `ticket`, `explain`, `import` and help, with absolute paths. Log lines are not part of `stderr`.
  */
 export function commandInProcess(args) {
   if (args[0] === 'check' && !args.includes('--help'))
