@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { describe, expect, it } from 'vitest';
 import { tempFolder } from '../support/files.js';
-import { describeWith } from '../support/programs.js';
+import { describeWith, requireProgram } from '../support/programs.js';
 import { behindGateway, idOf, listedIds, pastebin, titleIn } from './pastebin.js';
 
 /** A byte-order mark, every byte, and lines that look like multipart's own. */
@@ -26,8 +26,11 @@ describeWith(['curl'], 'curl, through the gateway', () => {
     const curl = (...args) =>
       new Promise((resolve, reject) => {
         const flags = ['-q', '-sSv', '--noproxy', '*', '-u', 'ann:ann-secret', ...args.slice(0, -1)];
-        const child = execFile('curl', [...flags, site.url + args.at(-1)], { cwd }, (error, stdout, stderr) =>
-          error ? reject(error) : resolve({ stdout, trace: stderr }),
+        const child = execFile(
+          requireProgram('curl'),
+          [...flags, site.url + args.at(-1)],
+          { cwd },
+          (error, stdout, stderr) => (error ? reject(error) : resolve({ stdout, trace: stderr })),
         );
         // Most of these commands do not read their input.
         child.stdin.on('error', () => {}).end(BYTES);

@@ -14,7 +14,6 @@ const findAll = (find) => sources.flatMap(([name, text]) => find(text).map((foun
 const STARTERS = {
   createAuthority: 'openssl',
   launchBrowser: 'chromium',
-  startPebble: 'pebble',
   startRedis: 'redis-server',
   startSamba: 'samba-tool',
   startSlapd: 'slapd',

@@ -11,6 +11,7 @@ import { commandInProcess, outputOf } from './command-in-process.js';
 import { tempFolder } from './files.js';
 import { freePort } from './http.js';
 import { accepts } from './nginx.js';
+import { requireProgram } from './programs.js';
 
 export const recipePage = (name) => readFileSync(new URL(`../../docs/recipes/${name}.md`, import.meta.url), 'utf8');
 
@@ -39,7 +40,7 @@ function stepsOf(page) {
 
 /** One bash for the current test, which ends with all that it has started. The result runs a command in it. */
 function openShell(cwd, env) {
-  const shell = spawn('bash', ['--norc'], {
+  const shell = spawn(requireProgram('bash'), ['--norc'], {
     cwd,
     detached: true,
     stdio: ['pipe', 'pipe', 'ignore'],
