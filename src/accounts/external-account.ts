@@ -1,5 +1,5 @@
 import type { OidcConfig, TicketConfig } from '../config/auth-config.ts';
-import type { Owner } from '../state/state.ts';
+import type { Owner } from '../state/record-types.ts';
 
 // People for whom an external page or a provider has vouched, and whom no backend knows.
 

@@ -1,7 +1,7 @@
 import type { Account } from '../backends/backend.ts';
 import type { Clock } from '../clock.ts';
+import type { Session } from '../state/record-types.ts';
 import type { RecordStore } from '../state/records.ts';
-import type { Session } from '../state/state.ts';
 import type { Owners } from './owners.ts';
 import type { Principal } from './sources.ts';
 import { MAX_ENTRIES } from './standing.ts';

@@ -1,5 +1,5 @@
+import type { Session } from '../state/record-types.ts';
 import type { RecordStore } from '../state/records.ts';
-import type { Session } from '../state/state.ts';
 import { seal, unseal } from './seal.ts';
 import { idOf } from './secret-token.ts';
 

@@ -2,8 +2,8 @@ import type { Clock } from '../clock.ts';
 import { messageOf } from '../errors.ts';
 import type { Logger } from '../log/logger.ts';
 import { hasIdledOut, lastUseOf } from '../state/idle-sessions.ts';
+import type { Session } from '../state/record-types.ts';
 import type { RecordStore } from '../state/records.ts';
-import type { Session } from '../state/state.ts';
 
 const MAX_WRITE_INTERVAL_MS = 5 * 60_000;
 const WARNING_INTERVAL_MS = 60_000;

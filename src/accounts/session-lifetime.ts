@@ -1,6 +1,6 @@
 import type { TicketConfig } from '../config/auth-config.ts';
 import { lastUseOf } from '../state/idle-sessions.ts';
-import type { Session } from '../state/state.ts';
+import type { Session } from '../state/record-types.ts';
 
 type Limits = Pick<TicketConfig, 'timeout' | 'idle' | 'remember'>;
 

@@ -1,7 +1,7 @@
 import type { Assurance, OidcConfig } from '../config/auth-config.ts';
 import type { Eventually } from '../eventually.ts';
 import type { GateRequest } from '../http/request.ts';
-import type { Session } from '../state/state.ts';
+import type { Session } from '../state/record-types.ts';
 import { namedAssurance } from './assurance.ts';
 import { holdsMore } from './external-account.ts';
 import { type Proof, proofOf, type Renewal } from './proof.ts';

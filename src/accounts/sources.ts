@@ -2,7 +2,7 @@ import type { Account, Backend } from '../backends/backend.ts';
 import type { OidcConfig, TicketConfig } from '../config/auth-config.ts';
 import type { Config } from '../config/config.ts';
 import { getOrCreate } from '../get-or-create.ts';
-import type { Owner } from '../state/state.ts';
+import type { Owner } from '../state/record-types.ts';
 import { hasExternalAccounts } from './external-account.ts';
 
 /** One place where accounts come from: a password file (with its realm, for htdigest), a directory, a provider or a page. */

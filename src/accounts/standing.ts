@@ -1,5 +1,5 @@
 import type { EntryChange } from '../backends/history.ts';
-import type { PlaceNote, Trail } from '../state/state.ts';
+import type { PlaceNote, Trail } from '../state/record-types.ts';
 
 // Whether the owner of a record still stands in a source that can be asked. It is decided from values, with no I/O.
 //

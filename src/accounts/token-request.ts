@@ -3,7 +3,7 @@ import { conditions } from '../config/schema/conditions.ts';
 import { parseLifetime } from '../config/units.ts';
 import { parsedBy } from '../config/values.ts';
 import { TicketgateError } from '../errors.ts';
-import type { ApiToken } from '../state/state.ts';
+import type { ApiToken } from '../state/record-types.ts';
 
 /** The end of the year 9999. */
 export const NEVER = 253_402_300_799_000;

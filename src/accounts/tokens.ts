@@ -1,4 +1,4 @@
-import type { ApiToken } from '../state/state.ts';
+import type { ApiToken } from '../state/record-types.ts';
 import { PROVIDER } from './events/actor.ts';
 import { holdsMore } from './external-account.ts';
 import { Grants, type GrantsDeps } from './grants.ts';

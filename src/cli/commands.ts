@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import { Argument, type Command, Option, program } from 'commander';
 import { addExamples } from './examples.ts';
-import type { RecordOptions } from './records.ts';
-import { addUserCommands } from './user-commands.ts';
+import type { RecordOptions } from './record-commands.ts';
+import { addUserCommands } from './users/commands.ts';
 
 const { version }: { version: string } = createRequire(import.meta.url)('../../package.json');
 

@@ -9,7 +9,7 @@ import { stateFile } from '../state/sqlite/state.ts';
 import { safeJson } from '../text/safe-json.ts';
 import { withAccounts } from './open-accounts.ts';
 import { columnsFor, say } from './output.ts';
-import { storeExists } from './records.ts';
+import { storeExists } from './record-commands.ts';
 
 interface EventsOptions {
   readonly config: string;

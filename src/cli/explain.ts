@@ -20,7 +20,7 @@ import { stateFile } from '../state/sqlite/state.ts';
 import { withAccounts } from './open-accounts.ts';
 import { withBackends } from './open-backends.ts';
 import { say, usage } from './output.ts';
-import { storeExists } from './records.ts';
+import { storeExists } from './record-commands.ts';
 
 interface Options {
   readonly config: string;

@@ -1,4 +1,4 @@
-import { recordCommands } from './records.ts';
+import { recordCommands } from './record-commands.ts';
 
 export const { list, revoke } = recordCommands({
   noun: 'session',

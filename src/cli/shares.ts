@@ -18,7 +18,7 @@ import { checkClaims } from '../schemes/ticket/hand-off/hand-off-claims.ts';
 import { chooseAccount } from './choose-account.ts';
 import { withAccounts } from './open-accounts.ts';
 import { say, usage } from './output.ts';
-import { recordCommands } from './records.ts';
+import { recordCommands } from './record-commands.ts';
 
 interface CreateOptions {
   readonly config: string;

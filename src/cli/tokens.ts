@@ -10,7 +10,7 @@ import { loadConfig } from '../gateway/load-config.ts';
 import { checkClaims } from '../schemes/ticket/hand-off/hand-off-claims.ts';
 import { withAccounts } from './open-accounts.ts';
 import { say, usage } from './output.ts';
-import { recordCommands } from './records.ts';
+import { recordCommands } from './record-commands.ts';
 
 interface CreateOptions extends TokenWishes {
   readonly config: string;

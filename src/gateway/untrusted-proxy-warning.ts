@@ -1,7 +1,7 @@
 import type { Clock } from '../clock.ts';
 import type { GateRequest } from '../http/request.ts';
 import type { Logger } from '../log/logger.ts';
-import type { GuessLedger } from '../state/state.ts';
+import type { GuessLedger } from '../state/ledgers.ts';
 
 const PAUSE_MS = 60_000;
 /** The throttle's ledger is shared by all workers and outlasts a reload. Under a name that is no address, it counts the warning. */

@@ -7,7 +7,7 @@ import type { GateRequest } from '../http/request.ts';
 import type { Logger } from '../log/logger.ts';
 import type { PageContext } from '../pages/page-context.ts';
 import type { Refusal } from '../reasons.ts';
-import type { UploadLedger } from '../state/state.ts';
+import type { UploadLedger } from '../state/ledgers.ts';
 import type { IdentityHeaders } from './identity-headers.ts';
 
 /** The decision's yes. */

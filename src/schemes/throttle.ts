@@ -6,7 +6,8 @@ import type { ThrottleConfig } from '../config/config.ts';
 import { andThen, type Eventually } from '../eventually.ts';
 import { subscriberOf } from '../http/networks.ts';
 import { LIMITS } from '../limits.ts';
-import type { Guess, State } from '../state/state.ts';
+import type { Guess } from '../state/ledgers.ts';
+import type { State } from '../state/state.ts';
 import { withoutInvisible } from '../text/invisible.ts';
 import type { Rejected } from './scheme.ts';
 

@@ -12,8 +12,8 @@ import { openAccessLog } from '../log/access-log.ts';
 import type { Logger } from '../log/logger.ts';
 import { Outbox, PATIENCE } from '../mail/outbox.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
+import type { Ledgers } from '../state/ledgers.ts';
 import { createState } from '../state/open.ts';
-import type { Ledgers } from '../state/state.ts';
 import type { Change } from './serving.ts';
 
 export interface GatewayOptions {

@@ -1,6 +1,6 @@
 import type { Clock } from '../clock.ts';
+import type { Session } from './record-types.ts';
 import type { RecordStore } from './records.ts';
-import type { Session } from './state.ts';
 
 export const lastUseOf = ({ lastUsed, created }: Session): number => lastUsed ?? created;
 

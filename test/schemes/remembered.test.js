@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import request from 'supertest';
 import { describe, expect, it } from 'vitest';
-import { memoryLedgers } from '../../src/state/memory-ledgers.ts';
+import { memoryLedgers } from '../../src/state/memory/ledgers.ts';
 import { testState } from '../state/stores.js';
 import { answer, challengesOf, digestStatus } from '../support/digest.js';
 import { as, BASIC, startGateway, USERS } from '../support/gateway.js';

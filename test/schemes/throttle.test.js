@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { describe, expect, it } from 'vitest';
 import { hashPassword } from '../../src/passwords/index.ts';
 import { Throttle } from '../../src/schemes/throttle.ts';
-import { MemoryGuesses } from '../../src/state/memory-guesses.ts';
+import { MemoryGuesses } from '../../src/state/memory/guesses.ts';
 import { serve } from '../support/cli.js';
 import { digestStatus } from '../support/digest.js';
 import { tempFolder } from '../support/files.js';

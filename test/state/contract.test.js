@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { memoryLedgers } from '../../src/state/memory-ledgers.ts';
-import { ADDRESS_SLOTS, PLACE_MS } from '../../src/state/state.ts';
+import { ADDRESS_SLOTS, PLACE_MS } from '../../src/state/ledgers.ts';
+import { memoryLedgers } from '../../src/state/memory/ledgers.ts';
 import { tempFolder } from '../support/files.js';
 import { describeWith } from '../support/programs.js';
 import { session, testRedis, testState } from './stores.js';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { MemoryNonces } from '../../src/state/memory-nonces.ts';
+import { MemoryNonces } from '../../src/state/memory/nonces.ts';
 
 it('refuses a count that has left its window, instead of taking it for new', () => {
   const ledger = new MemoryNonces(() => 0);

@@ -6,7 +6,7 @@ import { getOrCreate } from '../../get-or-create.ts';
 import type { EventLog } from '../../log/event-log.ts';
 import type { Logger } from '../../log/logger.ts';
 import { AFTER_ALL_IDS, EVENT_LIFETIME_MS, type EventRow, type EventStore, firstIdAt } from '../../state/events.ts';
-import type { Session } from '../../state/state.ts';
+import type { Session } from '../../state/record-types.ts';
 import { isSameName } from '../factors/factors.ts';
 import type { OwnedRecord, Owners } from '../owners.ts';
 import type { AccountName } from '../people/person.ts';

@@ -2,7 +2,7 @@ import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { foldNameCase } from '../../backends/lines.ts';
 import { OutageError } from '../../errors.ts';
-import type { SharedTexts, TextSwap } from '../../state/state.ts';
+import type { SharedTexts, TextSwap } from '../../state/shared-texts.ts';
 import { withoutInvisible } from '../../text/invisible.ts';
 import { newToken } from '../secret-token.ts';
 import type { LossWatch, Tally } from './loss-watch.ts';

@@ -1,6 +1,6 @@
 import type { GateRequest } from '../../http/request.ts';
+import type { Session } from '../../state/record-types.ts';
 import type { RecordStore } from '../../state/records.ts';
-import type { Session } from '../../state/state.ts';
 import { idOf } from '../secret-token.ts';
 import type { SessionAccepted, SessionTicket } from '../session-check.ts';
 import type { Newcomer, Sessions } from '../sessions.ts';

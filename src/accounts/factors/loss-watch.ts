@@ -7,7 +7,7 @@ import type { Config } from '../../config/config.ts';
 import { messageOf } from '../../errors.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 import type { Logger } from '../../log/logger.ts';
-import type { SharedTexts, TextSwap } from '../../state/state.ts';
+import type { SharedTexts, TextSwap } from '../../state/shared-texts.ts';
 
 // A store that has lost an account's factors looks like one in which the account has never enrolled. So the store counts
 // the changes to factors, and each gateway remembers the highest count that it has seen, in memory and in a file.

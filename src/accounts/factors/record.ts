@@ -1,4 +1,4 @@
-import type { Owner } from '../../state/state.ts';
+import type { Owner } from '../../state/record-types.ts';
 
 // An account's second factors, as the store keeps them in JSON. Add only optional fields.
 

@@ -5,8 +5,8 @@ import type { TicketConfig } from '../../config/auth-config.ts';
 import type { Config } from '../../config/config.ts';
 import { codeOf, messageOf, TicketgateError } from '../../errors.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
+import type { FirstAdminLink } from '../../state/record-types.ts';
 import type { RecordStore } from '../../state/records.ts';
-import type { FirstAdminLink } from '../../state/state.ts';
 import type { Actor } from '../events/actor.ts';
 import {
   type NewPassword,

@@ -4,7 +4,7 @@ import type { TicketConfig } from '../../config/auth-config.ts';
 import { type Arrival, linkOrigin } from '../../config/link-origins.ts';
 import { messageOf, TicketgateError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
-import type { Link } from '../../state/state.ts';
+import type { Link } from '../../state/record-types.ts';
 import type { Actor } from '../events/actor.ts';
 import type { Events } from '../events/events.ts';
 import type { NewPassword, PasswordChanged, PasswordRefused, Passwords } from '../passwords.ts';

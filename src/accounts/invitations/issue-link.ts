@@ -3,7 +3,7 @@ import type { Config } from '../../config/config.ts';
 import { writeMessage } from '../../mail/message.ts';
 import type { Outbox } from '../../mail/outbox.ts';
 import type { Language } from '../../pages/language.ts';
-import type { Link } from '../../state/state.ts';
+import type { Link } from '../../state/record-types.ts';
 import type { Addressee } from './addressee.ts';
 import type { LinkStore } from './link-store.ts';
 import { linkMail } from './mail-texts.ts';

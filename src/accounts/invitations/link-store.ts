@@ -1,8 +1,8 @@
 import { accountKey } from '../../backends/history.ts';
 import type { Clock } from '../../clock.ts';
 import { OutageError } from '../../errors.ts';
+import type { Link } from '../../state/record-types.ts';
 import type { RecordStore } from '../../state/records.ts';
-import type { Link } from '../../state/state.ts';
 import type { Owners } from '../owners.ts';
 import type { AccountName } from '../people/person.ts';
 import { forEachInSlices } from '../people/time-slices.ts';

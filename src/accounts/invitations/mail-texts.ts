@@ -1,6 +1,6 @@
 import type { Wording } from '../../mail/message.ts';
 import { formatted, type Phrase, t } from '../../pages/phrase.ts';
-import type { Link } from '../../state/state.ts';
+import type { Link } from '../../state/record-types.ts';
 import type { AccountEvent, EventKind } from '../events/event.ts';
 
 /** The gateway does not know its reader's time zone. */

@@ -1,5 +1,5 @@
 import { subscriberOf } from '../../http/networks.ts';
-import type { GuessLedger } from '../../state/state.ts';
+import type { GuessLedger } from '../../state/ledgers.ts';
 import { idOf, newToken } from '../secret-token.ts';
 
 const MINUTE = 60_000;

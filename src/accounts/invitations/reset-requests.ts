@@ -9,7 +9,7 @@ import { getOrCreate } from '../../get-or-create.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { Language } from '../../pages/language.ts';
-import type { GuessLedger } from '../../state/state.ts';
+import type { GuessLedger } from '../../state/ledgers.ts';
 import type { Actor } from '../events/actor.ts';
 import type { Events } from '../events/events.ts';
 import type { Roster } from '../people/roster.ts';

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getOrCreate } from '../../get-or-create.ts';
-import type { Owner, State } from '../../state/state.ts';
+import type { Owner } from '../../state/record-types.ts';
+import type { State } from '../../state/state.ts';
 import type { FactorStore } from '../factors/factor-store.ts';
 import type { OwnedRecord, Owners } from '../owners.ts';
 import type { SourceRegister } from '../register/register.ts';

@@ -3,7 +3,7 @@ import type { Clock } from '../../clock.ts';
 import { OutageError } from '../../errors.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 import type { Logger } from '../../log/logger.ts';
-import type { FeedPosition, FollowedTexts } from '../../state/state.ts';
+import type { FeedPosition, FollowedTexts } from '../../state/shared-texts.ts';
 import { keyOf, type NameEntry, type PersonRecord } from './record.ts';
 
 const MAX_ATTEMPTS = 200;

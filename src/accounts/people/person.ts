@@ -1,4 +1,4 @@
-import type { ApiToken, Session, Share } from '../../state/state.ts';
+import type { ApiToken, Session, Share } from '../../state/record-types.ts';
 import type { Factor } from '../factors/record.ts';
 import type { Source } from '../sources.ts';
 

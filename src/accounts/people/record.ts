@@ -1,4 +1,4 @@
-import type { Owner } from '../../state/state.ts';
+import type { Owner } from '../../state/record-types.ts';
 import { foldName } from '../factors/factor-store.ts';
 
 // What the store keeps of people beside their sessions, tokens and factors, in JSON. Add only optional fields.

@@ -3,7 +3,7 @@ import { messageOf, TicketgateError } from '../../errors.ts';
 import { SHARE_TOKEN_PREFIX } from '../../http/share-link.ts';
 import { LIMITS } from '../../limits.ts';
 import { loggableUrl } from '../../log/loggable-url.ts';
-import type { Share } from '../../state/state.ts';
+import type { Share } from '../../state/record-types.ts';
 import type { NewEvent } from '../events/event.ts';
 import { holdsMore } from '../external-account.ts';
 import { Grants, type GrantsDeps } from '../grants.ts';

@@ -3,7 +3,7 @@ import type { Identity } from '../../accounts/identity.ts';
 import type { RouteConfig } from '../../config/route-config.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { refusal } from '../../reasons.ts';
-import type { Progress, UploadLedger } from '../../state/state.ts';
+import type { Progress, UploadLedger } from '../../state/ledgers.ts';
 import { answersFor, ONLY_GET } from '../answer.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
 

@@ -5,7 +5,7 @@ import { html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { t } from '../../pages/phrase.ts';
 import { refusal } from '../../reasons.ts';
-import type { Session } from '../../state/state.ts';
+import type { Session } from '../../state/record-types.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
 import { seeOther, show, type Visit } from '../reply.ts';
 import { factorSection } from '../second-factor/factor-section.ts';

@@ -1,6 +1,6 @@
 import type { Events } from '../../accounts/events/events.ts';
 import type { Sessions } from '../../accounts/sessions.ts';
-import type { Session } from '../../state/state.ts';
+import type { Session } from '../../state/record-types.ts';
 import { ownEvent } from '../own-event.ts';
 import type { Visit } from '../reply.ts';
 import type { SignedIn } from '../signed-in.ts';

@@ -4,7 +4,7 @@ import { fromHeaderBytes } from '../../http/header-text.ts';
 import { type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
 import { timeAgo, timeOf } from '../../pages/time.ts';
-import type { ApiToken, Session, Share } from '../../state/state.ts';
+import type { ApiToken, Session, Share } from '../../state/record-types.ts';
 import { clientName } from './client-name.ts';
 
 /** Its button sends the id as `field`. The session of this browser has none. */

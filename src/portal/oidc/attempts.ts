@@ -1,7 +1,7 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { cookieValues, setCookie } from '../../http/cookies.ts';
 import type { GateRequest } from '../../http/request.ts';
-import type { AddressLedger } from '../../state/state.ts';
+import type { AddressLedger } from '../../state/ledgers.ts';
 
 // Each sign-in that is under way has a small cookie with a secret, from which its state, nonce and verifier are derived.
 // So tabs do not disturb each other, and the callback may reach any worker or gateway. The cookies have a fixed number

@@ -11,7 +11,7 @@ import type { GateRequest } from '../../http/request.ts';
 import type { Phrase } from '../../pages/phrase.ts';
 import type { Refusal } from '../../reasons.ts';
 import type { Ticket, TicketOutcome } from '../../schemes/ticket/ticket.ts';
-import type { Session } from '../../state/state.ts';
+import type { Session } from '../../state/record-types.ts';
 import { CLEAR_CACHE } from '../browser-cache.ts';
 import { ownEvent } from '../own-event.ts';
 import { type Reply, seeOther, show, type Visit } from '../reply.ts';

@@ -4,7 +4,7 @@ import { type Content, type Html, html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { timeOf } from '../../pages/time.ts';
-import type { Share } from '../../state/state.ts';
+import type { Share } from '../../state/record-types.ts';
 
 const LIFETIMES: readonly (readonly [string, Phrase])[] = [
   ['1h', t`In an hour`],

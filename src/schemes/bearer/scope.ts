@@ -3,7 +3,7 @@ import { loosePaths } from '../../http/loose-paths.ts';
 import { askedMethods } from '../../http/methods.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { readTargetForRouter, type Target } from '../../http/target.ts';
-import type { ApiToken } from '../../state/state.ts';
+import type { ApiToken } from '../../state/record-types.ts';
 
 /** What a token may not do that a request asks for; undefined if nothing. */
 export function beyondScope({ path, methods }: ApiToken, request: GateRequest): string | undefined {

@@ -1,6 +1,6 @@
 import { boundedCache } from '../../bounded-cache.ts';
 import { andThen, type Eventually } from '../../eventually.ts';
-import type { NonceLedger } from '../../state/state.ts';
+import type { NonceLedger } from '../../state/ledgers.ts';
 
 // With a `-sess` algorithm, the session key is made from the first cnonce that a client sent with its nonce (RFC 7616
 // section 3.4.2). The ledger has that for all workers and gateways, until the nonce expires.

@@ -15,7 +15,7 @@ import { readTarget } from '../../http/target.ts';
 import { LIMITS } from '../../limits.ts';
 import { loggableUrl } from '../../log/loggable-url.ts';
 import { sameDigest } from '../../passwords/compare.ts';
-import type { NonceLedger } from '../../state/state.ts';
+import type { NonceLedger } from '../../state/ledgers.ts';
 import { type Accepted, type HeaderScheme, type Rejected, rejected } from '../scheme.ts';
 import type { Throttle } from '../throttle.ts';
 import { findFirstCnonce, knownFirstCnonce } from './first-cnonce.ts';

@@ -6,7 +6,7 @@ import type { HeldSocket } from '../../http/held-socket.ts';
 import type { Logger } from '../../log/logger.ts';
 import { standardSink } from '../../log/sink.ts';
 import { redirectedOutput } from '../../log/standard-stream.ts';
-import { memoryLedgers } from '../../state/memory-ledgers.ts';
+import { memoryLedgers } from '../../state/memory/ledgers.ts';
 import type { Change, Serving } from '../serving.ts';
 import { WorkerProcess } from './worker-process.ts';
 

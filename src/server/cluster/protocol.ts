@@ -1,7 +1,7 @@
 import type { BindLedger } from '../../bind-ledger.ts';
 import type { Config } from '../../config/config.ts';
 import type { Snapshot } from '../../gateway/statistics.ts';
-import type { AddressLedger, GuessLedger, NonceLedger, UploadLedger } from '../../state/state.ts';
+import type { AddressLedger, GuessLedger, NonceLedger, UploadLedger } from '../../state/ledgers.ts';
 import type { ServedCertificate } from '../served-certificate.ts';
 
 /** What a worker may ask of the primary, which holds the ledgers for all of them. */

@@ -7,7 +7,7 @@ import type { Config } from '../../config/config.ts';
 import { TicketgateError } from '../../errors.ts';
 import type { Counts, Snapshot } from '../../gateway/statistics.ts';
 import { standardSink } from '../../log/sink.ts';
-import type { Ledgers } from '../../state/state.ts';
+import type { Ledgers } from '../../state/ledgers.ts';
 import type { ServedCertificate } from '../served-certificate.ts';
 import { type Caller, openChannel } from './channel.ts';
 import type { PrimaryMethods, WorkerMethods } from './protocol.ts';

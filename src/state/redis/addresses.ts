@@ -1,4 +1,4 @@
-import { ADDRESS_SLOTS, type AddressLedger } from '../state.ts';
+import { ADDRESS_SLOTS, type AddressLedger } from '../ledgers.ts';
 import type { Connection } from './connection.ts';
 import { type Keys, script } from './script.ts';
 

@@ -1,4 +1,4 @@
-import { type GuessLedger, PLACE_MS } from '../state.ts';
+import { type GuessLedger, PLACE_MS } from '../ledgers.ts';
 import type { Connection } from './connection.ts';
 import { type Keys, script } from './script.ts';
 

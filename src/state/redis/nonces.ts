@@ -1,6 +1,6 @@
 import type { Clock } from '../../clock.ts';
-import { NONCE_WINDOW } from '../memory-nonces.ts';
-import type { NonceLedger } from '../state.ts';
+import type { NonceLedger } from '../ledgers.ts';
+import { NONCE_WINDOW } from '../memory/nonces.ts';
 import type { Connection } from './connection.ts';
 import { type Keys, keepFor, script } from './script.ts';
 

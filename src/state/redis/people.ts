@@ -1,4 +1,4 @@
-import type { FollowedTexts } from '../state.ts';
+import type { FollowedTexts } from '../shared-texts.ts';
 import type { Connection } from './connection.ts';
 import { type Keys, script } from './script.ts';
 

@@ -1,4 +1,4 @@
-import type { SharedTexts } from '../state.ts';
+import type { SharedTexts } from '../shared-texts.ts';
 import type { Connection } from './connection.ts';
 import { type Keys, script } from './script.ts';
 

@@ -1,4 +1,4 @@
-import { PROGRESS_MS, type UploadLedger } from '../state.ts';
+import { PROGRESS_MS, type UploadLedger } from '../ledgers.ts';
 import type { Connection } from './connection.ts';
 import { type Keys, script } from './script.ts';
 

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { codeOf } from '../../errors.ts';
 import type { Connection, Sql } from '../../sqlite/connection.ts';
-import type { FollowedTexts } from '../state.ts';
+import type { FollowedTexts } from '../shared-texts.ts';
 
 const PAGE = 500;
 

@@ -1,5 +1,5 @@
 import type { Connection, Sql } from '../../sqlite/connection.ts';
-import type { SharedTexts } from '../state.ts';
+import type { SharedTexts } from '../shared-texts.ts';
 
 const PAGE = 1000;
 

@@ -4,7 +4,7 @@ import { messageOf } from '../../errors.ts';
 import { Connection, type Sql } from '../../sqlite/connection.ts';
 import { EVENT_LIMITS } from '../events.ts';
 import { withoutIdleSessions } from '../idle-sessions.ts';
-import { memoryLedgers } from '../memory-ledgers.ts';
+import { memoryLedgers } from '../memory/ledgers.ts';
 import { withCachedRevision } from '../records.ts';
 import type { State, StateDeps } from '../state.ts';
 import { sqliteEvents } from './events.ts';

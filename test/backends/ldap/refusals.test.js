@@ -4,7 +4,7 @@ import { InvalidCredentialsError } from 'ldapts';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { describeRefusal, tryBind } from '../../../src/backends/ldap/bind.ts';
 import { findDomainGroups } from '../../../src/backends/ldap/groups.ts';
-import { memoryLedgers } from '../../../src/state/memory-ledgers.ts';
+import { memoryLedgers } from '../../../src/state/memory/ledgers.ts';
 import { ADMITTED, DAY, MINUTE, openSite, REFUSED } from '../../accounts/sites.js';
 import { testRedis } from '../../state/stores.js';
 import { startGateway } from '../../support/gateway.js';

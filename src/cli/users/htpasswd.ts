@@ -1,15 +1,15 @@
-import { checkEditable, editFile, readPasswordFile } from '../backends/editing/edit-file.ts';
-import { requireType } from '../backends/editing/file-type.ts';
-import { linesOfUser, removeUser, setHash } from '../backends/editing/htpasswd-edits.ts';
-import { TicketgateError } from '../errors.ts';
-import { createHash, type WritableFormat } from '../passwords/create.ts';
-import { costRangeOf } from '../passwords/formats.ts';
-import { holdsWholeHash } from '../passwords/misplaced-hash.ts';
-import { weaknessOf } from '../passwords/weakness.ts';
-import { check } from '../passwords/worker.ts';
-import { say, usage } from './output.ts';
+import { checkEditable, editFile, readPasswordFile } from '../../backends/editing/edit-file.ts';
+import { requireType } from '../../backends/editing/file-type.ts';
+import { linesOfUser, removeUser, setHash } from '../../backends/editing/htpasswd-edits.ts';
+import { TicketgateError } from '../../errors.ts';
+import { createHash, type WritableFormat } from '../../passwords/create.ts';
+import { costRangeOf } from '../../passwords/formats.ts';
+import { holdsWholeHash } from '../../passwords/misplaced-hash.ts';
+import { weaknessOf } from '../../passwords/weakness.ts';
+import { check } from '../../passwords/worker.ts';
+import { say, usage } from '../output.ts';
+import { checkName, reportBackup } from './file-edit-warnings.ts';
 import { checkPassword, readPassword } from './password-input.ts';
-import { checkName, reportBackup } from './user-edits.ts';
 
 interface Flags extends Partial<Readonly<Record<'c' | 'n' | 'D' | 'v' | 'b' | 'i', boolean>>> {
   readonly C?: string;

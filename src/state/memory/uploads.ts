@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../clock.ts';
-import { PROGRESS_MS, type Progress, type UploadLedger } from './state.ts';
+import type { Clock } from '../../clock.ts';
+import { PROGRESS_MS, type Progress, type UploadLedger } from '../ledgers.ts';
 
 /** The ledger of one process. */
 export function memoryUploads(clock: Clock): UploadLedger {

@@ -1,13 +1,13 @@
-import { readPasswordFile } from '../backends/editing/edit-file.ts';
-import { detectType } from '../backends/editing/file-type.ts';
-import { kindOfMark } from '../backends/file/line-marks.ts';
-import { type BrokenLine, parseHtdigest, parseHtpasswd, parsePlain } from '../backends/file/password-lines.ts';
-import { htdigestFormat } from '../backends/htdigest/format.ts';
-import { htpasswdFormat } from '../backends/htpasswd/format.ts';
-import { contentLines } from '../backends/lines.ts';
-import { plainFormat } from '../backends/plain/format.ts';
-import { DIGEST_MD5_WEAKNESS, weaknessOf } from '../passwords/weakness.ts';
-import { printRows, say } from './output.ts';
+import { readPasswordFile } from '../../backends/editing/edit-file.ts';
+import { detectType } from '../../backends/editing/file-type.ts';
+import { kindOfMark } from '../../backends/file/line-marks.ts';
+import { type BrokenLine, parseHtdigest, parseHtpasswd, parsePlain } from '../../backends/file/password-lines.ts';
+import { htdigestFormat } from '../../backends/htdigest/format.ts';
+import { htpasswdFormat } from '../../backends/htpasswd/format.ts';
+import { contentLines } from '../../backends/lines.ts';
+import { plainFormat } from '../../backends/plain/format.ts';
+import { DIGEST_MD5_WEAKNESS, weaknessOf } from '../../passwords/weakness.ts';
+import { printRows, say } from '../output.ts';
 
 const FORMATS = { htpasswd: htpasswdFormat, htdigest: htdigestFormat, plain: plainFormat };
 type FileType = keyof typeof FORMATS;

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { Clock } from '../clock.ts';
-import type { NonceLedger, NonceUse } from './state.ts';
+import type { Clock } from '../../clock.ts';
+import type { NonceLedger, NonceUse } from '../ledgers.ts';
 
 /** How far behind the highest count of its nonce a request may arrive. */
 export const NONCE_WINDOW = 256;

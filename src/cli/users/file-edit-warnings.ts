@@ -1,9 +1,9 @@
 // What htpasswd and htdigest have in common.
 
-import { type NameKind, requireName } from '../backends/editing/names.ts';
-import { nameDoubt } from '../backends/file/doubtful-lines.ts';
-import { invisibleWarning } from '../backends/file/file-lines.ts';
-import { say } from './output.ts';
+import { type NameKind, requireName } from '../../backends/editing/names.ts';
+import { nameDoubt } from '../../backends/file/doubtful-lines.ts';
+import { invisibleWarning } from '../../backends/file/file-lines.ts';
+import { say } from '../output.ts';
 
 export function reportBackup(backup: string | undefined): void {
   if (backup) say(`Warning: -c replaced a file that was not empty. Its content is kept in ${backup}.`);

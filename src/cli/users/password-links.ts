@@ -1,14 +1,14 @@
-import { COMMAND_LINE } from '../accounts/events/actor.ts';
-import type { LinkOptions } from '../accounts/invitations/invitations.ts';
-import type { IssuedLink } from '../accounts/invitations/issue-link.ts';
-import { parseLifetime } from '../config/units.ts';
-import { parseOrigin } from '../config/values.ts';
-import { messageOf, TicketgateError } from '../errors.ts';
-import { chooseAccount, chooseFile } from './choose-account.ts';
-import { formatTime, say, usage } from './output.ts';
-import { type DetailOptions, detailsOf, withPeople } from './people.ts';
+import { COMMAND_LINE } from '../../accounts/events/actor.ts';
+import type { LinkOptions } from '../../accounts/invitations/invitations.ts';
+import type { IssuedLink } from '../../accounts/invitations/issue-link.ts';
+import { parseLifetime } from '../../config/units.ts';
+import { parseOrigin } from '../../config/values.ts';
+import { messageOf, TicketgateError } from '../../errors.ts';
+import { chooseAccount, chooseFile } from '../choose-account.ts';
+import { formatTime, say, usage } from '../output.ts';
+import { type DetailOptions, detailsOf, withPeople } from './change-accounts.ts';
+import { checkName } from './file-edit-warnings.ts';
 import { resetFactors } from './reset-factors.ts';
-import { checkName } from './user-edits.ts';
 
 // `users invite` and `users reset`.
 

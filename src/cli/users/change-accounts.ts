@@ -1,19 +1,19 @@
-import type { Accounts } from '../accounts/accounts.ts';
-import { COMMAND_LINE } from '../accounts/events/actor.ts';
-import { namesUsersByAddress } from '../accounts/external-account.ts';
-import type { Ended } from '../accounts/people/people.ts';
-import type { AccountName, PersonDetails } from '../accounts/people/person.ts';
-import { isFile } from '../accounts/people/roster.ts';
-import { cleanName, nameProblem } from '../backends/lines.ts';
-import type { Config } from '../config/config.ts';
-import { TicketgateError } from '../errors.ts';
-import { loadConfig } from '../gateway/load-config.ts';
-import { counted } from '../text/counted.ts';
-import { chooseAccount, chooseFile } from './choose-account.ts';
-import { withAccounts } from './open-accounts.ts';
-import { say, usage } from './output.ts';
+import type { Accounts } from '../../accounts/accounts.ts';
+import { COMMAND_LINE } from '../../accounts/events/actor.ts';
+import { namesUsersByAddress } from '../../accounts/external-account.ts';
+import type { Ended } from '../../accounts/people/people.ts';
+import type { AccountName, PersonDetails } from '../../accounts/people/person.ts';
+import { isFile } from '../../accounts/people/roster.ts';
+import { cleanName, nameProblem } from '../../backends/lines.ts';
+import type { Config } from '../../config/config.ts';
+import { TicketgateError } from '../../errors.ts';
+import { loadConfig } from '../../gateway/load-config.ts';
+import { counted } from '../../text/counted.ts';
+import { chooseAccount, chooseFile } from '../choose-account.ts';
+import { withAccounts } from '../open-accounts.ts';
+import { say, usage } from '../output.ts';
+import { checkName } from './file-edit-warnings.ts';
 import { readPassword } from './password-input.ts';
-import { checkName } from './user-edits.ts';
 
 // `users add`, `set`, `disable`, `enable` and `remove`.
 

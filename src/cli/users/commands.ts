@@ -34,8 +34,8 @@ function addPeopleCommands(users: Command): void {
       command
         .option('--expires <duration>', `how long the link lasts (default: ${name === 'invite' ? '7d' : '1h'})`)
         .option('--url <origin>', "where it leads (default: the ticket's origin, or a route's host)")
-        .action(async (user, options) => (await import('./link-commands.ts'))[name](user, options));
-    } else command.action(async (user, options) => (await import('./people.ts'))[name](user, options));
+        .action(async (user, options) => (await import('./password-links.ts'))[name](user, options));
+    } else command.action(async (user, options) => (await import('./change-accounts.ts'))[name](user, options));
     if (name === 'reset') command.option('--factors', 'also remove the second factors, and end the sessions');
     if (name !== 'add' && name !== 'invite' && name !== 'set') continue;
     command
@@ -96,7 +96,7 @@ export function addUserCommands(program: Command): void {
       .argument('<file>')
       .addOption(new Option('--type <type>', 'default: told from the lines').choices(['htpasswd', 'htdigest', 'plain']))
       .option('--json', 'print JSON')
-      .action(async (file, options) => (await import('./users.ts'))[name](file, options));
+      .action(async (file, options) => (await import('./inspect-file.ts'))[name](file, options));
   }
   addPeopleCommands(users);
   users

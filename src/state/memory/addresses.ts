@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { ADDRESS_SLOTS, type AddressLedger } from './state.ts';
+import { ADDRESS_SLOTS, type AddressLedger } from '../ledgers.ts';
 
 /** The ledger of one process. */
 export function memoryAddresses(): AddressLedger {

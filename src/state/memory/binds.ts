@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { BindLedger, RefusedBind } from '../bind-ledger.ts';
-import type { Clock } from '../clock.ts';
+import type { BindLedger, RefusedBind } from '../../bind-ledger.ts';
+import type { Clock } from '../../clock.ts';
 
 /** The ledger of one process. Beyond its capacity it forgets the passwords that were last tried longest ago. */
 export function memoryBinds(clock: Clock, capacity = 100_000): BindLedger {

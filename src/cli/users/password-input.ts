@@ -1,9 +1,9 @@
 import { openSync, writeSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { ReadStream } from 'node:tty';
-import { TicketgateError } from '../errors.ts';
-import { LIMITS } from '../limits.ts';
-import { decodeText } from '../text/decode.ts';
+import { TicketgateError } from '../../errors.ts';
+import { LIMITS } from '../../limits.ts';
+import { decodeText } from '../../text/decode.ts';
 
 /** Room for two of the longest passwords in UTF-16. */
 const INPUT_BYTES = 8 * LIMITS.passwordBytes;

@@ -1,10 +1,10 @@
-import { checkEditable, editFile } from '../backends/editing/edit-file.ts';
-import { removeDigests, setDigests } from '../backends/editing/htdigest-edits.ts';
-import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../passwords/digest-algorithms.ts';
-import { DIGEST_MD5_WEAKNESS } from '../passwords/weakness.ts';
-import { say, usage } from './output.ts';
+import { checkEditable, editFile } from '../../backends/editing/edit-file.ts';
+import { removeDigests, setDigests } from '../../backends/editing/htdigest-edits.ts';
+import { DIGEST_ALGORITHMS, type DigestAlgorithm } from '../../passwords/digest-algorithms.ts';
+import { DIGEST_MD5_WEAKNESS } from '../../passwords/weakness.ts';
+import { say, usage } from '../output.ts';
+import { checkName, reportBackup } from './file-edit-warnings.ts';
 import { readPassword } from './password-input.ts';
-import { checkName, reportBackup } from './user-edits.ts';
 
 interface Flags {
   readonly c?: boolean;

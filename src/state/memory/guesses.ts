@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../clock.ts';
-import { type Guess, type GuessLedger, type GuessStep, PLACE_MS } from './state.ts';
+import type { Clock } from '../../clock.ts';
+import { type Guess, type GuessLedger, type GuessStep, PLACE_MS } from '../ledgers.ts';
 
 interface Entry {
   readonly account: string;

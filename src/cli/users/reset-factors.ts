@@ -1,17 +1,17 @@
-import type { Accounts } from '../accounts/accounts.ts';
-import { COMMAND_LINE } from '../accounts/events/actor.ts';
-import { namesOf } from '../accounts/people/lookup.ts';
-import type { AccountName } from '../accounts/people/person.ts';
-import type { Principal } from '../accounts/sources.ts';
-import type { Config } from '../config/config.ts';
-import { suggest } from '../config/suggest.ts';
-import { TicketgateError } from '../errors.ts';
-import { loadConfig } from '../gateway/load-config.ts';
-import { stateFile } from '../state/sqlite/state.ts';
-import { counted } from '../text/counted.ts';
-import { withAccounts } from './open-accounts.ts';
-import { say, usage } from './output.ts';
-import { storeExists } from './records.ts';
+import type { Accounts } from '../../accounts/accounts.ts';
+import { COMMAND_LINE } from '../../accounts/events/actor.ts';
+import { namesOf } from '../../accounts/people/lookup.ts';
+import type { AccountName } from '../../accounts/people/person.ts';
+import type { Principal } from '../../accounts/sources.ts';
+import type { Config } from '../../config/config.ts';
+import { suggest } from '../../config/suggest.ts';
+import { TicketgateError } from '../../errors.ts';
+import { loadConfig } from '../../gateway/load-config.ts';
+import { stateFile } from '../../state/sqlite/state.ts';
+import { counted } from '../../text/counted.ts';
+import { withAccounts } from '../open-accounts.ts';
+import { say, usage } from '../output.ts';
+import { storeExists } from '../record-commands.ts';
 
 interface ResetOptions {
   readonly config: string;
