@@ -13,7 +13,7 @@ const REQUIRED = ['cookie', 'express', 'ipaddr.js'];
  * These are imported from dist/. Hooks that use the library must get the same error classes, signals are held before any
  * large file loads, and the small commands need little of the large files.
  */
-const UNBUNDLED = /^(errors|cli\/(?:reload-signals|htdigest|htpasswd|keygen|users))\.ts$/;
+const UNBUNDLED = /^(errors|cli\/(?:reload-signals|keygen|users\/(?:htdigest|htpasswd|inspect-file)))\.ts$/;
 /** Each file holds these modules and all that they import, except what an earlier file holds. The rest loads on demand. */
 const FILES = [
   { name: 'config', test: /src[\\/]cli[\\/]serve\.ts$/ },
