@@ -8,6 +8,7 @@ COPY scripts/bundle.js scripts/
 # npm ci also builds.
 RUN npm ci && npm prune --omit=dev --ignore-scripts && chmod +x dist/cli/main.js
 
+# It needs no ca-certificates: Node has Mozilla's root certificates built in, and trusts an ACME directory by them.
 FROM node:24-bookworm-slim
 WORKDIR /opt/ticketgate
 COPY --from=build /opt/ticketgate/node_modules node_modules

@@ -9,4 +9,4 @@ services:
       net.ipv4.ip_unprivileged_port_start: "0"
     environment:
       DOMAIN: ${DOMAIN:?set it to the public name of this machine}
-      ACME_DIRECTORY: ${ACME_DIRECTORY:-https://acme-v02.api.letsencrypt.org/directory}
+      ACME_URL: ${ACME_URL:-https://acme-v02.api.letsencrypt.org/directory}

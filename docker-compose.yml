@@ -16,6 +16,8 @@ services:
     environment:
       LDAP_READER_PASSWORD: ${LDAP_READER_PASSWORD:?make one with openssl rand -hex 32}
       REDIS_PASSWORD: ${REDIS_PASSWORD:?make one with openssl rand -hex 32}
+      # A note of a removed user must outlast the container, and /tmp does not.
+      STATE_DIRECTORY: /var/lib/ticketgate
       NODE_EXTRA_CA_CERTS: /var/lib/directory-certificate/ldap.pem
     volumes:
       # The folder, not the file: an editor replaces the file, and a mount would keep the old one.

@@ -1,7 +1,5 @@
-import { randomBytes } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
 import { commandOnPath, serve, startProcess, startTicketgate } from '../support/cli.js';
@@ -10,23 +8,7 @@ import { startGateway } from '../support/gateway.js';
 import { basic, blockedPort, freePort, send } from '../support/http.js';
 import { describeWith, findProgram, run } from '../support/programs.js';
 import { cookieOf, postLogin, ticketSite, withCookie } from '../support/tickets.js';
-
-const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-const DOCKER = join(ROOT, 'config/docker');
-const SECRETS = Object.fromEntries(
-  ['LDAP_ADMIN_PASSWORD', 'LDAP_READER_PASSWORD', 'REDIS_PASSWORD'].map((name) => [
-    name,
-    randomBytes(32).toString('hex'),
-  ]),
-);
-
-const compose = (env) => run('docker-compose', ['config'], { cwd: ROOT, env });
-
-async function services() {
-  const { code, stdout, stderr } = await compose(SECRETS);
-  expect(code, stderr).toBe(0);
-  return parse(stdout).services;
-}
+import { compose, DOCKER, ROOT, SECRETS, services } from './compose.js';
 
 const healthCheck = (url) => run(process.execPath, [join(DOCKER, 'healthcheck.js')], { env: { HEALTH_URL: url } });
 
@@ -99,6 +81,15 @@ it('the health check reaches a port that browsers block', async () => {
   expect(await healthCheck(url)).toMatchObject({ code: 0 });
 });
 
+it('the configuration for HTTPS has the same store, accounts and application as the plain one', () => {
+  const [plain, secure] = ['ticketgate.yaml', 'https.yaml'].map((name) =>
+    parse(readFileSync(join(DOCKER, name), 'utf8')),
+  );
+  const { listen, silence, routes, ...shared } = plain;
+  expect(secure).toMatchObject({ ...shared, listen: expect.arrayContaining([listen]) });
+  expect(secure.routes.slice(1)).toMatchObject(routes);
+});
+
 describeWith(['docker-compose'], 'docker-compose.yml', () => {
   it("is valid, and publishes only the gateway's port", async () => {
     const all = await services();
@@ -108,7 +99,9 @@ describeWith(['docker-compose'], 'docker-compose.yml', () => {
   });
 
   it('gives the gateway a volume in which password files can be written', async () => {
-    expect((await services()).gateway.volumes).toContain('accounts:/var/lib/ticketgate:rw');
+    const { volumes, environment } = (await services()).gateway;
+    expect(volumes).toContain('accounts:/var/lib/ticketgate:rw');
+    expect(environment.STATE_DIRECTORY).toBe('/var/lib/ticketgate');
   });
 
   it.each(Object.keys(SECRETS))('has no default for %s', async (name) => {

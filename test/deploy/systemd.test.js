@@ -1,42 +1,14 @@
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { commandOnPath, serve, startProcess } from '../support/cli.js';
+import { serve } from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
 import { freePort, send } from '../support/http.js';
 import { describeWith, run } from '../support/programs.js';
+import { MANUAL, settingsOf, startUnit, unitFile } from './units.js';
 
-const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
-const unitFile = (name) => pathOf(`../../config/systemd/${name}.service`);
-const MANUAL = readFileSync(pathOf('../../docs/deployment.md'), 'utf8');
 const OPEN = { auth: 'none', respond: 200 };
-
-/** A unit's settings. Of a repeated key, the last counts. */
-function settingsOf(name) {
-  const text = readFileSync(unitFile(name), 'utf8').replaceAll('\\\n', ' ');
-  return Object.fromEntries([...text.matchAll(/^(\w+)=(.*)/gm)].map(([, key, value]) => [key, value]));
-}
-
-/** Runs a unit's ExecStart as a local process, in a folder and with a notification socket of the test's own. */
-async function startUnit(name, port, config = {}) {
-  const listen = `127.0.0.1:${port}`;
-  const dir = tempFolder({ 'ticketgate.yaml': JSON.stringify({ listen, ...config }), users: 'ann:one\n' });
-  const socket = join(dir, 'notify');
-  const manager = await startProcess('python3', [pathOf('notify-socket.py'), socket, String(port)], /bound/);
-  onTestFinished(() => manager.stop());
-  const command = settingsOf(name)
-    .ExecStart.replace(/\/(etc|var\/lib)\/ticketgate[\w-]*/g, dir)
-    .replaceAll('$$', '$');
-  const env = { ...commandOnPath(), NOTIFY_SOCKET: socket, LISTEN: listen, JWKS_URL: `http://${listen}/keys` };
-  const service = await startProcess('sh', ['-c', `exec ${command}`], /./, { env });
-  onTestFinished(() => service.stop());
-  const messages = () => manager.stdout.match(/^READY.*/gm) ?? [];
-  const ready = () => expect.poll(messages, { timeout: 40_000 }).toEqual(['READY=1 open']);
-  return { service, messages, ready };
-}
 
 describeWith(['systemd-analyze'], 'the systemd unit', () => {
   describe.each(['ticketgate', 'ticketgate-pastebin'])('%s', (name) => {
@@ -103,6 +75,17 @@ it('a gateway that cannot report to systemd says so, and serves', async () => {
   const served = await serve(join(dir, 'gate.json'), { env: { NOTIFY_SOCKET: join(dir, 'notify'), PATH: dir } });
   await expect.poll(() => served.stderr).toContain('put systemd-notify on the PATH');
   expect((await send(served.url, '/')).status).toBe(200);
+});
+
+it("the gateway's unit may bind ports 80 and 443, look up names and call an authority", () => {
+  const settings = settingsOf('ticketgate');
+  const capability = 'CAP_NET_BIND_SERVICE';
+  expect(settings).toMatchObject({ AmbientCapabilities: capability, CapabilityBoundingSet: capability });
+  expect(settings.After).toContain('network-online.target');
+  expect(settings.RestrictAddressFamilies.split(' ').sort()).toEqual(['AF_INET', 'AF_INET6', 'AF_NETLINK', 'AF_UNIX']);
+  // In a user namespace, the capability would not count for the machine's ports.
+  const barriers = /^(?:PrivateNetwork|PrivateUsers|IPAddressDeny|SocketBindDeny)$/;
+  expect(Object.keys(settings).filter((key) => barriers.test(key))).toEqual([]);
 });
 
 describe('the manual', () => {
