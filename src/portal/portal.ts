@@ -123,7 +123,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
     '/return': { get: async ({ fields, request }) => seeOther(returnAddress(fields.get('url'), request)) },
     '/oidc/callback': { get: (visit) => flow.finish(visit) },
     '/oidc/logout': { post: backChannelLogout(options) },
-    '/logout': logoutPage(tickets, config.routes, flow, secondFactor),
+    '/logout': logoutPage(tickets, config.routes, flow, secondFactor, returnAddress),
     '/clear-cache': { get: clearCacheImage },
     '/account': { get: signedIn(account.get), post: signedIn(account.post) },
     '/account/password': { get: password, post: password },

@@ -1,4 +1,6 @@
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
+import { signIn } from '../support/tickets.js';
 import { behindGateway, HTML, idOf, pastebin } from './pastebin.js';
 
 const addressesIn = (page) => [...page.matchAll(/ (?:href|src|action)="([^"#]+)"/g)].map(([, address]) => address);
@@ -50,6 +52,18 @@ describe('a prefix', () => {
     const route = { path: '/tools/bin/', stripPrefix: '/tools', mapAddresses: false };
     const { ann } = await behindGateway({ prefix: '/tools/bin/', route });
     await ann.post('/tools/bin/raw', 'text').expect(201, /\d\/tools\/bin\/paste\?id=/);
+  });
+
+  it('is where "Sign in again" leads after a sign-out', async () => {
+    const route = { path: '/bin/', auth: { ticket: 'site' } };
+    const { url } = await behindGateway({ prefix: '/bin', route, config: { tickets: { site: { login: 'users' } } } });
+    const cookie = await signIn(url);
+    const { text } = await request(url).get('/bin/').set('Cookie', cookie);
+    const [, start] = /action="\/_gate\/logout"><input type="hidden" name="url" value="(.*?)"/.exec(text);
+    const signOut = (wanted) =>
+      request(url).post('/_gate/logout').set('Cookie', cookie).type('form').send({ url: wanted }).redirects(1);
+    expect((await signOut(start)).text).toContain(`href="${url}/bin/">Sign in again`);
+    expect((await signOut('https://other.test/')).text).toContain(`href="${url}/">Sign in again`);
   });
 
   it('leaves only the health check outside it', async () => {

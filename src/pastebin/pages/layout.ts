@@ -21,7 +21,7 @@ function navigation(page: Page, { user, name }: Identity, prefix: string): Html 
   const link = ([path, label]: string[]): Html =>
     html`<a href="${prefix}${path}"${path === page.path && html` aria-current="page"`}>${label}</a>`;
   return html`<nav aria-label="Main">${MENU.map(link)}</nav>
-<form class="account" method="post" action="/_gate/logout">
+<form class="account" method="post" action="/_gate/logout">${prefix && html`<input type="hidden" name="url" value="${prefix}/">`}
 <a href="/_gate/account"><span class="visually-hidden">Signed in as </span><bdi title="${user}">${name ?? user}</bdi></a>
 <button type="submit" class="secondary">Sign out</button>
 </form>`;

@@ -10,6 +10,9 @@ const PAGE = '/_gate/logout';
 /** Tells a host's sign-out page that the session has just ended. */
 const DONE = 'done';
 
+const markedAsDone = (header: string): string =>
+  header.startsWith(PAGE) ? `${header}${header === PAGE ? '?' : '&'}${DONE}` : header;
+
 interface SignOutOptions {
   readonly tickets: readonly Ticket[];
   readonly signInPlaces: SignInPlaces;
@@ -50,8 +53,7 @@ export function signOutEverywhere(logout: Methods, withPage: readonly Ticket[], 
       const hadSession = await hasSession(visit);
       const answer = await page(visit);
       if (answer.kind === 'refuse' || answer.status !== 303) return answer;
-      if (hadSession)
-        return { ...answer, headers: answer.headers.map((value) => (value === PAGE ? `${PAGE}?${DONE}` : value)) };
+      if (hadSession) return { ...answer, headers: answer.headers.map(markedAsDone) };
       // A redirect to another site would be blocked for a page whose policy has `form-action 'self'`.
       const content = html`<p><a class="button" href="${origin + PAGE}">${t`Continue`}</a></p>`;
       const cookies = headerValues(answer.headers, 'set-cookie').flatMap((line) => ['Set-Cookie', line]);

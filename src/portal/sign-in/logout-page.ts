@@ -13,6 +13,8 @@ import type { SecondFactorFlow } from '../second-factor/flow.ts';
 import { SIGN_OUT_FORM } from '../sign-out-form.ts';
 import { headersOf, sessionsOf } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
+import type { ReturnAddress } from './addresses.ts';
+import { packAddress } from './packed-address.ts';
 
 const signingOut = ({ request }: Visit): GateRequest => ({ ...request, purpose: 'sign-out' });
 
@@ -22,8 +24,12 @@ export function logoutPage(
   routes: readonly RouteConfig[],
   flow: OidcFlow,
   secondFactor: SecondFactorFlow,
+  returnAddress: ReturnAddress,
 ): Methods {
   const configs = tickets.map(({ config }) => config);
+  /** An application that does not have the whole host names its start page in the field `url`. */
+  const startPage = ({ fields, request }: Visit): string =>
+    fields.has('url') ? returnAddress(fields.get('url'), request) : '/';
   return {
     // A page with `Referrer-Policy: no-referrer` posts with `Origin: null`, which could be anyone.
     foreign: {
@@ -53,7 +59,7 @@ export function logoutPage(
       }
       return leave({
         title: t`You are signed out`,
-        content: html`<p><a class="button" href="/">${t`Sign in again`}</a></p>`,
+        content: html`<p><a class="button" href="${startPage(visit)}">${t`Sign in again`}</a></p>`,
       });
     },
 
@@ -74,12 +80,15 @@ export function logoutPage(
       const oidc = session?.source.oidc;
       const home = session?.ticket.config.origin ?? originOf(request);
       const address = oidc && (await flow.signOutAddress(oidc, idToken, home).catch(() => 'unreachable' as const));
-      if (address === undefined) return seeOther('/_gate/logout', [...headers, ...rememberHosts(hosts, request)]);
+      if (address === undefined) {
+        const query = visit.fields.has('url') ? `?url=${packAddress(startPage(visit))}` : '';
+        return seeOther(`/_gate/logout${query}`, [...headers, ...rememberHosts(hosts, request)]);
+      }
       const signedOut = (content: Html) =>
         clearingCaches({ title: t`You are signed out of this site`, content }, hosts, request);
       if (address === 'unreachable') {
         const content = html`<p>${t`The provider cannot be reached, so you may still be signed in there. On a shared computer, close the browser.`}</p>
-<p><a class="button" href="/">${t`Go to the start page`}</a></p>`;
+<p><a class="button" href="${startPage(visit)}">${t`Go to the start page`}</a></p>`;
         return show(signedOut(content), headers);
       }
       // A redirect to another site would be blocked for a page whose policy has `form-action 'self'`.

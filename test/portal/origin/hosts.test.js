@@ -119,6 +119,13 @@ describe('a host', () => {
     expect(site.logged(page)).toMatchObject({ status: 403, detail: expect.stringMatching(cause) });
   });
 
+  it('leads back to the address that its sign-out form names', async () => {
+    const ann = new Browser(await originSite());
+    await ann.signIn(WIKI);
+    const page = await ann.open(`${WIKI}/_gate/logout`, { form: { url: '/app/' } });
+    expect(page.text).toContain(`href="${WIKI}/app/">Sign in again`);
+  });
+
   it('without a session leads to the sign-out at the origin', async () => {
     const ann = new Browser(await originSite());
     await ann.signIn(WIKI);
