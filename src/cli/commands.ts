@@ -165,8 +165,9 @@ program
   .option('--audience <name>', "the route's `assertion` value")
   .option(
     '--trust-headers',
-    'believe Remote-User, Remote-Source and Remote-Shared-By; safe only where nothing but the gateway can reach the port',
+    'believe Remote-User and Remote-Source; safe only where nothing but the gateway can reach the port',
   )
+  .option('--trust-shared-by', 'with --trust-headers, also believe Remote-Shared-By, so that share links work')
   .option('--prefix <path>', 'the path under which clients reach the pastebin, such as /paste')
   .option('--max-size <size>', 'the largest paste', '1mb')
   .addOption(quotaOption)

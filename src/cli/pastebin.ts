@@ -14,14 +14,17 @@ interface PastebinFlags {
   jwks?: string;
   audience?: string;
   trustHeaders?: boolean;
+  trustSharedBy?: boolean;
   maxSize: string;
   quota: string;
   prefix?: string;
 }
 
-function identityOptions({ jwks, audience, trustHeaders }: PastebinFlags): IdentityOptions {
+function identityOptions({ jwks, audience, trustHeaders, trustSharedBy }: PastebinFlags): IdentityOptions {
+  if (trustSharedBy && !trustHeaders)
+    return usage('--trust-shared-by needs --trust-headers. With --jwks, share links work without it.');
   if (jwks && audience && !trustHeaders) return { jwks, audience };
-  if (trustHeaders && jwks === undefined && audience === undefined) return { trustHeaders };
+  if (trustHeaders && jwks === undefined && audience === undefined) return { trustHeaders, trustSharedBy };
   return usage(
     'Say how the pastebin learns its user: either --jwks URL with --audience NAME, or --trust-headers alone.',
   );

@@ -27,7 +27,7 @@ export interface Identity {
 /** The URL of the gateway's public keys, or what reads them where the gateway is in the same process. */
 type KeySource = string | (() => Promise<JSONWebKeySet>);
 
-export type IdentityOptions = { jwks: KeySource; audience: string } | { trustHeaders: true };
+export type IdentityOptions = { jwks: KeySource; audience: string } | { trustHeaders: true; trustSharedBy?: boolean };
 
 /** Someone whom the gateway has admitted with a share link. They have none of the rights of the link's maker. */
 export const LINK_VISITOR = 'link-visitor';
@@ -45,9 +45,12 @@ interface Verified {
 const SOURCE_BYTES = 2048;
 const CACHE_BYTES = 4 * 1024 * 1024;
 const KEYS_MAX_AGE = 5 * 60_000;
+const LINKS_NOT_TRUSTED =
+  'This pastebin does not accept share links. Whoever runs it must add --trust-shared-by to --trust-headers, or use --jwks.';
 
 export function createIdentify(options: IdentityOptions, clock: Clock): Identify {
-  return 'jwks' in options ? fromAssertion(options.jwks, options.audience, clock) : fromHeaders;
+  if ('jwks' in options) return fromAssertion(options.jwks, options.audience, clock);
+  return (req) => fromHeaders(req, options.trustSharedBy === true);
 }
 
 function unidentified(why: string): Refusal {
@@ -79,9 +82,14 @@ function toIdentity(user: unknown, source: unknown, name: unknown): Identity {
   };
 }
 
-function fromHeaders(req: IncomingMessage): Sender {
-  if (textHeader(req, 'Remote-Shared-By') !== undefined) return LINK_VISITOR;
-  return toIdentity(textHeader(req, 'Remote-User'), textHeader(req, 'Remote-Source'), textHeader(req, 'Remote-Name'));
+/** Remote-Shared-By needs a flag of its own, because a proxy that was set up before share links may pass on a client's. */
+function fromHeaders(req: IncomingMessage, trustSharedBy: boolean): Sender {
+  const user = textHeader(req, 'Remote-User');
+  if (textHeader(req, 'Remote-Shared-By') !== undefined) {
+    if (trustSharedBy) return LINK_VISITOR;
+    if (user === undefined) throw new Refusal(403, 'links-not-trusted', LINKS_NOT_TRUSTED);
+  }
+  return toIdentity(user, textHeader(req, 'Remote-Source'), textHeader(req, 'Remote-Name'));
 }
 
 function remoteKeys(jwks: string): JWTVerifyGetKey {

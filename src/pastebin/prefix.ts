@@ -27,7 +27,9 @@ export function parsePrefix(written: string): string {
  */
 export function removePrefix(prefix: string): RequestHandler {
   return (req, _res, next) => {
-    const publicUrl = (req.get('x-forwarded-prefix') ?? '').replace(/\/$/, '') + req.url;
+    const cut = (req.get('x-forwarded-prefix') ?? '').replace(/\/$/, '');
+    // A proxy may pass on a client's header. Anything beyond the prefix could turn a share link to another paste.
+    const publicUrl = `${prefix}/`.startsWith(`${cut}/`) ? cut + req.url : '';
     const rest = publicUrl.slice(prefix.length);
     if (!publicUrl.startsWith(prefix) || !/^(?:[/?]|$)/.test(rest)) {
       throw new Refusal(404, 'outside-prefix', `There is no such page. The pastebin is under ${prefix}/.`);

@@ -39,8 +39,9 @@ describe('ticketgate pastebin', () => {
     expect(running.stdout).toBe(`pastebin listening on ${url}\n`);
   });
 
-  it('obeys --quota and --prefix', async () => {
-    const { ann } = await start(newDatabasePath(), '--quota', '3kb', '--prefix', '/bin');
+  it('obeys --quota, --prefix and --trust-shared-by', async () => {
+    const { ann } = await start(newDatabasePath(), '--quota', '3kb', '--prefix', '/bin', '--trust-shared-by');
+    await ann.get('/bin/', { 'remote-shared-by': 'bob' }).expect(403, /Only a paste can be shared/);
     await ann.post('/bin/raw', 'x'.repeat(2000)).expect(201, /\/bin\/paste\?id=/);
     await ann.post('/bin/raw', 'x'.repeat(2000)).expect(413, /3 KiB/);
   });
@@ -49,6 +50,7 @@ describe('ticketgate pastebin', () => {
     [[], 'either --jwks'],
     [['--jwks', 'http://127.0.0.1/'], 'either --jwks'],
     [['--jwks', 'http://127.0.0.1/', '--audience', 'a', '--trust-headers'], 'either --jwks'],
+    [['--jwks', 'http://127.0.0.1/', '--audience', 'a', '--trust-shared-by'], 'needs --trust-headers'],
     [['--jwks', 'jwks.json', '--audience', 'a'], 'is not a URL'],
     [['--trust-headers', '--max-size', '0'], 'from 1 byte to 32mb'],
     [['--trust-headers', '--max-size', 'big'], '--max-size: "big" is not a size'],

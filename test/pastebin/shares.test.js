@@ -4,13 +4,14 @@ import { describe, expect, it } from 'vitest';
 import { clientOf, HTML, idOf, listedIds, pastebin } from './pastebin.js';
 
 const BYTES = Buffer.from('\n</textarea><script>caf\xe9\r\n', 'latin1');
+const TRUSTING = { trustHeaders: true, trustSharedBy: true };
 const CAN_SHARE = { 'remote-can-share': 'true' };
 
 /** `visit` sends what the gateway sends for a link that annika has made. */
-async function start(content = BYTES) {
-  const site = await pastebin();
+async function start(identity = TRUSTING) {
+  const site = await pastebin({ identity });
   const author = clientOf(site.url, 'annika', { 'remote-name': 'Annika Roe' });
-  const id = await author.upload(content, 'title=notes.txt&language=text&unlisted&expires=1h');
+  const id = await author.upload(BYTES, 'title=notes.txt&language=text&unlisted&expires=1h');
   const visit = (path, method = 'get') => request(site.url)[method](path).set('Remote-Shared-By', 'annika');
   return { ...site, author, id, visit };
 }
@@ -81,6 +82,20 @@ describe('a visitor with a share link', () => {
     await visit('/raw', 'post').send('text').expect(403);
     await visit('/a.txt', 'put').send('text').expect(403);
     expect(listedIds(await author.get('/my_pastes'))).toEqual([id]);
+  });
+
+  it('is told of --trust-shared-by where the pastebin trusts only the headers about users', async () => {
+    const { id, visit } = await start({ trustHeaders: true });
+    await visit(`/raw?id=${id}`).expect(403, /--trust-shared-by/);
+    await visit('/my_pastes').set('Remote-User', 'annika').expect(200);
+  });
+
+  it('cannot name another paste in X-Forwarded-Prefix', async () => {
+    const { url, ann } = await pastebin({ identity: TRUSTING, prefix: '/bin' });
+    const [shared, other] = [idOf(await ann.post('/bin/raw', 'shared')), idOf(await ann.post('/bin/raw', 'other'))];
+    const visit = () => request(url).get(`/bin/raw?id=${shared}`).set('Remote-Shared-By', 'ann');
+    await visit().expect(200, 'shared');
+    await visit().set('X-Forwarded-Prefix', `/bin/raw?id=${other}&rest=`).expect(404);
   });
 
   it.each([
