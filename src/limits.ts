@@ -41,6 +41,10 @@ export const LIMITS = {
   fetchedBytes: 4 * MIB,
   /** The names that `tls: auto` gets certificates for. */
   acmeNames: 1000,
+  /** One request to the authority, its answer, and the wait for one order. */
+  acmeRequestTime: 20_000,
+  acmeAnswerBytes: 256 * KIB,
+  acmeOrderTime: 180_000,
   groupHeaderBytes: 2 * KIB,
   /** The different names in the `identityHeaders` of all routes. Each answer of forward-auth has them all. */
   identityNames: 64,

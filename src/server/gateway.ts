@@ -14,6 +14,7 @@ import { Outbox, PATIENCE } from '../mail/outbox.ts';
 import { PasswordVerifier } from '../passwords/verifier.ts';
 import type { Ledgers } from '../state/ledgers.ts';
 import { createState } from '../state/open.ts';
+import type { SharedTexts } from '../state/shared-texts.ts';
 import type { Change } from './serving.ts';
 
 export interface GatewayOptions {
@@ -27,6 +28,8 @@ export interface GatewayOptions {
 /** A gateway without its listeners. */
 export interface OpenGateway {
   readonly pipeline: Pipeline;
+  readonly clock: Clock;
+  readonly acmeTexts: SharedTexts;
   prepare(config: Config): Promise<Change>;
   snapshot(): Promise<Snapshot>;
   close(): Promise<void>;
@@ -113,6 +116,8 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
 
   return {
     pipeline: (req, res) => site.pipeline(req, res),
+    clock,
+    acmeTexts: state.acme,
     prepare,
     snapshot,
     async close() {

@@ -14,6 +14,7 @@ import { allowHalfClose } from './half-close.ts';
 import { Hsts } from './hsts.ts';
 import { serializePipelined } from './pipelining.ts';
 import type { ServedCertificate } from './served-certificate.ts';
+import type { CertificateSource } from './tls.ts';
 import { acceptUpgrades } from './upgrades.ts';
 
 /** Longer than the minute for which load balancers keep an idle connection, so that they close first. */
@@ -35,6 +36,7 @@ export async function openListener(
   connections: ConnectionLimit,
   trustedProxies: Config['trustedProxies'],
   fd?: number,
+  source?: CertificateSource,
 ): Promise<Listener> {
   const hsts = new Hsts(config.hsts);
   const serve = config.tls ? hsts.before(gateway) : gateway;
@@ -57,7 +59,7 @@ export async function openListener(
   };
   const http2 =
     config.tls && (await import('./http2/service.ts')).createHttp2Service(serve, connections, KEEP_ALIVE_MS);
-  const tls = config.tls && http2 && (await import('./tls.ts')).createTlsServer(options, config, http2.accept);
+  const tls = config.tls && http2 && (await import('./tls.ts')).createTlsServer(options, config, http2.accept, source);
   const server = tls?.server ?? createServer(options);
   // Node would silently drop the lines after the 2,000th. The size limit bounds them.
   server.maxHeadersCount = 0;

@@ -1,6 +1,7 @@
 import type { Config } from '../config/config.ts';
 import { fileBudget } from '../http/file-budget.ts';
 import type { Logger } from '../log/logger.ts';
+import type { Acme } from './acme/index.ts';
 import { ConnectionLimit } from './connection-limit.ts';
 import type { OpenGateway } from './gateway.ts';
 import { type Listener, openListener } from './listener.ts';
@@ -19,21 +20,25 @@ export async function serveInProcess(
   const listeners: Listener[] = [];
   const connections = new ConnectionLimit(connectionLimitOf(config, log), log, 'listen');
   let { trustedProxies } = config;
+  let acme: Acme | undefined;
 
   function updateListeners(listen: Config['listen']): void {
     for (const [index, listener] of listen.entries()) listeners[index]?.update(listener, trustedProxies);
   }
 
   async function close(graceMs: number): Promise<void> {
-    await Promise.all(listeners.map((listener) => listener.close(graceMs)));
+    await Promise.all([acme?.certificates.close(), ...listeners.map((listener) => listener.close(graceMs))]);
     await gateway.close();
   }
 
   try {
-    for (const [index, listener] of config.listen.entries())
-      listeners.push(
-        await openListener(listener, gateway.pipeline, log, connections, config.trustedProxies, fds[index]),
-      );
+    acme = config.acme && (await (await import('./acme/index.ts')).openAcme(gateway, config, config.acme, log));
+    for (const [index, listener] of config.listen.entries()) {
+      const pipeline = acme && !listener.tls ? acme.plainPipeline : gateway.pipeline;
+      const source = listener.acme && acme?.source;
+      listeners.push(await openListener(listener, pipeline, log, connections, trustedProxies, fds[index], source));
+    }
+    acme?.certificates.start();
   } catch (error) {
     await close(0);
     throw error;
@@ -49,6 +54,7 @@ export async function serveInProcess(
           connections.limit = connectionLimitOf(next, log);
           trustedProxies = next.trustedProxies;
           updateListeners(next.listen);
+          if (next.acme) acme?.certificates.reload(next, next.acme);
         },
       };
     },

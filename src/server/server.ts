@@ -108,7 +108,10 @@ export async function supervise(
 }
 
 const sameSocket = (a: ListenerConfig, b: ListenerConfig): boolean =>
-  isDeepStrictEqual(a.address, b.address) && !a.tls === !b.tls && !a.proxyProtocol === !b.proxyProtocol;
+  isDeepStrictEqual(a.address, b.address) &&
+  !a.tls === !b.tls &&
+  a.acme === b.acme &&
+  !a.proxyProtocol === !b.proxyProtocol;
 
 /** The part of `wanted` that a running gateway can take on, and the keys of the rest. */
 function reloadablePart(running: Config, wanted: Config): { config: Config; needRestart: string[] } {
@@ -123,5 +126,6 @@ function reloadablePart(running: Config, wanted: Config): { config: Config; need
     return (index !== -1 && unmatched.splice(index, 1)[0]) || listener;
   });
   if (unmatched.length > 0 || wanted.listen.length !== listen.length) needRestart.unshift('listen');
-  return { config: { ...wanted, listen, user, group, workers, state, admin }, needRestart };
+  const acme = running.acme && (wanted.acme ?? running.acme);
+  return { config: { ...wanted, listen, acme, user, group, workers, state, admin }, needRestart };
 }

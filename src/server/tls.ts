@@ -1,10 +1,18 @@
 import type { ServerOptions } from 'node:http';
 import { createServer, type Server } from 'node:https';
-import type { TLSSocket } from 'node:tls';
+import type { TLSSocket, TlsOptions } from 'node:tls';
 import type { ListenerConfig } from '../config/config.ts';
 import { LIMITS } from '../limits.ts';
 import { loadCertificates } from './certificates.ts';
 import type { ServedCertificate } from './served-certificate.ts';
+
+const PROTOCOLS = ['h2', 'http/1.1', 'http/1.0'];
+
+/** Takes the place of certificate files. */
+export interface CertificateSource {
+  handshake(protocols: readonly string[]): Pick<TlsOptions, 'SNICallback' | 'ALPNCallback'>;
+  served(): readonly ServedCertificate[];
+}
 
 export interface TlsServer {
   readonly server: Server;
@@ -19,18 +27,24 @@ export function createTlsServer(
   options: ServerOptions,
   config: ListenerConfig,
   acceptHttp2: (socket: TLSSocket) => void,
+  source?: CertificateSource,
 ): TlsServer {
   let certificates = loadCertificates(config);
+  const fromFiles: TlsOptions = {
+    ALPNProtocols: PROTOCOLS,
+    SNICallback: (name, done) => done(null, certificates.contextFor(name)),
+  };
   const server = createServer({
     ...options,
     ...certificates.fallback,
-    ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
-    SNICallback: (name, done) => done(null, certificates.contextFor(name)),
+    ...(source?.handshake(PROTOCOLS) ?? fromFiles),
     handshakeTimeout: LIMITS.headTime,
   });
   const http1Listeners = server.listeners('secureConnection');
   server.removeAllListeners('secureConnection').on('secureConnection', (socket: TLSSocket) => {
     if (socket.alpnProtocol === 'h2') acceptHttp2(socket);
+    // The handshake was all that an authority came for.
+    else if (socket.alpnProtocol && !PROTOCOLS.includes(socket.alpnProtocol)) socket.destroySoon();
     else for (const listener of http1Listeners) listener.call(server, socket);
   });
   return {
@@ -40,6 +54,6 @@ export function createTlsServer(
       server.setSecureContext(loaded.fallback);
       certificates = loaded;
     },
-    certificates: () => certificates.served,
+    certificates: () => source?.served() ?? certificates.served,
   };
 }

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import https from 'node:https';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { expect } from 'vitest';
+import { vi } from 'vitest';
 import { createAuthority } from './certificates.js';
 import { startProcess } from './cli.js';
 import { makeFolder, removeFolder } from './files.js';
@@ -11,6 +11,8 @@ import { findProgram } from './programs.js';
 
 /** For `describeWith`. */
 export const PEBBLE = ['pebble', 'pebble-challtestsrv', 'openssl'];
+
+const retried = (attempt) => vi.waitFor(attempt, { timeout: 30_000 });
 
 const download = (url, ca) =>
   new Promise((resolve, reject) => {
@@ -48,10 +50,9 @@ export async function startPebble({ lifetime = 90 * 86_400, env, ...given } = {}
     started.push(running);
     const [directory, caFile, rootFile] = [`https://${api}/dir`, authority.certFile, join(dir, 'root.pem')];
     // Both programs announce their ports before they have bound them.
-    await expect.poll(() => download(directory, authority.cert)).toContain('newOrder');
-    await expect.poll(() => download(`https://${management}/roots/0`, authority.cert)).toContain('CERTIFICATE');
-    await expect.poll(() => send(`http://${dnsManagement}`)).toBeDefined();
-    writeFileSync(rootFile, await download(`https://${management}/roots/0`, authority.cert));
+    await retried(() => download(directory, authority.cert));
+    await retried(() => send(`http://${dnsManagement}`));
+    writeFileSync(rootFile, await retried(() => download(`https://${management}/roots/0`, authority.cert)));
     return {
       directory,
       /** The authority of the directory's own certificate. */

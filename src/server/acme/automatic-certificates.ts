@@ -1,0 +1,194 @@
+import { createHash } from 'node:crypto';
+import type { SecureContext } from 'node:tls';
+import { formatTime } from '../../config/certificate-dates.ts';
+import type { AcmeConfig, Config } from '../../config/config.ts';
+import { messageOf } from '../../errors.ts';
+import type { ServedCertificate } from '../served-certificate.ts';
+import { coalesced } from './coalesced.ts';
+import { Lease, type PendingChallenge } from './lease.ts';
+import { NameRecords } from './name-records.ts';
+import { type OrderDeps, Orders, type Plan } from './orders.ts';
+import { type ChallengeType, storeKeys } from './record.ts';
+import { nextAttempt } from './schedule.ts';
+
+const LOOK_MS = 1000;
+/** How long a client, or a stop, waits for the store. */
+const PATIENCE_MS = 1000;
+
+/** The certificates of `tls: auto` in one process. Each process serves them, and the one with the lease orders them. */
+export class AutomaticCertificates {
+  readonly #deps: OrderDeps;
+  #plan: Plan;
+  #names: ReadonlySet<string>;
+  #lease: Lease;
+  #orders: Orders | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #isStoreDown = false;
+  #isClosed = false;
+  /** Set for one worker of a node, until the store has been read. */
+  #mustAnnounce: boolean;
+
+  constructor(config: Config, acme: AcmeConfig, deps: Omit<OrderDeps, 'onProgress'>) {
+    this.#deps = { ...deps, onProgress: () => void this.#look() };
+    this.#plan = this.#planOf(config, acme);
+    this.#names = new Set(acme.names);
+    this.#lease = this.#leaseOf(acme);
+    this.#mustAnnounce = !config.isAuditedElsewhere;
+  }
+
+  /** Reads the stored certificates. It contacts no authority, and never rejects. */
+  load(): Promise<void> {
+    return this.#plan.records.refresh().catch(() => {});
+  }
+
+  /** To be called once the listeners can answer challenges. */
+  start(): void {
+    this.#timer = setInterval(this.#look, LOOK_MS).unref();
+    this.#look();
+  }
+
+  reload(config: Config, acme: AcmeConfig): void {
+    const earlier = this.#plan;
+    this.#plan = this.#planOf(config, acme, earlier);
+    this.#names = new Set(acme.names);
+    this.#mustAnnounce = !config.isAuditedElsewhere;
+    if (acme.directory !== earlier.config.directory) this.#lease = this.#leaseOf(acme);
+    if (accountOf(acme) !== accountOf(earlier.config)) this.#endOrders();
+    this.#look();
+  }
+
+  served(): ServedCertificate[] {
+    return [...this.#plan.records.loaded.values()].map(({ described }) => described);
+  }
+
+  contextFor(name: string): SecureContext | undefined {
+    return this.#plan.records.loaded.get(name)?.context;
+  }
+
+  /** By name, as of the last look at the store. */
+  get challenges(): ReadonlyMap<string, PendingChallenge> {
+    return this.#lease.challenges;
+  }
+
+  /** Whether another process may have stored this name's first certificate since the last look. */
+  mayHaveArrived(name: string): boolean {
+    return !this.contextFor(name) && this.#names.has(name) && !this.#isStoreDown;
+  }
+
+  /** Looks at the store for a client that is waiting. It orders nothing, and never rejects. */
+  catchUp(): Promise<void> {
+    return briefly(Promise.all([this.#lease.look(), this.#plan.records.refresh()]));
+  }
+
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    clearInterval(this.#timer);
+    // The look that is under way may be about to take the lease.
+    await briefly(Promise.all([this.#endOrders(), this.#look()]));
+  }
+
+  readonly #look = coalesced(async () => {
+    if (this.#isClosed) return;
+    const { log } = this.#deps;
+    try {
+      await this.#followStore();
+      if (this.#isStoreDown) log.info({}, 'the stored certificates can be read again');
+      this.#isStoreDown = false;
+    } catch (error) {
+      if (!this.#isStoreDown && !this.#isClosed)
+        log.warn({ detail: messageOf(error) }, 'cannot use the store for certificates; those in memory are served');
+      this.#isStoreDown = true;
+    }
+  });
+
+  async #followStore(): Promise<void> {
+    const [plan, lease] = [this.#plan, this.#lease];
+    const isOutdated = (): boolean => this.#isClosed || plan !== this.#plan;
+    await Promise.all([lease.look(), plan.records.refresh()]);
+    if (isOutdated()) return;
+    if (this.#mustAnnounce) this.#announceMissing();
+    await plan.records.saveMissing();
+    if (!this.#orders && (await lease.clearIfAbandoned()))
+      this.#deps.log.warn(
+        {},
+        'the process that was ordering certificates has fallen silent; its orders are taken over',
+      );
+    if (isOutdated()) return;
+    if (dueNames(plan).length > 0) this.#orders ??= await Orders.begin(lease, this.#deps);
+    if (!isOutdated()) this.#orders?.place(dueNames(plan), () => this.#plan);
+    if (!this.#orders?.isBusy) await this.#endOrders();
+  }
+
+  async #endOrders(): Promise<void> {
+    const orders = this.#orders;
+    this.#orders = undefined;
+    await orders?.end();
+  }
+
+  /** After a restart, the log would otherwise be silent about a name that is waiting out a pause. */
+  #announceMissing(): void {
+    this.#mustAnnounce = false;
+    const { config, records } = this.#plan;
+    const circumstances = this.#plan.circumstances();
+    const missing = config.names.filter((name) => !this.contextFor(name));
+    if (missing.length > 0)
+      this.#deps.log.info({ hosts: missing }, 'these hosts have no certificate yet; TLS handshakes fail until they do');
+    for (const host of config.names) {
+      const { detail, cure } = records.get(host).backoff?.failure ?? {};
+      const retryAt = nextAttempt(records.get(host), circumstances);
+      if (detail !== undefined && retryAt > circumstances.now)
+        this.#deps.log.warn(
+          { host, detail, cure, retryAt: formatTime(retryAt) },
+          'the last order failed, and the next must wait',
+        );
+    }
+  }
+
+  #planOf({ listen }: Config, config: AcmeConfig, earlier?: Plan): Plan {
+    const { texts, clock } = this.#deps;
+    const challenges = challengesOf(listen);
+    const settings = createHash('sha256')
+      .update(accountOf(config) + challenges.toSorted())
+      .digest('base64url')
+      .slice(0, 12);
+    const reloadedAt = earlier ? clock() : 0;
+    return {
+      config,
+      challenges,
+      records: new NameRecords(texts, config.directory, config.names, earlier?.records),
+      circumstances: () => ({ now: clock(), settings, reloadedAt }),
+    };
+  }
+
+  #leaseOf({ directory }: AcmeConfig): Lease {
+    return new Lease(this.#deps.texts, storeKeys(directory).lease, this.#deps.clock);
+  }
+}
+
+const accountOf = ({ directory, email, ca }: AcmeConfig): string => JSON.stringify([directory, email, ca]);
+
+/** Those that have failed least come first. */
+function dueNames({ config, records, circumstances }: Plan): string[] {
+  const present = circumstances();
+  const failures = (name: string): number => records.get(name).backoff?.orders ?? 0;
+  return config.names
+    .filter((name) => nextAttempt(records.get(name), present) <= present.now)
+    .sort((a, b) => failures(a) - failures(b));
+}
+
+/** An authority comes to port 80 or 443, but a container or a router may lead those to any listener. */
+function challengesOf(listen: Config['listen']): ChallengeType[] {
+  const plain = listen.filter(({ tls }) => !tls);
+  if (plain.length === 0) return ['tls-alpn-01'];
+  const has = (port: number) => listen.some(({ address }) => 'port' in address && address.port === port);
+  return has(443) && !has(80) ? ['tls-alpn-01', 'http-01'] : ['http-01', 'tls-alpn-01'];
+}
+
+/** Resolves when `work` has settled in any way, or has taken too long. */
+function briefly(work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, PATIENCE_MS);
+    const done = (): void => resolve(void clearTimeout(timer));
+    work.then(done, done);
+  });
+}

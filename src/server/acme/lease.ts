@@ -1,0 +1,112 @@
+import { randomUUID } from 'node:crypto';
+import type { Clock } from '../../clock.ts';
+import type { SharedTexts } from '../../state/shared-texts.ts';
+import { coalesced } from './coalesced.ts';
+import { type KeyPair, parseStored } from './record.ts';
+
+export type PendingChallenge =
+  | { readonly type: 'http-01'; readonly token: string; readonly answer: string }
+  | ({ readonly type: 'tls-alpn-01' } & KeyPair);
+
+interface StoredLease {
+  readonly holder: string;
+  /** Rises while the holder lives. */
+  readonly beat: number;
+  readonly challenges: readonly (readonly [name: string, challenge: PendingChallenge])[];
+}
+
+const BEAT_MS = 3000;
+/** Each process measures this with its own clock, so the nodes' clocks need not agree. */
+const ABANDONED_MS = 15_000;
+
+/**
+ * The right to place orders, as every process sees it. The pending challenges are part of its text, so that they end
+ * with a holder that crashes.
+ */
+export class Lease {
+  readonly #texts: SharedTexts;
+  readonly #key: string;
+  readonly #clock: Clock;
+  #text: string | undefined;
+  #unchangedSince: number | undefined;
+  /** By name, as of the last look. */
+  challenges: ReadonlyMap<string, PendingChallenge> = new Map();
+
+  constructor(texts: SharedTexts, key: string, clock: Clock) {
+    this.#texts = texts;
+    this.#key = key;
+    this.#clock = clock;
+  }
+
+  get isTaken(): boolean {
+    return this.#text !== undefined;
+  }
+
+  readonly look = coalesced(async () => {
+    const text = await this.#texts.read(this.#key).catch((error: unknown) => {
+      // The holder cannot write during an outage.
+      this.#unchangedSince = undefined;
+      throw error;
+    });
+    const now = this.#clock();
+    this.#unchangedSince = text === this.#text ? Math.min(this.#unchangedSince ?? now, now) : now;
+    if (text !== this.#text) this.challenges = new Map(parseStored<StoredLease>(text).challenges);
+    this.#text = text;
+  });
+
+  /** Removes a lease whose holder has fallen silent, and says whether it did. */
+  async clearIfAbandoned(): Promise<boolean> {
+    const now = this.#clock();
+    if (!this.isTaken || now - (this.#unchangedSince ?? now) < ABANDONED_MS) return false;
+    const isCleared = await this.#texts.swap([{ key: this.#key, expected: this.#text, next: undefined }]);
+    await this.look();
+    return isCleared;
+  }
+
+  /** Undefined while another process has it. */
+  async take(onLoss: () => void): Promise<HeldLease | undefined> {
+    if (this.isTaken) return undefined;
+    const first: StoredLease = { holder: randomUUID(), beat: 0, challenges: [] };
+    const isMine = await this.#texts.swap([{ key: this.#key, expected: undefined, next: JSON.stringify(first) }]);
+    return isMine ? new HeldLease(this.#texts, this.#key, first.holder, onLoss) : undefined;
+  }
+}
+
+/** The lease, in the process that has it. */
+export class HeldLease {
+  readonly #challenges = new Map<string, PendingChallenge>();
+  readonly #write: () => Promise<void>;
+  readonly #timer: NodeJS.Timeout;
+  #beat = 0;
+  #isReleased = false;
+
+  constructor(texts: SharedTexts, key: string, holder: string, onLoss: () => void) {
+    this.#write = coalesced(async () => {
+      // A write that seemed to fail may have happened, so the text is read again.
+      const expected = await texts.read(key);
+      const lease: StoredLease = { holder, beat: ++this.#beat, challenges: [...this.#challenges] };
+      const next = this.#isReleased ? undefined : JSON.stringify(lease);
+      if (parseStored<StoredLease>(expected).holder === holder && (await texts.swap([{ key, expected, next }]))) return;
+      onLoss();
+      throw new Error('another process has taken over the orders');
+    });
+    this.#timer = setInterval(() => this.#write().catch(() => {}), BEAT_MS).unref();
+  }
+
+  publish(name: string, challenge: PendingChallenge): Promise<void> {
+    this.#challenges.set(name, challenge);
+    return this.#write();
+  }
+
+  /** If the store fails, the next beat makes up for it. */
+  async withdraw(name: string): Promise<void> {
+    if (this.#challenges.delete(name)) await this.#write().catch(() => {});
+  }
+
+  /** If the store fails, the lease is found abandoned. */
+  async release(): Promise<void> {
+    clearInterval(this.#timer);
+    this.#isReleased = true;
+    await this.#write().catch(() => {});
+  }
+}

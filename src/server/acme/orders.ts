@@ -1,0 +1,162 @@
+import { X509Certificate } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import type { Clock } from '../../clock.ts';
+import { formatTime, validityOf } from '../../config/certificate-dates.ts';
+import type { AcmeConfig } from '../../config/config.ts';
+import type { Logger } from '../../log/logger.ts';
+import type { SharedTexts } from '../../state/shared-texts.ts';
+import type { Authority } from './authority.ts';
+import type { HeldLease, Lease } from './lease.ts';
+import type { NameRecords } from './name-records.ts';
+import { AcmeProblem, describeFailure } from './problem.ts';
+import { type ChallengeType, type NameRecord, storeKeys } from './record.ts';
+import { afterFailure, type Circumstances, countOrder, renewalTime, type Setback } from './schedule.ts';
+
+const ORDERS_AT_ONCE = 8;
+/** For this long, the names that are due share one failure to reach the authority. */
+const SHARED_OUTAGE_MS = 5000;
+
+/** What a reload can change. */
+export interface Plan {
+  readonly config: AcmeConfig;
+  /** Those that the listeners can answer, the likelier first. */
+  readonly challenges: readonly ChallengeType[];
+  readonly records: NameRecords;
+  circumstances(): Circumstances;
+}
+
+export interface OrderDeps {
+  readonly texts: SharedTexts;
+  readonly clock: Clock;
+  readonly log: Logger;
+  /** Called when an attempt has been recorded, so that the next need not wait for a timer. */
+  onProgress(): void;
+}
+
+/** The orders of one process, from when it takes the lease until nothing is due. */
+export class Orders {
+  readonly #deps: OrderDeps;
+  readonly #lease: HeldLease;
+  readonly #stop: AbortController;
+  readonly #running = new Set<string>();
+  #authority: Promise<Authority> | undefined;
+  #outageEnds = Infinity;
+
+  private constructor(deps: OrderDeps, lease: HeldLease, stop: AbortController) {
+    this.#deps = deps;
+    this.#lease = lease;
+    this.#stop = stop;
+  }
+
+  /** Undefined while another process is ordering. */
+  static async begin(lease: Lease, deps: OrderDeps): Promise<Orders | undefined> {
+    const stop = new AbortController();
+    setMaxListeners(0, stop.signal);
+    const held = await lease.take(() => stop.abort());
+    return held && new Orders(deps, held, stop);
+  }
+
+  get isBusy(): boolean {
+    return this.#running.size > 0 && !this.#stop.signal.aborted;
+  }
+
+  /** Starts as many of these names as there is room for. */
+  place(due: readonly string[], plan: () => Plan): void {
+    for (const name of due) {
+      if (this.#running.size >= ORDERS_AT_ONCE || this.#stop.signal.aborted) return;
+      if (this.#running.has(name)) continue;
+      this.#running.add(name);
+      this.#attempt(name, plan)
+        .finally(() => this.#running.delete(name))
+        // Only the store can have failed, which the next look at it reports.
+        .then(this.#deps.onProgress, () => {});
+    }
+  }
+
+  /** Gives up the orders that are under way. */
+  end(): Promise<void> {
+    this.#stop.abort();
+    return this.#lease.release();
+  }
+
+  async #attempt(name: string, plan: () => Plan): Promise<void> {
+    const { clock, log } = this.#deps;
+    const { config, challenges } = plan();
+    let authority: Authority;
+    try {
+      authority = await this.#connect(config);
+    } catch (error) {
+      return this.#recordFailure(name, error, 'outage', plan());
+    }
+    if (this.#stop.signal.aborted) return;
+    const claimed = await plan().records.update(name, (record) => countOrder(record, plan().circumstances()));
+    if (claimed === undefined) return;
+    const types = challenges.toSorted((a, b) => Number(b === claimed.challenge) - Number(a === claimed.challenge));
+    let [challenge] = types;
+    log.info({ host: name, directory: config.directory, challenge }, 'ordering a certificate');
+    try {
+      const pair = await authority
+        .order(name, types, (pending) => {
+          challenge = pending.type;
+          return this.#lease.publish(name, pending);
+        })
+        .finally(() => this.#lease.withdraw(name));
+      // After a reload to another authority, the plan's records are that one's.
+      if (plan().config.directory !== config.directory) return;
+      const issued = { ...pair, ...validityOf(new X509Certificate(pair.cert)), obtained: clock() };
+      plan().records.serve(name, issued);
+      const times = { expires: formatTime(issued.validTo), renews: formatTime(renewalTime(issued, clock())) };
+      log.info({ host: name, ...times }, 'a new certificate is served');
+    } catch (error) {
+      return this.#recordFailure(name, error, 'order', plan());
+    }
+    await plan().records.update(name, ({ certificate }) => ({ certificate, challenge }));
+  }
+
+  #connect(config: AcmeConfig): Promise<Authority> {
+    if (this.#authority && this.#deps.clock() < this.#outageEnds) return this.#authority;
+    this.#outageEnds = Infinity;
+    this.#authority = this.#register(config).catch((error: unknown) => {
+      this.#outageEnds = this.#deps.clock() + SHARED_OUTAGE_MS;
+      throw error;
+    });
+    return this.#authority;
+  }
+
+  async #register(config: AcmeConfig): Promise<Authority> {
+    const { Authority, createKey } = await import('./authority.ts');
+    const { texts } = this.#deps;
+    const key = storeKeys(config.directory).accountKey;
+    let accountKey = await texts.read(key);
+    while (accountKey === undefined) {
+      await texts.swap([{ key, expected: undefined, next: await createKey() }]);
+      accountKey = await texts.read(key);
+    }
+    const authority = new Authority(config, accountKey, this.#stop.signal);
+    await authority.register();
+    return authority;
+  }
+
+  async #recordFailure(name: string, error: unknown, stage: Setback['stage'], plan: Plan): Promise<void> {
+    if (this.#stop.signal.aborted) return;
+    const circumstances = plan.circumstances();
+    const { now } = circumstances;
+    const failure = describeFailure(error, name, now);
+    const { retryAfter, challenge: failed } = error instanceof AcmeProblem ? error.particulars : {};
+    const fallback = failed && plan.challenges.find((type) => type !== failed);
+    const change = (record: NameRecord) =>
+      afterFailure(record, { stage, failure, retryAfter, fallback }, circumstances);
+    // The line is logged also where the store fails.
+    let record = change(plan.records.get(name));
+    try {
+      record = (await plan.records.update(name, change)) ?? record;
+    } finally {
+      const { certificate, backoff } = record;
+      const { detail, cure } = failure;
+      const fields = { host: name, detail, cure, retryAt: formatTime(backoff?.retryAt ?? now) };
+      if (certificate && certificate.validTo > now)
+        this.#deps.log.warn(fields, 'cannot renew a certificate; the old one is served');
+      else this.#deps.log.error(fields, 'cannot get a certificate');
+    }
+  }
+}

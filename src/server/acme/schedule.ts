@@ -1,0 +1,94 @@
+// When a name is ordered. Let's Encrypt allows each name five failed validations an hour, and pauses a name that keeps
+// failing more than once a day: https://letsencrypt.org/docs/rate-limits/
+import type { Backoff, ChallengeType, Failure, IssuedCertificate, NameRecord } from './record.ts';
+
+const MINUTE = 60_000;
+const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
+/** Let's Encrypt gives one failed validation back every twelve minutes. */
+const SUSTAINABLE_PAUSE = 15 * MINUTE;
+const FIRST_OUTAGE_PAUSE = 10_000;
+/** The longest of Let's Encrypt's limits lasts a week. */
+const LONGEST_RETRY_AFTER = 7 * DAY;
+/** So that nodes which differ in their settings cannot take turns without end. */
+const SETTINGS_TRIED_AT_ONCE = 4;
+
+/** What lets one process try sooner than the stored back-off says. */
+export interface Circumstances {
+  readonly now: number;
+  /** A hash of the settings that can make an order fail. */
+  readonly settings: string;
+  readonly reloadedAt: number;
+}
+
+export interface Setback {
+  /** An outage is a failure before any order was placed. */
+  readonly stage: 'outage' | 'order';
+  readonly failure: Failure;
+  readonly retryAfter?: number;
+  /** After a failed challenge: the other one, if a listener can answer it. */
+  readonly fallback?: ChallengeType;
+}
+
+/** With a third of its lifetime left, or with half if it lives less than ten days. */
+export function renewalTime({ validFrom, validTo, obtained }: IssuedCertificate, now: number): number {
+  const lifetime = validTo - validFrom;
+  const due = validFrom + lifetime * (lifetime < 10 * DAY ? 1 / 2 : 2 / 3);
+  // To a clock that is far ahead, every new certificate looks old.
+  return obtained > now + HOUR ? due : Math.max(due, obtained + lifetime / 4);
+}
+
+export function nextAttempt({ certificate, backoff }: NameRecord, circumstances: Circumstances): number {
+  const due = certificate ? renewalTime(certificate, circumstances.now) : 0;
+  return Math.max(due, backoff ? endOfPause(backoff, circumstances) : 0);
+}
+
+function endOfPause(backoff: Backoff, { now, settings, reloadedAt }: Circumstances): number {
+  const { lastAttempt, retryAt, forbiddenUntil = 0 } = backoff;
+  // It was written by a clock that has since been corrected.
+  if (lastAttempt > now + DAY) return 0;
+  if (!backoff.settings.includes(settings) && backoff.settings.length < SETTINGS_TRIED_AT_ONCE) return forbiddenUntil;
+  const shortened = lastAttempt + (backoff.outages > 0 ? FIRST_OUTAGE_PAUSE : SUSTAINABLE_PAUSE);
+  return Math.max(forbiddenUntil, reloadedAt > lastAttempt ? Math.min(retryAt, shortened) : retryAt);
+}
+
+/** Undefined where no order is due. The pause is the one that holds if the process dies during this order. */
+export function countOrder(record: NameRecord, circumstances: Circumstances): NameRecord | undefined {
+  const { now } = circumstances;
+  if (nextAttempt(record, circumstances) > now) return undefined;
+  const { orders = 0, failure, settings: tried } = record.backoff ?? {};
+  const retryAt = now + pauseAfterOrders(orders, record.certificate, now);
+  const settings = withSettings(tried, circumstances.settings);
+  return { ...record, backoff: { orders: orders + 1, outages: 0, lastAttempt: now, retryAt, settings, failure } };
+}
+
+export function afterFailure(record: NameRecord, setback: Setback, circumstances: Circumstances): NameRecord {
+  const { stage, failure, retryAfter, fallback } = setback;
+  const { now } = circumstances;
+  const { orders = 0, outages: earlier = 0, settings: tried } = record.backoff ?? {};
+  const outages = stage === 'outage' ? earlier + 1 : 0;
+  // The first failed challenge is followed at once by the other.
+  const failed = Math.max(orders, 1) - (fallback ? 1 : 0);
+  const pause = outages > 0 ? pauseAfterOutages(outages) : pauseAfterOrders(failed, record.certificate, now);
+  const forbiddenUntil = retryAfter && now + Math.min(retryAfter, LONGEST_RETRY_AFTER);
+  const retryAt = Math.max(now + pause, forbiddenUntil ?? 0);
+  const settings = withSettings(tried, circumstances.settings);
+  return {
+    ...record,
+    challenge: fallback ?? record.challenge,
+    backoff: { orders, outages, lastAttempt: now, retryAt, forbiddenUntil, settings, failure },
+  };
+}
+
+/** 0, 1, 10, 20, 40 minutes and so on, up to a day; less where a certificate with a short life is running out. */
+function pauseAfterOrders(failed: number, certificate: IssuedCertificate | undefined, now: number): number {
+  if (failed < 2) return failed * MINUTE;
+  const lifetime = certificate && certificate.validTo > now ? certificate.validTo - certificate.validFrom : Infinity;
+  return Math.min(10 * MINUTE * 2 ** (failed - 2), DAY, Math.max(lifetime / 20, SUSTAINABLE_PAUSE));
+}
+
+/** These count against no limit on names, and the cause is often a network that is not up yet. */
+const pauseAfterOutages = (outages: number): number => Math.min(FIRST_OUTAGE_PAUSE * 2 ** (outages - 1), HOUR);
+
+const withSettings = (tried: readonly string[] = [], settings: string): string[] =>
+  [...new Set([...tried, settings])].slice(0, SETTINGS_TRIED_AT_ONCE);
