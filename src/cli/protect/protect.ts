@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Config } from '../../config/config.ts';
 import { runProbes } from '../../doctor/run-probes.ts';
 import { upstreamProbes } from '../../doctor/upstreams.ts';
-import { codeOf, messageOf, TicketgateError } from '../../errors.ts';
+import { messageOf, TicketgateError } from '../../errors.ts';
 import { type RunningServer, startServer } from '../../server/server.ts';
 import { notifyReady } from '../notify-systemd.ts';
 import { withAccounts } from '../open-accounts.ts';
@@ -14,6 +14,7 @@ import { siteAddress } from '../site-address.ts';
 import { differences } from './differences.ts';
 import { setUpFolder } from './first-run.ts';
 import { parseFlags, type WrittenFlags } from './flags.ts';
+import { withListenCure } from './listen-cure.ts';
 import { planSite } from './plan.ts';
 import { parseTarget } from './target.ts';
 
@@ -58,15 +59,6 @@ function sayWhatDiffers(file: string, unused: readonly string[]): void {
       unused.map((one) => `  ${one}\n`).join('') +
       'Edit those keys, or delete that file to have it written anew. The accounts stay either way.',
   );
-}
-
-function withListenCure(error: unknown, where: string): unknown {
-  if (!(error instanceof TicketgateError) || error.code !== 'cannot-listen') return error;
-  const cure =
-    codeOf(error.cause) === 'EACCES'
-      ? `Run the command with sudo, or allow these ports with "sudo sysctl net.ipv4.ip_unprivileged_port_start=80", or name a port above 1023 ${where}.`
-      : `Name another address ${where}.`;
-  return new TicketgateError(error.code, `${error.message}\n${cure}`, { cause: error });
 }
 
 /** After the start, so that a run which finds its port taken does not replace the link of the one that has it. */

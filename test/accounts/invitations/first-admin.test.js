@@ -1,11 +1,12 @@
 import { appendFileSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { withAccounts } from '../../../src/cli/open-accounts.ts';
 import { parseConfig } from '../../../src/gateway/load-config.ts';
 import { alertOn } from '../../support/admin.js';
 import { tempFolder } from '../../support/files.js';
 import { startGateway } from '../../support/gateway.js';
+import { startRedis } from '../../support/redis.js';
 import { Visitor } from '../../support/second-factor.js';
 import { BACKEND, OTHER_STRONG, STRONG } from './support.js';
 
@@ -60,9 +61,12 @@ describe('the link for the first admin', () => {
       expect(readFileSync(join(site.dir, 'state', file), 'latin1')).not.toContain(token);
   });
 
-  it('makes one account when two gateways get it at the same time', async () => {
-    const one = await emptySite();
-    const two = await emptySite({}, one.dir);
+  it.each(['SQLite', 'Redis'])('makes one account when two gateways on %s get it at the same time', async (store) => {
+    const redis = store === 'Redis' ? await startRedis() : undefined;
+    onTestFinished(() => redis?.close());
+    const keys = { state: redis?.url };
+    const one = await emptySite(keys);
+    const two = await emptySite(keys, one.dir);
     const link = await one.print();
     const answers = await Promise.all([one.use(link, 'ann'), two.use(link, 'bob'), one.use(link, 'cy')]);
     expect(answers.map(({ status }) => status).sort()).toEqual([303, 410, 410]);

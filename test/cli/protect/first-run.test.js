@@ -5,9 +5,11 @@ import { describe, expect, it } from 'vitest';
 import { differences } from '../../../src/cli/protect/differences.ts';
 import { setUpFolder } from '../../../src/cli/protect/first-run.ts';
 import { parseFlags } from '../../../src/cli/protect/flags.ts';
+import { withListenCure } from '../../../src/cli/protect/listen-cure.ts';
 import { planSite } from '../../../src/cli/protect/plan.ts';
 import { parseTarget } from '../../../src/cli/protect/target.ts';
 import { loadConfig } from '../../../src/gateway/load-config.ts';
+import { cannotListen } from '../../../src/http/listen.ts';
 import { tempFolder } from '../../support/files.js';
 
 const ANY_PORT = { listen: '127.0.0.1:0' };
@@ -62,6 +64,11 @@ describe('the arguments of protect', () => {
     expect([plan('3000').listen, plan('8080').listen.port]).toEqual([{ host: '127.0.0.1', port: 8080 }, 8081]);
     expect(plan('3000', DOMAIN)).toMatchObject({ listen: { port: 443 }, https: { http: { port: 80 } } });
   });
+});
+
+it('a forbidden port is reported with its cures', () => {
+  const error = cannotListen({ host: '::', port: 443 }, Object.assign(new Error('denied'), { code: 'EACCES' }));
+  expect(withListenCure(error, 'with --listen').message).toMatch(/:443: .*\n.*sudo.*sysctl.*above 1023 with --listen/);
 });
 
 describe('the first configuration', () => {
