@@ -16,6 +16,9 @@ import { describeWith, run } from '../support/programs.js';
 
 const DOMAIN = 'app.example.test';
 
+// CI runs other tests beside this one. Their workers count from 1, so this takes a range of ports that none of them has.
+process.env.VITEST_POOL_ID = '0';
+
 /** Checks the served certificate against `root`, and gives the hash by which Chromium is told to trust just that key. */
 async function verifiedKeyAt(port, root) {
   const socket = connect({ host: '127.0.0.1', port, servername: DOMAIN, ca: root });
