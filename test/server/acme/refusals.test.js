@@ -1,6 +1,6 @@
 import request from 'supertest';
 import { describe, expect, it } from 'vitest';
-import { parseConfig } from '#dist/gateway/load-config.js';
+import { parseConfig } from '../../../src/gateway/load-config.ts';
 import { startGateway, startUpstream } from '../../support/gateway.js';
 import { answering, autoAt, awaitLines, handshake, linesOf, plainAt } from './sites.js';
 

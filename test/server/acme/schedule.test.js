@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { afterFailure, countOrder, nextAttempt, renewalTime } from '#dist/server/acme/schedule.js';
+import { afterFailure, countOrder, nextAttempt, renewalTime } from '../../../src/server/acme/schedule.ts';
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
