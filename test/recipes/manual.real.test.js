@@ -41,14 +41,16 @@ it.each(NOT_RUN)('the configuration for %s passes check --strict, with its acces
 });
 
 describeWith(['bash', 'curl'], 'the recipe', () => {
-  it('for a pastebin lets an invited colleague read a paste', async () => {
-    const { dir, at } = await followRecipe('pastebin', { servers: [9001, 8080] });
+  it('for a pastebin lets an invited colleague read a paste and share it', async () => {
+    const { dir, at, printed } = await followRecipe('pastebin', { servers: [9001, 8080] });
     const paste = read(dir, 'address').trim();
     const bob = new Visitor(at(8080));
     expect((await bob.get(paste)).status).toBe(307);
-    const token = new URL(read(dir, 'invitation')).searchParams.get('token');
+    const [, token] = /welcome\?token=(.*)/.exec(printed);
     await bob.post('/_gate/welcome', { token, password: 'maple-violin-tundra', confirm: 'maple-violin-tundra' });
     expect((await bob.get(paste)).text).toContain('The build failed.');
+    const [link] = /gate_share=[\w-]+/.exec((await bob.post('/_gate/share', { url: paste })).text);
+    expect((await new Visitor(at(8080)).get(`${paste}&${link}`)).text).toContain('The build failed.');
     expect((await bob.get('/_gate/admin')).status).toBe(403);
     expect((await (await withPassword(at(8080), ...ANN)).get('/_gate/admin')).status).toBe(200);
   });

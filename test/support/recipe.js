@@ -64,8 +64,8 @@ function openShell(cwd, env) {
   };
 }
 
-/** The commands that only edit or check files. A process for each would double the processor time of these tests. */
-const OFFLINE = /^(?:echo ([\w-]+) \| )?ticketgate ((?:check|htpasswd|users (?:add|set|disable|remove)) [\w .-]+)$/;
+/** The commands that only check or edit files and the store. A process for each would double the processor time of these tests. */
+const OFFLINE = /^(?:echo ([\w-]+) \| )?ticketgate ((?:check|htpasswd|users|tokens) [\w .-]+)$/;
 
 /** Runs such a command in this process, with the folder and the variables of the shell `sh`. */
 async function runInProcess(command, dir, sh) {
@@ -108,7 +108,7 @@ export async function portsFor(...numbers) {
  *
  * `servers` has, for each command that ends in `&`, the page's port or the socket file on which it will listen. Those ports move to free
  * ones, unless `ports` has them already. `replace` has other texts of the page with what stands in for them, and `files` what the
- * reader is told to bring. `sh(command)` of the result runs a further command in the same shell.
+ * reader is told to bring. In the result, `printed` is the output of all commands, and `sh(command)` runs another in the same shell.
  */
 export async function followRecipe(name, { servers = [], ports: given, replace = {}, files, env } = {}) {
   const ports = { ...(await portsFor(...servers.flat().filter(Number.isInteger))), ...given };
@@ -119,12 +119,14 @@ export async function followRecipe(name, { servers = [], ports: given, replace =
   }
   const dir = tempFolder(files);
   const sh = openShell(dir, env);
+  const printed = [];
   const waiting = [...servers];
   const listens = (place) => (place in ports ? accepts(ports[place]) : existsSync(join(dir, place)));
 
   async function run({ command, output }) {
     const result = await (OFFLINE.test(command) ? runInProcess(command, dir, sh) : sh(command));
     expect(result.output, `${command}\n${logsIn(dir)}`).toMatch(patternOf(output));
+    printed.push(result.output);
     if (output === '') expect(result.code, command).toBe(0);
   }
 
@@ -140,5 +142,5 @@ export async function followRecipe(name, { servers = [], ports: given, replace =
     }
   }
   expect(waiting).toEqual([]);
-  return { dir, sh, at: (port) => ({ url: `http://127.0.0.1:${ports[port]}` }) };
+  return { dir, sh, printed: printed.join(''), at: (port) => ({ url: `http://127.0.0.1:${ports[port]}` }) };
 }
