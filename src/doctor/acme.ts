@@ -1,7 +1,4 @@
 import { X509Certificate } from 'node:crypto';
-import { once } from 'node:events';
-import http, { type IncomingMessage } from 'node:http';
-import https from 'node:https';
 import type { Clock } from '../clock.ts';
 import { isLetsEncrypt } from '../config/acme-names.ts';
 import { formatTime } from '../config/certificate-dates.ts';
@@ -9,10 +6,10 @@ import type { AcmeConfig, Config } from '../config/config.ts';
 import { isMapping } from '../config/report.ts';
 import { messageOf } from '../errors.ts';
 import { connectionFailure, type Finding, failure, ok, type Probe, warning } from '../probe.ts';
+import { type Answer, send } from '../server/acme/transport.ts';
 import { type AcmeStatus, readAcmeStatus } from './acme-status.ts';
 import { judgeDates } from './certificates.ts';
 
-const DIRECTORY_BYTES = 65_536;
 /** RFC 8555 section 7.1.1. */
 const RESOURCES = ['newNonce', 'newAccount', 'newOrder'];
 /** RFC 2606. `check` lets these pass, because examples are written with them. */
@@ -51,47 +48,25 @@ function judgeStatus({ cert, failure: last }: Partial<AcmeStatus> = {}, now: num
   return [dates, warning(message, last.cure)];
 }
 
-async function tryDirectory({ directory, ca }: AcmeConfig, signal: AbortSignal): Promise<Finding> {
-  let body: string;
+/** By the gateway's own transport, so that both trust the same authorities. */
+async function tryDirectory(acme: AcmeConfig, signal: AbortSignal): Promise<Finding> {
+  let answer: Answer;
   try {
-    // Not fetch, which takes no authorities of its own.
-    const options = { ca, signal, agent: false, headers: { 'user-agent': 'ticketgate' } };
-    const request = (directory.startsWith('https:') ? https : http).get(directory, options);
-    // An error after the head also ends the reading of the body.
-    request.on('error', () => {});
-    const response: IncomingMessage = (await once(request, 'response'))[0];
-    const { statusCode: status = 0 } = response;
-    const isBusy = status === 429 || status >= 500;
-    if (status !== 200)
-      return failure(`the authority answers ${status}`, isBusy ? 'wait until it is back' : DIRECTORY_CURE);
-    body = await readStart(response);
+    answer = await send(acme, { url: acme.directory, method: 'GET' }, signal);
   } catch (error) {
+    if (messageOf(error).includes('too large')) return failure('its answer is no ACME directory', DIRECTORY_CURE);
     return connectionFailure(error, TRUST_CURE);
   }
-  const listed = parseMapping(body);
-  if (!RESOURCES.every((resource) => typeof listed[resource] === 'string'))
+  const { status, data } = answer;
+  const isBusy = status === 429 || status >= 500;
+  if (status !== 200)
+    return failure(`the authority answers ${status}`, isBusy ? 'wait until it is back' : DIRECTORY_CURE);
+  if (!isMapping(data) || !RESOURCES.every((resource) => typeof data[resource] === 'string'))
     return failure('its answer is no ACME directory', DIRECTORY_CURE);
-  if (isMapping(listed.meta) && listed.meta.externalAccountRequired === true)
+  if (isMapping(data.meta) && data.meta.externalAccountRequired === true)
     return failure(
       'the authority requires an external account binding, which ticketgate does not have',
       'choose another authority, or use certificate files',
     );
-  return ok(`the authority answers${directory.startsWith('https:') ? ', and its certificate is trusted' : ''}`);
-}
-
-async function readStart(response: IncomingMessage): Promise<string> {
-  let text = '';
-  for await (const chunk of response.setEncoding('utf8')) {
-    text += chunk;
-    if (text.length > DIRECTORY_BYTES) break;
-  }
-  return text;
-}
-
-function parseMapping(text: string): Record<string, unknown> {
-  try {
-    return { ...JSON.parse(text) };
-  } catch {
-    return {};
-  }
+  return ok(`the authority answers${acme.directory.startsWith('https:') ? ', and its certificate is trusted' : ''}`);
 }

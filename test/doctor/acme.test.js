@@ -1,5 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { afterAll, beforeAll, expect, it } from 'vitest';
+import { LIMITS } from '#dist/limits.js';
 import { storeKeys } from '#dist/server/acme/record.js';
 import { createState } from '#dist/state/open.js';
 import { describeOnEachStore } from '../accounts/sites.js';
@@ -37,7 +38,7 @@ it.each([
 
 it('doctor fails for a directory that is down, or whose answer has no end', async () => {
   expect(await diagnose('acme', site(`https://127.0.0.1:${await freePort()}/dir`))).toMatch(/^failure: .*ECONNREFUSED/);
-  const { url } = await startUpstream((_req, res) => res.write(' '.repeat(100_000)));
+  const { url } = await startUpstream((_req, res) => res.write(' '.repeat(LIMITS.acmeAnswerBytes + 1)));
   expect(await diagnose('acme', site(url))).toMatch(/^failure: its answer is no ACME directory/);
 });
 
