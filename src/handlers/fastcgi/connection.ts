@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { readOnAfterRefusedWrites } from '../proxy/connection-loss.ts';
+import { readOnAfterRefusedWrites } from '../proxy/connection-errors.ts';
 import type { Connector } from '../proxy/connector.ts';
 import { UpstreamError } from '../proxy/transport.ts';
 import { END_OF_INPUT, encodeInput, MAX_CONTENT_BYTES, RecordReader } from './records.ts';

@@ -1,9 +1,9 @@
 import { codeOf, messageOf } from '../../errors.ts';
-import { IDEMPOTENT_METHODS } from '../../http/methods.ts';
-import type { GateRequest } from '../../http/request.ts';
 import type { Reason } from '../../reasons.ts';
 import type { ScriptCall } from '../cgi/script-call.ts';
 import { type ResponseOptions, ScriptResponse } from '../cgi/script-response.ts';
+import { describeConnectionError } from '../proxy/connection-errors.ts';
+import { Failover } from '../proxy/failover.ts';
 import { UpstreamError } from '../proxy/transport.ts';
 import type { Upstream } from '../proxy/upstream.ts';
 import type { UpstreamServer } from '../proxy/upstream-server.ts';
@@ -19,7 +19,6 @@ export interface FastCgiOptions extends ResponseOptions {
 interface Attempt {
   readonly server: UpstreamServer;
   readonly connection: FastCgiConnection;
-  readonly isTrial: boolean;
   hasOutput: boolean;
 }
 
@@ -27,21 +26,20 @@ interface Attempt {
 export class FastCgiRun extends ScriptResponse {
   /** Resolves when no server has the request any more. */
   readonly ended: Promise<void>;
-  readonly #request: GateRequest;
+  readonly #failover: Failover;
   readonly #options: FastCgiOptions;
-  #failures: Map<UpstreamServer, 'unreachable' | 'lost'> | undefined;
   #attempt: Attempt | undefined;
-  #resends = 0;
   #onEnded: (() => void) | undefined;
 
   constructor(call: ScriptCall, options: FastCgiOptions) {
     super(call, options);
-    this.#request = call.request;
+    this.#failover = new Failover(options.upstream, call.request);
     this.#options = options;
     this.ended = new Promise((resolve) => {
       this.#onEnded = resolve;
     });
-    this.#tryNextServer();
+    this.#failover.start();
+    this.#dispatch();
   }
 
   protected override pauseProducer(): void {
@@ -54,15 +52,15 @@ export class FastCgiRun extends ScriptResponse {
 
   protected override stopProducer(): void {
     this.#endAttempt();
+    this.#failover.release();
     this.#onEnded?.();
   }
 
-  /** False if no server is left to try. */
-  #tryNextServer(): boolean {
-    const { upstream, outgoing, timeout } = this.#options;
+  #dispatch(): void {
+    const { outgoing, timeout } = this.#options;
+    const { server } = this.#failover;
     this.#endAttempt();
-    const server = upstream.acquire(this.#request, this.#failures);
-    if (server === undefined) return false;
+    if (server === undefined) return;
     const connection = new FastCgiConnection(server.connect, outgoing, {
       onProgress: () => {
         this.startSilenceTimer(timeout);
@@ -76,9 +74,8 @@ export class FastCgiRun extends ScriptResponse {
       },
       onError: (error) => this.#onError(attempt, error),
     });
-    const attempt = { server, connection, isTrial: server.health.begin(), hasOutput: false };
+    const attempt = { server, connection, hasOutput: false };
     this.#attempt = attempt;
-    return true;
   }
 
   #endAttempt(): void {
@@ -87,11 +84,10 @@ export class FastCgiRun extends ScriptResponse {
     this.#attempt = undefined;
     this.stopSilenceTimer();
     attempt.connection.close();
-    this.#options.upstream.release(attempt.server);
   }
 
   #onStdout(attempt: Attempt, chunk: Buffer): void {
-    if (!attempt.hasOutput) attempt.server.health.answered(attempt.isTrial);
+    if (!attempt.hasOutput) this.#failover.markAnswered();
     attempt.hasOutput = true;
     try {
       this.onOutput(chunk);
@@ -102,24 +98,18 @@ export class FastCgiRun extends ScriptResponse {
   }
 
   #onError({ server, connection, hasOutput }: Attempt, error: Error): void {
-    // Node's error has no message when a name has several addresses and all fail.
-    const detail = error.message || (codeOf(error) ?? '');
+    const detail = describeConnectionError(error);
     const reason = reasonFor(error);
+    let hasMovedOn = false;
     if (!connection.isConnected) {
       if (reason === 'upstream-failed' || reason === 'upstream-timeout') server.health.unreachable(detail);
-      if (this.#retry(server, 'unreachable')) return;
+      hasMovedOn = this.#failover.moveOn('unreachable');
     } else if (!hasOutput && error instanceof UpstreamError && error.failure === 'lost') {
       server.health.lostConnection(detail);
-      const isSafe = !this.#request.hasBody && IDEMPOTENT_METHODS.has(this.#request.method);
-      if (isSafe && this.#resends++ < this.#options.upstream.resends && this.#retry(server, 'lost')) return;
+      hasMovedOn = this.#failover.moveOn('lost');
     }
-    this.fail(reason, `${server.url}: ${detail}`);
-  }
-
-  #retry(failed: UpstreamServer, how: 'unreachable' | 'lost'): boolean {
-    this.#failures ??= new Map();
-    this.#failures.set(failed, how);
-    return this.#tryNextServer();
+    if (hasMovedOn) this.#dispatch();
+    else this.fail(reason, `${server.url}: ${detail}`);
   }
 }
 

@@ -2,8 +2,10 @@ import type { UpstreamConfig } from '../../config/upstream-config.ts';
 import type { GateRequest } from '../../http/request.ts';
 import type { UpstreamServer } from './upstream-server.ts';
 
+export type ServerFailure = 'unreachable' | 'lost';
+
 /** What has gone wrong for one request, by server. */
-export type Failures = ReadonlyMap<UpstreamServer, 'unreachable' | 'lost'>;
+export type Failures = ReadonlyMap<UpstreamServer, ServerFailure>;
 
 /** Undefined only when the request has found every server unreachable. */
 export type Balancer = (request: GateRequest, failures?: Failures) => UpstreamServer | undefined;

@@ -1,10 +1,9 @@
 import type { ServerResponse } from 'node:http';
 import type { Duplex, Readable } from 'node:stream';
 import type { RouteConfig } from '../../config/route-config.ts';
-import { codeOf, messageOf } from '../../errors.ts';
+import { messageOf } from '../../errors.ts';
 import { endResponse } from '../../http/end-response.ts';
 import { withoutHeaders } from '../../http/header-list.ts';
-import { IDEMPOTENT_METHODS } from '../../http/methods.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { writeHead } from '../../http/write-head.ts';
 import { type Reason, type Refusal, refusal } from '../../reasons.ts';
@@ -16,11 +15,12 @@ import { hasResponseBody, ResponseRelay } from '../response-relay.ts';
 import { isLocalShortage } from '../shortage.ts';
 import type { AddressMapping } from './addresses/mapping.ts';
 import { batched } from './batch.ts';
+import { describeConnectionError } from './connection-errors.ts';
+import { Failover } from './failover.ts';
 import { isGrpc } from './grpc.ts';
 import { type ResponseListener, type UpstreamCall, UpstreamError, type UpstreamRequest } from './transport.ts';
 import type { Upstream } from './upstream.ts';
 import { passableTrailers, relocate, switchesToWebSocket, writeEarlyHints } from './upstream-head.ts';
-import type { UpstreamServer } from './upstream-server.ts';
 
 export interface ProxyRoute {
   readonly config: RouteConfig;
@@ -58,10 +58,8 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
   readonly #outgoing: OutgoingRequest;
   readonly #isHandshake: boolean;
   readonly #isGrpc: boolean;
+  readonly #failover: Failover;
   canHaveTrailers = false;
-  #server: UpstreamServer | undefined;
-  #isTrial = false;
-  #failures: Map<UpstreamServer, 'unreachable' | 'lost'> | undefined;
   #body: Readable | undefined;
   #call: UpstreamCall | undefined;
   #isSent = false;
@@ -69,7 +67,6 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
   #statusText: string | undefined;
   /** The first piece of the body, or the last, until the event loop has read all that is waiting. */
   #held: Buffer | undefined;
-  #resends = 0;
   #hints = 0;
   #done = false;
 
@@ -78,6 +75,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
     this.#route = route;
     this.#request = request;
     this.#outgoing = outgoing;
+    this.#failover = new Failover(route.upstream, request);
     this.#isHandshake =
       request.headers.upgrade !== undefined && route.config.webSockets && handshakes.has(exchange.req);
     this.#isGrpc = route.upstream.isHttp2 && isGrpc(request.headers['content-type']);
@@ -95,7 +93,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
     }
     if (this.#isGrpc) this.exchange.watchAccess();
     this.exchange.res.on('close', () => this.#finish());
-    this.#moveTo(this.#route.upstream.acquire(this.#request));
+    this.#failover.start();
     this.#dispatch();
   }
 
@@ -105,8 +103,9 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
 
   relocate(location: string): string {
     const { scheme, authority } = this.#request;
-    if (authority === '' || this.#server === undefined || this.#outgoing.mapping?.mapsAnswer) return location;
-    return relocate(location, this.#server, `${scheme}://${authority}${this.#outgoing.prefix}`);
+    const { server } = this.#failover;
+    if (authority === '' || server === undefined || this.#outgoing.mapping?.mapsAnswer) return location;
+    return relocate(location, server, `${scheme}://${authority}${this.#outgoing.prefix}`);
   }
 
   onSent(): void {
@@ -127,7 +126,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
       this.onError(new UpstreamError('malformed', 'the response switches to a protocol other than WebSocket'));
       return;
     }
-    this.#server?.health.answered(this.#isTrial);
+    this.#failover.markAnswered();
     this.#guarded(() => {
       const { headers } = this.#route.responseHeaders.translate(raw, this);
       const exchange = this.exchange;
@@ -138,7 +137,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
   }
 
   onHead(status: number, statusText: string, headers: readonly string[]): void {
-    this.#server?.health.answered(this.#isTrial);
+    this.#failover.markAnswered();
     const { req, res } = this.exchange;
     const hasBody = hasResponseBody(req.method, status);
     this.canHaveTrailers = hasBody && req.httpVersion !== '1.0';
@@ -181,52 +180,30 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
   }
 
   onError(error: Error): void {
-    const server = this.#server;
+    const { server } = this.#failover;
     if (this.#done || server === undefined) return;
     const failure = error instanceof UpstreamError ? error.failure : undefined;
-    // Node's error has no message when a name has several addresses and all fail.
-    const message = error.message || (codeOf(error) ?? '');
+    const message = describeConnectionError(error);
     const isShortage = isLocalShortage(error);
+    let hasMovedOn = false;
     if (!this.#isSent && failure !== 'unsendable') {
       if (!isShortage) server.health.unreachable(message);
-      if (this.#retry(server, 'unreachable')) return;
+      hasMovedOn = this.#failover.moveOn('unreachable');
     } else if (!this.exchange.res.headersSent && failure === 'lost') {
       this.#forgetResponse();
       this.#held = undefined;
       this.exchange.bytes = 0;
       server.health.lostConnection(message);
-      const mayResend = this.#isRepeatable;
-      this.#resends++;
-      if (mayResend && this.#retry(server, 'lost')) return;
+      hasMovedOn = this.#failover.moveOn('lost');
     }
     const detail = `${server.url}: ${message}`;
-    if (isShortage) this.fail('gateway-busy', detail);
+    if (hasMovedOn) this.#dispatch();
+    else if (isShortage) this.fail('gateway-busy', detail);
     else this.fail(failure === 'timeout' ? 'upstream-timeout' : 'upstream-failed', detail);
   }
 
-  get #isRepeatable(): boolean {
-    const { hasBody, method } = this.#request;
-    return !hasBody && IDEMPOTENT_METHODS.has(method) && this.#resends < this.#route.upstream.resends;
-  }
-
-  /** False if no server is left to try. */
-  #retry(failed: UpstreamServer, how: 'unreachable' | 'lost'): boolean {
-    this.#failures ??= new Map();
-    const next = this.#route.upstream.acquire(this.#request, this.#failures.set(failed, how));
-    if (next === undefined) return false;
-    this.#moveTo(next);
-    this.#dispatch();
-    return true;
-  }
-
-  #moveTo(server: UpstreamServer | undefined): void {
-    if (this.#server !== undefined) this.#route.upstream.release(this.#server);
-    this.#server = server;
-    this.#isTrial = server?.health.begin() ?? false;
-  }
-
   #dispatch(): void {
-    const server = this.#server;
+    const { server } = this.#failover;
     if (server === undefined) return;
     const { path, headers, hasHost, mapping } = this.#outgoing;
     this.#isSent = false;
@@ -236,7 +213,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
       headers: hasHost ? headers : ['host', server.host, ...headers],
       body: this.#body,
       isHandshake: this.#isHandshake,
-      isRepeatable: this.#isRepeatable,
+      isRepeatable: this.#failover.isRepeatable,
       timeout: this.#route.config.timeout,
     };
     this.#call = mapping ? mapping.send(server, request, this) : server.transport.send(request, this);
@@ -320,7 +297,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
   /** The upstream's part is over. */
   #release(): void {
     this.#done = true;
-    this.#moveTo(undefined);
+    this.#failover.release();
     this.#forgetResponse();
   }
 

@@ -1,5 +1,4 @@
 import { connect, type Socket } from 'node:net';
-import { codeOf } from '../../errors.ts';
 import { withoutBrackets } from '../../http/hosts.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { writeHead } from '../../http/write-head.ts';
@@ -7,6 +6,7 @@ import { LIMITS } from '../../limits.ts';
 import { type Reason, refusal } from '../../reasons.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
 import { handshakes, splice } from '../pipe-sockets.ts';
+import { describeConnectionError } from '../proxy/connection-errors.ts';
 import { isLocalShortage } from '../shortage.ts';
 import type { Destination, TunnelConfig } from './schema.ts';
 
@@ -34,7 +34,7 @@ export function createTunnel({ allow, names }: TunnelConfig): Handler {
         exchange.refuse(refusal(reason, `${host}:${port}: ${why}`));
       };
       const onError = (error: Error): void =>
-        fail(isLocalShortage(error) ? 'gateway-busy' : 'upstream-failed', error.message || (codeOf(error) ?? ''));
+        fail(isLocalShortage(error) ? 'gateway-busy' : 'upstream-failed', describeConnectionError(error));
       exchange.res.once('close', () => target.destroy());
       target.on('error', onError).setTimeout(LIMITS.connectTime, () => fail('upstream-timeout', 'no connection'));
       target.once('connect', () =>

@@ -1,4 +1,4 @@
-import { isConnectionLoss } from '../connection-loss.ts';
+import { isConnectionLoss } from '../connection-errors.ts';
 import { type ResponseListener, type UpstreamCall, UpstreamError, type UpstreamRequest } from '../transport.ts';
 import type { Connection, ConnectionUser } from './connection.ts';
 import { releaserOf, takeSlab } from './read-buffers.ts';

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { readOnAfterRefusedWrites } from '../connection-loss.ts';
+import { readOnAfterRefusedWrites } from '../connection-errors.ts';
 import type { Connector } from '../connector.ts';
 import { UpstreamError } from '../transport.ts';
 import { readBuffer } from './read-buffers.ts';

@@ -1,6 +1,11 @@
 import type { Socket } from 'node:net';
 import { codeOf } from '../../errors.ts';
 
+/** Falls back on the error's code, because Node gives no message when a name has several addresses and all fail. */
+export function describeConnectionError(error: Error): string {
+  return error.message || (codeOf(error) ?? '');
+}
+
 export function isConnectionLoss(error: Error): boolean {
   return codeOf(error) === 'ECONNRESET' || codeOf(error) === 'EPIPE';
 }
