@@ -16,7 +16,17 @@ const LAYERS = [
   ['http'],
   ['reasons.ts', 'probe.ts', 'bind-ledger.ts'],
   ['pages', 'text'],
-  ['bounded-cache.ts', 'clock.ts', 'errors.ts', 'eventually.ts', 'get-or-create.ts', 'limits.ts', 'once-per-turn.ts'],
+  [
+    'bounded-cache.ts',
+    'clock.ts',
+    'errors.ts',
+    'eventually.ts',
+    'file-stamp.ts',
+    'get-or-create.ts',
+    'limits.ts',
+    'once-per-turn.ts',
+    'real-path.ts',
+  ],
 ];
 /** The pastebin knows the gateway only over HTTP. */
 const NOT_FOR_PASTEBIN = /^(?:gateway|portal|schemes|handlers|accounts|backends|state)\b/;

@@ -1,3 +1,9 @@
+/** The source of a pattern for a token, such as a header's name or a method (RFC 9110 section 5.6.2). */
+export const TOKEN_PATTERN = /[\w!#$%&'*+.^`|~-]+/.source;
+
+/** Matches a text that is exactly one token. */
+export const TOKEN = new RegExp(`^${TOKEN_PATTERN}$`);
+
 /** RFC 9110 section 7.6.1, with the proxy credentials of section 11.7. */
 export const HOP_BY_HOP: ReadonlySet<string> = new Set([
   'connection',

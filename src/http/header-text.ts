@@ -3,6 +3,7 @@ import { isUtf8 } from 'node:buffer';
 // Node gives and takes header values with one character for each byte.
 
 const NON_ASCII = /[^\x00-\x7f]/;
+const SPACE = 0x20;
 
 /** Text as its UTF-8 bytes, for a header value. */
 export function toHeaderBytes(text: string): string {
@@ -16,6 +17,15 @@ export function fromClientBytes(bytes: Buffer): string {
 
 export function fromHeaderBytes(value: string): string {
   return NON_ASCII.test(value) ? fromClientBytes(Buffer.from(value, 'latin1')) : value;
+}
+
+/** Cuts a part out of `text` and trims it. `trim()` would take the byte A0 of a UTF-8 letter for a space. */
+export function trimHeaderBytes(text: string, from: number, to: number): string {
+  let start = from;
+  let end = to;
+  while (end > start && text.charCodeAt(end - 1) <= SPACE) end--;
+  while (start < end && text.charCodeAt(start) <= SPACE) start++;
+  return text.slice(start, end);
 }
 
 /** RFC 9110 section 5.6.4. */

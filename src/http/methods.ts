@@ -3,6 +3,8 @@ import type { GateRequest } from './request.ts';
 /** RFC 9110 section 9.2.2. */
 export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 
+export const isGetOrHead = (method: string): boolean => method === 'GET' || method === 'HEAD';
+
 export const METHOD_OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
 
 /** The request's method, and those that frameworks take from a header or the query in its place. In upper case. */

@@ -1,9 +1,10 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import type { Clock } from '../../clock.ts';
 import type { Config } from '../../config/config.ts';
 import { OutageError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
+import { realPathOf } from '../../real-path.ts';
 import type { Owner } from '../../state/record-types.ts';
 import type { SharedText } from '../../state/shared-texts.ts';
 import { type Source, type Sources, sourceNameOf } from '../sources.ts';
@@ -249,8 +250,4 @@ function parse(text: string | undefined): Register {
   } catch (cause) {
     throw new OutageError('state-unavailable', 'the register of sources is damaged; restore a backup', { cause });
   }
-}
-
-function realPathOf(path: string): string {
-  return existsSync(path) ? realpathSync(path) : path;
 }

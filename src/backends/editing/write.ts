@@ -2,9 +2,9 @@ import type { BigIntStats } from 'node:fs';
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../../errors.ts';
+import { stampOf } from '../../file-stamp.ts';
 import { LIMITS } from '../../limits.ts';
 import { decodeText } from '../../text/decode.ts';
-import { stampOf } from '../file/read-file.ts';
 import { planWrite } from '../file/write-journal.ts';
 import { copyAttributes } from './file-attributes.ts';
 

@@ -1,6 +1,7 @@
 import { type BigIntStats, constants } from 'node:fs';
 import { open, realpath } from 'node:fs/promises';
 import { codeOf, messageOf } from '../../errors.ts';
+import { stampOf } from '../../file-stamp.ts';
 import { LIMITS } from '../../limits.ts';
 import { type DecodedText, decodeText } from '../../text/decode.ts';
 import { withoutJournal } from './write-journal.ts';
@@ -19,11 +20,6 @@ const CAUSES: Readonly<Record<string, string>> = {
   EACCES: 'permission is denied',
   EISDIR: 'it is a folder',
 };
-
-/** Differs after any write or swap. The change time gives away a rewrite that keeps the size and restores mtime. */
-export function stampOf(stats: BigIntStats): string {
-  return `${stats.dev}:${stats.ino}:${stats.size}:${stats.mtimeNs}:${stats.ctimeNs}`;
-}
 
 /** Refuses a device, a pipe, and a file over the limit. */
 export function requireRegular(stats: BigIntStats): void {

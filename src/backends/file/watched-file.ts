@@ -3,10 +3,11 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../../clock.ts';
 import type { WarningCode } from '../../config/warnings/codes.ts';
 import { OutageError, TicketgateError } from '../../errors.ts';
+import { stampOf } from '../../file-stamp.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { FilePlace } from '../backend.ts';
 import { type Hunk, hunksBetween } from './line-search.ts';
-import { type Reading, readWhole, stampOf, whyUnreadable } from './read-file.ts';
+import { type Reading, readWhole, whyUnreadable } from './read-file.ts';
 import { findTruncatedLine, lacksLastLineEnd } from './truncated-line.ts';
 
 const POLL_TIME = 150;

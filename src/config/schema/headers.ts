@@ -1,8 +1,14 @@
 import { z } from 'zod';
-import { EDITABLE_IDENTITY_HEADERS, FRAMING, foldHeaderName, IDENTITY_HEADERS } from '../../http/header-names.ts';
+import {
+  EDITABLE_IDENTITY_HEADERS,
+  FRAMING,
+  foldHeaderName,
+  IDENTITY_HEADERS,
+  TOKEN,
+} from '../../http/header-names.ts';
 import { invalid, listOf, parsedBy, regex, section } from '../values.ts';
 
-export const headerName = z.string().regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a valid header name');
+export const headerName = z.string().regex(TOKEN, 'is not a valid header name');
 
 const headerValue = z
   .string()

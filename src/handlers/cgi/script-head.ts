@@ -1,4 +1,6 @@
 import { headerValues } from '../../http/header-list.ts';
+import { TOKEN_PATTERN } from '../../http/header-names.ts';
+import { trimHeaderBytes } from '../../http/header-text.ts';
 import { LIMITS } from '../../limits.ts';
 
 export interface ScriptHead {
@@ -17,7 +19,7 @@ export interface BadHead {
 }
 
 const bad = (why: string): BadHead => ({ kind: 'bad', why });
-const FIELD = /^([\w!#$%&'*+.^`|~-]+):([\t\x20-\x7e\x80-\xff]*)$/;
+const FIELD = new RegExp(String.raw`^(${TOKEN_PATTERN}):([\t\x20-\x7e\x80-\xff]*)$`);
 /** Scripts that write a whole HTTP response start with this. */
 const STATUS_LINE = /^HTTP\/\d(?:\.\d)? (?=\d{3})/;
 
@@ -51,8 +53,7 @@ export class HeadReader {
   #add(line: string): BadHead | undefined {
     const [, name, written = ''] = FIELD.exec(line) ?? [];
     if (name === undefined) return bad(`line ${this.#lines} of its output is not a header`);
-    // Not trim(), which takes the byte A0 of a UTF-8 letter for a space.
-    const value = written.slice(written.search(/[^ \t]|$/), written.split('').findLastIndex((one) => one > ' ') + 1);
+    const value = trimHeaderBytes(written, 0, written.length);
     const lower = name.toLowerCase();
     if (lower === 'status') {
       if (!/^[2-5]\d\d(?: |$)/.test(value)) return bad('its Status is not from 200 to 599');

@@ -3,6 +3,7 @@ import { opendir, realpath, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { RouteConfig } from '../../config/route-config.ts';
 import { withoutHeaders } from '../../http/header-list.ts';
+import { isGetOrHead } from '../../http/methods.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { LIMITS } from '../../limits.ts';
 import { PAGE_HEADERS, renderPage } from '../../pages/layout.ts';
@@ -35,7 +36,7 @@ export async function sendListing(
   admission: Admission,
   { route, secrets, folder, hide }: Listing,
 ): Promise<void> {
-  if (request.method !== 'GET' && request.method !== 'HEAD') return exchange.refuse(ONLY_GET);
+  if (!isGetOrHead(request.method)) return exchange.refuse(ONLY_GET);
   const all = await readFolder(folder).catch(ifAbsent);
   if (all === undefined) return exchange.refuse(refusal('file-denied', 'the folder cannot be read'));
   const { target, sent = target } = request;

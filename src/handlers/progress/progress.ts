@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import type { Identity } from '../../accounts/identity.ts';
 import type { RouteConfig } from '../../config/route-config.ts';
+import { isGetOrHead } from '../../http/methods.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { refusal } from '../../reasons.ts';
 import type { Progress, UploadLedger } from '../../state/ledgers.ts';
@@ -71,7 +72,7 @@ export function createProgress(route: RouteConfig, format: keyof typeof FORMATS,
   const { type, render } = FORMATS[format];
   return {
     async handle(exchange, request, admission) {
-      if (request.method !== 'GET' && request.method !== 'HEAD') return exchange.refuse(ONLY_GET);
+      if (!isGetOrHead(request.method)) return exchange.refuse(ONLY_GET);
       const id = idOf(request);
       if (id === undefined) return exchange.refuse(refusal('bad-progress-id'));
       const { identity } = admission;

@@ -3,6 +3,7 @@ import { type BigIntStats, constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf, messageOf } from '../../errors.ts';
+import { stampOf } from '../../file-stamp.ts';
 import { type Refusal, refusal } from '../../reasons.ts';
 import { type Found, ifAbsent } from '../folder.ts';
 import type { Validators } from './preconditions.ts';
@@ -23,10 +24,6 @@ export interface KeptFile extends Validators {
   readonly bytes: Buffer;
   readonly size: number;
 }
-
-/** Tells one version of a file from another. */
-export const stampOf = ({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string =>
-  `${dev} ${ino} ${size} ${mtimeNs} ${ctimeNs}`;
 
 /** `path` has no links in it. The caller closes the handle. */
 export async function openFile(path: string): Promise<OpenFile | Refusal> {

@@ -1,8 +1,8 @@
-import { realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import type { Config } from '../../config/config.ts';
 import { escapeTemplate, fixedFolderOf, fixedPartsOf } from '../../config/host-template.ts';
 import { getOrCreate } from '../../get-or-create.ts';
+import { realPathOf } from '../../real-path.ts';
 import { addScriptRules, noScriptRules, type ScriptRules } from './secret-paths.ts';
 
 /** Scripts that are known by their paths alone: those in the hosts' folders or a `sharedFolder`, a route's `file`, and a FastCGI program. */
@@ -49,12 +49,4 @@ function patternOf(template: string): RegExp {
       .replace(/\0+/g, '[^/]*'),
   );
   return new RegExp(`^(?:${sources.join('|')})/(.+)$`, 's');
-}
-
-function realPathOf(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return path;
-  }
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { join } from 'node:path';
 import type { RouteConfig } from '../../config/route-config.ts';
+import { isGetOrHead } from '../../http/methods.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { refusal } from '../../reasons.ts';
 import { answersFor, headersFor, ONLY_GET } from '../answer.ts';
@@ -46,7 +47,7 @@ export function createStatic(
 
   async function serve(exchange: Exchange, request: GateRequest, admission: Admission, path: string): Promise<void> {
     const { method, headers } = request;
-    const isRead = method === 'GET' || method === 'HEAD';
+    const isRead = isGetOrHead(method);
     // By the path that was asked for, also where it is a link.
     const type = typeOf(path);
     const found = await (isRead && cache

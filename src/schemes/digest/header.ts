@@ -1,5 +1,6 @@
 import type { DigestClaim } from '../../backends/backend.ts';
 import type { DigestOffer } from '../../config/auth-config.ts';
+import { TOKEN_PATTERN } from '../../http/header-names.ts';
 import { fromClientBytes } from '../../http/header-text.ts';
 import { unescapeBuffer } from '../../http/percent.ts';
 import { LIMITS } from '../../limits.ts';
@@ -20,7 +21,10 @@ export interface DigestCredentials {
   readonly response: string;
 }
 
-const PARAMETER = /[ \t,]*([\w!#$%&'*+.^`|~-]+)[ \t]*=[ \t]*(?:"([^"\\]*(?:\\.[^"\\]*)*)"|([^ \t,"]+))[ \t]*(?:,|$)/y;
+const PARAMETER = new RegExp(
+  String.raw`[ \t,]*(${TOKEN_PATTERN})[ \t]*=[ \t]*(?:"([^"\\]*(?:\\.[^"\\]*)*)"|([^ \t,"]+))[ \t]*(?:,|$)`,
+  'y',
+);
 const EXTENDED_VALUE = /^(?:utf-8|iso-8859-1)'[\w-]*'(.*)$/i;
 const MAX_CNONCE_BYTES = 256;
 

@@ -1,5 +1,6 @@
 import type { RouteConfig } from '../../../config/route-config.ts';
 import { headerValues, withoutHeaders } from '../../../http/header-list.ts';
+import { isGetOrHead } from '../../../http/methods.ts';
 import type { GateRequest } from '../../../http/request.ts';
 import { encodePath } from '../../../http/target.ts';
 import type { Refusal } from '../../../reasons.ts';
@@ -61,7 +62,7 @@ function prefixMapper(route: RouteConfig): AddressMapper {
   return {
     redirectFor({ method, headers, target, sent = target }) {
       const isBare = target.path === stripPrefix && sent.path === stripPrefix;
-      if (!isBare || !isRead(method) || headers.upgrade !== undefined) return undefined;
+      if (!isBare || !isGetOrHead(method) || headers.upgrade !== undefined) return undefined;
       return { status: 307, headers: ['Location', `${escapedPrefix}/${sent.search}`], body: NO_BODY };
     },
     mappingFor(exchange, client) {
@@ -75,7 +76,7 @@ function prefixMapper(route: RouteConfig): AddressMapper {
           const { basePath } = server;
           let headers = withAddresses(request.headers, addresses, { client, server, basePath });
           // Any other method may be answered with a 207, which must be read.
-          if (!isRead(request.method))
+          if (!isGetOrHead(request.method))
             headers = [...withoutHeaders(headers, ['accept-encoding']), 'Accept-Encoding', 'identity'];
           const mount = { client, prefix, basePath, serverOrigins: [server.origin, originAsAsked(server, headers)] };
           return new MappedResponse(listener, mount, (mapped) =>
@@ -86,8 +87,6 @@ function prefixMapper(route: RouteConfig): AddressMapper {
     },
   };
 }
-
-const isRead = (method: string): boolean => method === 'GET' || method === 'HEAD';
 
 /** The server's scheme, with the Host that it gets. */
 function originAsAsked({ origin }: UpstreamServer, headers: readonly string[]): string {

@@ -1,3 +1,4 @@
+import { TOKEN } from '../../../http/header-names.ts';
 import { UpstreamError, type UpstreamRequest } from '../transport.ts';
 
 export interface RequestHead {
@@ -17,7 +18,6 @@ export const METHODS_WITH_BODY: ReadonlySet<string> = new Set([
   'PROPPATCH',
 ]);
 
-const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const NOT_IN_VALUE = /[^\t -~\x80-\xff]/;
 const NOT_IN_PATH = /[^!-\xff]/;
 

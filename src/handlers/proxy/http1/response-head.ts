@@ -1,3 +1,5 @@
+import { TOKEN_PATTERN } from '../../../http/header-names.ts';
+import { trimHeaderBytes } from '../../../http/header-text.ts';
 import { UpstreamError } from '../transport.ts';
 
 export interface ParsedHead {
@@ -14,11 +16,10 @@ export interface ParsedHead {
 
 const STATUS_LINE = /^HTTP\/1\.[01] [1-9]\d\d(?: [^\r\n\0]*)?\r?\n/;
 /** RFC 9112 section 5. A continued line (section 5.2) must have text, as some programs end the head at a blank one. */
-const FIELD = /[\w!#$%&'*+.^`|~-]+:[\t -~\x80-\xff]*\r?\n/y;
+const FIELD = new RegExp(String.raw`${TOKEN_PATTERN}:[\t -~\x80-\xff]*\r?\n`, 'y');
 const CONTINUATION = /[ \t]+[!-~\x80-\xff][\t -~\x80-\xff]*\r?\n/y;
 const FRAMING_FIELD = /^(?:content-length|transfer-encoding)$/i;
 const LENGTH = /^[ \t]*0*(\d{1,15})[ \t]*$/;
-const SPACE = 0x20;
 
 export function malformed(what: string): never {
   throw new UpstreamError('malformed', `the response ${what}`);
@@ -57,7 +58,7 @@ export function parseHead(text: string): ParsedHead {
   if (isChunked && length !== undefined) malformed('has both Content-Length and Transfer-Encoding');
   // RFC 9112 sections 9.3 and 6.1: HTTP/1.0 closes unless it says otherwise, and its chunks are not to be trusted.
   if (/\bclose\b/i.test(connection) || (isOld && (isChunked || !/\bkeep-alive\b/i.test(connection)))) keepAlive = 0;
-  const statusText = trimmed(text, 12, firstField);
+  const statusText = trimHeaderBytes(text, 12, firstField);
   return { status: Number(text.slice(9, 12)), statusText, headers, length, isChunked, keepAlive };
 }
 
@@ -69,7 +70,7 @@ export function parseFields(text: string, start: number): string[] {
     FIELD.lastIndex = at;
     if (FIELD.test(text)) {
       const colon = text.indexOf(':', at);
-      fields.push(text.slice(at, colon), trimmed(text, colon + 1, FIELD.lastIndex));
+      fields.push(text.slice(at, colon), trimHeaderBytes(text, colon + 1, FIELD.lastIndex));
       at = FIELD.lastIndex;
       continue;
     }
@@ -77,7 +78,7 @@ export function parseFields(text: string, start: number): string[] {
     const name = fields.at(-2);
     if (name === undefined || !CONTINUATION.test(text)) malformed('has a line that is no header');
     if (FRAMING_FIELD.test(name)) malformed('continues a framing header on another line');
-    const [before, more] = [fields.pop(), trimmed(text, at, CONTINUATION.lastIndex)];
+    const [before, more] = [fields.pop(), trimHeaderBytes(text, at, CONTINUATION.lastIndex)];
     fields.push(before ? `${before} ${more}` : more);
     at = CONTINUATION.lastIndex;
   }
@@ -98,13 +99,4 @@ function readLength(value: string, earlier: number | undefined): number | undefi
 function readKeepAlive(value: string): number | undefined {
   const seconds = /\btimeout=(\d{1,9})/i.exec(value)?.[1];
   return seconds === undefined ? undefined : 1000 * Number(seconds);
-}
-
-/** Not trim(), which takes the byte A0 of a UTF-8 letter for a space. */
-function trimmed(text: string, from: number, to: number): string {
-  let start = from;
-  let end = to;
-  while (end > start && text.charCodeAt(end - 1) <= SPACE) end--;
-  while (start < end && text.charCodeAt(start) <= SPACE) start++;
-  return text.slice(start, end);
 }
