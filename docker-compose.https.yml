@@ -1,4 +1,4 @@
-# Adds HTTPS with certificates from Let's Encrypt to docker-compose.yml. See docs/deployment.md.
+# Adds HTTPS with certificates from Let's Encrypt to docker-compose.yml. See docs/reference/deployment.md.
 services:
   gateway:
     command: [serve, -c, /etc/ticketgate/https.yaml]

@@ -1,4 +1,4 @@
-# The gateway in front of the pastebin, with users in OpenLDAP and sessions in Redis. See docs/deployment.md.
+# The gateway in front of the pastebin, with users in OpenLDAP and sessions in Redis. See docs/reference/deployment.md.
 x-confined: &confined
   restart: unless-stopped
   read_only: true

@@ -1,4 +1,4 @@
-// npm run bench -- [SUITE...] [--rounds N] [--seconds S] [--chart FILE] [--baseline DIR] [--people N]. Prints Markdown; see docs/performance.md.
+// npm run bench -- [SUITE...] [--rounds N] [--seconds S] [--chart FILE] [--baseline DIR] [--people N]. Prints Markdown; see docs/explanation/performance.md.
 import { execFileSync } from 'node:child_process';
 import { availableParallelism, cpus } from 'node:os';
 

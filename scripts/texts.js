@@ -1,4 +1,4 @@
-// For translators. docs/branding.md says how to work with it.
+// For translators. docs/reference/branding.md says how to work with it.
 import { writeFileSync } from 'node:fs';
 import { catalogueFile, compare, merge, readTranslations, TRANSLATED } from './texts/catalogues.js';
 import { readSource, textsOf } from './texts/source.js';

@@ -1,7 +1,7 @@
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
-/** The gateway's fixed limits, in bytes and milliseconds. docs/requests.md lists them for users. */
+/** The gateway's fixed limits, in bytes and milliseconds. docs/reference/requests.md lists them for users. */
 export const LIMITS = {
   headBytes: 32 * KIB,
   headTime: 15_000,

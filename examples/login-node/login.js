@@ -1,4 +1,4 @@
-// A login page for ticketgate. docs/login-pages.md explains each step, and docs/recipes/login-page.md runs it.
+// A login page for ticketgate. docs/reference/login-pages.md explains each step, and docs/recipes/login-page.md runs it.
 import { readFile } from 'node:fs/promises';
 import bcrypt from 'bcryptjs';
 import express from 'express';

@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=../../config/ticketgate.schema.json
 #
-# One application, with the login page on the same host. docs/login-pages.md says how to run it.
+# One application, with the login page on the same host. docs/reference/login-pages.md says how to run it.
 listen: 127.0.0.1:8080
 
 tickets:

@@ -52,8 +52,8 @@ describe('the JSON Schema', () => {
     expect([...keysOf(jsonSchema())].filter(([, description]) => !description)).toEqual([]);
   });
 
-  it('has the same keys as docs/configuration.md', () => {
-    const documented = [...read('docs/configuration.md').matchAll(/^\| `([a-z][\w.*[\]]*)` \|/gm)].map(
+  it('has the same keys as docs/reference/configuration.md', () => {
+    const documented = [...read('docs/reference/configuration.md').matchAll(/^\| `([a-z][\w.*[\]]*)` \|/gm)].map(
       ([, key]) => key,
     );
     expect(documented.sort()).toEqual([...keysOf(jsonSchema()).keys()].sort());

@@ -64,6 +64,6 @@ describe('a warning', () => {
 });
 
 it('the manual has a row for every warning, and for no other', () => {
-  const manual = readFileSync(new URL('../../docs/warnings.md', import.meta.url), 'utf8');
+  const manual = readFileSync(new URL('../../docs/reference/warnings.md', import.meta.url), 'utf8');
   expect([...manual.matchAll(/^\| `([a-z-]+)` \|/gm)].map(([, code]) => code).sort()).toEqual(WARNING_CODES.toSorted());
 });

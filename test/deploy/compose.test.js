@@ -166,7 +166,7 @@ describeWith(['docker-compose', 'slapd', 'ldapsearch', 'redis-server', 'openssl'
 
   it("reload by the manual's command, which stops at a broken configuration", async () => {
     const { file, served, environment } = await startLocally();
-    const manual = readFileSync(join(ROOT, 'docs/deployment.md'), 'utf8');
+    const manual = readFileSync(join(ROOT, 'docs/reference/deployment.md'), 'utf8');
     expect(manual).not.toMatch(/docker (compose )?kill/);
     // In the container, process 1 passes the signal on. Here it goes straight to the gateway.
     const [, command] = /^docker compose exec gateway sh -c '(.* kill -HUP) 1'$/m.exec(manual);

@@ -7,7 +7,7 @@ import { tempFolder } from '../support/files.js';
 
 const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 export const unitFile = (name) => pathOf(`../../config/systemd/${name}.service`);
-export const MANUAL = readFileSync(pathOf('../../docs/deployment.md'), 'utf8');
+export const MANUAL = readFileSync(pathOf('../../docs/reference/deployment.md'), 'utf8');
 
 /** A unit's settings. Of a repeated key, the last counts. */
 export function settingsOf(name) {

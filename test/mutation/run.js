@@ -1,4 +1,4 @@
-// Mutation testing: node test/mutation/run.js [--workers N] [--seconds N] [FILE[:LINE]...]. See docs/reliability.md.
+// Mutation testing: node test/mutation/run.js [--workers N] [--seconds N] [FILE[:LINE]...]. See docs/explanation/reliability.md.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';

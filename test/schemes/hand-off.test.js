@@ -237,9 +237,9 @@ describe('issueTicket', () => {
   });
 });
 
-describe('docs/login-pages.md', () => {
+describe('docs/reference/login-pages.md', () => {
   const [jwtExample, cryptExample] = [
-    ...readText('../../docs/login-pages.md').matchAll(/```text\n(key .*?)\n```/gs),
+    ...readText('../../docs/reference/login-pages.md').matchAll(/```text\n(key .*?)\n```/gs),
   ].map(([, block]) => Object.fromEntries(block.split('\n').map((line) => line.split(/ +/))));
 
   it('has a true example of jwt:', async () => {

@@ -110,7 +110,7 @@ describe('a store from a newer version', () => {
 
 describeWith(['sqlite3'], 'the documented backup', () => {
   it('is made beside a running site, and restores it', async () => {
-    const page = readFileSync(new URL('../../docs/backup.md', import.meta.url), 'utf8');
+    const page = readFileSync(new URL('../../docs/reference/backup.md', import.meta.url), 'utf8');
     const [backUp, restore] = [...page.matchAll(/```sh\n(.*?)```/gs)].map(([, text]) => text);
     const cwd = tempFolder();
     const first = await startQuickstart(join(cwd, 'ticketgate-data'));

@@ -1,6 +1,6 @@
 <?php
 // A login page for ticketgate, in PHP 8.1 or later with no packages.
-// docs/login-pages.md explains each step and how to run it.
+// docs/reference/login-pages.md explains each step and how to run it.
 declare(strict_types=1);
 
 $key = getenv('TICKET_KEY') ?: '';

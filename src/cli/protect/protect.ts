@@ -45,7 +45,7 @@ export async function protect(written: string, options: WrittenFlags & { readonl
   say(advice);
   say(`The configuration ${isFirstRun ? 'was written to' : 'is'} ${file}. Ctrl-C stops.`);
   if (config.user === undefined && process.geteuid?.() === 0 && !config.silence.includes('runs-as-root'))
-    say('The gateway runs as root. Before you leave it running, give it an ordinary user: see docs/protect.md.');
+    say('The gateway runs as root. Before you leave it running, give it an ordinary user: see docs/tutorial.md.');
   await Promise.all([
     sayIfApplicationIsDown(config),
     config.acme && (await import('./certificate-news.ts')).tellOfCertificates(config.state, config.acme),

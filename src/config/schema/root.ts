@@ -20,7 +20,7 @@ import { upstream } from './upstream.ts';
 
 /**
  * To add a key: give it a line with a description in its section's file, a place in config.ts or a *-config.ts,
- * and an entry in docs/configuration.md, then run `npm run schema`. resolve.ts passes it on as it is, unless it is a
+ * and an entry in docs/reference/configuration.md, then run `npm run schema`. resolve.ts passes it on as it is, unless it is a
  * path, a name or a key of a route. Rules that concern several keys, or the disk, go in checks/.
  */
 function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend: Backend, route: Route) {

@@ -1,6 +1,6 @@
 /**
  * Every kind of warning about a configuration or a file that it names. A code is public: configurations silence warnings
- * by it, so it is never renamed. Each has a row in docs/warnings.md.
+ * by it, so it is never renamed. Each has a row in docs/reference/warnings.md.
  */
 export const WARNING_CODES = [
   // The configuration as a whole

@@ -60,7 +60,7 @@ function statusPageOf(site: Site, request: SymbolicRequest): Written | undefined
   for (const page of pages)
     site.report.note(
       page,
-      'its address is refused; the gateway has monitoring of its own: set admin, and see docs/monitoring.md',
+      'its address is refused; the gateway has monitoring of its own: set admin, and see docs/reference/monitoring.md',
     );
   const paths = pages.map(({ value }) => textOf(value)).filter(Boolean);
   return paths.length > 0 && request.holds([pathPattern(`^${anyOf(paths)}$`)]) ? { respond: 403 } : undefined;

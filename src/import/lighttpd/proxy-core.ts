@@ -19,7 +19,7 @@ export function proxyCoreOf(site: Site, request: SymbolicRequest): Written | und
   if (textOf(protocol?.value) !== 'http')
     throw new Untranslatable(
       protocol ?? backends,
-      'only the protocol "http" is translated; for PHP, write a fastcgi route (docs/php.md)',
+      'only the protocol "http" is translated; for PHP, write a fastcgi route (docs/reference/php.md)',
     );
   const rewrites = site.setting(request, 'proxy-core.rewrite-request');
   const requestHeaders: Record<string, string> = {};
@@ -35,7 +35,11 @@ export function proxyCoreOf(site: Site, request: SymbolicRequest): Written | und
       !textOf(rule.value).includes('$')
     )
       requestHeaders[key] = textOf(rule.value);
-    else throw new Untranslatable(rewrites, `the rule for "${key}" has no equivalent; write a hook (docs/hooks.md)`);
+    else
+      throw new Untranslatable(
+        rewrites,
+        `the rule for "${key}" has no equivalent; write a hook (docs/reference/hooks.md)`,
+      );
   }
   if (mapping === undefined) return { respond: 404 };
   const { stripPrefix, base = '' } = mapping;

@@ -42,7 +42,7 @@ export function summaryOf({ listeners, rewrites, routes, problems, resultProblem
   return [
     'Summary',
     `  The same as in lighttpd: ${parts} and ${counted(open.length, 'route')}${kinds.length > 0 ? ` (${kinds.join(', ')})` : ''}. ${signIn}`,
-    `  What differs: ${differing.size > 0 ? `${[...differing].join(', ')}, as the warnings above say, and ` : 'only '}what docs/migration.md lists for every site.`,
+    `  What differs: ${differing.size > 0 ? `${[...differing].join(', ')}, as the warnings above say, and ` : 'only '}what docs/reference/migration.md lists for every site.`,
     errors.length === 0
       ? '  What is closed: nothing.'
       : '  What is closed, so that everyone is refused (comments in the result mark the routes):',

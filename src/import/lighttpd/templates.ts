@@ -70,7 +70,7 @@ export function rulesOf(site: Site, directive: Directive): { key: string; start:
 export const noEquivalent = (directive: Directive, key: string): Untranslatable =>
   new Untranslatable(
     directive,
-    `the rule for "${key}" has no equivalent; simplify it, or write a hook (docs/hooks.md)`,
+    `the rule for "${key}" has no equivalent; simplify it, or write a hook (docs/reference/hooks.md)`,
   );
 
 /**

@@ -158,5 +158,5 @@ function repeatsConditional(text) {
   return new Set(tests).size < tests.length;
 }
 
-/** lighttpd picks the folder by the forwarder's address, which docs/migration.md lists. */
+/** lighttpd picks the folder by the forwarder's address, which docs/reference/migration.md lists. */
 const hasRootByVisitor = (text) => /forwarder.*remoteip.*document-root/s.test(text);

@@ -25,7 +25,7 @@ function ask(origin, { path, query, host, method, user, internal, forwardedFor, 
 /** What was served, in a form that the spelling of a path does not change. */
 const servedBy = ({ status, text }) => (status === 200 ? unescape(text).replaceAll('//', '/') : undefined);
 
-/** The deliberate differences of docs/migration.md, by which the gateway serves less. */
+/** The deliberate differences of docs/reference/migration.md, by which the gateway serves less. */
 function isKnownLoss(text, { path, method }, theirs, reason) {
   const mayBeCut = /"mod_proxy".*"mod_(?:access|auth|redirect)"/.test(text) && /proxy.server := \( "\//.test(text);
   const isSource = theirs.headers['x-upstream'] === undefined && theirs.headers['content-type'] !== 'text/plain';

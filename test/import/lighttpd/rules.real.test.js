@@ -260,7 +260,7 @@ describeWith(['lighttpd'], 'as in lighttpd,', () => {
       '/c': 403,
       '/cx': '/cx',
     });
-    expect(site.report).toContain('docs/monitoring.md');
+    expect(site.report).toContain('docs/reference/monitoring.md');
   });
 });
 

@@ -3,7 +3,7 @@ import { fromClientBytes } from '../../../http/header-text.ts';
 import { type BadHandOff, badHandOff, type HandOff } from './hand-off.ts';
 import { checkClaims, FieldError, type HandOffClaims } from './hand-off-claims.ts';
 
-// mod_auth_ticket's own construction, which no library has. docs/login-pages.md says why it is weak.
+// mod_auth_ticket's own construction, which no library has. docs/reference/login-pages.md says why it is weak.
 
 const STEP_S = 5;
 /** Only hex in the data: MD5's padding cannot be spelled in it, which rules out length extension. */

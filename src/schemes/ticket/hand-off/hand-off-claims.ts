@@ -1,7 +1,7 @@
 import { LIMITS } from '../../../limits.ts';
 import type { HandOff } from './hand-off.ts';
 
-/** Sizes are UTF-8 bytes. docs/login-pages.md lists them for users. */
+/** Sizes are UTF-8 bytes. docs/reference/login-pages.md lists them for users. */
 export const HAND_OFF_LIMITS = {
   /** Leaves room in a request's head for its other headers. */
   valueBytes: 28 * 1024,
