@@ -7,7 +7,7 @@ import { withGatewayHeaders } from './gateway-headers.ts';
 import type { Admission, Exchange } from './handler.ts';
 import { headersSetBy } from './header-edits.ts';
 
-/** A whole response that the gateway has made itself. */
+/** A complete response that the gateway has made itself. */
 export interface Answer {
   readonly status: number;
   /** A flat list of names and values. */

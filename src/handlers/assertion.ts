@@ -21,7 +21,7 @@ export class AssertionSigner {
   readonly #state: State;
   readonly #clock: Clock;
   #key: SigningKey | undefined;
-  /** Of the sessions, when the key was last compared with the store's. */
+  /** The revision that the sessions had when the key was last compared with the one in the store. */
   #revision: string | undefined;
   #agreeing: Promise<SigningKey> | undefined;
 
@@ -65,8 +65,9 @@ export class AssertionSigner {
   }
 
   /**
-   * The key that all who share the store sign with. The sessions' revision changes when the store has lost data, and costs
-   * nothing to watch. While the store cannot answer, the key in hand stays in use.
+   * The key with which every worker and node of the store signs. It is read again when the sessions' revision changes,
+   * which happens when the store has lost data and costs nothing to watch. During an outage of the store, the current
+   * key stays in use.
    */
   key(): Eventually<SigningKey> {
     const revision = this.#state.sessions.revision();
@@ -81,7 +82,7 @@ export class AssertionSigner {
     try {
       const revision = await reading;
       if (this.#key !== undefined && revision === this.#revision) return this.#key;
-      // An emptied store is offered the old key, which the upstreams know.
+      // If the store has been emptied, it gets the old key back, because the upstreams already know that key.
       const pem = await this.#state.secret('assertion-key', this.#key?.pem ?? newPem());
       if (pem !== this.#key?.pem) this.#key = await readKey(pem);
       this.#revision = revision;

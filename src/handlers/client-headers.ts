@@ -14,7 +14,10 @@ import type { Admission, HandlerServices } from './handler.ts';
 import { headersSetBy } from './header-edits.ts';
 import { underOwnNames } from './identity-headers.ts';
 
-/** What the gateway writes itself or has dealt with. `Proxy` would become HTTP_PROXY in a CGI upstream. */
+/**
+ * The headers that the gateway writes itself or has already acted on. `Proxy` would become HTTP_PROXY in a CGI
+ * upstream.
+ */
 const OURS = new Set([
   ...['host', 'expect', 'trailer', 'proxy', 'x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host'],
   ...HOP_BY_HOP,
@@ -32,7 +35,7 @@ export class ClientHeaders {
   readonly #added: readonly string[];
   readonly #reserved: ReadonlySet<string>;
   readonly #ownNames: IdentityNames;
-  /** By the list that the gateway has prepared for an identity. */
+  /** Caches the results of `ofIdentity`, keyed by the header list that the gateway has prepared for an identity. */
   readonly #identities = new WeakMap<readonly string[], readonly string[]>();
   /** Clients send the same few names again and again, so each spelling is judged once. */
   readonly #known = new Map<string, Treatment>();
@@ -54,7 +57,10 @@ export class ClientHeaders {
     this.#added = headersSetBy(edits);
   }
 
-  /** Those that pass, then the route's own, as a flat list of names and values. */
+  /**
+   * Returns the client's headers that may pass, followed by those that the route sets, as a flat list of names and
+   * values.
+   */
   filter(request: GateRequest, admission: Admission): string[] {
     const { rawHeaders } = request;
     const options = connectionOptions(request.headers.connection);
@@ -63,7 +69,8 @@ export class ClientHeaders {
       const name = rawHeaders[index] ?? '';
       const treatment = this.#known.get(name) ?? this.#judge(name);
       if (treatment === 'drop' || options?.includes(name.toLowerCase())) continue;
-      // Some of these name another path, and a proxy in front may have let the holder of a link write them.
+      // Some of these headers name another path, and a proxy in front may have let the holder of a share link write
+      // them.
       if (treatment === 'proxies-only' && (!request.viaTrustedProxy || admission.sharedBy)) continue;
       if (treatment === 'authorization' && admission.withholdAuthorization) continue;
       const value = rawHeaders[index + 1] ?? '';
@@ -76,7 +83,10 @@ export class ClientHeaders {
     return passed;
   }
 
-  /** Those of the gateway's identity headers that the route leaves as they are, then the route's own names for them. */
+  /**
+   * Returns the identity headers that the route does not replace, followed by their copies under the names in
+   * `identityHeaders`.
+   */
   ofIdentity(headers: readonly string[]): readonly string[] {
     if (this.#ownNames.size === 0) return this.#unedited(headers);
     let all = this.#identities.get(headers);

@@ -34,10 +34,12 @@ export const indexFile = text.regex(
 type WrittenFolder = z.output<z.ZodObject<typeof folderKeys>>;
 
 export interface Folder extends Readonly<Omit<WrittenFolder, 'root'>> {
-  /** With `hostsOnly`, it is the folder above those of the hosts, and is not served. */
+  /**
+   * The absolute path of the folder. With `hostsOnly`, it is the parent of the hosts' folders and is not served itself.
+   */
   readonly root: string;
   readonly hostsOnly?: boolean;
-  /** Where `root` has been replaced by a host's folder, the route's own. The hosts share its limits. */
+  /** The route's own root, if `root` has been replaced by a host's folder. All hosts of a route share its limits. */
   readonly routeRoot?: string;
 }
 
@@ -57,7 +59,7 @@ export function scriptFolderOf(
   return (root ?? hostRoot) === undefined ? undefined : { root, hostRoot, file, suffixes, isShared };
 }
 
-/** `key` is that of the handler. */
+/** Checks that a route's folders exist. `key` is the handler's key in the route, such as `static`. */
 export function checkFolder(
   { root, hostRoot, file }: WrittenFolder,
   key: string,

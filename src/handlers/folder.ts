@@ -13,11 +13,11 @@ import { withoutPrefix } from './strip-prefix.ts';
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EACCES']);
 
 export interface Found {
-  /** With every link resolved. */
+  /** The path of the file or folder, with every symbolic link resolved. */
   readonly path: string;
-  /** Likewise. */
+  /** The path of the root, with every symbolic link resolved. */
   readonly realRoot: string;
-  /** In big integers, since an inode's number may not fit into a double. */
+  /** The numbers are big integers, because an inode's number may not fit into a double. */
   readonly stats: BigIntStats;
 }
 
@@ -34,8 +34,8 @@ export function pathInFolder(
 }
 
 /**
- * The regular file or folder at `path` below `root`. Undefined also for a link that `symlinks` forbids, and for a dotfile
- * that `shown` does not name, whether it is asked for or linked to.
+ * Finds the regular file or folder at `path` below `root`. It does not find a link that `symlinks` forbids, or a
+ * dotfile that is not listed in `shown`, whether the path names that dotfile or links to it.
  */
 export async function findIn(
   root: string,
@@ -47,7 +47,7 @@ export async function findIn(
   // An escaped slash stays `%2F` in a path, which must not find a file of that name. Windows splits at a backslash.
   if (/%2F|\\/.test(path) || path.split('/').some(isHidden)) return undefined;
   try {
-    // The root anew each time, because deployments swap a link to it.
+    // The root is resolved for every request, because deployments swap a link to it.
     const [base, real] = await Promise.all([realpath(root), realpath(join(root, path))]);
     if (symlinks === 'never' && real !== resolve(join(root, path))) return undefined;
     const steps = relative(base, real).split(sep);
@@ -59,7 +59,10 @@ export async function findIn(
   }
 }
 
-/** The first file along `path`, with the beginning of the path that names it; or `folder` if the whole path is one. */
+/**
+ * Finds the first file along `path`, with the beginning of the path that names it. Returns `folder` if the whole path
+ * names a folder.
+ */
 export async function firstFileAlong(
   root: string,
   path: string,
@@ -97,7 +100,10 @@ export function toFolder({ target, sent = target }: GateRequest): Answer {
   return { status: 301, headers: ['Location', location], body: NO_BODY };
 }
 
-/** Whether an entry of `index` that is an address counts. A route with `stripPrefix` cannot see the site's files. */
+/**
+ * Whether an entry of `index` that starts with a slash exists. A route with `stripPrefix` cannot see the site's root,
+ * and assumes that it does.
+ */
 export async function hasIndexAt({ root }: Folder, address: string, stripPrefix: string): Promise<boolean> {
   return stripPrefix !== '' || (await stat(join(root, address)).catch(ifAbsent))?.isFile() === true;
 }

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { withoutHeaders } from '../http/header-list.ts';
 import { appendHeaders } from '../http/write-head.ts';
 
-/** Whatever could tell some shared cache to keep a response. */
+/** The headers that could tell a shared cache to keep a response. */
 export const CACHING = [
   'cache-control',
   'expires',
@@ -12,13 +12,16 @@ export const CACHING = [
   'x-accel-expires',
 ];
 
-/** Adds the gateway's headers to a response's. A cache that kept a session's cookie would hand it to the next visitor. */
+/**
+ * Adds the gateway's headers to a response's. If they set a cookie, caching is forbidden, because a cache would hand
+ * that session to the next visitor.
+ */
 export function withGatewayHeaders(headers: readonly string[], ours: readonly string[]): string[] {
   if (!ours.includes('Set-Cookie')) return [...headers, ...ours];
   return [...withoutHeaders(headers, CACHING), ...ours, 'Cache-Control', 'no-store'];
 }
 
-/** The same, on a response whose headers are set already. */
+/** Does what `withGatewayHeaders` does, for a response whose headers are already set. */
 export function setGatewayHeaders(res: ServerResponse, ours: readonly string[]): void {
   appendHeaders(res, ours);
   if (ours.includes('Set-Cookie')) forbidCaching(res);

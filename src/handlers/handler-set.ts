@@ -10,9 +10,9 @@ import { moduleOf } from './registry.ts';
 /** Makes the handlers of one configuration, with what its routes share. Each type is loaded only where it is used. */
 export class HandlerSet {
   readonly #services: ModuleServices;
-  /** By type. */
+  /** The factory of each handler type in use. */
   readonly #factories = new Map<string, Promise<HandlerFactory<object>>>();
-  /** By file. */
+  /** The loaded hooks of each file. */
   readonly #hooks = new Map<string, Promise<LoadedHooks>>();
 
   constructor(services: HandlerServices, config: Config) {

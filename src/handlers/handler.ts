@@ -10,7 +10,7 @@ import type { Refusal } from '../reasons.ts';
 import type { UploadLedger } from '../state/ledgers.ts';
 import type { IdentityHeaders } from './identity-headers.ts';
 
-/** The decision's yes. */
+/** The decision to admit a request, with what a handler needs to know about it. */
 export interface Admission {
   readonly kind: 'admit';
   /** Undefined where no sign-in was needed. */
@@ -23,13 +23,13 @@ export interface Admission {
   readonly withholdAuthorization: boolean;
   /** An Authorization value for the application, in place of the client's. */
   readonly authorization: string | undefined;
-  /** For the response, as a flat list of names and values. */
+  /** The headers that the gateway adds to the response, as a flat list of names and values. */
   readonly responseHeaders: readonly string[] | undefined;
 }
 
 export interface Trial {
   readonly isAdmitted: boolean;
-  /** The earlier admission, with any cookie that the trial has set. */
+  /** The original admission, with any cookie that the trial decision has set. */
   readonly admission: Admission;
 }
 
@@ -47,17 +47,25 @@ export interface Exchange {
   fileType: string | undefined;
   /** The site's branding, and the language that this client gets. */
   pageContext(): PageContext;
-  /** For an error that is no refusal. Unless the route's `errorHandler` takes it, `send` gets the page for it, if any. */
+  /**
+   * Answers with an error status that is not a refusal. Unless the route's `errorHandler` takes over, `send` is called
+   * with the error page for that status, if there is one.
+   */
   answerError(status: number, send: (page: ErrorPage | undefined) => void): void;
   /** Logs the refusal and answers with it; or cuts the connection, if a response has begun. */
   refuse(refusal: Refusal): void;
-  /** For a response that stays open, such as a WebSocket: it is cut once its request would no longer be admitted. */
+  /**
+   * Watches a response that stays open, such as a WebSocket, and cuts it once its request would no longer be admitted.
+   */
   watchAccess(): void;
   /** Has the request decided again for another path, and handled by the route that takes it. */
   reroute(request: GateRequest | Refusal): void | Promise<void>;
-  /** Whether a route before the admitting one takes this request. A handler asks that of the file that it has found. */
+  /**
+   * Whether an earlier route than the admitting one takes this request. Handlers ask this about the address of a file
+   * that they have found.
+   */
   isForEarlierRoute(request: GateRequest): boolean;
-  /** What the admitting route's `denyResolved` says of the request for the file that a handler has found. */
+  /** Applies the admitting route's `denyResolved` to the address of a file that a handler has found. */
   refusalOfResolved(request: GateRequest): Refusal | undefined;
   /** The route that would take a request. */
   routeFor(request: GateRequest): RouteConfig | undefined;

@@ -13,14 +13,17 @@ const NONE: readonly string[] = [];
 interface Prepared {
   readonly headers: readonly string[];
   sign(audience: string): Promise<string>;
-  /** By audience. */
+  /** The headers with a signed assertion, cached for each audience. */
   signed?: Map<string, { headers: Eventually<readonly string[]>; renewAt: number; key: SigningKey }>;
 }
 
-/** The headers that tell an upstream who is signed in, or who has shared the address. They are prepared once for each. */
+/**
+ * Builds the headers that tell an upstream who is signed in, or who has shared the address. They are cached for each
+ * identity.
+ */
 export class IdentityHeaders {
   readonly #prepared = new WeakMap<Identity | Sharer, Prepared>();
-  /** For the routes on which the user can make share links. */
+  /** The variant with Remote-Can-Share, for the routes on which the user can make share links. */
   readonly #preparedToShare = new WeakMap<Identity, Prepared>();
   readonly #signer: AssertionSigner;
   readonly #namedGroups: ReadonlySet<string>;
@@ -31,7 +34,9 @@ export class IdentityHeaders {
     this.#namedGroups = namedGroups;
   }
 
-  /** A flat list of names and values; with an audience, Remote-Assertion is among them. */
+  /**
+   * Returns the identity headers as a flat list of names and values. With an audience, they include Remote-Assertion.
+   */
   of({ identity, sharedBy, canShare }: Admission, audience: string | undefined): Eventually<readonly string[]> {
     const prepared = identity ? this.#forUser(identity, canShare) : sharedBy && this.#forLink(sharedBy);
     if (prepared === undefined) return NONE;
@@ -117,7 +122,7 @@ export function listedIdentityNames(routes: readonly RouteConfig[]): ReadonlySet
   return new Set(routes.flatMap((route) => [...route.identityHeaders.keys()].map(foldHeaderName)));
 }
 
-/** Whether an application could take a header of this name for the gateway's word on who is signed in. */
+/** Whether an application could mistake a header of this name for one in which the gateway says who is signed in. */
 export function isIdentityName(name: string, listedNames: ReadonlySet<string>): boolean {
   const folded = foldHeaderName(name);
   return IDENTITY_HEADERS.has(folded) || listedNames.has(folded);
@@ -130,7 +135,7 @@ export function underOwnNames(headers: readonly string[], names: IdentityNames):
   );
 }
 
-/** Upstreams refuse large request heads: lighttpd at 8 KiB, Node at 16. */
+/** Shortens the list of groups, because upstreams refuse large request heads: lighttpd at 8 KiB, and Node at 16 KiB. */
 function groupsThatFit(groups: readonly string[], namedGroups: ReadonlySet<string>): readonly string[] {
   const named = (group: string): number => Number(namedGroups.has(group));
   let room: number = LIMITS.groupHeaderBytes;

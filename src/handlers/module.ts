@@ -9,13 +9,16 @@ import type { Upstream } from './proxy/upstream.ts';
 /** One type of handler. Every configuration loads all of these, so `load` imports any large code itself. */
 export interface HandlerModule<Schema extends z.ZodType = z.ZodType, Resolved extends object = object>
   extends HandlerDefinition<Schema, Resolved> {
-  /** Whether it only passes requests on, so that under forward-auth a proxy in front may take its place. */
+  /** Whether the handler only passes requests on, so that under forward-auth a proxy in front may take its place. */
   readonly allowsForwardAuth?: boolean;
-  /** Whether it reads uploads, whose progress can be tracked; or reports that progress. */
+  /** Whether the handler reads uploads, whose progress can be tracked, or reports that progress. */
   readonly uploads?: 'reads' | 'reports';
-  /** For one that answers by itself: the settings that decide what a client may have. By default all of them. */
+  /**
+   * For a handler that answers by itself, returns the settings that decide what a client may get. By default all
+   * settings count.
+   */
   accessRules?(config: Resolved): unknown;
-  /** Where it sends requests. */
+  /** The upstream to which the handler sends requests. */
   upstreamOf?(config: Resolved): UpstreamConfig | undefined;
   /** Runs once for each configuration that has such a route. What those routes share is made here. */
   load(services: ModuleServices): HandlerFactory<Resolved> | Promise<HandlerFactory<Resolved>>;

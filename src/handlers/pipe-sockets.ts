@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import type { Exchange } from './handler.ts';
 
-/** The time that one side has to take the last bytes of the other, which has closed. */
+/** After one side has closed, the other has this long to read the last bytes. */
 const LINGER_MS = 5000;
 
 /** The WebSocket handshakes and CONNECTs whose connection the listener has handed over. No other request may become a tunnel. */

@@ -6,8 +6,8 @@ import { type Refusal, refusal } from '../reasons.ts';
 import type { Exchange } from './handler.ts';
 
 /**
- * The request body within the route's limits. Destroying the result leaves the client's connection open, so that an
- * answer can still reach it.
+ * Streams the request body, and calls `onBreach` if it breaks one of the route's limits. Destroying the result leaves
+ * the client's connection open, so that an answer can still reach it.
  */
 export function requestBody(
   exchange: Exchange,
@@ -24,7 +24,7 @@ export function requestBody(
     },
   });
   const silence = setTimeout(() => {
-    // While the reader is behind, the silence is not the client's.
+    // While the upstream or script has not read what has arrived, the client is not to blame for the silence.
     if (body.readableLength > 0) silence.refresh();
     else if (!req.complete) breach(tooSlow('the request body stopped arriving'));
   }, timeout);
@@ -55,12 +55,15 @@ export function tooSlow(detail: string): Refusal {
 }
 
 /**
- * Calls `onTooSlow` when a body has fallen `maxLag` behind `rate`. Being ahead earns nothing, or a fast start would pay
- * for hours of dripping. The result stops the watch.
+ * Calls `onTooSlow` when a body has fallen `maxLag` milliseconds behind `rate`. Being ahead earns no credit, or a fast
+ * start would allow hours of dripping. Returns a function that stops the watch.
  */
 function watchRate(req: IncomingMessage, rate: number, maxLag: number, onTooSlow: () => void): () => void {
   let lag = 0;
-  /** Undefined while the reader is behind, because that time is not the client's. */
+  /**
+   * Since when the gateway has waited for the client. It is undefined while the request is paused, because that time is
+   * not the client's fault.
+   */
   let waitingSince: number | undefined;
   const onPause = (): void => {
     waitingSince = undefined;

@@ -13,7 +13,7 @@ export interface ResponseHead {
 }
 
 export interface ResponseContext {
-  /** What the upstream's own origin becomes in a Location. */
+  /** Replaces the upstream's own origin in a Location with the public one. */
   relocate(location: string): string;
   /** The gateway's own headers for this response. */
   readonly extra: readonly string[] | undefined;
@@ -51,7 +51,8 @@ export class ResponseHeaders {
     if (options !== undefined) headers = withoutHeaders(headers, options);
     for (const item of this.#added) headers.push(item);
     if (context.extra !== undefined) headers = withGatewayHeaders(headers, context.extra);
-    // Last, because Node re-encodes a Content-Disposition that follows it, and so breaks a UTF-8 file name.
+    // Content-Length comes last, because Node re-encodes a Content-Disposition that follows it, which breaks a UTF-8
+    // file name.
     if (length !== undefined) headers.push(length[0], length[1]);
     else if (trailer !== undefined && context.canHaveTrailers) headers.push('Trailer', trailer);
     return { headers, length: length && Number(length[1]), isEventStream };

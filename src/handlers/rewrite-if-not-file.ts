@@ -19,7 +19,7 @@ export async function rewriteIfNotFileFor(route: RouteConfig, request: GateReque
   return (await namesFile('files' in handler ? handler.files : handler, request, route.stripPrefix)) ? undefined : rule;
 }
 
-/** Has a request decided anew for another path, if its own names no file of the folder. */
+/** Wraps a handler, so that a request whose path names no file is rewritten and then decided again. */
 export function withRewritesIfNotFile(handler: Handler, route: RouteConfig): Handler {
   return {
     async handle(exchange, request, admission) {

@@ -5,7 +5,10 @@ import { codeOf } from '../errors.ts';
 
 const EXHAUSTED = new Set(['EMFILE', 'ENFILE', 'ENOMEM', 'ENOBUFS', 'EAI_MEMORY']);
 
-/** Whether an error means that this machine lacks files, memory or ports. It then says nothing of an upstream. */
+/**
+ * Whether an error means that this machine lacks descriptors, memory or ports. Such an error says nothing about an
+ * upstream's health.
+ */
 export function isLocalShortage(error: unknown): boolean {
   // A name with several addresses gives an error for each.
   const errors: unknown[] = error instanceof AggregateError ? error.errors : [error];
@@ -14,7 +17,10 @@ export function isLocalShortage(error: unknown): boolean {
   return error instanceof Error && 'syscall' in error && error.syscall === 'getaddrinfo' && !canOpenFile();
 }
 
-/** For an IPv6 address the same code usually means that this machine has no IPv6, so that server is out of reach. */
+/**
+ * Only IPv4 counts. For an IPv6 address the same code usually means that this machine has no IPv6, so the server really
+ * is unreachable.
+ */
 function lacksLocalPort(error: unknown): boolean {
   if (!(error instanceof Error && 'address' in error)) return false;
   return codeOf(error) === 'EADDRNOTAVAIL' && isIPv4(String(error.address));

@@ -10,7 +10,7 @@ import type { Handler } from './handler.ts';
 
 const KEPT_HANDLERS = 1000;
 
-/** The folder in which a request's file lies. The disk is asked each time, so that a new host needs no reload. */
+/** The root folder for a request's host. The disk is asked each time, so that a new host needs no reload. */
 export async function rootFor(
   { root, hostRoot = [], hostsOnly }: Pick<Folder, 'root' | 'hostRoot' | 'hostsOnly'>,
   { host }: Pick<GateRequest, 'host'>,

@@ -4,7 +4,7 @@ import { COPIED, lines, REMOVED, REPLACED, type Recipe } from './recipe.ts';
 
 const variable = (header: string): string => header.toLowerCase().replaceAll('-', '_');
 
-/** A location that sets one header inherits none, so each has these. */
+/** An nginx location that sets any header inherits none, so each location repeats these lines. */
 const ABOUT_CLIENT = `proxy_set_header Host $host$gate_port;
     proxy_set_header X-Forwarded-For $remote_addr;
     proxy_set_header X-Forwarded-Proto $scheme;

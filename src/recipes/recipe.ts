@@ -12,16 +12,25 @@ export type Recipe = (addresses: Addresses) => string;
 
 const capitalised = (name: string): string => name.replace(/\b[a-z]/g, (letter) => letter.toUpperCase());
 
-/** What the application gets from the gateway's 200, in place of the client's values. */
+/**
+ * The headers that the proxy copies from the gateway's 200 to the application's request, in place of the client's
+ * values.
+ */
 export const COPIED = [...IDENTITY_HEADERS, 'cookie', 'authorization'].map(capitalised);
 
-/** What every proxy writes itself. */
+/** The headers that every proxy writes itself. */
 export const REPLACED = ['X-Forwarded-For', 'X-Forwarded-Proto', 'X-Forwarded-Host'];
 
-/** What the gateway removes from a client's request when it is the proxy, besides the names that begin with X-Forwarded. */
+/**
+ * The headers that the gateway removes from a client's request when it is the proxy, besides those that begin with
+ * X-Forwarded.
+ */
 export const MISLEADING = ['Forwarded', 'Proxy', 'X-Real-IP', 'X-Original-URL', 'X-Original-URI', 'X-Rewrite-URL'];
 
-/** For the proxies that remove headers only by their whole names. They have the gateway refuse the rest of the family. */
+/**
+ * The list for the proxies that can remove headers only by their whole names. Their recipes have the gateway refuse a
+ * request with any other X-Forwarded header.
+ */
 export const REMOVED = [
   ...MISLEADING,
   ...`access-token by client-cert email groups method path port preferred-username prefix protocol query scheme server ssl
@@ -30,7 +39,7 @@ export const REMOVED = [
     .map((name) => capitalised(`x-forwarded-${name}`)),
 ];
 
-/** In a pattern, what CGI, PHP and WSGI take for a hyphen. */
+/** A pattern for the characters that CGI, PHP and WSGI take for a hyphen. */
 export const SEPARATOR = '[^a-z0-9]';
 
 /** The alternatives of a pattern for `MISLEADING` in lower case, in every spelling. */

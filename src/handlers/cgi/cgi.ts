@@ -20,7 +20,7 @@ import { type Spool, withSpooledBody } from './spool.ts';
 
 type RunScript = (call: ScriptCall) => Promise<void> | void;
 
-/** The scripts that this process runs, by folder or program. They outlive a reload, as scripts do. */
+/** Counts the running scripts of each folder or program. The counts outlive a reload, because the scripts do. */
 const processesByPlace = new Map<string, Semaphore>();
 
 export function createCgi(route: RouteConfig, config: CgiConfig, services: HandlerServices): Handler {
@@ -91,7 +91,7 @@ function createRunner(route: RouteConfig, config: CgiConfig, services: HandlerSe
     }
   }
 
-  // An upload joins the queue only when it is whole, so that a slow one keeps nobody waiting.
+  // A request joins the queue only after its whole body has arrived, so that a slow upload keeps nobody waiting.
   return (call) =>
     call.request.hasBody && processes.waiting >= maxWaiting
       ? call.exchange.refuse(queueIsFull)

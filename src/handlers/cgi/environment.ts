@@ -10,7 +10,7 @@ import type { ScriptCall } from './script-call.ts';
 export const SYSTEM_PATH = '/usr/local/bin:/usr/bin:/bin';
 
 interface Site {
-  /** Undefined where one program takes the whole route. */
+  /** The folder of the scripts. It is undefined if one program takes the whole route. */
   readonly root?: string | undefined;
   readonly env: Readonly<Record<string, string>>;
 }
@@ -30,7 +30,10 @@ export function environmentFor(
   };
 }
 
-/** RFC 3875 section 4.1, with the variables that lighttpd and Apache add. Nothing comes from the gateway's own. */
+/**
+ * The variables of RFC 3875 section 4.1, and those that lighttpd and Apache add. Nothing is inherited from the
+ * gateway's own environment.
+ */
 function environmentOf({ root, env }: Site, call: ScriptCall, headers: readonly string[]): Record<string, string> {
   const { exchange, request, admission, script, address } = call;
   const { identity } = admission;
@@ -65,7 +68,7 @@ function environmentOf({ root, env }: Site, call: ScriptCall, headers: readonly 
     AUTH_TYPE: identity?.scheme.replace(/^./, (letter) => letter.toUpperCase()),
     CONTENT_TYPE: HTTP_CONTENT_TYPE,
     CONTENT_LENGTH: String(exchange.received),
-    // php-cgi runs only with it.
+    // php-cgi refuses to run without this variable.
     REDIRECT_STATUS: String(request.errorStatus ?? 200),
   };
   return Object.fromEntries(
@@ -91,7 +94,7 @@ function headerVariables(headers: readonly string[]): Record<string, string | un
   const variables: Record<string, string | undefined> = {};
   for (let index = 0; index < headers.length; index += 2) {
     const name = headers[index] ?? '';
-    // `X_Env` would pass for `X-Env`.
+    // Other names are dropped, because `X_Env` would set the same variable as `X-Env`.
     if (!/^[a-z\d-]+$/i.test(name)) continue;
     const variable = `HTTP_${name.toUpperCase().replaceAll('-', '_')}`;
     const value = fromHeaderBytes(headers[index + 1] ?? '');

@@ -10,10 +10,12 @@ import type { Logger } from '../../log/logger.ts';
 import { isLocalShortage } from '../shortage.ts';
 import { SYSTEM_PATH } from './environment.ts';
 
-// What Node calls a pipe to a child is a socket, and Linux cannot open a socket as /dev/stdout or /dev/stderr. Node has
-// no call that makes a real pipe, so mkfifo makes some at a time. Their names are removed at once.
+// Node connects a child's output to sockets, and on Linux a script cannot open a socket as /dev/stdout or /dev/stderr.
+// Node cannot create a real pipe, so mkfifo creates them in batches. Their names are removed from the disk at once.
 
-/** Two for each script. They count among the reserved files of http/file-budget.ts. */
+/**
+ * How many pipes are created at once. A script needs two. They count among the reserved files of http/file-budget.ts.
+ */
 const BATCH = 16;
 const RETRY_MS = 60_000;
 
@@ -23,12 +25,15 @@ export interface Pipe {
   readonly reader: Socket;
 }
 
-/** The reading ends of pipes that no script has had. */
+/** The reading ends of the pipes that no script has used yet. */
 const unused: number[] = [];
 let making: Promise<void> | undefined;
 let failedAt = Number.NEGATIVE_INFINITY;
 
-/** The pipes for one script's stdout and stderr. None where Node's sockets do as well, or will have to. */
+/**
+ * Opens the pipes for one script's stdout and stderr. The list is empty if Node's sockets are to be used: on other
+ * systems than Linux, and after creating pipes has failed.
+ */
 export async function openOutputPipes(log: Logger): Promise<Pipe[]> {
   if (process.platform !== 'linux') return [];
   while (unused.length < 2) {
@@ -55,7 +60,9 @@ export async function openOutputPipes(log: Logger): Promise<Pipe[]> {
   }));
 }
 
-/** A script that has started has copies of its own. Without one, the readers end and close. */
+/**
+ * Closes the gateway's copies of the writing ends. A running script has its own; if none was started, the readers end.
+ */
 export function closeWriters(pipes: readonly Pipe[]): void {
   for (const { writer } of pipes) closeSync(writer);
 }
@@ -71,7 +78,10 @@ async function makePipes(): Promise<void> {
   }
 }
 
-/** A lack of files or memory passes, and the request is refused for it. Any other cause will last. */
+/**
+ * A lack of files or memory is temporary, so only this request is refused. After any other error, scripts get sockets
+ * for a while.
+ */
 function giveUp(error: unknown, log: Logger): void {
   if (isLocalShortage(error)) throw error;
   failedAt = performance.now();

@@ -1,4 +1,4 @@
-/** Between TERM and KILL, for a script to remove its lock files. */
+/** The time between SIGTERM and SIGKILL, in which a script can remove its lock files. */
 const GRACE_MS = 1000;
 
 /** The process groups that must not outlive the gateway. */
@@ -26,7 +26,7 @@ export class ProcessGroup {
     live.add(pid);
   }
 
-  /** The script has finished. What it has left in the background is its own affair. */
+  /** Forgets the group of a script that has finished, so that its background jobs may go on. */
   release(): void {
     if (!this.#isEnding) live.delete(this.#pid);
   }

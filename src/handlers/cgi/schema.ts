@@ -45,7 +45,10 @@ export function resolveCgi({ root, script, ...rest }: Parsed, { baseDir }: { rea
   return { ...common, ...resolveFolder({ ...rest, root }, baseDir) };
 }
 
-/** The program for a script of this name: empty if it is one itself, and undefined if it may not run. */
+/**
+ * The interpreter for a script of this name. It is empty if the script is executable itself, and undefined if it may
+ * not run.
+ */
 export function interpreterOf(name: string, interpreters: Parsed['interpreters'] = { '': '' }): string | undefined {
   return Object.entries(interpreters).find(([suffix]) => name.endsWith(suffix))?.[1];
 }

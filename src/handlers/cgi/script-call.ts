@@ -10,7 +10,7 @@ export interface ScriptCall {
   readonly request: GateRequest;
   readonly admission: Admission;
   readonly script: Script;
-  /** The path that names the script and no more, with its escapes. */
+  /** The URL path of the script itself, with its escapes and without PATH_INFO. */
   readonly address: string;
 }
 
@@ -22,8 +22,8 @@ export function addressOf({ index, pathInfo }: Script, { target }: GateRequest):
 }
 
 /**
- * What to reroute to, if an earlier route takes the script's own address. `/admin.sh/x` and `/` must not get around a
- * rule for `/admin.sh` or `/index.sh`.
+ * The request or refusal to reroute to if an earlier route takes the script's own address. `/admin.sh/x` and `/` must
+ * not get around a rule for `/admin.sh` or `/index.sh`.
  */
 export function detourOf({ exchange, request, script, address }: ScriptCall): GateRequest | Refusal | undefined {
   // A `file` that takes the whole site has no address of its own.

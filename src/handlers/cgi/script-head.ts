@@ -14,7 +14,7 @@ export interface ScriptHead {
 
 export interface BadHead {
   readonly kind: 'bad';
-  /** Never the script's own text, which may be a secret. */
+  /** The reason for the log. It never quotes the script's output, which may hold a secret. */
   readonly why: string;
 }
 
@@ -31,7 +31,7 @@ export class HeadReader {
   #lines = 0;
   #bytes = 0;
 
-  /** Undefined while the head is not whole. */
+  /** Returns undefined until the head is complete. */
   read(chunk: Buffer): ScriptHead | BadHead | undefined {
     for (let start = 0; start < chunk.length; ) {
       const newline = chunk.indexOf('\n', start);

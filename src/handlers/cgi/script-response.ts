@@ -18,9 +18,9 @@ export abstract class ScriptResponse extends ResponseRelay {
   readonly #call: ScriptCall;
   readonly #options: ResponseOptions;
   readonly #head = new HeadReader();
-  /** A script may go on after its answer. */
+  /** In the phase `answered`, the response is over but the script may still be running. */
   protected phase: 'head' | 'body' | 'answered' = 'head';
-  /** How much of an announced length is still to come. */
+  /** How many bytes of the script's Content-Length are still to come. */
   #left = Number.POSITIVE_INFINITY;
   #logRoom: number = LIMITS.scriptLogBytes;
 
@@ -33,7 +33,7 @@ export abstract class ScriptResponse extends ResponseRelay {
 
   protected abstract pauseProducer(): void;
 
-  /** Nobody wants the rest of the output. */
+  /** Stops the script, because the rest of its output is not needed. */
   protected abstract stopProducer(): void;
 
   protected override onProducerSilent(): void {
@@ -58,7 +58,7 @@ export abstract class ScriptResponse extends ResponseRelay {
     else if (head) this.#begin(head);
   }
 
-  /** The script has ended in good order. `outcome` says how, for the log. */
+  /** Ends the response after the script's output has ended. `outcome` says how the script ended, for the log. */
   protected onOutputEnd(outcome: string): void {
     if (this.phase === 'answered') return;
     if (this.phase === 'head') this.fail('script-failed', `it ended with ${outcome} before its headers`);

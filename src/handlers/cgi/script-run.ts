@@ -9,14 +9,17 @@ import { ProcessGroup } from './process-group.ts';
 import type { ScriptCall } from './script-call.ts';
 import { type ResponseOptions, ScriptResponse } from './script-response.ts';
 
-/** A script's output ends a moment before its exit is known. One that closes it and goes on is not waited for. */
+/**
+ * How long to wait for a script's exit status after its output has ended. A script may close its output and keep
+ * running.
+ */
 const EXIT_MS = 100;
 
 export interface RunOptions extends ResponseOptions {
   readonly env: Record<string, string>;
-  /** A file descriptor. */
+  /** The file descriptor of the request body, which becomes the script's stdin. */
   readonly input: number | undefined;
-  /** For stdout and stderr. Without them, Node makes its own. */
+  /** The pipes for stdout and stderr. If the list is empty, Node creates sockets for them. */
   readonly output: readonly Pipe[];
 }
 
@@ -37,7 +40,7 @@ export class ScriptRun extends ScriptResponse {
     this.#group = child.pid === undefined ? undefined : new ProcessGroup(child.pid);
     this.startSilenceTimer(options.timeout);
     stdout?.on('data', (chunk: Buffer) => this.onOutput(chunk));
-    // A job in the background may hold it open, so the run does not wait for its end.
+    // A background job may hold stderr open, so the run does not wait for its end.
     stderr?.setEncoding('utf8').on('data', (text: string) => this.onStderr(text));
     this.ended = this.#follow();
   }
@@ -78,7 +81,7 @@ export class ScriptRun extends ScriptResponse {
 function startScript({ script: { file, interpreter } }: ScriptCall, { env, input, output }: RunOptions): ChildProcess {
   const [stdout, stderr] = output;
   try {
-    // No argument comes from the request. Detached, it leads a process group of its own.
+    // No argument comes from the request. `detached` gives the script a process group of its own.
     return spawn(interpreter ?? file, interpreter ? [file] : [], {
       cwd: dirname(file),
       env,

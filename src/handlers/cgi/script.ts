@@ -4,13 +4,12 @@ import { isLocalShortage } from '../shortage.ts';
 import { type CgiConfig, type CgiFolder, interpreterOf } from './schema.ts';
 
 export interface Script {
-  /** The script's file. */
   readonly file: string;
   /** Undefined for a script that is a program itself. */
   readonly interpreter: string | undefined;
-  /** The rest of the path, decoded. */
+  /** The decoded part of the path that follows the script's name. */
   readonly pathInfo: string;
-  /** The script's name, where the path named only its folder. */
+  /** The entry of `index` that names the script, if the path named only its folder. */
   readonly index?: string;
 }
 
@@ -19,7 +18,10 @@ interface IndexElsewhere {
   readonly address: string;
 }
 
-/** The first file along the path, if it may run. `folder` means that the path lacks its last slash. */
+/**
+ * Finds the first file along the path, if it may run. The result `folder` means that the path names a folder but lacks
+ * its last slash.
+ */
 export async function findScript(
   config: CgiFolder,
   path: string,
@@ -48,7 +50,7 @@ async function findIndex(
   return undefined;
 }
 
-/** The file as a script, if it may run under this name. */
+/** Describes the file as a script, or returns undefined if it may not run under this name. */
 export async function runnable(
   { interpreters, executableOnly }: CgiConfig,
   name: string,
@@ -65,19 +67,25 @@ export async function runnable(
     : undefined;
 }
 
-/** A file that cannot be read is no script, unless the gateway can open no file at all. */
+/**
+ * A file that cannot be read does not count as a script. A lack of descriptors or memory says nothing about the file,
+ * so it is thrown.
+ */
 function unlessShortage(error: unknown): false {
   if (isLocalShortage(error)) throw error;
   return false;
 }
 
-/** The C library hands any other executable file to a shell, even a database that is world-writable. */
+/**
+ * Whether the file is executable and starts like a program. The C library would hand any other executable file to a
+ * shell, even a database that anyone can write to.
+ */
 export async function isProgram(file: string): Promise<boolean> {
   await access(file, constants.X_OK);
   const handle = await open(file);
   try {
     const { buffer } = await handle.read(Buffer.alloc(4), 0, 4, 0);
-    // A script, ELF or Mach-O.
+    // These are the first bytes of a script (#!), of an ELF file and of a Mach-O file.
     return /^(?:2321|7f454c46|cffaedfe|cafebabe)/.test(buffer.toString('hex'));
   } finally {
     await handle.close();

@@ -1,8 +1,8 @@
-/** An upload counts as moving each time it has brought this much. */
+/** An upload counts as making progress each time that this many more bytes have arrived. */
 const STEP_BYTES = 64 * 1024;
 
 export interface Upload {
-  /** The source and name of the user, or else the address. */
+  /** Identifies the uploader: the user's source and name, or the IP address of an anonymous client. */
   readonly client: string;
   bytes: number;
   /** Ends the upload, whose space has gone to another. */
@@ -10,19 +10,22 @@ export interface Upload {
 }
 
 /**
- * The disk space for the bodies of one folder's scripts. When it is full, an unfinished upload must give way, so that
- * nobody can keep others out by filling it and then stalling.
+ * Accounts for the disk space that the request bodies of one folder's scripts take. When it is full, an unfinished
+ * upload is evicted, so that nobody can keep others out by filling it and then stalling.
  */
 export class SpoolSpace {
   #free: number;
-  /** The one that has been stalled longest comes first. */
+  /** The upload that has been stalled longest comes first. */
   readonly #unfinished = new Set<Upload>();
 
   constructor(bytes: number) {
     this.#free = bytes;
   }
 
-  /** False if only this upload and whole bodies take up the space. */
+  /**
+   * Reserves space, and evicts other uploads if it must. Returns false if only this upload and complete bodies fill the
+   * space.
+   */
   reserve(upload: Upload, bytes: number): boolean {
     while (bytes > this.#free) {
       const evicted = this.#pickToEvict(upload);
@@ -37,7 +40,7 @@ export class SpoolSpace {
     return true;
   }
 
-  /** The body is whole, and keeps its space until `release`. */
+  /** Marks a body as complete. It can no longer be evicted, and keeps its space until `release`. */
   finish(upload: Upload): void {
     this.#unfinished.delete(upload);
   }
@@ -48,7 +51,7 @@ export class SpoolSpace {
     upload.bytes = 0;
   }
 
-  /** The most stalled upload of the client that holds the most. */
+  /** Picks the client that holds the most space, and of its uploads the one that has been stalled longest. */
   #pickToEvict(spared: Upload): Upload | undefined {
     const held = new Map<string, number>();
     for (const { client, bytes } of this.#unfinished) held.set(client, (held.get(client) ?? 0) + bytes);

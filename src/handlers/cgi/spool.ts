@@ -12,12 +12,15 @@ import { requestBody } from '../request-body.ts';
 import type { ScriptCall } from './script-call.ts';
 import { SpoolSpace, type Upload } from './spool-space.ts';
 
-/** By size and place, so that a route with a small `maxBody` ends no upload of another route. They outlive a reload. */
+/**
+ * The spaces are keyed by size and place, so that a route with a small `maxBody` evicts no upload of another route.
+ * They outlive a reload.
+ */
 const spaces = new Map<string, SpoolSpace>();
 
 /**
- * Saves the request's body, if it has one, and keeps it while `use` runs. The scripts of one `place` share the room for
- * so many `bodies` of the largest size, and for those of a full queue.
+ * Saves the request's body, if it has one, and keeps it while `use` runs. The scripts of one `place` (a folder or a
+ * program) share enough disk space for `bodies` bodies of the largest size, and for the small bodies of a full queue.
  */
 export async function withSpooledBody(
   { exchange, request, admission: { identity } }: ScriptCall,
@@ -37,8 +40,8 @@ export async function withSpooledBody(
 }
 
 /**
- * A request body in a file without a name. So its length is known also when it came in chunks, and no script acts on
- * an upload that broke off.
+ * A request body, saved in an unlinked temporary file. Saving it first gives a chunked body a length, and keeps scripts
+ * from acting on an upload that broke off.
  */
 export class Spool implements Upload {
   readonly client: string;
@@ -57,7 +60,7 @@ export class Spool implements Upload {
     return this.#file?.fd;
   }
 
-  /** False if the body did not arrive whole. The client has then been answered, or has left. */
+  /** Saves the body. Returns false if it did not arrive in full; the client has then been answered, or has left. */
   async receive(exchange: Exchange, route: RouteConfig): Promise<boolean> {
     const { res } = exchange;
     const path = join(tmpdir(), `ticketgate-${randomUUID()}`);
@@ -78,7 +81,7 @@ export class Spool implements Upload {
     return this.#refused === undefined && !res.destroyed;
   }
 
-  /** Up to `length` bytes of the whole body. The result is empty at its end. */
+  /** Reads up to `length` bytes of the saved body. The result is empty at its end. */
   async read(position: number, length: number): Promise<Buffer> {
     const part = Buffer.allocUnsafe(Math.min(length, this.bytes - position));
     if (part.length === 0) return part;
@@ -91,7 +94,7 @@ export class Spool implements Upload {
     this.#refuse(refusal('scripts-busy', 'request bodies fill their disk space, a multiple of maxBody'));
   }
 
-  /** A script that has started has a descriptor of its own. */
+  /** Closes the gateway's descriptor. A script that has started has its own. */
   async closeFile(): Promise<void> {
     const file = this.#file;
     this.#file = undefined;
@@ -107,7 +110,7 @@ export class Spool implements Upload {
     if (this.#refused) return;
     const start = this.bytes;
     if (!this.#space.reserve(this, chunk.length)) return this.evict();
-    // At a stated position, so that the script's reading still starts at the beginning.
+    // Writing at a stated position leaves the file's offset at 0, where the script will start to read.
     for (let done = 0; done < chunk.length; )
       done += (await file.write(chunk, done, chunk.length - done, start + done)).bytesWritten;
   }

@@ -5,7 +5,7 @@ import { UpstreamError } from '../proxy/transport.ts';
 import { END_OF_INPUT, encodeInput, MAX_CONTENT_BYTES, RecordReader } from './records.ts';
 
 export interface FastCgiRequest {
-  /** From `encodeRequest` or `encodeScgiRequest`. */
+  /** Everything that is sent before the body, from `encodeRequest` or `encodeScgiRequest`. */
   readonly start: Buffer;
   /** SCGI has no records: the body follows as it is, and the answer ends with the connection. */
   readonly isScgi?: boolean;
@@ -20,11 +20,11 @@ export interface FastCgiListener {
   onStdout(chunk: Buffer): void;
   onStderr(text: string): void;
   onEnd(exitCode: number): void;
-  /** An `UpstreamError`, unless the connection was never made or the body could not be read. */
+  /** The error is an `UpstreamError`, unless the connection was never made or the body could not be read. */
   onError(error: Error): void;
 }
 
-/** A multiple of eight, so that records stay aligned without padding. */
+/** The body is sent in parts of this size. It is a multiple of eight, so that records stay aligned without padding. */
 const INPUT_BYTES = MAX_CONTENT_BYTES - 7;
 
 /**

@@ -15,14 +15,14 @@ export interface FastCgiOptions extends ResponseOptions {
   readonly outgoing: FastCgiRequest;
 }
 
-/** The request's try at one server. */
+/** One attempt to have a server answer the request. */
 interface Attempt {
   readonly server: UpstreamServer;
   readonly connection: FastCgiConnection;
   hasOutput: boolean;
 }
 
-/** One run of a script by a server of the upstream. The rules for trying another server are those of `proxy`. */
+/** One run of a script by a FastCGI or SCGI server of the upstream. */
 export class FastCgiRun extends ScriptResponse {
   /** Resolves when no server has the request any more. */
   readonly ended: Promise<void>;

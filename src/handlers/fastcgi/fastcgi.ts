@@ -59,7 +59,7 @@ function forFolder(route: RouteConfig, config: FastCgiConfig, services: FastCgiS
     return detour ? call.exchange.reroute(detour) : withSpooledBody(call, route, space, (spool) => run(call, spool));
   }
 
-  /** `path` is that of the route's `script`, below the root. */
+  /** Runs the route's `script` for a request that names no file. `path` is that script's path below the root. */
   async function runFallback(exchange: Exchange, request: GateRequest, admission: Admission, path: string) {
     const script = await site.findFile(path);
     if (script.kind !== 'script') return exchange.refuse(refusal('no-file', `the script ${path} cannot be run`));
@@ -67,7 +67,7 @@ function forFolder(route: RouteConfig, config: FastCgiConfig, services: FastCgiS
     return runUnlessTaken({ exchange, request, admission, script, address: encodePath(prefix + path) });
   }
 
-  /** No file is looked for: the pattern says where the application's name ends. */
+  /** Runs a route with `application`. No file is looked for, because the pattern says where SCRIPT_NAME ends. */
   function runApplication(exchange: Exchange, request: GateRequest, admission: Admission, pattern: RegExp) {
     const { path } = request.target;
     const name = pattern.exec(path)?.[0];

@@ -6,7 +6,7 @@ import { FastCgiConnection } from './connection.ts';
 import { encodeRequest } from './records.ts';
 import { PHP_SUFFIX } from './schema.ts';
 
-/** Sends a GET for `url`, and reports its status or why it has none. The result closes the connection. */
+/** Sends a GET for `url`, and reports its status or the error. Returns a function that closes the connection. */
 export function askOverFastCgi(
   server: UpstreamServer,
   url: string,
@@ -23,7 +23,7 @@ export function askOverFastCgi(
     QUERY_STRING: query,
     // php-fpm compares this with its ping.path.
     SCRIPT_NAME: name,
-    // It wants a file name even for a ping, and the folder is one that cannot run.
+    // php-fpm wants a file name even for a ping. It then gets the root folder, which cannot be run.
     SCRIPT_FILENAME: name.endsWith(PHP_SUFFIX) ? join(root, name) : root,
     DOCUMENT_ROOT: root,
     HTTP_HOST: server.checkedHost,

@@ -8,7 +8,7 @@ import type { FastCgiConfig } from './schema.ts';
 
 export type Resource =
   | ({ readonly kind: 'script' } & Script)
-  /** A file that is no script, or a folder with such an index. */
+  /** A file that is not a script, or a folder whose index is such a file. */
   | { readonly kind: 'static' }
   /** A folder whose index is another address of the site. */
   | { readonly kind: 'index-elsewhere'; readonly address: string }
@@ -21,7 +21,10 @@ const STATIC: Resource = { kind: 'static' };
 const ABSENT: Resource = { kind: 'absent' };
 const DENIED_BACKUP = refusal('file-denied', 'it is a backup of a script, or of a file whose suffix is in deny');
 
-/** Tells what a path names in a PHP site. The server may run any file that it is given, so all safety lies here. */
+/**
+ * Works out what a path names in a PHP site. The FastCGI server may run any file that it is given, so every check must
+ * be made here.
+ */
 export class PhpSite {
   readonly #config: FastCgiConfig;
   readonly #secrets: SecretFiles;
@@ -43,7 +46,7 @@ export class PhpSite {
     return needsSlash && !endsInSlash ? { kind: 'folder-without-slash' } : index;
   }
 
-  /** The file with exactly this path. */
+  /** Looks up the file with exactly this path, without PATH_INFO or an index. */
   async findFile(path: string): Promise<Resource> {
     const { root, files } = this.#config;
     const found = await findIn(root, path, files.dotfiles, files.symlinks);
@@ -74,7 +77,10 @@ export class PhpSite {
     return originalsOf(basename(path).toLowerCase()).some((name) => deny.some((suffix) => name.endsWith(suffix)));
   }
 
-  /** A link counts under both its names, so that `a.php` runs no picture and `a.txt` shows no source. */
+  /**
+   * A symbolic link is checked under its own name and its target's, so that `a.php` cannot run a picture and `a.txt`
+   * cannot show source code.
+   */
   async #judge(name: string, found: Found, pathInfo: string): Promise<Resource> {
     const names = [name, found.path];
     const { suffixes, serverRoot } = this.#config;

@@ -12,10 +12,13 @@ const STDIN = 5;
 const STDOUT = 6;
 const STDERR = 7;
 
-/** The role is that of a responder. Without flags, the server closes the connection after its answer. */
+/**
+ * The content of FCGI_BEGIN_REQUEST for the responder role. It has no flags, so the server closes the connection after
+ * its answer.
+ */
 const RESPONDER = Buffer.from([0, 1, 0, 0, 0, 0, 0, 0]);
 const EMPTY = Buffer.alloc(0);
-/** By the `protocolStatus` of FCGI_END_REQUEST. */
+/** The names of the rejections, indexed by the `protocolStatus` of FCGI_END_REQUEST. */
 const REJECTIONS = [undefined, 'FCGI_CANT_MPX_CONN', 'FCGI_OVERLOADED', 'FCGI_UNKNOWN_ROLE'];
 
 function record(type: number, content: Buffer): Buffer {
@@ -30,7 +33,9 @@ function lengthOf({ length }: Buffer): Buffer {
   return long;
 }
 
-/** All of a request that comes before its body. Undefined if a variable is too long for one record. */
+/**
+ * Encodes the part of a request that comes before its body. Returns undefined if a variable is too long for one record.
+ */
 export function encodeRequest(variables: Readonly<Record<string, string>>): Buffer | undefined {
   const records = [record(BEGIN_REQUEST, RESPONDER)];
   for (const texts of Object.entries(variables)) {
@@ -43,7 +48,7 @@ export function encodeRequest(variables: Readonly<Record<string, string>>): Buff
   return Buffer.concat([...records, record(PARAMS, EMPTY)]);
 }
 
-/** A part of the body, of 1 to `MAX_CONTENT_BYTES` bytes. */
+/** Encodes a part of the body, which must have 1 to `MAX_CONTENT_BYTES` bytes. */
 export const encodeInput = (part: Buffer): Buffer => record(STDIN, part);
 export const END_OF_INPUT = record(STDIN, EMPTY);
 
@@ -51,7 +56,7 @@ export type Ending =
   | { readonly kind: 'complete'; readonly exitCode: number }
   | { readonly kind: 'rejected' | 'malformed'; readonly why: string };
 
-/** What one piece of the server's answer held. Nothing counts after an `ending`. */
+/** The content of one chunk of the server's answer. Whatever follows an `ending` is ignored. */
 export interface Output {
   readonly stdout: Buffer[];
   readonly stderr: Buffer[];

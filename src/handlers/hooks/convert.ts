@@ -7,9 +7,12 @@ import { LIMITS } from '../../limits.ts';
 import { type Answer, PLAIN_TEXT } from '../answer.ts';
 import type { HookAnswer, HookHeaders } from './types.ts';
 
-// Converts between the gateway's values and a hook's. Whatever a hook gets wrong is thrown.
+// Converts between the gateway's values and a hook's. An invalid value from a hook throws an error.
 
-/** A copy for a hook, without the identity headers and the `reserved` names, which a client may have written. */
+/**
+ * Copies headers for a hook. The identity headers and the `reserved` names are left out, because a client may have
+ * forged them.
+ */
 export function headersForHook(headers: OutgoingHttpHeaders, reserved?: ReadonlySet<string>): HookHeaders {
   const entries = Object.entries(headers).filter(([name, value]) => {
     const folded = foldHeaderName(name);

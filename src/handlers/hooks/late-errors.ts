@@ -8,9 +8,15 @@ import { stackOf } from '../../errors.ts';
 /** Takes an error that a hook's code has raised after it was called. It must not throw. */
 export type LateErrorHandler = (error: unknown) => void;
 
-/** Node carries it into whatever the hook's code starts. */
+/**
+ * The handler for the hook that is running. Node carries it into every timer, callback and promise that the hook
+ * starts.
+ */
 const currentHandler = new AsyncLocalStorage<LateErrorHandler | undefined>();
-/** By a module's real path. They stay after a reload, because the module does. */
+/**
+ * The handler of each hook module, keyed by its real path. Entries stay after a reload, because Node never unloads a
+ * module.
+ */
 const modules = new Map<string, LateErrorHandler>();
 
 const FAILURE_EVENTS = new Set<unknown>(['uncaughtExceptionMonitor', 'uncaughtException', 'unhandledRejection']);
@@ -24,8 +30,9 @@ export function catchLateErrors<Result>(onLateError: LateErrorHandler, code: () 
 }
 
 /**
- * The same for code that the gateway waits for, and that may never settle. A late error ends the wait, since the
- * callback that failed may be the one that would have ended it. `what` names the code in the error of a timeout.
+ * Like `catchLateErrors`, for code that the gateway waits for and that may never settle. A late error ends the wait,
+ * since the callback that failed may be the one that would have ended it. `what` names the code in the error of a
+ * timeout.
  */
 export function awaitHook<Result>(
   { what, timeout, onLateError }: { what: string; timeout: number; onLateError: LateErrorHandler },
@@ -56,7 +63,10 @@ export function awaitHook<Result>(
   });
 }
 
-/** Must come before the module runs. `onLateError` takes the errors that only their stack connects with it. */
+/**
+ * Registers a hook module, and must be called before the module runs. `onLateError` gets the errors that can be traced
+ * to the module only by their stack.
+ */
 export function watchModule(path: string, onLateError: LateErrorHandler): void {
   if (modules.size === 0) interceptMicrotasks();
   modules.set(path, onLateError);
@@ -73,12 +83,14 @@ export function describeThrown(thrown: unknown): string {
 }
 
 /**
- * A listener would not do. It would keep Node from ending the process for every other error too, and the listeners of a
- * program that has the gateway inside would still hear of a hook's error, and exit.
+ * Wraps `process.emit` to catch the errors of hooks. A listener for `uncaughtException` would keep Node from ending the
+ * process for every other error too. Also, the listeners of a program that embeds the gateway would still hear of a
+ * hook's error, and exit.
  */
 function interceptFailures(): void {
   const { emit } = process;
-  // Asked before each call of a hook, because packages such as signal-exit put back the `emit` that they once found.
+  // This is checked before each call of a hook, because packages such as signal-exit restore the `emit` that they once
+  // found.
   if (Reflect.apply(emit, process, [PROBE])) return;
   Object.assign(process, {
     emit(this: unknown, ...args: unknown[]): unknown {
@@ -92,7 +104,10 @@ function interceptFailures(): void {
   });
 }
 
-/** Node has left a microtask's context by the time it reports the error. */
+/**
+ * Wraps `queueMicrotask`, because Node has already left a microtask's async context when it reports the microtask's
+ * error.
+ */
 function interceptMicrotasks(): void {
   const enqueue = globalThis.queueMicrotask;
   globalThis.queueMicrotask = function queueMicrotask(task) {
@@ -108,10 +123,16 @@ function interceptMicrotasks(): void {
   };
 }
 
-/** Outside the hook's context, so that what the gateway and its logger start does not count as the hook's. */
+/**
+ * Calls the handler outside the hook's context, so that work started by the gateway or its logger is not blamed on the
+ * hook.
+ */
 const deliver = (handler: LateErrorHandler, error: unknown): void => currentHandler.run(undefined, handler, error);
 
-/** A listener runs in the context of whoever emits, such as `process` or the program around the gateway. */
+/**
+ * Finds the hook that an error came from by its stack. An event listener has no hook's context, because it runs in that
+ * of whoever emits the event.
+ */
 function handlerByStack(error: unknown): LateErrorHandler | undefined {
   const frames = describeThrown(error).match(/^ {4}at .*/gm) ?? [];
   for (const [path, handler] of modules) {

@@ -13,13 +13,16 @@ export interface LoadedHooks extends Hooks {
   readonly file: string;
   /** Logs an error for which no request waits. */
   readonly onLateError: LateErrorHandler;
-  /** The requests whose path the module has changed. It would change it again on the next route. */
+  /**
+   * The requests whose path this module has changed. It is skipped for them on the next route, where it would change
+   * the path again.
+   */
   readonly rerouted: WeakSet<Exchange>;
   /** The requests for which `onResponse` is set up. */
   readonly watched: WeakSet<Exchange>;
 }
 
-/** Node remembers an import that failed, so the next one needs another URL. */
+/** Counts the failed imports of each file. Node caches a failure, so the next import needs another URL. */
 const failures = new Map<string, number>();
 
 /** Node never unloads a module, so a file is imported anew only when its text has changed. */

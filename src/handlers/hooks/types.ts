@@ -1,6 +1,6 @@
 import type { Identity, Sharer } from '../../accounts/identity.ts';
 
-/** By lower-case name. Values are text; they travel as UTF-8. */
+/** Headers by their lower-case names. Values are text, and are sent as UTF-8. */
 export type HookHeaders = Record<string, string | string[] | undefined>;
 
 /** An admitted request. `onRequest` may change `path`, `search` and `headers`. */
@@ -14,7 +14,7 @@ export interface HookRequest {
   readonly identity: Identity | undefined;
   /** Present where a share link has admitted the request, which then has no identity. */
   readonly sharedBy?: Sharer;
-  /** Decoded. If it or `search` changes, the request is decided again. */
+  /** The decoded path. If it or `search` changes, the request is decided again. */
   path: string;
   /** Empty, or `?` and the query with its escapes. */
   search: string;
@@ -29,10 +29,10 @@ export interface HookResponse {
 
 /** What a hook returns to answer in the handler's place. */
 export interface HookAnswer {
-  /** 200 by default. */
+  /** The status, which is 200 by default. */
   readonly status?: number;
   readonly headers?: HookHeaders;
-  /** Up to 1 MiB. Plain text, unless the headers say otherwise. */
+  /** The body, of up to 1 MiB. It is sent as plain text unless the headers have a Content-Type. */
   readonly body?: string | Uint8Array;
 }
 
@@ -40,7 +40,7 @@ export interface HookAnswer {
 export interface Hooks {
   // biome-ignore lint/suspicious/noConfusingVoidType: a hook that only looks need not return anything
   onRequest?(request: HookRequest): HookAnswer | void | Promise<HookAnswer | void>;
-  /** It cannot wait for anything, since the response is on its way. */
+  /** This hook cannot be async, because the response is already being sent. */
   // biome-ignore lint/suspicious/noConfusingVoidType: as above
   onResponse?(response: HookResponse, request: HookRequest): HookAnswer | void;
 }

@@ -23,9 +23,9 @@ type Outcome = string | { readonly index: string } | undefined;
 const outcomeOf = ({ index, pathInfo, file }: Script): Outcome =>
   index !== undefined ? { index } : pathInfo === '' ? file : undefined;
 
-/** Tells what the client of a listing would get for a link, without opening or running anything. */
+/** Works out what the client of a listing would get for a link, without opening or running anything. */
 export class LinkChecker {
-  /** That of the listing, with the cookies that the other routes' decisions have set. */
+  /** The admission of the listing, with any cookies that the decisions for other routes have set. */
   admission: Admission;
   readonly #exchange: Exchange;
   readonly #request: GateRequest;
@@ -67,10 +67,10 @@ export class LinkChecker {
       : this.#answerTo(requestForIndex(request, outcome.index), reroutes + 1);
   }
 
-  /** One at a time, since a hand-off or a nonce is good only once. */
+  /** Decides for one route at a time, because a hand-off or a nonce is valid only once. */
   #decide(route: RouteConfig, request: GateRequest): Promise<boolean> {
     const decision = this.#lastDecision.then(async () => {
-      // A hook may refuse, and cannot be asked.
+      // A hook might refuse the request, and it cannot be asked without running it.
       if (route.hooks.length > 0) return false;
       const trial = await this.#exchange.tryRequest(request, this.admission);
       this.admission = trial.admission;

@@ -16,7 +16,7 @@ import type { SecretFiles } from '../static/secret-files.ts';
 import { LinkChecker } from './link-checker.ts';
 import { type Entry, listingPage } from './page.ts';
 
-/** So many entries are checked at once, which leaves threads for other requests. */
+/** How many entries are checked at once. A small number leaves threads for other requests. */
 const BATCH = 16;
 
 const byName = new Intl.Collator('en', { numeric: true }).compare;

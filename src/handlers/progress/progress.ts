@@ -40,7 +40,8 @@ export function createUploadTracker(ledger: UploadLedger): TrackUpload {
       try {
         await ledger.report(key, progress);
       } catch {
-        // The upload goes on without its reports. Whoever asks for one hears of the outage.
+        // If the store is down, the upload goes on without reports. A client that asks for the progress is told of the
+        // outage.
       }
     }
 

@@ -4,16 +4,16 @@ import type { UpstreamServer } from './upstream-server.ts';
 
 export type ServerFailure = 'unreachable' | 'lost';
 
-/** What has gone wrong for one request, by server. */
+/** The servers that have failed one request, and how. */
 export type Failures = ReadonlyMap<UpstreamServer, ServerFailure>;
 
-/** Undefined only when the request has found every server unreachable. */
+/** Picks a server. The result is undefined only when the request has found every server unreachable. */
 export type Balancer = (request: GateRequest, failures?: Failures) => UpstreamServer | undefined;
 
 const FNV_OFFSET = 0x811c9dc5;
 const FNV_PRIME = 0x01000193;
 
-/** Picks among the servers of the best rank the one with the lowest cost. Equals take turns. */
+/** The balancer picks the server with the lowest cost among those of the best rank. Equal servers take turns. */
 export function createBalancer(servers: readonly UpstreamServer[], balance: UpstreamConfig['balance']): Balancer {
   const seeds = servers.map(({ url }) => scramble(hash(url, FNV_OFFSET)));
   let last = -1;
@@ -43,12 +43,15 @@ export function createBalancer(servers: readonly UpstreamServer[], balance: Upst
   };
 }
 
-/** Up before down, then regular before standby, then those that have not failed this request. */
+/**
+ * A lower rank is better. What counts first is being up, then not being a standby, and then not having failed this
+ * request.
+ */
 function rankOf(server: UpstreamServer, failures: Failures | undefined): number {
   return (server.health.takesRequests ? 0 : 4) + (server.standby ? 2 : 0) + (failures?.has(server) ? 1 : 0);
 }
 
-/** FNV-1a. It has no secret, so every worker and machine picks the same server. */
+/** The FNV-1a hash. It has no secret, so every worker and machine picks the same server. */
 function hash(text: string, start: number): number {
   let value = start;
   for (let index = 0; index < text.length; index++) value = Math.imul(value ^ text.charCodeAt(index), FNV_PRIME);

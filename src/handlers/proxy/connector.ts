@@ -8,7 +8,7 @@ import { UpstreamError } from './transport.ts';
 
 export interface ConnectOptions {
   readonly onread?: OnReadOpts;
-  /** What is offered in the TLS handshake. */
+  /** The protocol that is offered in the TLS handshake. */
   readonly protocol?: 'http/1.1' | 'h2';
 }
 
@@ -33,7 +33,8 @@ export function createConnector(url: string, trust: Trust): Connector {
       onReady();
     });
     const late = () => socket.destroy(new UpstreamError('timeout', `no connection within ${LIMITS.connectTime} ms`));
-    // The event loop reads first, so that a connection made during a long pause of this process is not given up.
+    // setImmediate lets the event loop read first, so that a connection made during a long pause of this process is not
+    // given up.
     const timer = setTimeout(() => setImmediate(() => isWaiting && late()), LIMITS.connectTime).unref();
     return socket.once('close', () => clearTimeout(timer));
   };
@@ -49,7 +50,7 @@ function openerFor(url: string, trust: Trust): Connector {
 }
 
 function tlsOpener(host: string, port: number, { ca, serverName = host, fingerprint }: Trust): Connector {
-  // Loaded here, so that a site without TLS starts without it.
+  // The module is loaded here, so that a site without TLS starts without it.
   const tls = process.getBuiltinModule('node:tls');
   let secureContext: SecureContext | undefined;
   let session: Buffer | undefined;
@@ -62,7 +63,7 @@ function tlsOpener(host: string, port: number, { ca, serverName = host, fingerpr
       onread,
       secureContext,
       session,
-      // SNI has no addresses.
+      // SNI cannot carry an IP address.
       servername: isIP(serverName) ? undefined : serverName,
       ALPNProtocols: [protocol],
       rejectUnauthorized: fingerprint === undefined,

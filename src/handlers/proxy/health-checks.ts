@@ -4,7 +4,7 @@ import type { UpstreamServer } from './upstream-server.ts';
 
 type Checks = NonNullable<UpstreamConfig['health']>;
 
-/** Checks a server now and at intervals, one check at a time. The result stops that. */
+/** Checks a server now and at intervals, one check at a time. Returns a function that stops the checks. */
 export function startHealthChecks(server: UpstreamServer, { path, interval, timeout }: Checks): () => void {
   let timer = setTimeout(check, 0).unref();
   const stopping = new AbortController();
@@ -26,7 +26,7 @@ export function startHealthChecks(server: UpstreamServer, { path, interval, time
 /** The server has answered, with a status of 400 or more. */
 export class HealthStatusError extends Error {}
 
-/** Resolves to why the server is not healthy, if it is not. */
+/** Runs one health check. Resolves to undefined if the server is healthy, and otherwise to the reason. */
 export async function fetchHealth(
   server: UpstreamServer,
   { path, timeout }: Pick<Checks, 'path' | 'timeout'>,
@@ -50,14 +50,14 @@ export async function fetchHealth(
   });
 }
 
-/** Reports the status of a GET, or why it has none. The result closes the connection. */
+/** Sends a GET, and reports its status or the error. Returns a function that closes the connection. */
 function askOverHttp(
   server: UpstreamServer,
   path: string,
   report: (outcome: number | Error) => void,
   timeout: number,
 ): () => void {
-  // A connection of its own, because a kept-alive one says nothing about whether the server takes new ones.
+  // The check opens a new connection, because a kept-alive one does not show whether the server accepts new ones.
   const transport = server.createTransport();
   const headers = ['host', server.checkedHost, 'user-agent', 'ticketgate-health'];
   const call = transport.send(

@@ -20,7 +20,10 @@ export class Health {
   isUp = true;
   #trialAt = 0;
   #losses = 0;
-  /** A server that has never passed fails at once, so a reload does not put a sick one back to work for long. */
+  /**
+   * How many more failed checks mark the server as down. It starts at one, so that a reload does not put a sick server
+   * back to work for long.
+   */
   #checksLeft = 1;
 
   constructor(options: HealthOptions) {

@@ -67,7 +67,7 @@ export function createProxy(
     }).start();
   }
 
-  /** `requestHeaders` has the last word on these. */
+  /** Adds one of the gateway's headers, unless the route's `requestHeaders` sets or removes it. */
   function add(headers: string[], name: string, value: string): void {
     if (value !== '' && !edited.has(name)) headers.push(name, value);
   }

@@ -26,30 +26,33 @@ export interface ProxyRoute {
   readonly config: RouteConfig;
   readonly upstream: Upstream;
   readonly responseHeaders: ResponseHeaders;
-  /** Hears of each 207 answer. */
+  /** Called for each 207 answer. */
   readonly onMultiStatus: (() => void) | undefined;
 }
 
 export interface OutgoingRequest {
   readonly path: string;
-  /** What was cut from the front of the path. */
+  /** The prefix that was cut from the front of the path. */
   readonly prefix: string;
   readonly headers: string[];
-  /** Whether Host is among them. If not, each server gets its own. */
+  /** Whether `headers` has a Host. If not, each server is sent its own name. */
   readonly hasHost: boolean;
   readonly mapping: AddressMapping | undefined;
-  /** The gateway's own, for the response. */
+  /** The headers that the gateway adds to the response. */
   readonly responseHeaders: readonly string[] | undefined;
 }
 
-/** They are written without back-pressure. */
+/** Early hints are limited, because they are written without back-pressure. */
 const MAX_EARLY_HINTS = 8;
 /** A gRPC call may be silent for as long as it likes. This is the longest time that a timer takes. */
 const NO_PACE = { minBodyRate: 0, timeout: 2 ** 31 - 1 };
 
 /** Carries one request to the upstream and its response back, with back-pressure both ways. */
 export class Relay extends ResponseRelay implements ResponseListener, ResponseContext {
-  /** Most responses are whole by then. They leave in one write, and need no timer. */
+  /**
+   * Streaming starts only after the event loop has read all pending input. Most responses are complete by then, so they
+   * leave in one write and need no timer.
+   */
   static readonly #streamUnlessWhole = batched((relay: Relay) => relay.#guarded(relay.#stream));
   static readonly #sendLastSoon = batched((relay: Relay) => relay.#guarded(relay.#sendLast));
 
@@ -65,7 +68,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
   #isSent = false;
   #head: ResponseHead | undefined;
   #statusText: string | undefined;
-  /** The first piece of the body, or the last, until the event loop has read all that is waiting. */
+  /** The first or last piece of the body, which is held until the event loop has read all pending input. */
   #held: Buffer | undefined;
   #hints = 0;
   #done = false;
@@ -294,7 +297,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
     this.#body?.destroy();
   }
 
-  /** The upstream's part is over. */
+  /** Frees the server and stops the timer, once nothing more is expected from the upstream. */
   #release(): void {
     this.#done = true;
     this.#failover.release();

@@ -1,18 +1,18 @@
 import type { Duplex, Readable } from 'node:stream';
 
-// The contract between the relay and a protocol in which an upstream is spoken to. Headers are flat lists of names and
-// values, with one character for each byte.
+// The contract between the relay and the clients for HTTP/1.1 and HTTP/2. Headers are flat lists of names and values,
+// with one character for each byte.
 
 export interface UpstreamRequest {
   readonly method: string;
   readonly path: string;
-  /** With Host, and with Content-Length if the body's length is known. None is hop-by-hop. */
+  /** The headers include Host, and Content-Length if the body's length is known. None of them is hop-by-hop. */
   readonly headers: readonly string[];
-  /** It is not read before `onSent`, so another server can be tried until then. */
+  /** The body is not read before `onSent`, so another server can be tried until then. */
   readonly body: Readable | undefined;
-  /** Whether it asks for a WebSocket. */
+  /** Whether the request asks for a WebSocket. */
   readonly isHandshake: boolean;
-  /** Whether it may be sent again if its connection is lost. */
+  /** Whether the request may be sent again if its connection is lost. */
   readonly isRepeatable: boolean;
   /** How long the server may be silent before its answer begins, not counting waits for the client's body. */
   readonly timeout: number;
@@ -23,13 +23,13 @@ export interface UpstreamRequest {
  * `onHead` or `onData` throws, the call ends with `onError`. The others must not throw.
  */
 export interface ResponseListener {
-  /** A connection stands, and the request is about to be written. */
+  /** A connection is open, and the request is about to be written. */
   onSent(): void;
   onInterim(status: number, headers: readonly string[]): void;
   onHead(status: number, statusText: string, headers: readonly string[]): void;
   /**
-   * The listener may keep the chunk. If it calls `release`, the chunk's memory is used again. False pauses the answer
-   * until `resume`.
+   * The listener may keep the chunk. If it calls `release`, the chunk's memory is reused. Returning false pauses the
+   * answer until `resume`.
    */
   onData(chunk: Buffer, release?: () => void): boolean;
   onEnd(trailers: readonly string[] | undefined): void;
@@ -51,7 +51,7 @@ export interface Transport {
   close(): void;
 }
 
-/** A failure that the relay tells apart: only a request whose connection was lost may be sent again. */
+/** A failure whose kind matters to the relay: only a request whose connection was lost may be sent again. */
 export class UpstreamError extends Error {
   readonly failure: 'lost' | 'timeout' | 'malformed' | 'unsendable';
 

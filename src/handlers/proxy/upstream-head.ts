@@ -39,7 +39,9 @@ export function switchesToWebSocket(headers: readonly string[]): boolean {
   return headerValues(headers, 'upgrade').join().toLowerCase() === 'websocket';
 }
 
-/** As pairs, without those that a client could take for framing (RFC 9110 section 6.5.1). */
+/**
+ * The trailers as pairs of name and value, without those that a client could take for framing (RFC 9110 section 6.5.1).
+ */
 export function passableTrailers(fields: readonly string[]): [string, string][] {
   return fields.flatMap((name, at): [string, string][] =>
     at % 2 || FRAMING.has(name.toLowerCase()) ? [] : [[name, fields[at + 1] ?? '']],

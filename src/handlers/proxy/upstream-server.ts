@@ -11,16 +11,16 @@ import type { Transport } from './transport.ts';
 export class UpstreamServer {
   readonly url: string;
   readonly standby: boolean;
-  /** How the server names itself. On a Unix socket that is http://localhost. */
+  /** The origin by which the server names itself. On a Unix socket that is http://localhost. */
   readonly origin: string;
-  /** What is put before every path. It has no last slash, and may be empty. */
+  /** The path that is put before every request's path. It has no last slash, and may be empty. */
   readonly basePath: string;
   /** The Host of a request that does not keep the client's. */
   readonly host: string;
   /** The Host of a health check. */
   readonly checkedHost: string;
   readonly health: Health;
-  /** Requests and WebSockets. */
+  /** How many requests and WebSockets are open on this server. */
   open = 0;
   readonly #upstream: UpstreamConfig;
   #connect: Connector | undefined;
@@ -46,13 +46,16 @@ export class UpstreamServer {
     return this.#connect;
   }
 
-  /** Made on demand, because a request that was being decided during a reload arrives after `disconnect`. */
+  /**
+   * The transport is created on demand, because a request that was being decided during a reload arrives after
+   * `disconnect`.
+   */
   get transport(): Transport {
     this.#transport ??= this.createTransport();
     return this.#transport;
   }
 
-  /** With connections of its own, which the caller must close. */
+  /** Creates a transport with connections of its own, which the caller must close. */
   createTransport(): Transport {
     if (!this.#upstream.http2) return new Pool(this.connect);
     const scheme = this.origin.startsWith('https:') ? 'https' : 'http';

@@ -12,7 +12,7 @@ export interface ServerHealth {
   readonly url: string;
   readonly standby: boolean;
   readonly healthy: boolean;
-  /** Requests in progress. */
+  /** How many requests are in progress. */
   readonly open: number;
 }
 
@@ -20,7 +20,10 @@ export interface ServerHealth {
 export class Upstream {
   readonly name: string;
   readonly isHttp2: boolean;
-  /** How often a request may be sent again after a lost connection. It is few, as the request may be what kills them. */
+  /**
+   * How often a request may be sent again after a lost connection. The number is small, because the request itself may
+   * be what crashes the servers.
+   */
   readonly resends: number;
   readonly #servers: readonly UpstreamServer[];
   readonly #only: UpstreamServer | undefined;
@@ -47,7 +50,10 @@ export class Upstream {
     this.#stopChecks = health ? this.#servers.map((server) => startHealthChecks(server, health)) : [];
   }
 
-  /** The server for a request, which counts as open there until `release`. Undefined when none is left to try. */
+  /**
+   * Picks a server, on which the request counts as open until `release`. Returns undefined when no server is left to
+   * try.
+   */
   acquire(request: GateRequest, failures?: Failures): UpstreamServer | undefined {
     const server = (failures === undefined && this.#only) || this.#pick(request, failures);
     if (server !== undefined) server.open++;
@@ -56,7 +62,7 @@ export class Upstream {
 
   release(server: UpstreamServer): void {
     server.open--;
-    // Not at once, because the connection may be in the middle of that request's last bytes.
+    // Disconnecting is deferred, because the connection may still be handling that request's last bytes.
     if (this.#isClosed) setImmediate(() => this.#disconnectIfIdle());
   }
 

@@ -3,12 +3,12 @@ const PACKAGING = '(?:dpkg|ucf|ticketgate)-[a-z]+|rpm(?:save|new|orig)|pac(?:sav
 const DATE = String.raw`\d{4}[\d._:TZ-]*`;
 const MARK = String.raw`(?:[._ -]| - )(?:(?:${WORD}|${PACKAGING}) ?\d*|${DATE})|\.\d+| ?\(\d+\)`;
 
-/** Each takes one mark off a name, and leaves the rest in its groups. */
+/** Each pattern takes one backup mark off a name, and leaves the rest in its two groups. */
 const FORMS = [
   String.raw`(.+?)(?:${MARK}|\.~\d+~|[~-]|\.(?:gz|bz2|xz|zst|lz4|br|Z|zip|tar|tgz))()`,
-  // Before the extension, as in gate.old.yaml.
+  // The mark may stand before the extension, as in gate.old.yaml.
   String.raw`(.+?)(?:${MARK})(\.[a-z]\w*)`,
-  // Emacs and Vim.
+  // Emacs and Vim name their working copies like this.
   '#(.+)#()',
   String.raw`\.(.+)\.(?:sw[a-p]|un~)()`,
 ].map((form) => new RegExp(`^${form}$`, 'is'));

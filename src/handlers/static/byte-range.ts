@@ -5,8 +5,8 @@ export interface ByteRange {
 }
 
 /**
- * The part of a file that a Range header asks for (RFC 9110 section 14.1.2). Undefined means the whole file with a 200:
- * the header cannot be read, or it asks for parts that do not touch.
+ * The part of a file that a Range header asks for (RFC 9110 section 14.1.2). Undefined means that the whole file is
+ * sent with a 200, because the header is malformed or asks for separate parts.
  */
 export function parseRange(header: string, size: number): ByteRange | 'unsatisfiable' | undefined {
   const items = /^bytes=(.*)$/i.exec(header)?.[1]?.split(',') ?? [];
@@ -16,7 +16,7 @@ export function parseRange(header: string, size: number): ByteRange | 'unsatisfi
   for (const spec of specs) {
     const [, first, last] = /^(\d*)-(\d*)$/.exec(spec) ?? [];
     if (!first && !last) return undefined;
-    // The end of an empty file can be had, but no Content-Range can describe it.
+    // A suffix range of an empty file is satisfiable, but no Content-Range can describe it.
     if (!first && size === 0 && Number(last) > 0) return undefined;
     const start = first ? Number(first) : Math.max(size - Number(last), 0);
     const end = first && last ? Math.min(Number(last) + 1, size) : size;

@@ -11,12 +11,12 @@ import type { FileCacheConfig } from './schema.ts';
 import type { Verdict } from './secret-files.ts';
 import { coalesce, TIMESTAMP_SLACK_MS } from './shared-scans.ts';
 
-/** What an entry costs beside its bytes and its paths. */
+/** The bytes of memory that an entry takes beside its content and its paths. */
 const OVERHEAD = 2048;
 const COUNTED_FILES = 10_000;
 const INDEXED_FOLDERS = 1000;
 
-/** For the routes that have no `cache` key. */
+/** The settings for the routes that have no `cache` key. */
 export const DEFAULT_CACHE: FileCacheConfig = {
   maxMemory: LIMITS.keptFilesBytes,
   maxFileSize: LIMITS.keptFileBytes,
@@ -25,21 +25,24 @@ export const DEFAULT_CACHE: FileCacheConfig = {
   slruThreshold: 0,
 };
 
-/** What a path leads to on the disk. */
+/** A file or folder on the disk, with the verdict on whether it may be served. */
 export interface Judged extends Found {
   readonly kind: 'judged';
   readonly verdict: Verdict;
 }
 
 export interface FileRequest {
-  /** The route and the path. */
+  /** Identifies the route and the path. */
   readonly key: string;
-  /** A GET with no condition and no range. Only those get a file that is older than `LIMITS.keptFileTime`. */
+  /**
+   * Whether this is a GET without a condition or a range. Only such requests get an entry that is older than
+   * `LIMITS.keptFileTime`.
+   */
   readonly isPlain: boolean;
   readonly type: string;
   /** The absolute path as it was asked for, with its links. */
   path(): string;
-  /** Looks at the disk, with every guard. */
+  /** Looks the path up on the disk, with all access checks. */
   find(): Promise<Judged | undefined>;
 }
 
@@ -49,19 +52,19 @@ type Moment = readonly [clock: number, uptime: number];
 interface Entry {
   readonly file: KeptFile;
   readonly stamp: string;
-  /** Whether the file had been unchanged for so long when it was read that any later write must change its stamp. */
+  /** Whether the file was old enough, when it was read, that any later write must change its stamp. */
   readonly isSettled: boolean;
   readonly foundAt: Moment;
   readonly cost: number;
-  /** Asked at every hit, whatever `expireTime` says: a file can become a secret without changing. */
+  /** This is checked at every hit, whatever `expireTime` says, because a file can become a secret without changing. */
   isPublic(): Promise<boolean>;
   isUnchanged(): Promise<boolean>;
 }
 
 /**
- * Small files in memory, in two segments (SLRU): a file is at first only counted, and is kept once it has had enough hits.
- * So one pass over many files pushes none of the busy ones out. It keeps bytes, and never a path that is opened later:
- * by then the path might lead to a secret.
+ * Caches small files in memory, in two segments (SLRU). A file's hits are at first only counted, and it is cached once
+ * it has had enough, so one pass over many files evicts none of the busy ones. The cache holds bytes, and never a path
+ * to be opened later, because by then the path might lead to a secret.
  */
 export class FileCache {
   readonly #config: FileCacheConfig;
@@ -70,7 +73,7 @@ export class FileCache {
   readonly #hits = boundedCache<string, number>(COUNTED_FILES);
   readonly #indexes = boundedCache<string, { name: string; foundAt: Moment }>(INDEXED_FOLDERS);
   readonly #loading = new Map<string, Promise<unknown>>();
-  /** `expireTime`, where it is short. */
+  /** The smaller of `expireTime` and `LIMITS.keptFileTime`. */
   readonly #briefTime: number;
 
   constructor(config: FileCacheConfig, clock: Clock) {
@@ -80,7 +83,10 @@ export class FileCache {
     this.#kept = new LRUCache({ maxSize: Math.max(config.maxMemory, 1), sizeCalculation: ({ cost }) => cost });
   }
 
-  /** The file from memory if it can be kept, or else what `find` has just found. Concurrent requests share one read. */
+  /**
+   * Returns the file from memory if it can be cached, and otherwise what `find` has just found. Concurrent requests
+   * share one read.
+   */
   async get(request: FileRequest): Promise<KeptFile | Judged | undefined> {
     const { key } = request;
     const kept = await this.#current(request);
@@ -118,7 +124,7 @@ export class FileCache {
     if (entry === undefined) return undefined;
     const age = this.#ageOf(entry.foundAt);
     if (age >= (isPlain ? this.#config.expireTime : this.#briefTime)) {
-      // The stamp does not show a folder above the file that has become a link, so it is good only for a moment.
+      // The stamp does not change when a folder above the file becomes a link, so it is trusted only for a moment.
       if (age >= LIMITS.keptFileTime || !(await entry.isUnchanged())) return undefined;
     }
     return (await entry.isPublic()) ? entry.file : undefined;

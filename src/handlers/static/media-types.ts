@@ -4,9 +4,9 @@ import { boundedCache } from '../../bounded-cache.ts';
 import type { TypeTable } from '../../config/schema/media-types.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 
-/** Looking a type up was a thirtieth of an answer from memory. */
+/** Types are cached, because looking one up takes a thirtieth of the time of an answer from memory. */
 const usualTypes = boundedCache<string, string>(1000);
-/** The lengths that the keys of a table have. Many routes share a large table. */
+/** The distinct lengths of each table's keys. They are cached, because many routes may share a large table. */
 const keyLengths = new WeakMap<TypeTable, number[]>();
 
 function usualTypeOf(path: string): string {

@@ -25,11 +25,11 @@ export interface KeptFile extends Validators {
   readonly size: number;
 }
 
-/** `path` has no links in it. The caller closes the handle. */
+/** Opens a file whose `path` has no symbolic links in it. The caller must close the handle. */
 export async function openFile(path: string): Promise<OpenFile | Refusal> {
   let handle: FileHandle | undefined;
   try {
-    // Since it was checked, a link or a pipe may have taken its place.
+    // The flags guard against a link or a pipe that has replaced the file since it was checked.
     handle = await open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
     const stats = await settledStats(handle);
     if (stats.isFile()) return { kind: 'file', handle, size: Number(stats.size), ...validatorsOf(stats) };
@@ -42,14 +42,14 @@ export async function openFile(path: string): Promise<OpenFile | Refusal> {
   }
 }
 
-/** Undefined if the file cannot be read, or is no longer the one that was found. */
+/** Reads a file into memory. Returns undefined if it cannot be read, or has changed since it was found. */
 export async function readWholeFile({ path, stats }: Found): Promise<KeptFile | undefined> {
   const file = await openFile(path);
   if (file.kind === 'refuse') return undefined;
   const { handle, etag, modified } = file;
   const size = Number(stats.size);
   try {
-    // Not from Node's pool, which a small file would keep alive.
+    // The buffer is not from Node's pool, because a small cached file would keep a whole block of the pool alive.
     const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafeSlow(size), 0, size, 0);
     const isSame = bytesRead === size && stampOf(await handle.stat({ bigint: true })) === stampOf(stats);
     return isSame ? { kind: 'kept', bytes: buffer, size, etag, modified } : undefined;
@@ -58,7 +58,10 @@ export async function readWholeFile({ path, stats }: Found): Promise<KeptFile | 
   }
 }
 
-/** Two writes within one tick get the same time. Once the tick is over, the next write is sure to get another. */
+/**
+ * Waits if the file was changed within the current clock tick. Two writes in one tick get the same time, and so would
+ * get the same ETag.
+ */
 async function settledStats(handle: FileHandle): Promise<BigIntStats> {
   const stats = await handle.stat({ bigint: true });
   if (Math.abs(Date.now() - Number(stats.ctimeMs)) > CLOCK_TICK_MS) return stats;
@@ -66,7 +69,10 @@ async function settledStats(handle: FileHandle): Promise<BigIntStats> {
   return handle.stat({ bigint: true });
 }
 
-/** A program can set a file's modification time back, but not its change time. The hash hides the inode's number. */
+/**
+ * The ETag includes the change time, because a program can set only the modification time back. The hash hides the
+ * inode's number.
+ */
 function validatorsOf({ ino, size, mtimeMs, mtimeNs, ctimeNs }: BigIntStats): Validators {
   return {
     etag: `"${hash('sha256', `${ino} ${size} ${mtimeNs} ${ctimeNs}`, 'base64url').slice(0, 22)}"`,

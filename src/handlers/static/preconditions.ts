@@ -4,14 +4,14 @@ import type { IncomingHttpHeaders } from 'node:http';
 export interface Validators {
   /** A strong entity tag, with its quotes. */
   readonly etag: string;
-  /** In milliseconds, rounded down to a second. */
+  /** The modification time in milliseconds, rounded down to a second. */
   readonly modified: number;
 }
 
 /** The three forms of RFC 9110 section 5.6.7. `Date.parse` alone would also take `9999`, for a year. */
 const HTTP_DATE = /^[a-z]{3,9},? (?:\d\d?[ -][a-z]{3}[ -]\d{2,4} [\d:]{8} GMT|[a-z]{3} +\d\d? [\d:]{8} \d{4})$/i;
 
-/** NaN for anything else, which makes every comparison false. */
+/** Returns NaN for a text that is not an HTTP date, which makes every comparison false. */
 function parseHttpDate(text = ''): number {
   if (!HTTP_DATE.test(text)) return Number.NaN;
   return Date.parse(/GMT$/i.test(text) ? text : `${text} GMT`);

@@ -5,9 +5,12 @@ import { getOrCreate } from '../../get-or-create.ts';
 import { realPathOf } from '../../real-path.ts';
 import { addScriptRules, noScriptRules, type ScriptRules } from './secret-paths.ts';
 
-/** Scripts that are known by their paths alone: those in the hosts' folders or a `sharedFolder`, a route's `file`, and a FastCGI program. */
+/**
+ * Describes scripts that can be recognised only by their paths: those in a `hostRoot` or a `sharedFolder`, a route's
+ * `file`, and the program of a FastCGI `command`.
+ */
 export interface ScriptPattern extends ScriptRules {
-  /** For an absolute path. Its group is the part below the folder. */
+  /** Matches an absolute path. Its group captures the part below the folder. */
   readonly pattern: RegExp;
   readonly files: Set<string>;
 }
@@ -36,7 +39,7 @@ export function scriptPatternsOf({ routes }: Config): ScriptPattern[] {
   return [...patterns.values()];
 }
 
-/** As it is written, and with the links of its fixed part resolved. */
+/** Makes a pattern for the folder template, both as it is written and with the links of its fixed part resolved. */
 function patternOf(template: string): RegExp {
   const fixed = fixedFolderOf(template);
   const real = join(escapeTemplate(realPathOf(fixed)), template.slice(escapeTemplate(fixed).length));

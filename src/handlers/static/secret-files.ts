@@ -10,7 +10,10 @@ import { type FolderEntry, SecretIndex, statIfPresent } from './secret-index.ts'
 import { type ScriptRules, type SecretPath, secretPathsOf } from './secret-paths.ts';
 
 export type Verdict =
-  /** `script` is a CGI script in a folder that also has files to serve. `denied` has a suffix that its route refuses. */
+  /**
+   * `secret` is one of the gateway's own files. `script` is a script in a folder that also has files to serve. `denied`
+   * has a suffix that its route refuses.
+   */
   | { readonly kind: 'secret' | 'script' | 'denied' }
   /** `stillHolds` tells whether the secrets are where they were, for a file that is answered from memory. */
   | { readonly kind: 'public'; stillHolds(): Promise<boolean> };
@@ -18,7 +21,7 @@ export type Verdict =
 /** A secret folder that is the served root or contains it, so that it cannot be hidden whole. */
 interface SharedFolder {
   readonly secret: SecretPath;
-  /** The root's path below it. */
+  /** The path from the secret folder to the root. */
   readonly toRoot: string;
 }
 
@@ -27,13 +30,16 @@ const SCRIPT: Verdict = { kind: 'script' };
 
 const isStateFile = (name: string): boolean => `${name}-`.startsWith(`${stateFile('')}-`);
 
-/** Tells the gateway's own files from those that may be served, by what they are and not by how a path spells them. */
+/**
+ * Tells the gateway's own files from those that may be served. It goes by the files themselves, so no other spelling of
+ * a path gets around it.
+ */
 export class SecretFiles {
   readonly #index: SecretIndex;
   readonly #patterns: readonly ScriptPattern[];
   readonly #shared = boundedCache<string, readonly SharedFolder[]>(10_000);
 
-  /** All routes of a configuration share one. */
+  /** Builds the instance that all routes of a configuration share. */
   static async open(config: Config): Promise<SecretFiles> {
     const index = new SecretIndex(secretPathsOf(config));
     await index.refresh();
@@ -69,7 +75,7 @@ export class SecretFiles {
     const shared = await this.#sharedFolders(root, realRoot);
     const links = await index.hardLinksOf(stats);
     if (links.some((link) => !shared.some(({ secret }) => secret === link.secret))) return SECRET;
-    // A link counts under its own name too, as it does for `cgi`.
+    // A symbolic link is checked under its own name too, as `cgi` does.
     const spellings = [...new Set([...names, path.replace(/^\/+/, '')])];
     const places = [
       ...links,
@@ -113,7 +119,7 @@ export class SecretFiles {
   }
 }
 
-/** It may open the file, so it is called only for one that is none of the state's. */
+/** This may open the file, so it must not be called for a file of the state store (see `statIfPresent`). */
 async function isScript(rules: ScriptRules, { name, path }: Omit<FolderEntry, 'secret'>): Promise<boolean> {
   const lowerCase = name.toLowerCase();
   for (const suffix of rules.suffixes) if (lowerCase.endsWith(suffix)) return true;
@@ -121,7 +127,7 @@ async function isScript(rules: ScriptRules, { name, path }: Omit<FolderEntry, 's
   return (await statIfPresent(path))?.isFile() === true && isProgram(path).catch(() => false);
 }
 
-/** `a/b` and `a` for `a/b/c`; for an absolute path, `/` too. */
+/** Lists the parents of a path: `a/b` and `a` for `a/b/c`, and also `/` for an absolute path. */
 function foldersAbove(path: string): string[] {
   const parent = dirname(path);
   return parent === '.' || path === sep ? [] : [parent, ...foldersAbove(parent)];

@@ -8,9 +8,12 @@ import { ifAbsent } from '../folder.ts';
 import type { SecretPath } from './secret-paths.ts';
 import { coalesce, reuseScan } from './shared-scans.ts';
 
-/** So many paths are checked for every request. It is also the size of a batch, so that a scan leaves threads for others. */
+/**
+ * The first paths, up to this number, are checked for every request. It is also the size of a batch, so that a scan
+ * leaves threads for others.
+ */
 const BATCH = 32;
-/** For each path, the earlier files and real paths that are remembered. */
+/** How many earlier targets of each secret path are remembered. */
 const HISTORY = 100;
 
 /** Only `stat` may touch a secret: closing state.db would release the POSIX locks of this process. */
@@ -23,7 +26,10 @@ const inodeOf = ({ dev, ino }: BigIntStats): string => `${dev}:${ino}`;
 interface Target {
   readonly secret: SecretPath;
   readonly inode: string | undefined;
-  /** It tells the file from a later one that is given its inode. Zero where the file system does not keep it. */
+  /**
+   * The creation time tells the file from a later one that reuses its inode. It is zero if the file system does not
+   * record it.
+   */
   readonly born: bigint | undefined;
   readonly paths: readonly string[];
 }
@@ -37,13 +43,13 @@ export interface FolderEntry {
 }
 
 /**
- * What the secret paths lead to, now and earlier: a log that was rotated, a store that is still open and a password
- * file that was replaced all stay secret.
+ * Records the files that the secret paths lead to, now and earlier. So a log that was rotated, a store that is still
+ * open and a password file that was replaced all stay secret.
  */
 export class SecretIndex {
   /** Grows whenever a secret path leads to another file. */
   version = 0;
-  /** The newest comes first. */
+  /** The targets of each secret path, with the newest first. */
   readonly #targets = new Map<SecretPath, Target[]>();
   readonly #byInode = new Map<string, Set<Target>>();
   readonly #byPath = new Map<string, Set<Target>>();
@@ -59,12 +65,18 @@ export class SecretIndex {
     this.#scanRest = rest.length > 0 ? reuseScan(() => inBatches(rest, (secret) => this.#update(secret))) : undefined;
   }
 
-  /** Looks at the disk again. The end of a long list is skipped if it was seen lately, and after `changedAt`. */
+  /**
+   * Checks the secret paths on the disk again. The tail of a long list is skipped if it was checked recently, and later
+   * than `changedAt`.
+   */
   refresh(changedAt = 0): Promise<unknown> {
     return this.#scanRest ? Promise.all([this.#scanFirst(), this.#scanRest(changedAt)]) : this.#scanFirst();
   }
 
-  /** The same before a file is judged. A deployment that has switched the root's link may have moved any secret. */
+  /**
+   * Refreshes the index before a file is judged. If a deployment has switched the root's link, any secret may have
+   * moved, so all are checked.
+   */
   async refreshFor(stats: BigIntStats, root: string, realRoot: string): Promise<void> {
     const switched = realRoot !== (this.#realRoots.get(root) ?? root);
     await this.refresh(switched ? Infinity : Number(stats.ctimeMs));
@@ -84,7 +96,9 @@ export class SecretIndex {
       .map(({ secret }) => secret);
   }
 
-  /** Whether a secret file has or had this path, or it is a database's with `-` and anything behind it. */
+  /**
+   * Whether a secret file has or had this path, or the path is that of a database's side file, such as `state.db-wal`.
+   */
   hasPath(path: string): boolean {
     if (this.#byPath.has(path)) return true;
     for (let end = path.indexOf('-'); end !== -1; end = path.indexOf('-', end + 1)) {
@@ -93,7 +107,7 @@ export class SecretIndex {
     return false;
   }
 
-  /** The names that a file has in the folders of scripts and beside the database. */
+  /** The hard links that a file has in the folders of scripts and beside the database. */
   async hardLinksOf(stats: BigIntStats): Promise<FolderEntry[]> {
     if (!stats.isFile() || stats.nlink < 2n) return [];
     let links = await this.#scanLinks(Number(stats.ctimeMs));
@@ -157,7 +171,7 @@ export class SecretIndex {
   }
 }
 
-/** As it is written, with the links of its folder resolved, and with all of them resolved. */
+/** The path as it is written, with the links of its folder resolved, and with all its links resolved. */
 async function spellingsOf(path: string): Promise<string[]> {
   const [folder, real] = await Promise.all([dirname(path), path].map((part) => realpath(part).catch(ifAbsent)));
   return [...new Set([path, join(folder ?? dirname(path), basename(path)), real ?? path])];

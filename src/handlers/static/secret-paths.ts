@@ -7,9 +7,9 @@ import { stateFile } from '../../state/sqlite/state.ts';
 
 /** Which files the `cgi` and `fastcgi` routes of one folder run. */
 export interface ScriptRules {
-  /** In lower case. */
+  /** The suffixes of scripts, in lower case. */
   readonly suffixes: Set<string>;
-  /** The beginnings of the paths in the folder at which any program runs. */
+  /** The path prefixes within the folder under which every executable file runs. */
   readonly programPaths: Set<string>;
 }
 
@@ -18,7 +18,7 @@ export type SecretPath =
   | { readonly kind: 'file' | 'database' | 'state-folder'; readonly path: string }
   | ({ readonly kind: 'script-folder'; readonly path: string } & ScriptRules);
 
-/** What no file server may give away. The kinds of which a configuration may have thousands come last. */
+/** Lists the paths that no route may serve. The kinds of which a configuration may have thousands come last. */
 export function secretPathsOf(config: Config): SecretPath[] {
   const { state, log, listen, secretFiles, routes } = config;
   const stored: SecretPath[] =

@@ -14,7 +14,7 @@ import { evaluatePreconditions, satisfiesIfRange, type Validators } from './prec
 const CHUNK_BYTES = 64 * 1024;
 
 interface Sending {
-  /** The path of a file, or its content. It has passed every check. */
+  /** The path of a file that has passed every check, or its cached content. */
   readonly file: string | KeptFile;
   readonly type: string;
   readonly ownHeaders: readonly string[];
@@ -28,10 +28,10 @@ interface Selection extends ByteRange {
   readonly status: 200 | 206 | 304;
 }
 
-/** Writing a date was a thirtieth of an answer from memory. */
+/** Formatted dates are cached, because formatting one takes a thirtieth of the time of an answer from memory. */
 const dates = boundedCache<number, string>(1000);
 
-/** Settles when the head is written. */
+/** Sends a file. The promise settles when the head is written, and the body may still follow. */
 export async function sendFile(exchange: Exchange, sending: Sending): Promise<void> {
   const file = typeof sending.file === 'string' ? await openFile(sending.file) : sending.file;
   if (file.kind === 'refuse') return exchange.refuse(file);
@@ -39,7 +39,7 @@ export async function sendFile(exchange: Exchange, sending: Sending): Promise<vo
   try {
     body = respond(exchange, file, sending);
   } finally {
-    // Closing a file that was only read can lose nothing.
+    // An error from closing is ignored, because the file was only read.
     if (file.kind === 'file') {
       Promise.resolve(body)
         .then(() => file.handle.close())
@@ -121,7 +121,7 @@ async function readAt(handle: FileHandle, at: number, length: number): Promise<B
   return buffer.subarray(0, bytesRead);
 }
 
-/** For a response that has been ended. Its last part may still be waiting for the client. */
+/** Cuts an ended response if the client does not read its last part in time. */
 function cutIfUnread(exchange: Exchange, timeout: number): void {
   if (!exchange.res.writableFinished && !exchange.res.destroyed) void drainedOrClosed(exchange, timeout);
 }

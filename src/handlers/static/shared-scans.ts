@@ -22,8 +22,8 @@ export function coalesce<Result>(scan: () => Promise<Result>): () => Promise<Res
 }
 
 /**
- * For a scan that is too slow to run for every request. Its result is reused for 20 times as long as it took, except by
- * a caller who knows of a later change. `changedAt` is a file's time, so it is compared with the system's own clock.
+ * Wraps a scan that is too slow to run for every request. Its result is reused for 20 times as long as it took, except
+ * by a caller who knows of a later change. `changedAt` is a file's time, so it is compared with the system's own clock.
  */
 export function reuseScan<Result>(scan: () => Promise<Result>): (changedAt: number) => Promise<Result> {
   let last: { result: Result; startedAt: number; expires: number } | undefined;

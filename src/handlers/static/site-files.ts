@@ -11,7 +11,7 @@ const bySite = new WeakMap<ModuleServices, Promise<SiteFiles>>();
 export class SiteFiles {
   readonly secrets: SecretFiles;
   readonly #clock: Clock;
-  /** By settings. */
+  /** Routes with the same settings share a cache. The key is those settings as JSON. */
   readonly #caches = new Map<string, FileCache>();
 
   static of(services: ModuleServices): Promise<SiteFiles> {

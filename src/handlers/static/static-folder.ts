@@ -10,7 +10,7 @@ import type { SecretFiles, Verdict } from './secret-files.ts';
 
 const DENIED: Verdict = { kind: 'denied' };
 
-/** Tells what a path names in the folder of a `static` route, with every guard. */
+/** Works out what a path names in the folder of a `static` route, with all access checks. */
 export class StaticFolder {
   readonly #config: StaticConfig;
   readonly #secrets: SecretFiles;
@@ -41,7 +41,10 @@ export class StaticFolder {
     return { ...found, kind: 'judged', verdict: this.isDenied(found.path) ? DENIED : verdict };
   }
 
-  /** For a folder without an index. One whose index file only cannot be served was not meant to be listed. */
+  /**
+   * Whether a folder without a usable index gets a listing. If its index file exists but cannot be served, it was not
+   * meant to be listed.
+   */
   async isListed({ path }: Found): Promise<boolean> {
     const { listing, index } = this.#config;
     if (listing === undefined) return false;

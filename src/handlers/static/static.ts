@@ -31,7 +31,7 @@ export function createStatic(
   const { root, listing } = config;
   const send = answersFor(route);
   const finishHeaders = headersFor(route);
-  // Routes share a cache, but not their rules.
+  // Routes share a cache but have different rules, so each route has keys of its own.
   const keyPrefix = randomUUID();
   const { from, fromRegex, headers, headerRegex, port, all, not } = route.conditions;
   const isForEveryone =
@@ -48,7 +48,7 @@ export function createStatic(
   async function serve(exchange: Exchange, request: GateRequest, admission: Admission, path: string): Promise<void> {
     const { method, headers } = request;
     const isRead = isGetOrHead(method);
-    // By the path that was asked for, also where it is a link.
+    // The type comes from the requested path, even if that is a link to a file with another suffix.
     const type = typeOf(path);
     const found = await (isRead && cache
       ? cache.get({

@@ -12,7 +12,7 @@ import type { Destination, TunnelConfig } from './schema.ts';
 
 const PROBE_MS = 60_000;
 
-/** CONNECT, RFC 9110 section 9.3.6. Names are compared as the client wrote them, before any look-up. */
+/** Serves CONNECT (RFC 9110 section 9.3.6). Names are compared as the client wrote them, before any DNS look-up. */
 export function createTunnel({ allow, names }: TunnelConfig): Handler {
   function destinationOf({ host, authority }: GateRequest): Destination | undefined {
     const port = Number(authority.slice(authority.lastIndexOf(':') + 1));
@@ -46,7 +46,7 @@ export function createTunnel({ allow, names }: TunnelConfig): Handler {
 
 function open(exchange: Exchange, { responseHeaders = [] }: Admission, target: Socket): void {
   const { req, res } = exchange;
-  // What follows the head is no body, and has no framing.
+  // The bytes after the head are not a body, so they must have no framing.
   res.useChunkedEncodingByDefault = false;
   res.removeHeader('Connection');
   writeHead(

@@ -3,7 +3,9 @@ import { anyOf, opposite, pathSuffixes, type Written } from './facts.ts';
 import type { Site } from './site.ts';
 import { textsOf } from './syntax.ts';
 
-/** The list of mod_access that is in force. Where `url.access-allow` has anything, it alone counts. */
+/**
+ * The list of mod_access that applies to the request. If `url.access-allow` is not empty, `url.access-deny` is ignored.
+ */
 function listOf(site: Site, request: SymbolicRequest): { suffixes: string[]; allows: boolean } {
   const allowed = textsOf(site.setting(request, 'url.access-allow')?.value);
   if (allowed.length > 0) return { suffixes: allowed, allows: true };
@@ -18,7 +20,10 @@ export function denial(site: Site, request: SymbolicRequest): Written | undefine
   return isDenied ? { respond: 403 } : undefined;
 }
 
-/** mod_access looks again once the index file or the script is known, with the list that held for the whole path. */
+/**
+ * The route's `denyResolved`. mod_access checks again once the index file or the script is known, with the list that
+ * applied to the whole path.
+ */
 export function denyResolvedOf(site: Site, request: SymbolicRequest, route: Written): string | undefined {
   const handler = route.static ?? route.cgi ?? route.fastcgi;
   if (typeof handler !== 'object' || handler === null || 'application' in handler) return undefined;

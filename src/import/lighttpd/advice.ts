@@ -46,7 +46,7 @@ const DIFFERENCES = table({
   'auth.backend.ldap.allow-empty-pw': 'an empty password is always refused',
 });
 
-/** For a directive whose loss opens nothing. */
+/** The warning for a directive that can be left out without widening anyone's access. */
 export function differenceOf(directive: Directive): string {
   const { key, value } = directive;
   if (key === MISSING_INCLUDE) return `${textOf(value)} is not there, so nothing was read from it`;
@@ -73,7 +73,7 @@ const CURES = table({
   'vhostdb.* mysql-vhost.*': 'give each host a conditional with its server.document-root, and import again',
 });
 
-/** For a directive that closes routes. */
+/** The error for a directive that may restrict access, so that the routes it applies to refuse everyone. */
 export function cureFor(directive: Directive): string {
   const cure = lookUp(CURES, directive) ?? 'if the site is safe without it, remove it and import again';
   return `${directive.key === 'include_shell' ? 'not run, and ' : ''}not translated, and it may bear on access; ${cure}`;

@@ -17,7 +17,10 @@ interface Alias {
 const inAnyCase = (prefix: string): string =>
   escapeRegex(prefix).replace(/[a-z]/gi, (letter) => `[${letter.toLowerCase()}${letter.toUpperCase()}]`);
 
-/** Where `alias.url` leads a request. Undefined if it takes the request, but to no file that is served here. */
+/**
+ * Where `alias.url` leads a request. The result is `none` if no alias matches, and undefined if one matches but the
+ * gateway will serve no file for it.
+ */
 export function aliasOf(site: Site, request: SymbolicRequest, ignoresCase: boolean): Alias | 'none' | undefined {
   const aliases = site.settingOf('mod_alias', request, 'alias.url');
   if (aliases === undefined) return 'none';
@@ -30,7 +33,7 @@ export function aliasOf(site: Site, request: SymbolicRequest, ignoresCase: boole
   return 'none';
 }
 
-/** lighttpd puts the target in the place of the prefix as text, wherever a name begins or ends. */
+/** lighttpd replaces the prefix with the target as plain text, even in the middle of a file's name. */
 function follow(
   site: Site,
   request: SymbolicRequest,

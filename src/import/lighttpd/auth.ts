@@ -9,7 +9,7 @@ import { expectOwnCredentials } from './setenv.ts';
 import type { Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf, type Value } from './syntax.ts';
 
-/** An auth block, with its backend and its ticket in place of their names. */
+/** A route's `auth`. Its backend and its ticket are written inline, and get their names later. */
 export type Auth = 'none' | Written;
 
 export function authOf(site: Site, request: SymbolicRequest): Auth {
@@ -80,7 +80,7 @@ function headerAuth(site: Site, request: SymbolicRequest, rules: Directive, rule
   if (method === 'digest' && backend.type !== 'plain' && backend.type !== 'htdigest') {
     throw new Untranslatable(rules, `Digest cannot use the ${backend.type} backend; use basic, or an htdigest file`);
   }
-  // lighttpd matches no host, and a group only by its DN in a directory.
+  // In lighttpd, a `host=` term never matches, and a `group=` term matches only a DN in an LDAP directory.
   const written = textOf(fieldOf(rule, 'require'));
   const terms = written
     .split('|')

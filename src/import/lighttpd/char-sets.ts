@@ -1,7 +1,7 @@
 // Sets of code points, and how a JavaScript pattern without flags writes them.
 
 type Range = readonly [first: number, last: number];
-/** Sorted, with gaps between the ranges. */
+/** The ranges are sorted, and neither overlap nor touch. */
 export type CharSet = readonly Range[];
 
 const LAST = 0x10ffff;
@@ -29,7 +29,7 @@ export const single = (point: number): CharSet => [[point, point]];
 export const has = (set: CharSet, character: string): boolean =>
   set.some(([first, last]) => first <= pointOf(character) && pointOf(character) <= last);
 
-/** From pairs of characters, each the ends of a range: `09az`. */
+/** Builds a set from pairs of characters, each of which gives the ends of a range, as in `09az`. */
 export const rangesOf = (ends: string): CharSet =>
   union((ends.match(/../gs) ?? []).map((pair): Range => [pointOf(pair), pointOf(pair.slice(1))]));
 
@@ -39,7 +39,7 @@ export const hasAllAstral = (set: CharSet): boolean =>
 
 let casedLetters: string[] | undefined;
 
-/** With the other cases of its letters. In Unicode, `k` has the Kelvin sign among them. */
+/** Adds the other cases of the set's letters. In Unicode, those of `k` include the Kelvin sign. */
 export function inAllCases(set: CharSet, isAscii: boolean): CharSet {
   casedLetters ??= Array.from({ length: LAST_CASED + 1 }, (_, point) => String.fromCodePoint(point)).filter(
     (letter) => letter.toLowerCase() !== letter.toUpperCase(),
@@ -58,14 +58,14 @@ function unit(point: number): string {
 const membersOf = (set: CharSet): string =>
   set.map(([first, last]) => (first === last ? unit(first) : `${unit(first)}-${unit(last)}`)).join('');
 
-/** A class for the set's members up to U+FFFF. */
+/** Writes a character class for the set's members up to U+FFFF. */
 export function basicClass(set: CharSet): string {
   const basic = (all: CharSet): CharSet =>
     all.filter(([first]) => first < FIRST_ASTRAL).map(([first, last]) => [first, Math.min(last, FIRST_ASTRAL - 1)]);
   return has(set, '\uffff') ? `[^${membersOf(basic(complement(set)))}]` : `[${membersOf(basic(set))}]`;
 }
 
-/** Alternatives for the set's other members, which are two units each in JavaScript. */
+/** Writes alternatives for the set's members above U+FFFF, each of which is a surrogate pair in JavaScript. */
 export function surrogatePairs(set: CharSet): string[] {
   const pair = (highs: Range, lows: Range): string => `[${membersOf([highs])}][${membersOf([lows])}]`;
   const high = (point: number): number => 0xd800 + ((point - FIRST_ASTRAL) >> 10);

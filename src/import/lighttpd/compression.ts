@@ -5,13 +5,16 @@ import { type Directive, textsOf } from './syntax.ts';
 
 const JAVASCRIPT = ['text/javascript', 'application/javascript'];
 
-/** The beginnings of media types that an entry of lighttpd's stands for. Scripts go by two names. */
+/** The prefixes of media types that an entry in lighttpd's list stands for. JavaScript has two media types. */
 export function typePrefixesOf(entry: string): string[] {
   const prefix = entry.replace(/\*$/, '').toLowerCase();
   return JAVASCRIPT.includes(prefix) ? JAVASCRIPT : [prefix];
 }
 
-/** `compress`, for mod_deflate and for mod_compress, whose directives lighttpd now gives to mod_deflate. */
+/**
+ * The route's `compress`. It comes from mod_deflate, or from mod_compress, whose directives lighttpd now gives to
+ * mod_deflate.
+ */
 export function compressionOf(site: Site, request: SymbolicRequest): Written | undefined {
   const module = site.position('mod_compress') === -1 ? 'mod_deflate' : 'mod_compress';
   const get = (key: string): Directive | undefined => site.settingOf(module, request, key);
@@ -20,7 +23,7 @@ export function compressionOf(site: Site, request: SymbolicRequest): Written | u
   const encodings = encodingsOf(site, get('deflate.allowed-encodings') ?? get('compress.allowed-encodings'));
   if (encodings?.length === 0) return undefined;
   const least = get('deflate.min-compress-size');
-  // lighttpd compresses what is larger than this.
+  // lighttpd compresses only bodies that are larger than its limit, hence the extra byte.
   return { types: [...new Set(types)], encodings, minSize: least && (Number(least.value) || 0) + 1 };
 }
 

@@ -13,21 +13,24 @@ export interface Test {
   readonly match: string;
 }
 
-/** When a block applies. Where a conditional cannot be translated, the facts cover more requests than the block does. */
+/**
+ * The conditions under which a block applies. If one of its conditionals cannot be translated, that one is in
+ * `unknown`, and the facts cover more requests than the block does.
+ */
 export interface Scope {
   readonly facts: readonly Fact[];
-  /** Tests of headers that mod_setenv may have changed by then. */
+  /** The tests of headers that mod_setenv may have changed before lighttpd evaluates them. */
   readonly ofEditedHeaders: readonly (Test & { readonly negated: boolean })[];
   readonly unknown?: Conditional;
 }
 
-/** What the rest of the file says that bears on a conditional. */
+/** The settings elsewhere in the file that affect how a conditional is translated. */
 export interface ScopeContext {
   socketFact(address: string): Fact | undefined;
   /** Whether the block's conditional sees this header only after mod_setenv. */
   seesEdited(block: Block, header: string): boolean;
   readonly decodesReserved: boolean;
-  /** `url-query-20-plus`, which the gateway's patterns know nothing of. */
+  /** Whether `url-query-20-plus` is on, which the gateway's patterns cannot imitate. */
   readonly writesSpaceAsPlus: boolean;
 }
 
@@ -62,7 +65,7 @@ export function scopeOf(block: Block, context: ScopeContext): Scope {
   return { facts, ofEditedHeaders, unknown };
 }
 
-/** Before any negation. */
+/** Translates what a conditional tests, ignoring whether its operator is negated. */
 export function testOf({ field: written, operator, operand }: Conditional, context: ScopeContext): Test | undefined {
   const [, group, name = ''] = /^(\w+)\["(.*)"\]$/s.exec(written) ?? [];
   const field = group === 'REQUEST_HEADER' ? `header:${name}` : FIELDS.get(name);
@@ -84,7 +87,7 @@ function factOf({ operator, operand }: Conditional, test: Test, context: ScopeCo
   const source = test.match;
   switch (test.field) {
     case 'path':
-      // An escaped slash is one to lighttpd, and stays an escape here.
+      // lighttpd reads an escaped slash as a slash, whereas the gateway leaves it escaped.
       return /%2f/i.test(operand) ? undefined : pathPattern(source);
     case 'authority':
       return hostFact(source, isEquality ? operand : undefined);
@@ -113,7 +116,10 @@ function schemeFact(pattern: RegExp): Fact {
   return patternFact('scheme', `^${scheme}$`, () => ({ scheme }));
 }
 
-/** lighttpd's host is in lower case and has the client's port. Only `==` lets one side go without it. */
+/**
+ * lighttpd compares the host in lower case, with the port that the client sent. Only `==` also matches if one side has
+ * no port.
+ */
 function hostFact(source: string, exact: string | undefined): Fact {
   const byAuthority = (pattern: string): Fact =>
     patternFact('authority', pattern, (authorityRegex) => ({ authorityRegex }));

@@ -22,9 +22,9 @@ const CORRECTIONS: readonly (readonly [RegExp, string])[] = [
   [/^\.asn chemical\/x-ncbi-asn1-spec$|^\.ent chemical\/x-ncbi-asn1-ascii$/, UNKNOWN],
 ];
 
-/** They compete with the entries of the file. */
+/** The scripts add these types, and resolve conflicts with the file's entries as for any other line. */
 const ADDED = ['application/xml-dtd dtd', 'text/javascript js mjs'];
-/** They count only where the file has none. */
+/** The scripts use these types only for the names that the file does not cover. */
 const FALLBACKS = {
   'application/x-gtar-compressed': '.tar.gz .tbz .tar.bz2',
   'application/x-gzip': '.gz',
@@ -56,7 +56,10 @@ export function debianMimeTypes(): Item[] {
   return [...items, { key: '', value: UNKNOWN }];
 }
 
-/** Of two types for one extension: a registered one, text before application, and one that is no vendor's. */
+/**
+ * Chooses between two types for one extension. A registered type beats an `x-` type, text beats application, and a
+ * vendor's type loses.
+ */
 function preferred(first: string, second: string): string {
   if (first === second || first === UNKNOWN) return first;
   const flaws = [

@@ -5,7 +5,7 @@ import { requiresClientCertificate } from './tls-commands.ts';
 export const names = (list: string): RegExp =>
   new RegExp(`^(?:${list.trim().split(/\s+/).join('|').replaceAll('.', '\\.').replaceAll('*', '.*')})$`);
 
-/** Those that are read for each request. */
+/** The directives that are looked up for each request. */
 const PER_REQUEST = names(`
   setenv.(?:add|set)-(?:request-header|environment) url.access-(?:deny|allow) url.redirect url.redirect-code
   url.rewrite url.rewrite-(?:once|final|repeat|if-not-file|repeat-if-not-file) status.(?:status|config|statistics)-url
@@ -27,22 +27,28 @@ const OF_RESPONSES = names(`
   deflate.(?:mimetypes|allowed-encodings|min-compress-size) compress.(?:filetype|allowed-encodings) expire.(?:url|mimetypes)
   server.(?:errorfile-prefix|error-handler|error-handler-404) setenv.(?:add|set)-response-header cgi.x-sendfile`);
 
-/** Those that make the listeners. */
+/** The directives that make the listeners. */
 const OF_LISTENERS = names(
   'ssl.(?:engine|pemfile|privkey|openssl.ssl-conf-cmd) server.(?:use-ipv6|set-v6only|v4mapped)',
 );
 
-/** Those that are translated only outside all conditionals. */
+/** The directives that are translated only outside all conditionals. */
 export const GLOBAL = names(`
   server.(?:modules|compat-module-load|port|bind|username|groupname) accesslog.filename auth-ticket.loglevel
   extforward.(?:forwarder|headers)`);
 
-/** Those that do nothing when they are "disable" or an empty list. Of another module's `allow`, nobody can tell. */
+/**
+ * The directives that do nothing when they are "disable" or an empty list. Others are not listed, because an unknown
+ * module's empty `allow` may refuse everyone.
+ */
 const CAN_BE_OFF = names(`
   (?:server|ssl|auth|url|static-file|magnet|cml|scgi|ajp13|wstunnel|sockproxy|ssi|vhostdb|proxy|proxy-core|fastcgi|cgi|extforward).*
   *[.-](?:activate|active|enabled?|engine)`);
 
-/** Without these, nobody gets at more than with them. Any directive that is not listed is taken to bear on access. */
+/**
+ * The directives that can be left out without widening anyone's access. Any directive that is not listed is assumed to
+ * restrict access.
+ */
 const HARMLESS = names(`
   server.(?:errorlog*|breakagelog|pid-file|upload-dirs|upload-temp-file-size|tag|name|max-*|event-handler|error-handler*)
   server.(?:network-backend|stat-cache-engine|feature-flags|http-parseopts|http-parseopt-*|listen-backlog|core-files|defer-accept)
@@ -56,7 +62,9 @@ const HARMLESS = names(`
   ssl.(?:stek-file|disable-client-renegotiation|empty-fragments|verifyclient.(?:depth|exportcert))
   proxy-core.(?:max-*|disable-time|split-hostnames|rewrite-response|allow-x-*)`);
 
-/** Those whose keys are paths or suffixes, and that bear on these alone. */
+/**
+ * The untranslated directives whose keys are paths or suffixes. They affect only the requests that match those keys.
+ */
 export const BY_EXTENSION = ['ajp13.server', 'wstunnel.server', 'ssi.extension'];
 
 export function classifyDirective(

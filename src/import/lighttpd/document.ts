@@ -2,7 +2,7 @@ import { Document, isCollection, isMap, isScalar, isSeq, visit } from 'yaml';
 import { getOrCreate } from '../../get-or-create.ts';
 import type { Written } from './facts.ts';
 
-/** A route or a rewrite, with the reason why it refuses. */
+/** A route or a rewrite. If it refuses everyone, `refused` gives the reason. */
 export interface CommentedEntry {
   readonly entry: Written;
   readonly refused?: string | undefined;
@@ -12,7 +12,7 @@ const isWritten = (value: unknown): value is Written => typeof value === 'object
 const MAX_FLOW_WIDTH = 90;
 const MAX_INLINE_TYPES = 4;
 
-/** Gives names to what the routes share. */
+/** Moves what the routes share into named entries of `backends`, `tickets`, `policies`, `upstreams` and `types`. */
 export class Names {
   readonly #sections = new Map<string, Map<string, [name: string, entry: Written]>>();
 
@@ -82,7 +82,7 @@ export class Names {
   }
 }
 
-/** The configuration as plain data, in which no value reads as a variable. */
+/** Drops undefined values, and escapes `${` so that no value is read as an environment variable. */
 export function plainData(config: Written): Written {
   return JSON.parse(
     JSON.stringify(config, (_, value) => (typeof value === 'string' ? value.split('${').join('$${') : value)),
@@ -94,9 +94,9 @@ export function toYaml(config: Written, heading: string, lists: Record<string, r
   const oneLine = (text: string): string => ` ${text.replace(/[\p{Cc}\u2028\u2029]/gu, ' ')}`;
   document.commentBefore = oneLine(heading);
   visit(document, (_, node, path) => {
-    // The library would write some texts of several lines in a form that it cannot read back.
+    // The YAML library would write some multi-line texts in a form that it cannot read back.
     if (isScalar(node) && /\p{Cc}/u.test(String(node.value))) node.type = 'QUOTE_DOUBLE';
-    // Below the entries of a section, what is short stands on one line.
+    // Short lists and mappings inside an entry are written on one line.
     if (isCollection(node) && path.length > 5 && JSON.stringify(node).length < MAX_FLOW_WIDTH) node.flow = true;
   });
   for (const pair of isMap(document.contents) ? document.contents.items.slice(1) : []) {

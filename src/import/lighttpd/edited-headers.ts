@@ -1,4 +1,5 @@
-// mod_setenv changes a request's headers, and the conditionals that lighttpd has not looked at by then see the result.
+// mod_setenv changes a request's headers, and the conditionals that lighttpd has not evaluated by then see the changed
+// values.
 import { regexTokens } from '../../text/regex-tokens.ts';
 import { headerFact } from './conditionals.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
@@ -18,7 +19,10 @@ export function whoSeesEdits(
   return (block, header) => modules.includes('mod_setenv') && edited.has(header) && !early.has(block);
 }
 
-/** Whether the pattern matches a header to which `added` has been appended. Undefined where no route can tell. */
+/**
+ * Whether the pattern matches a header to which `added` has been appended. Returns undefined if a route's conditions
+ * cannot express that.
+ */
 export function matchesAfterAdding(
   request: SymbolicRequest,
   header: string,

@@ -64,7 +64,7 @@ export function enumerateCases<Outcome>(
   return withoutRedundantCases(cases, given);
 }
 
-/** Drops each case whose requests would get the same from the cases after it. */
+/** Drops each case whose requests would get the same outcome from the cases after it. */
 function withoutRedundantCases<Outcome>(cases: readonly Case<Outcome>[], given: readonly Fact[]): Case<Outcome>[] {
   const needed: (Case<Outcome> & { id: string })[] = [];
   for (const one of cases.toReversed()) {

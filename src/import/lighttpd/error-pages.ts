@@ -46,7 +46,10 @@ function filesOf(site: Site, directive: Directive | undefined): Written {
   });
 }
 
-/** `server.error-handler` takes every error, and leaves none for `server.error-handler-404`, which also takes 403. */
+/**
+ * The route's `errorHandler`. `server.error-handler` takes every error, and so overrides `server.error-handler-404`,
+ * which takes 403 and 404.
+ */
 export function errorHandlerOf(site: Site, request: SymbolicRequest): Written | undefined {
   const inForce = (key: string): Directive | undefined => {
     const directive = site.setting(request, key);

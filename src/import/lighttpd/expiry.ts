@@ -5,14 +5,17 @@ import type { Site } from './site.ts';
 import { type Directive, type Item, itemsOf, textOf } from './syntax.ts';
 
 const DAY = 86_400;
-/** In seconds. lighttpd 1.4.69 counts twelve months of 30 days to a year. */
+/** The length of each unit in seconds. lighttpd 1.4.69 counts twelve months of 30 days to a year. */
 const UNITS = new Map(
   Object.entries({ year: 360 * DAY, month: 30 * DAY, week: 7 * DAY, day: DAY, hour: 3600, min: 60, sec: 1 }),
 );
 const TERM = /([+-]?\d{1,10}) *(year|month|week|day|hour|min|sec)(?:ute|ond)?s? */g;
 const WRITTEN_UNITS = Object.entries({ d: DAY, h: 3600, min: 60, s: 1 });
 
-/** `expires`. The first prefix of the path counts, and the media types only where none fits. */
+/**
+ * The route's `expires`. The first matching prefix of the path counts, and the media types count only if no prefix
+ * matches.
+ */
 export function expiryOf(site: Site, request: SymbolicRequest, isApplication: boolean): unknown {
   function ruleOf(directive: Directive, { key, value }: Item): Written | undefined {
     const rule = readTime(textOf(value));
@@ -40,13 +43,13 @@ export function expiryOf(site: Site, request: SymbolicRequest, isApplication: bo
   return rules.length > 0 ? rules : undefined;
 }
 
-/** `(access|now|modification) [plus] NUMBER UNIT ...` */
+/** Reads `(access|now|modification) [plus] NUMBER UNIT ...`. */
 function readTime(text: string): Written | undefined {
   const [, base, terms = ''] = /^(access|now|modification) +(?:plus +)?(.+)$/.exec(text) ?? [];
   if (base === undefined || terms.replace(TERM, '') !== '') return undefined;
   let seconds = 0;
   for (const [, amount, unit = ''] of terms.matchAll(TERM)) seconds += Number(amount) * (UNITS.get(unit) ?? 0);
-  // RFC 9111 section 1.2.2: caches count no further.
+  // RFC 9111 section 1.2.2: caches treat any longer time as 2^31 seconds.
   seconds = Math.min(seconds, 2 ** 31);
   const [unit, length] = WRITTEN_UNITS.find(([, one]) => seconds % one === 0) ?? ['s', 1];
   return { after: seconds > 0 ? `${seconds / length}${unit}` : 0, from: base === 'modification' ? base : undefined };

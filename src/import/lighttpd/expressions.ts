@@ -2,7 +2,10 @@ import { type Item, itemsOf, type Place, syntaxError, textOf, type Value } from 
 import type { Token, Tokens } from './tokens.ts';
 
 export const MAX_DEPTH = 32;
-/** For all sums together. A variable that is added to itself doubles, so that a few lines could fill the memory. */
+/**
+ * The limit on the total size of all sums. A variable that is added to itself doubles, so that a few lines could fill
+ * the memory.
+ */
 const MAX_ADDED = 4_000_000;
 
 /** Reads values: strings, numbers, arrays, variables and their sums. */

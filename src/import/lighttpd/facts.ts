@@ -2,7 +2,9 @@ import { escapeRegex } from '../../text/escape-regex.ts';
 import { literalStart } from './regex.ts';
 import type { Block } from './syntax.ts';
 
-/** Keys of a route's conditions, as they are written. */
+/**
+ * A mapping of the resulting configuration, such as a route or its conditions, as it will be written to the YAML file.
+ */
 export type Written = Readonly<Record<string, unknown>>;
 
 /** Something that is true of a request, or with `negated` is not. The other fields serve to compare facts. */
@@ -10,16 +12,16 @@ export interface Fact {
   readonly field: string;
   readonly written: Written;
   readonly negated?: boolean;
-  /** Whether a value of the field fits, before negation. */
+  /** Whether a value of the field matches, ignoring `negated`. */
   readonly accepts?: (value: string) => boolean;
-  /** The one value that fits. */
+  /** The only value that matches, if there is just one. */
   readonly exact?: string;
-  /** What every value that fits starts with, or ends with. */
+  /** The text that every matching value starts with, and the texts of which it must end with one. */
   readonly prefix?: string;
   readonly suffixes?: readonly string[];
-  /** Whether `prefix` says it all. */
+  /** Whether every value that starts with `prefix` matches. */
   readonly isPrefix?: boolean;
-  /** The block whose conditional it stands for. */
+  /** The block whose conditional this fact stands for. */
   readonly origin?: Block;
 }
 
@@ -58,7 +60,7 @@ export const pathSuffixes = (suffixes: readonly string[]): Fact => ({
   suffixes,
 });
 
-/** About the path with its query, of which only the start can be compared with other facts. */
+/** A fact about the path with its query. Only its literal start can be compared with other facts. */
 export const urlPattern = (source: string): Fact => ({
   field: 'path',
   written: { urlRegex: source },
@@ -69,7 +71,10 @@ export const EVERY_PATH = pathPrefix('/');
 
 const isSameTest = (one: Fact, other: Fact): boolean => JSON.stringify(one.written) === JSON.stringify(other.written);
 
-/** Whether a request that fits `known` fits `asked`, negation apart. Undefined where that is open. */
+/**
+ * Whether a request that matches `known` also matches `asked`, ignoring negation. Returns undefined if it may or may
+ * not.
+ */
 function follows(known: Fact, asked: Fact): boolean | undefined {
   if (isSameTest(known, asked)) return true;
   if (known.exact !== undefined && asked.accepts) return asked.accepts(known.exact);

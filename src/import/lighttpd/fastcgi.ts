@@ -17,7 +17,7 @@ export type Protocol = 'fastcgi' | 'scgi';
 
 const TRANSLATED_KEYS = `host port socket mode check-local docroot fix-root-scriptname broken-scriptfilename
   bin-path bin-environment bin-copy-environment max-procs`.split(/\s+/);
-/** Those that hold for a route, which has them from the first server. */
+/** The keys that apply to a whole route, which takes them from the first server. */
 const ROUTE_KEYS = ['check-local', 'docroot', 'fix-root-scriptname'];
 const PROGRAM_KEYS = ['bin-environment', 'bin-copy-environment', 'max-procs'];
 /** lighttpd's default for `max-procs`. */
@@ -98,11 +98,17 @@ function tableOf(
 
 const optionOf = ({ servers }: Entry, key: string): Value | undefined => fieldOf(itemsOf(servers)[0]?.value, key);
 const checksLocal = (entry: Entry): boolean => isEnabled(optionOf(entry, 'check-local') ?? 'enable');
-/** PHP beside the gateway is given only files that exist. */
+/**
+ * Whether the server takes requests for files that do not exist. PHP that shares the gateway's files is never given
+ * those.
+ */
 const isApplication = (entry: Entry): boolean =>
   !checksLocal(entry) && !(/^\.php\d?$/.test(entry.key) && optionOf(entry, 'docroot') === undefined);
 
-/** Several servers stand in place of an upstream's name. */
+/**
+ * The keys that say which server runs the scripts. Several servers are written as an inline upstream, which gets its
+ * name later.
+ */
 function serverOf(site: Site, request: SymbolicRequest, table: Directive, entry: Entry): Written {
   const protocol = table.key.startsWith('scgi.') ? 'scgi' : 'fastcgi';
   const variant = protocol === 'scgi' ? site.setting(request, 'scgi.protocol') : undefined;
@@ -150,7 +156,10 @@ function serverOf(site: Site, request: SymbolicRequest, table: Directive, entry:
   };
 }
 
-/** Of the entries with one program and one socket, the first starts it, and the others share it. */
+/**
+ * Finds the entry that starts the program. Among entries with the same program and socket that is the first, and the
+ * others share it.
+ */
 function starterOf(site: Site, table: Directive, entry: Entry): Entry {
   const agree = (other: Entry, keys: readonly string[]): boolean =>
     keys.every((key) => isDeepStrictEqual(optionOf(other, key), optionOf(entry, key)));

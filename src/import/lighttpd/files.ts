@@ -14,7 +14,7 @@ import { isEnabled, itemsOf, textOf, textsOf, type Value } from './syntax.ts';
 export function filesOf(site: Site, request: SymbolicRequest, folder: Folder): Written {
   const { stripPrefix = '', ...where } = folder;
   const { file } = folder;
-  // As after any file's name, the path must not go on.
+  // An alias for one file has nothing below it, so a longer path gets 404.
   if (file !== undefined && !request.holds([pathPattern(`^${escapeRegex(stripPrefix)}/?$`)])) return { respond: 404 };
   if (file !== undefined) expectNoScript(site, request, file);
   const index = indexOf(site, request, folder);
@@ -27,7 +27,7 @@ export function filesOf(site: Site, request: SymbolicRequest, folder: Folder): W
   };
 }
 
-/** Which files are sent, and as what. Undefined where none is. */
+/** The keys that say which files are sent, and with which types. Returns undefined if no file may be sent. */
 export function fileRulesOf(site: Site, request: SymbolicRequest, { file }: Folder): Written | undefined {
   const excluded = textsOf(site.setting(request, 'static-file.exclude-extensions')?.value);
   const deny = [...new Set([...excluded, ...scriptSuffixesOf(site, request)])];
@@ -35,7 +35,10 @@ export function fileRulesOf(site: Site, request: SymbolicRequest, { file }: Fold
   return { deny, dotfiles: file?.startsWith('.') ? file : '.well-known', types: typesOf(site, request) };
 }
 
-/** A module that was not translated knows its scripts by their files' names, which the path of an alias does not show. */
+/**
+ * Throws if an untranslated module would run the file of an alias. Such a module goes by the file's name, which the
+ * request's path does not show.
+ */
 function expectNoScript(site: Site, request: SymbolicRequest, file: string): void {
   for (const directive of BY_EXTENSION.flatMap((key) => site.setting(request, key) ?? [])) {
     if (itemsOf(directive.value).some(({ key, value }) => file.endsWith(key ?? textOf(value))))

@@ -13,14 +13,16 @@ export interface Folder {
   /** Undefined where only the hosts of `hostRoot` are served. */
   readonly root?: string | undefined;
   readonly hostRoot?: string | readonly string[] | undefined;
-  /** Under an alias for one file, its name. Its suffix, and not the path's, says how it is handled. */
+  /**
+   * The name of the file, if an alias leads to a single file. Its suffix, and not the path's, says how it is handled.
+   */
   readonly file?: string | undefined;
   readonly symlinks?: true | 'never';
   readonly lowerCase?: true | undefined;
   readonly stripPrefix?: string | undefined;
 }
 
-/** Undefined where no file may answer the request. */
+/** The folder for a request. It is undefined if no file may answer the request. */
 export function folderOf(site: Site, request: SymbolicRequest): Folder | undefined {
   if (isForUserDir(site, request)) return undefined;
   const lowerCase = isEnabled(site.setting(request, 'server.force-lowercase-filenames')?.value) || undefined;
@@ -49,7 +51,7 @@ export function indexOf(
   function whyLeftOut(name: string): string | undefined {
     if (!indexFile.safeParse(name).success) return 'it is not a file in the folder or in the document root';
     if (!name.startsWith('/') || stripPrefix === undefined) return undefined;
-    // Under an alias, the gateway cannot look for it when a request comes.
+    // A route for an alias cannot see the document root, so the file must be looked for during the import.
     const { root, hostRoot } = documentRootOf(site, request) ?? {};
     const mayExist = hostRoot !== undefined || isFile(resolve(textOf(root), `.${name}`));
     return mayExist ? undefined : 'the document root has no such file for the folders under an alias';

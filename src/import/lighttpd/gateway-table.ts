@@ -1,16 +1,16 @@
-// What `proxy.server` and `fastcgi.server` have in common: servers by path prefix or suffix.
+// Reads what `proxy.server` and `fastcgi.server` have in common: a table of servers by path prefix or suffix.
 import { isIPv6 } from 'node:net';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import type { Site } from './site.ts';
 import { type Directive, fieldOf, itemsOf, textOf, type Value } from './syntax.ts';
 
 export interface Entry {
-  /** What the request must start or end with. */
+  /** The prefix or suffix that the request's path must have. */
   readonly key: string;
   readonly servers: Value;
 }
 
-/** In the order in which lighttpd tries them: those of `map-extensions` come first. */
+/** Lists the entries in the order in which lighttpd tries them, with those of `map-extensions` first. */
 export function entriesOf(table: Directive, mapping: Directive | undefined): Entry[] {
   const own = itemsOf(table.value).map(({ key = '', value }) => ({ key, servers: value }));
   const mapped = itemsOf(mapping?.value).flatMap(({ key = '', value }) =>

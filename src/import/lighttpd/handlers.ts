@@ -17,7 +17,9 @@ const TELLS_PREFIX = /^(?:x-script-name|script_name|x-forwarded-prefix)$/i;
 
 const keysOf = (value: unknown): Written => (typeof value === 'object' ? { ...value } : {});
 
-/** What the first of these modules to be loaded makes of the request, if any takes it. */
+/**
+ * Asks these modules in the order in which they are loaded, and returns the route of the first that takes the request.
+ */
 function firstToTake(site: Site, modules: Record<string, () => Written | undefined>): Written | undefined {
   for (const [, take] of Object.entries(modules).sort(([a], [b]) => site.position(a) - site.position(b))) {
     const route = take();
@@ -26,7 +28,7 @@ function firstToTake(site: Site, modules: Record<string, () => Written | undefin
   return undefined;
 }
 
-/** The handler and the options of a route. A proxy has its upstream in place of a name. */
+/** The handler and the options of a route. A proxy's upstream is written inline, and gets its name later. */
 export function handlerOf(site: Site, request: SymbolicRequest): Written {
   const progress = site.settingOf('mod_uploadprogress', request, 'upload-progress.progress-url');
   if (progress && request.holds([pathPattern(`^${escapeRegex(textOf(progress.value))}$`)])) return { progress: 'xml' };
@@ -52,7 +54,10 @@ export function handlerOf(site: Site, request: SymbolicRequest): Written {
   return 'respond' in route ? route : { ...route, rewriteIfNotFile: rewritesIfNotFileOf(site, request) };
 }
 
-/** An upstream's own status page may trust whatever comes from the gateway's address. */
+/**
+ * Refuses the addresses of mod_status. Passed on, they could reach an upstream's own status page, which may trust the
+ * gateway's address.
+ */
 function statusPageOf(site: Site, request: SymbolicRequest): Written | undefined {
   const pages = ['status', 'config', 'statistics'].flatMap(
     (page) => site.settingOf('mod_status', request, `status.${page}-url`) ?? [],
@@ -66,15 +71,15 @@ function statusPageOf(site: Site, request: SymbolicRequest): Written | undefined
   return paths.length > 0 && request.holds([pathPattern(`^${anyOf(paths)}$`)]) ? { respond: 403 } : undefined;
 }
 
-/** With what an application is told and may be sent. */
+/** Adds the keys of a route for an application: its environment, its request headers and its largest body. */
 function withOptions(site: Site, request: SymbolicRequest, route: Written, kilobytes: number): Written {
   if ('respond' in route) return route;
   const runner = ['cgi', 'fastcgi'].find((key) => key in route);
   const { env, removed } = runner ? environmentOf(site, request) : { env: undefined, removed: {} };
   const edits = Object.entries({ ...requestHeadersOf(site, request), ...keysOf(route.requestHeaders), ...removed });
   const headers = [...new Map(edits.map((edit) => [edit[0].toLowerCase(), edit])).values()];
-  // lighttpd applies map-urlpath in reverse to redirects and cookie paths. It leaves WebDAV's listings alone, and here
-  // those of an application that is told its prefix would get it twice.
+  // lighttpd applies map-urlpath in reverse to redirects and cookie paths, but not to WebDAV listings. `mapAddresses`
+  // maps those too, so an application that is told its prefix would end up with it twice.
   const isToldPrefix = headers.some(([name, value]) => value && TELLS_PREFIX.test(name));
   return {
     ...route,

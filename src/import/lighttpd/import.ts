@@ -83,7 +83,7 @@ function routeOf(where: Written, outcome: Outcome): CommentedEntry {
   return { entry: { ...where, ...outcome } };
 }
 
-/** Without the routes that `check` would find hidden. */
+/** Drops the routes that `check` would report as hidden by an earlier one. */
 function reachable(routes: readonly CommentedEntry[]): CommentedEntry[] {
   const valid = routes.flatMap((route) => {
     const parsed = conditions.safeParse(route.entry).data;
@@ -94,7 +94,7 @@ function reachable(routes: readonly CommentedEntry[]): CommentedEntry[] {
   return routes.filter((route) => !hidden.has(route));
 }
 
-/** One missing folder may show in dozens of routes. */
+/** Merges equal problems, because one missing folder may be reported for dozens of routes. */
 function withoutRepeats(problems: readonly Problem[]): Problem[] {
   const alike = new Map<string, Problem[]>();
   for (const problem of problems) {

@@ -1,4 +1,4 @@
-// Which files an include names. A command of `include_shell` is recognised by its text, and never run.
+// Works out which files an include names. A command of `include_shell` is recognised by its text, and never run.
 import { readdirSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 
@@ -20,7 +20,10 @@ const FIND = new RegExp(
 
 const unquoted = (word: string): string => word.replace(/^(['"])(.*)\1$/, '$2');
 
-/** Undefined for any other command. lighttpd runs it in `folder`, that of its configuration. */
+/**
+ * The files that a known form of `cat`, `find` or Debian's script would include, or undefined for any other command.
+ * lighttpd runs the command in `folder`, where its configuration is.
+ */
 export function includesOf(command: string, folder: string): ShellInclude | undefined {
   const text = command.trim().replace(/[ \t]+/g, ' ');
   const enabled = CONF_ENABLED.exec(text);
@@ -52,7 +55,9 @@ function foundBy(command: string, folder: string): ShellInclude | undefined {
   }
 }
 
-/** A folder that is missing is an error, as it may hold the rules on the real machine. */
+/**
+ * Expands the star in a pattern. A missing folder is an error, because on the real machine it may hold access rules.
+ */
 export function filesMatching(pattern: string): string[] {
   if (!/[*?[]/.test(pattern)) return [pattern];
   const [prefix = '', suffix = '', extra] = basename(pattern).split('*');

@@ -8,7 +8,7 @@ import { lostTlsCommands, minTlsVersionOf, TLS_COMMANDS } from './tls-commands.t
 interface Address {
   /** Undefined for a Unix socket. */
   readonly port: number | undefined;
-  /** Or the path. */
+  /** The host, or the path of a Unix socket. */
   readonly host: string;
 }
 
@@ -43,13 +43,13 @@ function certificateIn(directives: Directives): Written[] {
 
 /** The sockets of a lighttpd.conf. */
 export class Listeners {
-  /** For the report. */
+  /** The warnings for the import's report. */
   readonly notes: [place: Place, message: string][] = [];
   readonly #sockets: Socket[] = [];
-  /** By the text in their conditionals. */
+  /** The addresses of the sockets, keyed by the text in their conditionals. */
   readonly #named = new Map<string, Address>();
   readonly #global: Directives;
-  /** Those of hosts, which a client chooses by SNI. */
+  /** The certificates of the host blocks, among which a client chooses by SNI. */
   readonly #certificates: readonly Written[];
   readonly #isForwarded: boolean;
 
@@ -67,7 +67,7 @@ export class Listeners {
     for (const block of blocks) this.#noteUnused(block.directives, others.includes(block));
   }
 
-  /** One `[::]` stands for `0.0.0.0` too, where both have the same settings. */
+  /** The entries of `listen`. One entry for `[::]` stands for `0.0.0.0` too, if both have the same settings. */
   get written(): (string | Written)[] {
     const hasTwin = ({ port, security }: Socket, host: string): boolean =>
       this.#sockets.some(
@@ -83,7 +83,10 @@ export class Listeners {
       });
   }
 
-  /** Routes know the listener's port and the client's kind of address. Undefined where that does not tell the socket. */
+  /**
+   * The fact that a request came in on this socket. A route can test only the listener's port and the client's IP
+   * version, so the result is undefined if those do not identify the socket.
+   */
   factOf(written: string): Fact | undefined {
     const wanted = this.#named.get(written) ?? this.#addressOf(written, this.#global);
     const { host, port } = wanted;
@@ -98,7 +101,10 @@ export class Listeners {
     return { field: 'port', written: { port }, exact: String(port), accepts: (value) => value === String(port) };
   }
 
-  /** By address. lighttpd joins the block that use-ipv6.pl prints with one that is written the same. */
+  /**
+   * The directives of each socket's block, keyed by its address. lighttpd joins the block that use-ipv6.pl prints with
+   * one that is written the same.
+   */
   #socketBlocks(blocks: readonly Block[]): Map<string, Directives> {
     const found = new Map<string, Directives>();
     for (const block of blocks.filter(isSocket)) {

@@ -8,7 +8,7 @@ type Entry = readonly [ending: string, type: string];
 
 /** What lighttpd sends for a file that the table does not cover. */
 const UNKNOWN = 'application/octet-stream';
-/** From so many entries on, lighttpd looks names up and no longer compares suffixes. */
+/** In a table with this many entries or more, lighttpd looks names up instead of comparing suffixes. */
 const LARGE = 16;
 
 const OUTSIDE_EVERY_BLOCK: SymbolicRequest = { holds: (facts) => facts.length === 0, known: [] };
@@ -44,12 +44,18 @@ function tableOf(site: Site, directive: Directive): TypeTable {
   });
 }
 
-/** The first suffix wins there and the longest here, which is the same once the entries that never win are gone. */
+/**
+ * In a small table, lighttpd takes the first matching suffix, and the gateway takes the longest. The two agree once the
+ * entries that never win are dropped.
+ */
 function byFirstSuffix(entries: readonly Entry[]): Entry[] {
   return entries.filter(([key], at) => !entries.slice(0, at).some(([earlier]) => key.endsWith(earlier)));
 }
 
-/** A key without a dot before it stands for a whole name, and for an extension that has no entry of its own. */
+/**
+ * In a large table, a key without a leading dot stands for a whole file name, and also for an extension that has no
+ * entry of its own.
+ */
 function byName(entries: readonly Entry[]): Entry[] {
   const keys = new Set(entries.map(([key]) => key));
   return entries.flatMap(([key, type]) => {

@@ -2,10 +2,10 @@
 // its `else`. What a module then changes in the request shows only in the conditionals that are still open.
 import type { Block, Directive } from './syntax.ts';
 
-/** These are read first, wherever their modules are loaded. */
+/** These directives are read first, wherever their modules are loaded. */
 const ALWAYS_EARLY =
   /^(?:server\.(?!dir-listing|indexfiles)|mimetype\.|etag\.|static-file\.etags|connection\.|debug\.|url\.rewrite|extforward\.)/;
-/** Those of the modules that act once the address is known, and before a file is looked for. */
+/** The directives of the modules that act once the address is known, and before a file is looked for. */
 const IN_LOAD_ORDER: readonly [RegExp, module: string][] = [
   [/^url\.access-/, 'mod_access'],
   [/^url\.redirect/, 'mod_redirect'],

@@ -5,10 +5,13 @@ import { regexTokens } from '../../text/regex-tokens.ts';
 const MAX_ALTERNATIVES = 64;
 const MAX_NETWORKS = 64;
 const OCTETS = Array.from({ length: 256 }, (_, octet) => octet);
-/** Of a pattern that matches digits alone. */
+/** Matches a token of a pattern that can match only digits. */
 const DIGIT_TOKEN = /^(?:\d|\\d|\[(?:\d|\\d|\d-\d)+\]|[*+?]\??|\{[\d,]+\})$/;
 
-/** The networks that a pattern such as `^10\.0\.|^127\.0\.0\.[0-9]+$` matches. Undefined unless they are sure and few. */
+/**
+ * The networks that a pattern such as `^10\.0\.|^127\.0\.0\.[0-9]+$` matches. Returns undefined unless a short list
+ * matches exactly the same addresses.
+ */
 export function networksOf(source: string): string[] | undefined {
   const networks = alternativesOf(regexTokens(source))?.map(networksOfOne);
   if (!networks?.every((some) => some !== undefined)) return undefined;
@@ -16,7 +19,10 @@ export function networksOf(source: string): string[] | undefined {
   return all.length > 0 && all.length <= MAX_NETWORKS ? all : undefined;
 }
 
-/** The pattern with its groups multiplied out. A quantifier after a group stays behind as a token that nobody takes. */
+/**
+ * Expands the pattern's groups into a list of alternatives. Returns undefined if a group has a quantifier, or if there
+ * are too many.
+ */
 function alternativesOf(tokens: readonly string[]): string[][] | undefined {
   const open: { done: string[][]; current: string[][] }[] = [];
   let group = { done: [] as string[][], current: [[]] as string[][] };
@@ -42,7 +48,7 @@ function networksOfOne([start, ...tokens]: readonly string[]): string[] | undefi
   if (text.endsWith('$') && isIPv6(literal)) return canonicalAddress(literal) === literal ? [literal] : undefined;
   const body = text.replace(/(?<!\\)(?:\.\*|(?<=\\\.)\.\+)\$?$/, '');
   const parts = body.replace(/\$$/, '').split('\\.');
-  // Without a dot, it could match an IPv6 address.
+  // A pattern without a dot could also match an IPv6 address.
   if (parts.length < 2 || parts.length > 4) return undefined;
   if (!parts.every((part) => !/^[*+?{]/.test(part) && regexTokens(part).every((token) => DIGIT_TOKEN.test(token))))
     return undefined;

@@ -30,7 +30,7 @@ export function parseLighttpd(file: string, source: DecodedText, env: NodeJS.Pro
 
 class Parser {
   readonly #global: Block = { directives: new Map() };
-  /** By their conditions. */
+  /** The blocks, keyed by their conditions. */
   readonly blocks = new Map<string, Block>([['', this.#global]]);
   readonly #numbers = new Map<Block, number>([[this.#global, 0]]);
   readonly #expressions = new Expressions((name) => this.#valueOf(name));

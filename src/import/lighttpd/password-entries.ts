@@ -1,4 +1,5 @@
-// The gateway reads a password file as people save it, and lighttpd reads it byte for byte.
+// The gateway tolerates stray spaces and other encodings in a password file, whereas lighttpd reads it byte for byte.
+// So an entry that never worked in lighttpd may work after the import.
 import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import {
@@ -45,7 +46,7 @@ export function noteNewlyWorkingEntries(site: Site, directive: Directive): void 
   }
 }
 
-/** What follows the first colon, by what stands before it. */
+/** Maps each user name, as lighttpd reads it, to the rest of each of that user's lines. */
 function linesAsLighttpdReads(bytes: Buffer): Map<string, string[]> {
   const lines = new Map<string, string[]>();
   for (const line of bytes.toString('latin1').split('\n')) {

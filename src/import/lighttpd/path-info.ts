@@ -31,7 +31,7 @@ export function asCutBefore(module: string, site: Site, request: SymbolicRequest
   return undefined;
 }
 
-/** A fact about the whole path that says what `fact` says of the cut one. */
+/** Turns a fact about the cut path into the equivalent fact about the whole path. */
 function ofCutPath(fact: Fact, key: string): Fact {
   const { pathRegex } = fact.written;
   if (fact.field !== 'path' || 'urlRegex' in fact.written) return fact;

@@ -3,17 +3,19 @@
 import { escapeRegex } from '../../text/escape-regex.ts';
 import { type CharSet, complement, inAllCases, pointOf, rangesOf, single, union } from './char-sets.ts';
 
-/** One character of the subject. */
+/** A part of a pattern that matches one character. */
 export interface Atom {
   readonly kind: 'atom';
   readonly set: CharSet;
-  /** Where JavaScript can write it as simply as PCRE did, characters beyond U+FFFF aside. */
+  /**
+   * The atom in JavaScript's syntax, if it can be written as simply as in PCRE. This ignores characters beyond U+FFFF.
+   */
   readonly source?: string | undefined;
 }
 
 export type Piece = Atom | { readonly kind: 'quantifier' | 'syntax'; readonly source: string };
 
-/** For whatever has no equivalent in JavaScript, or is read differently by versions of PCRE. */
+/** Thrown for syntax that has no equivalent in JavaScript, or that versions of PCRE read differently. */
 export class ForeignPattern extends Error {}
 
 const SPACE = rangesOf('\t\r  ');
@@ -46,7 +48,7 @@ function foreign(): never {
   throw new ForeignPattern();
 }
 
-/** `isAscii` says that the subject never holds another character. */
+/** Splits a pattern into pieces. `isAscii` says that the pattern is only ever tried on ASCII text. */
 export function parsePcre(pattern: string, isAscii: boolean): Piece[] {
   if (pattern.length > MAX_LENGTH || /\{,\d/.test(pattern)) foreign();
   const pieces: Piece[] = [];

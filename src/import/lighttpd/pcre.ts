@@ -1,4 +1,4 @@
-// From PCRE to JavaScript's regular expressions, so that both match the same requests.
+// Translates PCRE into JavaScript's regular expressions, so that both match the same requests.
 
 import { escapeRegex } from '../../text/escape-regex.ts';
 import { basicClass, has, hasAllAstral, hasAstral, surrogatePairs } from './char-sets.ts';
@@ -6,18 +6,18 @@ import { type Atom, ForeignPattern, type Piece, parsePcre } from './pcre-syntax.
 
 /** What a pattern is tried on. */
 export type Subject =
-  /** Decoded text; or a host, an address or a method, which are ASCII. */
+  /** A path and a header are decoded text. A host, an address and a method are ASCII. */
   | { readonly kind: 'path' | 'header' | 'ascii' }
   /** Text with escapes. With `url-normalize-required`, lighttpd undoes some that the gateway leaves. */
   | { readonly kind: 'url' | 'query'; readonly decodesReserved: boolean };
 
 const RESERVED = { url: "!$'()*,:@", query: "!$'()*,:@/?" };
-/** lighttpd undoes their escapes in the path, and not in the query. */
+/** lighttpd decodes the escapes of these characters in the path, but not in the query. */
 const SEPARATORS = '&=;+';
-/** lighttpd escapes them where the client did not. */
+/** lighttpd escapes these characters if the client did not. */
 const UNSAFE = '"<>[\\]^`{|}';
 
-/** Undefined for a pattern that uses something of PCRE's own, such as a back-reference. */
+/** Returns undefined for a pattern that cannot be translated, such as one with a back-reference. */
 export function translateRegex(pcre: string, subject: Subject): string | undefined {
   const isText = subject.kind === 'path' || subject.kind === 'header';
   try {
@@ -49,18 +49,24 @@ const literalOf = (piece: Piece | undefined): string | undefined =>
     ? String.fromCodePoint(piece.set[0]?.[0] ?? 0)
     : undefined;
 
-/** As lighttpd rewrites a pattern for text with escapes. */
+/**
+ * Rewrites a pattern for text with escapes as lighttpd does: escapes get capitals, and characters beyond ASCII are
+ * escaped.
+ */
 const withEscapes = (pcre: string): string =>
   pcre.replace(/%[\da-f]{2}/gi, (escaped) => escaped.toUpperCase()).replace(/[^\0-\x7f]+/g, (text) => encodeURI(text));
 
-/** Whether the atom is repeated freely up to a sign or the end. Such a run may count in halves of characters. */
+/**
+ * Whether the atom has `*` or `+`, and is followed by punctuation or the end. Such a run cannot end inside a surrogate
+ * pair, so it may match the halves one by one.
+ */
 function endsBetweenCharacters(pieces: readonly Piece[], at: number): boolean {
   if (pieces[at + 1]?.kind !== 'quantifier' || !/^[*+]$/.test(pieces[at + 1]?.source ?? '')) return false;
   let next = at + 2;
   while (pieces[next]?.source === ')') next++;
   const [piece, after] = [pieces[next], pieces[next + 1]];
   if (piece === undefined || piece.source === '$') return true;
-  // A query that may follow starts with a sign too.
+  // A group for an optional query starts with punctuation too.
   if (piece.source?.[0] === '(' && literalOf(after) === '?') return true;
   return /^[ -/:-@]$/.test(literalOf(piece) ?? '') && after?.kind !== 'quantifier';
 }

@@ -1,4 +1,4 @@
-// mod_proxy_core of lighttpd 1.5, which takes every request of its block.
+// Translates mod_proxy_core of lighttpd 1.5, which takes every request of its block.
 
 import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
@@ -9,7 +9,10 @@ import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
 import { type Directive, itemsOf, textOf, textsOf } from './syntax.ts';
 
-/** Such as `^/app/?(.*)`, `^/app/(.*)$` or `^/app(/.*)`: the prefix, and where the slash after it is. */
+/**
+ * Matches a rule such as `^/app/?(.*)`, `^/app/(.*)$` or `^/app(/.*)`. It captures the prefix, and the slash before or
+ * inside the rule's group.
+ */
 const TAKES_PREFIX = /^\^((?:\/(?:[\w~.-]|\\[.-])+)+)(\/\??|\(\?:\/\|\$\))?\((\/)?\.[*+]\)\??\$?$/;
 
 export function proxyCoreOf(site: Site, request: SymbolicRequest): Written | undefined {
@@ -57,7 +60,10 @@ export function proxyCoreOf(site: Site, request: SymbolicRequest): Written | und
   };
 }
 
-/** Undefined for a path that only starts like the prefix, as for `map-urlpath`. */
+/**
+ * The prefix and base path that the `_uri` rules give. As for `map-urlpath`, it is undefined for a path such as `/appx`
+ * under the prefix `/app`.
+ */
 function mappingOf(
   request: SymbolicRequest,
   directive: Directive,

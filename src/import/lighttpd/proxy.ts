@@ -6,13 +6,13 @@ import { Untranslatable } from './report.ts';
 import { extensionFact, type Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf } from './syntax.ts';
 
-/** Whole segments, with or without a last slash. */
+/** Matches a path of whole, plain segments, with or without a last slash. */
 export const PLAIN_PREFIX = /^(?:\/[\w~-][\w.~-]*)*\/?$/;
 
 /** As a `Host`, it stands for the address of whichever server is asked. */
 const OWN_ADDRESS = Symbol('own address');
 
-/** Such as `host:22`, which only a CONNECT asks for. */
+/** Matches a key such as `host:22`, which only a CONNECT asks for. */
 const TUNNEL_KEY = /^[^/]*:\d+$/;
 
 function noteTunnelKeys(site: Site, table: Directive): void {
@@ -33,7 +33,7 @@ export function proxyEntryOf(site: Site, request: SymbolicRequest): (Entry & { t
   return entry && { ...entry, table };
 }
 
-/** The keys of a `proxy` route, with its upstream in place of a name. */
+/** The keys of a `proxy` route. Its upstream is written inline, and gets its name later. */
 export function proxyOf(site: Site, request: SymbolicRequest): Written | undefined {
   const entry = proxyEntryOf(site, request);
   if (entry === undefined) return undefined;
@@ -95,7 +95,10 @@ function labelOf(site: Site, request: SymbolicRequest, { servers }: Entry): stri
   return labels[0];
 }
 
-/** Undefined for a path that only starts like the prefix: lighttpd would make `/bx` of `/ax`, which no rule has seen. */
+/**
+ * The prefix and base path that `map-urlpath` gives. It is undefined if the prefix ends inside a segment of the path:
+ * lighttpd would turn `/ax` into `/bx`, a path that no rule has checked.
+ */
 function pathMappingOf(
   request: SymbolicRequest,
   header: Directive,

@@ -1,6 +1,9 @@
 const PIECE = /\\.|\[(?:\\.|[^\]\\])*\]?|./gs;
 
-/** The text that every match starts with, and whether the pattern says no more than that (`prefix`) or just that (`exact`). */
+/**
+ * The literal text that every match starts with. `is` says whether the pattern matches every text with that start
+ * (`prefix`), only that text (`exact`), or has further conditions (`more`).
+ */
 export function literalStart(source: string): { text: string; is: 'prefix' | 'exact' | 'more' } {
   const pieces = source.match(PIECE) ?? [];
   let depth = 0;

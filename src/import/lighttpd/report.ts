@@ -14,9 +14,9 @@ export class Untranslatable extends Error {
   }
 }
 
-/** What the operator is told of a lighttpd.conf. Each line stands once, however many requests lead to it. */
+/** Collects the warnings and errors of an import. Each appears once, however many requests lead to it. */
 export class ImportReport {
-  /** By their text. */
+  /** The problems, keyed by their formatted text. */
   readonly #problems = new Map<string, Problem>();
   /** The directives that can be translated, and that no request has needed so far. */
   readonly #unread = new Set<Directive>();
@@ -37,7 +37,7 @@ export class ImportReport {
     }
   }
 
-  /** The directive gets a line, unless it is read before the end. */
+  /** Has the directive reported as unused, unless `markRead` is called for it before `finish`. */
   expectRead(directive: Directive): void {
     this.#unread.add(directive);
   }
@@ -46,7 +46,7 @@ export class ImportReport {
     this.#unread.delete(directive);
   }
 
-  /** All lines by file and line, once every request has been translated. */
+  /** Returns all problems, sorted by file and line. It must be called after every request has been translated. */
   finish(): Problem[] {
     const placeOf = ({ file, line, key }: Problem | Directive): string => `${file}:${line}:${key}`;
     const reported = new Set([...this.#problems.values()].map(placeOf));

@@ -10,11 +10,11 @@ type Edit = string | null | { add: string };
 export interface ResponseEdits {
   readonly edits: Written;
   readonly refusalHeaders?: 'admitted' | 'all' | undefined;
-  /** False where mod_setenv leaves nothing of what mod_expire sends. */
+  /** False if mod_setenv keeps the Cache-Control of mod_expire from reaching the client. */
   readonly allowsExpiry: boolean;
 }
 
-/** A client could not tell which of two lines is meant. */
+/** The headers that must not be repeated, because a client could not tell which line is meant. */
 const SINGLE_LINE = /^(?:content-(?:type|disposition|location)|location|etag|last-modified|expires|date|age)$/i;
 
 /** What mod_setenv does to the answers of a route. It sees no request that a module before it has answered. */
@@ -37,7 +37,7 @@ export function responseHeadersOf(
       const text = textOf(value)
         .replace(/[\t\r\n]/g, ' ')
         .trim();
-      // An empty value adds nothing, and sets the header to be left out.
+      // An empty value does nothing with `add-`, and removes the header with `set-`.
       if (directive === undefined || (verb === 'add' && text === '') || !canSet(site, directive, key, text)) continue;
       const isBeside = verb === 'add' && (/^cache-control$/i.test(key) || (isApplication && !SINGLE_LINE.test(key)));
       byName.set(key.toLowerCase(), [key, isBeside ? { add: text } : text || null]);
@@ -60,7 +60,7 @@ function canSet(site: Site, directive: Directive, name: string, value: string): 
   const [issue] = responseHeaderEdits.safeParse({ [name]: value }).error?.issues ?? [];
   if (issue === undefined) return true;
   const why = issue.code === 'invalid_key' ? 'a route cannot set it' : 'its value is not printable ASCII';
-  // These keep a browser from running what a visitor has uploaded.
+  // These headers keep a browser from running what a visitor has uploaded, so the route is closed if one is lost.
   if (/^content-(?:security-policy|type|disposition)$/i.test(name))
     throw new Untranslatable(directive, `"${name}" is not translated, as ${why}; write it in ASCII, and import again`);
   site.report.note(directive, `"${name}" is not translated, as ${why}`);

@@ -17,7 +17,10 @@ export function responsesOf(site: Site, request: SymbolicRequest, route: Written
   const { edits, refusalHeaders, allowsExpiry } = responseHeadersOf(site, request, route, application !== undefined);
   const responseHeaders = { ...edits, ...(application && sendfileHeadersOf(site, request, application)) };
 
-  /** A route is not closed for something that only makes its answers smaller, fresher or prettier. */
+  /**
+   * Leaves an untranslatable setting out with a warning. Compression, expiry and error pages do not affect access, so
+   * they never close a route.
+   */
   function ifKnown<Value>(applies: boolean, translate: () => Value): Value | undefined {
     try {
       return applies ? translate() : undefined;

@@ -8,7 +8,7 @@ import { matchingRule, noEquivalent, type Rule, rulesOf } from './templates.ts';
 /** Where a rewrite sends the requests that must be refused. */
 export const REFUSED_PATH = '/_untranslated';
 
-/** In the order in which lighttpd tries those of one block. */
+/** The directives are listed in the order in which lighttpd tries them within one block. */
 const KEYS = ['url.rewrite-once', 'url.rewrite-final', 'url.rewrite', 'url.rewrite-repeat'];
 const IF_NOT_FILE = ['url.rewrite-if-not-file', 'url.rewrite-repeat-if-not-file'];
 
@@ -27,7 +27,7 @@ export function rewritesOf(site: Site): { rewrite: Written; refused?: string }[]
 function targetOf(site: Site, request: SymbolicRequest): Written {
   const found = matchingRule(site, request, site.settingsOf('mod_rewrite', request, ...KEYS));
   if (found === undefined || found.rule.to === '') return { to: '' };
-  // What is not translated, such as a script in Lua, may have seen the request as it came.
+  // An untranslated directive, such as a Lua script, may have checked the request before it was rewritten.
   site.expectNoObstacle(request);
   const { match: _, ...target } = rewriteOf(site, found.directive, found.rule);
   return target;
@@ -52,7 +52,7 @@ function rewriteOf(site: Site, directive: Directive, { match, to, capture }: Rul
     (/^\$1/.test(to) && match.startsWith('^(/'));
   if (!startsWithSlash && to[0] !== '$')
     site.report.note(directive, `the target "${to}" has no slash before it, and is read as "/${to}"`);
-  // A slash too many is merged with the next.
+  // Adding a slash is safe, because repeated slashes are merged.
   const path = (startsWithSlash ? to : `/${to}`).replace(/#.*/, '');
   return { match, to: path, capture, repeat: directive.key.includes('repeat') || undefined };
 }

@@ -13,13 +13,15 @@ import { matchingRule, redirectRulesOf } from './templates.ts';
 /** What mod_access, mod_auth and mod_redirect decide for a request. */
 export interface AccessResult {
   readonly auth: Auth;
-  /** The handler, where one of them answers. */
+  /** The route's handler, if one of these modules answers the request itself. */
   readonly answer?: Written;
 }
 
 export type Outcome = Written | { refused: string };
 
-/** They act in the order in which they are loaded. One that is not loaded still counts, and first. */
+/**
+ * The access modules in the order in which they are loaded. One that is not loaded is still applied, and comes first.
+ */
 function accessModulesOf(site: Site): string[] {
   return ['mod_access', 'mod_auth', 'mod_redirect'].sort((a, b) => site.position(a) - site.position(b));
 }
@@ -39,7 +41,10 @@ export function runAccessModules(site: Site, request: SymbolicRequest): AccessRe
   return { auth };
 }
 
-/** PCRE matches no text that is not UTF-8, so lighttpd would take such a path past the conditional that matches it here. */
+/**
+ * PCRE matches nothing in a path that is not valid UTF-8, so lighttpd would skip a conditional that the gateway finds
+ * to match. Such a path is refused.
+ */
 function isMisread(site: Site, request: SymbolicRequest): boolean {
   const patterns = [...new Set(site.pathPatterns)];
   return patterns.length > 0 && request.holds([pathPattern(`^(?=.*\\ufffd).*?(?:${patterns.join('|')})`)]);

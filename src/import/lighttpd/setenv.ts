@@ -10,7 +10,7 @@ import { type Directive, itemsOf, textOf } from './syntax.ts';
 const OWN_VARIABLES =
   /^(?:GATEWAY_INTERFACE|SERVER_(?:SOFTWARE|PROTOCOL|NAME|PORT|ADDR)|REQUEST_(?:SCHEME|METHOD|URI)|HTTPS|HTTP_HOST|QUERY_STRING|SCRIPT_(?:FILE)?NAME|DOCUMENT_ROOT|PATH_(?:INFO|TRANSLATED)|REMOTE_(?:ADDR|PORT|USER)|AUTH_TYPE|CONTENT_(?:TYPE|LENGTH)|REDIRECT_STATUS)$/;
 
-/** What a pair of `add-` and `set-` directives comes to. To add nothing changes nothing, and `set-` has the last word. */
+/** Merges a pair of `add-` and `set-` directives. An empty value in `add-` is ignored, and `set-` overrides `add-`. */
 function entriesOf(site: Site, request: SymbolicRequest, keys: readonly string[]): [string, string, Directive][] {
   const entries = keys.flatMap((key) => {
     const directive = site.settingOf('mod_setenv', request, key);

@@ -33,7 +33,7 @@ export class Site {
   /** Whether lighttpd loads the modules for files and passwords without being told. */
   readonly addsDefaultModules: boolean;
   readonly #modules: readonly string[];
-  /** The last block first, as it overrides the others. */
+  /** The blocks are in reverse order, because a later block overrides an earlier one. */
   readonly #blocks: readonly (Scope & Pick<Block, 'directives'>)[];
   readonly #obstacles: { readonly facts: readonly Fact[]; readonly error: Untranslatable }[] = [];
 
@@ -97,7 +97,7 @@ export class Site {
     return conditional?.operator === '=~' ? testOf(conditional, this.context) : undefined;
   }
 
-  /** What `read` makes of a directive, which many requests ask for. */
+  /** Calls `read` once for each directive, and caches the result for the many requests that need it. */
   once<Result>(read: (site: Site, directive: Directive) => Result, directive: Directive): Result {
     const results = getOrCreate(this.#results, read, () => new Map());
     // Only `read` has filled this map.
@@ -112,12 +112,12 @@ export class Site {
     return directive;
   }
 
-  /** The same for a directive that does nothing without its module. */
+  /** Like `setting`, for a directive that does nothing unless `module` is loaded. */
   settingOf(module: string, request: SymbolicRequest, ...keys: readonly string[]): Directive | undefined {
     return this.#isLoaded(module, keys) ? this.setting(request, ...keys) : undefined;
   }
 
-  /** All that the last block with any of these keys has of them. */
+  /** Like `settingOf`, but returns every one of these keys from the last applicable block that has any. */
   settingsOf(module: string, request: SymbolicRequest, ...keys: readonly string[]): Directive[] {
     return this.#isLoaded(module, keys) ? this.#settings(request, keys) : [];
   }
@@ -186,7 +186,7 @@ export class Site {
     if (obstacle) throw obstacle.error;
   }
 
-  /** What `translate` gives, or the reason for refusing the request. */
+  /** Returns the result of `translate`, or the reason for refusing the request if it cannot be translated. */
   attempt<Outcome>(translate: () => Outcome): Outcome | { refused: string } {
     try {
       return translate();
@@ -221,7 +221,7 @@ export class Site {
     const keys = BY_EXTENSION.includes(directive.key)
       ? itemsOf(directive.value).map(({ key, value }) => key ?? textOf(value))
       : undefined;
-    // A script's output may open any scope with `global`.
+    // The output of a command can reach every scope with a `global` block.
     const isEverywhere = directive.key === 'include_shell' || directive.key === 'server.modules';
     if (keys) for (const key of keys) this.#obstacles.push({ facts: [...facts, extensionFact(key)], error });
     else this.#obstacles.push({ facts: isEverywhere ? [] : facts, error });

@@ -28,7 +28,10 @@ const FILTERS = new Map(
   }),
 );
 
-/** Undefined for a target that uses something without an equivalent, such as `${encb64u:1}`. */
+/**
+ * Translates the target of a rewrite or a redirect. Returns undefined if it uses something without an equivalent, such
+ * as `${encb64u:1}`.
+ */
 export function translateTemplate(written: string, hasGroups: boolean): string | undefined {
   let isWhole = !/\p{Cc}/u.test(written);
   const template = written.replace(

@@ -3,7 +3,7 @@ import { type Directive, fieldOf, itemsOf, textOf, type Value } from './syntax.t
 
 export const TLS_COMMANDS = 'ssl.openssl.ssl-conf-cmd';
 
-/** From the oldest. */
+/** The versions are listed from the oldest to the newest. */
 const VERSIONS = ['sslv3', 'tlsv1', 'tlsv1.1', 'tlsv1.2', 'tlsv1.3'];
 const [TLS_1_2, TLS_1_3] = [3, 4];
 

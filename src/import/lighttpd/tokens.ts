@@ -40,7 +40,7 @@ export class Tokens {
     if (!this.skip(text)) this.unexpected(`"${text}"`);
   }
 
-  /** A string is not repeated, since it may be a password. */
+  /** Throws a syntax error for the current token. A string is never quoted in it, because it may be a password. */
   unexpected(wanted: string): never {
     const { kind, text } = this.current;
     const found = { end: 'the end of the file', text: 'a string', word: `"${text.slice(0, 60)}"`, sign: `"${text}"` }[

@@ -13,7 +13,7 @@ const CONNECT: Fact = { field: 'method', written: { methods: 'CONNECT' }, exact:
 
 interface Targets {
   readonly directive: Directive;
-  /** As a client writes them. */
+  /** The targets as a client writes them in CONNECT. */
   readonly asked: readonly string[];
   readonly tunnel: { allow?: readonly string[]; names?: Record<string, string> };
 }

@@ -10,7 +10,10 @@ const HAS_METHOD: Fact = {
   accepts: (method) => METHODS.includes(method),
 };
 
-/** Whether mod_webdav would answer the request. It comes before scripts, which must therefore not get it here either. */
+/**
+ * Whether mod_webdav would answer the request. It acts before scripts, so the gateway must not give such a request to a
+ * script either.
+ */
 export function isForWebDav(site: Site, request: SymbolicRequest): boolean {
   const active = site.settingOf('mod_webdav', request, 'webdav.activate');
   if (active === undefined || !isEnabled(active.value)) return false;

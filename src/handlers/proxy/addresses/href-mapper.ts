@@ -1,7 +1,7 @@
 import { LIMITS } from '../../../limits.ts';
 import { mapHrefText } from './href-text.ts';
 
-/** Markup in which `<href>` is only text, each with its end. */
+/** The start and end marks of the XML sections in which `<href>` is only text. */
 const SECTIONS = [
   ['<!--', '-->'],
   ['<![CDATA[', ']]>'],
@@ -18,21 +18,25 @@ const HREF_CONTENT = /[^<]*(?:<!(?:\[CDATA\[.*?\]\]>|--.*?-->)[^<]*)*/sy;
  */
 export class HrefMapper {
   readonly #map: (address: string) => string;
-  /** With one character for each byte, which suits UTF-8 and every other encoding that extends ASCII. */
+  /**
+   * The text that is held back. It has one character for each byte, which suits UTF-8 and every other encoding that
+   * extends ASCII.
+   */
   #held = '';
-  /** The end of the section that is open. */
+  /** The end mark of the comment, CDATA section or processing instruction that is open. */
   #sectionEnd: string | undefined;
 
   constructor(map: (address: string) => string) {
     this.#map = map;
   }
 
-  /** The bytes that are ready to be sent, which may be none. */
+  /** Takes the next chunk, and returns the bytes that are ready to be sent. There may be none. */
   write(chunk: Buffer): Buffer {
-    // XML has no such character, so these are halves of wider ones.
+    // XML cannot contain NUL, so a zero byte means an encoding such as UTF-16.
     if (chunk.includes(0)) throw new Error('the 207 answer is not UTF-8, so its addresses cannot be mapped');
     const text = this.#held + chunk.toString('latin1');
-    // Whatever is held needs a `>` to go on, so a slow sender does not have it scanned again for each byte.
+    // Held markup cannot be complete before a `>` arrives. Skipping the scan until then keeps a slow sender from
+    // causing one for each byte.
     const [ready, used] =
       this.#held[0] === '<' && !this.#sectionEnd && !chunk.includes('>') ? ['', 0] : this.#scan(text);
     this.#held = text.slice(used);
@@ -40,7 +44,7 @@ export class HrefMapper {
     return Buffer.from(ready, 'latin1');
   }
 
-  /** What is left of a document that ends in the middle of its markup. */
+  /** Returns the held bytes of a document that ends in the middle of its markup. */
   end(): Buffer {
     return Buffer.from(this.#held, 'latin1');
   }

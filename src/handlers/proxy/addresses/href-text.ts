@@ -1,7 +1,10 @@
-/** What stands between an element's tags, piece by piece. The text has one character for each byte. */
+/**
+ * One piece of an element's content: a byte, an entity, a comment or a CDATA mark. The text has one character for each
+ * byte.
+ */
 interface Piece {
   readonly raw: string;
-  /** What an XML parser makes of it. */
+  /** The text that an XML parser reads from `raw`. */
   readonly text: string;
   readonly isInCdata?: boolean;
 }
@@ -10,7 +13,10 @@ const PIECE = /<!\[CDATA\[(.*?)\]\]>|(<!--.*?-->)|&(#\d+|#x[\da-fA-F]+|[a-z]+);|
 const ENTITIES = new Map(Object.entries({ amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }));
 const SPACE = ' \t\r\n';
 
-/** Maps the address in the content of an `href` element. Only the bytes at its front change, as far as they must. */
+/**
+ * Maps the address in the content of an `href` element. Only the beginning that differs is rewritten, and the rest
+ * keeps its bytes.
+ */
 export function mapHrefText(content: string, map: (address: string) => string): string {
   const pieces = /[&<]/.test(content) ? [...content.matchAll(PIECE)].flatMap(piecesOf) : undefined;
   const text = pieces?.map((piece) => piece.text).join('') ?? content;

@@ -5,7 +5,7 @@ import { type ResponseListener, type UpstreamCall, UpstreamError } from '../tran
 import { HrefMapper } from './href-mapper.ts';
 import { type Mount, publicCookie, publicHref, publicLocation } from './public-addresses.ts';
 
-/** These are wrong once a byte of the body has changed. */
+/** These headers are wrong once a byte of the body has changed. */
 const DESCRIBE_BYTES = ['content-length', 'content-md5', 'digest', 'content-digest', 'repr-digest'];
 
 /** Stands between a server's answer and the relay, and gives the addresses in it their public form. */

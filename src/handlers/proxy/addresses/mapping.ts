@@ -30,7 +30,7 @@ export interface AddressMapping {
 export interface AddressMapper {
   /** The redirect for a request that names the prefix without its slash, where relative links would lead out of it. */
   redirectFor(request: GateRequest): Answer | undefined;
-  /** Undefined if there is nothing to map. */
+  /** Returns undefined if the request has nothing to map. */
   mappingFor(exchange: Exchange, request: GateRequest): AddressMapping | Refusal | undefined;
 }
 
@@ -38,7 +38,10 @@ export function createAddressMapper(route: RouteConfig): AddressMapper {
   return mapsAddresses(route) ? prefixMapper(route) : HOST_MAPPER;
 }
 
-/** For a route that sends another Host than the client's. A WebDAV server refuses a destination on a host not its own. */
+/**
+ * The mapper for a route that replaces the client's Host. It is needed because a WebDAV server refuses a destination on
+ * another host than its own.
+ */
 const HOST_MAPPER: AddressMapper = {
   redirectFor: () => undefined,
   mappingFor(_, client) {
@@ -75,7 +78,7 @@ function prefixMapper(route: RouteConfig): AddressMapper {
         send(server, request, listener) {
           const { basePath } = server;
           let headers = withAddresses(request.headers, addresses, { client, server, basePath });
-          // Any other method may be answered with a 207, which must be read.
+          // Any other method may be answered with a 207, which can be mapped only if it is not compressed.
           if (!isGetOrHead(request.method))
             headers = [...withoutHeaders(headers, ['accept-encoding']), 'Accept-Encoding', 'identity'];
           const mount = { client, prefix, basePath, serverOrigins: [server.origin, originAsAsked(server, headers)] };
@@ -88,7 +91,7 @@ function prefixMapper(route: RouteConfig): AddressMapper {
   };
 }
 
-/** The server's scheme, with the Host that it gets. */
+/** The origin under which the server is asked: its own scheme, and the Host header that it is sent. */
 function originAsAsked({ origin }: UpstreamServer, headers: readonly string[]): string {
   return withHost(origin, headerValues(headers, 'host').join());
 }

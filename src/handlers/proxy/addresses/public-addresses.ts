@@ -6,7 +6,7 @@ import type { GateRequest } from '../../../http/request.ts';
 export interface Mount {
   readonly client: Pick<GateRequest, 'scheme' | 'host' | 'authority'>;
   readonly prefix: string;
-  /** Those by which the server may name itself, and which the client cannot reach. */
+  /** The origins by which the server may name itself, and which the client cannot reach. */
   readonly serverOrigins: readonly string[];
   readonly basePath: string;
 }
@@ -14,7 +14,7 @@ export interface Mount {
 const GATEWAY_PATHS = '/_gate';
 const COOKIE_PATH = /(;[ \t]*path[ \t]*=[ \t]*)(\/(?:[^;]*[^; \t])?)/gi;
 
-/** A `Location` or `Content-Location` for the client. */
+/** Maps a `Location` or `Content-Location` to the address that the client must use. */
 export function publicLocation(location: string, mount: Mount): string {
   return mapAddress(location, mount, (path) => (isPublic(path, mount) ? path : mounted(path, mount)));
 }
@@ -24,7 +24,7 @@ export function publicHref(href: string, mount: Mount): string {
   return mapAddress(href, mount, (path) => mounted(path, mount));
 }
 
-/** A `Set-Cookie` value for the client. */
+/** Maps the Path attribute of a `Set-Cookie` value to the path that the client uses. */
 export function publicCookie(cookie: string, mount: Mount): string {
   // Browsers drop such a cookie unless its path is `/`.
   if (/^\s*__Host-/i.test(cookie)) return cookie;
@@ -41,7 +41,10 @@ function isPublic(path: string, { prefix, basePath }: Mount): boolean {
   return basePath === '' && pathBelow(prefix, path) !== undefined;
 }
 
-/** A path outside the base path stays, since the route does not lead there. */
+/**
+ * Replaces the base path with the prefix. A path outside the base path stays as it is, because the route does not lead
+ * there.
+ */
 function mounted(path: string, { prefix, basePath }: Mount): string {
   const rest = pathBelow(basePath, path);
   // With two slashes in front, a path would name another host.
@@ -54,7 +57,7 @@ function mapAddress(written: string, mount: Mount, mapPath: (path: string) => st
   return address === undefined || origin === undefined ? written : origin + mapPath(address.path) + address.suffix;
 }
 
-/** Undefined for an address on another site. */
+/** The origin that the client must use for an address. It is undefined for an address on another site. */
 function publicOrigin({ origin, path }: Address, { client, serverOrigins }: Mount): string | undefined {
   // Browsers read `/\host` as `//host`.
   if (origin === '') return path[1] === '\\' ? undefined : '';

@@ -10,10 +10,10 @@ import type { Exchange } from '../../handler.ts';
 import { withoutPrefix } from '../../strip-prefix.ts';
 import { ifOutsidePrefix } from './setting.ts';
 
-/** An address in a request's header that waits for its server's host and base path. */
+/** An address from a request's header, which is completed with a host and a base path once the server is known. */
 export interface InnerAddress {
   readonly kind: 'inner';
-  /** As the client wrote it; empty for a bare path. */
+  /** The origin as the client wrote it. It is empty for a bare path. */
   readonly origin: string;
   /** The path and query, without the prefix. */
   readonly url: string;
@@ -22,10 +22,10 @@ export interface InnerAddress {
 /** The value of a header, in parts. */
 export type AddressedValue = readonly (string | InnerAddress)[];
 
-/** By the header's lower-case name. */
+/** The headers that hold addresses, by their lower-case names. */
 export type RequestAddresses = ReadonlyMap<string, AddressedValue>;
 
-/** Undefined leaves the address as it is. */
+/** Reads one address. The result undefined means that the address is passed on as it is. */
 type ReadAddress = (written: string) => InnerAddress | Refusal | undefined;
 
 /** Entity tags, addresses, and the brackets of the lists (RFC 4918 section 10.4.2). */
@@ -48,7 +48,10 @@ export function mappedReader(request: GateRequest, route: RouteConfig, exchange:
   };
 }
 
-/** The router sees no address of `If`, and so has not refused one that could leave the server's base path. */
+/**
+ * Whether an address could leave the server's base path. The router does not see the addresses in `If`, and so has not
+ * checked them.
+ */
 function mayClimb({ rawPath, needsExact }: Target, { paths }: RouteConfig): boolean {
   return paths === 'exact' ? !loosePathsOfExact(rawPath) : needsExact || !loosePaths(rawPath);
 }
@@ -76,7 +79,7 @@ export function readAddresses(request: GateRequest, read: ReadAddress): RequestA
   return addresses;
 }
 
-/** What stands in angle brackets is a resource outside a list, and a lock token inside one. */
+/** Reads an `If` header. Text in angle brackets is a resource's address outside a list, and a lock token inside one. */
 function readIf(value: string, read: ReadAddress): (string | InnerAddress)[] | Refusal {
   const parts: (string | InnerAddress)[] = [];
   let isInList = false;
@@ -89,7 +92,7 @@ function readIf(value: string, read: ReadAddress): (string | InnerAddress)[] | R
   return parts;
 }
 
-/** `origin` replaces that of each address that has one. */
+/** Writes a header's value for one server. `origin` gives the new origin of each address that has one. */
 export function writeAddresses(value: AddressedValue, origin: (written: string) => string, basePath: string): string {
   const write = (address: InnerAddress): string =>
     // With two slashes in front, a bare path would name a host.

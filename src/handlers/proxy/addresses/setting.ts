@@ -13,7 +13,10 @@ import { withoutPrefix } from '../../strip-prefix.ts';
 const hasBasePath = (servers: readonly { readonly url: string }[]): boolean =>
   servers.some(({ url }) => basePathOf(url) !== '');
 
-/** Configurations from before `mapAddresses` rely on its being off, and none of them has a base path. */
+/**
+ * Whether a route maps addresses. The default is on only with a base path, because older configurations have none and
+ * rely on it being off.
+ */
 export function mapsAddresses({ handler, mapAddresses }: RouteConfig): boolean {
   return handler?.type === 'proxy' && (mapAddresses ?? hasBasePath(handler.upstream.servers));
 }
@@ -53,7 +56,10 @@ export function checkUnmappedPrefix(
   );
 }
 
-/** Logs once that a route has relayed a WebDAV listing without its prefix. Undefined for a route where that cannot happen unawares. */
+/**
+ * Makes a function that warns once when a route relays a WebDAV listing without its prefix. Returns undefined if the
+ * route has no prefix, maps addresses, or has turned that off on purpose.
+ */
 export function unmappedListingWarning(route: RouteConfig, { log, config }: ModuleServices): (() => void) | undefined {
   if (route.stripPrefix === '' || route.mapAddresses !== undefined || mapsAddresses(route)) return undefined;
   let hasWarned = false;

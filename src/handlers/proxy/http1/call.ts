@@ -14,7 +14,7 @@ export interface Connections {
   takeIdle(method: string): Connection | undefined;
   open(user: ConnectionUser, isHandshake: boolean): Connection;
   keep(connection: Connection, method: string, keepAlive: number | undefined): void;
-  /** A reused connection was lost before any of its answer had come. */
+  /** Reports that a reused connection was lost before any of its answer had arrived. */
   lostReused(): void;
 }
 
@@ -77,7 +77,7 @@ export class Call implements UpstreamCall, ConnectionUser, ResponseEvents {
     const { body, timeout } = this.#request;
     connection.expectProgress(timeout);
     if (body !== undefined) {
-      // What has come of the body leaves in one packet with the head.
+      // Corking sends the head in one packet with the part of the body that has already arrived.
       socket.cork();
       this.#upload = new Upload(body, head.length, socket, {
         onProgress: () => connection.expectProgress(timeout),
@@ -113,7 +113,8 @@ export class Call implements UpstreamCall, ConnectionUser, ResponseEvents {
   }
 
   onTimeout(): void {
-    // From the head on, the listener judges silence: only it knows an event stream.
+    // Once the head has arrived, the listener handles timeouts, because only it knows whether the response is an event
+    // stream.
     if (this.#responseHead !== undefined) return;
     const waitsForClient = this.#upload?.isDone === false && !this.#connection?.socket.writableNeedDrain;
     if (waitsForClient) this.#connection?.expectProgress(this.#request.timeout);

@@ -4,10 +4,10 @@ import type { Connector } from '../connector.ts';
 import { UpstreamError } from '../transport.ts';
 import { readBuffer } from './read-buffers.ts';
 
-/** The request that has a connection at the moment. */
+/** The request that is using a connection. */
 export interface ConnectionUser {
   onConnected(): void;
-  /** False stops the reading until the socket is resumed. */
+  /** Returning false stops the reading until the socket is resumed. */
   onBytes(buffer: Buffer, length: number): boolean;
   /** Without an error, the server has closed in an orderly way. */
   onClosed(error?: Error): void;
@@ -19,7 +19,7 @@ export class Connection {
   readonly socket: Socket;
   user: ConnectionUser | undefined;
   isReused = false;
-  /** When it last became idle, and until when it may stay so, by `performance.now()`. */
+  /** When the connection last became idle, and until when it may stay idle, by `performance.now()`. */
   idleSince = 0;
   idleUntil = 0;
   readonly #onClose: (connection: Connection) => void;
@@ -43,7 +43,10 @@ export class Connection {
     if (isStream) this.socket.on('data', this.#onData);
   }
 
-  /** Calls the user's `onTimeout` unless it is called again in time. Requests share the timer, as making one is slow. */
+  /**
+   * Calls the user's `onTimeout` unless this method is called again in time. Requests share one timer, because creating
+   * timers is slow.
+   */
   expectProgress(timeout: number): void {
     if (timeout === this.#timeout) this.#timer?.refresh();
     else {
@@ -53,7 +56,7 @@ export class Connection {
     }
   }
 
-  /** Hands the socket over, with the bytes that came too early. */
+  /** Hands the socket over for a WebSocket. `rest` is what was read after the response's head. */
   detach(rest: Buffer): Socket {
     const { socket } = this;
     socket.pause().off('data', this.#onData).off('end', this.#onEnd).off('close', this.#onSocketClose);

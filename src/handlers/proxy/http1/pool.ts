@@ -5,30 +5,45 @@ import type { ResponseListener, Transport, UpstreamCall, UpstreamRequest } from 
 import { Call, type Connections } from './call.ts';
 import { Connection, type ConnectionUser } from './connection.ts';
 
-/** Shorter than the five seconds after which Node, Apache and uvicorn close an idle connection. */
+/**
+ * How long a connection may be idle. It is shorter than the five seconds after which Node, Apache and uvicorn close
+ * one.
+ */
 const IDLE_MS = 4000;
 const MAX_IDLE_MS = 600_000;
-/** How long before the time that a server's Keep-Alive header states its connection is given up. */
+/** A connection is given up this much earlier than the server's Keep-Alive header says. */
 const IDLE_MARGIN_MS = 2000;
-/** A server may wrongly send a body after the head, which must not be taken for the next answer. */
+/**
+ * How long a connection rests after a HEAD request. A server may wrongly send a body, which must not be taken for the
+ * next answer.
+ */
 const REST_AFTER_HEAD_MS = 100;
 const SWEEP_MS = 1000;
 
-/** Taking the connection only then also lets a close, or stray bytes, that have just arrived be seen first. */
+/**
+ * Calls start in batches. The delay also means that a close or stray bytes that have just arrived are seen before a
+ * connection is reused.
+ */
 const startSoon = batched((call: Call) => call.start());
 
 /** The HTTP/1.1 connections to one server. */
 export class Pool implements Transport, Connections {
-  /** Those of this process that have idle connections. Together they must not take the files that new requests need. */
+  /**
+   * The pools of this process that have idle connections. Together they must not use up the descriptors that new
+   * requests need.
+   */
   static readonly #withIdle = new Set<Pool>();
   static #idleCount = 0;
   static #sweep: NodeJS.Timeout | undefined;
 
   readonly #connect: Connector;
   readonly #all = new Set<Connection>();
-  /** The oldest first. */
+  /** The idle connections, with the oldest first. */
   readonly #idle: Connection[] = [];
-  /** These serve only further HEADs, so that not even a late body can become another request's. */
+  /**
+   * Connections that were last used for HEAD serve only further HEAD requests, so that not even a late body can reach
+   * another client.
+   */
   readonly #idleAfterHead: Connection[] = [];
   #closesUnannounced = false;
   #isClosed = false;
@@ -73,7 +88,7 @@ export class Pool implements Transport, Connections {
     connection.idleUntil = 0;
     if (isUsable) return connection;
     connection.destroy();
-    // The others are mostly older still, and the sweep takes them.
+    // The other idle connections are mostly older still, and the sweep closes them.
     return undefined;
   }
 
@@ -83,7 +98,8 @@ export class Pool implements Transport, Connections {
       connection.destroy();
       return;
     }
-    // It must not keep an embedding program alive. While it is in use, the client's own connection does.
+    // An idle connection must not keep an embedding program alive. While it is in use, the client's own connection does
+    // that.
     if (!connection.isReused) connection.socket.unref();
     connection.isReused = true;
     connection.idleSince = performance.now();

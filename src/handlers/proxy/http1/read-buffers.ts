@@ -1,27 +1,30 @@
-// Where upstream connections read into. A new buffer for every read keeps the garbage collector busier than anything else
-// in a large download, so large pieces are copied into slabs, which are used again once the client has been sent them.
+// The buffers that upstream connections read into. In a large download, a new buffer for every read would be the
+// garbage collector's main work. So large pieces are copied into slabs, which are reused once their bytes have been
+// sent to the client.
 
 const SLAB_BYTES = 256 * 1024;
-/** Slow clients may hold all of them. */
+/** The number of slabs is limited, because slow clients may hold all of them. */
 const MAX_SLABS = 64;
 /** A smaller piece would waste most of a slab. */
 const WORTH_A_SLAB = 16 * 1024;
 
 const shared = Buffer.allocUnsafeSlow(SLAB_BYTES);
-/** For when no slab is left, so that each further slow client holds little. */
+/** Reads use this smaller part when no slab is left, so that each further slow client holds little memory. */
 const sharedPart = shared.subarray(0, 64 * 1024);
 
-/** Weak, so that an idle gateway gives the memory back. */
+/** The free slabs are held weakly, so that an idle gateway gives the memory back. */
 const free: WeakRef<Buffer>[] = [];
 let alive = 0;
 const collected = new FinalizationRegistry(() => alive--);
 
-/** All connections share it, so what is kept of a read must be copied at once. */
+/**
+ * The buffer for the next read. All connections share it, so any bytes that are needed later must be copied at once.
+ */
 export function readBuffer(): Buffer {
   return free.length > 0 || alive < MAX_SLABS ? shared : sharedPart;
 }
 
-/** Undefined for a small piece, or if none is left. */
+/** Takes a slab for a piece of this size. Returns undefined if the piece is small, or if no slab is left. */
 export function takeSlab(bytes: number): Buffer | undefined {
   if (bytes < WORTH_A_SLAB || bytes > SLAB_BYTES) return undefined;
   while (free.length > 0) {

@@ -2,13 +2,16 @@ import { TOKEN } from '../../../http/header-names.ts';
 import { UpstreamError, type UpstreamRequest } from '../transport.ts';
 
 export interface RequestHead {
-  /** With one character for each byte. */
+  /** The head, with one character for each byte. */
   readonly text: string;
-  /** Undefined for a body that goes in chunks. */
+  /** The length of the body. It is undefined for a body that is sent in chunks. */
   readonly length: number | undefined;
 }
 
-/** Servers expect a body with these, and some refuse one of them that states no length (RFC 9110 section 8.6). */
+/**
+ * Servers expect a body with these methods, and some refuse such a request if it states no length (RFC 9110 section
+ * 8.6).
+ */
 export const METHODS_WITH_BODY: ReadonlySet<string> = new Set([
   'POST',
   'PUT',
@@ -25,7 +28,10 @@ function unsendable(what: string): never {
   throw new UpstreamError('unsendable', `the request has ${what} that HTTP/1.1 cannot carry`);
 }
 
-/** The last check before the wire: whatever a hook or an embedding program has put in, no value can start a new line. */
+/**
+ * Writes a request's head. This is the last check before the wire: no value can start a new line, whatever a hook or an
+ * embedding program has put in.
+ */
 export function formatRequestHead(request: UpstreamRequest, keepAlive: boolean): RequestHead {
   const { method, path, headers, body } = request;
   if (!TOKEN.test(method) || NOT_IN_PATH.test(path)) unsendable('a method or a path');

@@ -7,7 +7,7 @@ export interface ParsedHead {
   readonly statusText: string;
   /** A flat list of names and values, with at most one Content-Length. */
   readonly headers: readonly string[];
-  /** Undefined where none is stated. */
+  /** The Content-Length, if the response states one. */
   readonly length: number | undefined;
   readonly isChunked: boolean;
   /** How long the server keeps the connection afterwards, in milliseconds: 0 if not at all, undefined if it does not say. */

@@ -5,7 +5,7 @@ import { malformed, type ParsedHead, parseFields, parseHead } from './response-h
 export interface ResponseEvents {
   onInterim(head: ParsedHead): void;
   onHead(head: ParsedHead): void;
-  /** The range lies in the buffer that is being read. */
+  /** The body's bytes lie in the buffer that is being read, and must be copied if they are needed later. */
   onBody(buffer: Buffer, start: number, end: number): void;
 }
 
@@ -26,14 +26,14 @@ export class ResponseParser {
   #state: State = 'head';
   /** The head, the chunk's line or the trailers, as far as they have come. */
   #text = '';
-  /** Of the line in progress, how many bytes are not CR. */
+  /** How many bytes of the current line have arrived, not counting CRs. */
   #lineLength = 0;
   #blankBytes = 0;
   #interims = 0;
   #isInDoubt = false;
   /** What is still to come of a sized body or a chunk. */
   #left = 0;
-  /** As the head's, but 0 where the connection must not be used again. */
+  /** The head's `keepAlive`, or 0 if the connection must not be used again. */
   keepAlive: number | undefined;
   trailers: string[] | undefined;
 

@@ -10,7 +10,7 @@ import { Upload } from './upload.ts';
 /** How often a request that the server has not acted on is sent again. */
 const MAX_RESTARTS = 2;
 
-/** One request, on one stream or, if the server refuses that, on another. */
+/** One request over HTTP/2. If the server refuses its stream, it is sent again on another. */
 export class Call implements UpstreamCall, StreamUser {
   readonly #pool: ConnectionOwner;
   readonly #request: UpstreamRequest;
@@ -62,7 +62,8 @@ export class Call implements UpstreamCall, StreamUser {
       connection.remove();
       return;
     }
-    // A stream's own close() would first end the body, which the server would then take for whole.
+    // The stream is cancelled by a signal. Its own close() would first end the body, and the server would take a
+    // partial body for a complete one.
     const cancel = new AbortController();
     try {
       const stream = session.request(this.#fields, { endStream: body === undefined, signal: cancel.signal });
@@ -116,10 +117,11 @@ export class Call implements UpstreamCall, StreamUser {
       'close',
       whileCurrent(() => this.#onBroken(stream, connection, cause)),
     );
-    // Not before the head, as Node gives data at once and the head a tick later.
+    // Data is read only after the head, because Node emits data at once and the head a tick later.
     stream.once('response', () => stream.on('data', onData));
 
-    // The rest of a whole answer is taken at once: Node would drop it with the connection, or at a late reset.
+    // The rest of a complete answer is read at once, because Node would drop it if the connection closed or a late
+    // reset came.
     const onWhole = whileCurrent(() => {
       stream.off('data', onData).pause();
       for (let chunk = stream.read(); chunk !== null; chunk = stream.read()) onData(chunk);
@@ -130,7 +132,8 @@ export class Call implements UpstreamCall, StreamUser {
       listener?.onEnd(this.#trailers);
     });
     const onCut = whileCurrent(() => this.#onBroken(stream, connection, cause));
-    // Node ends the readable side for END_STREAM and for a reset alike. Only the first finds the stream still open.
+    // Node ends the readable side for END_STREAM and for a reset alike. Only after END_STREAM is the stream still open
+    // at that moment.
     const push = stream.push.bind(stream);
     stream.push = (chunk, encoding) => {
       if (chunk === null && !stream.destroyed) process.nextTick(stream.closed ? onCut : onWhole);
@@ -192,7 +195,8 @@ export class Call implements UpstreamCall, StreamUser {
     this.#stopTimer();
     this.#upload?.stop();
     if (stream.closed) stream.destroy();
-    // It is about to close by itself. Servers end a connection that brings many resets.
+    // A finished stream is about to close by itself. It is not reset, because servers close a connection that brings
+    // many resets.
     else if (this.#isWhole && stream.state.localClose) stream.resume();
     else cancel.abort();
     connection.remove();

@@ -6,25 +6,25 @@ import type { Connector } from '../connector.ts';
 import { UpstreamError } from '../transport.ts';
 
 export const MAX_STREAMS = 100;
-/** Far below the number of stream identifiers. */
+/** A connection is retired after this many streams, long before it runs out of stream identifiers. */
 const MAX_STREAMS_IN_ALL = 1_000_000;
 const IDLE_MS = 30_000;
 const LINGER_MS = 1000;
-/** What a server can send ahead of a slow client. */
+/** How many bytes a server can send ahead of a slow client. */
 const STREAM_WINDOW = 512 * 1024;
 const CONNECTION_WINDOW = 8 * 1024 * 1024;
 const SESSION_OPTIONS = {
   settings: { enablePush: false, initialWindowSize: STREAM_WINDOW, maxHeaderListSize: LIMITS.headBytes },
   // RFC 9113 section 6.5.2 counts 32 bytes for each field.
   maxHeaderListPairs: LIMITS.headBytes / 32,
-  // In megabytes: room for every stream to have a few chunks waiting for a slow server.
+  // This is in megabytes, and lets every stream have a few chunks waiting for a slow server.
   maxSessionMemory: 32,
 };
 
 const notHttp2 = ({ message }: Error): Error => new Error(`${message}; does the server speak HTTP/2?`);
 
 export interface StreamUser {
-  /** It may open one stream, and must call `remove` when that is over. */
+  /** The user may now open one stream, and must call `connection.remove` when that stream is over. */
   onConnected(connection: Connection, session: ClientHttp2Session): void;
   onConnectFailed(error: Error): void;
 }
@@ -33,19 +33,22 @@ export interface ConnectionOwner {
   readonly connect: Connector;
   readonly scheme: 'http' | 'https';
   readonly connections: Set<Connection>;
-  /** What the server last allowed, and so what a new connection is expected to take. */
+  /** The limit of streams that the server last announced. A new connection is expected to allow as many. */
   streamLimit: number;
   assign(user: StreamUser): void;
 }
 
-/** One session. Nothing is sent before the server's settings have shown that it speaks HTTP/2, and its limit. */
+/**
+ * One HTTP/2 session. No request is sent until the server's settings have shown that it speaks HTTP/2, and how many
+ * streams it allows.
+ */
 export class Connection {
   /** After a GOAWAY, the server has not acted on any stream above this one. */
   lastStreamId = Number.POSITIVE_INFINITY;
   readonly #owner: ConnectionOwner;
   readonly #socket: Socket;
   #session: ClientHttp2Session | undefined;
-  /** Undefined once the connection is ready, or has failed. */
+  /** The requests that wait for the connection. It is undefined once the connection is ready or has failed. */
   #waiting: StreamUser[] | undefined = [];
   #limit: number;
   #open = 0;
@@ -87,13 +90,13 @@ export class Connection {
     else this.#timer?.refresh();
   }
 
-  /** It takes no more streams, and closes after the last. */
+  /** Stops the connection from taking new streams, and closes it after the last one. */
   retire(): void {
     this.#isRetired = true;
     if (this.#open === 0) this.destroy();
   }
 
-  /** Open streams learn of it by themselves. `error` is for those who wait for the connection. */
+  /** Closes the connection. Requests that still wait for it get `error`, and open streams get events of their own. */
   destroy(error = new Error('the server ended the connection before its first request')): void {
     if (!this.#owner.connections.delete(this)) return;
     const waiting = this.#waiting ?? [];

@@ -24,7 +24,7 @@ export class Upload {
     return this.#kept !== undefined;
   }
 
-  /** Whether the server has taken all that there is so far. */
+  /** Whether the server has taken every byte so far, so that the upload is waiting for the client. */
   get awaitsClient(): boolean {
     return !this.#body.readableEnded && !this.#body.isPaused();
   }
