@@ -23,7 +23,7 @@ export class AssertionSigner {
   #key: SigningKey | undefined;
   /** The revision that the sessions had when the key was last compared with the one in the store. */
   #revision: string | undefined;
-  #agreeing: Promise<SigningKey> | undefined;
+  #syncing: Promise<SigningKey> | undefined;
 
   constructor(state: State, clock: Clock) {
     this.#state = state;
@@ -72,15 +72,15 @@ export class AssertionSigner {
   key(): Eventually<SigningKey> {
     const revision = this.#state.sessions.revision();
     if (this.#key !== undefined && revision === this.#revision) return this.#key;
-    this.#agreeing ??= this.#agree(revision).finally(() => {
-      this.#agreeing = undefined;
+    this.#syncing ??= this.#syncKey(revision).finally(() => {
+      this.#syncing = undefined;
     });
-    return this.#agreeing;
+    return this.#syncing;
   }
 
-  async #agree(reading: Eventually<string>): Promise<SigningKey> {
+  async #syncKey(pendingRevision: Eventually<string>): Promise<SigningKey> {
     try {
-      const revision = await reading;
+      const revision = await pendingRevision;
       if (this.#key !== undefined && revision === this.#revision) return this.#key;
       // If the store has been emptied, it gets the old key back, because the upstreams already know that key.
       const pem = await this.#state.secret('assertion-key', this.#key?.pem ?? newPem());

@@ -18,7 +18,7 @@ import { underOwnNames } from './identity-headers.ts';
  * The headers that the gateway writes itself or has already acted on. `Proxy` would become HTTP_PROXY in a CGI
  * upstream.
  */
-const OURS = new Set([
+const GATEWAY_HEADERS = new Set([
   ...['host', 'expect', 'trailer', 'proxy', 'x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host'],
   ...HOP_BY_HOP,
   ...IDENTITY_HEADERS,
@@ -38,7 +38,7 @@ export class ClientHeaders {
   /** Caches the results of `ofIdentity`, keyed by the header list that the gateway has prepared for an identity. */
   readonly #identities = new WeakMap<readonly string[], readonly string[]>();
   /** Clients send the same few names again and again, so each spelling is judged once. */
-  readonly #known = new Map<string, Treatment>();
+  readonly #treatments = new Map<string, Treatment>();
 
   constructor(
     route: RouteConfig,
@@ -67,7 +67,7 @@ export class ClientHeaders {
     const passed: string[] = [];
     for (let index = 0; index < rawHeaders.length; index += 2) {
       const name = rawHeaders[index] ?? '';
-      const treatment = this.#known.get(name) ?? this.#judge(name);
+      const treatment = this.#treatments.get(name) ?? this.#classify(name);
       if (treatment === 'drop' || options?.includes(name.toLowerCase())) continue;
       // Some of these headers name another path, and a proxy in front may have let the holder of a share link write
       // them.
@@ -101,18 +101,18 @@ export class ClientHeaders {
     return this.#replacedIdentity.length > 0 ? withoutHeaders(headers, this.#replacedIdentity) : headers;
   }
 
-  #judge(name: string): Treatment {
+  #classify(name: string): Treatment {
     const folded = foldHeaderName(name);
     const disguised = folded !== name.toLowerCase();
     let treatment: Treatment = 'pass';
-    const isOurs = OURS.has(folded) || this.#reserved.has(folded) || this.#edited.has(folded);
-    if (isOurs || (disguised && folded === 'content-length')) treatment = 'drop';
+    const isReserved = GATEWAY_HEADERS.has(folded) || this.#reserved.has(folded) || this.#edited.has(folded);
+    if (isReserved || (disguised && folded === 'content-length')) treatment = 'drop';
     // A proxy in front removes its own spelling of these names, and lets the others through.
     else if (PROXIES_ONLY.test(folded)) treatment = disguised ? 'drop' : 'proxies-only';
     else if (folded === 'authorization') treatment = 'authorization';
     else if (folded === 'cookie' && this.#cookies.size > 0) treatment = 'cookie';
-    if (this.#known.size >= MAX_KNOWN_NAMES) this.#known.clear();
-    if (name.length <= 64) this.#known.set(name, treatment);
+    if (this.#treatments.size >= MAX_KNOWN_NAMES) this.#treatments.clear();
+    if (name.length <= 64) this.#treatments.set(name, treatment);
     return treatment;
   }
 }

@@ -95,7 +95,7 @@ export function ifAbsent(error: unknown): undefined {
 }
 
 /** Sends a request for a folder to the address that ends in a slash, so that relative links work. */
-export function toFolder({ target, sent = target }: GateRequest): Answer {
+export function redirectToFolder({ target, sent = target }: GateRequest): Answer {
   const location = `${sent.rawPath.replaceAll('\\', '%5C')}/${escapeHighBytes(sent.search)}`;
   return { status: 301, headers: ['Location', location], body: NO_BODY };
 }

@@ -25,7 +25,7 @@ export class HandlerSet {
 
   /** `fallback` serves a route that names no handler. */
   async create(route: RouteConfig, fallback: Handler | undefined): Promise<Handler | undefined> {
-    let handler = (await this.#plain(route)) ?? fallback;
+    let handler = (await this.#createWithoutHooks(route)) ?? fallback;
     for (const file of route.hooks.toReversed()) {
       const [{ loadHooks }, { withHooks }] = await Promise.all([
         import('./hooks/load.ts'),
@@ -37,7 +37,7 @@ export class HandlerSet {
     return handler;
   }
 
-  async #plain(route: RouteConfig): Promise<Handler | undefined> {
+  async #createWithoutHooks(route: RouteConfig): Promise<Handler | undefined> {
     const { handler } = route;
     if (handler === undefined) return undefined;
     const factory = await getOrCreate(this.#factories, handler.type, async () =>

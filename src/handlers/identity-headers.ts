@@ -43,7 +43,7 @@ export class IdentityHeaders {
     if (audience === undefined) return prepared.headers;
     const key = this.#signer.key();
     return key instanceof Promise
-      ? key.then((agreed) => this.#signed(prepared, audience, agreed))
+      ? key.then((current) => this.#signed(prepared, audience, current))
       : this.#signed(prepared, audience, key);
   }
 

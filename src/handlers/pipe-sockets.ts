@@ -9,7 +9,7 @@ const LINGER_MS = 5000;
 export const handshakes = new WeakSet<IncomingMessage>();
 
 /** Copies bytes both ways, at the pace of the slower side, until one of them closes. */
-export function splice(exchange: Exchange, upstream: Duplex): void {
+export function pipeSockets(exchange: Exchange, upstream: Duplex): void {
   const client = exchange.req.socket;
   let linger: NodeJS.Timeout | undefined;
   const cut = () => client.destroy();

@@ -16,7 +16,7 @@ export interface ResponseContext {
   /** Replaces the upstream's own origin in a Location with the public one. */
   relocate(location: string): string;
   /** The gateway's own headers for this response. */
-  readonly extra: readonly string[] | undefined;
+  readonly gatewayHeaders: readonly string[] | undefined;
   readonly canHaveTrailers: boolean;
 }
 
@@ -50,7 +50,7 @@ export class ResponseHeaders {
     }
     if (options !== undefined) headers = withoutHeaders(headers, options);
     for (const item of this.#added) headers.push(item);
-    if (context.extra !== undefined) headers = withGatewayHeaders(headers, context.extra);
+    if (context.gatewayHeaders !== undefined) headers = withGatewayHeaders(headers, context.gatewayHeaders);
     // Content-Length comes last, because Node re-encodes a Content-Disposition that follows it, which breaks a UTF-8
     // file name.
     if (length !== undefined) headers.push(length[0], length[1]);

@@ -1,6 +1,6 @@
 import { REMOVES_HEADER } from '../http/header-names.ts';
 import { formatListenAddress } from '../http/listen.ts';
-import { COPIED, lines, MISLEADING, REPLACED, type Recipe } from './recipe.ts';
+import { COPIED_HEADERS, lines, MISLEADING_HEADERS, REPLACED_HEADERS, type Recipe } from './recipe.ts';
 
 /** The name with each of its hyphens as a hyphen and as an underscore. */
 function spellings(name: string): string[] {
@@ -9,7 +9,7 @@ function spellings(name: string): string[] {
   return spellings(name.slice(at + 1)).flatMap((rest) => ['-', '_'].map((mark) => name.slice(0, at) + mark + rest));
 }
 
-const REMOVED = ['X-Forwarded-*', ...MISLEADING].flatMap(spellings);
+const REMOVED_SPELLINGS = ['X-Forwarded-*', ...MISLEADING_HEADERS].flatMap(spellings);
 
 export const caddy: Recipe = ({ gateway, app, listen }) => `# Forward-auth with ticketgate: a site block of a Caddyfile.
 http://:${listen.port} {${listen.host === '0.0.0.0' ? '' : `\n\tbind ${listen.host}`}
@@ -30,7 +30,7 @@ http://:${listen.port} {${listen.host === '0.0.0.0' ? '' : `\n\tbind ${listen.ho
 		request_header @plain -Upgrade
 
 		# Applications believe these. Caddy then writes its own X-Forwarded-For, -Proto and -Host.
-		${lines(REMOVED, '\t\t', (name) => `request_header -${name}`)}
+		${lines(REMOVED_SPELLINGS, '\t\t', (name) => `request_header -${name}`)}
 
 		respond /_gate/verify* 404
 		reverse_proxy /_gate/* ${formatListenAddress(gateway)}
@@ -49,10 +49,10 @@ http://:${listen.port} {${listen.host === '0.0.0.0' ? '' : `\n\tbind ${listen.ho
 		forward_auth ${formatListenAddress(gateway)} {
 			uri /_gate/verify/redirect
 			# The gateway refuses a request with a spelling that is not removed above.
-			header_up ${REMOVES_HEADER} "${REPLACED.join(' ')} X-Forwarded-Method X-Forwarded-Uri"
+			header_up ${REMOVES_HEADER} "${REPLACED_HEADERS.join(' ')} X-Forwarded-Method X-Forwarded-Uri"
 			header_up -Connection
 			header_up -Upgrade
-			copy_headers ${COPIED.join(' ')}
+			copy_headers ${COPIED_HEADERS.join(' ')}
 		}
 		uri @link replace &gate_share={query.gate_share} ""
 		uri @link replace gate_share={query.gate_share} ""

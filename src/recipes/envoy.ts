@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { TicketgateError } from '../errors.ts';
 import { REMOVES_HEADER } from '../http/header-names.ts';
 import { formatListenAddress, type TcpAddress } from '../http/listen.ts';
-import { COPIED, lines, REMOVED, REPLACED, type Recipe } from './recipe.ts';
+import { COPIED_HEADERS, lines, REMOVED_HEADERS, REPLACED_HEADERS, type Recipe } from './recipe.ts';
 
 const TYPES = 'type.googleapis.com/envoy.extensions.filters';
 const CLIENT = '"%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%"';
@@ -48,7 +48,7 @@ static_resources:
           - upgrade_type: websocket
           route_config:
             request_headers_to_remove:
-            ${lines([...REMOVED, 'X-Envoy-Original-Path'], '            ', (name) => `- ${name.toLowerCase()}`)}
+            ${lines([...REMOVED_HEADERS, 'X-Envoy-Original-Path'], '            ', (name) => `- ${name.toLowerCase()}`)}
             request_headers_to_add:
             - header: { key: x-forwarded-for, value: ${CLIENT} }
               append_action: OVERWRITE_IF_EXISTS_OR_ADD
@@ -85,11 +85,11 @@ static_resources:
                   - { key: x-forwarded-for, value: ${CLIENT} }
                   # The gateway refuses a request with any other header of this kind, which Envoy would pass on.
                   - key: ${REMOVES_HEADER.toLowerCase()}
-                    value: ${[...REPLACED, ...REMOVED].join(' ')}
+                    value: ${[...REPLACED_HEADERS, ...REMOVED_HEADERS].join(' ')}
                 authorization_response:
                   allowed_upstream_headers:
                     patterns:
-                    ${lines(COPIED, '                    ', (name) => `- exact: ${name.toLowerCase()}`)}
+                    ${lines(COPIED_HEADERS, '                    ', (name) => `- exact: ${name.toLowerCase()}`)}
                   allowed_client_headers_on_success:
                     patterns:
                     - exact: set-cookie

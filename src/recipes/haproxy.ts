@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { formatListenAddress } from '../http/listen.ts';
-import { COPIED, MISLEADING_PATTERN, type Recipe, SEPARATOR } from './recipe.ts';
+import { COPIED_HEADERS, MISLEADING_PATTERN, type Recipe, SEPARATOR } from './recipe.ts';
 
 const SCRIPT = fileURLToPath(new URL('../../config/haproxy/forward-auth.lua', import.meta.url));
 
@@ -53,7 +53,7 @@ backend ticketgate
 
 backend app
   # The arguments are the gateway's backend, and the headers to copy from its 200.
-  http-request lua.ticketgate ticketgate ${COPIED.join(',')}
+  http-request lua.ticketgate ticketgate ${COPIED_HEADERS.join(',')}
   # HAProxy goes on after a script has failed, so this line must stay.
   http-request deny deny_status 503 unless { var(txn.ticketgate_admitted) -m bool }
 

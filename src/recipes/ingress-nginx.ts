@@ -1,12 +1,12 @@
 import { isIP } from 'node:net';
 import { REMOVES_HEADER, SERVER_NAME_HEADER, UPGRADE_HEADER } from '../http/header-names.ts';
 import { formatListenAddress, type TcpAddress } from '../http/listen.ts';
-import { COPIED, REMOVED, REPLACED, type Recipe } from './recipe.ts';
+import { COPIED_HEADERS, REMOVED_HEADERS, REPLACED_HEADERS, type Recipe } from './recipe.ts';
 
 const PREFIX = 'nginx.ingress.kubernetes.io';
 /** The controller replaces these itself. */
 const CONTROLLERS_OWN = ['Proxy', 'X-Real-IP', 'X-Forwarded-Port', 'X-Forwarded-Scheme'];
-const EMPTIED = REMOVED.filter((name) => !CONTROLLERS_OWN.includes(name));
+const EMPTIED = REMOVED_HEADERS.filter((name) => !CONTROLLERS_OWN.includes(name));
 const BUFFERS = `${PREFIX}/proxy-buffer-size: 64k
     ${PREFIX}/proxy-busy-buffers-size: 128k`;
 
@@ -37,7 +37,7 @@ metadata:
     ${PREFIX}/auth-signin-redirect-param: url
     ${PREFIX}/auth-always-set-cookie: "true"
     # The gateway sends none of the names after Authorization, so the controller removes the client's.
-    ${PREFIX}/auth-response-headers: ${[...COPIED, ...EMPTIED].join(',')}
+    ${PREFIX}/auth-response-headers: ${[...COPIED_HEADERS, ...EMPTIED].join(',')}
     ${PREFIX}/proxy-body-size: "0"
     ${PREFIX}/proxy-read-timeout: "3600"
     ${BUFFERS}
@@ -71,7 +71,7 @@ metadata:
   namespace: "${namespace}"
 data:
   # The gateway refuses a request with any other header of this kind, which the controller would pass on.
-  ${REMOVES_HEADER}: ${[...REPLACED, ...REMOVED].join(' ')}
+  ${REMOVES_HEADER}: ${[...REPLACED_HEADERS, ...REMOVED_HEADERS].join(' ')}
   # It also refuses one whose Host header names another host than the one by which the controller routes.
   ${SERVER_NAME_HEADER}: $host
   # And one that asks for another upgrade than to a WebSocket, after which requests would pass without a question.

@@ -1,6 +1,6 @@
 import { REMOVES_HEADER } from '../http/header-names.ts';
 import { formatListenAddress } from '../http/listen.ts';
-import { COPIED, lines, REMOVED, REPLACED, type Recipe } from './recipe.ts';
+import { COPIED_HEADERS, lines, REMOVED_HEADERS, REPLACED_HEADERS, type Recipe } from './recipe.ts';
 
 const variable = (header: string): string => header.toLowerCase().replaceAll('-', '_');
 
@@ -52,7 +52,7 @@ server {
     proxy_set_header X-Forwarded-Method $request_method;
     proxy_set_header X-Forwarded-Uri $request_uri;
     # The gateway refuses a request with any other header of this kind, which nginx would pass on.
-    proxy_set_header ${REMOVES_HEADER} "${[...REPLACED, ...REMOVED].join(' ')}";
+    proxy_set_header ${REMOVES_HEADER} "${[...REPLACED_HEADERS, ...REMOVED_HEADERS].join(' ')}";
     proxy_set_header Content-Length "";
     proxy_pass_request_body off;
     proxy_pass http://${formatListenAddress(gateway)};
@@ -83,11 +83,11 @@ server {
     error_page 403 = @gate_403;
     error_page 500 = @gate_500;
 
-    ${lines(COPIED, '    ', (name) => `auth_request_set $gate_${variable(name)} $upstream_http_${variable(name)};`)}
-    ${lines(COPIED, '    ', (name) => `proxy_set_header ${name} $gate_${variable(name)};`)}
+    ${lines(COPIED_HEADERS, '    ', (name) => `auth_request_set $gate_${variable(name)} $upstream_http_${variable(name)};`)}
+    ${lines(COPIED_HEADERS, '    ', (name) => `proxy_set_header ${name} $gate_${variable(name)};`)}
 
     ${ABOUT_CLIENT}
-    ${lines(REMOVED, '    ', (name) => `proxy_set_header ${name} "";`)}
+    ${lines(REMOVED_HEADERS, '    ', (name) => `proxy_set_header ${name} "";`)}
 
     proxy_set_header Upgrade $gate_upgrade;
     proxy_set_header Connection $gate_connection;

@@ -16,23 +16,30 @@ const capitalised = (name: string): string => name.replace(/\b[a-z]/g, (letter) 
  * The headers that the proxy copies from the gateway's 200 to the application's request, in place of the client's
  * values.
  */
-export const COPIED = [...IDENTITY_HEADERS, 'cookie', 'authorization'].map(capitalised);
+export const COPIED_HEADERS = [...IDENTITY_HEADERS, 'cookie', 'authorization'].map(capitalised);
 
 /** The headers that every proxy writes itself. */
-export const REPLACED = ['X-Forwarded-For', 'X-Forwarded-Proto', 'X-Forwarded-Host'];
+export const REPLACED_HEADERS = ['X-Forwarded-For', 'X-Forwarded-Proto', 'X-Forwarded-Host'];
 
 /**
  * The headers that the gateway removes from a client's request when it is the proxy, besides those that begin with
  * X-Forwarded.
  */
-export const MISLEADING = ['Forwarded', 'Proxy', 'X-Real-IP', 'X-Original-URL', 'X-Original-URI', 'X-Rewrite-URL'];
+export const MISLEADING_HEADERS = [
+  'Forwarded',
+  'Proxy',
+  'X-Real-IP',
+  'X-Original-URL',
+  'X-Original-URI',
+  'X-Rewrite-URL',
+];
 
 /**
  * The list for the proxies that can remove headers only by their whole names. Their recipes have the gateway refuse a
  * request with any other X-Forwarded header.
  */
-export const REMOVED = [
-  ...MISLEADING,
+export const REMOVED_HEADERS = [
+  ...MISLEADING_HEADERS,
   ...`access-token by client-cert email groups method path port preferred-username prefix protocol query scheme server ssl
       uri url user`
     .split(/\s+/)
@@ -42,8 +49,8 @@ export const REMOVED = [
 /** A pattern for the characters that CGI, PHP and WSGI take for a hyphen. */
 export const SEPARATOR = '[^a-z0-9]';
 
-/** The alternatives of a pattern for `MISLEADING` in lower case, in every spelling. */
-export const MISLEADING_PATTERN = MISLEADING.join('|').toLowerCase().replaceAll('-', SEPARATOR);
+/** The alternatives of a pattern for `MISLEADING_HEADERS` in lower case, in every spelling. */
+export const MISLEADING_PATTERN = MISLEADING_HEADERS.join('|').toLowerCase().replaceAll('-', SEPARATOR);
 
 /** A line for each item, to stand in a template at a place that has this indentation. */
 export function lines(items: readonly string[], indentation: string, line: (item: string) => string): string {

@@ -1,5 +1,5 @@
 import { formatListenAddress } from '../http/listen.ts';
-import { COPIED, MISLEADING_PATTERN, type Recipe, SEPARATOR } from './recipe.ts';
+import { COPIED_HEADERS, MISLEADING_PATTERN, type Recipe, SEPARATOR } from './recipe.ts';
 
 /** The alternatives of a pattern for every text but these words. Go's patterns have no lookahead. */
 function otherThan(words: readonly string[]): string {
@@ -12,7 +12,7 @@ function otherThan(words: readonly string[]): string {
   ].join('|');
 }
 
-const REMOVED = [
+const REMOVED_PATTERN = [
   MISLEADING_PATTERN,
   `x[^a-z0-9-]forwarded${SEPARATOR}.*`,
   'x-forwarded[^a-z0-9-].*',
@@ -55,10 +55,10 @@ http:
         address: http://${formatListenAddress(gateway)}/_gate/verify/redirect
         trustForwardHeader: false
         maxResponseBodySize: 1048576
-        authResponseHeaders: [${COPIED.join(', ')}]
+        authResponseHeaders: [${COPIED_HEADERS.join(', ')}]
         # Applications believe these, in every spelling. The gateway sends none of them, so Traefik removes them.
         # Of the X-Forwarded family only -For, -Host and -Proto are left, which Traefik writes itself.
-        authResponseHeadersRegex: '(?i)^(${REMOVED})$'
+        authResponseHeadersRegex: '(?i)^(${REMOVED_PATTERN})$'
     # After an upgrade to another protocol, such as h2c, further requests would pass without a question.
     ticketgate-plain:
       headers:

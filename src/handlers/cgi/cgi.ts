@@ -5,7 +5,14 @@ import { decodePath, encodePath } from '../../http/target.ts';
 import { LIMITS } from '../../limits.ts';
 import { refusal } from '../../reasons.ts';
 import { answersFor } from '../answer.ts';
-import { endsInSlash, isRefusedLink, pathInFolder, REFUSED_LINK, requestForIndex, toFolder } from '../folder.ts';
+import {
+  endsInSlash,
+  isRefusedLink,
+  pathInFolder,
+  REFUSED_LINK,
+  redirectToFolder,
+  requestForIndex,
+} from '../folder.ts';
 import type { Handler, HandlerServices } from '../handler.ts';
 import { ResponseHeaders } from '../response-headers.ts';
 import { withoutPrefix } from '../strip-prefix.ts';
@@ -14,7 +21,7 @@ import { environmentFor } from './environment.ts';
 import { closeWriters, openOutputPipes } from './output-pipes.ts';
 import type { CgiConfig, CgiFolder, CgiProgram } from './schema.ts';
 import { findScript, runnable } from './script.ts';
-import { addressOf, detourOf, type ScriptCall } from './script-call.ts';
+import { addressOf, rerouteOf, type ScriptCall } from './script-call.ts';
 import { ScriptRun } from './script-run.ts';
 import { type Spool, withSpooledBody } from './spool.ts';
 
@@ -36,11 +43,11 @@ function forFolder(route: RouteConfig, config: CgiFolder, run: RunScript): Handl
       const script = await findScript(config, path, endsInSlash(request), route.stripPrefix);
       if (script === undefined)
         return exchange.refuse((await isRefusedLink(config, path)) ? REFUSED_LINK : refusal('no-file'));
-      if (script === 'folder') return send(exchange, admission, toFolder(request));
+      if (script === 'folder') return send(exchange, admission, redirectToFolder(request));
       if ('address' in script) return exchange.reroute(requestForIndex(request, script.address));
       const call = { exchange, request, admission, script, address: addressOf(script, request) };
-      const detour = detourOf(call);
-      return detour ? exchange.reroute(detour) : run(call);
+      const rerouted = rerouteOf(call);
+      return rerouted ? exchange.reroute(rerouted) : run(call);
     },
   };
 }
@@ -77,7 +84,8 @@ function createRunner(route: RouteConfig, config: CgiConfig, services: HandlerSe
   async function runInTurn(call: ScriptCall, spool: Spool | undefined): Promise<void> {
     const { exchange } = call;
     const { res } = exchange;
-    const refused = processes.waiting >= maxWaiting ? queueIsFull : busy(`no place was free within ${timeout} ms`);
+    const refused =
+      processes.waiting >= maxWaiting ? queueIsFull : busy(`the request did not get its turn within ${timeout} ms`);
     if (!(await processes.acquire(maxProcesses, { timeout, maxWaiting, res })))
       return res.destroyed ? undefined : exchange.refuse(refused);
     try {

@@ -39,7 +39,7 @@ export async function openOutputPipes(log: Logger): Promise<Pipe[]> {
   while (unused.length < 2) {
     if (performance.now() - failedAt < RETRY_MS) return [];
     making ??= makePipes()
-      .catch((error: unknown) => giveUp(error, log))
+      .catch((error: unknown) => fallBackToSockets(error, log))
       .finally(() => {
         making = undefined;
       });
@@ -51,7 +51,7 @@ export async function openOutputPipes(log: Logger): Promise<Pipe[]> {
     for (const fd of readers) writers.push(openSync(`/proc/self/fd/${fd}`, constants.O_WRONLY));
   } catch (error) {
     for (const fd of [...readers, ...writers]) closeSync(fd);
-    giveUp(error, log);
+    fallBackToSockets(error, log);
     return [];
   }
   return writers.map((writer, at) => ({
@@ -82,7 +82,7 @@ async function makePipes(): Promise<void> {
  * A lack of files or memory is temporary, so only this request is refused. After any other error, scripts get sockets
  * for a while.
  */
-function giveUp(error: unknown, log: Logger): void {
+function fallBackToSockets(error: unknown, log: Logger): void {
   if (isLocalShortage(error)) throw error;
   failedAt = performance.now();
   log.warn(

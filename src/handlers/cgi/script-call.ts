@@ -25,7 +25,7 @@ export function addressOf({ index, pathInfo }: Script, { target }: GateRequest):
  * The request or refusal to reroute to if an earlier route takes the script's own address. `/admin.sh/x` and `/` must
  * not get around a rule for `/admin.sh` or `/index.sh`.
  */
-export function detourOf({ exchange, request, script, address }: ScriptCall): GateRequest | Refusal | undefined {
+export function rerouteOf({ exchange, request, script, address }: ScriptCall): GateRequest | Refusal | undefined {
   // A `file` that takes the whole site has no address of its own.
   if (address === '') return undefined;
   const byAddress = withUrl(request, address + request.target.search);

@@ -62,7 +62,7 @@ export class HeadReader {
     }
     if (lower === 'content-length' && (!/^\d{1,15}$/.test(value) || this.#has(lower)))
       return bad('its Content-Length is not one number');
-    if (lower === 'transfer-encoding') return bad('it sets Transfer-Encoding, which is for the server');
+    if (lower === 'transfer-encoding') return bad('it sets Transfer-Encoding, which only the gateway may set');
     this.#headers.push(name, value);
     return undefined;
   }

@@ -77,7 +77,7 @@ export abstract class ScriptResponse extends ResponseRelay {
     const { exchange, admission, request } = this.#call;
     const context = {
       relocate: (location: string) => location,
-      extra: admission.responseHeaders,
+      gatewayHeaders: admission.responseHeaders,
       canHaveTrailers: false,
     };
     const head = this.#options.responseHeaders.translate(headers, context);

@@ -91,7 +91,9 @@ export class Spool implements Upload {
   }
 
   evict(): void {
-    this.#refuse(refusal('scripts-busy', 'request bodies fill their disk space, a multiple of maxBody'));
+    this.#refuse(
+      refusal('scripts-busy', 'the disk space for request bodies is full; its size is a multiple of maxBody'),
+    );
   }
 
   /** Closes the gateway's descriptor. A script that has started has its own. */

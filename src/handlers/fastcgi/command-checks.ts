@@ -24,7 +24,7 @@ export function checkCommand(
       report.error([...at, 'commandEnv'], 'needs command; the variables of a request go in env');
     return;
   }
-  if (command.program === '' || (command.program.includes('/') && !isProgram(command.program)))
+  if (command.program === '' || (command.program.includes('/') && !isExecutableFile(command.program)))
     report.error([...at, 'command'], `there is no program "${command.program}"; write it and its arguments as a list`);
   const claimed = claims.get(partial) ?? new Map();
   claims.set(partial, claimed);
@@ -39,7 +39,7 @@ export function checkCommand(
   }
 }
 
-function isProgram(file: string): boolean {
+function isExecutableFile(file: string): boolean {
   try {
     accessSync(file, constants.X_OK);
     return isFile(file);

@@ -6,9 +6,9 @@ import { LIMITS } from '../../limits.ts';
 import { refusal } from '../../reasons.ts';
 import { answersFor } from '../answer.ts';
 import { environmentFor } from '../cgi/environment.ts';
-import { addressOf, detourOf, type ScriptCall } from '../cgi/script-call.ts';
+import { addressOf, rerouteOf, type ScriptCall } from '../cgi/script-call.ts';
 import { type Spool, withSpooledBody } from '../cgi/spool.ts';
-import { endsInSlash, pathInFolder, requestForIndex, toFolder } from '../folder.ts';
+import { endsInSlash, pathInFolder, redirectToFolder, requestForIndex } from '../folder.ts';
 import type { Admission, Exchange, Handler, HandlerServices } from '../handler.ts';
 import type { Upstream } from '../proxy/upstream.ts';
 import { ResponseHeaders } from '../response-headers.ts';
@@ -55,8 +55,10 @@ function forFolder(route: RouteConfig, config: FastCgiConfig, services: FastCgiS
   }
 
   function runUnlessTaken(call: ScriptCall): void | Promise<void> {
-    const detour = detourOf(call);
-    return detour ? call.exchange.reroute(detour) : withSpooledBody(call, route, space, (spool) => run(call, spool));
+    const rerouted = rerouteOf(call);
+    return rerouted
+      ? call.exchange.reroute(rerouted)
+      : withSpooledBody(call, route, space, (spool) => run(call, spool));
   }
 
   /** Runs the route's `script` for a request that names no file. `path` is that script's path below the root. */
@@ -86,11 +88,12 @@ function forFolder(route: RouteConfig, config: FastCgiConfig, services: FastCgiS
         return runUnlessTaken({ exchange, request, admission, script: found, address: addressOf(found, request) });
       if (found.kind === 'refuse') return exchange.refuse(found);
       if (found.kind === 'index-elsewhere') return exchange.reroute(requestForIndex(request, found.address));
-      if (found.kind === 'folder-without-slash') return send(exchange, admission, toFolder(request));
+      if (found.kind === 'folder-without-slash') return send(exchange, admission, redirectToFolder(request));
       if (found.kind !== 'static' && config.script !== undefined)
         return runFallback(exchange, request, admission, `/${config.script}`);
       if (found.kind === 'absent') return exchange.refuse(refusal('no-file'));
-      if (!config.sendFiles) return exchange.refuse(refusal('file-denied', 'it is no script, and sendFiles is false'));
+      if (!config.sendFiles)
+        return exchange.refuse(refusal('file-denied', 'the file is not a script, and sendFiles is false'));
       return files.handle(exchange, request, admission);
     },
   };

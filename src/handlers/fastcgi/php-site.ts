@@ -40,7 +40,7 @@ export class PhpSite {
     const { root, files } = this.#config;
     const first = await firstFileAlong(root, path, files.dotfiles, files.symlinks);
     if (first === undefined) return this.#absence(path);
-    if (first !== 'folder') return this.#judge(first.name, first.found, path.slice(first.name.length));
+    if (first !== 'folder') return this.#classify(first.name, first.found, path.slice(first.name.length));
     const index = await this.#findIndex(path.replace(/\/?$/, '/'));
     const needsSlash = index.kind === 'script' || index.kind === 'index-elsewhere';
     return needsSlash && !endsInSlash ? { kind: 'folder-without-slash' } : index;
@@ -50,7 +50,7 @@ export class PhpSite {
   async findFile(path: string): Promise<Resource> {
     const { root, files } = this.#config;
     const found = await findIn(root, path, files.dotfiles, files.symlinks);
-    return found?.stats.isFile() ? this.#judge(path, found, '') : this.#absence(path);
+    return found?.stats.isFile() ? this.#classify(path, found, '') : this.#absence(path);
   }
 
   async #absence(path: string): Promise<Resource> {
@@ -81,7 +81,7 @@ export class PhpSite {
    * A symbolic link is checked under its own name and its target's, so that `a.php` cannot run a picture and `a.txt`
    * cannot show source code.
    */
-  async #judge(name: string, found: Found, pathInfo: string): Promise<Resource> {
+  async #classify(name: string, found: Found, pathInfo: string): Promise<Resource> {
     const names = [name, found.path];
     const { suffixes, serverRoot } = this.#config;
     if (!names.some((each) => suffixes.some((suffix) => each.toLowerCase().endsWith(suffix.toLowerCase())))) {

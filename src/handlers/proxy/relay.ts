@@ -8,7 +8,7 @@ import type { GateRequest } from '../../http/request.ts';
 import { writeHead } from '../../http/write-head.ts';
 import { type Reason, type Refusal, refusal } from '../../reasons.ts';
 import type { Exchange } from '../handler.ts';
-import { handshakes, splice } from '../pipe-sockets.ts';
+import { handshakes, pipeSockets } from '../pipe-sockets.ts';
 import { requestBody } from '../request-body.ts';
 import type { ResponseContext, ResponseHead, ResponseHeaders } from '../response-headers.ts';
 import { hasResponseBody, ResponseRelay } from '../response-relay.ts';
@@ -100,7 +100,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
     this.#dispatch();
   }
 
-  get extra(): readonly string[] | undefined {
+  get gatewayHeaders(): readonly string[] | undefined {
     return this.#outgoing.responseHeaders;
   }
 
@@ -134,7 +134,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
       const { headers } = this.#route.responseHeaders.translate(raw, this);
       const exchange = this.exchange;
       writeHead(exchange.res, 101, [...headers, 'Connection', 'Upgrade', 'Upgrade', 'websocket']).end();
-      splice(exchange, socket);
+      pipeSockets(exchange, socket);
       exchange.watchAccess();
     });
   }

@@ -6,7 +6,7 @@ import type { Clock } from '../../clock.ts';
 import { stampOf } from '../../file-stamp.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Found } from '../folder.ts';
-import { type KeptFile, readWholeFile } from './open-file.ts';
+import { type CachedFile, readWholeFile } from './open-file.ts';
 import type { FileCacheConfig } from './schema.ts';
 import type { Verdict } from './secret-files.ts';
 import { coalesce, TIMESTAMP_SLACK_MS } from './shared-scans.ts';
@@ -26,7 +26,7 @@ export const DEFAULT_CACHE: FileCacheConfig = {
 };
 
 /** A file or folder on the disk, with the verdict on whether it may be served. */
-export interface Judged extends Found {
+export interface JudgedFile extends Found {
   readonly kind: 'judged';
   readonly verdict: Verdict;
 }
@@ -43,14 +43,14 @@ export interface FileRequest {
   /** The absolute path as it was asked for, with its links. */
   path(): string;
   /** Looks the path up on the disk, with all access checks. */
-  find(): Promise<Judged | undefined>;
+  find(): Promise<JudgedFile | undefined>;
 }
 
 /** A time by two clocks, because the gateway's own may be set back or stand still. */
 type Moment = readonly [clock: number, uptime: number];
 
 interface Entry {
-  readonly file: KeptFile;
+  readonly file: CachedFile;
   readonly stamp: string;
   /** Whether the file was old enough, when it was read, that any later write must change its stamp. */
   readonly isSettled: boolean;
@@ -69,7 +69,7 @@ interface Entry {
 export class FileCache {
   readonly #config: FileCacheConfig;
   readonly #clock: Clock;
-  readonly #kept: LRUCache<string, Entry>;
+  readonly #entries: LRUCache<string, Entry>;
   readonly #hits = boundedCache<string, number>(COUNTED_FILES);
   readonly #indexes = boundedCache<string, { name: string; foundAt: Moment }>(INDEXED_FOLDERS);
   readonly #loading = new Map<string, Promise<unknown>>();
@@ -80,21 +80,21 @@ export class FileCache {
     this.#config = config;
     this.#clock = clock;
     this.#briefTime = Math.min(config.expireTime, LIMITS.keptFileTime);
-    this.#kept = new LRUCache({ maxSize: Math.max(config.maxMemory, 1), sizeCalculation: ({ cost }) => cost });
+    this.#entries = new LRUCache({ maxSize: Math.max(config.maxMemory, 1), sizeCalculation: ({ cost }) => cost });
   }
 
   /**
    * Returns the file from memory if it can be cached, and otherwise what `find` has just found. Concurrent requests
    * share one read.
    */
-  async get(request: FileRequest): Promise<KeptFile | Judged | undefined> {
+  async get(request: FileRequest): Promise<CachedFile | JudgedFile | undefined> {
     const { key } = request;
-    const kept = await this.#current(request);
-    if (kept) return kept;
+    const cached = await this.#freshFile(request);
+    if (cached) return cached;
     const running = this.#loading.get(key);
     if (running) {
       await running.catch(() => {});
-      return (await this.#current(request)) ?? request.find();
+      return (await this.#freshFile(request)) ?? request.find();
     }
     const loading = this.#load(request).finally(() => this.#loading.delete(key));
     this.#loading.set(key, loading);
@@ -107,7 +107,7 @@ export class FileCache {
     return index && this.#ageOf(index.foundAt) < this.#briefTime ? index.name : undefined;
   }
 
-  keepIndex(key: string, name: string): void {
+  rememberIndex(key: string, name: string): void {
     this.#indexes.set(key, { name, foundAt: this.#now() });
   }
 
@@ -119,8 +119,8 @@ export class FileCache {
     return Math.max(Math.abs(this.#clock() - clock), performance.now() - uptime);
   }
 
-  async #current({ key, isPlain }: FileRequest): Promise<KeptFile | undefined> {
-    const entry = this.#kept.get(key);
+  async #freshFile({ key, isPlain }: FileRequest): Promise<CachedFile | undefined> {
+    const entry = this.#entries.get(key);
     if (entry === undefined) return undefined;
     const age = this.#ageOf(entry.foundAt);
     if (age >= (isPlain ? this.#config.expireTime : this.#briefTime)) {
@@ -130,12 +130,12 @@ export class FileCache {
     return (await entry.isPublic()) ? entry.file : undefined;
   }
 
-  async #load(request: FileRequest): Promise<KeptFile | Judged | undefined> {
+  async #load(request: FileRequest): Promise<CachedFile | JudgedFile | undefined> {
     const { key } = request;
     const foundAt = this.#now();
     const found = await request.find();
-    const old = this.#kept.get(key);
-    this.#kept.delete(key);
+    const old = this.#entries.get(key);
+    this.#entries.delete(key);
     if (found?.verdict.kind !== 'public' || !found.stats.isFile()) return found;
     const path = request.path();
     if (!this.#fits(request.type, found.stats) || !(old || this.#countHit(key))) return found;
@@ -145,7 +145,7 @@ export class FileCache {
     if (file === undefined) return found;
     const cost = file.size + 2 * (key.length + path.length) + OVERHEAD;
     const [isPublic, isUnchanged] = [found.verdict.stillHolds, stampChecker(path, stamp)];
-    this.#kept.set(key, { file, stamp, isSettled, foundAt, cost, isPublic, isUnchanged });
+    this.#entries.set(key, { file, stamp, isSettled, foundAt, cost, isPublic, isUnchanged });
     return file;
   }
 

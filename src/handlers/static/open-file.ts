@@ -19,8 +19,8 @@ export interface OpenFile extends Validators {
 }
 
 /** A whole file in memory. */
-export interface KeptFile extends Validators {
-  readonly kind: 'kept';
+export interface CachedFile extends Validators {
+  readonly kind: 'cached';
   readonly bytes: Buffer;
   readonly size: number;
 }
@@ -43,7 +43,7 @@ export async function openFile(path: string): Promise<OpenFile | Refusal> {
 }
 
 /** Reads a file into memory. Returns undefined if it cannot be read, or has changed since it was found. */
-export async function readWholeFile({ path, stats }: Found): Promise<KeptFile | undefined> {
+export async function readWholeFile({ path, stats }: Found): Promise<CachedFile | undefined> {
   const file = await openFile(path);
   if (file.kind === 'refuse') return undefined;
   const { handle, etag, modified } = file;
@@ -52,7 +52,7 @@ export async function readWholeFile({ path, stats }: Found): Promise<KeptFile | 
     // The buffer is not from Node's pool, because a small cached file would keep a whole block of the pool alive.
     const { buffer, bytesRead } = await handle.read(Buffer.allocUnsafeSlow(size), 0, size, 0);
     const isSame = bytesRead === size && stampOf(await handle.stat({ bigint: true })) === stampOf(stats);
-    return isSame ? { kind: 'kept', bytes: buffer, size, etag, modified } : undefined;
+    return isSame ? { kind: 'cached', bytes: buffer, size, etag, modified } : undefined;
   } finally {
     await handle.close();
   }

@@ -30,7 +30,7 @@ interface Target {
    * The creation time tells the file from a later one that reuses its inode. It is zero if the file system does not
    * record it.
    */
-  readonly born: bigint | undefined;
+  readonly birthTime: bigint | undefined;
   readonly paths: readonly string[];
 }
 
@@ -92,7 +92,9 @@ export class SecretIndex {
   byInode(stats: BigIntStats | undefined): SecretPath[] {
     if (stats === undefined) return [];
     return [...(this.#byInode.get(inodeOf(stats)) ?? [])]
-      .filter((target) => this.#isCurrent(target) || (target.born !== 0n && target.born === stats.birthtimeNs))
+      .filter(
+        (target) => this.#isCurrent(target) || (target.birthTime !== 0n && target.birthTime === stats.birthtimeNs),
+      )
       .map(({ secret }) => secret);
   }
 
@@ -121,12 +123,12 @@ export class SecretIndex {
 
   async #update(secret: SecretPath): Promise<void> {
     const stats = await statIfPresent(secret.path);
-    const [inode, born] = [stats && inodeOf(stats), stats?.birthtimeNs];
+    const [inode, birthTime] = [stats && inodeOf(stats), stats?.birthtimeNs];
     const targets = getOrCreate(this.#targets, secret, (): Target[] => []);
     const [last] = targets;
-    if (last && last.inode === inode && last.born === born) return;
+    if (last && last.inode === inode && last.birthTime === birthTime) return;
     const isFile = secret.kind === 'file' || secret.kind === 'database';
-    const target = { secret, inode, born, paths: isFile ? await spellingsOf(secret.path) : [] };
+    const target = { secret, inode, birthTime, paths: isFile ? await spellingsOf(secret.path) : [] };
     if (last?.inode !== inode) this.version++;
     targets.unshift(target);
     for (const [index, key] of this.#entriesOf(target)) getOrCreate(index, key, () => new Set<Target>()).add(target);

@@ -8,14 +8,14 @@ import { sendAnswer } from '../answer.ts';
 import type { Exchange } from '../handler.ts';
 import { hasResponseBody } from '../response-relay.ts';
 import { type ByteRange, parseRange } from './byte-range.ts';
-import { type KeptFile, type OpenFile, openFile } from './open-file.ts';
+import { type CachedFile, type OpenFile, openFile } from './open-file.ts';
 import { evaluatePreconditions, satisfiesIfRange, type Validators } from './preconditions.ts';
 
 const CHUNK_BYTES = 64 * 1024;
 
 interface Sending {
   /** The path of a file that has passed every check, or its cached content. */
-  readonly file: string | KeptFile;
+  readonly file: string | CachedFile;
   readonly type: string;
   readonly ownHeaders: readonly string[];
   /** How long the client may take to accept a part of the body. */
@@ -49,7 +49,7 @@ export async function sendFile(exchange: Exchange, sending: Sending): Promise<vo
 }
 
 /** Writes the head. Returns a promise if the body follows in parts. */
-function respond(exchange: Exchange, file: OpenFile | KeptFile, sending: Sending): Promise<void> | undefined {
+function respond(exchange: Exchange, file: OpenFile | CachedFile, sending: Sending): Promise<void> | undefined {
   const { req, res } = exchange;
   if (res.destroyed) return undefined;
   const selection = select(exchange, file);
@@ -59,7 +59,7 @@ function respond(exchange: Exchange, file: OpenFile | KeptFile, sending: Sending
   const type = status === 304 ? [] : ['Content-Type', exchange.fileType];
   const headers = sending.finishHeaders([...type, ...versionHeaders(file), ...sending.ownHeaders]);
   if (status === 206) headers.push('Content-Range', `bytes ${start}-${end - 1}/${file.size}`);
-  if (file.kind === 'kept' && end - start <= CHUNK_BYTES) {
+  if (file.kind === 'cached' && end - start <= CHUNK_BYTES) {
     sendAnswer(exchange, { status, headers, body: file.bytes.subarray(start, end) });
     return void cutIfUnread(exchange, sending.timeout);
   }
@@ -69,7 +69,7 @@ function respond(exchange: Exchange, file: OpenFile | KeptFile, sending: Sending
   return void res.end();
 }
 
-function select({ req: { method, headers } }: Exchange, file: OpenFile | KeptFile): Selection | Refusal {
+function select({ req: { method, headers } }: Exchange, file: OpenFile | CachedFile): Selection | Refusal {
   const { size } = file;
   const outcome = evaluatePreconditions(headers, file);
   if (outcome === 'failed') return refusal('precondition-failed');
@@ -91,7 +91,7 @@ function versionHeaders({ etag, modified }: Validators): string[] {
 /** Sends exactly these bytes at the client's pace, or cuts the response. */
 async function sendBytes(
   exchange: Exchange,
-  file: OpenFile | KeptFile,
+  file: OpenFile | CachedFile,
   range: ByteRange,
   timeout: number,
 ): Promise<void> {
@@ -100,7 +100,8 @@ async function sendBytes(
     // A hook may have ended the response with an answer of its own.
     for (let at = range.start; !res.destroyed && !res.writableEnded; ) {
       const length = Math.min(range.end - at, CHUNK_BYTES);
-      const chunk = file.kind === 'kept' ? file.bytes.subarray(at, at + length) : await readAt(file.handle, at, length);
+      const chunk =
+        file.kind === 'cached' ? file.bytes.subarray(at, at + length) : await readAt(file.handle, at, length);
       if (res.destroyed) return;
       at += chunk.length;
       exchange.bytes += chunk.length;

@@ -4,7 +4,7 @@ import type { RouteConfig } from '../../config/route-config.ts';
 import type { GateRequest } from '../../http/request.ts';
 import type { Refusal } from '../../reasons.ts';
 import { type Found, findIn, hasIndexAt, ifAbsent, isRefusedLink, pathInFolder, REFUSED_LINK } from '../folder.ts';
-import type { Judged } from './file-cache.ts';
+import type { JudgedFile } from './file-cache.ts';
 import type { StaticConfig } from './schema.ts';
 import type { SecretFiles, Verdict } from './secret-files.ts';
 
@@ -32,7 +32,7 @@ export class StaticFolder {
   }
 
   /** A secret is treated as if it were not there. */
-  async find(path: string): Promise<Judged | undefined> {
+  async find(path: string): Promise<JudgedFile | undefined> {
     const { root, dotfiles, symlinks, file } = this.#config;
     const found = await findIn(root, path, dotfiles, symlinks);
     if (found === undefined || (found.stats.isFile() ? path.endsWith('/') : file !== undefined)) return undefined;

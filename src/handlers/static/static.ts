@@ -6,7 +6,7 @@ import { isGetOrHead } from '../../http/methods.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { refusal } from '../../reasons.ts';
 import { answersFor, headersFor, ONLY_GET } from '../answer.ts';
-import { endsInSlash, type Found, isRefusedLink, REFUSED_LINK, requestForIndex, toFolder } from '../folder.ts';
+import { endsInSlash, type Found, isRefusedLink, REFUSED_LINK, redirectToFolder, requestForIndex } from '../folder.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
 import type { FileCache } from './file-cache.ts';
 import { typesFor } from './media-types.ts';
@@ -65,13 +65,13 @@ export function createStatic(
       if (found.stats.isDirectory()) {
         return endsInSlash(request)
           ? findIndex(exchange, request, admission, path, found)
-          : send(exchange, admission, toFolder(request));
+          : send(exchange, admission, redirectToFolder(request));
       }
       if (!isRead) return exchange.refuse(ONLY_GET);
       if (found.verdict.kind !== 'public') return exchange.refuse(refusal('file-denied'));
     }
     await sendFile(exchange, {
-      file: found.kind === 'kept' ? found : found.path,
+      file: found.kind === 'cached' ? found : found.path,
       type,
       ownHeaders,
       timeout: route.timeout,
@@ -94,7 +94,7 @@ export function createStatic(
       const { sendListing } = await import('../listing/listing.ts');
       return sendListing(exchange, request, admission, { route, secrets, folder: found.path, hide: listing.hide });
     }
-    cache?.keepIndex(keyPrefix + folder, name);
+    cache?.rememberIndex(keyPrefix + folder, name);
     return serveIndex(exchange, request, admission, name);
   }
 

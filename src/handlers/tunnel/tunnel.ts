@@ -5,7 +5,7 @@ import { writeHead } from '../../http/write-head.ts';
 import { LIMITS } from '../../limits.ts';
 import { type Reason, refusal } from '../../reasons.ts';
 import type { Admission, Exchange, Handler } from '../handler.ts';
-import { handshakes, splice } from '../pipe-sockets.ts';
+import { handshakes, pipeSockets } from '../pipe-sockets.ts';
 import { describeConnectionError } from '../proxy/connection-errors.ts';
 import { isLocalShortage } from '../shortage.ts';
 import type { Destination, TunnelConfig } from './schema.ts';
@@ -36,7 +36,11 @@ export function createTunnel({ allow, names }: TunnelConfig): Handler {
       const onError = (error: Error): void =>
         fail(isLocalShortage(error) ? 'gateway-busy' : 'upstream-failed', describeConnectionError(error));
       exchange.res.once('close', () => target.destroy());
-      target.on('error', onError).setTimeout(LIMITS.connectTime, () => fail('upstream-timeout', 'no connection'));
+      target
+        .on('error', onError)
+        .setTimeout(LIMITS.connectTime, () =>
+          fail('upstream-timeout', `no connection within ${LIMITS.connectTime} ms`),
+        );
       target.once('connect', () =>
         open(exchange, admission, target.off('error', onError).setTimeout(0).setKeepAlive(true, PROBE_MS)),
       );
@@ -57,7 +61,7 @@ function open(exchange: Exchange, { responseHeaders = [] }: Admission, target: S
   if (handshakes.has(req)) {
     req.socket.setKeepAlive(true, PROBE_MS);
     res.end();
-    splice(exchange, target);
+    pipeSockets(exchange, target);
   } else {
     // HTTP/2 carries the bytes on the request's own stream.
     res.flushHeaders();

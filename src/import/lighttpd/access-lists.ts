@@ -1,5 +1,5 @@
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import { anyOf, opposite, pathSuffixes, type Written } from './facts.ts';
+import { anyOf, opposite, pathSuffixes, type YamlMap } from './facts.ts';
 import type { Site } from './site.ts';
 import { textsOf } from './syntax.ts';
 
@@ -12,7 +12,7 @@ function listOf(site: Site, request: SymbolicRequest): { suffixes: string[]; all
   return { suffixes: textsOf(site.setting(request, 'url.access-deny')?.value), allows: false };
 }
 
-export function denial(site: Site, request: SymbolicRequest): Written | undefined {
+export function denialOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const { suffixes, allows } = listOf(site, request);
   if (suffixes.length === 0) return undefined;
   const fact = pathSuffixes(suffixes);
@@ -24,7 +24,7 @@ export function denial(site: Site, request: SymbolicRequest): Written | undefine
  * The route's `denyResolved`. mod_access checks again once the index file or the script is known, with the list that
  * applied to the whole path.
  */
-export function denyResolvedOf(site: Site, request: SymbolicRequest, route: Written): string | undefined {
+export function denyResolvedOf(site: Site, request: SymbolicRequest, route: YamlMap): string | undefined {
   const handler = route.static ?? route.cgi ?? route.fastcgi;
   if (typeof handler !== 'object' || handler === null || 'application' in handler) return undefined;
   const { suffixes, allows } = listOf(site, request);

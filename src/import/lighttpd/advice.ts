@@ -1,6 +1,6 @@
 // What the report says of a directive that is not translated.
 import { LIMITS } from '../../limits.ts';
-import { GLOBAL, names } from './directives.ts';
+import { GLOBAL, keyPattern } from './directives.ts';
 import { type Directive, itemsOf, MISSING_INCLUDE, textOf } from './syntax.ts';
 
 export const KNOWN_MODULE = new RegExp(
@@ -15,7 +15,7 @@ const MAX_NAMED_KEYS = 30;
 
 type Table = readonly [keys: RegExp, advice: string][];
 const table = (rows: Record<string, string>): Table =>
-  Object.entries(rows).map(([keys, advice]) => [names(keys), advice]);
+  Object.entries(rows).map(([keys, advice]) => [keyPattern(keys), advice]);
 const lookUp = (rows: Table, { key }: Directive): string | undefined => rows.find(([keys]) => keys.test(key))?.[1];
 
 const DIFFERENCES = table({

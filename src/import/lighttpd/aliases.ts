@@ -22,7 +22,7 @@ const inAnyCase = (prefix: string): string =>
  * gateway will serve no file for it.
  */
 export function aliasOf(site: Site, request: SymbolicRequest, ignoresCase: boolean): Alias | 'none' | undefined {
-  const aliases = site.settingOf('mod_alias', request, 'alias.url');
+  const aliases = site.moduleSetting('mod_alias', request, 'alias.url');
   if (aliases === undefined) return 'none';
   for (const { key = '', value } of itemsOf(aliases.value)) {
     if (request.holds([pathPrefix(key)])) return follow(site, request, aliases, key, textOf(value));

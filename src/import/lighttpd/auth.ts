@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { parseCookieOptions } from '../../config/cookie-options.ts';
 import { messageOf } from '../../errors.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import { pathPrefix, type Written } from './facts.ts';
+import { pathPrefix, type YamlMap } from './facts.ts';
 import { noteNewlyWorkingEntries } from './password-entries.ts';
 import { Untranslatable } from './report.ts';
 import { expectOwnCredentials } from './setenv.ts';
@@ -10,7 +10,7 @@ import type { Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf, type Value } from './syntax.ts';
 
 /** A route's `auth`. Its backend and its ticket are written inline, and get their names later. */
-export type Auth = 'none' | Written;
+export type Auth = 'none' | YamlMap;
 
 export function authOf(site: Site, request: SymbolicRequest): Auth {
   const rules = site.setting(request, 'auth.require');
@@ -69,7 +69,7 @@ function cookieOptionsOf(site: Site, request: SymbolicRequest): string | undefin
   return known.join('; ') || undefined;
 }
 
-function headerAuth(site: Site, request: SymbolicRequest, rules: Directive, rule: Value): Written {
+function headerAuth(site: Site, request: SymbolicRequest, rules: Directive, rule: Value): YamlMap {
   site.report.noteOtherKeys(rules, rule, ['method', 'realm', 'require', 'algorithm', 'userhash']);
   expectOwnCredentials(site, request);
   const method = textOf(fieldOf(rule, 'method'));
@@ -107,7 +107,7 @@ function headerAuth(site: Site, request: SymbolicRequest, rules: Directive, rule
   };
 }
 
-function backendOf(site: Site, request: SymbolicRequest, rules: Directive): Written {
+function backendOf(site: Site, request: SymbolicRequest, rules: Directive): YamlMap {
   const type = textOf(site.setting(request, 'auth.backend')?.value);
   const get = (key: string): string => textOf(site.setting(request, `auth.backend.${type}.${key}`)?.value);
   const required = (key: string): string => {

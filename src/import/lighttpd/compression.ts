@@ -1,5 +1,5 @@
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 import type { Site } from './site.ts';
 import { type Directive, textsOf } from './syntax.ts';
 
@@ -15,9 +15,9 @@ export function typePrefixesOf(entry: string): string[] {
  * The route's `compress`. It comes from mod_deflate, or from mod_compress, whose directives lighttpd now gives to
  * mod_deflate.
  */
-export function compressionOf(site: Site, request: SymbolicRequest): Written | undefined {
+export function compressionOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const module = site.position('mod_compress') === -1 ? 'mod_deflate' : 'mod_compress';
-  const get = (key: string): Directive | undefined => site.settingOf(module, request, key);
+  const get = (key: string): Directive | undefined => site.moduleSetting(module, request, key);
   const types = textsOf((get('deflate.mimetypes') ?? get('compress.filetype'))?.value).flatMap(typePrefixesOf);
   if (types.length === 0) return undefined;
   const encodings = encodingsOf(site, get('deflate.allowed-encodings') ?? get('compress.allowed-encodings'));

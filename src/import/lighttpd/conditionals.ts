@@ -2,9 +2,9 @@ import { METHODS } from 'node:http';
 import { conditions } from '../../config/schema/conditions.ts';
 import { escapeRegex } from '../../text/escape-regex.ts';
 import { EVERY_PATH, type Fact, opposite, pathPattern, patternFact } from './facts.ts';
+import { literalStart } from './literal-start.ts';
 import { networksOf } from './networks.ts';
 import { type Subject, translateRegex } from './pcre.ts';
-import { literalStart } from './regex.ts';
 import type { Block, Conditional } from './syntax.ts';
 
 /** What a conditional tests: a field of `capture`, and a pattern for it. */

@@ -2,11 +2,11 @@ import { portOfIPv6Script } from './listeners.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, MISSING_INCLUDE } from './syntax.ts';
 import { requiresClientCertificate } from './tls-commands.ts';
 
-export const names = (list: string): RegExp =>
+export const keyPattern = (list: string): RegExp =>
   new RegExp(`^(?:${list.trim().split(/\s+/).join('|').replaceAll('.', '\\.').replaceAll('*', '.*')})$`);
 
 /** The directives that are looked up for each request. */
-const PER_REQUEST = names(`
+const PER_REQUEST = keyPattern(`
   setenv.(?:add|set)-(?:request-header|environment) url.access-(?:deny|allow) url.redirect url.redirect-code
   url.rewrite url.rewrite-(?:once|final|repeat|if-not-file|repeat-if-not-file) status.(?:status|config|statistics)-url
   auth.require auth.backend auth.backend.(?:plain|htpasswd|htdigest).userfile
@@ -15,7 +15,7 @@ const PER_REQUEST = names(`
   proxy.(?:server|balance|header|replace-http-host|map-extensions) proxy-core.(?:protocol|backends|balancer|rewrite-request)
   (?:fastcgi|scgi).(?:server|balance|map-extensions) scgi.protocol cgi.execute-x-only upload-progress.progress-url connect.(?:allow|server)`);
 
-const OF_FILES = names(`
+const OF_FILES = keyPattern(`
   server.max-request-size server.document-root alias.url index-file.names server.indexfiles
   static-file.exclude-extensions cgi.assign
   mimetype.(?:assign|use-xattr) server.dir-listing dir-listing.(?:activate|exclude|hide-*|show-readme|show-header)
@@ -23,17 +23,17 @@ const OF_FILES = names(`
   server.force-lowercase-filenames static-file.disable-pathinfo userdir.* webdav.activate mem-compress.filetypes
   mem-cache.(?:enable|max-memory|max-file-size|filetypes|expire-time|slru-thresh?old)`);
 
-const OF_RESPONSES = names(`
+const OF_RESPONSES = keyPattern(`
   deflate.(?:mimetypes|allowed-encodings|min-compress-size) compress.(?:filetype|allowed-encodings) expire.(?:url|mimetypes)
   server.(?:errorfile-prefix|error-handler|error-handler-404) setenv.(?:add|set)-response-header cgi.x-sendfile`);
 
 /** The directives that make the listeners. */
-const OF_LISTENERS = names(
+const OF_LISTENERS = keyPattern(
   'ssl.(?:engine|pemfile|privkey|openssl.ssl-conf-cmd) server.(?:use-ipv6|set-v6only|v4mapped)',
 );
 
 /** The directives that are translated only outside all conditionals. */
-export const GLOBAL = names(`
+export const GLOBAL = keyPattern(`
   server.(?:modules|compat-module-load|port|bind|username|groupname) accesslog.filename auth-ticket.loglevel
   extforward.(?:forwarder|headers)`);
 
@@ -41,7 +41,7 @@ export const GLOBAL = names(`
  * The directives that do nothing when they are "disable" or an empty list. Others are not listed, because an unknown
  * module's empty `allow` may refuse everyone.
  */
-const CAN_BE_OFF = names(`
+const CAN_BE_OFF = keyPattern(`
   (?:server|ssl|auth|url|static-file|magnet|cml|scgi|ajp13|wstunnel|sockproxy|ssi|vhostdb|proxy|proxy-core|fastcgi|cgi|extforward).*
   *[.-](?:activate|active|enabled?|engine)`);
 
@@ -49,7 +49,7 @@ const CAN_BE_OFF = names(`
  * The directives that can be left out without widening anyone's access. Any directive that is not listed is assumed to
  * restrict access.
  */
-const HARMLESS = names(`
+const HARMLESS = keyPattern(`
   server.(?:errorlog*|breakagelog|pid-file|upload-dirs|upload-temp-file-size|tag|name|max-*|event-handler|error-handler*)
   server.(?:network-backend|stat-cache-engine|feature-flags|http-parseopts|http-parseopt-*|listen-backlog|core-files|defer-accept)
   server.(?:stream-*|kbytes-per-second|range-requests|protocol-http11|error-intercept|syslog-facility|systemd-socket-activation)

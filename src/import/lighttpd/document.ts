@@ -1,40 +1,40 @@
 import { Document, isCollection, isMap, isScalar, isSeq, visit } from 'yaml';
 import { getOrCreate } from '../../get-or-create.ts';
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 
 /** A route or a rewrite. If it refuses everyone, `refused` gives the reason. */
 export interface CommentedEntry {
-  readonly entry: Written;
+  readonly entry: YamlMap;
   readonly refused?: string | undefined;
 }
 
-const isWritten = (value: unknown): value is Written => typeof value === 'object' && value !== null;
+const isYamlMap = (value: unknown): value is YamlMap => typeof value === 'object' && value !== null;
 const MAX_FLOW_WIDTH = 90;
 const MAX_INLINE_TYPES = 4;
 
 /** Moves what the routes share into named entries of `backends`, `tickets`, `policies`, `upstreams` and `types`. */
-export class Names {
-  readonly #sections = new Map<string, Map<string, [name: string, entry: Written]>>();
+export class NamedSections {
+  readonly #sections = new Map<string, Map<string, [name: string, entry: YamlMap]>>();
 
   /** The route, with names in place of its policy and its upstream. */
-  route(route: Written): Written {
+  route(route: YamlMap): YamlMap {
     const { auth, proxy } = route;
     const { fastcgi } = this.#withNamedTypes(route, 'fastcgi') ?? route;
-    const isPlain = isWritten(proxy) && Array.isArray(proxy.servers) && proxy.servers.length === 1;
+    const isPlain = isYamlMap(proxy) && Array.isArray(proxy.servers) && proxy.servers.length === 1;
     return {
       ...route,
       ...this.#withNamedTypes(route, 'static'),
-      ...(isWritten(fastcgi) && { fastcgi }),
-      auth: isWritten(auth) ? this.#policy(auth) : auth,
-      ...(isWritten(fastcgi) &&
-        isWritten(fastcgi.server) && {
+      ...(isYamlMap(fastcgi) && { fastcgi }),
+      auth: isYamlMap(auth) ? this.#policy(auth) : auth,
+      ...(isYamlMap(fastcgi) &&
+        isYamlMap(fastcgi.server) && {
           fastcgi: { ...fastcgi, server: this.#name('upstreams', 'php', fastcgi.server) },
         }),
-      ...(isWritten(proxy) && { proxy: isPlain ? String(proxy.servers) : this.#name('upstreams', 'app', proxy) }),
+      ...(isYamlMap(proxy) && { proxy: isPlain ? String(proxy.servers) : this.#name('upstreams', 'app', proxy) }),
     };
   }
 
-  get sections(): Written {
+  get sections(): YamlMap {
     const order = ['backends', 'tickets', 'policies', 'upstreams'].filter((section) => this.#sections.has(section));
     return Object.fromEntries(
       order.map((section) => [section, Object.fromEntries(this.#sections.get(section)?.values() ?? [])]),
@@ -42,31 +42,31 @@ export class Names {
   }
 
   /** The large tables of media types, which go to the end of the file. */
-  get types(): Written | undefined {
+  get types(): YamlMap | undefined {
     const tables = this.#sections.get('types');
     return tables && Object.fromEntries(tables.values());
   }
 
-  #withNamedTypes(route: Written, key: string): Written | undefined {
+  #withNamedTypes(route: YamlMap, key: string): YamlMap | undefined {
     const handler = route[key];
-    if (!isWritten(handler) || !isWritten(handler.types)) return undefined;
-    const named = (table: Written) =>
+    if (!isYamlMap(handler) || !isYamlMap(handler.types)) return undefined;
+    const named = (table: YamlMap) =>
       Object.keys(table).length > MAX_INLINE_TYPES ? this.#name('types', 'site', table) : table;
     const { types } = handler;
     return { [key]: { ...handler, types: Array.isArray(types) ? types.map(named) : named(types) } };
   }
 
-  #policy(auth: Written): string {
+  #policy(auth: YamlMap): string {
     const { backend, ticket, realm } = auth;
     const named = {
       ...auth,
-      backend: isWritten(backend) ? this.#name('backends', String(backend.type), backend) : undefined,
-      ticket: isWritten(ticket) ? this.#name('tickets', String(ticket.cookie), ticket) : undefined,
+      backend: isYamlMap(backend) ? this.#name('backends', String(backend.type), backend) : undefined,
+      ticket: isYamlMap(ticket) ? this.#name('tickets', String(ticket.cookie), ticket) : undefined,
     };
     return this.#name('policies', String(realm ?? named.ticket ?? ''), named);
   }
 
-  #name(section: string, hint: string, entry: Written): string {
+  #name(section: string, hint: string, entry: YamlMap): string {
     const entries = getOrCreate(this.#sections, section, () => new Map());
     const [name] = getOrCreate(entries, JSON.stringify(entry), () => {
       const stem =
@@ -83,13 +83,13 @@ export class Names {
 }
 
 /** Drops undefined values, and escapes `${` so that no value is read as an environment variable. */
-export function plainData(config: Written): Written {
+export function plainData(config: YamlMap): YamlMap {
   return JSON.parse(
     JSON.stringify(config, (_, value) => (typeof value === 'string' ? value.split('${').join('$${') : value)),
   );
 }
 
-export function toYaml(config: Written, heading: string, lists: Record<string, readonly CommentedEntry[]>): string {
+export function toYaml(config: YamlMap, heading: string, lists: Record<string, readonly CommentedEntry[]>): string {
   const document = new Document(config, { aliasDuplicateObjects: false });
   const oneLine = (text: string): string => ` ${text.replace(/[\p{Cc}\u2028\u2029]/gu, ' ')}`;
   document.commentBefore = oneLine(heading);

@@ -9,7 +9,7 @@ import { type Block, itemsOf } from './syntax.ts';
 export const EDITS = ['setenv.add-request-header', 'setenv.set-request-header'] as const;
 
 /** Makes the function that tells whether a block's conditional sees a header only after mod_setenv has changed it. */
-export function whoSeesEdits(
+export function editedHeaderTest(
   blocks: readonly Block[],
   modules: readonly string[],
 ): (block: Block, header: string) => boolean {

@@ -5,31 +5,31 @@ import { errorHandler } from '../../config/schema/responses.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 import { LIMITS } from '../../limits.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 import type { Site } from './site.ts';
 import { type Directive, textOf } from './syntax.ts';
 
 const ERROR_STATUSES = Array.from({ length: 200 }, (_, index) => 400 + index);
 const PREFIX = 'server.errorfile-prefix';
 
-const filesByDirective = new WeakMap<Directive, Written>();
+const filesByDirective = new WeakMap<Directive, YamlMap>();
 
 /** The `errorPages` of the whole site, which also cover what is refused before a route is found. */
-export function siteErrorPagesOf(site: Site): Written | undefined {
+export function siteErrorPagesOf(site: Site): YamlMap | undefined {
   return orNothing(filesOf(site, site.globalSetting(PREFIX)));
 }
 
 /** The `errorPages` of a route whose block has a prefix of its own. The site's pages do not fill its gaps. */
-export function errorPagesOf(site: Site, request: SymbolicRequest): Written | undefined {
+export function errorPagesOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const [own, ofSite] = [site.setting(request, PREFIX), site.globalSetting(PREFIX)];
   if (own === ofSite) return undefined;
   const hidden = Object.keys(filesOf(site, ofSite)).map((status) => [status, null]);
   return orNothing({ ...Object.fromEntries(hidden), ...filesOf(site, own) });
 }
 
-const orNothing = (pages: Written): Written | undefined => (Object.keys(pages).length > 0 ? pages : undefined);
+const orNothing = (pages: YamlMap): YamlMap | undefined => (Object.keys(pages).length > 0 ? pages : undefined);
 
-function filesOf(site: Site, directive: Directive | undefined): Written {
+function filesOf(site: Site, directive: Directive | undefined): YamlMap {
   const prefix = textOf(directive?.value);
   if (directive === undefined || prefix === '') return {};
   return getOrCreate(filesByDirective, directive, () => {
@@ -50,7 +50,7 @@ function filesOf(site: Site, directive: Directive | undefined): Written {
  * The route's `errorHandler`. `server.error-handler` takes every error, and so overrides `server.error-handler-404`,
  * which takes 403 and 404.
  */
-export function errorHandlerOf(site: Site, request: SymbolicRequest): Written | undefined {
+export function errorHandlerOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const inForce = (key: string): Directive | undefined => {
     const directive = site.setting(request, key);
     return textOf(directive?.value) === '' ? undefined : directive;

@@ -1,6 +1,6 @@
 import { typePrefixesOf } from './compression.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import { pathPrefix, type Written } from './facts.ts';
+import { pathPrefix, type YamlMap } from './facts.ts';
 import type { Site } from './site.ts';
 import { type Directive, type Item, itemsOf, textOf } from './syntax.ts';
 
@@ -17,7 +17,7 @@ const WRITTEN_UNITS = Object.entries({ d: DAY, h: 3600, min: 60, s: 1 });
  * matches.
  */
 export function expiryOf(site: Site, request: SymbolicRequest, isApplication: boolean): unknown {
-  function ruleOf(directive: Directive, { key, value }: Item): Written | undefined {
+  function ruleOf(directive: Directive, { key, value }: Item): YamlMap | undefined {
     const rule = readTime(textOf(value));
     if (rule === undefined) site.report.note(directive, `the time for "${key}" cannot be read, and is left out`);
     if (rule?.from && isApplication) {
@@ -29,13 +29,13 @@ export function expiryOf(site: Site, request: SymbolicRequest, isApplication: bo
     return rule;
   }
 
-  const byPath = site.settingOf('mod_expire', request, 'expire.url');
+  const byPath = site.moduleSetting('mod_expire', request, 'expire.url');
   const entry = itemsOf(byPath?.value).find(({ key = '' }) => request.holds([pathPrefix(key)]));
   if (byPath && entry) {
     const rule = ruleOf(byPath, entry);
     return rule?.from ? rule : rule?.after;
   }
-  const byType = site.settingOf('mod_expire', request, 'expire.mimetypes');
+  const byType = site.moduleSetting('mod_expire', request, 'expire.mimetypes');
   const rules = itemsOf(byType?.value).flatMap((item) => {
     const rule = byType && ruleOf(byType, item);
     return rule ? { types: typePrefixesOf(item.key ?? ''), ...rule } : [];
@@ -44,7 +44,7 @@ export function expiryOf(site: Site, request: SymbolicRequest, isApplication: bo
 }
 
 /** Reads `(access|now|modification) [plus] NUMBER UNIT ...`. */
-function readTime(text: string): Written | undefined {
+function readTime(text: string): YamlMap | undefined {
   const [, base, terms = ''] = /^(access|now|modification) +(?:plus +)?(.+)$/.exec(text) ?? [];
   if (base === undefined || terms.replace(TERM, '') !== '') return undefined;
   let seconds = 0;

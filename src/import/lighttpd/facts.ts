@@ -1,16 +1,16 @@
 import { escapeRegex } from '../../text/escape-regex.ts';
-import { literalStart } from './regex.ts';
+import { literalStart } from './literal-start.ts';
 import type { Block } from './syntax.ts';
 
 /**
  * A mapping of the resulting configuration, such as a route or its conditions, as it will be written to the YAML file.
  */
-export type Written = Readonly<Record<string, unknown>>;
+export type YamlMap = Readonly<Record<string, unknown>>;
 
 /** Something that is true of a request, or with `negated` is not. The other fields serve to compare facts. */
 export interface Fact {
   readonly field: string;
-  readonly written: Written;
+  readonly written: YamlMap;
   readonly negated?: boolean;
   /** Whether a value of the field matches, ignoring `negated`. */
   readonly accepts?: (value: string) => boolean;
@@ -27,7 +27,7 @@ export interface Fact {
 
 export const opposite = (fact: Fact): Fact => ({ ...fact, negated: !fact.negated });
 
-export function patternFact(field: string, source: string, write: (source: string) => Written): Fact {
+export function patternFact(field: string, source: string, write: (source: string) => YamlMap): Fact {
   const { text, is } = literalStart(source);
   const pattern = new RegExp(source);
   const exact = is === 'exact' ? text : undefined;
@@ -98,10 +98,10 @@ export function infer(known: readonly Fact[], asked: Fact): boolean | undefined 
 }
 
 /** The conditions of a route that takes the requests of which all these facts hold. */
-export function writeFacts(facts: readonly Fact[]): Written {
+export function writeFacts(facts: readonly Fact[]): YamlMap {
   const needed = facts.filter((fact, at) => infer(facts.slice(at + 1), fact) !== true);
   const top: Record<string, unknown> = {};
-  const all: Written[] = [];
+  const all: YamlMap[] = [];
   for (const { written } of needed.filter(({ negated }) => !negated)) {
     if (Object.keys(written).some((key) => key in top)) all.push(written);
     else Object.assign(top, written);

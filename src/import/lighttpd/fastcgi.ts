@@ -2,12 +2,12 @@ import { basename, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import { pathPrefix, type Written } from './facts.ts';
+import { pathPrefix, type YamlMap } from './facts.ts';
 import { fileRulesOf } from './files.ts';
-import { type Folder, indexOf } from './folders.ts';
-import { balanceOf, type Entry, entriesOf, serversOf } from './gateway-table.ts';
+import { type Folder, indexFilesOf } from './folders.ts';
 import { Untranslatable } from './report.ts';
 import { expectNotSent, namesScript } from './scripts.ts';
+import { balanceOf, type Entry, entriesOf, serversOf } from './server-table.ts';
 import { extensionFact, type Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf, textsOf, type Value } from './syntax.ts';
 import { documentRootOf } from './virtual-hosts.ts';
@@ -35,7 +35,7 @@ export function applicationEntryOf(
   return table && entry && isApplication(entry) ? { ...entry, table } : undefined;
 }
 
-export function fastCgiApplicationOf(site: Site, request: SymbolicRequest, protocol: Protocol): Written | undefined {
+export function fastCgiApplicationOf(site: Site, request: SymbolicRequest, protocol: Protocol): YamlMap | undefined {
   const entry = applicationEntryOf(site, request, protocol);
   if (entry === undefined) return undefined;
   const { key, table } = entry;
@@ -57,7 +57,7 @@ export function fastCgiScriptOf(
   request: SymbolicRequest,
   folder: Folder,
   protocol: Protocol,
-): Written | undefined {
+): YamlMap | undefined {
   const { table, entries } = tableOf(site, request, protocol);
   const entry = entries.find(({ key }) =>
     key[0] === '/' ? request.holds([pathPrefix(key)]) : namesScript(request, folder, [key]),
@@ -75,7 +75,11 @@ export function fastCgiScriptOf(
   if (checksLocal(entry)) expectNotSent(site, request, folder, `mod_${protocol}`);
   const { stripPrefix, ...where } = folder;
   const suffix = entry.key[0] === '/' ? '' : entry.key;
-  const keys = { ...where, suffixes: suffix === '.php' ? undefined : [suffix], index: indexOf(site, request, folder) };
+  const keys = {
+    ...where,
+    suffixes: suffix === '.php' ? undefined : [suffix],
+    index: indexFilesOf(site, request, folder),
+  };
   return {
     fastcgi: {
       ...serverOf(site, request, table, entry),
@@ -109,7 +113,7 @@ const isApplication = (entry: Entry): boolean =>
  * The keys that say which server runs the scripts. Several servers are written as an inline upstream, which gets its
  * name later.
  */
-function serverOf(site: Site, request: SymbolicRequest, table: Directive, entry: Entry): Written {
+function serverOf(site: Site, request: SymbolicRequest, table: Directive, entry: Entry): YamlMap {
   const protocol = table.key.startsWith('scgi.') ? 'scgi' : 'fastcgi';
   const variant = protocol === 'scgi' ? site.setting(request, 'scgi.protocol') : undefined;
   if (variant && variant.value !== 'scgi')
@@ -170,7 +174,7 @@ function starterOf(site: Site, table: Directive, entry: Entry): Entry {
   return first;
 }
 
-function commandEnvOf(site: Site, table: Directive, entry: Entry, program = ''): Written | undefined {
+function commandEnvOf(site: Site, table: Directive, entry: Entry, program = ''): YamlMap | undefined {
   const copied = textsOf(optionOf(entry, 'bin-copy-environment')).filter(
     (name) => !['PATH', 'SHELL', 'USER'].includes(name),
   );

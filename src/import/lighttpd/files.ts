@@ -1,8 +1,8 @@
 import { escapeRegex } from '../../text/escape-regex.ts';
 import { BY_EXTENSION } from './directives.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import { pathPattern, type Written } from './facts.ts';
-import { type Folder, indexOf } from './folders.ts';
+import { pathPattern, type YamlMap } from './facts.ts';
+import { type Folder, indexFilesOf } from './folders.ts';
 import { listingOf } from './listings.ts';
 import { typesOf } from './media-types.ts';
 import { Untranslatable } from './report.ts';
@@ -11,13 +11,13 @@ import type { Site } from './site.ts';
 import { isEnabled, itemsOf, textOf, textsOf, type Value } from './syntax.ts';
 
 /** The `static` route for a request that no other module takes. */
-export function filesOf(site: Site, request: SymbolicRequest, folder: Folder): Written {
+export function filesOf(site: Site, request: SymbolicRequest, folder: Folder): YamlMap {
   const { stripPrefix = '', ...where } = folder;
   const { file } = folder;
   // An alias for one file has nothing below it, so a longer path gets 404.
   if (file !== undefined && !request.holds([pathPattern(`^${escapeRegex(stripPrefix)}/?$`)])) return { respond: 404 };
   if (file !== undefined) expectNoScript(site, request, file);
-  const index = indexOf(site, request, folder);
+  const index = indexFilesOf(site, request, folder);
   const rules = fileRulesOf(site, request, folder);
   if (rules === undefined) return { respond: 403 };
   const listing = file === undefined ? listingOf(site, request) : undefined;
@@ -28,7 +28,7 @@ export function filesOf(site: Site, request: SymbolicRequest, folder: Folder): W
 }
 
 /** The keys that say which files are sent, and with which types. Returns undefined if no file may be sent. */
-export function fileRulesOf(site: Site, request: SymbolicRequest, { file }: Folder): Written | undefined {
+export function fileRulesOf(site: Site, request: SymbolicRequest, { file }: Folder): YamlMap | undefined {
   const excluded = textsOf(site.setting(request, 'static-file.exclude-extensions')?.value);
   const deny = [...new Set([...excluded, ...scriptSuffixesOf(site, request)])];
   if (deny.includes('') || (!site.addsDefaultModules && site.position('mod_staticfile') === -1)) return undefined;
@@ -46,13 +46,13 @@ function expectNoScript(site: Site, request: SymbolicRequest, file: string): voi
   }
 }
 
-function cacheOf(site: Site, request: SymbolicRequest): Written | undefined {
+function cacheOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const get = (...keys: string[]): Value | undefined =>
-    site.settingOf('mod_mem_cache', request, ...keys.map((key) => `mem-cache.${key}`))?.value;
+    site.moduleSetting('mod_mem_cache', request, ...keys.map((key) => `mem-cache.${key}`))?.value;
   const withUnit = (key: string, unit: string): string | undefined =>
     Number(get(key)) > 0 ? `${Number(get(key))}${unit}` : undefined;
   // The module's manual spells the key with mem-compress in its example.
-  const alias = site.settingOf('mod_mem_cache', request, 'mem-compress.filetypes')?.value;
+  const alias = site.moduleSetting('mod_mem_cache', request, 'mem-compress.filetypes')?.value;
   const fileTypes = [...textsOf(get('filetypes')), ...textsOf(alias)];
   const cache = {
     maxMemory: withUnit('max-memory', 'mb'),

@@ -33,7 +33,7 @@ export function folderOf(site: Site, request: SymbolicRequest): Folder | undefin
   return { ...place, symlinks: follows || 'never', lowerCase };
 }
 
-export function indexOf(
+export function indexFilesOf(
   site: Site,
   request: SymbolicRequest,
   { file, stripPrefix }: Folder = {},

@@ -1,5 +1,5 @@
 import { parseNetwork } from '../../http/networks.ts';
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 import type { Site } from './site.ts';
 import { itemsOf, textOf, textsOf } from './syntax.ts';
 
@@ -7,7 +7,7 @@ import { itemsOf, textOf, textsOf } from './syntax.ts';
 const USUAL_HEADERS = ['X-Forwarded-For', 'Forwarded-For'];
 
 /** The keys that stand for mod_extforward. It never reads X-Forwarded-Host. */
-export function forwardersOf(site: Site): Written {
+export function forwardersOf(site: Site): YamlMap {
   const [forwarder, headers] = [site.globalSetting('extforward.forwarder'), site.globalSetting('extforward.headers')];
   if (forwarder === undefined || site.position('mod_extforward') === -1) {
     const why = forwarder ? 'mod_extforward is not loaded' : 'there is no extforward.forwarder';

@@ -1,6 +1,6 @@
 import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import { anyOf, pathPattern, type Written } from './facts.ts';
+import { anyOf, pathPattern, type YamlMap } from './facts.ts';
 import { fastCgiApplicationOf, fastCgiScriptOf } from './fastcgi.ts';
 import { filesOf } from './files.ts';
 import { folderOf } from './folders.ts';
@@ -15,12 +15,12 @@ import { isForWebDav } from './webdav.ts';
 
 const TELLS_PREFIX = /^(?:x-script-name|script_name|x-forwarded-prefix)$/i;
 
-const keysOf = (value: unknown): Written => (typeof value === 'object' ? { ...value } : {});
+const keysOf = (value: unknown): YamlMap => (typeof value === 'object' ? { ...value } : {});
 
 /**
  * Asks these modules in the order in which they are loaded, and returns the route of the first that takes the request.
  */
-function firstToTake(site: Site, modules: Record<string, () => Written | undefined>): Written | undefined {
+function firstToTake(site: Site, modules: Record<string, () => YamlMap | undefined>): YamlMap | undefined {
   for (const [, take] of Object.entries(modules).sort(([a], [b]) => site.position(a) - site.position(b))) {
     const route = take();
     if (route) return route;
@@ -29,8 +29,8 @@ function firstToTake(site: Site, modules: Record<string, () => Written | undefin
 }
 
 /** The handler and the options of a route. A proxy's upstream is written inline, and gets its name later. */
-export function handlerOf(site: Site, request: SymbolicRequest): Written {
-  const progress = site.settingOf('mod_uploadprogress', request, 'upload-progress.progress-url');
+export function handlerOf(site: Site, request: SymbolicRequest): YamlMap {
+  const progress = site.moduleSetting('mod_uploadprogress', request, 'upload-progress.progress-url');
   if (progress && request.holds([pathPattern(`^${escapeRegex(textOf(progress.value))}$`)])) return { progress: 'xml' };
   const kilobytes = Number(site.setting(request, 'server.max-request-size')?.value ?? 0);
   const byAddress = firstToTake(site, {
@@ -58,9 +58,9 @@ export function handlerOf(site: Site, request: SymbolicRequest): Written {
  * Refuses the addresses of mod_status. Passed on, they could reach an upstream's own status page, which may trust the
  * gateway's address.
  */
-function statusPageOf(site: Site, request: SymbolicRequest): Written | undefined {
+function statusPageOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const pages = ['status', 'config', 'statistics'].flatMap(
-    (page) => site.settingOf('mod_status', request, `status.${page}-url`) ?? [],
+    (page) => site.moduleSetting('mod_status', request, `status.${page}-url`) ?? [],
   );
   for (const page of pages)
     site.report.note(
@@ -72,7 +72,7 @@ function statusPageOf(site: Site, request: SymbolicRequest): Written | undefined
 }
 
 /** Adds the keys of a route for an application: its environment, its request headers and its largest body. */
-function withOptions(site: Site, request: SymbolicRequest, route: Written, kilobytes: number): Written {
+function withOptions(site: Site, request: SymbolicRequest, route: YamlMap, kilobytes: number): YamlMap {
   if ('respond' in route) return route;
   const runner = ['cgi', 'fastcgi'].find((key) => key in route);
   const { env, removed } = runner ? environmentOf(site, request) : { env: undefined, removed: {} };

@@ -4,9 +4,9 @@ import { firstHiding } from '../../config/route-shadowing.ts';
 import { conditions } from '../../config/schema/conditions.ts';
 import { parseConfig } from '../../gateway/load-config.ts';
 import { getOrCreate } from '../../get-or-create.ts';
-import { type CommentedEntry, Names, plainData, toYaml } from './document.ts';
+import { type CommentedEntry, NamedSections, plainData, toYaml } from './document.ts';
 import { siteErrorPagesOf } from './error-pages.ts';
-import { type Written, writeFacts } from './facts.ts';
+import { writeFacts, type YamlMap } from './facts.ts';
 import { forwardersOf } from './forwarders.ts';
 import { Listeners } from './listeners.ts';
 import { logOf } from './logs.ts';
@@ -48,7 +48,7 @@ export function importLighttpd(file: string, env: NodeJS.ProcessEnv = process.en
   ];
   const routes = reachable(all);
   if (tunnel && !('refused' in tunnel)) routes.push({ entry: tunnel });
-  const names = new Names();
+  const names = new NamedSections();
   const named = routes.map(({ entry }) => names.route(entry));
   const config = plainData({
     ...userOf(site),
@@ -78,7 +78,7 @@ export function importLighttpd(file: string, env: NodeJS.ProcessEnv = process.en
   };
 }
 
-function routeOf(where: Written, outcome: Outcome): CommentedEntry {
+function routeOf(where: YamlMap, outcome: Outcome): CommentedEntry {
   if ('refused' in outcome) return { entry: { ...where, ...REFUSING }, refused: String(outcome.refused) };
   return { entry: { ...where, ...outcome } };
 }
@@ -107,7 +107,7 @@ function withoutRepeats(problems: readonly Problem[]): Problem[] {
   });
 }
 
-function checkResult(config: Written): readonly Problem[] {
+function checkResult(config: YamlMap): readonly Problem[] {
   try {
     return parseConfig(config, { env: {} }).warnings;
   } catch (error) {

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { canonicalAddress } from '../../http/networks.ts';
-import type { Fact, Written } from './facts.ts';
+import type { Fact, YamlMap } from './facts.ts';
 import { type Block, type Directive, isEnabled, type Place, textOf, type Value } from './syntax.ts';
 import { lostTlsCommands, minTlsVersionOf, TLS_COMMANDS } from './tls-commands.ts';
 
@@ -14,7 +14,7 @@ interface Address {
 
 interface Socket extends Address {
   /** The listener's keys for TLS. */
-  readonly security: Written | undefined;
+  readonly security: YamlMap | undefined;
   /** For `[::]`: whether it takes IPv4 too. */
   readonly isDual: boolean;
 }
@@ -36,7 +36,7 @@ export function portOfIPv6Script({ key, value }: Directive): number | undefined 
   return port > 0 && port <= 65_535 ? port : 80;
 }
 
-function certificateIn(directives: Directives): Written[] {
+function certificateIn(directives: Directives): YamlMap[] {
   const [cert, key] = ['ssl.pemfile', 'ssl.privkey'].map((name) => textOf(directives.get(name)?.value));
   return cert ? [{ cert: resolve(cert), key: resolve(key || cert) }] : [];
 }
@@ -50,7 +50,7 @@ export class Listeners {
   readonly #named = new Map<string, Address>();
   readonly #global: Directives;
   /** The certificates of the host blocks, among which a client chooses by SNI. */
-  readonly #certificates: readonly Written[];
+  readonly #certificates: readonly YamlMap[];
   readonly #isForwarded: boolean;
 
   constructor(blocks: readonly Block[]) {
@@ -68,7 +68,7 @@ export class Listeners {
   }
 
   /** The entries of `listen`. One entry for `[::]` stands for `0.0.0.0` too, if both have the same settings. */
-  get written(): (string | Written)[] {
+  get written(): (string | YamlMap)[] {
     const hasTwin = ({ port, security }: Socket, host: string): boolean =>
       this.#sockets.some(
         (other) => other.host === host && other.port === port && isDeepStrictEqual(other.security, security),
@@ -150,7 +150,7 @@ export class Listeners {
     return address;
   }
 
-  #securityOf(own: Directives): Written | undefined {
+  #securityOf(own: Directives): YamlMap | undefined {
     if (!isEnabled(this.#setting('ssl.engine', own))) return undefined;
     const first = [...certificateIn(own), ...certificateIn(this.#global)].slice(0, 1);
     // A block that only inherits ssl.engine shares the global context of OpenSSL, whatever commands it has.

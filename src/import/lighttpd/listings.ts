@@ -1,6 +1,6 @@
 import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 import { translateRegex } from './pcre.ts';
 import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
@@ -10,9 +10,9 @@ const SWITCHES = ['dir-listing.activate', 'server.dir-listing'];
 const TEXTS = { readme: 'README.txt', header: 'HEADER.txt' };
 
 /** The `listing` of a route. */
-export function listingOf(site: Site, request: SymbolicRequest): Written | true | undefined {
+export function listingOf(site: Site, request: SymbolicRequest): YamlMap | true | undefined {
   const get = (...keys: string[]): Directive | undefined =>
-    site.addsDefaultModules ? site.setting(request, ...keys) : site.settingOf('mod_dirlisting', request, ...keys);
+    site.addsDefaultModules ? site.setting(request, ...keys) : site.moduleSetting('mod_dirlisting', request, ...keys);
   const says = SWITCHES.flatMap((key) => get(key) ?? []).map(({ value }) => isEnabled(value));
   // One block may have both names, as long as they agree.
   if (!says.includes(true) || (says.includes(false) && !isEnabled(get(...SWITCHES)?.value))) return undefined;

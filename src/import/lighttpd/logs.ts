@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 import type { Site } from './site.ts';
 import { textOf } from './syntax.ts';
 
 const LOG_LEVELS = ['fatal', 'error', 'warn', 'info', 'debug'];
 
-export function logOf(site: Site): Written {
+export function logOf(site: Site): YamlMap {
   const verbosity = site.globalSetting('auth-ticket.loglevel');
   const level = LOG_LEVELS[Number(verbosity?.value)];
   if (verbosity && level === undefined)

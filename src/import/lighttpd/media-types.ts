@@ -36,7 +36,7 @@ function tableOf(site: Site, directive: Directive): TypeTable {
       const type = textOf(value).trim();
       const isValid = mediaType.safeParse(type).success;
       if (!isValid && type !== '')
-        site.report.note(directive, `"${type}" is no media type, so "${key}" gets ${UNKNOWN}`);
+        site.report.note(directive, `"${type}" is not a media type, so "${key}" gets ${UNKNOWN}`);
       return [key.toLowerCase(), isValid ? type : UNKNOWN];
     });
     const table = Object.fromEntries(entries.length < LARGE ? byFirstSuffix(entries) : byName(entries));

@@ -2,10 +2,10 @@
 
 import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import { pathPattern, type Written } from './facts.ts';
-import { balanceOf } from './gateway-table.ts';
+import { pathPattern, type YamlMap } from './facts.ts';
 import { PLAIN_PREFIX } from './proxy.ts';
 import { Untranslatable } from './report.ts';
+import { balanceOf } from './server-table.ts';
 import type { Site } from './site.ts';
 import { type Directive, itemsOf, textOf, textsOf } from './syntax.ts';
 
@@ -15,7 +15,7 @@ import { type Directive, itemsOf, textOf, textsOf } from './syntax.ts';
  */
 const TAKES_PREFIX = /^\^((?:\/(?:[\w~.-]|\\[.-])+)+)(\/\??|\(\?:\/\|\$\))?\((\/)?\.[*+]\)\??\$?$/;
 
-export function proxyCoreOf(site: Site, request: SymbolicRequest): Written | undefined {
+export function proxyCoreOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const backends = site.setting(request, 'proxy-core.backends');
   if (backends === undefined || itemsOf(backends.value).length === 0) return undefined;
   const protocol = site.setting(request, 'proxy-core.protocol');

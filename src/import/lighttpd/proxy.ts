@@ -1,8 +1,8 @@
 import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import { pathPattern, pathPrefix, patternFact, type Written } from './facts.ts';
-import { balanceOf, type Entry, entriesOf, serversOf } from './gateway-table.ts';
+import { pathPattern, pathPrefix, patternFact, type YamlMap } from './facts.ts';
 import { Untranslatable } from './report.ts';
+import { balanceOf, type Entry, entriesOf, serversOf } from './server-table.ts';
 import { extensionFact, type Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf } from './syntax.ts';
 
@@ -24,7 +24,7 @@ function noteTunnelKeys(site: Site, table: Directive): void {
 
 /** The entry of `proxy.server` that takes the request. */
 export function proxyEntryOf(site: Site, request: SymbolicRequest): (Entry & { table: Directive }) | undefined {
-  const table = site.settingOf('mod_proxy', request, 'proxy.server');
+  const table = site.moduleSetting('mod_proxy', request, 'proxy.server');
   if (table === undefined) return undefined;
   site.once(noteTunnelKeys, table);
   const entry = entriesOf(table, site.setting(request, 'proxy.map-extensions')).find(
@@ -34,7 +34,7 @@ export function proxyEntryOf(site: Site, request: SymbolicRequest): (Entry & { t
 }
 
 /** The keys of a `proxy` route. Its upstream is written inline, and gets its name later. */
-export function proxyOf(site: Site, request: SymbolicRequest): Written | undefined {
+export function proxyOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const entry = proxyEntryOf(site, request);
   if (entry === undefined) return undefined;
   const { table } = entry;

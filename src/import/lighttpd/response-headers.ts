@@ -1,6 +1,6 @@
 import { responseHeaderEdits } from '../../config/schema/headers.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf } from './syntax.ts';
@@ -8,7 +8,7 @@ import { type Directive, fieldOf, isEnabled, itemsOf, textOf } from './syntax.ts
 type Edit = string | null | { add: string };
 
 export interface ResponseEdits {
-  readonly edits: Written;
+  readonly edits: YamlMap;
   readonly refusalHeaders?: 'admitted' | 'all' | undefined;
   /** False if mod_setenv keeps the Cache-Control of mod_expire from reaching the client. */
   readonly allowsExpiry: boolean;
@@ -21,7 +21,7 @@ const SINGLE_LINE = /^(?:content-(?:type|disposition|location)|location|etag|las
 export function responseHeadersOf(
   site: Site,
   request: SymbolicRequest,
-  route: Written,
+  route: YamlMap,
   isApplication: boolean,
 ): ResponseEdits {
   const comesFirst = (module: string): boolean =>
@@ -32,7 +32,7 @@ export function responseHeadersOf(
 
   const byName = new Map<string, [name: string, edit: Edit]>();
   for (const verb of ['add', 'set']) {
-    const directive = site.settingOf('mod_setenv', request, `setenv.${verb}-response-header`);
+    const directive = site.moduleSetting('mod_setenv', request, `setenv.${verb}-response-header`);
     for (const { key = '', value } of itemsOf(directive?.value)) {
       const text = textOf(value)
         .replace(/[\t\r\n]/g, ' ')
@@ -68,7 +68,7 @@ function canSet(site: Site, directive: Directive, name: string, value: string): 
 }
 
 /** The edits that keep a file's path from the client. lighttpd hides these headers even where it sends no file. */
-export function sendfileHeadersOf(site: Site, request: SymbolicRequest, application: string): Written {
+export function sendfileHeadersOf(site: Site, request: SymbolicRequest, application: string): YamlMap {
   const directive =
     site.setting(request, application === 'cgi' ? 'cgi.x-sendfile' : `${application}.server`) ??
     (application === 'fastcgi' ? site.setting(request, 'scgi.server') : undefined);

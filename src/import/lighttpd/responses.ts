@@ -2,15 +2,16 @@ import { compressionOf } from './compression.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { errorHandlerOf, errorPagesOf } from './error-pages.ts';
 import { expiryOf } from './expiry.ts';
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 import { Untranslatable } from './report.ts';
 import { responseHeadersOf, sendfileHeadersOf } from './response-headers.ts';
 import type { Site } from './site.ts';
 
-const APPLICATIONS = ['proxy', 'cgi', 'fastcgi'];
+/** The handlers that pass a request to an application. */
+export const APPLICATIONS = ['proxy', 'cgi', 'fastcgi'];
 
 /** The keys that shape the answers of a route. `route` has its `auth` and its handler. */
-export function responsesOf(site: Site, request: SymbolicRequest, route: Written): Written {
+export function responsesOf(site: Site, request: SymbolicRequest, route: YamlMap): YamlMap {
   const application = APPLICATIONS.find((key) => key in route);
   const hasContent = application !== undefined || 'static' in route;
   const mayFail = !('redirect' in route) || route.auth !== 'none';

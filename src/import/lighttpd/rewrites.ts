@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { enumerateCases, type SymbolicRequest } from './enumerate-cases.ts';
-import { EVERY_PATH, pathPrefix, type Written, writeFacts } from './facts.ts';
+import { EVERY_PATH, pathPrefix, writeFacts, type YamlMap } from './facts.ts';
 import type { Site } from './site.ts';
 import type { Directive } from './syntax.ts';
 import { matchingRule, noEquivalent, type Rule, rulesOf } from './templates.ts';
@@ -12,7 +12,7 @@ export const REFUSED_PATH = '/_untranslated';
 const KEYS = ['url.rewrite-once', 'url.rewrite-final', 'url.rewrite', 'url.rewrite-repeat'];
 const IF_NOT_FILE = ['url.rewrite-if-not-file', 'url.rewrite-repeat-if-not-file'];
 
-export function rewritesOf(site: Site): { rewrite: Written; refused?: string }[] {
+export function rewritesOf(site: Site): { rewrite: YamlMap; refused?: string }[] {
   const cases = enumerateCases([EVERY_PATH], (request) => site.attempt(() => targetOf(site, request)));
   while (isDeepStrictEqual(cases.at(-1)?.outcome, { to: '' })) cases.pop();
   return cases.map(({ facts, outcome }) => {
@@ -24,8 +24,8 @@ export function rewritesOf(site: Site): { rewrite: Written; refused?: string }[]
 }
 
 /** In whatever order the modules are loaded, lighttpd rewrites before it denies, asks for a password or redirects. */
-function targetOf(site: Site, request: SymbolicRequest): Written {
-  const found = matchingRule(site, request, site.settingsOf('mod_rewrite', request, ...KEYS));
+function targetOf(site: Site, request: SymbolicRequest): YamlMap {
+  const found = matchingRule(site, request, site.moduleSettings('mod_rewrite', request, ...KEYS));
   if (found === undefined || found.rule.to === '') return { to: '' };
   // An untranslated directive, such as a Lua script, may have checked the request before it was rewritten.
   site.expectNoObstacle(request);
@@ -34,9 +34,9 @@ function targetOf(site: Site, request: SymbolicRequest): Written {
 }
 
 /** The rules for a path that names no file. They come after the sign-in, and only where no upstream takes the request. */
-export function rewritesIfNotFileOf(site: Site, request: SymbolicRequest): Written[] | undefined {
-  const rewrites = site.settingsOf('mod_rewrite', request, ...IF_NOT_FILE).flatMap((directive) =>
-    site.once(rulesOf, directive).flatMap(({ key, start, rule }): Written[] => {
+export function rewritesIfNotFileOf(site: Site, request: SymbolicRequest): YamlMap[] | undefined {
+  const rewrites = site.moduleSettings('mod_rewrite', request, ...IF_NOT_FILE).flatMap((directive) =>
+    site.once(rulesOf, directive).flatMap(({ key, start, rule }): YamlMap[] => {
       if (rule === undefined && request.holds([pathPrefix(start)])) throw noEquivalent(directive, key);
       return rule ? [rewriteOf(site, directive, rule)] : [];
     }),
@@ -44,7 +44,7 @@ export function rewritesIfNotFileOf(site: Site, request: SymbolicRequest): Writt
   return rewrites.length > 0 ? rewrites : undefined;
 }
 
-function rewriteOf(site: Site, directive: Directive, { match, to, capture }: Rule): Written {
+function rewriteOf(site: Site, directive: Directive, { match, to, capture }: Rule): YamlMap {
   if (/^\w+:\/\/|^\$scheme/.test(to)) throw noEquivalent(directive, match);
   const startsWithSlash =
     /^(?:$|\/|\$path)/.test(to) ||

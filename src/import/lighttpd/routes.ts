@@ -1,11 +1,11 @@
-import { denial, denyResolvedOf } from './access-lists.ts';
+import { denialOf, denyResolvedOf } from './access-lists.ts';
 import { type Auth, authOf } from './auth.ts';
 import { type Case, enumerateCases, type SymbolicRequest } from './enumerate-cases.ts';
-import { EVERY_PATH, pathPattern, type Written } from './facts.ts';
+import { EVERY_PATH, pathPattern, type YamlMap } from './facts.ts';
 import { handlerOf } from './handlers.ts';
 import { asCutBefore } from './path-info.ts';
 import { Untranslatable } from './report.ts';
-import { responsesOf } from './responses.ts';
+import { APPLICATIONS, responsesOf } from './responses.ts';
 import type { Site } from './site.ts';
 import { fieldOf, isEnabled } from './syntax.ts';
 import { matchingRule, redirectRulesOf } from './templates.ts';
@@ -14,10 +14,10 @@ import { matchingRule, redirectRulesOf } from './templates.ts';
 export interface AccessResult {
   readonly auth: Auth;
   /** The route's handler, if one of these modules answers the request itself. */
-  readonly answer?: Written;
+  readonly answer?: YamlMap;
 }
 
-export type Outcome = Written | { refused: string };
+export type Outcome = YamlMap | { refused: string };
 
 /**
  * The access modules in the order in which they are loaded. One that is not loaded is still applied, and comes first.
@@ -34,7 +34,7 @@ export function runAccessModules(site: Site, request: SymbolicRequest): AccessRe
     for (const seen of cut ? [cut, request] : [request]) {
       if (module === 'mod_auth' && auth === 'none') auth = authOf(site, seen);
       const answer =
-        module === 'mod_access' ? denial(site, seen) : module === 'mod_redirect' ? redirect(site, seen) : undefined;
+        module === 'mod_access' ? denialOf(site, seen) : module === 'mod_redirect' ? redirect(site, seen) : undefined;
       if (answer) return { auth, answer };
     }
   }
@@ -50,8 +50,13 @@ function isMisread(site: Site, request: SymbolicRequest): boolean {
   return patterns.length > 0 && request.holds([pathPattern(`^(?=.*\\ufffd).*?(?:${patterns.join('|')})`)]);
 }
 
-function redirect(site: Site, request: SymbolicRequest): Written | undefined {
-  const found = matchingRule(site, request, site.settingsOf('mod_redirect', request, 'url.redirect'), redirectRulesOf);
+function redirect(site: Site, request: SymbolicRequest): YamlMap | undefined {
+  const found = matchingRule(
+    site,
+    request,
+    site.moduleSettings('mod_redirect', request, 'url.redirect'),
+    redirectRulesOf,
+  );
   if (found === undefined) return undefined;
   const { to, capture } = found.rule;
   const status = Number(site.setting(request, 'url.redirect-code')?.value ?? 0) || 301;
@@ -63,15 +68,14 @@ function redirect(site: Site, request: SymbolicRequest): Written | undefined {
 /** Follows a symbolic request through lighttpd, for every kind of request that the file tells apart. */
 export function routesOf(site: Site): Case<Outcome>[] {
   return enumerateCases([EVERY_PATH], (request) =>
-    site.attempt((): Written => {
+    site.attempt((): YamlMap => {
       site.expectNoObstacle(request);
       const rejectsSlash = isEnabled(fieldOf(site.globalSetting('server.http-parseopts')?.value, 'url-path-2f-reject'));
       if (isMisread(site, request) || (rejectsSlash && request.holds([pathPattern('%2F')])))
         return { auth: 'none', respond: 400 };
       const { auth, answer = handlerOf(site, request) } = runAccessModules(site, request);
       // lighttpd passes the credentials on.
-      const passAuthorization =
-        auth !== 'none' && ['proxy', 'cgi', 'fastcgi'].some((key) => key in answer) ? true : undefined;
+      const passAuthorization = auth !== 'none' && APPLICATIONS.some((key) => key in answer) ? true : undefined;
       const denyResolved = denyResolvedOf(site, request, answer);
       return { auth, ...answer, denyResolved, passAuthorization, ...responsesOf(site, request, { auth, ...answer }) };
     }),

@@ -1,13 +1,13 @@
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import { anyOf, pathPattern, type Written } from './facts.ts';
-import { type Folder, indexOf } from './folders.ts';
+import { anyOf, pathPattern, type YamlMap } from './facts.ts';
+import { type Folder, indexFilesOf } from './folders.ts';
 import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
 import { isEnabled, itemsOf, textOf, textsOf } from './syntax.ts';
 
 /** The suffixes of files that run, and must never be sent. */
 export function scriptSuffixesOf(site: Site, request: SymbolicRequest): string[] {
-  return itemsOf(site.settingOf('mod_cgi', request, 'cgi.assign')?.value).map(({ key = '' }) => key);
+  return itemsOf(site.moduleSetting('mod_cgi', request, 'cgi.assign')?.value).map(({ key = '' }) => key);
 }
 
 /** Whether the request's file has one of these suffixes. Under an alias for one file, that file's name decides. */
@@ -30,7 +30,7 @@ export function expectNotSent(site: Site, request: SymbolicRequest, folder: Fold
 }
 
 /** The route of a script, if the request is for one. */
-export function scriptOf(site: Site, request: SymbolicRequest, folder: Folder): Written | undefined {
+export function scriptOf(site: Site, request: SymbolicRequest, folder: Folder): YamlMap | undefined {
   const { stripPrefix, ...where } = folder;
   const suffixes = scriptSuffixesOf(site, request);
   if (!namesScript(request, folder, suffixes)) return undefined;
@@ -41,7 +41,7 @@ export function scriptOf(site: Site, request: SymbolicRequest, folder: Folder): 
   return {
     cgi: {
       ...where,
-      index: indexOf(site, request, folder),
+      index: indexFilesOf(site, request, folder),
       interpreters,
       executableOnly,
       sharedFolder: !suffixes.includes('') || undefined,

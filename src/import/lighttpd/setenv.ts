@@ -1,7 +1,7 @@
 import { headerEdits } from '../../config/schema/headers.ts';
 import { EDITS } from './edited-headers.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
 import { type Directive, itemsOf, textOf } from './syntax.ts';
@@ -13,7 +13,7 @@ const OWN_VARIABLES =
 /** Merges a pair of `add-` and `set-` directives. An empty value in `add-` is ignored, and `set-` overrides `add-`. */
 function entriesOf(site: Site, request: SymbolicRequest, keys: readonly string[]): [string, string, Directive][] {
   const entries = keys.flatMap((key) => {
-    const directive = site.settingOf('mod_setenv', request, key);
+    const directive = site.moduleSetting('mod_setenv', request, key);
     if (directive === undefined) return [];
     return itemsOf(directive.value)
       .filter(({ value }) => value !== '' || key.includes('set-'))
@@ -22,7 +22,7 @@ function entriesOf(site: Site, request: SymbolicRequest, keys: readonly string[]
   return [...new Map(entries.map((entry) => [entry[0].toLowerCase(), entry])).values()];
 }
 
-export function requestHeadersOf(site: Site, request: SymbolicRequest): Written {
+export function requestHeadersOf(site: Site, request: SymbolicRequest): YamlMap {
   const edits = entriesOf(site, request, EDITS).map(([name, value, directive]) => {
     if (!headerEdits.safeParse({ [name]: value || null }).success)
       throw new Untranslatable(directive, `a route cannot set ${name}; remove it, and import again`);
@@ -44,7 +44,7 @@ export function expectOwnCredentials(site: Site, request: SymbolicRequest): void
 }
 
 /** A script's `env`, and the client's headers that must go because they would replace one of its variables. */
-export function environmentOf(site: Site, request: SymbolicRequest): { env: Written | undefined; removed: Written } {
+export function environmentOf(site: Site, request: SymbolicRequest): { env: YamlMap | undefined; removed: YamlMap } {
   const variables = entriesOf(site, request, ['setenv.add-environment', 'setenv.set-environment']).flatMap(
     ([written, value, directive]) => {
       // lighttpd makes a variable's name of any key.

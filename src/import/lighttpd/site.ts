@@ -2,7 +2,7 @@ import { getOrCreate } from '../../get-or-create.ts';
 import { cureFor, differenceOf, KNOWN_MODULE } from './advice.ts';
 import { headerFact, headerOf, type Scope, type ScopeContext, scopeOf, type Test, testOf } from './conditionals.ts';
 import { BY_EXTENSION, classifyDirective } from './directives.ts';
-import { EDITS, matchesAfterAdding, whoSeesEdits } from './edited-headers.ts';
+import { EDITS, editedHeaderTest, matchesAfterAdding } from './edited-headers.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { type Fact, pathPrefix, pathSuffixes } from './facts.ts';
 import { decidedBy, loadOrderOf } from './module-order.ts';
@@ -54,7 +54,7 @@ export class Site {
     this.decidedBy = (module) => getOrCreate(decided, module, () => decidedBy(module, blocks, this.#modules));
     this.context = {
       socketFact,
-      seesEdited: whoSeesEdits(blocks, this.#modules),
+      seesEdited: editedHeaderTest(blocks, this.#modules),
       decodesReserved: isEnabled(fieldOf(parsing, 'url-normalize-required')),
       writesSpaceAsPlus: isEnabled(fieldOf(parsing, 'url-query-20-plus')),
     };
@@ -92,7 +92,7 @@ export class Site {
   }
 
   /** The conditional whose groups a directive knows as %1 to %9. */
-  patternAround(directive: Directive): Test | undefined {
+  enclosingPattern(directive: Directive): Test | undefined {
     const conditional = this.#conditionals.get(directive);
     return conditional?.operator === '=~' ? testOf(conditional, this.context) : undefined;
   }
@@ -113,12 +113,12 @@ export class Site {
   }
 
   /** Like `setting`, for a directive that does nothing unless `module` is loaded. */
-  settingOf(module: string, request: SymbolicRequest, ...keys: readonly string[]): Directive | undefined {
+  moduleSetting(module: string, request: SymbolicRequest, ...keys: readonly string[]): Directive | undefined {
     return this.#isLoaded(module, keys) ? this.setting(request, ...keys) : undefined;
   }
 
-  /** Like `settingOf`, but returns every one of these keys from the last applicable block that has any. */
-  settingsOf(module: string, request: SymbolicRequest, ...keys: readonly string[]): Directive[] {
+  /** Like `moduleSetting`, but returns every one of these keys from the last applicable block that has any. */
+  moduleSettings(module: string, request: SymbolicRequest, ...keys: readonly string[]): Directive[] {
     return this.#isLoaded(module, keys) ? this.#settings(request, keys) : [];
   }
 

@@ -2,8 +2,8 @@ import { regexTokens } from '../../text/regex-tokens.ts';
 import type { Test } from './conditionals.ts';
 import type { SymbolicRequest } from './enumerate-cases.ts';
 import { pathPrefix, urlPattern } from './facts.ts';
+import { literalStart } from './literal-start.ts';
 import { translateRegex } from './pcre.ts';
-import { literalStart } from './regex.ts';
 import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
 import { type Directive, itemsOf, textOf } from './syntax.ts';
@@ -57,7 +57,7 @@ export function translateTemplate(written: string, hasGroups: boolean): string |
 
 /** The directive's rules. One that cannot be translated has no `rule`, and `start` begins every path that it may match. */
 export function rulesOf(site: Site, directive: Directive): { key: string; start: string; rule: Rule | undefined }[] {
-  const test = site.patternAround(directive);
+  const test = site.enclosingPattern(directive);
   return itemsOf(directive.value).map(({ key = '', value }) => {
     const match = translateRegex(key, { kind: 'url', decodesReserved: site.context.decodesReserved });
     const to = translateTemplate(textOf(value), test !== undefined);

@@ -3,9 +3,9 @@ import { schema as tunnelSchema } from '../../handlers/tunnel/schema.ts';
 import { escapeRegex } from '../../text/escape-regex.ts';
 import { enumerateCases, type SymbolicRequest } from './enumerate-cases.ts';
 import { EVERY_PATH, type Fact, opposite, pathPattern, patternFact } from './facts.ts';
-import { serversOf } from './gateway-table.ts';
 import { Untranslatable } from './report.ts';
 import { type Outcome, runAccessModules } from './routes.ts';
+import { serversOf } from './server-table.ts';
 import type { Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf, textsOf } from './syntax.ts';
 
@@ -94,11 +94,11 @@ function connectTargetsOf(site: Site, directive: Directive): Targets | undefined
 }
 
 function targetsOf(site: Site, request: SymbolicRequest): Targets | undefined {
-  const table = site.settingOf('mod_connect', request, 'connect.server');
+  const table = site.moduleSetting('mod_connect', request, 'connect.server');
   if (table) return connectTargetsOf(site, table);
-  const list = site.settingOf('mod_connect', request, 'connect.allow');
+  const list = site.moduleSetting('mod_connect', request, 'connect.allow');
   if (list) return { directive: list, asked: textsOf(list.value), tunnel: { allow: textsOf(list.value) } };
-  const header = site.settingOf('mod_proxy', request, 'proxy.header');
+  const header = site.moduleSetting('mod_proxy', request, 'proxy.header');
   if (header === undefined || !isEnabled(fieldOf(header.value, 'connect'))) return undefined;
   const entries = itemsOf(site.setting(request, 'proxy.server')?.value).filter(({ key = '' }) =>
     /^[^/]+:\d+$/.test(key),

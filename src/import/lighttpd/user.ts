@@ -1,9 +1,9 @@
-import type { Written } from './facts.ts';
+import type { YamlMap } from './facts.ts';
 import type { Site } from './site.ts';
 import { textOf } from './syntax.ts';
 
 /** The keys `user` and `group`. */
-export function userOf(site: Site): Written {
+export function userOf(site: Site): YamlMap {
   const [username, groupname] = ['server.username', 'server.groupname'].map((key) => site.globalSetting(key));
   const [user, group] = [textOf(username?.value), textOf(groupname?.value)];
   if (user !== '') return { user, group: group || undefined };

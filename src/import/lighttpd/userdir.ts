@@ -6,7 +6,7 @@ import { isEnabled, textOf, textsOf } from './syntax.ts';
 
 /** Whether mod_userdir would look for the request's file in a user's home. */
 export function isForUserDir(site: Site, request: SymbolicRequest): boolean {
-  const get = (key: string) => site.settingOf('mod_userdir', request, `userdir.${key}`);
+  const get = (key: string) => site.moduleSetting('mod_userdir', request, `userdir.${key}`);
   if (site.position('mod_userdir') !== -1 && !request.holds([pathPrefix('/~')])) return false;
   const [path, active, excluded, included] = ['path', 'active', 'exclude-user', 'include-user'].map(get);
   const homes = textOf(get('basepath')?.value) || '/home';

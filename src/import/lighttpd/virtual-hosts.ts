@@ -36,7 +36,7 @@ export function documentRootOf(site: Site, request: SymbolicRequest): DocumentRo
 }
 
 function simpleFoldersOf(site: Site, request: SymbolicRequest): string[] {
-  const get = (key: string) => site.settingOf('mod_simple_vhost', request, `simple-vhost.${key}`);
+  const get = (key: string) => site.moduleSetting('mod_simple_vhost', request, `simple-vhost.${key}`);
   const [serverRoot, below, defaultHost] = [get('server-root'), get('document-root'), get('default-host')];
   if (serverRoot === undefined || textOf(serverRoot.value) === '') return [];
   const top = escapeTemplate(resolve(textOf(serverRoot.value)));
@@ -53,7 +53,7 @@ function simpleFoldersOf(site: Site, request: SymbolicRequest): string[] {
 }
 
 function evhostFoldersOf(site: Site, request: SymbolicRequest): string[] {
-  const directive = site.settingOf('mod_evhost', request, 'evhost.path-pattern');
+  const directive = site.moduleSetting('mod_evhost', request, 'evhost.path-pattern');
   const pattern = textOf(directive?.value);
   if (directive === undefined || pattern === '') return [];
   if (/%|\0\[\d\]/.test(pattern.replace(EVHOST_PLACEHOLDER, '\0')))

@@ -15,7 +15,7 @@ const HAS_METHOD: Fact = {
  * script either.
  */
 export function isForWebDav(site: Site, request: SymbolicRequest): boolean {
-  const active = site.settingOf('mod_webdav', request, 'webdav.activate');
+  const active = site.moduleSetting('mod_webdav', request, 'webdav.activate');
   if (active === undefined || !isEnabled(active.value)) return false;
   site.report.note(
     active,

@@ -41,7 +41,8 @@ export function mappedReader(request: GateRequest, route: RouteConfig, exchange:
       return refusal('bad-destination', 'the address has another host');
     const place = exchange.requestFor(url, request);
     if (place.kind === 'refuse') return place;
-    if (mayClimb(place.target, route)) return refusal('bad-destination', 'read loosely, the address has a dot segment');
+    if (mayClimb(place.target, route))
+      return refusal('bad-destination', 'a lenient server could read a dot segment in the address');
     const { target } = asPassedOn(place, route);
     const path = withoutPrefix(target, route.stripPrefix) ?? target.rawPath;
     return ifOutsidePrefix(target, request, route) ?? { kind: 'inner', origin, url: path + target.search };

@@ -31,7 +31,7 @@ export class Call implements UpstreamCall, ConnectionUser, ResponseEvents {
   #upload: Upload | undefined;
   #isShared = false;
   #isSent = false;
-  #hasHeard = false;
+  #hasReceivedBytes = false;
   #isPaused = false;
 
   constructor(pool: Connections, request: UpstreamRequest, listener: ResponseListener) {
@@ -89,7 +89,7 @@ export class Call implements UpstreamCall, ConnectionUser, ResponseEvents {
   }
 
   onBytes(buffer: Buffer, length: number): boolean {
-    this.#hasHeard = true;
+    this.#hasReceivedBytes = true;
     try {
       const used = this.#parser.read(buffer, length);
       if (!this.#parser.isDone) return !this.#isPaused;
@@ -105,7 +105,7 @@ export class Call implements UpstreamCall, ConnectionUser, ResponseEvents {
     if (error === undefined && this.#parser.endsAtClose) this.#complete(false);
     else if (error !== undefined && !(this.#isSent && isConnectionLoss(error))) this.#fail(error);
     else {
-      if (this.#connection?.isReused && !this.#hasHeard) this.#pool.lostReused();
+      if (this.#connection?.isReused && !this.#hasReceivedBytes) this.#pool.lostReused();
       this.#fail(
         new UpstreamError('lost', error?.message ?? 'the server closed the connection before its answer was whole'),
       );

@@ -76,7 +76,7 @@ export function parseFields(text: string, start: number): string[] {
     }
     CONTINUATION.lastIndex = at;
     const name = fields.at(-2);
-    if (name === undefined || !CONTINUATION.test(text)) malformed('has a line that is no header');
+    if (name === undefined || !CONTINUATION.test(text)) malformed('has a line that is not a header');
     if (FRAMING_FIELD.test(name)) malformed('continues a framing header on another line');
     const [before, more] = [fields.pop(), trimHeaderBytes(text, at, CONTINUATION.lastIndex)];
     fields.push(before ? `${before} ${more}` : more);
