@@ -37,7 +37,7 @@ export interface BackendEntry extends Entry<z.ZodObject> {
 
 export interface RouteEntry extends Entry<CommonRouteSchema> {
   readonly handlers: readonly RouteHandler[];
-  /** Present only where it is certain which requests the route takes. */
+  /** Set only if it is certain which requests the route takes. */
   readonly conditions?: z.output<typeof conditions>;
 }
 
@@ -51,10 +51,12 @@ export interface PartialConfig {
   readonly listen: readonly Entry<typeof listener>[];
   /** Whether the gateway runs inside another program. */
   readonly inLibrary: boolean;
-  /** False where that program may serve the gateway on listeners of its own. */
+  /** False if the gateway runs inside a program that may serve it on listeners of its own. */
   readonly listenersAreKnown: boolean;
   /** Undefined where the key has an error. */
   readonly trustedProxies?: Parsed['trustedProxies'];
+  /** Whether `forwarded.anyPeer` is set. */
+  readonly trustsAnyPeer: boolean;
   readonly admin?: z.output<typeof listenAddress>;
   /** `state` as it is written, where it names a folder. */
   readonly stateFolder?: string;
@@ -76,7 +78,7 @@ export interface PartialConfig {
   readonly errorPages?: Parsed['errorPages'];
   readonly rewrites: readonly Entry<typeof rewrite>[];
   readonly routes: readonly RouteEntry[];
-  /** By absolute root. */
+  /** The folders from which routes run scripts, by their absolute paths. */
   readonly scriptFolders: ReadonlyMap<string, readonly ScriptFolder[]>;
 }
 
@@ -86,6 +88,12 @@ export function authBlockOf(
   { policies }: PartialConfig,
 ): AuthBlock['value'] | undefined {
   return typeof auth === 'string' ? policies.get(auth)?.value : auth;
+}
+
+/** Whether a request can reach the gateway as HTTPS, on a listener of its own or as reported by a trusted proxy. */
+export function mayReceiveHttps({ listen, listenersAreKnown, trustedProxies, trustsAnyPeer }: PartialConfig): boolean {
+  const trustsProxy = trustsAnyPeer || trustedProxies?.length !== 0;
+  return !listenersAreKnown || trustsProxy || listen.some(({ written }) => written.has('tls'));
 }
 
 type ParsedRoute = Parsed['routes'][number];
@@ -170,6 +178,7 @@ export function partialConfigOf(
     inLibrary,
     listenersAreKnown: !inLibrary || top.listen !== undefined,
     trustedProxies: schemas.root.shape.trustedProxies.safeParse(top.trustedProxies).data,
+    trustsAnyPeer: fieldsOf(top.forwarded).anyPeer === true,
     admin: listenAddress.safeParse(top.admin).data,
     stateFolder: typeof top.state === 'string' && !top.state.includes('://') ? top.state : undefined,
     redis: parseValidKeys(redis, top.state, ['state']),

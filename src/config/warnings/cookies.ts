@@ -1,6 +1,6 @@
 import { type CookieOptions, isInCookieDomain } from '../../http/cookies.ts';
 import { providersOf } from '../checks/providers.ts';
-import { authBlockOf, type PartialConfig } from '../partial-config.ts';
+import { authBlockOf, mayReceiveHttps, type PartialConfig } from '../partial-config.ts';
 import type { KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
 
@@ -26,12 +26,10 @@ function whyDropped(name: string, options: CookieOptions, seesHttps: boolean): s
   return undefined;
 }
 
-/** With such a cookie, the right password leads back to the form. */
+/** Warns of a cookie that browsers drop. With such a cookie, even the right password leads back to the form. */
 export function checkDroppedCookies(partial: PartialConfig, report: Report): void {
-  const { tickets, listen, trustedProxies, listenersAreKnown } = partial;
-  const seesHttps =
-    !listenersAreKnown || trustedProxies?.length !== 0 || listen.some(({ written }) => written.has('tls'));
-  for (const { at, value } of tickets.values()) {
+  const seesHttps = mayReceiveHttps(partial);
+  for (const { at, value } of partial.tickets.values()) {
     const { cookie, cookieOptions } = value;
     const where = [...at, 'cookieOptions'];
     if (cookie === undefined || cookieOptions === undefined || report.hasFailed(where)) continue;

@@ -1,7 +1,7 @@
 import { isInCookieDomain } from '../../http/cookies.ts';
 import { providersOf } from '../checks/providers.ts';
 import { isOwnedName } from '../link-origins.ts';
-import { authBlockOf, type Entry, type PartialConfig, type RouteEntry } from '../partial-config.ts';
+import { authBlockOf, type Entry, mayReceiveHttps, type PartialConfig, type RouteEntry } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 import type { ticket as ticketSchema } from '../schema/ticket.ts';
 
@@ -9,7 +9,7 @@ type Ticket = Entry<typeof ticketSchema>;
 
 const hostsOf = ({ value }: RouteEntry): string[] => [value, ...(value.all ?? [])].flatMap(({ host = [] }) => host);
 
-/** Settings with which a ticket's `origin` cannot sign people in on its other hosts. */
+/** Warns of settings with which a ticket's `origin` cannot sign people in on its other hosts. */
 export function checkOrigins(partial: PartialConfig, report: Report): void {
   for (const [name, ticket] of partial.tickets) {
     const origin = URL.parse(ticket.value.origin ?? '');
@@ -52,13 +52,7 @@ function checkConflicts(ticket: Ticket, origin: URL, handsOver: boolean, partial
     warn('cookieOptions', 'browsers hold a samesite=strict cookie back on the way from one domain to another; use lax');
   if (secure && origin.protocol === 'http:')
     warn('origin', 'is plain HTTP, where browsers drop the secure cookie; use https://');
-  const { listen, listenersAreKnown, trustedProxies } = partial;
-  const seesHttps =
-    !listenersAreKnown ||
-    trustedProxies?.length !== 0 ||
-    partial.written.has('forwarded') ||
-    listen.some((listener) => listener.written.has('tls'));
-  if (origin.protocol === 'https:' && !seesHttps) {
+  if (origin.protocol === 'https:' && !mayReceiveHttps(partial)) {
     const cure = 'give a listener tls, or name the TLS proxy in trustedProxies';
     warn('origin', `hands sessions over only to HTTPS, and no request reaches the gateway as HTTPS; ${cure}`);
   }

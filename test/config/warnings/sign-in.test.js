@@ -56,6 +56,7 @@ describe('a cookie', () => {
   ])('%s with "%s" needs a way to be secure', (cookie, options) => {
     expect(warningsOf(cookie, options)).toMatchObject([{ code: 'dropped-cookie' }]);
     expect([warningsOf(cookie, options, BEHIND_PROXY), warningsOf(cookie, `${options}; secure`)]).toEqual([[], []]);
+    expect(warningsOf(cookie, options, { forwarded: { anyPeer: true } })).toEqual([]);
   });
 
   it.each([

@@ -239,6 +239,8 @@ describe('check', () => {
     [{ cookieOptions: 'samesite=strict' }, [named], ['origin-conflict']],
     [{ cookieOptions: 'secure', origin: 'http://auth.gate.test' }, [named], ['origin-conflict']],
     [{ oidc: { ...oidc, origin: SHOP } }, [named], ['origin-conflict']],
+    [{}, [named], ['origin-conflict'], { trustedProxies: [], forwarded: { host: false } }],
+    [{}, [named], [], { trustedProxies: [], forwarded: { anyPeer: true } }],
     [{ cookieOptions: 'domain=one.test' }, [named], ['outside-cookie-domain']],
     [{}, [named], ['origin-conflict'], { trustedProxies: [] }],
   ])('with %j and %j gives %j', (ticket, routes, codes, more = {}) => {
