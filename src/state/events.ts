@@ -1,13 +1,13 @@
 export const EVENT_DAYS = 90;
 export const EVENT_LIFETIME_MS = EVENT_DAYS * 86_400_000;
 
-/** Each lane has room of its own, so that a flood in one pushes nothing out of another. */
+/** A lane is a class of events with a limit of its own, so that a flood in one lane pushes nothing out of another. */
 export const LANES = ['changes', 'sign-ins', 'failures', 'unknown-names'] as const;
 export type Lane = (typeof LANES)[number];
 
 export interface EventLimits {
   readonly lanes: Readonly<Record<Lane, number>>;
-  /** Of one kind, so that one account cannot fill a lane. */
+  /** How many events of one kind an account may have, so that one account cannot fill a lane. */
   readonly perAccount: number;
 }
 
@@ -21,13 +21,13 @@ export const EVENT_STEP = 200;
 
 /** An event as the store sees it. */
 export interface EventRow {
-  /** Unique. It starts with `firstIdAt` of its time, so that ids sort by time. */
+  /** A unique id. It starts with `firstIdAt` of its time, so that ids sort by time. */
   readonly id: string;
   readonly lane: Lane;
   /** The key in the register of sources. */
   readonly source: string;
   readonly kind: string;
-  /** The account's name, folded. Empty for an unknown name. */
+  /** The account's name with its letter case folded. It is empty for an unknown name. */
   readonly name: string;
   readonly json: string;
 }
@@ -36,7 +36,7 @@ export interface RowQuery {
   readonly sources: readonly string[];
   readonly kinds: readonly string[];
   readonly name?: string;
-  /** Ids from `from` on, and below `before`. */
+  /** The query covers the ids from `from` up to, but not including, `before`. */
   readonly from: string;
   readonly before: string;
   readonly limit: number;
@@ -45,7 +45,7 @@ export interface RowQuery {
 export interface EventStore {
   /** Takes up to `EVENT_STEP` rows, and drops the oldest beyond the limits. A row that is added twice is kept once. */
   add(rows: readonly EventRow[]): Promise<void>;
-  /** Newest first. */
+  /** Returns the newest events first. */
   list(query: RowQuery): Promise<Pick<EventRow, 'id' | 'json'>[]>;
   /** Removes some of the events that are too old or too many, and says whether it found any. */
   prune(): Promise<boolean>;

@@ -4,7 +4,7 @@ import type { RecordStore } from './records.ts';
 
 export const lastUseOf = ({ lastUsed, created }: Session): number => lastUsed ?? created;
 
-/** Nothing revives such a session. Its record stays until it expires. */
+/** A session that has idled out never works again, though its record stays until it expires. */
 export const hasIdledOut = (session: Session, now: number): boolean =>
   session.idle !== undefined && lastUseOf(session) + session.idle <= now;
 

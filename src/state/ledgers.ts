@@ -2,7 +2,10 @@ import type { BindLedger } from '../bind-ledger.ts';
 import type { ThrottleConfig } from '../config/config.ts';
 import type { Eventually } from '../eventually.ts';
 
-/** The part that changes with every request, and that may be lost as a whole. */
+/**
+ * The part of the state that may change with every request. It is not durable, and it is safe to lose all of it at
+ * once.
+ */
 export interface Ledgers {
   readonly nonces: NonceLedger;
   readonly guesses: GuessLedger;
@@ -17,7 +20,7 @@ export interface NonceUse {
   readonly nonce: string;
   readonly expires: number;
   readonly count: number;
-  /** Only for a `-sess` algorithm. The ledger keeps the first one of each nonce. */
+  /** Set only for a `-sess` algorithm. The ledger keeps the first one of each nonce. */
   readonly cnonce?: string;
 }
 
@@ -31,40 +34,40 @@ export interface NonceLedger {
   firstCnonce(nonce: string): Eventually<string | undefined>;
 }
 
-/** One try at a password. `account` and `id` are keyed hashes. */
+/** One attempt at a password. `account` and `id` are keyed hashes. */
 export interface Guess {
   /** An IPv4 address or an IPv6 /64. */
   readonly address: string;
   readonly account: string;
-  /** The same for the same password, so that a repetition counts once. */
+  /** Attempts with the same password have the same id, so that a repetition counts once. */
   readonly id: string;
   readonly limits: ThrottleConfig;
 }
 
 /**
  * - `look` changes nothing.
- * - `begin` takes one of the places that the limits leave, before the password is checked.
+ * - `begin` reserves one of the attempts that the limits still allow, before the password is checked.
  * - `fail` counts the guess, unless the client is blocked already.
- * - `withdraw` gives the place back.
+ * - `withdraw` cancels the reservation.
  * - `forgive` forgets the address's failures at this account.
  */
 export type GuessStep = 'look' | 'begin' | 'fail' | 'withdraw' | 'forgive';
 
-/** How long a place stays taken if its process dies before the check ends. */
-export const PLACE_MS = 30_000;
+/** How long a reservation lasts if its process dies before the check ends. */
+export const RESERVATION_MS = 30_000;
 
 /** Remembers wrong passwords. Each step is atomic. */
 export interface GuessLedger {
   /**
-   * How many milliseconds the client was still blocked for before this step, or 0. `full` answers a `begin` that finds
-   * the places which are left all taken by checks that are running.
+   * Returns for how many more milliseconds the client was blocked before this step, or 0. A `begin` gets `full` if
+   * running checks have reserved all the attempts that are left.
    */
   record(guess: Guess, step: GuessStep): Eventually<number | 'full'>;
 }
 
 export interface Progress {
   readonly state: 'uploading' | 'done' | 'error';
-  /** Undefined where the client has not announced it. */
+  /** The size of the upload, if the client has announced it. */
   readonly size?: number;
   readonly received: number;
   readonly status?: number;
@@ -80,14 +83,16 @@ export interface UploadLedger {
 
 export const ADDRESS_SLOTS = 1000;
 
-/** Sealed return addresses that are too long to travel to a provider and back. A new one replaces the oldest. */
+/**
+ * Keeps encrypted return addresses that are too long to travel to a provider and back. A new one replaces the oldest.
+ */
 export interface AddressLedger {
-  /** Returns its slot. */
+  /** Stores an address, and returns its slot. */
   add(sealed: string): Eventually<number>;
   find(slot: number): Eventually<string | undefined>;
   /**
-   * Hands out the positions of `places` in turn, and passes over each that is an `x`; one must not be. They number the
-   * cookies of sign-ins, so that tabs which reach different processes at once get different ones.
+   * Picks the number of a sign-in's cookie, round-robin, so that tabs which reach different processes at once get
+   * different cookies. `places` has one character for each number. An `x` is skipped, and at least one must be free.
    */
   nextTurn(places: string): Eventually<number>;
 }

@@ -1,42 +1,54 @@
 import type { Assurance } from '../config/auth-config.ts';
 import type { StoredRecord } from './records.ts';
 
-/** What the gateways have seen of the owner of a record since it was made. */
+/** The history of the owner's account since the record was made, as the gateways have observed it. */
 export interface Trail {
   /** Keyed hashes of the owner's entry, each with the time from which it is known. */
   readonly entries?: readonly (readonly [hash: string, since: number])[];
-  /** By the key of each place of the source, such as one node's copy of a password file. */
+  /**
+   * What was observed at each place of the source, by the place's key. A place is, for example, one node's copy of a
+   * password file.
+   */
   readonly places?: Readonly<Record<string, PlaceNote>>;
-  /** For each change of password that is being made from this session, the time at which it is given up. */
+  /** The deadline of each password change that this session is making. */
   readonly changes?: readonly number[];
 }
 
 export interface PlaceNote {
-  /** A time at which the owner was there. Without it, the place may just lag behind. */
+  /** A time at which this place had the owner. Without it, the place may just lag behind the others. */
   seen?: number;
-  /** Since when the owner is not there. */
+  /** The time since which this place has lacked the owner. */
   missing?: number;
-  /** The record does not work there again. */
+  /** The record will never work at this place again. */
   ended?: true;
 }
 
-/** Whom a session or an API token belongs to. It is stored as JSON with them: add only optional fields to all three. */
+/**
+ * The account that a session, an API token or a share link belongs to. Records are stored as JSON, so any new field in
+ * this file must be optional.
+ */
 export interface Owner extends Trail {
   readonly user: string;
-  /** Its key in the register of sources. Records from before that register have none. */
+  /** The source's key in the register of sources. Records that are older than the register have none. */
   readonly source?: string;
-  /** The backend that is asked for the account. Without one, the ticket's page or provider has vouched. */
+  /**
+   * The backend that is asked for the account. Without one, the ticket's external page or provider has signed the user
+   * in.
+   */
   readonly backend?: string;
   readonly ticket?: string;
-  /** The entry of the ticket's `oidc`, of which several may have one issuer. */
+  /** Which entry of the ticket's `oidc` signed the user in. Several entries may have the same issuer. */
   readonly via?: { readonly name: string; readonly clientId: string };
   /** A keyed hash of the DN of the owner's entry, in a directory. */
   readonly dn?: string;
-  /** What was said of someone who cannot be looked up. */
+  /** The groups, name and address that were stated at sign-in, for an account that cannot be looked up later. */
   readonly groups?: readonly string[];
   readonly name?: string;
   readonly email?: string;
-  /** From OpenID Connect: the issuer with the claim that gave the name, and what `allow.domains` is compared with. */
+  /**
+   * With OpenID Connect, `provider` is the issuer and the claim that gave the user name. `domain` is compared with
+   * `allow.domains`.
+   */
   readonly provider?: string;
   readonly domain?: string;
 }
@@ -48,29 +60,38 @@ export interface Session extends StoredRecord, Owner {
   readonly userAgent?: string;
   /** Its owner chose "Stay signed in". */
   readonly remembered?: true;
-  /** It ends once it has gone unused for `idle`. `lastUsed` is kept only with that. */
+  /** The session ends once it has been unused for `idle`. `lastUsed` is kept only if `idle` is set. */
   readonly idle?: number;
   readonly lastUsed?: number;
-  /** Older sessions have neither. Read them with `proofOf`. */
+  /** Older sessions have neither `factors` nor `provedAt`, so read both with `proofOf`. */
   readonly factors?: 1 | 2;
   readonly provedAt?: number;
-  /** Of a half sign-in whose password has expired. It leads to a session only by way of a new one. */
+  /** Set on a half sign-in whose password has expired. The user gets a session only after choosing a new password. */
   readonly owesPassword?: true;
-  /** The values by which a provider or a page has vouched for two factors. `factors` has only what the gateway checked. */
+  /**
+   * The claims by which a provider or an external page has stated two factors. `factors` counts only what the gateway
+   * checked.
+   */
   readonly assurance?: Assurance;
-  /** In place of `entries`, in older sessions from the built-in page: a hash of the entry under the session's token. */
+  /**
+   * Older sessions from the built-in page have this in place of `entries`: a hash of the entry, keyed with the
+   * session's token.
+   */
   readonly fingerprint?: string;
   /** The hand-off's password, and the provider's ID token, each encrypted under the session's token. */
   readonly sealed?: string;
   readonly sealedIdToken?: string;
-  /** Likewise, and only where the provider has `recheck`. */
+  /** The refresh token, encrypted in the same way. It is kept only if the provider has `recheck`. */
   readonly sealedRefreshToken?: string;
-  /** After a new proof, where the ticket has `origin`: the session's first token and its present one, each under the other. */
+  /**
+   * Set when a new proof has renewed the token and the ticket has `origin`. The first token and the current one are
+   * each encrypted under the other.
+   */
   readonly renewed?: { readonly sealedFirst: string; readonly sealedToken: string };
   /** The ID token's `sub` and `sid`, by which a logout token names sessions. */
   readonly subject?: string;
   readonly sid?: string;
-  /** When the provider last took the refresh token. */
+  /** When the provider last accepted the refresh token. */
   readonly confirmed?: number;
   /** A refresh that is under way, or the pause after one that has failed. Nobody begins another before `until`. */
   readonly refresh?: { readonly holder: string; readonly until: number; readonly failure?: string };
@@ -79,7 +100,9 @@ export interface Session extends StoredRecord, Owner {
 /** What API tokens and share links have in common: whoever holds the secret acts on the owner's rights. */
 export interface Grant extends StoredRecord, Owner {
   readonly lastUsed?: number;
-  /** Those of the session in which it was made, and 2 from the command line. Older tokens do not say, and count as 1. */
+  /**
+   * The factors of the session that made the grant, or 2 if a command made it. Older tokens lack this, and count as 1.
+   */
   readonly factors?: 1 | 2;
   /** The owner's provider has refused one of their sessions, and has not confirmed them since. */
   readonly suspended?: true;
@@ -89,9 +112,9 @@ export interface Grant extends StoredRecord, Owner {
 
 export interface ApiToken extends Grant {
   readonly label: string;
-  /** Whole decoded segments. */
+  /** The token works at this path and below it. It consists of whole decoded segments. */
   readonly path: string;
-  /** Undefined for all. */
+  /** Undefined allows all methods. */
   readonly methods?: readonly string[];
 }
 
@@ -125,9 +148,12 @@ export interface FirstAdminLink extends StoredRecord {
   readonly past: string;
 }
 
-/** Announces a change on the admin pages after which `user` is no admin. */
+/**
+ * Tells other processes of a change on the admin pages after which `user` is no admin, so that two admins cannot remove
+ * each other at once.
+ */
 export interface Departure extends StoredRecord {
-  /** Tells the announcing process its own from those of others. */
+  /** The id of the process that is making the change. */
   readonly by: string;
   /** When the change ended. */
   readonly done?: number;

@@ -1,7 +1,7 @@
 import type { Clock } from '../clock.ts';
 import type { Eventually } from '../eventually.ts';
 
-/** Something that a secret opens. The secret itself is never stored: `id` is its hash. */
+/** A record that is found by a secret, such as a session. The secret itself is never stored: `id` is its hash. */
 export interface StoredRecord {
   readonly id: string;
   readonly user: string;
@@ -16,13 +16,14 @@ export interface RecordStore<Entry extends StoredRecord> {
   add(record: Entry): Promise<void>;
   /**
    * Replaces each record by what `change` makes of it, with the same id, user and expiry; undefined leaves it alone. No
-   * change by another process is lost, so `change` may run twice. A removed record stays removed, and the revision stays.
+   * change by another process is lost, so `change` may run twice. A removed record stays removed, and the revision
+   * stays.
    */
   update(ids: readonly string[], change: (record: Entry) => Entry | undefined): Promise<void>;
   find(id: string): Promise<Entry | undefined>;
-  /** Everyone's, or one user's; in no order. */
+  /** Returns all records, or those of one user, in no particular order. */
   list(user?: string): Promise<Entry[]>;
-  /** In no order. */
+  /** Returns the records that have this alias, in no particular order. */
   listByAlias(alias: string): Promise<Entry[]>;
   count(user: string): Promise<number>;
   remove(ids: readonly string[]): Promise<void>;
@@ -30,7 +31,10 @@ export interface RecordStore<Entry extends StoredRecord> {
   revision(): Eventually<string>;
 }
 
-/** With the time for a read, a removal by another process takes effect well within a second. */
+/**
+ * How long a revision is cached. Even with the time for a read, a removal by another process takes effect within a
+ * second.
+ */
 const FRESH_MS = 400;
 
 /** Reads the revision at most once in a short while, so that a cache of records costs the store almost nothing. */
@@ -50,7 +54,7 @@ export function withCachedRevision<Entry extends StoredRecord>(
       if (last !== undefined && Math.abs(now - last.at) < FRESH_MS) return last.revision;
       const reading = { at: now, revision: store.revision() };
       last = reading;
-      // A failure stays in place for that while, and every caller hears of it.
+      // A failed read is cached for as long as a revision, so every caller in that time gets the error.
       Promise.resolve(reading.revision).then(
         (revision) => Object.assign(reading, { revision }),
         () => {},

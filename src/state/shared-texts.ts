@@ -6,7 +6,7 @@ export interface SharedText {
   swap(expected: string | undefined, next: string): Promise<boolean>;
 }
 
-/** A text is never empty. Undefined stands for none. */
+/** One change in a swap. A text is never empty, and undefined stands for a missing one. */
 export interface TextSwap {
   readonly key: string;
   readonly expected: string | undefined;
@@ -17,7 +17,7 @@ export interface SharedTexts {
   read(key: string): Promise<string | undefined>;
   /** Stores every `next` if every text is still as `expected`, and says whether they were. */
   swap(swaps: readonly TextSwap[]): Promise<boolean>;
-  /** In no order. A key may be repeated. */
+  /** Yields all keys in no particular order. A key may be repeated. */
   keys(): AsyncIterable<string>;
 }
 
@@ -30,14 +30,16 @@ export interface FeedPosition {
 export interface ChangedTexts {
   readonly texts: readonly (readonly [key: string, text: string])[];
   readonly position: FeedPosition;
-  /** The position that was asked for means nothing here, so these are the first of all texts. */
+  /** True if the reader's position is unknown to the store, so that the feed has started again from the beginning. */
   readonly isFromStart: boolean;
   readonly hasMore: boolean;
 }
 
-/** Texts of which every process keeps a copy. One is replaced, and never deleted. */
+/**
+ * Texts of which every process keeps a copy, by following a feed of changes. A text can be replaced, but not deleted.
+ */
 export interface FollowedTexts {
-  /** False while there is no store. Every other method would create it. */
+  /** False while the store does not exist. Calling any other method would create it. */
   exists(): boolean;
   read(key: string): Promise<string | undefined>;
   /** Stores `next` if the text is still `expected`, and says whether it was. */

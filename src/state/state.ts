@@ -11,10 +11,10 @@ export interface State extends Ledgers {
   readonly sessions: RecordStore<Session>;
   readonly tokens: RecordStore<ApiToken>;
   readonly shares: RecordStore<Share>;
-  /** People who have given their password, and still owe a second factor. */
+  /** Sign-ins that have passed the password, and are waiting for a second factor. */
   readonly halfSignIns: RecordStore<Session>;
   readonly departures: RecordStore<Departure>;
-  /** Whose password has just changed in a directory. */
+  /** The users whose password has just changed in a directory. */
   readonly passwordNotices: RecordStore<StoredRecord>;
   readonly links: RecordStore<Link>;
   readonly firstAdminLinks: RecordStore<FirstAdminLink>;
@@ -23,15 +23,17 @@ export interface State extends Ledgers {
   /** The certificates of `tls: auto`, their keys, and the account with their authority. */
   readonly acme: SharedTexts;
   readonly events: EventStore;
-  /** Full names, e-mail addresses and the marks of disabled accounts. They never expire. */
+  /** Full names, e-mail addresses, and which accounts are disabled. These never expire. */
   readonly people: FollowedTexts;
   /** The register of sources, as one text. */
   readonly sources: SharedText;
-  /** Makes sure that the store can be used. Without it, the first use does. */
+  /** Opens the store now, so that a failure shows at once. Otherwise the first use opens it. */
   open(): Promise<void>;
-  /** True for exactly one call with this id, for as long as the thing is valid. */
+  /**
+   * Uses up a one-time value, such as a hand-off. While the value is valid, exactly one call with its id returns true.
+   */
   spend(once: { id: string; validFrom: number; validUntil: number }): Promise<boolean>;
-  /** The secret of that name. If there is none, `proposal` becomes it. */
+  /** Returns the secret of that name. If there is none yet, it stores and returns `proposal`. */
   secret(name: string, proposal: string): Promise<string>;
   close(): Promise<void>;
 }
@@ -39,7 +41,7 @@ export interface State extends Ledgers {
 export interface StateDeps {
   readonly clock: Clock;
   readonly log: Logger;
-  /** In a worker, those of the primary process. Redis has its own. */
+  /** A worker passes the ledgers of the primary process. The Redis store ignores them, and keeps its own. */
   readonly ledgers?: Ledgers;
   readonly eventLimits?: EventLimits;
 }

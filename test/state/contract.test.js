@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { ADDRESS_SLOTS, PLACE_MS } from '../../src/state/ledgers.ts';
+import { ADDRESS_SLOTS, RESERVATION_MS } from '../../src/state/ledgers.ts';
 import { memoryLedgers } from '../../src/state/memory/ledgers.ts';
 import { tempFolder } from '../support/files.js';
 import { describeWith } from '../support/programs.js';
@@ -220,7 +220,7 @@ function contract(createStore) {
     expect(await a.guesses.record(guess('ann', 'x'), 'begin')).toBe(0);
     expect(await a.guesses.record(guess('ann', 'x'), 'begin')).toBe(0);
     expect(await a.guesses.record(guess('ann', 'y'), 'begin')).toBe('full');
-    advance(PLACE_MS);
+    advance(RESERVATION_MS);
     expect(await a.guesses.record(guess('ann', 'y'), 'begin')).toBe(0);
   });
 }

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { ADDRESS_SLOTS, type AddressLedger } from '../ledgers.ts';
 
-/** The ledger of one process. */
+/** Keeps return addresses in the memory of one process. */
 export function memoryAddresses(): AddressLedger {
   const slots: string[] = [];
   let count = 0;

@@ -1,13 +1,13 @@
-import { LRUCache } from 'lru-cache';
 import type { BindLedger, RefusedBind } from '../../bind-ledger.ts';
+import { boundedCache } from '../../bounded-cache.ts';
 import type { Clock } from '../../clock.ts';
 
-/** The ledger of one process. Beyond its capacity it forgets the passwords that were last tried longest ago. */
+/**
+ * Keeps binds in the memory of one process. Beyond its capacity it forgets the passwords that were last tried longest
+ * ago.
+ */
 export function memoryBinds(clock: Clock, capacity = 100_000): BindLedger {
-  const binds = new LRUCache<string, { refused?: RefusedBind; until: number }>({
-    maxSize: capacity,
-    sizeCalculation: () => 1,
-  });
+  const binds = boundedCache<string, { refused?: RefusedBind; until: number }>(capacity);
   return {
     begin(key, revision, lifetime) {
       const known = binds.get(key);

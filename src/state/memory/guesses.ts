@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Clock } from '../../clock.ts';
-import { type Guess, type GuessLedger, type GuessStep, PLACE_MS } from '../ledgers.ts';
+import { type Guess, type GuessLedger, type GuessStep, RESERVATION_MS } from '../ledgers.ts';
 
 interface Entry {
   readonly account: string;
@@ -11,10 +11,13 @@ interface Entry {
 
 const NONE: readonly Entry[] = [];
 
-/** The ledger of one process. Beyond its capacity it forgets the addresses that have been quiet for longest. */
+/**
+ * Keeps guesses in the memory of one process. Beyond its capacity it forgets the addresses that have been quiet for
+ * longest.
+ */
 export class MemoryGuesses implements GuessLedger {
   readonly #clock: Clock;
-  /** By address, oldest first. */
+  /** The guesses of each address, oldest first. */
   readonly #entries: LRUCache<string, readonly Entry[]>;
 
   constructor(clock: Clock, capacity = 100_000) {
@@ -42,7 +45,7 @@ export class MemoryGuesses implements GuessLedger {
       this.#store(address, [...others, { account, id, failed: true, until: now + limits.window }]);
     } else if (step === 'begin' && wait === 0 && same === undefined) {
       if (own.length >= limits.failures || all.length >= limits.addressFailures) return 'full';
-      this.#store(address, [...all, { account, id, failed: false, until: now + PLACE_MS }]);
+      this.#store(address, [...all, { account, id, failed: false, until: now + RESERVATION_MS }]);
     }
     return wait;
   }
@@ -53,7 +56,7 @@ export class MemoryGuesses implements GuessLedger {
   }
 }
 
-/** When fewer than `limit` failures will be left. */
+/** The time at which enough failures will have expired for fewer than `limit` to be left. */
 function freeAt(entries: readonly Entry[], limit: number): number {
   return entries.filter(({ failed }) => failed).at(-limit)?.until ?? 0;
 }

@@ -13,12 +13,12 @@ interface Counts {
   readonly cnonce: string | undefined;
 }
 
-/** The ledger of one process. A restart makes a new key, and with it every older nonce stale. */
+/** Keeps nonce counts in the memory of one process. A restart makes a new key, and with it every older nonce stale. */
 export class MemoryNonces implements NonceLedger {
   readonly #key = randomBytes(32).toString('base64url');
   readonly #clock: Clock;
   readonly #capacity: number;
-  // Two generations, so that forgetting is dropping a map.
+  // The counts are kept in two generations, so that old ones are forgotten by dropping a whole map.
   #young = new Map<string, Counts>();
   #old = new Map<string, Counts>();
   #youngUntil = 0;
@@ -40,7 +40,7 @@ export class MemoryNonces implements NonceLedger {
     if (counts !== undefined) return mark(counts, count);
     if (expires <= this.#forgottenUntil) return 'forgotten';
     if (this.#young.size >= this.#capacity / 2 || this.#oldUntil <= this.#clock()) this.#dropOld();
-    // Copies, because a slice would keep the whole header alive.
+    // The strings are copied, because a slice would keep the whole header in memory.
     const first = { highest: count, seen: 1n, cnonce: cnonce && Buffer.from(cnonce).toString() };
     this.#young.set(Buffer.from(nonce).toString(), first);
     this.#youngUntil = Math.max(this.#youngUntil, expires);

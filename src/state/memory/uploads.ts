@@ -1,10 +1,10 @@
-import { LRUCache } from 'lru-cache';
+import { boundedCache } from '../../bounded-cache.ts';
 import type { Clock } from '../../clock.ts';
 import { PROGRESS_MS, type Progress, type UploadLedger } from '../ledgers.ts';
 
-/** The ledger of one process. */
+/** Keeps the progress of uploads in the memory of one process. */
 export function memoryUploads(clock: Clock): UploadLedger {
-  const reports = new LRUCache<string, { progress: Progress; until: number }>({ max: 10_000 });
+  const reports = boundedCache<string, { progress: Progress; until: number }>(10_000);
   return {
     report: (key, progress) => void reports.set(key, { progress, until: clock() + PROGRESS_MS }),
     find(key) {

@@ -2,7 +2,7 @@ import type { BindLedger } from '../../bind-ledger.ts';
 import type { Connection } from './connection.ts';
 import { type Keys, script } from './script.ts';
 
-// The steps of memoryBinds, on one JSON value for each bind.
+// These scripts do what memory/binds.ts does, with one JSON value for each bind.
 
 const BEGIN = script(
   'beginBind',

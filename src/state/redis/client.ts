@@ -66,10 +66,11 @@ export async function handshake(client: Redis, config: RedisConfig): Promise<voi
   client.on('sentinelError', (error) => sentinelFailures.push(messageOf(error)));
   try {
     await client.connect();
-    // Not the `db` option, with which a refused number leaves the client in database 0.
+    // The `db` option is avoided, because it leaves the client in database 0 if Redis refuses the number.
     const database = Number(url.pathname.slice(1));
     if (database !== 0) await client.select(database);
-    // A server whose default user needs no password answers even after it has refused AUTH. This waits for that refusal.
+    // A server whose default user needs no password answers even after it has refused AUTH. This waits for that
+    // refusal.
     await client.info('server');
   } catch (error) {
     if (sentinelFailures.length === config.sentinels?.length) throw noMasterError(url.hostname, sentinelFailures);
@@ -82,7 +83,7 @@ export class NoMasterError extends Error {}
 
 /** ioredis calls the Sentinels unreachable even if they have answered, and names only the failure of the last one. */
 function noMasterError(master: string, failures: readonly string[]): Error {
-  // Sorted, because each attempt asks in another order, and a changed message is logged again.
+  // The failures are sorted, because each attempt asks in another order, and a changed message is logged again.
   const others = failures.filter((failure) => !failure.endsWith('invalid reply: null')).sort();
   const summary =
     others.length < failures.length
@@ -93,13 +94,13 @@ function noMasterError(master: string, failures: readonly string[]): Error {
 
 export interface FailoverListener {
   onFailover(): void;
-  /** A Sentinel has answered, but will not tell of failovers. */
+  /** A Sentinel has refused the subscription to failovers. */
   onRefusal(detail: string): void;
 }
 
 /**
- * Tells when a Sentinel names a new master, since the old one may go on answering for a while. Returns the function that
- * ends the watch. ioredis's own `failoverDetector` writes to the console whenever a Sentinel is down.
+ * Tells when a Sentinel names a new master, since the old one may go on answering for a while. Returns the function
+ * that ends the watch. ioredis's own `failoverDetector` writes to the console whenever a Sentinel is down.
  */
 export function watchFailovers(config: RedisConfig, { onFailover, onRefusal }: FailoverListener): () => void {
   const { hostname: master } = new URL(config.url);

@@ -49,7 +49,9 @@ export class Connection {
     this.#deps = deps;
   }
 
-  /** Throws a plain TicketgateError for what waiting will not cure. */
+  /**
+   * Throws an OutageError for a failure that may pass, and a plain TicketgateError for one that the operator must fix.
+   */
   async open(): Promise<void> {
     await this.#start();
     if (this.#failure !== undefined) throw this.#failure;
@@ -100,7 +102,7 @@ export class Connection {
     if (!this.#closed) this.#timer = setTimeout(() => this.#beat(), BEAT_MS).unref();
   }
 
-  /** All that is asked of a new connection is asked again at every beat. */
+  /** Checks the server's settings and the user's rights. It runs on a new connection, and again at every heartbeat. */
   async #examine(client: Redis): Promise<Link> {
     const link = { client, process: await checkFitness(client, this.#config) };
     await this.#evaluate(link, HEARTBEAT, HEARTBEAT_KEYS, []);

@@ -17,7 +17,9 @@ import { type Keys, script } from './script.ts';
 // scores are 0, so they sort by id.
 
 const REMOVAL_STEP = 2 * EVENT_STEP;
-/** Of `maxmemory`, events get a quarter, and each is reckoned at 1 KiB. The rest is for sessions and second factors. */
+/**
+ * Events may take a quarter of `maxmemory`, at an estimated 1 KiB each. The rest is for sessions and second factors.
+ */
 const MAXMEMORY_PER_EVENT = 4 * 1024;
 
 /** The keys are the hash, and the three indexes of each event. Returns the ids that an account has too many of. */
@@ -56,7 +58,7 @@ const FIND_SURPLUS = script(
 
 const READ = script('readEvents', '...', `return redis.call('HMGET', keys[1], ...)`);
 
-/** The keys are as for adding. */
+/** The keys are the same as those of ADD. */
 const REMOVE = script(
   'removeEvents',
   '...',

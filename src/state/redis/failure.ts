@@ -1,7 +1,10 @@
 import type { RedisConfig } from '../../config/config.ts';
 import { messageOf, OutageError, TicketgateError } from '../../errors.ts';
 
-/** What waiting will not cure. Redis starts an error with a code word, and so do the prelude and `checkFitness`. */
+/**
+ * The errors that a retry cannot cure. Redis starts an error with a code word, and so do the prelude and
+ * `checkFitness`.
+ */
 const LASTING = /\b(?:SCHEMA|UNFIT|WRONGPASS|NOAUTH|NOPERM)\b|DB index|certificate/;
 /** Inside a script there is no NOPERM, and the words depend on the version. */
 export const MISSING_RIGHT = /^(?:ERR )?(?:NOPERM|The user executing the script|ACL failure in script)\b/;
@@ -10,15 +13,18 @@ export const REFUSES_WRITES = /\b(?:NOREPLICAS|MISCONF|READONLY)\b/;
 export const rightsFor = ({ prefix }: RedisConfig): string =>
   `~${prefix}* +@read +@write +@scripting -@dangerous +info +select`;
 
-/** What Redis has said, fit for a log. */
+/** The text of an error from Redis, without the parts that must not be logged. */
 export const textOf = (error: unknown): string =>
   messageOf(error)
     // Redis repeats the arguments of a command that it does not know, and that may be AUTH.
     .replace(/, with args beginning with.*/s, '')
-    // One cause is one message, whichever script has met it.
+    // The script's id is dropped, so that one cause always gives the same message.
     .replace(/ script: \w+, on @user_script.*/s, '');
 
-/** An OutageError, or a plain error if someone must act. It has no `cause`: ioredis puts a command's arguments there. */
+/**
+ * Returns an OutageError, or a plain error if the operator must act. It has no `cause`: ioredis puts a command's
+ * arguments there.
+ */
 export function failureOf(error: unknown, config: RedisConfig): TicketgateError {
   const said = textOf(error);
   const message = `Cannot use Redis at ${new URL(config.url).host}: ${explained(said, config)}`;

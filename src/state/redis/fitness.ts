@@ -2,7 +2,10 @@ import type { Redis } from 'ioredis';
 import type { RedisConfig } from '../../config/config.ts';
 import { SCHEMA_VERSION } from './script.ts';
 
-/** Leaves other schemas alone. Its first write needs no memory, so that a full Redis takes it. */
+/**
+ * Notes in `meta` that this server may have lost records, unless the schema is that of another release. The script's
+ * first write needs no memory, so that a full Redis accepts it.
+ */
 const MARK_UNFIT = `
 local version, unfit = unpack(redis.call('HMGET', KEYS[1], 'version', 'unfit'))
 if version == '${SCHEMA_VERSION}' and not unfit then
@@ -24,11 +27,11 @@ export async function readInfo(client: Redis): Promise<Info> {
   return new Map([...lines].map(([, name = '', value = '']) => [name, value]));
 }
 
-/** Why the server's settings cannot be relied on. */
+/** Finds a setting of the server with which the store would not be reliable. */
 export function faultOf(info: Info, { durable }: RedisConfig): Fault | undefined {
   const fault = (kind: Fault['kind'], cause: string, cure: string): Fault => ({ kind, cause, cure });
   if (!info.has('run_id'))
-    return fault('lasting', 'its INFO has no run_id, so a loss of data would go unnoticed', 'use no proxy before it');
+    return fault('lasting', 'its INFO has no run_id, so a loss of data would go unnoticed', 'connect without a proxy');
   // Valkey has renamed the field.
   if ((info.get('redis_mode') ?? info.get('server_mode')) === 'sentinel')
     return fault('lasting', 'it is a Sentinel', 'list it in state.sentinels');
@@ -42,13 +45,17 @@ export function faultOf(info: Info, { durable }: RedisConfig): Fault | undefined
   return undefined;
 }
 
-/** Throws unless the server's settings can be relied on, and returns the id of its process. CONFIG SET may change them. */
+/**
+ * Throws unless the server's settings can be relied on, and returns the id of its process. The check is repeated,
+ * because CONFIG SET can change the settings at any time.
+ */
 export async function checkFitness(client: Redis, config: RedisConfig): Promise<string> {
   const info = await readInfo(client);
   const process = info.get('run_id') ?? '';
   const fault = faultOf(info, config);
   if (fault === undefined) return process;
-  // A restart may be the cure, and would hide what was lost until then. If this fails, the next attempt repeats it.
+  // A restart may cure the fault, and would hide the loss, so it is noted now. If that fails, the next attempt repeats
+  // it.
   if (fault.kind === 'lossy' && config.durable)
     await client.eval(MARK_UNFIT, 1, `${config.prefix}meta`, process).catch(() => {});
   throw new Error(`${fault.kind === 'passing' ? '' : 'UNFIT '}${fault.cause}; ${fault.cure}`);

@@ -1,8 +1,8 @@
-import { type GuessLedger, PLACE_MS } from '../ledgers.ts';
+import { type GuessLedger, RESERVATION_MS } from '../ledgers.ts';
 import type { Connection } from './connection.ts';
 import { type Keys, script } from './script.ts';
 
-/** The steps of MemoryGuesses, on a JSON list for each address, oldest first. */
+/** This script does what memory/guesses.ts does, with a JSON list for each address, oldest first. */
 const RECORD = script(
   'recordGuess',
   'step, account, id, ...',
@@ -45,7 +45,7 @@ const RECORD = script(
     store({ account = account, id = id, failed = true, ends = now + tonumber(window) })
   elseif step == 'begin' and wait == 0 and not same then
     if #own >= failures or #all >= addressFailures then return 'full' end
-    store({ account = account, id = id, failed = false, ends = now + ${PLACE_MS} })
+    store({ account = account, id = id, failed = false, ends = now + ${RESERVATION_MS} })
   end
   return wait`,
 );

@@ -20,7 +20,7 @@ const USE = script(
 );
 const FIRST_CNONCE = script('firstCnonce', '', `return redis.call('GET', keys[1])`);
 
-/** The key is that of the epoch. It costs no round trip, and `use` refuses it if it has been replaced. */
+/** Nonces are signed with the epoch's key. Reading that key costs no round trip, and `use` refuses an outdated one. */
 export function redisNonces(db: Connection, clock: Clock): NonceLedger {
   return {
     key: () => db.epochKey(),

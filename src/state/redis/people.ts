@@ -1,16 +1,15 @@
 import type { FollowedTexts } from '../shared-texts.ts';
 import type { Connection } from './connection.ts';
-import { type Keys, script } from './script.ts';
+import { type Keys, PAGE, script } from './script.ts';
 
 // All fields are in one hash, so that Redis can lose them only together:
 //
 //   text:KEY      the text
 //   change:KEY    the number of its latest change
-//   key:NUMBER    the other way round
+//   key:NUMBER    the key whose latest change has this number
 //   last          the highest such number
 
 const KEYS: Keys = ({ lasting }) => [`${lasting}people`];
-const PAGE = 500;
 
 const READ = script('readPerson', 'key', `return redis.call('HGET', keys[1], 'text:' .. key)`);
 
@@ -25,7 +24,7 @@ const SWAP = script(
   return 1`,
 );
 
-/** The numbers of another epoch may have been given out twice. */
+/** A reader from another epoch starts again, because the numbers that it has seen may have been given out twice. */
 const CHANGES = script(
   'readChangedPeople',
   'series, after',

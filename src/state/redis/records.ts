@@ -2,13 +2,11 @@ import { randomUUID } from 'node:crypto';
 import type { Clock } from '../../clock.ts';
 import type { RecordStore, StoredRecord } from '../records.ts';
 import type { Connection } from './connection.ts';
-import { type Keys, script } from './script.ts';
+import { scanMembers } from './scan.ts';
+import { type Keys, PAGE, script } from './script.ts';
 
-/** Redis serves nobody else during a script, so long work is done in pieces. */
-const PAGE = 500;
-
-// Each record is a hash. Two sorted sets, everyone's and its user's, hold its id by the time it expires.
-// So does one for each of its aliases, where the id of a removed record stays until that time.
+// Each record is a hash. Its id is listed in sorted sets, scored by its expiry: one of all records, one of its user's,
+// and one for each of its aliases. Removing a record leaves its id in the aliases' sets until it expires.
 
 /** The keys are the record and its indexes. */
 const ADD = script(
@@ -51,17 +49,9 @@ const IS_LISTED = script(
   `return redis.call('ZSCORE', keys[1], id) and redis.call('ZSCORE', keys[2], id) and 1`,
 );
 
-const SCAN = script(
-  'scanIndex',
-  'cursor',
-  `local page, ids = redis.call('ZSCAN', keys[1], cursor, 'COUNT', ${PAGE}), {}
-  for i = 1, #page[2], 2 do ids[#ids + 1] = page[2][i] end
-  return { page[1], ids }`,
-);
-
 /**
- * The keys are the revisions, everyone's index, and each record with its user's index. A full Redis refuses a script only
- * if its first write needs memory, so deleting comes first.
+ * The keys are the revisions, everyone's index, and each record with its user's index. A full Redis refuses a script
+ * only if its first write needs memory, so deleting comes first.
  */
 const REMOVE = script(
   'removeRecords',
@@ -86,8 +76,8 @@ function* pagesOf(ids: readonly string[]): Generator<string[]> {
 }
 
 /**
- * With the lifetime `epoch`, records end when Redis may have lost a write, so that no removal is ever undone. With `data`
- * they last as long as Redis keeps them, and an older snapshot brings back those that were removed since.
+ * With the lifetime `epoch`, records end when Redis may have lost a write, so that no removal is ever undone. With
+ * `data` they last as long as Redis keeps them, and an older snapshot brings back those that were removed since.
  */
 export function redisRecords<Entry extends StoredRecord>(
   db: Connection,
@@ -119,17 +109,14 @@ export function redisRecords<Entry extends StoredRecord>(
   }
 
   async function listIndex(index: string): Promise<Entry[]> {
-    // By id, because a scan may return a member twice.
+    // The records are collected by id, because a scan may return a member twice.
     const records = new Map<string, Entry>();
-    let cursor = '0';
-    do {
-      const [next, ids] = await db.run<[string, string[]]>(SCAN, named([index]), cursor);
-      // COUNT is only a hint.
+    for await (const ids of scanMembers(db, named([index]))) {
+      // A scan may return more members than it was asked for.
       for (const page of pagesOf(ids)) {
         for (const record of (await read('json', page)).map(parse)) if (record) records.set(record.id, record);
       }
-      cursor = next;
-    } while (cursor !== '0');
+    }
     return [...records.values()];
   }
 
@@ -148,7 +135,8 @@ export function redisRecords<Entry extends StoredRecord>(
       const [json] = await read('json', [id]);
       const record = parse(json);
       if (record === undefined || lifetime === 'epoch') return record;
-      // It outlasts an eviction. If that took one of its indexes, nobody could list it to revoke it, so it counts as lost.
+      // Such a record outlasts an eviction. If one of its indexes was evicted, nobody could revoke it, so it counts as
+      // lost.
       return (await db.run(IS_LISTED, named([indexName(), indexName(record.user)]), id)) === 1 ? record : undefined;
     },
     list: (user) => listIndex(indexName(user)),

@@ -1,4 +1,6 @@
-/** The layout of the keys. A release that changes it raises this, and converts what it finds in the prelude. */
+/**
+ * The version of the keys' layout. A release that changes the layout raises it, and converts old data in the prelude.
+ */
 export const SCHEMA_VERSION = 2;
 
 /** Lua that ends a script if `version` is that of a newer release. */
@@ -13,8 +15,8 @@ end`;
  * - when Redis has evicted a key. Each script asks, because a replay must not get in before the next heartbeat;
  * - when a durable server was found `unfit`, and has since been restarted, which resets its count of evictions.
  *
- * Keys under `live` belong to the epoch, so that a new one disowns them all at once; Redis then expires them. The caller
- * names those keys, so the body runs only if the caller has the current epoch.
+ * Keys under `live` belong to the epoch, so that a new one disowns them all at once; Redis then expires them. The
+ * caller names those keys, so the body runs only if the caller has the current epoch.
  */
 const PRELUDE = `
 local meta = KEYS[1]
@@ -37,12 +39,18 @@ local epoch = redis.sha1hex(epochKey):sub(1, 12)
 if epoch ~= knownEpoch then return { epochKey, 0 } end
 `;
 
+/** How many entries one script handles. Redis serves nobody else during a script, so long work is done in pages. */
+export const PAGE = 500;
+
 export interface Script {
   readonly name: string;
   readonly lua: string;
 }
 
-/** What the names of keys start with: `lasting` ones stay as long as Redis keeps them, and `live` ones end with the epoch. */
+/**
+ * What the names of keys start with: `lasting` ones stay as long as Redis keeps them, and `live` ones end with the
+ * epoch.
+ */
 export interface Prefixes {
   readonly lasting: string;
   readonly live: string;
@@ -68,6 +76,9 @@ return { epochKey, 1, main(unpack(ARGV, 6)) }`;
 /** How far the clocks of two gateways may differ before one could miss what the other has recorded. */
 const CLOCK_MARGIN_MS = 60_000;
 
-/** For how many milliseconds to remember the use of something. A duration, so that Redis's clock plays no part. */
+/**
+ * For how many milliseconds the use of a one-time value is remembered. It is a duration, so Redis's clock plays no
+ * part.
+ */
 export const keepFor = (validUntil: number, now: number): number =>
   Math.max(Math.ceil(validUntil - now), 0) + CLOCK_MARGIN_MS;

@@ -1,5 +1,6 @@
 import type { SharedTexts } from '../shared-texts.ts';
 import type { Connection } from './connection.ts';
+import { scanMembers } from './scan.ts';
 import { type Keys, script } from './script.ts';
 
 // All texts are fields of one hash, so that Redis can lose them only together. A sorted set lists the fields, because
@@ -27,27 +28,15 @@ const SWAP = script(
   return 1`,
 );
 
-const SCAN = script(
-  'scanTexts',
-  'cursor',
-  `local page, found = redis.call('ZSCAN', keys[2], cursor, 'COUNT', 500), {}
-  for i = 1, #page[2], 2 do found[#found + 1] = page[2][i] end
-  return { page[1], found }`,
-);
-
 export function redisTexts(db: Connection, hash: 'factors' | 'acme'): SharedTexts {
-  const names: Keys = ({ lasting }) => [`${lasting}${hash}`, `${lasting}${hash}:all`];
+  const index: Keys = ({ lasting }) => [`${lasting}${hash}:all`];
+  const names: Keys = (prefixes) => [`${prefixes.lasting}${hash}`, ...index(prefixes)];
   return {
     read: async (key) => (await db.run<string | null>(READ, names, key)) ?? undefined,
     swap: async (swaps) =>
       (await db.run(SWAP, names, ...swaps.flatMap(({ key, expected = '', next = '' }) => [key, expected, next]))) === 1,
     async *keys() {
-      let cursor = '0';
-      do {
-        const [next, keys] = await db.run<[string, string[]]>(SCAN, names, cursor);
-        yield* keys;
-        cursor = next;
-      } while (cursor !== '0');
+      for await (const keys of scanMembers(db, index)) yield* keys;
     },
   };
 }

@@ -15,7 +15,7 @@ import { type Keys, keepFor, script } from './script.ts';
 import { redisTexts } from './shared-texts.ts';
 import { redisUploads } from './uploads.ts';
 
-/** What was valid before the epoch began may have been spent in a write that is lost. */
+/** A value that was valid before the epoch began is refused, because the write that spent it may have been lost. */
 const SPEND = script(
   'spendOnce',
   'validFrom, ttl',
@@ -44,7 +44,7 @@ const SWAP_SOURCES = script(
 const SECRETS: Keys = ({ lasting }) => [`${lasting}secrets`];
 const SOURCES: Keys = ({ lasting }) => [`${lasting}sources`];
 
-/** The state of any number of machines. */
+/** Creates the store that any number of machines can share. */
 export function createRedisState(config: RedisConfig, deps: StateDeps): State {
   const { clock, log } = deps;
   const db = new Connection(config, deps);

@@ -5,7 +5,7 @@ import type { FollowedTexts } from '../shared-texts.ts';
 
 const PAGE = 500;
 
-/** A file that cannot be seen may well be there. */
+/** A file in a folder that this user cannot enter is assumed to exist. */
 function mayExist(file: string): boolean {
   try {
     return statSync(file, { throwIfNoEntry: false }) !== undefined;
@@ -29,10 +29,10 @@ export function sqlitePeople(db: Connection, file: string): FollowedTexts {
     changes: (after) =>
       db.run((sql) => {
         const last = Number(sql('SELECT max(change) FROM people').get());
-        // A backup was restored into the open database.
+        // A position beyond the last change means that a backup was restored into the open database.
         const from = after === undefined || after.change > last ? 0 : after.change;
         const text = `SELECT change, key, text FROM people WHERE change > ? ORDER BY change LIMIT ${PAGE}`;
-        // The columns are those of the statement.
+        // The cast names the columns that the statement selects.
         const rows = (from < last ? sql(text).raw().all(from) : []) as [number, string, string][];
         return {
           texts: rows.map(([, key, value]) => [key, value] as const),

@@ -68,7 +68,7 @@ export function sqliteRecords<Entry extends StoredRecord>(
       if (ids.length === 0) return;
       await db.transaction((sql) => {
         for (const id of ids) sql('DELETE FROM records WHERE kind = ? AND id = ?').run(kind, id);
-        // Random, so that a restored backup cannot repeat one.
+        // A revision is random, so that a restored backup cannot repeat one.
         sql('INSERT OR REPLACE INTO revisions VALUES (?, ?)').run(kind, randomUUID());
       });
     },

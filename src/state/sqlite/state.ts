@@ -18,7 +18,7 @@ const SWEEP_BATCH = 500;
 
 export const stateFile = (folder: string): string => join(folder, 'state.db');
 
-/** The state of one machine. */
+/** Creates the store of a single machine. */
 export function createSqliteState(folder: string, deps: StateDeps): State {
   const { clock, log, ledgers = memoryLedgers(clock), eventLimits = EVENT_LIMITS } = deps;
   const db = new Connection(stateFile(folder), MIGRATIONS, { log });
@@ -58,7 +58,7 @@ export function createSqliteState(folder: string, deps: StateDeps): State {
           (sql) => readSources(sql) === expected && sql('REPLACE INTO sources VALUES (1, ?)').run(next).changes > 0,
         ),
     },
-    // Neither a start nor a reload waits for a write.
+    // Opening only reads, so that neither a start nor a reload waits for the write lock.
     open: () => db.run(readSources).then(sweepInBackground),
     spend: ({ id, validUntil }) =>
       db.run(
