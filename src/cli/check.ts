@@ -51,7 +51,10 @@ export async function check({ config: file, strict, routes, startup }: Options):
   process.stdout.write(`${file} is valid${lines.size === 0 ? '' : `, with ${count}`}.\n`);
 }
 
-/** Opens the backends as `serve` would, and collects what it would log. A directory is asked only for a user in `expect`. */
+/**
+ * Opens the backends as `serve` would, and collects what it would log. A directory is asked only for a user in
+ * `expect`.
+ */
 async function inspectAccounts(config: Config, configFile: string, expectations: Config['expect']): Promise<Problem[]> {
   const problems: Problem[] = [];
   function logOf(name: string): Logger {
@@ -91,7 +94,7 @@ async function inspectHooks({ routes }: Config, file: string): Promise<Problem[]
   const failures = new Map<string, Promise<string | undefined>>();
   for (const { hooks, label, line } of routes) {
     const place = { file, line, key: `${label}.hooks` };
-    // Such an error may come when the report has been printed.
+    // A module may log after the report has been printed, so its messages are printed at once.
     const warn: Logger['warn'] = ({ detail }, message) =>
       say(formatProblem({ severity: 'warning', ...place, message: `${message}: ${detail}` }));
     const log: Logger = { error: warn, warn, info() {}, debug() {} };

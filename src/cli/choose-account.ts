@@ -8,11 +8,14 @@ import { suggest } from '../config/suggest.ts';
 import { OutageError, TicketgateError } from '../errors.ts';
 import { usage } from './output.ts';
 
-// What `--backend` means in the `users` commands, and what is taken without it.
+// Finds the source that a command means, from `--backend` or, without that flag, from the user's name.
 
 const labelsOf = (sources: readonly Source[]): string => sources.map(({ label }) => label).join(', ');
 
-/** The sources that `where` names, or else all. A backend that did not open may be the one that is meant. */
+/**
+ * The sources that `--backend` names, or else all. The flag is required while a backend is broken, since that one may
+ * be meant.
+ */
 function sourcesNamed(config: Config, accounts: Accounts, where: string | undefined): readonly Source[] {
   const { all } = accounts.sources;
   if (where === undefined) {
@@ -24,44 +27,60 @@ function sourcesNamed(config: Config, accounts: Accounts, where: string | undefi
   const named = labelled.length > 0 ? labelled : all.filter((source) => namesOf(source).includes(where));
   if (named.length > 0) return named;
   if (config.backends.has(where)) usage(`No route and no ticket uses the backend ${where}, so it has no realm.`);
-  return usage(`"${where}" is no backend, provider or external page; ${suggest(where, all.flatMap(namesOf))}`);
+  return usage(`"${where}" is not a backend, a provider or an external page; ${suggest(where, all.flatMap(namesOf))}`);
 }
 
-/** Where a new account goes: the only password file that there is. */
+/** Chooses the password file for a new account. If there are several, `--backend` must name one. */
 export function chooseFile(config: Config, accounts: Accounts, where: string | undefined): Source {
   const sources = sourcesNamed(config, accounts, where);
   const files = sources.filter(isFile);
-  // Without a file, the change itself says why it cannot be made.
+  // If no source is a file, the first is returned, and the change itself reports why it cannot be made there.
   const [first = sources[0], second] = files;
   if (first && second === undefined) return first;
   return usage(`Say where the user belongs, with --backend (${labelsOf(files)}).`);
 }
 
-type Rank = 'known' | 'gone' | 'possible';
+/**
+ * How likely an account is to be the one that is meant. A `gone` one has left records behind, and a `possible` one is
+ * in a source that cannot be asked.
+ */
+type Rank = 'preferred' | 'known' | 'gone' | 'possible';
 
-async function rankOf(account: AccountName, people: Accounts['people']): Promise<Rank | undefined> {
+interface Preferences {
+  /** If some sources pass this test, the others are not searched. */
+  readonly source?: (source: Source) => boolean;
+  /** An account that passes this test is chosen over its namesakes. */
+  readonly account?: (account: AccountName) => Promise<boolean>;
+}
+
+async function rankOf(
+  account: AccountName,
+  people: Accounts['people'],
+  prefer: Preferences,
+): Promise<Rank | undefined> {
+  if (await prefer.account?.(account)) return 'preferred';
   const { source, user } = account;
-  // Without the store, so that a line can be locked while that is down.
+  // A file is asked without the store, so that an account can be disabled while the store is down.
   if (isFile(source) && (await source.backend?.knows(user, source.realm))) return 'known';
   const person = await people.find(account);
   if (person) return person.isKnown ? 'known' : 'possible';
   return (await people.hasLeftovers(account)) ? 'gone' : undefined;
 }
 
-/** The only account of that name; or else the only one that there may be, in a source that cannot be asked. */
+/** Chooses the account of that name with the best rank. If several have that rank, `--backend` must name one. */
 export async function chooseAccount(
   config: Config,
   accounts: Accounts,
   user: string,
   where: string | undefined,
-  isWanted: (source: Source) => boolean = () => true,
+  prefer: Preferences = {},
 ): Promise<AccountName> {
   const { people } = accounts;
   const named = sourcesNamed(config, accounts, where);
-  const sources = named.some(isWanted) ? named.filter(isWanted) : named;
-  const ranks: Record<Rank, Source[]> = { known: [], gone: [], possible: [] };
+  const sources = prefer.source && named.some(prefer.source) ? named.filter(prefer.source) : named;
+  const ranks: Record<Rank, Source[]> = { preferred: [], known: [], gone: [], possible: [] };
   for (const source of sources) {
-    const rank = await rankOf({ source, user }, people).catch((error: unknown) => {
+    const rank = await rankOf({ source, user }, people, prefer).catch((error: unknown) => {
       if (!(error instanceof OutageError && error.code === 'backend-unavailable') || sources.length === 1) throw error;
       return usage(`${source.label} cannot be asked: ${error.message}. Say where the user is, with --backend.`);
     });

@@ -7,7 +7,7 @@ import type { Logger } from '../log/logger.ts';
 import { standardStreamAt } from '../log/standard-stream.ts';
 import { say } from './output.ts';
 
-/** Where a command's events go. */
+/** Says where the events of a command are recorded. */
 export function eventOutputs(config: Config, log: Logger): EventOutputs {
   const { events } = config.log;
   return {
@@ -17,7 +17,7 @@ export function eventOutputs(config: Config, log: Logger): EventOutputs {
   };
 }
 
-/** By then the change is made, so a file that cannot be opened does not fail the command. */
+/** The change has been made before its event is written, so a file that cannot be opened does not fail the command. */
 function openOnFirstEvent(path: string, log: Logger): EventLog {
   let file: EventLog | undefined;
   return {

@@ -5,11 +5,10 @@ import { parseLifetime } from '../config/units.ts';
 import { codeOf } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import { needsState } from '../gateway/state-needs.ts';
-import { stateFile } from '../state/sqlite/state.ts';
 import { safeJson } from '../text/safe-json.ts';
 import { withAccounts } from './open-accounts.ts';
 import { columnsFor, say } from './output.ts';
-import { storeExists } from './record-commands.ts';
+import { storeExists } from './store-exists.ts';
 
 interface EventsOptions {
   readonly config: string;
@@ -22,18 +21,18 @@ type Pages = AsyncIterable<readonly AccountEvent[]> | [];
 
 const HEAD = ['TIME', 'EVENT', 'USER', 'SOURCE', 'ADDRESS', 'BY', 'DETAIL'];
 
-/** `events`. It prints page by page, since there may be millions. */
+/** Prints the events page by page, since there may be millions. */
 export async function events(options: EventsOptions): Promise<void> {
   const since = options.since === undefined ? undefined : Date.now() - parseLifetime(options.since);
   const { config } = loadConfig(options.config);
   const show = (pages: Pages): Promise<void> => print(options.json ? asJson(pages) : asTable(pages));
-  // A store that this command made would belong to the wrong user.
-  if (config.state.type === 'redis' || storeExists(stateFile(config.state.folder))) {
+  if (storeExists(config)) {
     const query = { user: options.user?.normalize('NFC'), since, limit: MAX_PAGE };
     return withAccounts(config, undefined, (accounts) => show(pagesOf(accounts.events, query)));
   }
   await show([]);
-  if (!needsState(config)) say('This gateway runs without a store, so it keeps no events. log.events gets them.');
+  if (!needsState(config))
+    say('This gateway runs without a store, so it keeps no events. log.events can write them to a file.');
 }
 
 async function* pagesOf(events: Events, query: EventQuery): AsyncGenerator<readonly AccountEvent[]> {
@@ -70,7 +69,7 @@ function cellsOf({ time, kind, user, source, actor, means, detail }: AccountEven
   return [new Date(time).toISOString(), kind, user, source, actor.address, by, more];
 }
 
-/** Keeps pace with the reader, and ends when it leaves, as `head` does. */
+/** Writes no faster than the reader reads, and stops quietly when a reader such as `head` closes the pipe. */
 async function print(texts: AsyncIterable<string>): Promise<void> {
   try {
     await pipeline(texts, process.stdout, { end: false });

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 
-/** By command. Each line follows `ticketgate`. */
+/** The examples of each command, without the leading `ticketgate`. */
 const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   '': ['protect 3000', 'quickstart', 'htpasswd -c users.htpasswd ann', 'check -c gate.yaml', 'serve -c gate.yaml'],
   protect: [

@@ -11,16 +11,15 @@ import { createExplainer, type Explanation } from '../gateway/explain.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import type { RawRequest } from '../gateway/read-request.ts';
 import { simulatedRequest } from '../gateway/simulate-request.ts';
-import { canonicalAddress } from '../http/networks.ts';
 import { splitLink } from '../http/share-link.ts';
 import { createLogger } from '../log/logger.ts';
 import type { ShareLookup } from '../schemes/share/scheme.ts';
 import { createState } from '../state/open.ts';
-import { stateFile } from '../state/sqlite/state.ts';
+import { clientAddressOf } from './from-flag.ts';
 import { withAccounts } from './open-accounts.ts';
 import { withBackends } from './open-backends.ts';
 import { say, usage } from './output.ts';
-import { storeExists } from './record-commands.ts';
+import { storeExists } from './store-exists.ts';
 
 interface Options {
   readonly config: string;
@@ -47,23 +46,27 @@ export async function explain(url: string, options: Options): Promise<void> {
       const user = options.user?.normalize('NFC');
       const ask = (isDisabled?: DisabledCheck, shares?: ShareLookup) =>
         createExplainer(config, open, isDisabled, shares)(raw, user, factors);
-      if (splitLink(raw.url ?? '').token !== undefined) return withLinks(config, (shares) => ask(undefined, shares));
-      return user === undefined ? ask() : withMarks(config, () => openAll(() => {}), ask);
+      if (splitLink(raw.url ?? '').token !== undefined)
+        return withShareLinks(config, (shares) => ask(undefined, shares));
+      return user === undefined ? ask() : withDisabledCheck(config, () => openAll(() => {}), ask);
     },
   );
   process.stdout.write(`${options.json ? JSON.stringify(explanation, null, 2) : asText(explanation)}\n`);
 }
 
-/** Lends the stored share links. A question is no use of one. */
-function withLinks(config: Config, use: (shares?: ShareLookup) => Promise<Explanation>): Promise<Explanation> {
-  if (config.state.type !== 'redis' && !storeExists(stateFile(config.state.folder))) return use();
+/** Runs `use` with the stored share links. Explaining a link does not count as using it. */
+function withShareLinks(config: Config, use: (shares?: ShareLookup) => Promise<Explanation>): Promise<Explanation> {
+  if (!storeExists(config)) return use();
   return withAccounts(config, undefined, ({ shares }) =>
     use({ verifierFor: (policy) => shares.verifierFor(policy), noteUse() {} }),
   );
 }
 
-/** Lends the marks of disabled accounts. It opens no store that cannot have any, and does without a broken one. */
-async function withMarks(
+/**
+ * Runs `use` with a check for disabled accounts. If the store knows no people or is broken, `use` runs without the
+ * check.
+ */
+async function withDisabledCheck(
   config: Config,
   openBackends: () => Promise<ReadonlyMap<string, Backend>>,
   use: (isDisabled?: DisabledCheck) => Promise<Explanation>,
@@ -91,8 +94,7 @@ function requestFor(url: string, { method, from, header = [] }: Options): RawReq
     const [, name = '', value = ''] = /^([^\s:]+):(.*)$/.exec(line) ?? usage('Write --header as "Name: value".');
     return [name, value.trim()];
   });
-  const address = canonicalAddress(from) ?? usage(`--from takes an IP address, and "${from}" is none.`);
-  return simulatedRequest({ url, method: method.toUpperCase(), from: address, headers });
+  return simulatedRequest({ url, method: method.toUpperCase(), from: clientAddressOf(from), headers });
 }
 
 function asText({ request, skipped, match, verdict, identity, sharedBy, status, reason, detail }: Explanation): string {

@@ -1,11 +1,12 @@
 import { statSync } from 'node:fs';
 import { setFlagsFromString } from 'node:v8';
 
-/** A few thousand routes. */
+/** A configuration of this size has a few thousand routes. */
 const LARGE_FILE_BYTES = 256 * 1024;
 
 /**
- * V8 lets its heap grow to four times the live data before it collects, and keeps that memory while the process is idle.
+ * V8 lets its heap grow to four times the live data before it collects, and keeps that memory while the process is
+ * idle.
  * With a large configuration, that is hundreds of megabytes. A small one keeps the default, which starts faster.
  */
 export function limitHeapGrowthFor(configFile: string): void {

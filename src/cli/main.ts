@@ -6,7 +6,7 @@ const [command = '', flag = '', config, ...more] = process.argv.slice(2);
 
 // Without a listener, Node opens its debugger port on USR1.
 process.on('SIGUSR1', () => {});
-// Every other command ends with its terminal, as usual.
+// These commands reload on HUP. Every other command ends when its terminal closes, as usual.
 if (['serve', 'quickstart', 'protect'].includes(command)) holdReloadSignals();
 
 // Node would load a static import before it runs the lines above.

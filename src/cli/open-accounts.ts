@@ -15,8 +15,8 @@ const MAIL_LOG: Pick<Logger, 'warn' | 'error'> = {
 };
 
 /**
- * Opens the accounts of a configuration for one command. Only the backend that is `needed` must open: records can be
- * revoked while another backend is broken.
+ * Opens the accounts of a configuration for one command. Only the backend named in `needed` must open, so that records
+ * can be revoked while another backend is broken.
  */
 export async function withAccounts<Result>(
   config: Config,

@@ -9,11 +9,11 @@ import { PasswordVerifier } from '../passwords/verifier.ts';
 interface CommandBackends {
   /** Opens a backend the first time that it is asked for. */
   open(name: string): Promise<Backend>;
-  /** Those that can be opened. `onFailure` hears of each other one, and may throw. */
+  /** Returns the backends that can be opened. `onFailure` is called for each of the others, and may throw. */
   openAll(onFailure: (name: string, error: TicketgateError) => void): Promise<Map<string, Backend>>;
 }
 
-/** Lends the backends of a configuration to one command, and closes those that it has opened. */
+/** Runs `use` with the backends of a configuration, and then closes those that it has opened. */
 export async function withBackends<Result>(
   config: Config,
   logOf: (name: string) => Logger,

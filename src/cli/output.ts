@@ -16,7 +16,7 @@ export function printRows(rows: readonly Record<string, unknown>[], columns: rea
 
 type Lines = readonly (readonly unknown[])[];
 
-/** Control characters in a stored text would be commands to the terminal, or turn the rest of its line around. */
+/** Control characters in a stored text would be commands to the terminal, or reverse the rest of the line. */
 const cell = (value: unknown): string => String(value ?? '-').replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, '?');
 
 /** Makes a function that sets lines in columns as wide as those of the sample. */
@@ -30,7 +30,11 @@ export function columnsFor(sample: Lines): (lines: Lines) => string {
 export const formatTime = (time: number): string =>
   `${new Date(time).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
 
-/** A line for people. It goes to stderr, so that stdout holds only the result. */
+/** A time as it is shown in a row: in ISO 8601, or null for none. */
+export const isoTime = (time: number | undefined): string | null =>
+  time === undefined ? null : new Date(time).toISOString();
+
+/** Prints a message for the operator. It goes to stderr, so that stdout holds only the result. */
 export function say(message: string): void {
   process.stderr.write(`${message}\n`);
 }

@@ -1,16 +1,16 @@
-import { statSync } from 'node:fs';
 import { COMMAND_LINE } from '../accounts/events/actor.ts';
 import type { NewEvent } from '../accounts/events/event.ts';
 import type { Events } from '../accounts/events/events.ts';
 import type { OwnedRecord } from '../accounts/owners.ts';
-import { messageOf, TicketgateError } from '../errors.ts';
+import { TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import { getOrCreate } from '../get-or-create.ts';
 import type { RecordStore } from '../state/records.ts';
-import { stateFile } from '../state/sqlite/state.ts';
 import type { State } from '../state/state.ts';
+import { counted } from '../text/counted.ts';
 import { withAccounts } from './open-accounts.ts';
 import { printRows, say, usage } from './output.ts';
+import { storeExists } from './store-exists.ts';
 
 export interface RecordOptions {
   readonly config: string;
@@ -21,13 +21,13 @@ export interface RecordOptions {
 }
 
 export interface RecordKind<Entry extends OwnedRecord> {
-  /** For messages, in the singular. */
+  /** What messages call one record. */
   readonly noun: string;
   readonly columns: readonly string[];
   storeIn(state: State): RecordStore<Entry>;
-  /** For the revoked records of one account. */
+  /** The events to record when these records of one account are revoked. */
   eventsOf(records: readonly Entry[]): Pick<NewEvent, 'kind' | 'detail'>[];
-  /** What may be shown of a record. */
+  /** The fields of a record that may be printed. */
   describe(record: Entry): Record<string, unknown>;
 }
 
@@ -53,8 +53,7 @@ export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry
   async function select({ config: file, user, id, ticket, json }: RecordOptions, remove: boolean): Promise<number> {
     const { config } = loadConfig(file);
     let records: Entry[] = [];
-    // A store that this command made would belong to the wrong user.
-    if (config.state.type === 'redis' || storeExists(stateFile(config.state.folder))) {
+    if (storeExists(config)) {
       await withAccounts(config, undefined, async ({ register, owners, events }, state) => {
         const store = kind.storeIn(state);
         const matching = (await store.list(user?.normalize('NFC'))).filter(
@@ -65,7 +64,7 @@ export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry
         records = matching.filter((record) => owners.isOfThisSite(record));
         if (records.length < matching.length)
           say(
-            `The store also has ${kind.noun}s of other sources, which are left alone. If they are this site's, use its password files here.`,
+            `The store also has ${kind.noun}s of other sources, which are left alone. If they belong to this site, run the command where its password files are.`,
           );
         if (!remove) return;
         await store.remove(records.map((record) => record.id));
@@ -87,19 +86,7 @@ export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry
       const count = await select(options, true);
       if (count === 0 && options.id !== undefined)
         throw new TicketgateError('not-found', `There is no such ${kind.noun}.`);
-      say(`Revoked ${count} ${kind.noun}${count === 1 ? '' : 's'}.`);
+      say(`Revoked ${counted(count, kind.noun)}.`);
     },
   };
-}
-
-/** A store that cannot be seen is not an empty one: a revocation would seem to have worked. */
-export function storeExists(file: string): boolean {
-  try {
-    if (statSync(file, { throwIfNoEntry: false })) return true;
-  } catch (cause) {
-    const cure = 'Run this as the user of the gateway.';
-    throw new TicketgateError('cannot-open-store', `Cannot open ${file}: ${messageOf(cause)}. ${cure}`, { cause });
-  }
-  say(`${file} does not exist yet.`);
-  return false;
 }

@@ -4,7 +4,10 @@ let reload: (() => void) | undefined;
 let isWanted = false;
 let isListening = false;
 
-/** From now on HUP and USR1 do not end the process. One that comes before `onReloadSignal` is kept for it. */
+/**
+ * From now on HUP and USR1 do not end the process. A signal that comes early is delivered when `onReloadSignal` is
+ * called.
+ */
 export function holdReloadSignals(): void {
   if (isListening) return;
   isListening = true;

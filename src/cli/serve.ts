@@ -9,7 +9,10 @@ import { limitHeapGrowthFor } from './heap-growth.ts';
 import { notifyReady } from './notify-systemd.ts';
 import { handleSignals } from './signals.ts';
 
-/** Serves a configuration file until INT or TERM, and reads it again at HUP or USR1. `overrides` beat the file. */
+/**
+ * Serves a configuration file until INT or TERM, and reads it again at HUP or USR1. `overrides` replace the file's
+ * settings.
+ */
 export async function serveFile(
   file: string,
   start: (config: Config, log: Logger) => Promise<RunningServer>,
@@ -34,14 +37,17 @@ export async function serveFile(
       log.info({}, 'reloaded');
     } catch (error) {
       log.level = level;
-      log.error({ detail: messageOf(withCure(error, user)) }, 'cannot reload; the old configuration stays in force');
+      log.error(
+        { detail: messageOf(withPermissionAdvice(error, user)) },
+        'cannot reload; the old configuration stays in force',
+      );
     }
   }
 
   const first = read();
   const { user } = first;
   const starting = start(first, log).catch((error: unknown) => {
-    throw withCure(error, user);
+    throw withPermissionAdvice(error, user);
   });
   handleSignals(async () => {
     await (await starting).close();
@@ -50,8 +56,8 @@ export async function serveFile(
   return { config: first, server: await starting };
 }
 
-/** Root, who has made the files, does not see why they cannot be opened. */
-function withCure(error: unknown, user: Config['user']): unknown {
+/** Adds advice to a permission error. An operator who works as root can open the files, and would not see the cause. */
+function withPermissionAdvice(error: unknown, user: Config['user']): unknown {
   if (
     user === undefined ||
     codeOf(error) === 'cannot-change-user' ||
@@ -64,7 +70,7 @@ function withCure(error: unknown, user: Config['user']): unknown {
   return new TicketgateError(codeOf(error) ?? 'cannot-read', `${messageOf(error)}\n${cure}`, { cause: error });
 }
 
-/** Once the ports are bound, so that a start that fails shows its cause alone. */
+/** Call this once the ports are bound, so that a start that fails prints nothing but its cause. */
 export function warnOfRoot({ user, silence }: Config, log: Logger): void {
   if (user === undefined && process.geteuid?.() === 0 && !silence.includes('runs-as-root'))
     log.warn(

@@ -10,14 +10,14 @@ import { TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import { Router } from '../gateway/router.ts';
 import { createShareableCheck } from '../gateway/shares/shareable.ts';
-import { canonicalAddress } from '../http/networks.ts';
 import { linkTo } from '../http/share-link.ts';
 import type { Shareable } from '../portal/share/share-page.ts';
 import { REASONS } from '../reasons.ts';
 import { checkClaims } from '../schemes/ticket/hand-off/hand-off-claims.ts';
 import { chooseAccount } from './choose-account.ts';
+import { clientAddressOf } from './from-flag.ts';
 import { withAccounts } from './open-accounts.ts';
-import { say, usage } from './output.ts';
+import { isoTime, say, usage } from './output.ts';
 import { recordCommands } from './record-commands.ts';
 
 interface CreateOptions {
@@ -37,11 +37,13 @@ export async function create(written: string, options: CreateOptions): Promise<v
   const { address, policy, refusalFor } = shareableAt(url, config, options.from);
   const { token, share } = await withAccounts(config, options.backend, async (accounts, state) => {
     const { shares, events } = accounts;
-    const account = await chooseAccount(config, accounts, user, options.backend, (one) => takesSource(policy, one));
+    const account = await chooseAccount(config, accounts, user, options.backend, {
+      source: (source) => takesSource(policy, source),
+    });
     const maker = await makerOf(account, accounts);
-    // Whoever can run this command can change the policy, too.
+    // The link counts as made with two factors: whoever can run this command can also change the policy.
     const issued = await shares.issue(maker, address, options.expires, 2);
-    // The gateway's own check, which also knows of disabled accounts and of namesakes.
+    // The link is tried with the gateway's own check, which also knows of disabled accounts and of namesakes.
     const outcome = await shares.verifierFor(policy)(issued.token);
     if (outcome.kind === 'rejected' || refusalFor(outcome.identity)) {
       await state.shares.remove([issued.share.id]);
@@ -54,14 +56,14 @@ export async function create(written: string, options: CreateOptions): Promise<v
     return issued;
   });
   process.stdout.write(`${linkTo(address, token)}${url.hash}\n`);
-  say(`The link works until ${timeOf(share.expires)}, and is not shown again.`);
+  say(`The link works until ${isoTime(share.expires)}, and is not shown again.`);
 }
 
 const mayNotOpen = (user: string, why = 'the account cannot sign in'): TicketgateError =>
   new TicketgateError('not-permitted', `A link of ${user} would not open this address: ${why}.`);
 
 function shareableAt(url: URL, { routes, rewrites }: Config, from: string): Shareable {
-  const client = canonicalAddress(from) ?? usage(`--from takes an IP address, and "${from}" is none.`);
+  const client = clientAddressOf(from);
   const router = new Router(routes.map((config) => ({ kind: 'route', config, policy: 'none', handler: undefined })));
   const found = createShareableCheck(router, rewrites)(url, client);
   if (found.kind === 'shareable') return found;
@@ -69,7 +71,7 @@ function shareableAt(url: URL, { routes, rewrites }: Config, from: string): Shar
   throw new TicketgateError('not-shareable', `This address cannot be shared: ${why}`);
 }
 
-/** Of someone whom no backend can be asked about, the link has what was said at their latest sign-in. */
+/** If no backend can look the user up, the link gets the groups and other claims of their latest session. */
 async function makerOf({ source, user }: AccountName, { people }: Accounts): Promise<Principal> {
   if (source.backend?.canConfirm) {
     const account = await source.backend.lookup(user, source.realm);
@@ -79,8 +81,6 @@ async function makerOf({ source, user }: AccountName, { people }: Accounts): Pro
   const [latest] = (await people.find({ source, user }))?.sessions ?? [];
   return { source, claims: latest ?? { user, groups: [], provider: source.oidc && providerOf(source.oidc) } };
 }
-
-const timeOf = (time: number | undefined): string | null => (time === undefined ? null : new Date(time).toISOString());
 
 export const { list, revoke } = recordCommands({
   noun: 'share',
@@ -93,8 +93,8 @@ export const { list, revoke } = recordCommands({
     backend,
     ticket,
     url: address,
-    created: timeOf(created),
-    expires: timeOf(expires),
-    lastUsed: timeOf(lastUsed),
+    created: isoTime(created),
+    expires: isoTime(expires),
+    lastUsed: isoTime(lastUsed),
   }),
 });

@@ -9,7 +9,7 @@ import { TicketgateError } from '../errors.ts';
 import { loadConfig } from '../gateway/load-config.ts';
 import { checkClaims } from '../schemes/ticket/hand-off/hand-off-claims.ts';
 import { withAccounts } from './open-accounts.ts';
-import { say, usage } from './output.ts';
+import { isoTime, say, usage } from './output.ts';
 import { recordCommands } from './record-commands.ts';
 
 interface CreateOptions extends TokenWishes {
@@ -26,14 +26,14 @@ const NO_ROUTE = 'No route would take this token. Add tokens: true to an auth bl
 export async function create(options: CreateOptions): Promise<void> {
   const { config } = loadConfig(options.config);
   const { user } = checkClaims({ user: options.user });
-  const where = whereIs(config, options);
+  const where = sourceOfOwner(config, options);
   const token = await withAccounts(config, where.backend, async ({ sources, tokens, events }) => {
     const owner =
       where.backend === undefined
         ? externalOwner(config, sources, user, where.ticket, options.provider)
         : await ownerInBackend(config, sources, user, where.backend, options.realm);
     if (!mayHaveTokens(config, owner.source)) usage(NO_ROUTE);
-    // Whoever can run this command can change the policy, too.
+    // The token counts as made with two factors: whoever can run this command can also change the policy.
     const issued = await tokens.issue(owner, options, 2);
     events.record({ kind: 'token-created', account: owner, actor: COMMAND_LINE, detail: options.name });
     return issued;
@@ -45,7 +45,7 @@ export async function create(options: CreateOptions): Promise<void> {
 const externalTickets = ({ tickets }: Config): string[] =>
   [...tickets.values()].filter(hasExternalAccounts).map(({ name }) => name);
 
-function whereIs(
+function sourceOfOwner(
   config: Config,
   options: CreateOptions,
 ): { backend: string } | { backend?: undefined; ticket: string } {
@@ -58,6 +58,11 @@ function whereIs(
       : undefined);
   if (ticket !== undefined) return { ticket };
   if (options.provider !== undefined) usage('--provider goes with --ticket.');
+  if (options.backend === undefined && backends.length === 0) {
+    const tickets = externalTickets(config);
+    if (tickets.length > 0) usage(`Say where the user is, with --ticket (${tickets.join(', ')}).`);
+    usage('This configuration has no backend, provider or external page, so nobody can own a token.');
+  }
   const backend =
     options.backend ??
     only(backends) ??
@@ -66,12 +71,14 @@ function whereIs(
   return { backend };
 }
 
-/** The command knows no groups of such a user, so the token has none. */
+/** The command cannot look up the groups of a provider's or an external page's user, so the token has none. */
 function externalOwner(config: Config, sources: Sources, user: string, name: string, provider?: string): Principal {
   const ticket = config.tickets.get(name);
   const names = externalTickets(config);
   if (ticket === undefined || !hasExternalAccounts(ticket))
-    usage(`"${name}" is no ticket with oidc or authUrl; ${names.length > 0 ? suggest(name, names) : 'use --backend'}`);
+    usage(
+      `"${name}" is not a ticket with oidc or authUrl; ${names.length > 0 ? suggest(name, names) : 'use --backend'}`,
+    );
   const all = sources.named(sourceNameOf({ ticket: name }));
   // Without the option, the provider that has no name is meant.
   const source =
@@ -82,7 +89,9 @@ function externalOwner(config: Config, sources: Sources, user: string, name: str
     );
   const { oidc } = source;
   if (oidc?.claims.user === 'sub' && user.includes('@'))
-    usage(`${name} knows users by their sub, not their address; "sessions list" shows it.`);
+    usage(
+      `${name} knows users by their sub claim, not by e-mail address; "ticketgate sessions list" shows their names.`,
+    );
   const claims = { user, provider: oidc && providerOf(oidc) };
   if (isAllowed(source, claims)) return { source, claims };
   return usage(`${name} does not allow ${user} by name. The user can make a token at /_gate/account.`);
@@ -112,9 +121,6 @@ async function ownerInBackend(
   return first;
 }
 
-const timeOf = (time: number | undefined): string | null =>
-  time === undefined || time === NEVER ? null : new Date(time).toISOString();
-
 export const { list, revoke } = recordCommands({
   noun: 'token',
   columns: ['id', 'user', 'name', 'path', 'methods', 'created', 'expires', 'lastUsed'],
@@ -128,8 +134,8 @@ export const { list, revoke } = recordCommands({
     name: label,
     path,
     methods: methods ?? null,
-    created: timeOf(created),
-    expires: timeOf(expires),
-    lastUsed: timeOf(lastUsed),
+    created: isoTime(created),
+    expires: expires === NEVER ? null : isoTime(expires),
+    lastUsed: isoTime(lastUsed),
   }),
 });

@@ -15,7 +15,7 @@ import { say, usage } from '../output.ts';
 import { checkName } from './file-edit-warnings.ts';
 import { readPassword } from './password-input.ts';
 
-// `users add`, `set`, `disable`, `enable` and `remove`.
+// The commands `users add`, `set`, `disable`, `enable` and `remove`.
 
 interface Options {
   readonly config: string;
@@ -75,7 +75,7 @@ export function add(user: string, options: DetailOptions & { readonly i?: boolea
   return withPeople(options, async (accounts, config) => {
     const account = { source: chooseFile(config, accounts, options.backend), user };
     const details = detailsOf(options);
-    // So that nobody types a password in vain.
+    // The name and the details are checked first, so that nobody types a password in vain.
     await accounts.people.checkNew(account, details, COMMAND_LINE);
     const password = await readPassword('new', options.i);
     say(`Added ${named(await accounts.people.add(account, { ...details, password }, COMMAND_LINE))}.`);
@@ -100,7 +100,7 @@ export function disable(user: string, options: Options): Promise<void> {
     if (!isKnown && oidc?.claims.user === 'sub' && !namesUsersByAddress(oidc) && user.includes('@'))
       throw new TicketgateError(
         'not-found',
-        `${source.label} knows users by their sub, not their address; "sessions list" shows it.`,
+        `${source.label} knows users by their sub claim, not by e-mail address; "ticketgate sessions list" shows their names.`,
       );
     say(`Disabled ${named(account)}, and ended ${ended(await people.disable(account, COMMAND_LINE))}.`);
     if (!isKnown)

@@ -19,7 +19,7 @@ function addPeopleCommands(users: Command): void {
     invite: 'add an account without a password, and print the link with which its owner chooses one',
     reset: 'print a link that sets a new password',
     set: 'change the groups, the full name or the e-mail address of an account in a file',
-    disable: 'close every way in for an account, and end its sessions and API tokens',
+    disable: 'stop an account from signing in, and end its sessions and API tokens',
     enable: 'let a disabled account sign in again',
     remove: 'remove an account with its groups, sessions, API tokens and second factors',
   };
@@ -27,26 +27,32 @@ function addPeopleCommands(users: Command): void {
     const command = users
       .command(name)
       .description(descriptions[name])
-      .argument('<name>')
+      .argument('<name>', 'the user name')
       .requiredOption('-c, --config <file>', 'the configuration file')
       .option('--backend <name>', 'the backend, provider or ticket of the account, where several could be meant');
     if (name === 'invite' || name === 'reset') {
       command
         .option('--expires <duration>', `how long the link lasts (default: ${name === 'invite' ? '7d' : '1h'})`)
-        .option('--url <origin>', "where it leads (default: the ticket's origin, or a route's host)")
+        .option(
+          '--url <origin>',
+          "where the link leads, such as https://app.example.test (default: the ticket's origin, or a route's host)",
+        )
         .action(async (user, options) => (await import('./password-links.ts'))[name](user, options));
     } else command.action(async (user, options) => (await import('./change-accounts.ts'))[name](user, options));
     if (name === 'reset') command.option('--factors', 'also remove the second factors, and end the sessions');
     if (name !== 'add' && name !== 'invite' && name !== 'set') continue;
     command
-      .option('--groups <list>', 'all of its groups, such as staff,ops')
+      .option('--groups <list>', "the complete list of the account's groups, such as staff,ops")
       .option('--name <text>', 'the full name')
       .option('--email <address>', 'the e-mail address');
     if (name === 'add') command.option('-i', STDIN);
   }
 }
 
-/** Declares the commands for password files. As with Apache, flags end at the first operand: a password may begin with a dash. */
+/**
+ * Declares `htpasswd`, `htdigest` and `users`. As with Apache, flags end at the first operand: a password may begin
+ * with a dash.
+ */
 export function addUserCommands(program: Command): void {
   const htpasswd = program
     .command('htpasswd')
@@ -78,23 +84,31 @@ export function addUserCommands(program: Command): void {
     .option('-c', CREATE)
     .option('-i', STDIN)
     .option('-D', 'delete the user from the realm')
-    .option('--algorithm <names>', 'MD5, SHA-256 or SHA-512-256; several with commas', (names, earlier?: string) =>
-      earlier === undefined ? names : `${earlier},${names}`,
+    .option(
+      '--algorithm <names>',
+      'MD5, SHA-256 or SHA-512-256, or several of them with commas',
+      (names, earlier?: string) => (earlier === undefined ? names : `${earlier},${names}`),
     )
     .action(async (file, realm, user, options) => (await import('./htdigest.ts')).htdigest(file, realm, user, options));
 
   const users = program
     .command('users')
-    .description('add, change, disable and remove accounts, or look into a password file');
+    .description('add, change, disable and remove accounts, or inspect a password file');
   for (const [name, description] of [
-    ['list', 'show the names and hash formats'],
+    ['list', 'show the user names and hash formats in a password file'],
     ['audit', 'report weak hashes, duplicates and broken lines; exits with 1 if there are any'],
   ] as const) {
     users
       .command(name)
       .description(description)
-      .argument('<file>')
-      .addOption(new Option('--type <type>', 'default: told from the lines').choices(['htpasswd', 'htdigest', 'plain']))
+      .argument('<file>', 'the password file')
+      .addOption(
+        new Option('--type <type>', "the file's type (default: detected from its lines)").choices([
+          'htpasswd',
+          'htdigest',
+          'plain',
+        ]),
+      )
       .option('--json', 'print JSON')
       .action(async (file, options) => (await import('./inspect-file.ts'))[name](file, options));
   }

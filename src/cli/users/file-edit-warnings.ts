@@ -1,4 +1,4 @@
-// What htpasswd and htdigest have in common.
+// The warnings of the commands that write to a password file.
 
 import { type NameKind, requireName } from '../../backends/editing/names.ts';
 import { nameDoubt } from '../../backends/file/doubtful-lines.ts';

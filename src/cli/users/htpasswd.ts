@@ -17,7 +17,7 @@ interface Flags extends Partial<Readonly<Record<'c' | 'n' | 'D' | 'v' | 'b' | 'i
   readonly format?: WritableFormat;
 }
 
-/** Apache's. Any other failure is a problem with the file, and 1. */
+/** The exit codes of Apache's htpasswd. Any other failure counts as a problem with the file, and exits with 1. */
 const EXIT_CODES: Readonly<Record<string, number>> = {
   usage: 2,
   'wrong-password': 3,
@@ -85,7 +85,7 @@ function checkUsage(operands: readonly string[], { c, n, v, D, b, i, C, r }: Fla
 
 function costOf(format: WritableFormat, { C, r }: Flags): number {
   const range = costRangeOf(format);
-  // To Apache the two flags are one.
+  // Apache's htpasswd treats -C and -r as the same flag.
   const given = format === 'bcrypt' ? (C ?? r) : (r ?? C);
   if (range === undefined) {
     if (given !== undefined) say(`Warning: ${format} has no cost, so -C and -r are ignored.`);

@@ -17,7 +17,7 @@ interface Options {
   readonly json?: boolean;
 }
 
-/** What may be shown of a line. */
+/** The parts of a line that may be printed. The hash is not among them. */
 type Row = {
   readonly line: number;
   readonly user?: string | undefined;
@@ -48,7 +48,7 @@ async function inspect(file: string, options: Options): Promise<{ type: FileType
   const text = await readPasswordFile(file);
   const known = options.type ?? detectType(text);
   const type = known ?? 'htpasswd';
-  // The gateway's own index says which lines it ignores.
+  // The gateway's own indexer is run, so that the command reports exactly the lines that the gateway ignores.
   const ignored = new Map<number, string>();
   const warnings: { line: number; message: string }[] = [];
   const steps = FORMATS[type].index(text, (code, line, message) => {

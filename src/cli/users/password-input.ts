@@ -5,7 +5,7 @@ import { TicketgateError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import { decodeText } from '../../text/decode.ts';
 
-/** Room for two of the longest passwords in UTF-16. */
+/** The most that is read from stdin. It has room for two of the longest passwords in UTF-16. */
 const INPUT_BYTES = 8 * LIMITS.passwordBytes;
 
 /** Asks at the terminal, or reads stdin where there is none or `fromStdin` says so. */

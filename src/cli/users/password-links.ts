@@ -10,7 +10,7 @@ import { type DetailOptions, detailsOf, withPeople } from './change-accounts.ts'
 import { checkName } from './file-edit-warnings.ts';
 import { resetFactors } from './reset-factors.ts';
 
-// `users invite` and `users reset`.
+// The commands `users invite` and `users reset`.
 
 const MAX_LIFETIME_MS = 90 * 86_400_000;
 
@@ -29,7 +29,7 @@ function linkOptionsOf({ expires, url }: Options): LinkOptions {
   }
 }
 
-/** The link comes first, because the mail server may take its time. The outbox reports a mail that fails. */
+/** The link is printed first, because the mail server may take its time. The outbox reports a mail that fails. */
 async function show({ link, expires, mail }: IssuedLink): Promise<void> {
   process.stdout.write(`${link}\n`);
   say(`The link works once, until ${formatTime(expires)}.`);
@@ -39,18 +39,18 @@ async function show({ link, expires, mail }: IssuedLink): Promise<void> {
 
 export function invite(user: string, options: Options): Promise<void> {
   checkName(user);
-  const wishes = linkOptionsOf(options);
+  const linkOptions = linkOptionsOf(options);
   return withPeople(options, async (accounts, config) => {
     const account = { source: chooseFile(config, accounts, options.backend), user };
-    await show(await accounts.invitations.invite(account, detailsOf(options), COMMAND_LINE, wishes));
+    await show(await accounts.invitations.invite(account, detailsOf(options), COMMAND_LINE, linkOptions));
   });
 }
 
 export function reset(typed: string, options: Options & { readonly factors?: boolean }): Promise<void> {
-  const wishes = linkOptionsOf(options);
+  const linkOptions = linkOptionsOf(options);
   if (options.factors) {
     return resetFactors(typed, options, ({ invitations }, account) =>
-      invitations.reset(account, COMMAND_LINE, wishes).then(show, (error: unknown) => {
+      invitations.reset(account, COMMAND_LINE, linkOptions).then(show, (error: unknown) => {
         if (!(error instanceof TicketgateError)) throw error;
         say(`There is no link for a new password. ${error.message}`);
       }),
@@ -58,6 +58,6 @@ export function reset(typed: string, options: Options & { readonly factors?: boo
   }
   return withPeople(options, async (accounts, config) => {
     const account = await chooseAccount(config, accounts, typed.normalize('NFC'), options.backend);
-    await show(await accounts.invitations.reset(account, COMMAND_LINE, wishes));
+    await show(await accounts.invitations.reset(account, COMMAND_LINE, linkOptions));
   });
 }

@@ -1,0 +1,22 @@
+import { statSync } from 'node:fs';
+import type { Config } from '../config/config.ts';
+import { messageOf, TicketgateError } from '../errors.ts';
+import { stateFile } from '../state/sqlite/state.ts';
+import { say } from './output.ts';
+
+/**
+ * Commands ask this before they open the store, because a file that they created could belong to the wrong user. If the
+ * file cannot be examined, this throws: were it taken for missing, a revocation would seem to have worked.
+ */
+export function storeExists({ state }: Config): boolean {
+  if (state.type === 'redis') return true;
+  const file = stateFile(state.folder);
+  try {
+    if (statSync(file, { throwIfNoEntry: false })) return true;
+  } catch (cause) {
+    const cure = 'Run this as the user of the gateway.';
+    throw new TicketgateError('cannot-open-store', `Cannot open ${file}: ${messageOf(cause)}. ${cure}`, { cause });
+  }
+  say(`${file} does not exist yet.`);
+  return false;
+}
