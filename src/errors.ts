@@ -1,7 +1,7 @@
 /** The base of every error that ticketgate raises on purpose. `message` names the cause and, where known, the cure. */
 export class TicketgateError extends Error {
   override readonly name: string = 'TicketgateError';
-  /** Stable, for programs and logs. */
+  /** The code stays the same between releases, so that programs can rely on it. */
   readonly code: string;
 
   constructor(code: string, message: string, options?: ErrorOptions) {
@@ -13,7 +13,7 @@ export class TicketgateError extends Error {
 export type OutageCode =
   'backend-unavailable' | 'state-unavailable' | 'provider-unavailable' | 'hash-queue-full' | 'factors-in-doubt';
 
-/** Something that a decision needs cannot answer. It always ends as 503: never as 401, and never as access. */
+/** A service that an access decision needs is unavailable. The client always gets 503, never 401 and never access. */
 export class OutageError extends TicketgateError {
   override readonly name: string = 'OutageError';
   declare readonly code: OutageCode;
@@ -32,7 +32,7 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error && typeof error.code === 'string' ? error.code : undefined;
 }
 
-/** For the log, where nobody expected the error. */
+/** The stack trace of an unexpected error, for the log. */
 export function stackOf(error: unknown): string {
   return (error instanceof Error && error.stack) || messageOf(error);
 }

@@ -4,7 +4,7 @@ interface Store<Key, Value> {
   set(key: Key, value: Value): unknown;
 }
 
-/** The map's value for a key, which is made and kept if there is none. */
+/** Returns the map's value for a key. If there is none, it creates one and stores it. */
 export function getOrCreate<Key, Value>(map: Store<Key, Value>, key: Key, make: () => Value): Value {
   const value = map.get(key) ?? make();
   map.set(key, value);

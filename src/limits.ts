@@ -8,10 +8,10 @@ export const LIMITS = {
   leftoverBodyTime: 15_000,
   streamWaitTime: 15_000,
   connectTime: 5000,
-  /** The 1xx heads ahead of an upstream's answer. */
+  /** How many 1xx responses an upstream may send before its final one. */
   interimResponses: 100,
   urlBytes: 8 * KIB,
-  /** What each cache of accounts, sessions or tokens holds: 100,000, with room for those that have just been replaced. */
+  /** The size of each cache of accounts, sessions or tokens: 100,000 active entries, and room for replaced ones. */
   activeAccounts: 150_000,
   userBytes: 255,
   passwordBytes: KIB,
@@ -19,7 +19,7 @@ export const LIMITS = {
   /** RFC 5321 section 4.5.3.1.3. */
   emailBytes: 254,
   defaultBodyBytes: 1024 * MIB,
-  /** In bytes a second. */
+  /** The slowest upload that is accepted, in bytes a second. */
   defaultBodyRate: 256,
   /** How far a body may fall behind that rate, unless the route's timeout is longer. */
   bodyLagTime: 10_000,
@@ -29,26 +29,28 @@ export const LIMITS = {
   /** How long a change to a password or group file waits for its turn, and how many may wait in one process. */
   fileLockTime: 30_000,
   waitingFileChanges: 256,
-  /** The groups that one change can give a user. */
+  /** How many groups one change can give a user. */
   givenGroups: 1000,
-  /** The configuration itself. */
+  /** The size of the configuration file. */
   configBytes: 16 * MIB,
-  /** With its aliases expanded. */
+  /** How many values the configuration may have once its YAML aliases are expanded. */
   configValues: 5_000_000,
-  /** A secret, a certificate or a module that the configuration names. */
+  /** The size of a secret, a certificate or a module that the configuration names. */
   referencedFileBytes: 4 * MIB,
-  /** An answer of a provider, or the keys that the pastebin fetches. */
+  /** The size of a provider's response, and of the key set that the pastebin fetches. */
   fetchedBytes: 4 * MIB,
-  /** The names that `tls: auto` gets certificates for. */
+  /** How many names `tls: auto` gets certificates for. */
   acmeNames: 1000,
   /** One request to the authority, its answer, and the wait for one order. */
   acmeRequestTime: 20_000,
   acmeAnswerBytes: 256 * KIB,
   acmeOrderTime: 180_000,
   groupHeaderBytes: 2 * KIB,
-  /** The different names in the `identityHeaders` of all routes. Each answer of forward-auth has them all. */
+  /**
+   * How many different names all routes may list in `identityHeaders`. Every forward-auth response carries them all.
+   */
   identityNames: 64,
-  /** A tag, or an href element, in a 207 answer whose addresses are mapped. */
+  /** The size of a tag or an href element in a WebDAV 207 response whose addresses are mapped. */
   hrefBytes: 32 * KIB,
   /** The address of a share link, how long one may last, and how many one person may have. */
   sharedAddressBytes: 2 * KIB,
@@ -60,21 +62,21 @@ export const LIMITS = {
   keptFileBytes: 256 * KIB,
   keptFilesBytes: 16 * MIB,
   keptFileTime: 500,
-  /** The entries of a folder that a listing looks at. */
+  /** How many entries of a folder a listing reads. */
   listedEntries: 10_000,
   scriptHeadBytes: 32 * KIB,
   scriptLogBytes: 4 * KIB,
-  /** The requests that wait for a place among the `maxProcesses` of one folder or program. */
+  /** How many requests may wait while one folder or program is running its `maxProcesses`. */
   waitingScripts: 256,
-  /** The disk space that is allowed for the body of each of them, unless `maxBody` is less. */
+  /** The disk space for the body of each waiting request, unless `maxBody` is less. */
   waitingBodyBytes: MIB,
-  /** What `maxProcesses` is to the disk space of `cgi`, for a PHP site. */
+  /** A PHP site has no `maxProcesses`, so this number takes its place when the disk space for bodies is calculated. */
   fastCgiBodies: 32,
   errorPageBytes: MIB,
   breachedListBytes: 256 * MIB,
-  /** For the logo, and for the style sheet. */
+  /** The size of the logo, and of the style sheet. */
   brandingFileBytes: MIB,
-  /** The answers that one process compresses at once. Each takes about 2 MiB with Brotli, and 300 KiB with gzip. */
+  /** How many responses one process compresses at once. Each takes about 2 MiB with Brotli, and 300 KiB with gzip. */
   encoders: { br: 64, gzip: 256 },
   hookLoadTime: 10_000,
   hookBodyBytes: MIB,

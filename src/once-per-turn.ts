@@ -1,13 +1,14 @@
 /**
- * Makes a function whose callers share one call of `look`, made once the event loop has read all that is waiting. So each
- * caller gets a result from after its own call, and a busy server looks once for many requests.
+ * Returns a function that batches its callers: all calls in one turn of the event loop share one run of `load`, at the
+ * end of that turn. So no caller gets a result that is older than its call, and a busy server loads once for many
+ * requests.
  */
-export function oncePerTurn<Result>(look: () => Promise<Result>): () => Promise<Result> {
+export function oncePerTurn<Result>(load: () => Promise<Result>): () => Promise<Result> {
   let next: Promise<Result> | undefined;
   return () => {
     next ??= new Promise((resolve) => setImmediate(resolve)).then(() => {
       next = undefined;
-      return look();
+      return load();
     });
     return next;
   };

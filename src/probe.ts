@@ -7,11 +7,11 @@ export type Finding =
 
 /** Tries one thing that a configuration relies on. It changes nothing, and contacts only what the gateway would. */
 export interface Probe {
-  /** Such as `upstream`. Programs may rely on it. */
+  /** What is probed, such as `upstream`. Programs that read the JSON output may rely on it. */
   readonly kind: string;
-  /** Which one of that kind. */
+  /** Which one of that kind is probed, such as a server's address. */
   readonly subject: string;
-  /** In milliseconds, where the default does not fit. */
+  /** The probe's own time limit in milliseconds, where the default does not fit. */
   readonly timeout?: number;
   /** `signal` is aborted when the probe has ended or its time is up. What it throws is reported as a failure. */
   run(signal: AbortSignal): Finding[] | Promise<Finding[]>;
@@ -23,7 +23,7 @@ export const failure = (message: string, cure: string): Finding => ({ status: 'f
 
 export const UNREACHABLE_CURE = 'start it, or correct its address or the firewall';
 
-/** Why a connection could not be made. `trustCure` is for a certificate that was refused. */
+/** Explains why a connection failed. `trustCure` is the advice for a certificate that is not trusted. */
 export function connectionFailure(error: unknown, trustCure: string): Finding {
   // Where a name has several addresses, Node's error has a code and no message.
   const said = messageOf(error).trim() || (codeOf(error) ?? 'no answer');

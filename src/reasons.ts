@@ -4,7 +4,7 @@ import { type Phrase, phraseOf } from './pages/phrase.ts';
 
 type Answer = readonly [status: number, text: string];
 
-// One text for all of these: the client must not learn which names exist.
+// Several reasons share each of these texts, so that a client cannot learn which user names exist.
 const SIGN_IN: Answer = [401, 'Sign in with a valid user name and password.'];
 const NO_SESSION: Answer = [401, 'Sign in first.'];
 const UNAVAILABLE: Answer = [503, 'Sign-in is not available at the moment. Try again shortly.'];
@@ -117,20 +117,22 @@ export const reasonText = (reason: Reason): Phrase => phraseOf(REASONS[reason][1
 export interface Refusal {
   readonly kind: 'refuse';
   readonly reason: Reason;
-  /** For the log alone. */
+  /** The exact cause. It goes to the log, and never to the client. */
   readonly detail?: string;
-  /** For the log alone: what the operator can do, and the provider that it concerns. */
+  /** What the operator can do, and which provider is concerned. Both go only to the log. */
   readonly cure?: string;
   readonly provider?: string;
-  /** For the log alone, and only a name that a backend knows: an unknown one may be a mistyped password. */
+  /**
+   * Goes only to the log. It is set only if a backend knows the name, since an unknown one may be a mistyped password.
+   */
   readonly user?: string;
   /** Response headers, as a flat list of names and values. */
   readonly headers?: readonly string[];
-  /** In place of the reason's own. */
+  /** Overrides the reason's status. */
   readonly status?: number;
-  /** For a browser, in place of the reason's text. */
+  /** The page that a browser gets in place of the reason's text. */
   readonly page?: Page;
-  /** Where to sign in. */
+  /** The URL at which the client can sign in. */
   readonly login?: string;
 }
 

@@ -7,7 +7,7 @@ import type { Conditions } from './route-config.ts';
 
 type OwnConditions = Partial<Pick<Conditions, 'host' | 'hostRegex' | 'authorityRegex' | 'port' | 'scheme'>>;
 
-/** What is valid of a configuration, or all of it. */
+/** The keys that decide the names. They come from a whole configuration, or from the valid part of one with errors. */
 export interface NameSources {
   readonly listen: readonly { readonly address?: ListenAddress; readonly tls?: unknown }[];
   readonly routes: readonly (OwnConditions & { readonly all?: readonly OwnConditions[] })[];
@@ -17,7 +17,7 @@ export interface NameSources {
 
 export interface AcmeNames {
   readonly names: readonly string[];
-  /** Each with its cause, and after a semicolon the cure. */
+  /** The hosts that get no certificate. Each message gives the cause, and after a semicolon the cure. */
   readonly leftOut: readonly { readonly at: KeyPath; readonly message: string }[];
 }
 

@@ -14,26 +14,26 @@ export interface TicketConfig {
   readonly cookieOptions: CookieOptions;
   /** How long a session lasts. */
   readonly timeout: number;
-  /** For how long one may go unused. */
+  /** How long a session may go unused. */
   readonly idle?: number;
-  /** In place of those two, for someone who chooses "Stay signed in". */
+  /** Replaces `timeout` and `idle` for someone who chooses "Stay signed in". */
   readonly remember?: number;
   /** The backends of the built-in page. */
   readonly login?: readonly string[];
-  /** For the htdigest backends in `login`. */
+  /** The realm of the htdigest backends in `login`. */
   readonly realm: string;
   /** Where people sign in for all of the ticket's hosts, and where invitations and reset links lead. */
   readonly origin?: string;
   /** An external page: an absolute URL, or a path on the host of the request. */
   readonly authUrl?: string;
-  /** Never empty. */
+  /** The providers. The list is never empty. */
   readonly oidc?: readonly OidcConfig[];
-  /** Any of them verifies a hand-off. Empty for a ticket that takes none. */
+  /** A hand-off may be signed with any of these keys. The list is empty for a ticket that takes no hand-offs. */
   readonly keys: readonly string[];
   readonly formats: readonly ('jwt' | 'crypt')[];
-  /** Whether the codes before and after the current one are refused. */
+  /** Whether the one-time codes just before and after the current one are refused. */
   readonly exactCodes?: boolean;
-  /** Whether ending one's other sessions falls under the five-minute rule. */
+  /** Whether users must have signed in within the last five minutes to end their other sessions. */
   readonly confirmToEnd?: boolean;
   /** Any of these values in a hand-off counts as two factors. */
   readonly secondFactor?: Assurance;
@@ -42,11 +42,11 @@ export interface TicketConfig {
 }
 
 export interface OidcConfig {
-  /** Unique within its ticket. One provider may have none. */
+  /** The name is unique within the ticket. One of a ticket's providers may have no name. */
   readonly name?: string;
   readonly label: string;
   readonly id?: string;
-  /** As a URL is normalised. With `oauth2` and no issuer, it is the address of the token endpoint. */
+  /** The issuer as a normalised URL. With `oauth2` and no issuer, it is the address of the token endpoint. */
   readonly issuer: string;
   readonly writtenIssuer?: string;
   readonly oauth2?: OAuth2Config;
@@ -57,22 +57,25 @@ export interface OidcConfig {
   readonly scopes: readonly string[];
   readonly params: Readonly<Record<string, string>>;
   readonly trustEmail: boolean;
-  /** The groups in its `allow`, and in a `require` beside its ticket. */
+  /**
+   * The groups that the provider's `allow` names, or the ticket's `admins`, or the `require` of an auth block with the
+   * ticket.
+   */
   readonly namedGroups: ReadonlySet<string>;
   readonly claims: Readonly<Record<'user' | 'name' | 'email' | 'emailVerified', string>> & {
     readonly groups: string | false;
     readonly domain?: string;
   };
-  /** Where none was written, those whom the auth blocks with this ticket name. */
+  /** Who may sign in. The default is the users and groups that the ticket's `admins` and auth blocks name. */
   readonly allow: 'anyone' | Readonly<Record<'domains' | 'groups' | 'users', readonly string[]>>;
   readonly origin?: string;
-  /** How long the provider's word on a session counts before it is asked again. */
+  /** How long a session is trusted before the provider is asked about it again. */
   readonly recheck?: number;
-  /** How long ago the person may have proved themselves at the provider. */
+  /** How long ago the user may have signed in at the provider. */
   readonly maxAge?: number;
   /** Any of these values in an ID token counts as two factors. */
   readonly secondFactor?: Assurance;
-  /** How much longer that word counts for an API token. Without it, the ticket's timeout. */
+  /** How long an API token still works once its owner's recheck is due. The default is the ticket's timeout. */
   readonly tokenGrace?: number;
 }
 
@@ -85,13 +88,13 @@ export interface OAuth2Config {
 
 export interface DigestOffer {
   readonly hash: DigestAlgorithm;
-  /** The `-sess` form. */
+  /** Whether this is the `-sess` form of the algorithm. */
   readonly session: boolean;
 }
 
 /** An auth block. Routes that name one policy share one object. */
 export interface PolicyConfig {
-  /** For people, such as `policies.staff` or `routes[2].auth`. */
+  /** What messages call the block, such as `policies.staff` or `routes[2].auth`. */
   readonly label: string;
   readonly line?: number;
   readonly methods: readonly ('basic' | 'digest')[];
@@ -99,7 +102,7 @@ export interface PolicyConfig {
   readonly backends: readonly string[];
   readonly realm: string;
   readonly require: Requirement;
-  /** Undefined leaves the choice to what the backend's users can answer. */
+  /** If this is undefined, the Digest algorithms are chosen by the hashes that the backend has. */
   readonly algorithms?: readonly DigestOffer[];
   readonly userhash: boolean;
   readonly allowFrom: readonly Network[];

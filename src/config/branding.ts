@@ -10,7 +10,7 @@ import type { PartialConfig } from './partial-config.ts';
 import type { Report } from './report.ts';
 import type { Parsed } from './schema/root.ts';
 
-/** By the first bytes in hexadecimal, because a file's name may be wrong. */
+/** A format is recognised by the file's first bytes, in hexadecimal, because the file's name may be wrong. */
 const BITMAPS = [
   { ending: 'png', type: 'image/png', sign: /^89504e470d0a1a0a/ },
   { ending: 'jpg', type: 'image/jpeg', sign: /^ffd8ff/ },
@@ -33,7 +33,7 @@ function isSvg(text: string): boolean {
   return text.trimStart().startsWith('<') && /^(?:\w+:)?svg$/.test(element ?? '');
 }
 
-/** Undefined for a file that is no image. */
+/** Returns undefined for a file that is not an image. */
 function readLogo(file: string): BrandingFile | undefined {
   const body = readBytes(file, LIMITS.brandingFileBytes);
   const start = body.toString('hex', 0, 12);
@@ -50,7 +50,7 @@ export function checkBranding({ branding, baseDir }: PartialConfig, report: Repo
     report.error(['branding', 'logo'], noImage(file));
 }
 
-/** Reads the files. */
+/** Reads the logo and the style sheet into memory. */
 export function resolveBranding({ logo, color, css, ...rest }: Parsed['branding'], baseDir: string): Branding {
   const sheet = (name: string, text: string) => fileOf(name, 'text/css; charset=utf-8', Buffer.from(text));
   const styleSheets: BrandingFile[] = [];

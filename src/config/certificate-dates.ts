@@ -1,6 +1,6 @@
 const SOON_MS = 14 * 86_400_000;
 
-/** In milliseconds since 1970. */
+/** When a certificate is valid, in milliseconds since 1970. */
 export interface Validity {
   readonly validFrom: number;
   readonly validTo: number;
@@ -8,7 +8,7 @@ export interface Validity {
 
 export interface DateProblem {
   readonly kind: 'expired' | 'not-yet-valid' | 'expiring';
-  /** What is said of the certificate, without a subject. */
+  /** The rest of a sentence that starts with the certificate, such as "expired on ...". */
   readonly message: string;
 }
 

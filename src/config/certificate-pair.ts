@@ -7,10 +7,12 @@ export interface PemFile {
   readonly text: string;
 }
 
-/** Hears why a file cannot be used. The message names the file, and has nothing of its content. */
+/** Is called with the reason why a file cannot be used. The message names the file, and never quotes its content. */
 type Refuse<File> = (pem: File, message: string) => void;
 
-/** Finds all that keeps a certificate and its key from being served. Returns the certificate, if there is one. */
+/**
+ * Reports everything that keeps a certificate and its key from being served. Returns the certificate, if there is one.
+ */
 export function inspectPair<File extends PemFile>(
   cert: File | undefined,
   key: File | undefined,

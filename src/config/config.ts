@@ -10,7 +10,8 @@ import type { RewriteConfig, RouteConfig } from './route-config.ts';
 
 /**
  * A configuration that passed every check: defaults are filled in, paths are absolute, names are resolved, durations
- * are milliseconds and sizes are bytes. The rest of the program trusts it. It is plain data, so that it can be sent to a worker.
+ * are milliseconds and sizes are bytes. The rest of the program trusts it. It is plain data, so that it can be sent to
+ * a worker.
  */
 export interface Config {
   /** The absolute path of the file; for a configuration that is an object, of the folder that its paths start from. */
@@ -20,25 +21,25 @@ export interface Config {
   /** The configuration's own file, those of its backends, and those that `${file:PATH}` has read. */
   readonly secretFiles: readonly string[];
   readonly listen: readonly ListenerConfig[];
-  /** Present exactly where a listener has `tls: auto`. */
+  /** Set if, and only if, a listener has `tls: auto`. */
   readonly acme?: AcmeConfig;
-  /** Whom the gateway becomes once its ports are bound: a name or a number. */
+  /** The name or number of the user that the gateway runs as once its ports are bound. */
   readonly user?: string | number;
   readonly group?: string | number;
   readonly workers: number;
   readonly state: StateConfig;
   /** `unix` stands for every peer of a Unix socket. */
   readonly trustedProxies: readonly (Network | 'unix')[];
-  /** Undefined for the usual headers. */
+  /** If this is undefined, the usual X-Forwarded-* headers count. */
   readonly forwarded?: ForwardedConfig;
   readonly admin?: ListenAddress;
   /** How long open requests may take after INT or TERM. */
   readonly drain: number;
-  /** For each worker. Undefined leaves it to the limit on open files. */
+  /** The most client connections of each worker. If it is undefined, only the limit on open files bounds them. */
   readonly maxConnections?: number;
-  /** For each account. */
+  /** The most sessions of one account. */
   readonly maxSessions: number;
-  /** Undefined where it is off. */
+  /** Undefined stands for `throttle: off`. */
   readonly throttle?: ThrottleConfig;
   readonly log: LogConfig;
   readonly mail?: MailConfig;
@@ -68,9 +69,9 @@ export interface Expectation extends Pick<RouteConfig, 'label' | 'line'> {
 
 export interface ListenerConfig {
   readonly address: ListenAddress;
-  /** The first is for clients that name no host, or one that none covers. */
+  /** The first certificate is for clients that name no host, or a host that no certificate covers. */
   readonly tls?: readonly CertificateConfig[];
-  /** `tls: auto`. `tls` is then an empty list. */
+  /** Set for `tls: auto`. `tls` is then an empty list. */
   readonly acme?: true;
   readonly minTlsVersion?: 'TLSv1.2' | 'TLSv1.3';
   /** The max-age of Strict-Transport-Security. */
@@ -79,11 +80,11 @@ export interface ListenerConfig {
   readonly proxyProtocol?: boolean;
 }
 
-/** PEM text, not file names: a worker that is replaced must not depend on what is on disk by then. */
+/** `cert` and `key` are PEM text, because a worker that starts later must not depend on what is on disk by then. */
 export interface CertificateConfig {
   readonly cert: string;
   readonly key: string;
-  /** Watched for a renewal, like `keyFile`. */
+  /** This file and `keyFile` are watched for a renewal. */
   readonly certFile: string;
   /** Where the key came from, so that no route serves that file. */
   readonly keyFile: string;
@@ -92,9 +93,9 @@ export interface CertificateConfig {
 export interface AcmeConfig {
   readonly directory: string;
   readonly email?: string;
-  /** PEM text: the authorities of the directory's own certificate. */
+  /** The authorities that are trusted for the directory's own HTTPS certificate, as PEM text. */
   readonly ca?: string;
-  /** Each gets a certificate of its own. */
+  /** Each name gets a certificate of its own. */
   readonly names: readonly string[];
 }
 
@@ -102,16 +103,16 @@ export type StateConfig = { readonly type: 'sqlite'; readonly folder: string } |
 
 export interface RedisConfig {
   readonly type: 'redis';
-  /** redis:// or rediss://. It may hold a password. With `sentinels`, its host is the name of the master. */
+  /** A redis:// or rediss:// URL. It may hold a password. With `sentinels`, its host is the name of the master. */
   readonly url: string;
   readonly sentinels?: readonly { readonly host: string; readonly port: number }[];
   readonly sentinelUsername?: string;
   readonly sentinelPassword?: string;
-  /** PEM text. */
+  /** The authorities that are trusted for the server's certificate, as PEM text. */
   readonly ca?: string;
-  /** In front of every key. */
+  /** Every key in Redis starts with this. */
   readonly prefix: string;
-  /** The operator's word that a restart loses no write. */
+  /** Whether the operator has declared that Redis loses no write in a restart. */
   readonly durable: boolean;
 }
 
@@ -120,7 +121,7 @@ export interface MailConfig {
   readonly port: number;
   /** `implicit` is smtps://. The others say whether STARTTLS is used. */
   readonly tls: 'implicit' | 'required' | 'if-offered';
-  /** PEM text. */
+  /** The authorities that are trusted for the server's certificate, as PEM text. */
   readonly ca?: string;
   readonly login?: { readonly user: string; readonly password: string };
   readonly from: { readonly name: string; readonly address: string };
@@ -134,7 +135,7 @@ export interface ThrottleConfig {
 
 /** Which headers of a trusted proxy count. */
 export interface ForwardedConfig {
-  /** In lower case. The first that is present names the client. */
+  /** Header names in lower case. The first header that is present names the client. */
   readonly address: readonly string[];
   readonly host: boolean;
   readonly anyPeer: boolean;

@@ -8,13 +8,13 @@ import type { PartialConfig } from './partial-config.ts';
 import type { KeyPath } from './problem.ts';
 import type { Report } from './report.ts';
 
-/** The content, not the file's name: an error must be answered also when the disk is what fails. */
+/** The page is kept in memory, because an error must be answered even when the disk has failed. */
 export interface ErrorPage {
   readonly type: string;
   readonly body: Uint8Array;
 }
 
-/** By status. Null stands for the gateway's own page. */
+/** The pages by status. Null stands for the gateway's own page. */
 export type ErrorPages = ReadonlyMap<number, ErrorPage | null>;
 
 type Written = Readonly<Record<string, string | null>> | undefined;
@@ -44,6 +44,6 @@ export function errorPageReader(baseDir: string): (written: Written) => ErrorPag
 function readPage(file: string): ErrorPage {
   const body = readBytes(file, LIMITS.errorPageBytes);
   const type = /\.txt$/i.test(file) ? 'text/plain' : 'text/html';
-  // A page in another encoding names that itself.
+  // A page that is not UTF-8 must declare its encoding itself.
   return { type: isUtf8(body) ? `${type}; charset=utf-8` : type, body };
 }

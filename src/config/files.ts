@@ -30,7 +30,7 @@ export function readText(file: string, maxBytes: number = LIMITS.referencedFileB
   return decodeText(readBytes(file, maxBytes));
 }
 
-/** A reload can read this file again, also after the gateway has given up root. */
+/** Reads a file, and notes its name, so that a reload can read it again even after the gateway has given up root. */
 export function readBytes(file: string, maxBytes: number): Buffer {
   const why = whyUnreadable(file, maxBytes);
   if (why !== undefined) throw new TicketgateError('cannot-read', `cannot read ${file}: ${why}`);

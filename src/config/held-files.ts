@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { codeOf } from '../errors.ts';
 
 // A gateway that gives up root can no longer open a key that only root may read, and yet every reload reads all files
-// again. So it keeps such files open. The descriptors are the process's, and hence so are these lists.
+// again. So it keeps such files open. File descriptors belong to the process, so these lists are global.
 
 const read = new Set<string>();
 const held = new Map<string, number>();
@@ -36,21 +36,24 @@ function tryOpen(file: string): number | undefined {
   }
 }
 
-/** What a held file has in it now. Undefined for any other file, and for one that has been replaced or is too large. */
+/**
+ * Reads the current content of a held file. Returns undefined for any other file, and for one that has been replaced or
+ * is too large.
+ */
 export function readHeldFile(file: string, maxBytes: number): Buffer | undefined {
   const fd = held.get(resolve(file));
-  if (fd === undefined || standingOf(file, fd) === 'replaced') return undefined;
+  if (fd === undefined || statusOf(file, fd) === 'replaced') return undefined;
   const { size } = fstatSync(fd);
   if (size > maxBytes) return undefined;
   const bytes = Buffer.alloc(size);
   return bytes.subarray(0, readSync(fd, bytes, 0, size, 0));
 }
 
-/** The held files in a closed folder, where a link may lead to a newer file by now. */
+/** The held files whose folder the gateway can no longer enter, so that it cannot tell whether they were replaced. */
 export const hiddenHeldFiles = (): string[] =>
-  [...held].filter(([file, fd]) => standingOf(file, fd) === 'hidden').map(([file]) => file);
+  [...held].filter(([file, fd]) => statusOf(file, fd) === 'hidden').map(([file]) => file);
 
-function standingOf(file: string, fd: number): 'same' | 'replaced' | 'hidden' {
+function statusOf(file: string, fd: number): 'same' | 'replaced' | 'hidden' {
   const open = fstatSync(fd, { bigint: true });
   if (open.nlink === 0n) return 'replaced';
   try {

@@ -5,7 +5,7 @@ const PLACEHOLDER = /\$(?:(\$)|(host|domain|label[1-9])(?:\[([1-9])\])?)/g;
 /** RFC 1123 section 2.1, or an IPv4 address. So no host has a folder such as `_old` or `2024`. */
 const HOST_NAME = /^(?:(?:[a-z\d][a-z\d-]*\.)*(?!\d+$)[a-z\d][a-z\d-]*|\d+(?:\.\d+){3})$/;
 
-/** Stands for what depends on the host, since no path has it. */
+/** Marks the parts of a template that depend on the host. No real path contains this character. */
 const MARK = '\0';
 const marked = (template: string): string => template.replace(PLACEHOLDER, (_, dollar) => dollar ?? MARK);
 
@@ -42,7 +42,7 @@ export function fillHostTemplate(template: string, host: string): string | undef
       const text = dollar ?? partOf(host, name);
       return position === undefined ? text : text.charAt(Number(position) - 1);
     });
-    // Without those labels, `$label5.$label4.$label3` would be `..`.
+    // For a host with only two labels, `$label5.$label4.$label3` would become `..`.
     if (filled.startsWith('.') && (!segment.startsWith('.') || filled.length <= 2) && filled !== segment)
       return undefined;
     segments.push(filled);

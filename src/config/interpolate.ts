@@ -14,7 +14,7 @@ export type Environment = Readonly<Record<string, string | undefined>>;
 interface InterpolationContext {
   readonly baseDir: string;
   readonly env: Environment;
-  /** Of the whole configuration. */
+  /** The schema of the whole configuration. */
   readonly schema: Schema;
 }
 
@@ -110,7 +110,7 @@ function lookUp(name: string, { baseDir, env }: InterpolationContext, report: Re
   }
   if (!/^[A-Za-z_]\w*$/.test(name)) return refuse('write ${NAME} or ${file:PATH}, or $${ for a literal ${');
   const value = Object.hasOwn(env, name) ? env[name] : undefined;
-  // Compose and shells hand on an unset variable as an empty one, and an empty key or prefix opens doors.
+  // Compose and shells pass an unset variable on as an empty one, and an empty key or prefix could admit strangers.
   return value || refuse(`the environment variable ${name} is ${value === undefined ? 'not set' : 'empty'}`);
 }
 

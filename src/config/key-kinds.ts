@@ -2,7 +2,8 @@ import { z } from 'zod';
 import type { KeyPath } from './problem.ts';
 import { writtenDuration, writtenUrl } from './values.ts';
 
-// What a key takes, read from the schema, so that a rule about a kind of value covers the keys of every module.
+// Reads from the schema which kind of value a key takes, so that a rule about that kind covers the keys of every
+// module.
 
 export type Schema = z.core.$ZodType;
 

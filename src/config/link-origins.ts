@@ -19,7 +19,7 @@ export const isOwnedName = (name: string): boolean => !name.startsWith('*') || n
 /** Where a request has arrived. Its host can only choose among those of the configuration. */
 export interface Arrival {
   readonly host: string;
-  /** The listener's. It stands in for a port 0 in the configuration. */
+  /** The listener's actual port. It is used where the configuration has port 0. */
   readonly port: number;
 }
 

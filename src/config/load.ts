@@ -104,7 +104,7 @@ interface LoadOptions {
 export interface ConfigLoader {
   /** Reads a YAML or JSON file. Throws a ConfigError that lists every problem. */
   loadConfig(file: string, options?: LoadOptions): LoadedConfig;
-  /** The same for a plain object, whose paths are relative to `baseDir` or else the working directory. */
+  /** Checks a plain object in the same way. Its paths are relative to `baseDir` or else the working directory. */
   parseConfig(input: unknown, options?: LoadOptions & { baseDir?: string }): LoadedConfig;
   /** The shape of a configuration, for editors. Values and cross-checks are left to `ticketgate check`. */
   jsonSchema(): z.core.JSONSchema.BaseSchema;

@@ -8,9 +8,9 @@ import type { UpstreamConfig } from './upstream-config.ts';
 // What config/ needs to know of backends and handlers. It imports neither: their registries are handed in.
 
 export interface Registries {
-  /** By the value of `type`. */
+  /** The kinds of backend, by the value of `type`. */
   readonly backends: Readonly<Record<string, BackendDefinition>>;
-  /** By the key of a route. */
+  /** The handlers, by the key that selects each on a route. */
   readonly handlers: Readonly<Record<string, HandlerDefinition>>;
 }
 
@@ -27,21 +27,21 @@ export type ResolvedBy<Registry extends Record<string, { resolve(...args: never)
 }[keyof Registry];
 
 export interface BackendDefinition<Schema extends z.ZodObject = z.ZodObject, Resolved extends object = object> {
-  /** Of the key `type`. */
+  /** The description of the key `type` in the JSON schema. */
   readonly description: string;
   /** The keys beside `type` and `id`. Types that share one schema are one choice in the JSON schema. */
   readonly schema: Schema;
   /** The keys that name a file, each with the file's largest size. The file must be readable. */
   readonly files?: Readonly<Record<string, number>>;
-  /** The key without which its users have no groups, what a message calls it, and a key that does as well. */
+  /** The key that gives the backend's users their groups, what a message calls it, and another key that implies it. */
   readonly groups?: { readonly key: string; readonly described: string; readonly impliedBy?: string };
-  /** Whether it holds what Digest needs. */
+  /** Whether the backend has the passwords or hashes that Digest needs. */
   readonly hasDigest?: boolean;
-  /** Whether it compares the names of users and groups as a directory does. */
+  /** Whether the backend compares the names of users and groups as a directory does. */
   readonly isDirectory?: boolean;
   /** Reports what the schema cannot see. It runs in spite of errors, so any key may be missing. */
   check?(backend: Entry<Schema>, name: string, partial: PartialConfig, report: Report): void;
-  /** The same for each auth block that uses the backend for Digest. */
+  /** Checks each auth block that uses the backend for Digest. */
   checkDigest?(block: AuthBlock, report: Report): void;
   /** The files that must never be served, as they are written. */
   secretFiles?(parsed: z.output<Schema>): (string | undefined)[];
@@ -50,7 +50,7 @@ export interface BackendDefinition<Schema extends z.ZodObject = z.ZodObject, Res
 }
 
 export interface HandlerDefinition<Schema extends z.ZodType = z.ZodType, Resolved extends object = object> {
-  /** Of the route's key. */
+  /** The description of the handler's key in the JSON schema. */
   readonly description: string;
   readonly schema: Schema;
   /** Whether its routes take CONNECT, and no other method. */
@@ -63,7 +63,7 @@ export interface HandlerDefinition<Schema extends z.ZodType = z.ZodType, Resolve
   scripts?(parsed: z.output<Schema>): ScriptFolder | undefined;
   /** The one program that it runs for every request, as it is written. */
   program?(parsed: z.output<Schema>): string | undefined;
-  /** For a handler that may name an entry of `upstreams`. */
+  /** Set if the handler may name an entry of `upstreams`. */
   readonly upstream?: {
     readonly protocol: UpstreamProtocol;
     referenceOf(parsed: z.output<Schema>): UpstreamReference;
@@ -75,15 +75,15 @@ export interface HandlerDefinition<Schema extends z.ZodType = z.ZodType, Resolve
 export type UpstreamProtocol = 'http' | 'fastcgi';
 
 export interface ScriptFolder {
-  /** Undefined where only hosts have folders. */
+  /** The folder of the scripts. It is undefined if there is only `hostRoot`. */
   readonly root?: string;
   /** Templates for the folders of hosts. */
   readonly hostRoot?: readonly string[];
   /** The only file of the folder that runs. */
   readonly file?: string;
-  /** Undefined where any file may be a script. */
+  /** The endings of the scripts' names. If it is undefined, any file may be a script. */
   readonly suffixes?: readonly string[];
-  /** Whether a route for a folder above it may send its other files. */
+  /** Whether a route that serves a parent folder may send those files of this folder that are not scripts. */
   readonly isShared?: boolean;
 }
 

@@ -11,20 +11,20 @@ export interface Term<Field> {
 export const prefixKey = (text: string): string => EDGE + text;
 export const exactKey = (text: string): string => EDGE + text + EDGE;
 export const hostKey = (pattern: string): string => (pattern[0] === '*' ? pattern.slice(1) + EDGE : exactKey(pattern));
-/** For a text from `addressBits`. */
+/** The key of a network. It is found in the text that `addressBits` makes of an address inside that network. */
 export const networkKey = (network: Network): string => prefixKey(addressBits(network));
 
 export interface Query<Field> {
   textsOf(field: Field): readonly string[];
-  /** Has the last word on each candidate. */
+  /** Tests a rule that the prefilter could not exclude. */
   matches(position: number): boolean;
 }
 
 interface Rule<Field> {
   readonly position: number;
-  /** Those by which it has not been filed yet. */
+  /** The terms under which the rule has not been filed yet. */
   readonly terms: readonly Term<Field>[];
-  /** In how many places it has been filed. */
+  /** In how many places the rule has been filed. */
   readonly copies: number;
 }
 

@@ -4,11 +4,11 @@ import type { WarningCode } from './warnings/codes.ts';
 /** Something wrong with a configuration or a file that it names. Only errors stop it from being used. */
 export interface Problem {
   readonly severity: 'error' | 'warning';
-  /** Of a warning. */
+  /** Only a warning has a code. */
   readonly code?: WarningCode;
   readonly file?: string;
   readonly line?: number;
-  /** Such as `routes[2].auth.backend`; absent for the file as a whole. */
+  /** The key concerned, such as `routes[2].auth.backend`. A problem with the file as a whole has none. */
   readonly key?: string;
   readonly message: string;
 }
@@ -21,7 +21,10 @@ export function formatKey(path: KeyPath): string {
     .join('');
 }
 
-/** One line, `file:line: key: message` or `file:line: warning: key: message [code]`, without the parts that are unknown. */
+/**
+ * Formats a problem as `file:line: key: message` or `file:line: warning: key: message [code]`, without the parts that
+ * are unknown.
+ */
 export function formatProblem({ severity, code, file, line, key, message }: Problem): string {
   const place = file !== undefined && line !== undefined ? `${file}:${line}` : file;
   return [place, severity === 'warning' && 'warning', key, code ? `${message} [${code}]` : message]

@@ -12,7 +12,7 @@ export interface Source {
   readonly value: unknown;
   readonly file?: string;
   readonly lines?: Lines;
-  /** Found while reading, but no reason to stop looking for more. */
+  /** The problems that were found while reading, and that did not stop the reading. */
   readonly problems?: readonly Problem[];
 }
 
@@ -95,7 +95,7 @@ export class Report {
     const path = this.#asWritten(fullPath);
     const key = formatKey(path) || undefined;
     const template = this.#templates.get(key ?? '');
-    // Advice to write the very reference that is there already would be none.
+    // `write "..."` would now advise writing the reference that is already there, so that advice is reworded.
     const withhold = (_quoted: string, advice?: string) => `${advice ? 'correct the value of ' : ''}"${template}"`;
     const message = template === undefined ? text : text.replace(/(write )?".*"/s, withhold);
     return { file: this.#source.file, line: this.lineOf(path), key, message };

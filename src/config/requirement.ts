@@ -6,7 +6,7 @@ export interface Requirement {
   readonly anyUser: boolean;
   readonly users: ReadonlySet<string>;
   readonly groups: ReadonlySet<string>;
-  /** lighttpd parses `host=` but never matches it, and neither do we. Kept for the warning. */
+  /** lighttpd parses `host=` but never matches it, and neither does the gateway. The names are kept for a warning. */
   readonly hosts: readonly string[];
   /** Whether it was written as a list, where each item is meant as one name. */
   readonly isList?: boolean;
@@ -32,8 +32,8 @@ export function forDirectory(requirement: Requirement, besideFiles: boolean): Re
 const ANY_USER: Requirement = { anyUser: true, users: new Set(), groups: new Set(), hosts: [] };
 
 /**
- * Reads `valid-user`, alternatives such as `user=ann|group=ops`, or a list of alternatives. An item of a list is not split or
- * trimmed, so that it can hold any name.
+ * Reads `valid-user`, alternatives such as `user=ann|group=ops`, or a list of alternatives. An item of a list is not
+ * split or trimmed, so that it can hold any name.
  */
 export function parseRequirement(written: string | readonly string[]): Requirement {
   const isList = typeof written !== 'string';
@@ -62,7 +62,10 @@ function cureFor(part: string, parts: readonly string[], isList: boolean): strin
   return mayBeRestOfName ? `${cure}, or as a list if a name has a | in it` : cure;
 }
 
-/** Text that a configuration could hold: the short form, or a list where the short form would be read as other names. */
+/**
+ * Writes a requirement as a configuration would: in the short form, or as a list where the short form would be read as
+ * other names.
+ */
 export function formatRequirement({ anyUser, users, groups }: Requirement): string {
   if (anyUser) return 'valid-user';
   const items = [...[...users].map((user) => `user=${user}`), ...[...groups].map((group) => `group=${group}`)];

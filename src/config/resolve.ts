@@ -43,13 +43,15 @@ interface Named {
   readonly policies: ReadonlyMap<string, PolicyConfig>;
 }
 
-/** Makes paths absolute and follows names, in a configuration that has passed its checks. Other keys pass as they are. */
+/**
+ * Makes paths absolute and follows names, in a configuration that has passed its checks. Other keys pass as they are.
+ */
 export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Report): Config {
   const { registries, baseDir } = partial;
   const { listen, workers, admin, state, log, backends, policies, upstreams, types, routes, ...rest } = parsed;
   const tickets = mapOf(parsed.tickets, (ticket, name) => ({
     ...resolveTicket(name, ticket, parsed),
-    admins: ticket.admins && requirementOver(ticket.login ?? [], ticket.admins, { registries, backends }),
+    admins: ticket.admins && requirementForBackends(ticket.login ?? [], ticket.admins, { registries, backends }),
     line: report.lineOf(['tickets', name]),
   }));
   const placeOf = (...path: KeyPath): Place => ({ label: formatKey(path), line: report.lineOf(path) });
@@ -132,12 +134,12 @@ function definitionOf({ type }: ParsedBackend, { registries }: PartialConfig): B
 
 function resolveBackend(backend: ParsedBackend, partial: PartialConfig): BackendConfig {
   const { type, id, ...own } = backend;
-  // A registry's type is the union of just these results.
+  // The cast is safe, because BackendConfig is the union of what the definitions resolve to.
   return { type, id, ...definitionOf(backend, partial).resolve(own, partial.baseDir) } as BackendConfig;
 }
 
 function resolveHandler({ key, definition, parsed }: RouteHandler, context: ResolveContext): HandlerConfig {
-  // As for a backend.
+  // The cast is safe, because HandlerConfig is the union of what the definitions resolve to.
   return { ...definition.resolve(parsed, context), type: key } as HandlerConfig;
 }
 
@@ -155,7 +157,7 @@ function resolveTicket(
   const required = { domains: [], users: named('users'), groups: named('groups') };
   const providers = [oidc].flat().map((provider) => ({
     ...provider,
-    // Two places for one sign-in would send a browser back and forth.
+    // The ticket's origin wins, because two origins for one sign-in would send a browser back and forth.
     origin: ticket.origin === undefined ? provider.origin : undefined,
     label: provider.label ?? provider.name ?? new URL(provider.issuer).host,
     allow: provider.allow ?? required,
@@ -165,7 +167,7 @@ function resolveTicket(
 }
 
 /** Where one of these backends is a directory, names are also compared by its rules. */
-function requirementOver(
+function requirementForBackends(
   names: readonly string[],
   requirement: Requirement,
   { registries, backends }: Pick<Named, 'registries' | 'backends'>,
@@ -183,8 +185,9 @@ function resolvePolicy(
   const ticket = name === undefined ? undefined : lookUpName(name, tickets);
   const methods = ticket && policy.override === 2 ? [] : [...new Set(method)];
   const sources = [...(backend ?? []), ...(ticket?.login ?? [])];
-  const require = requirementOver(sources, policy.require, { registries, backends });
-  // With a spread, V8 makes a new hidden class for each of thousands of auth blocks.
+  const require = requirementForBackends(sources, policy.require, { registries, backends });
+  // The keys are listed one by one, because with a spread V8 makes a new hidden class for each of thousands of auth
+  // blocks.
   return {
     label,
     line,
@@ -244,7 +247,7 @@ function resolveScripts({ root, hostRoot, ...rest }: ScriptFolder, baseDir: stri
   return { ...rest, root: root && resolve(baseDir, root), hostRoot: templates };
 }
 
-/** A condition that was left out here would match everyone, so the type asks for each. */
+/** A condition that was left out here would match everyone, so `satisfies` demands every key. */
 function conditionsOf(route: ParsedRoute, handler: RouteHandler | undefined): Conditions {
   return {
     host: route.host,

@@ -12,24 +12,27 @@ export interface RewriteConfig extends RewriteRule {
 
 /** A request must meet every condition that is present, and any one value of a list. */
 export interface Conditions {
-  /** Lower case, without port or last dot. `*.example.test` covers names at any depth, but not `example.test`. */
+  /**
+   * Host names in lower case, without a port or a last dot. `*.example.test` covers names at any depth, but not
+   * `example.test`.
+   */
   readonly host?: readonly string[];
   readonly hostRegex?: RegExp;
   readonly authorityRegex?: RegExp;
-  /** The listener's. */
+  /** The ports of the listeners. */
   readonly port?: readonly number[];
   /** A decoded prefix. `/a/` also covers `/a`. */
   readonly path: string;
   readonly pathRegex?: RegExp;
   readonly queryRegex?: RegExp;
   readonly rawQueryRegex?: RegExp;
-  /** For the path and query with their escapes. Only a route with a fixed answer has it. */
+  /** Is tried on the path and query with their escapes. Only a route with a fixed answer may have it. */
   readonly urlRegex?: RegExp;
-  /** Upper case, with HEAD added where GET is listed. */
+  /** The methods in upper case, with HEAD added where GET is listed. */
   readonly methods?: readonly string[];
   readonly from?: readonly Network[];
   readonly fromRegex?: RegExp;
-  /** By lower-case name: the exact values that match. */
+  /** The exact values that match, by the header's name in lower case. */
   readonly headers?: ReadonlyMap<string, readonly string[]>;
   readonly headerRegex?: ReadonlyMap<string, RegExp>;
   readonly scheme?: 'http' | 'https';
@@ -37,7 +40,7 @@ export interface Conditions {
   readonly not?: readonly Conditions[];
 }
 
-/** In lower case. */
+/** The lower-case names of all headers that the conditions test. */
 export function testedHeaders({ headers, headerRegex, all = [], not = [] }: Conditions): string[] {
   return [...(headers?.keys() ?? []), ...(headerRegex?.keys() ?? []), ...[...all, ...not].flatMap(testedHeaders)];
 }
@@ -48,29 +51,32 @@ export type IdentityNames = ReadonlyMap<string, IdentityField>;
 /** Header names as written, each with the value to set, or with null to remove it. */
 export type HeaderEdits = ReadonlyMap<string, string | null>;
 
-/** Likewise. A line in `add` goes out beside an application's own, and in place of one that the gateway would send. */
+/**
+ * As HeaderEdits, with one more form: a line in `add` is sent beside an application's own, and in place of one that the
+ * gateway would send.
+ */
 export type ResponseHeaderEdits = ReadonlyMap<string, string | null | { readonly add: string }>;
 
 export interface RouteConfig {
-  /** For people, such as `routes[2]`. */
+  /** What messages call the route, such as `routes[2]`. */
   readonly label: string;
-  /** Where the configuration came from a file. */
+  /** The route's line, if the configuration came from a file. */
   readonly line?: number;
   readonly conditions: Conditions;
   readonly auth: 'none' | PolicyConfig;
   readonly handler?: HandlerConfig;
   /** What the handler runs, so that no other route serves its source. */
   readonly scripts?: ScriptFolder;
-  /** Whole decoded segments with no last slash, such as `/app`; empty for none. */
+  /** The prefix to remove, as whole decoded segments with no last slash, such as `/app`. It may be empty. */
   readonly stripPrefix: string;
   /** `exact` says that the application reads paths byte for byte. */
   readonly paths: 'guarded' | 'exact';
-  /** Undefined where the key is left out. */
+  /** If this is undefined, addresses are mapped only for an upstream with a base path. */
   readonly mapAddresses?: boolean;
   readonly preserveHost: boolean;
   readonly webSockets: boolean;
   readonly rewriteIfNotFile: readonly RewriteRule[];
-  /** For the path of the index file or script that a request resolves to. */
+  /** A request is refused if this matches the path of the index file or script that it resolves to. */
   readonly denyResolved?: RegExp;
   readonly passAuthorization: boolean;
   /** The audience of the signed identity. */
@@ -86,10 +92,10 @@ export interface RouteConfig {
   readonly errorPages?: ErrorPages;
   readonly errorHandler?: ErrorHandlerConfig;
   readonly maxBody: number;
-  /** In bytes a second; 0 for no limit. */
+  /** The slowest upload that is accepted, in bytes a second. 0 lifts the limit. */
   readonly minBodyRate: number;
   /** How long an upstream, a script or a hook may be silent. */
   readonly timeout: number;
-  /** The modules' files. */
+  /** The absolute paths of the modules with hooks. */
   readonly hooks: readonly string[];
 }

@@ -58,7 +58,7 @@ export function hides(outer: Conditions, inner: Conditions): boolean {
 
 type Field = keyof Conditions;
 
-/** The same text for equal values. */
+/** Serialises a condition, so that equal conditions give the same text. */
 const fingerprint = (value: unknown): string =>
   JSON.stringify(value, (_key, part) => {
     if (part instanceof Map) return [...part].sort(([a], [b]) => (a < b ? -1 : 1));
@@ -102,7 +102,10 @@ function termsOf(conditions: Conditions): ConditionTerm[] {
   return found;
 }
 
-/** For each route, the position of the first earlier route that hides it. `test` is for counting the comparisons. */
+/**
+ * For each route, the position of the first earlier route that hides it. Tests pass their own `test` to count the
+ * comparisons.
+ */
 export function firstHiding(routes: readonly Conditions[], test = hides): (number | undefined)[] {
   const terms = routes.map(termsOf);
   const prefilter = new Prefilter(terms);

@@ -19,7 +19,10 @@ const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmg])i?)?b?$/;
 
 export const MINUTES_OR_MONTHS = 'write min for minutes or mo for months, as in 6min or 6mo';
 
-/** NaN unless the units go from large to small. In `1m2d` and `1y6m`, the `m` is probably meant as months. */
+/**
+ * Adds up the terms of a duration. Returns NaN unless the units go from large to small, because in `1m2d` and `1y6m`,
+ * the `m` is probably meant as months.
+ */
 function sumOfTerms(text: string): number {
   let [sum, length, previous] = [0, 0, Number.POSITIVE_INFINITY];
   for (const [term, amount, word = ''] of text.matchAll(TERM)) {

@@ -3,7 +3,10 @@ export interface UpstreamConfig {
   /** Its key in `upstreams`, or its URL. */
   readonly name: string;
   readonly servers: readonly UpstreamServerConfig[];
-  /** Present if its servers speak FastCGI. A health check finds its script in `root`, that of the first such route. */
+  /**
+   * Set if the servers speak FastCGI. `root` comes from the first route that uses them, and a health check finds its
+   * script there.
+   */
   readonly fastcgi?: { readonly root: string };
   readonly balance: 'fair' | 'round-robin' | 'hash';
   readonly health?: { readonly path: string; readonly interval: number; readonly timeout: number };
@@ -18,7 +21,9 @@ export interface UpstreamConfig {
 }
 
 export interface UpstreamServerConfig {
-  /** An origin such as `http://127.0.0.1:9001` and any base path, with no last slash; or `unix:` and an absolute path. */
+  /**
+   * An origin such as `http://127.0.0.1:9001` and any base path, with no last slash; or `unix:` and an absolute path.
+   */
   readonly url: string;
   readonly standby: boolean;
 }

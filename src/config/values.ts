@@ -18,7 +18,10 @@ export function parsedBy<In, Out>(parse: (value: In) => Out): (value: In, contex
   };
 }
 
-/** For the parsers given to `parsedBy`. Whatever `message` repeats of the value goes between double quotes. */
+/**
+ * Rejects a value from inside a parser that was given to `parsedBy`. Whatever `message` repeats of the value goes
+ * between double quotes.
+ */
 export function invalid(message: string): never {
   throw new TicketgateError('bad-value', message);
 }
@@ -42,7 +45,7 @@ export function anyCaseOf<Word extends string>(words: readonly Word[]): z.ZodTyp
   return z.string().transform(parsedBy(find));
 }
 
-/** One value or a list of them; always a list afterwards. */
+/** Accepts one value or a list of them, and always parses to a list. */
 export function listOf<Item extends z.ZodType>(
   item: Item,
   minimum = 1,
@@ -54,13 +57,15 @@ export function listOf<Item extends z.ZodType>(
 
 export const text = z.string().min(1);
 export const fileName = text.regex(/^(?!\.\.?$)[^/\\\0]+$/, 'must be the name of a file, without a folder');
-/** The start of every schema for a duration, by which key-kinds.ts knows its keys. */
+/**
+ * Every schema for a duration starts with this one, so that key-kinds.ts can recognise the keys that take a duration.
+ */
 export const writtenDuration = z.union([z.number(), z.string()]);
-/** Likewise for a URL that may hold a password, which a reference can then fill in unescaped. */
+/** Marks a URL that may hold a password in the same way. A password that a reference fills in there is escaped. */
 export const writtenUrl = z.string().min(1);
-/** In milliseconds afterwards. */
+/** A duration, parsed to milliseconds. */
 export const duration = writtenDuration.transform(parsedBy(parseDuration));
-/** In bytes afterwards. */
+/** A size, parsed to bytes. */
 export const size = z.union([z.number(), z.string()]).transform(parsedBy(parseSize));
 export const network = z.string().transform(parsedBy(parseNetwork));
 export const listenAddress = z.string().transform(parsedBy(parseListenAddress));
@@ -70,11 +75,11 @@ export const delay = duration.refine((milliseconds) => milliseconds < 2 ** 31, '
 export const name = z.string().refine((key) => /^[\p{L}\p{M}\p{N}_.-]{1,64}$/u.test(key), {
   error: 'a name is 1 to 64 letters, digits, dots, hyphens and underscores',
 });
-/** Pins a source of accounts, so that its sessions and tokens go on whatever else changes. */
+/** Pins a source of accounts, so that its sessions and tokens stay valid whatever else changes. */
 export const sourceId = name
   .optional()
   .describe(
-    'Pins the source, so that its records go on when its other keys change. Upstreams get it as Remote-Source.',
+    'A fixed id for this source of accounts, so that its sessions, tokens and second factors stay valid when its other keys change. Upstreams get it as Remote-Source.',
   );
 
 /** Text that goes into a header or a token. */

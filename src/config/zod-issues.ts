@@ -60,7 +60,7 @@ function isQuotedNumber(issue: Issue): boolean {
   return branches.flatMap(expectedKinds).some((kind) => kind.endsWith('number'));
 }
 
-/** What an alternative wanted instead, if it turned the value down for its type alone. */
+/** The kinds of value that an alternative expects, if it rejected the value only for its type. */
 function expectedKinds([issue]: readonly Issue[]): string[] {
   if (issue === undefined || issue.path.length > 0) return [];
   if (issue.code === 'invalid_type') return [KINDS[issue.expected] ?? issue.expected];

@@ -23,7 +23,7 @@ declare global {
 
 type SharedKeys = 'backends' | 'tickets' | 'state' | 'maxSessions' | 'throttle' | 'trustedProxies' | 'silence';
 
-/** The keys of an auth block, and those of the top level that bear on sign-in. */
+/** The keys of an auth block, and the top-level keys of a configuration that concern sign-in. */
 export interface AuthenticateOptions
   extends Omit<z.input<typeof policy>, 'backend' | 'ticket'>,
     Pick<ConfigInput, SharedKeys>,
@@ -45,7 +45,10 @@ export interface Authenticator {
   close(): Promise<void>;
 }
 
-/** A middleware that lets in whom the gateway would, with `req.identity`. Throws a ConfigError for bad options. */
+/**
+ * Creates a middleware that admits the same requests as the gateway would, and sets `req.identity`. Throws a
+ * ConfigError for bad options.
+ */
 export function authenticate({ baseDir, logger, ...options }: AuthenticateOptions): Authenticator {
   const { config, log } = load(configFor(options), { baseDir, logger });
   const listedNames = listedIdentityNames(config.routes);
@@ -60,6 +63,7 @@ export function authenticate({ baseDir, logger, ...options }: AuthenticateOption
     },
   });
   const ready = opening.then(() => {});
+  // A caller who never awaits `ready` must not get an unhandled rejection.
   ready.catch(() => {});
   return Object.assign(
     (req: IncomingMessage, res: ServerResponse, next: Next) => {

@@ -18,7 +18,10 @@ export interface Gateway {
   close(): Promise<void>;
 }
 
-/** The whole gateway, from a configuration or the name of its file. Rejects with a ConfigError that lists every problem. */
+/**
+ * Creates the whole gateway from a configuration, or from the name of its file. Rejects with a ConfigError that lists
+ * every problem.
+ */
 export async function createGateway(input: ConfigInput | string, options: HostOptions = {}): Promise<Gateway> {
   const { config, log } = load(input, options);
   const programs = new Programs(log);

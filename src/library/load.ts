@@ -4,7 +4,7 @@ import { loadConfig, parseConfig } from '../gateway/load-config.ts';
 import { createLogger, type Logger } from '../log/logger.ts';
 
 export interface HostOptions {
-  /** What relative paths start from. Default: the working directory. */
+  /** The folder that relative paths start from. Default: the working directory. */
   readonly baseDir?: string;
   /** A logger with pino's interface. Default: JSON lines on stderr. */
   readonly logger?: Logger;

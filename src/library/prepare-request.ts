@@ -8,7 +8,7 @@ import { withoutHeaders } from '../http/header-list.ts';
 import { foldHeaderName } from '../http/header-names.ts';
 import { mayHoldLink, splitLink, withPlainReferer } from '../http/share-link.ts';
 
-/** Frameworks serve the path in these, in place of the one that a link is for. */
+/** Some frameworks serve the path in one of these headers, which would let a share link open another address. */
 const NAMES_A_PATH = /^x-(?:original-ur[li]|rewrite-url|forwarded-(?:uri|url|path|prefix|query))$/;
 
 /** Prepares an admitted request for the application that embeds the gateway. */
@@ -20,7 +20,7 @@ export function prepareRequest(
 ): void {
   Object.assign(req, { identity, sharedBy });
   removeLinks(req);
-  // Code that was written for life behind the proxy may believe these.
+  // An application that was written to run behind the gateway may trust these headers.
   const forged = Object.keys(req.headers).filter(
     (name) => isIdentityName(name, listedNames) || (sharedBy && NAMES_A_PATH.test(foldHeaderName(name))),
   );
@@ -32,11 +32,11 @@ export function prepareRequest(
   if (identity && route && listedNames.size > 0) addIdentity(req, identity, route);
   if (responseHeaders.length === 0) return;
 
-  // At the last moment, because the application may set the same headers.
+  // The gateway's headers are set last, because the application may set the same ones.
   beforeHead(res, () => setGatewayHeaders(res, responseHeaders));
 }
 
-/** The application gets no token of a share link. */
+/** Removes the tokens of share links, so that the application cannot log or leak them. */
 function removeLinks(req: Exchange['req'] & { originalUrl?: string }): void {
   if (mayHoldLink(req.url)) req.url = splitLink(req.url).url;
   if (mayHoldLink(req.originalUrl)) req.originalUrl = splitLink(req.originalUrl).url;

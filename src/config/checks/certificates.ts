@@ -39,6 +39,6 @@ export function checkCertificates(partial: PartialConfig, report: Report): void 
 function checkDates(leaf: X509Certificate, at: KeyPath, report: Report): void {
   const problem = dateProblemOf(validityOf(leaf), Date.now());
   const cure = problem?.kind === 'not-yet-valid' ? "correct this machine's clock, or wait" : 'renew it';
-  // Only a warning: the other names of a listener must go on being served.
+  // This is only a warning, because the listener's other names must still be served.
   if (problem) report.warn('certificate-dates', at, `${problem.message}; ${cure}`);
 }

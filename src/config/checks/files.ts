@@ -31,7 +31,7 @@ export function checkFiles(partial: PartialConfig, report: Report): void {
   }
 }
 
-/** For a handler whose key names a folder, in which it looks for the request's path. */
+/** Checks the folder of a handler that looks up the request's path in it, such as `static`. */
 export function checkRouteFolder(
   written: string,
   key: string,

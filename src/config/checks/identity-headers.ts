@@ -5,9 +5,11 @@ import { formatKey, type KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
 import { type Conditions, testedHeaders } from '../route-config.ts';
 
-/** A name in `identityHeaders` is the gateway's alone: no client's value counts, and its route sets no other. */
+/**
+ * Only the gateway may set a header in `identityHeaders`. So no condition may test it, and its route may not edit it.
+ */
 export function checkIdentityHeaders({ routes, rewrites }: PartialConfig, report: Report): void {
-  /** By folded name: where it is first listed. */
+  /** The route that first lists each header, by the header's folded name. */
   const listed = new Map<string, KeyPath>();
   for (const { at, value } of routes) {
     for (const name of value.identityHeaders?.keys() ?? []) {

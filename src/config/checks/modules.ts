@@ -27,7 +27,7 @@ export function checkHandlers(partial: PartialConfig, report: Report): void {
     if (written.has('urlRegex') && !handlers.some(({ definition }) => definition.allowsUrlRegex)) {
       report.error(
         [...at, 'urlRegex'],
-        `an escape can get around it, so it serves only ${withUrlRegex}; use pathRegex or queryRegex`,
+        `a client can get around it with a %-escape, so it serves only ${withUrlRegex}; use pathRegex or queryRegex`,
       );
     }
     if (written.has('rewriteIfNotFile') && !handlers.some(({ parsed }) => parsed === undefined || hasFolder(parsed)))

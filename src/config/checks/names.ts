@@ -5,7 +5,7 @@ import { closest, suggest } from '../suggest.ts';
 
 type Names = ReadonlySet<string> | ReadonlyMap<string, unknown>;
 
-/** Reports a name that is not among those of its section. `advice` takes the place of a list of them. */
+/** Reports a name that is not among those of its section. `advice` replaces the usual list of known names. */
 export function checkName(
   name: string,
   section: string,
@@ -26,7 +26,7 @@ function adviceForPolicy(name: string, policies: readonly string[]): string {
   return `${cure}, or write an auth block, or none for a public route`;
 }
 
-/** Every name must lead somewhere. */
+/** Finds references to backends, tickets and policies that are not defined. */
 export function checkNames({ backends, tickets, policies, authBlocks, routes }: PartialConfig, report: Report): void {
   const checkBackends = (names: readonly string[] = [], at: KeyPath) => {
     for (const [i, name] of names.entries()) checkName(name, 'backends', backends, [...at, i], report);

@@ -10,7 +10,7 @@ export interface ProviderEntry {
   readonly value: z.output<typeof oidc>;
 }
 
-/** Whether `oidc` is one mapping or a list of them. Empty where it has an error. */
+/** Lists a ticket's providers, whether `oidc` is one mapping or several. The list is empty if `oidc` has an error. */
 export function providersOf({ at, value: { oidc = [] } }: Entry<typeof ticket>): ProviderEntry[] {
   if (!Array.isArray(oidc)) return [{ at: [...at, 'oidc'], value: oidc }];
   return oidc.map((value, index) => ({ at: [...at, 'oidc', index], value }));
@@ -31,7 +31,8 @@ export function checkProviders({ tickets }: PartialConfig, report: Report): void
         !ticket.written.has('origin') &&
         ticket.value.cookieOptions?.domain === undefined
       ) {
-        const cause = 'without a domain in cookieOptions, the session opens that host alone';
+        const cause =
+          'without a domain in cookieOptions, the session opens that host alone; add one, or move origin to the ticket';
         report.warn('origin-without-domain', [...at, 'origin'], cause);
       }
     }
@@ -40,6 +41,7 @@ export function checkProviders({ tickets }: PartialConfig, report: Report): void
 
 function checkUserClaim({ at, value }: ProviderEntry, report: Report): void {
   if (!/^(?:preferred_username|nickname|login|username|upn|unique_name|(?:\w+_)?name)$/.test(value.claims.user)) return;
-  const cause = 'at many providers people can change this claim, and so pass for someone else';
+  const cause =
+    'at many providers people can change this claim, and so pass for someone else; use one that they cannot change, such as sub';
   report.warn('changeable-claim', [...at, 'claims', 'user'], cause);
 }

@@ -44,7 +44,7 @@ export function checkHiddenRoutes({ routes }: PartialConfig, report: Report): vo
       route.at,
       route.conditions.path.startsWith(first.conditions.path)
         ? `is never reached, because ${earlier} takes all its requests; move it above that route`
-        : `lies inside ${earlier} once letter case is ignored, so its paths get 400 unless both decide alike; give it another path`,
+        : `lies inside ${earlier} once letter case is ignored, so its paths get 400 unless both routes decide alike; give it another path`,
     );
   }
 }

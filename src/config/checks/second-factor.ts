@@ -13,7 +13,7 @@ function checkWaysIn({ at, value, written }: AuthBlock, report: Report): void {
   const key = [...at, 'secondFactor'];
   if (written.has('method') || !(written.has('ticket') || value.tokens)) {
     report.error(key, 'Basic and Digest prove one factor; use a ticket without method, and tokens: true for scripts');
-    // Other checks would ask for these.
+    // Later checks would report these keys as missing, which is the wrong advice here.
     for (const other of ['method', 'backend']) report.markFailed([...at, other]);
   }
   if (value.anonymous) report.error(key, 'has no effect with anonymous: whoever it refuses could sign out and enter');

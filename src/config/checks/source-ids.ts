@@ -4,7 +4,10 @@ import type { Report } from '../report.ts';
 import type { ticket as ticketSchema } from '../schema/ticket.ts';
 import { providersOf } from './providers.ts';
 
-/** Upstreams tell sources apart by their ids, or else by their names, so no id may be either of another source. */
+/**
+ * Upstreams tell sources apart by their ids, or else by their names. So an id must differ from every other source's id
+ * or name.
+ */
 export function checkSourceIds({ backends, tickets }: PartialConfig, report: Report): void {
   const entries: [name: string, { readonly at: KeyPath; readonly value: { readonly id?: unknown } }][] = [
     ...backends,
@@ -13,7 +16,7 @@ export function checkSourceIds({ backends, tickets }: PartialConfig, report: Rep
   const taken = new Map<unknown, KeyPath>();
   for (const [name, { at, value }] of entries) {
     const ticket = at[0] === 'tickets' ? tickets.get(name) : undefined;
-    const hasOwnAccounts = ticket === undefined || lendsItsName(ticket);
+    const hasOwnAccounts = ticket === undefined || namesASource(ticket);
     if (value.id === undefined && hasOwnAccounts) taken.set(name, at);
   }
   for (const [, { at, value }] of entries) {
@@ -39,8 +42,11 @@ export function checkSourceIds({ backends, tickets }: PartialConfig, report: Rep
   }
 }
 
-/** An external page goes by the name of its ticket, and so does a provider that has none of its own. */
-function lendsItsName(ticket: Entry<typeof ticketSchema>): boolean {
+/**
+ * Whether the ticket's name stands for a source. It does for an external page, and for a provider without a name or an
+ * id.
+ */
+function namesASource(ticket: Entry<typeof ticketSchema>): boolean {
   if (!ticket.written.has('oidc')) return !ticket.written.has('login');
   return providersOf(ticket).some(({ value }) => (value.id ?? value.name) === undefined);
 }

@@ -46,7 +46,10 @@ function checkWayIn({ at, value, written }: Ticket, report: Report): void {
     return;
   }
   if (value.keys?.length === 0 && !report.hasFailed([...at, 'keys'])) {
-    report.error([...at, 'keys'], 'is required for an external page; "ticketgate keygen" makes one. Or use login');
+    report.error(
+      [...at, 'keys'],
+      'is required for an external page; "ticketgate keygen" makes one. For the built-in page, use login',
+    );
   }
   for (const [index, key] of value.formats?.includes('jwt') ? (value.keys?.entries() ?? []) : []) {
     const where = [...at, 'keys', index];

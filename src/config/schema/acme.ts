@@ -16,11 +16,11 @@ export const acme = section({
   email: text
     .refine(isMailAddress, 'must be one address, such as ops@example.test')
     .optional()
-    .describe('The address at which the authority can reach you.'),
+    .describe('The e-mail address at which the certificate authority can reach you.'),
   directory: text
     .max(2048)
     .transform(parsedBy(parseDirectory))
     .prefault(LETS_ENCRYPT)
-    .describe("The authority's ACME directory. The default is Let's Encrypt."),
-  caFile: text.optional().describe("A PEM file with the authorities of the directory's own certificate."),
+    .describe("The URL of the certificate authority's ACME directory. The default is Let's Encrypt."),
+  caFile: text.optional().describe("A PEM file with the CA that has signed the directory's HTTPS certificate."),
 });

@@ -14,5 +14,7 @@ const method = label.refine((value) => value !== 'pwd', 'pwd is a password, whic
 export const assurance = section({
   amr: valuesOf(method).describe('Values in the claim amr, of which one is enough.'),
   // Keycloak's levels are digits, which YAML reads as numbers.
-  acr: valuesOf(z.union([label, z.int().transform(String)])).describe('Values of the claim acr.'),
+  acr: valuesOf(z.union([label, z.int().transform(String)])).describe(
+    'Values of the claim acr, of which one is enough.',
+  ),
 }).refine(({ amr, acr }) => amr.length + acr.length > 0, 'names no value; give it amr or acr');

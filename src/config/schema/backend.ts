@@ -8,10 +8,10 @@ export interface ParsedBackend extends Record<string, unknown> {
   readonly id?: string;
 }
 
-/** A backend's own keys, behind those that all backends have. */
+/** Adds `type` and `id`, which all backends have, to a backend's own keys. */
 function withCommonKeys(types: readonly string[], { description, schema }: BackendDefinition) {
   const whole = section({ type: z.enum(types).describe(description), id: sourceId, ...schema.shape });
-  // A refinement of the module's schema sees the same keys here, and two more.
+  // The module's refinements are carried over. The cast is safe, because they still see all the keys that they know.
   return whole.check(...((schema.def.checks ?? []) as z.core.$ZodCheck<unknown>[]));
 }
 

@@ -46,5 +46,5 @@ export const branding = section({
     .refine(isLanguage, `must be one of ${LANGUAGES.join(', ')}`)
     .meta({ enum: [...LANGUAGES] })
     .default('en')
-    .describe('The language of the pages for a browser that asks for none of the eight.'),
+    .describe('The language of the pages for a browser that asks for none of the available ones.'),
 });

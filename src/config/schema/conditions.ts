@@ -25,12 +25,16 @@ const simple = {
     .describe('A JavaScript regular expression for the host name, in lower case and without a port.'),
   authorityRegex: regex
     .optional()
-    .describe("The same with the port that the client named, unless that is the scheme's own."),
+    .describe(
+      "Like hostRegex, but the host is followed by the port that the client named, unless that is the scheme's default.",
+    ),
   port: listOf(z.int().min(1).max(65_535)).optional().describe('The ports of the listeners that took the request.'),
   path: pathPrefix.prefault('/').describe('A prefix of the decoded path. /a/ also covers /a.'),
   pathRegex: regex.optional().describe('A JavaScript regular expression that the decoded path must match.'),
   queryRegex: regex.optional().describe('A JavaScript regular expression that the decoded query must match.'),
-  rawQueryRegex: regex.optional().describe('The same for the query with its escapes, as lighttpd matches it.'),
+  rawQueryRegex: regex
+    .optional()
+    .describe('Like queryRegex, but for the query with its %-escapes, as lighttpd matches it.'),
   methods: listOf(anyCaseOf(METHODS))
     .transform((methods) => [...new Set(methods.includes('GET') ? [...methods, 'HEAD'] : methods)])
     .optional()
@@ -40,7 +44,7 @@ const simple = {
   headers: headerConditions.optional().describe('Request headers, each with the exact value or values that match.'),
   headerRegex: headerPatterns
     .optional()
-    .describe('Request headers, each with a regular expression. A missing one is empty.'),
+    .describe('Request headers, each with a regular expression. A missing header counts as empty.'),
   scheme: z.enum(['http', 'https']).optional().describe('The scheme that the client used.'),
 };
 

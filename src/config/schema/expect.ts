@@ -19,7 +19,7 @@ export const expectation = section({
   user: label
     .transform((user) => user.normalize('NFC'))
     .optional()
-    .describe('Who is taken for signed in. Without it, the request has no credentials.'),
+    .describe('The user who is assumed to be signed in. Without a user, the request has no credentials.'),
   factors: z
     .literal([1, 2], { error: 'must be 1 or 2' })
     .optional()

@@ -10,7 +10,10 @@ import type { IdentityNames } from '../route-config.ts';
 import { invalid, parsedBy } from '../values.ts';
 import { headerName } from './headers.ts';
 
-/** A listed name is taken from the requests of every route, and stands in the answers of forward-auth. */
+/**
+ * These headers cannot carry the identity, because a listed name is removed from the requests of every route, and is
+ * sent in every forward-auth response.
+ */
 const HAS_A_MEANING =
   /^(?:host|(?:set-)?cookie|authorization|www-authenticate|proxy|origin|referer|destination|location|cache-control|range|forwarded|(?:accept|if|content|sec|access-control)(?:-.*)?|x-forwarded-(?:for|proto|host|port|prefix|method|uri))$/;
 

@@ -7,7 +7,7 @@ import { invalid, label, parsedBy, section, text, writtenUrl } from '../values.t
 const MAIL_URL = /^(smtps?):\/\/(?:([^:/?#]*)(?::([^/?#]*))?@)?([\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?\/?$/;
 const MAX_URL_LENGTH = 4096;
 
-/** A text that cannot be decoded was never encoded. */
+/** A text with a broken %-escape was evidently not encoded, so it is used as it is. */
 function decoded(written: string): string {
   try {
     return decodeURIComponent(written);

@@ -3,7 +3,7 @@ import { isMapping } from '../report.ts';
 import { duration, invalid, label, listOf, name, parsedBy, parseOrigin, section, sourceId, text } from '../values.ts';
 import { assurance } from './assurance.ts';
 import { parseHost } from './conditions.ts';
-import { keysByKind } from './provider-defaults.ts';
+import { providerDefaults } from './provider-defaults.ts';
 
 /** The flow sets these itself, or would not work with them. */
 const OWN_PARAMETERS =
@@ -15,7 +15,7 @@ function expectTls({ protocol, hostname }: URL): void {
     invalid('must use https://, unless the provider is on loopback');
 }
 
-/** Keeps the spelling, for the log. */
+/** Returns the issuer as it was written, because the log quotes it that way. */
 function checkIssuer(written: string): string {
   const url = URL.parse(written);
   if (url === null || !/^https?:$/.test(url.protocol) || url.username || url.search || url.hash) {
@@ -45,28 +45,39 @@ const names = listOf(text.normalize('NFC'), 0).prefault([]);
 const allow = section({
   domains: listOf(text.transform(parsedBy(parseDomain)), 0)
     .prefault([])
-    .describe('Domains of verified e-mail addresses.'),
-  groups: names.describe('Groups.'),
-  users: names.describe('User names, or verified e-mail addresses.'),
-}).refine(({ domains, groups, users }) => domains.length + groups.length + users.length > 0, 'names nobody');
+    .describe('Admits everyone with a verified e-mail address in one of these domains.'),
+  groups: names.describe('Admits the members of these groups.'),
+  users: names.describe('Admits these users, by user name or by verified e-mail address.'),
+}).refine(
+  ({ domains, groups, users }) => domains.length + groups.length + users.length > 0,
+  'names nobody; give it domains, groups or users',
+);
 
 const claims = section({
-  user: text.optional().describe('The user name, which people must not be able to choose: sub, or with oauth2 id.'),
+  user: text
+    .optional()
+    .describe(
+      'The claim with the user name, which people must not be able to choose. The default is sub, or id with oauth2.',
+    ),
   groups: z
     .union([text, z.literal(false)])
     .default('groups')
-    .describe('The list of groups, or false for a provider that has none.'),
-  name: text.default('name').describe('The full name.'),
-  email: text.default('email').describe('The e-mail address.'),
-  emailVerified: text.default('email_verified').describe('What must be true for the address to count.'),
-  domain: text.optional().describe("What allow.domains is compared with, in place of the address's domain."),
+    .describe('The claim with the list of groups, or false for a provider that has none.'),
+  name: text.default('name').describe('The claim with the full name.'),
+  email: text.default('email').describe('The claim with the e-mail address.'),
+  emailVerified: text
+    .default('email_verified')
+    .describe('The claim that must be true for the address to count as verified.'),
+  domain: text.optional().describe("The claim that allow.domains is compared with, in place of the address's domain."),
 });
 
 const endpoint = text.transform(parsedBy(parseEndpoint));
 const endpoints = section({
   authorizationUrl: endpoint.describe('Where browsers sign in.'),
   tokenUrl: endpoint.describe('Where the gateway redeems the code.'),
-  userinfoUrl: endpoint.describe('Answers the access token with the claims, as a JSON object.'),
+  userinfoUrl: endpoint.describe(
+    "Where the gateway fetches the user's claims with the access token, as a JSON object.",
+  ),
 });
 
 const params = z
@@ -94,8 +105,8 @@ const provider = section({
     .transform(parsedBy(parseOrigin))
     .optional()
     .describe("The origin at which the gateway reaches the provider, in place of the issuer's."),
-  clientId: label.describe("The gateway's id at the provider."),
-  clientSecret: text.optional().describe('Its secret, unless it is a public client.'),
+  clientId: label.describe("The gateway's client id at the provider."),
+  clientSecret: text.optional().describe("The gateway's client secret. A public client has none."),
   clientAuth: z
     .enum(['post', 'basic'])
     .optional()
@@ -104,8 +115,13 @@ const provider = section({
     .optional()
     .describe('The scopes to ask for. OpenID Connect adds openid, and has email and profile as its default.'),
   params: params.prefault({}).describe('More parameters for the authorization request.'),
-  trustEmail: z.boolean().default(false).describe('Takes an address for verified where the provider does not say.'),
-  claims: claims.prefault({}).describe('Which claims say what.'),
+  trustEmail: z
+    .boolean()
+    .default(false)
+    .describe('Treats an e-mail address as verified if the provider does not say whether it is.'),
+  claims: claims
+    .prefault({})
+    .describe('The names of the claims that hold the user name, the groups and the other details.'),
   allow: z
     .union([z.literal('anyone'), allow], { error: 'must be anyone, or a mapping with domains, groups or users' })
     .optional()
@@ -117,11 +133,15 @@ const provider = section({
   recheck: duration
     .refine((milliseconds) => milliseconds >= 1000, 'must be at least 1s')
     .optional()
-    .describe("How often the provider is asked, by a session's refresh token, whether its owner is still there."),
+    .describe(
+      "How often the gateway uses a session's refresh token to check that the provider still accepts the user.",
+    ),
   maxAge: duration
     .optional()
     .describe('How long ago someone may have signed in at the provider. The ID token must then say when that was.'),
-  secondFactor: assurance.optional().describe("What in the provider's ID token counts as two factors."),
+  secondFactor: assurance
+    .optional()
+    .describe("The values of amr or acr in the provider's ID token that count as two factors."),
   tokenGrace: duration
     .optional()
     .describe("How long API tokens work once their owner's recheck is due. The default is the ticket's timeout."),
@@ -143,7 +163,7 @@ export const oidc = provider
   })
   .transform((written) => ({
     ...written,
-    ...keysByKind(written),
+    ...providerDefaults(written),
     writtenIssuer: written.issuer,
     claims: { ...written.claims, user: written.claims.user ?? (written.oauth2 ? 'id' : 'sub') },
   }));

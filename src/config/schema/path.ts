@@ -4,9 +4,12 @@ import { z } from 'zod';
 import { foldCase } from '../../text/fold-case.ts';
 import { invalid, parsedBy } from '../values.ts';
 
-/** Also after nginx's `~`. */
+/** How a regular expression typically starts. nginx puts a `~` before one. */
 const REGEX_START = /^(?:[\^(]|\.[*+]|\\[/A]|~\*? )/;
-/** Each holds a character that is refused anyway, where the cure for that character would give a path that nobody meant. */
+/**
+ * Typical parts of a regular expression. Each would be refused anyway for one of its characters, but with misleading
+ * advice.
+ */
 const REGEX_INSIDE = /\/\.\*|[\])]\*|[\])]\?|\\[dws][+*{]|\\\.\w/;
 const QUOTED = /^\p{Quotation_Mark}(\/.*?)\p{Quotation_Mark}?$/u;
 
@@ -34,7 +37,10 @@ function parsePathPrefix(written: string): string {
 
 export const pathPrefix = z.string().transform(parsedBy(parsePathPrefix));
 
-/** For a key that also takes true and false, whose other spellings are text in YAML 1.2. */
+/**
+ * A path for a key that also takes true and false. YAML 1.2 reads `yes`, `no`, `on` and `off` as text, so they get
+ * advice.
+ */
 export const pathPrefixBesideFlag = z.string().transform(
   parsedBy((written: string) => {
     const isTrue = /^(?:y|yes|on|true)$/i.test(written);

@@ -9,8 +9,8 @@ interface Written {
 /** What GitHub sends as `iss`. */
 const GITHUB = 'https://github.com/login/oauth';
 
-/** The keys of a provider whose defaults depend on its kind: OpenID Connect, GitHub, or other OAuth 2. */
-export function keysByKind({ issuer, oauth2, scopes }: Written): {
+/** Fills in the keys of a provider whose defaults depend on its kind: OpenID Connect, GitHub, or other OAuth 2. */
+export function providerDefaults({ issuer, oauth2, scopes }: Written): {
   issuer: string;
   oauth2: OAuth2Config | undefined;
   scopes: readonly string[];

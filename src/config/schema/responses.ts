@@ -11,7 +11,9 @@ const TEXT_TYPES = [
 ];
 
 const compression = section({
-  types: mediaTypes.prefault(TEXT_TYPES).describe('The media types, or their beginnings, or suffixes such as +json.'),
+  types: mediaTypes
+    .prefault(TEXT_TYPES)
+    .describe('The media types to compress: whole types, prefixes such as text/, or suffixes such as +json.'),
   encodings: listOf(z.enum(['br', 'gzip']))
     .prefault(['br', 'gzip'])
     .describe('The encodings that are offered. Of those that a client likes equally, the first is used.'),
@@ -28,7 +30,9 @@ const expiry = section({
     .enum(['access', 'modification'])
     .default('access')
     .describe("Whether that time starts with the request, or at the answer's Last-Modified."),
-  types: mediaTypes.optional().describe('The media types that this rule is for, or their beginnings. All by default.'),
+  types: mediaTypes
+    .optional()
+    .describe('The media types that this rule is for, or prefixes such as image/. The default is all.'),
 });
 
 export const expires = z.union([
@@ -53,7 +57,7 @@ const handling = section({
   statuses: z
     .union([z.literal('all'), listOf(z.int().min(400).max(599))])
     .prefault(404)
-    .describe('The errors that it answers, or all.'),
+    .describe('The statuses of the errors that the path answers, or all.'),
   keepStatus: z
     .boolean()
     .default(false)

@@ -38,5 +38,5 @@ export const rewriteRule = section({
 
 export const rewrite = section({
   ...rewriteRule.shape,
-  when: when.optional().describe('Conditions, as a route has them.'),
+  when: when.optional().describe('The conditions under which the rewrite applies, with the same keys as on a route.'),
 });

@@ -20,16 +20,18 @@ import { upstream } from './upstream.ts';
 
 /**
  * To add a key: give it a line with a description in its section's file, a place in config.ts or a *-config.ts,
- * and an entry in docs/reference/configuration.md, then run `npm run schema`. resolve.ts passes it on as it is, unless it is a
- * path, a name or a key of a route. Rules that concern several keys, or the disk, go in checks/.
+ * and an entry in docs/reference/configuration.md, then run `npm run schema`. resolve.ts passes it on as it is,
+ * unless it is a path, a name or a key of a route. Rules that concern several keys, or the disk, go in checks/.
  */
 function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend: Backend, route: Route) {
   return section({
     listen: listOf(listener).prefault('127.0.0.1:8080').describe('Where the gateway listens.'),
-    acme: acme.prefault({}).describe('The authority from which listeners with tls: auto get their certificates.'),
+    acme: acme
+      .prefault({})
+      .describe('The certificate authority from which listeners with tls: auto get their certificates.'),
     user: systemId
       .optional()
-      .describe('Whom a gateway that root starts becomes, once its ports are bound and its keys are read.'),
+      .describe('The user that the gateway runs as, once it has bound its ports and read its keys as root.'),
     group: systemId.optional().describe("The group that goes with user, in place of that user's own."),
     workers: z
       .union([z.int().min(1).max(256), z.literal('auto')], { error: 'must be auto, or a number from 1 to 256' })
@@ -58,7 +60,7 @@ function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend:
       .min(1)
       .max(1_000_000)
       .default(1000)
-      .describe('How many sessions one account keeps. The oldest ends.'),
+      .describe('How many sessions one account keeps. A further sign-in ends the oldest.'),
     throttle: throttle.prefault({}).describe('Limits on guessing passwords, or off.'),
     log: log.prefault({}).describe('What is logged, and where.'),
     mail: mail.optional().describe('The server that sends invitations, reset links and notices.'),
@@ -67,14 +69,16 @@ function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend:
     tickets: z.record(name, ticket).default({}).describe('Kinds of single sign-on cookie, by name.'),
     policies: z.record(name, policy).default({}).describe('Auth blocks that routes share, by name.'),
     upstreams: z.record(name, upstream).default({}).describe('Applications behind the gateway, by name.'),
-    passwords: passwords.prefault({}).describe('What a new password must not be, beyond the built-in rules.'),
+    passwords: passwords.prefault({}).describe('Rules for new passwords, in addition to the built-in ones.'),
     branding: branding.prefault({}).describe("The name, look and language of the gateway's own pages."),
     errorPages: errorPages.optional().describe("Files that a browser gets for the gateway's own errors, by status."),
     types: z.record(name, typeTable).default({}).describe('Tables of media types that routes share, by name.'),
     rewrites: listOf(rewrite, 0)
       .prefault([])
-      .describe('The first that matches changes the path and query, before routing.'),
-    routes: listOf(route).describe('The first route that matches a request takes it. No match is 404.'),
+      .describe('Rules that change the path and query before routing. The first that matches is applied.'),
+    routes: listOf(route).describe(
+      'The first route that matches a request takes it. A request that matches none gets 404.',
+    ),
     expect: z
       .array(expectation)
       .max(10_000)

@@ -31,7 +31,7 @@ const options = {
     .boolean()
     .optional()
     .describe(
-      "Puts the prefix into redirects, cookie paths and WebDAV's addresses. It is on by itself with a base path.",
+      "Puts the prefix into redirects, cookie paths and WebDAV's addresses. It is on by default for an upstream with a base path.",
     ),
   preserveHost: z.boolean().default(true).describe("Sends the client's Host header, not the upstream's own name."),
   webSockets: z.boolean().default(true).describe('With false, a handshake reaches the upstream as a plain request.'),
@@ -53,7 +53,7 @@ const options = {
   maxBody: size.prefault(LIMITS.defaultBodyBytes).describe('The largest request body: bytes, or a size such as 100mb.'),
   minBodyRate: size
     .prefault(LIMITS.defaultBodyRate)
-    .describe('The least that a request body must bring each second: bytes, a size such as 1kb, or 0 for no limit.'),
+    .describe('The slowest upload that is accepted, for each second: bytes, a size such as 1kb, or 0 for no limit.'),
   timeout: delay.prefault('60s').describe('How long the upstream may be silent: seconds, or a duration such as 5m.'),
   hooks: listOf(text, 0).prefault([]).describe('JavaScript modules with onRequest and onResponse.'),
 };

@@ -30,7 +30,7 @@ export const listener = z.union(
       hsts: z
         .union([z.literal(0), duration])
         .optional()
-        .describe('Tells browsers to use only HTTPS for this long, such as 365d. 0 takes that back.'),
+        .describe('Tells browsers to use only HTTPS for this long, such as 365d. 0 tells them to forget that.'),
       ipv6Only: z.boolean().optional().describe('Keeps [::] from taking IPv4 too.'),
       proxyProtocol: z
         .boolean()
@@ -77,7 +77,9 @@ const count = z.int().min(1).max(10_000);
 
 const limits = section({
   failures: count.default(10).describe('How many different wrong passwords one address may try for one account.'),
-  addressFailures: count.default(100).describe('How many one address may try for all accounts together.'),
+  addressFailures: count
+    .default(100)
+    .describe('How many wrong passwords one address may try for all accounts together.'),
   window: delay.prefault('5m').describe('How long a failure counts.'),
 });
 

@@ -22,11 +22,13 @@ export const redis = section({
   sentinelUsername: text.optional().describe('The ACL user at the Sentinels, in place of their default user.'),
   sentinelPassword: text.optional().describe('The password of the Sentinels.'),
   caFile: text.optional().describe("A PEM file with the authorities for rediss://, in place of the system's."),
-  prefix: label.default('ticketgate:').describe('In front of every key. Gateways with one prefix serve one site.'),
+  prefix: label
+    .default('ticketgate:')
+    .describe('The start of every key in Redis. Gateways with the same prefix serve the same site.'),
   durable: z
     .boolean()
     .default(false)
-    .describe('Says that Redis loses no write in a restart, so that sessions outlast one.'),
+    .describe('Says that Redis loses no write in a restart, so that sessions stay valid after it.'),
 }).refine(({ durable, sentinels }) => !(durable && sentinels), {
   path: ['durable'],
   error: 'cannot hold with sentinels: a replica may lack the last writes',

@@ -33,23 +33,27 @@ export const ticket = section({
   remember: duration.optional().describe('Offers "Stay signed in" on the built-in page, for a session of this length.'),
   login: listOf(text)
     .optional()
-    .describe('The built-in page, over these backends; the first that knows a user decides.'),
+    .describe('Signs users in on the built-in page, against these backends. The first that knows a user decides.'),
   realm: label.default('ticketgate').describe('The realm of the htdigest backends in login.'),
   origin: text
     .transform(parsedBy(parseOrigin))
     .optional()
     .describe('Where people sign in, for hosts of any domain. Invitations and reset links lead there too.'),
-  authUrl: text.transform(parsedBy(parseAuthUrl)).optional().describe('An external login page.'),
+  authUrl: text.transform(parsedBy(parseAuthUrl)).optional().describe('The URL of an external login page.'),
   oidc: z
     .union([oidc, z.array(oidc).min(1).max(MAX_PROVIDERS)])
     .optional()
-    .describe('A provider, or a list of them.'),
-  keys: listOf(text, 0).prefault([]).describe('The keys shared with the external page. Any of them verifies.'),
+    .describe('An OpenID Connect or OAuth 2 provider, or a list of them.'),
+  keys: listOf(text, 0)
+    .prefault([])
+    .describe('The keys shared with the external page. A hand-off may use any of them.'),
   formats: listOf(z.string().pipe(z.enum(['jwt', 'crypt'])))
     .prefault('jwt')
     .describe('The hand-off formats that are accepted: jwt, crypt or both.'),
-  exactCodes: z.boolean().optional().describe("Takes an app's code only in its own 30 seconds."),
+  exactCodes: z.boolean().optional().describe("Accepts an authenticator app's code only during its own 30 seconds."),
   confirmToEnd: z.boolean().optional().describe('Lets people end their other sessions only after a recent sign-in.'),
-  secondFactor: assurance.optional().describe("What in an external page's jwt hand-off counts as two factors."),
+  secondFactor: assurance
+    .optional()
+    .describe("The values of amr or acr in an external page's jwt hand-off that count as two factors."),
   admins: requirement.optional().describe('Who may open /_gate/admin, written like require.'),
 });

@@ -28,7 +28,7 @@ function parseServerUrl(written: string): string {
   return url && url.port !== '0' ? url.origin + parseBasePath(path) : invalid('has a host or port that is not valid');
 }
 
-/** With the escapes that a request needs, and no last slash. */
+/** Returns the base path with the escapes that a request needs, and without a last slash. */
 function parseBasePath(path: string): string {
   if (path === '') return '';
   const escaped = escapeHighBytes(toHeaderBytes(path)).replace(/[ "<>`{}]/g, encodeURIComponent);
@@ -83,7 +83,9 @@ export const upstream = section({
   health: health.optional().describe('Checks each server at intervals.'),
   http2: z.boolean().optional().describe('Speaks HTTP/2 to the servers, as gRPC needs; without TLS to http:// ones.'),
   caFile: text.optional().describe("A PEM file with the authorities for https:// servers, in place of the system's."),
-  serverName: text.optional().describe("The name that their certificates must have, in place of the URL's host."),
+  serverName: text
+    .optional()
+    .describe("The name that the servers' certificates must have, in place of the URL's host."),
   fingerprint: listOf(text.transform(parsedBy(parseFingerprint)))
     .optional()
     .describe('"sha256:" and the hash of the one certificate to accept, or a list. It replaces the other checks.'),

@@ -2,9 +2,12 @@ import type { KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
 
 const NAME = '([A-Z_][A-Z\\d_]*)';
-/** As a shell, Kubernetes, Windows, Caddy and template engines write a variable. */
+/** A whole value that is a variable in the syntax of a shell, Kubernetes, Windows, Caddy or a template engine. */
 const WHOLE = new RegExp(`^(?:\\$${NAME}|\\$\\(${NAME}\\)|%${NAME}%|\\{\\$${NAME}\\}|\\{\\{ ?${NAME} ?\\}\\})$`);
-/** In a URL, a path or a credential. Prose, scripts and passwords such as `pa$$WORD1` have dollar signs of their own. */
+/**
+ * A variable inside a URL, a path or a credential. Prose, scripts and passwords such as `pa$$WORD1` have dollar signs
+ * of their own.
+ */
 const PART = /(?:^|[ :/@])\$([A-Z][A-Z\d_]{2,})(?=$|[:/@])/;
 const ONE_WORD = /^(?:(?:Basic|Bearer|Token) )?\S+$/i;
 

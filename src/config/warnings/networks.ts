@@ -3,7 +3,7 @@ import type { PartialConfig } from '../partial-config.ts';
 import type { KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
 
-/** RFC 1918, 6598, 3927, 4193 and 4291, and loopback. */
+/** The private ranges of RFC 1918, 6598, 3927, 4193 and 4291, and loopback. */
 const PRIVATE_BLOCKS = [
   '10.0.0.0/8',
   '172.16.0.0/12',
@@ -16,7 +16,10 @@ const PRIVATE_BLOCKS = [
   '::1/128',
 ].map(parseNetwork);
 
-/** No organisation holds more than a /8 of IPv4 or a /16 of IPv6, so such a length after its address lacks a digit. */
+/**
+ * No organisation holds more than a /8 of IPv4 or a /16 of IPv6, so a shorter prefix after a specific address has lost
+ * a digit, as in /2 for /24.
+ */
 function lacksDigit({ bytes, bits }: Network): boolean {
   const leading = bytes.length === 4 ? 1 : 2;
   return bits < 8 * leading && bytes.some((byte, at) => at > 0 && byte !== 0);
@@ -37,7 +40,7 @@ export function checkNetwork(network: Network, at: KeyPath, report: Report): voi
   );
 }
 
-/** The networks that are trusted. Those of `from` are checked with the other conditions. */
+/** Checks the networks in `allowFrom` and `trustedProxies`. Those of `from` are checked with the other conditions. */
 export function checkTrustedNetworks({ authBlocks, trustedProxies }: PartialConfig, report: Report): void {
   for (const { at, value } of authBlocks) {
     for (const [index, network] of value.allowFrom?.entries() ?? [])

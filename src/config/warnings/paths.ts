@@ -5,11 +5,14 @@ import { checkPathCharacters } from './stray-characters.ts';
 const ORDINARY = /^[\w/.~-]*$/;
 /** What people put between two paths. */
 const SEPARATOR = /(?: ?[,|] ?| (?:or |and )?)(?=\/)|(?<=\/), ?/;
-/** As in Express, OpenAPI, Flask and Next.js. */
+/** A path parameter in the syntax of Express, OpenAPI, Flask or Next.js. */
 const PLACEHOLDER = /(?<=\/):[a-z_]\w*(?![\w:])|\{[^/{}]+\}|<[^/<>]+>|(?<=\/)\[[^/[]+\](?=\/|$)|\[\[\.{3}/i;
 const REGEX_SYNTAX = /\[(?:\^|\w-\w)[^\]]*\]|(?<=\/)\[\w\w\]|[.\])]\+|[|^]|\$$/;
 
-/** Has no backslash, so that it means the same in every kind of quotes. `/a/` also covers `/a`. */
+/**
+ * Turns a prefix into a pattern without backslashes, which means the same in every kind of quotes. `/a/` also covers
+ * `/a`.
+ */
 const asPattern = (path: string): string => path.replace(/[.+$(){}[]/g, '[$&]').replace(/\/$/, '(/|$$)');
 
 /** Warns of a prefix that was meant as something else, and is compared letter by letter. */

@@ -5,7 +5,7 @@ import type { Report } from '../report.ts';
 import { closest } from '../suggest.ts';
 import { WARNING_CODES } from './codes.ts';
 
-/** Only a warning, so that one file serves an older and a newer version. */
+/** An unknown code is only a warning, so that one file works with an older and a newer version of the gateway. */
 export function checkSilencedCodes({ silence }: PartialConfig, report: Report): void {
   for (const [index, code] of silence.entries()) {
     if (WARNING_CODES.some((known) => known === code)) continue;
@@ -19,7 +19,7 @@ export function checkSilencedCodes({ silence }: PartialConfig, report: Report): 
 export const withoutSilenced = (problems: readonly Problem[], silence: readonly string[]): Problem[] =>
   problems.filter(({ code }) => code === undefined || !silence.includes(code));
 
-/** For the parts that find their warnings while the gateway runs, and log them with a `code`. */
+/** Wraps a logger for the modules that find their warnings while the gateway runs, and log them with a `code`. */
 export function silencedLogger(log: Logger, isSilenced: (code: string) => boolean): Logger {
   return {
     error: (fields, message) => log.error(fields, message),

@@ -12,7 +12,9 @@ const PUNCTUATION = /^[ʻʼˮ]|[ʻʼˮ]$|(?![-._·・׳״་])\p{P}/u;
 export const codePointOf = (character: string): string =>
   `U+${character.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')}`;
 
-/** `host` is in ASCII, where punctuation has become a part of an international name that nobody will ask for. */
+/**
+ * `host` has been converted to ASCII, so stray punctuation has turned it into an xn-- name that no client will ask for.
+ */
 export function checkHostCharacters(host: string, at: KeyPath, report: Report): void {
   if (!host.includes('xn--')) return;
   const name = domainToUnicode(host.replace(/^\*\./, ''));

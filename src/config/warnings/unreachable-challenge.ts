@@ -5,7 +5,8 @@ import type { Report } from '../report.ts';
 
 /**
  * A public authority validates a name on port 80 in clear (RFC 8555 section 8.3) or on port 443 (RFC 8737), and nowhere
- * else. A private one may have other ports and run on this machine, and a proxy in `trustedProxies` may pass it on.
+ * else. A private one may have other ports and run on this machine, and a proxy in `trustedProxies` may pass its
+ * request on.
  */
 export function checkChallengePorts({ listen, acme, trustedProxies }: PartialConfig, report: Report): void {
   const automatic = listen.find(({ value }) => value.tls === 'auto');

@@ -57,7 +57,9 @@ export class Converter {
     this.#ahead = ahead;
   }
 
-  /** Whether what it has converted means the same wherever it stands, and has no fault. */
+  /**
+   * Whether the converted nodes have no fault, and use no anchor or alias that ties them to the rest of the document.
+   */
   get isSelfContained(): boolean {
     return !this.badMerge && this.#anchors.size + this.unknownAliases.length + this.duplicateKeys.length === 0;
   }
@@ -127,7 +129,8 @@ export class Converter {
   /** https://yaml.org/type/merge.html: a key that the mapping already has stays as it is. */
   #merge(sources: unknown, mapping: Record<string, unknown>): void {
     for (const source of [sources].flat()) {
-      if (!isMapping(source)) this.badMerge ??= 'Merge sources must be maps or map aliases';
+      if (!isMapping(source))
+        this.badMerge ??= 'a << key can merge only mappings; give it a mapping, or an alias of one';
       else if (this.#mergedKeys > LIMITS.configValues)
         this.badMerge ??= `its merges exceed ${LIMITS.configValues} values`;
       else {

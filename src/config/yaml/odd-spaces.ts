@@ -1,7 +1,10 @@
 import { CST, Lexer } from 'yaml';
 import type { Problem } from '../problem.ts';
 
-/** In the indentation, or after a key. YAML takes such a space for a letter, so the line means something else. */
+/**
+ * An unusual space in the indentation, or after a key. YAML takes such a space for a letter, so the line means
+ * something else.
+ */
 const ODD_SPACE = /^[ -]*(?:\w[\w-]*: *)?([\u00a0\u2000-\u200b\u202f\u205f\u3000])/m;
 const MARKERS: readonly string[] = [CST.DOCUMENT, CST.FLOW_END, CST.SCALAR];
 
@@ -18,7 +21,10 @@ function withoutLiterals(text: string): string {
   return rest;
 }
 
-/** One warning for the whole file, at the first such line. Text that is copied from a web page has them on every line. */
+/**
+ * Gives one warning for the whole file, at the first such line. Text that is copied from a web page has them on every
+ * line.
+ */
 export function findOddSpaces(file: string, text: string): Problem[] {
   if (!ODD_SPACE.test(text)) return [];
   const spaces = withoutLiterals(text)
@@ -33,7 +39,9 @@ export function findOddSpaces(file: string, text: string): Problem[] {
   return [{ severity: 'warning', code: 'odd-space', file, line: spaces.indexOf(first) + 1, message }];
 }
 
-/** For a file that is refused. If it has odd spaces, they are its one error, since the others probably follow from them. */
+/**
+ * If a refused file has odd spaces, they are reported as its only error, since the others probably follow from them.
+ */
 export function blameOddSpaces(problems: readonly Problem[]): readonly Problem[] {
   const cause = problems.find(({ code }) => code === 'odd-space');
   return cause ? [{ ...cause, severity: 'error', code: undefined }] : problems;

@@ -19,7 +19,8 @@ export function parseWhole(text: string): { document: Document; lineCounter: Lin
 /**
  * Parses a text without ever holding its whole syntax tree, which takes sixty times the text's size. The entries of a
  * long section, such as routes, go to `take` as soon as they are complete, and stay in the document as empty
- * collections at the same offset. Returns undefined if the parser has any complaint: only `parseWhole` places those.
+ * collections at the same offset. Returns undefined if the parser has any complaint: only `parseWhole` reports their
+ * positions.
  */
 export function parseInBatches(text: string, take: (entry: unknown) => void, batchSize: number): Document | undefined {
   const parser = new Parser();
@@ -29,7 +30,7 @@ export function parseInBatches(text: string, take: (entry: unknown) => void, bat
   for (const lexeme of new Lexer().lex(text)) {
     for (const token of parser.next(lexeme)) tokens.push(token);
     canTake &&= !CHANGES_MEANING.test(lexeme);
-    // Below it are the document and its top mapping.
+    // The stack holds the document, its top mapping, and then the current section.
     const section = parser.stack[2];
     if (!canTake || parser.stack.length !== 3 || !isCollection(section)) continue;
     const [from, to] = [taken.get(section) ?? 0, section.items.length - UNFINISHED_ITEMS];

@@ -30,7 +30,7 @@ export function readYaml(file: string): Source {
   }
 }
 
-/** Slips that the parser's own message does not point to. */
+/** Explains the common mistakes for which the parser's own message is misleading. */
 function causeAt(text: string, offset: number): string | undefined {
   if (text.startsWith('${', offset - 1)) return 'inside [ ] or { }, a value with ${...} must be in quotes';
   const [line = ''] = text.slice(text.lastIndexOf('\n', offset - 1) + 1).split('\n', 1);
