@@ -158,3 +158,8 @@ it('every link in the manual leads to a file, and to a heading in it', () => {
   );
   expect(broken).toEqual([]);
 });
+
+it("the manual's index links to every page", () => {
+  const linked = [...read('docs/README.md').matchAll(/\]\(([^)#]+)/g)].map(([, path]) => join('docs', path));
+  expect(filesIn('docs', /\.md$/).filter((page) => !linked.includes(page))).toEqual([join('docs', 'README.md')]);
+});
