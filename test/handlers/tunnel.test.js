@@ -125,7 +125,7 @@ describe('check', () => {
     [{ path: '/static/', static: '.' }, 'add stripPrefix: true'],
     [{ redirect: '/$1' }, 'uses a capture'],
     [{ redirect: '/$hots' }, 'unknown variable'],
-    [{ urlRegex: 'a' }, 'serves only redirect'],
+    [{ urlRegex: 'a' }, 'allowed only with redirect'],
     [{ hooks: 'missing.js', respond: 200 }, 'cannot read'],
     [{ hooks: 'users' }, 'need a handler'],
   ])('says of %j: %s', (route, message) => {

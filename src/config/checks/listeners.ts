@@ -25,8 +25,8 @@ export function checkListeners({ listen, admin, baseDir }: PartialConfig, report
     const { address, ipv6Only, minTlsVersion } = value;
     if (ipv6Only && address && !('host' in address && isIPv6(address.host)))
       report.error([...at, 'ipv6Only'], 'needs an IPv6 address, such as "[::]:443"');
-    if (minTlsVersion && !written.has('tls')) report.error([...at, 'minTlsVersion'], 'needs tls');
-    if (written.has('hsts') && !written.has('tls')) report.error([...at, 'hsts'], 'needs tls');
+    if (minTlsVersion && !written.has('tls')) report.error([...at, 'minTlsVersion'], 'needs tls on the same listener');
+    if (written.has('hsts') && !written.has('tls')) report.error([...at, 'hsts'], 'needs tls on the same listener');
   }
   const wanted = [
     ...listen.map(({ at, value }) => ({

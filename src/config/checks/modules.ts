@@ -27,15 +27,15 @@ export function checkHandlers(partial: PartialConfig, report: Report): void {
     if (written.has('urlRegex') && !handlers.some(({ definition }) => definition.allowsUrlRegex)) {
       report.error(
         [...at, 'urlRegex'],
-        `a client can get around it with a %-escape, so it serves only ${withUrlRegex}; use pathRegex or queryRegex`,
+        `a client can get around it with a %-escape, so it is allowed only with ${withUrlRegex}; use pathRegex or queryRegex`,
       );
     }
     if (written.has('rewriteIfNotFile') && !handlers.some(({ parsed }) => parsed === undefined || hasFolder(parsed)))
       report.error([...at, 'rewriteIfNotFile'], 'needs a folder to look in: static, fastcgi, or cgi with a root');
     if (first === undefined && value.hooks?.length)
-      report.error([...at, 'hooks'], 'need a handler: forward-auth runs none');
+      report.error([...at, 'hooks'], 'need a handler, because forward-auth runs no hooks; add one such as proxy');
     if (value.methods?.includes('CONNECT') && !handlers.some(({ definition }) => definition.takesConnect))
-      report.error([...at, 'methods'], 'CONNECT needs a tunnel');
+      report.error([...at, 'methods'], 'CONNECT needs a tunnel; give the route the handler tunnel, or remove CONNECT');
     for (const { definition, parsed } of handlers) definition.check?.(parsed, route, partial, report);
   }
 }
