@@ -6,7 +6,7 @@ import { startRedis } from '../support/redis.js';
 import { startRenewingProvider } from '../support/renewing-provider.js';
 import { PEOPLE, READER, startSlapd } from '../support/slapd.js';
 import { cookieOf, EXTERNAL, handOff } from '../support/tickets.js';
-import { FILES, SHARING, shareSite } from './share-site.js';
+import { HASHED, SHARING, shareSite } from './share-site.js';
 
 const FOR_OPS = [{ auth: { ...SHARING, require: 'group=ops' } }];
 
@@ -14,13 +14,13 @@ describeOnEachStore('a share link', (newStore) => {
   const start = async (keys) => shareSite({ state: await newStore(), ...keys });
 
   it('outlasts the session, a restart and a new password, until it expires', async () => {
-    const site = await start();
+    const site = await start(HASHED);
     const link = await site.share('/a', 'ann', { expires: '7d' });
     await site.commandInProcess('sessions', 'revoke', '--user', 'ann');
-    await site.write('users', FILES.users.replace(/^ann:.*/, passwordFile('new').replace('new:', 'ann:').trim()));
+    await site.write('users', passwordFile('new', 'bob', 'cat').replace('new:', 'ann:'));
     await site.open(link).expect(200);
     await site.close();
-    const next = await shareSite({ dir: site.dir, state: site.state });
+    const next = await shareSite({ ...HASHED, dir: site.dir, state: site.state });
     const status = async () => (await next.open(link).set('Host', new URL(link).host)).status;
     next.clock.advance(7 * DAY - MINUTE);
     expect(await status()).toBe(200);
@@ -39,7 +39,7 @@ describeOnEachStore('a share link', (newStore) => {
   });
 
   it('stops when its maker vanishes, and does not pass to the next holder of the name', async () => {
-    const site = await start();
+    const site = await start(HASHED);
     const link = await site.share('/a');
     await site.write('users', passwordFile('bob', 'cat'));
     await site.open(link).expect(403);
@@ -48,7 +48,7 @@ describeOnEachStore('a share link', (newStore) => {
   });
 
   it.each(['disable', 'remove'])('ends for good with users %s', async (command) => {
-    const site = await start();
+    const site = await start(command === 'remove' ? HASHED : {});
     const [ann, bob] = [await site.share('/a'), await site.share('/a', 'bob')];
     await site.open(ann).expect(200);
     expect((await site.commandInProcess('users', command, 'ann')).code).toBe(0);

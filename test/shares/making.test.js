@@ -1,11 +1,12 @@
 import { describe, expect, it } from 'vitest';
 import { parseConfig } from '../../src/gateway/load-config.ts';
+import { createState } from '../../src/state/open.ts';
 import { DAY, describeOnEachStore } from '../accounts/sites.js';
 import { AUTH, Browser, ORIGIN, onBothHosts, originSite, SHOP, WIKI } from '../portal/origin/support.js';
 import { alertOn, rowsOn } from '../support/admin.js';
 import { tempFolder } from '../support/files.js';
 import { cookieOf, EXTERNAL, handOff } from '../support/tickets.js';
-import { FILES, linkOn, SHARING, sharePath, shareSite, tokenOf, USERS } from './share-site.js';
+import { FILES, HASHED, linkOn, SHARING, sharePath, shareSite, tokenOf } from './share-site.js';
 
 const ROUTES = [
   { host: 'wiki.test', auth: SHARING },
@@ -103,7 +104,7 @@ describe('/_gate/share', () => {
   });
 
   it('limits how long a link lasts, and how many one person has', async () => {
-    const site = await shareSite();
+    const site = await shareSite({ state: tempFolder() });
     for (const expires of ['never', '91d', '0s', '-1h', 'soon', '1M'])
       expect(alertOn(await site.tryShare('/a', 'ann', { expires })), expires).toContain('expiry is not allowed');
     await site.share('/a');
@@ -112,7 +113,11 @@ describe('/_gate/share', () => {
       ({ created, expires }) => new Date(expires) - new Date(created),
     );
     expect(lifetimes.sort((a, b) => a - b)).toEqual([DAY, 90 * DAY]);
-    for (let count = 2; count < 100; count++) await site.share('/a');
+    const state = await createState({ type: 'sqlite', folder: site.state }, site);
+    const [share] = await state.shares.list('ann');
+    for (let count = 2; count < 99; count++) await state.shares.add({ ...share, id: `copy${count}` });
+    await state.close();
+    await site.share('/the-hundredth');
     expect(alertOn(await site.tryShare('/a'))).toContain('100 links');
     await site.share('/a', 'bob');
   });
@@ -221,10 +226,12 @@ it.each([
 ])('check finds in %j the warnings %j', (routes, codes) => {
   const config = {
     listen: '127.0.0.1:0',
-    backends: { b: USERS },
+    backends: HASHED.backends,
     tickets: { t: { login: 'b' } },
     policies: { sharing: SHARING },
     routes: routes.map((route) => ({ ...route, respond: 200 })),
   };
-  expect(parseConfig(config, { baseDir: tempFolder(FILES) }).warnings.map(({ code }) => code)).toEqual(codes);
+  expect(
+    parseConfig(config, { baseDir: tempFolder({ ...FILES, ...HASHED.files }) }).warnings.map(({ code }) => code),
+  ).toEqual(codes);
 });

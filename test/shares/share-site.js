@@ -1,12 +1,17 @@
 import request from 'supertest';
 import { expect } from 'vitest';
-import { openSite } from '../accounts/sites.js';
+import { lines, openSite } from '../accounts/sites.js';
 import { passwordFile } from '../support/admin.js';
 import { startUpstream } from '../support/gateway.js';
 
 export const SHARING = { ticket: 't', shares: true };
-export const FILES = { users: passwordFile('ann', 'bob', 'cat'), groups: 'admins: cat\nops: ann\n' };
-export const USERS = { type: 'htpasswd', file: 'users', groupFile: 'groups' };
+export const FILES = { users: lines('ann bob cat'), groups: 'admins: cat\nops: ann\n' };
+export const USERS = { type: 'plain', file: 'users', groupFile: 'groups' };
+/** For tests that change the password file. The thread that checks hashes costs more than all the rest of a test. */
+export const HASHED = {
+  backends: { b: { ...USERS, type: 'htpasswd' } },
+  files: { users: passwordFile('ann', 'bob', 'cat') },
+};
 
 export const linkOn = ({ text }) => /id="link" data-copy>(.*?)</.exec(text)?.[1].replaceAll('&amp;', '&');
 export const tokenOf = (link) => /gate_share=([\w-]+)/.exec(link)[1];

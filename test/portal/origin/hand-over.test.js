@@ -173,12 +173,13 @@ function onStore(stateOf) {
       'a new password',
       (site) =>
         fromAnotherBrowser(site, 'account/password', { current: 'bob-secret', password: STRONG, confirm: STRONG }),
+      { writable: true },
     ],
     ['the admin page', (site) => asAdmin(site, ({ text }) => ({ session: /"session" value="(\w+)/.exec(text)[1] }))],
     ['disabling', (site) => asAdmin(site, () => ({ action: 'disable' }))],
     ['the timeout', ({ clock }) => clock.advance(3_601_000)],
-  ])('%s ends the session on every host', async (_how, end) => {
-    const site = await start({ ticket: { timeout: '1h' } });
+  ])('%s ends the session on every host', async (_how, end, options = {}) => {
+    const site = await start({ ticket: { timeout: '1h' }, ...options });
     const bob = await onBothHosts(site, 'bob');
     const kept = bob.copy();
     expect(await kept.users(...ALL)).toEqual(['bob', 'bob', 'bob']);

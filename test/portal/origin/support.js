@@ -3,6 +3,7 @@ import request from 'supertest';
 import { passwordFile, STAFF } from '../../support/admin.js';
 import { tempFolder } from '../../support/files.js';
 import { startGateway, startUpstream } from '../../support/gateway.js';
+import { keepAliveAgent } from '../../support/http.js';
 
 export const ORIGIN = 'https://auth.gate.test';
 export const WIKI = 'https://wiki.one.test';
@@ -14,22 +15,28 @@ const ROUTES = [
   { host: ['wiki.one.test', 'shop.two.test'], auth: AUTH },
 ];
 
-/** A gateway behind a proxy that ends TLS. Its admin is ann. `another()` starts a second one on the same store. */
-export async function originSite({ ticket = {}, routes = ROUTES, tickets, handler, ...more } = {}) {
+const PLAIN_STAFF = { type: 'plain', file: 'staff', groupFile: 'staff-groups' };
+
+/**
+ * A gateway behind a proxy that ends TLS. Its admin is ann. `another()` starts a second one on the same store. Only a
+ * `writable` site has hashed passwords, because their thread costs more than all the rest of a test.
+ */
+export async function originSite({ ticket = {}, routes = ROUTES, tickets, handler, writable, ...more } = {}) {
   const upstream = await startUpstream(handler);
   const way = ticket.oidc || ticket.authUrl ? {} : { login: 'staff', admins: 'group=admins' };
   const config = {
     trustedProxies: '127.0.0.1',
-    backends: { staff: STAFF },
+    backends: { staff: writable ? STAFF : PLAIN_STAFF },
     tickets: { site: { ...way, origin: ORIGIN, ...ticket }, ...tickets },
     routes: routes.map((route) => ({ proxy: upstream.url, ...route })),
     ...more,
   };
-  const files = { staff: passwordFile('ann', 'bob'), 'staff-groups': 'admins: ann\n' };
+  const staff = writable ? passwordFile('ann', 'bob') : 'ann:ann-secret\nbob:bob-secret\n';
+  const files = { staff, 'staff-groups': 'admins: ann\n' };
   const dir = tempFolder({ ...files, 'gate.json': JSON.stringify(config) });
   const site = await startGateway(config, { dir });
   const another = () => startGateway(config, { dir, clock: site.clock });
-  return { ...site, upstream, another, file: join(dir, 'gate.json') };
+  return { ...site, upstream, another, agent: keepAliveAgent(), file: join(dir, 'gate.json') };
 }
 
 /** Keeps cookies by host, as a browser does. Every name leads to `site`, and an address on loopback to itself. */
@@ -65,7 +72,7 @@ export class Browser {
     const server = request(url.hostname === '127.0.0.1' ? url.origin : this.site.url);
     const path = url.pathname + url.search;
     const pending = form ? server.post(path).type('form').set({ origin: url.origin }).send(form) : server.get(path);
-    const response = await pending.set({
+    const response = await pending.agent(this.site.agent).set({
       host: url.host,
       'x-forwarded-proto': url.protocol.slice(0, -1),
       accept: 'text/html',
