@@ -9,6 +9,7 @@ import { readForwarded } from '#dist/gateway/forwarded.js';
 import { HeadReader } from '#dist/handlers/cgi/script-head.js';
 import { cookieValues, withoutCookies } from '#dist/http/cookies.js';
 import { loosePaths } from '#dist/http/loose-paths.js';
+import { splitLink } from '#dist/http/share-link.js';
 import { decodeQuery, readTarget } from '#dist/http/target.js';
 import { normalUrl } from '#dist/http/url-template.js';
 import { literalStart } from '#dist/import/lighttpd/literal-start.js';
@@ -16,6 +17,9 @@ import { parseLighttpd } from '#dist/import/lighttpd/parse.js';
 import { translateRegex } from '#dist/import/lighttpd/pcre.js';
 import { translateTemplate } from '#dist/import/lighttpd/templates.js';
 import { loggableUrl } from '#dist/log/loggable-url.js';
+import { parseMultipart } from '#dist/pastebin/multipart.js';
+import { parseChallenge } from '#dist/portal/origin/challenge.js';
+import { unpackAddress } from '#dist/portal/sign-in/packed-address.js';
 import { parseBasicHeader } from '#dist/schemes/basic-header.js';
 import { tokenIn } from '#dist/schemes/bearer/header.js';
 import { parseDigestHeader } from '#dist/schemes/digest/header.js';
@@ -28,9 +32,9 @@ const LINES = [...BYTES, '\n', '\r', '\r\n', '#', '\0', '\xef\xbb\xbf', '\xff\xf
 const HEX = '0123456789abcdef';
 
 /** A refusal that names its cause is no crash. */
-const mayRefuse = (parse) => (text) => {
+const mayRefuse = (parse) => async (text) => {
   try {
-    return parse(text);
+    return await parse(text);
   } catch (error) {
     if (error instanceof TicketgateError) return error;
     throw error;
@@ -87,6 +91,24 @@ export const PARSERS = {
     pieces: [...BYTES, HEX, '.', 'e30', 'eyJhbGciOiJub25lIn0', 'bnVsbA'],
     parse: (text) => readHandOff(text, { cookie: 'gate', keys: [HEX + HEX], formats: ['jwt', 'crypt'] }, 0),
     mustRefuse: true,
+  },
+  'share links': {
+    starts: ['/a', '/a?', '/a?gate_share='],
+    pieces: [...BYTES, ...words('? & # gate_share gate_share= tgs_'), 'A'.repeat(43)],
+    parse: (text) => [splitLink(text), loggableUrl(text)],
+  },
+  "a hand-over's challenge and address": {
+    starts: ['', '~', '1.0.'],
+    pieces: [...BYTES, ...words('. 1 - # S0wCAA'), 'A'.repeat(22), 'A'.repeat(43)],
+    parse: (text) => [parseChallenge(text), unpackAddress(text)],
+  },
+  'multipart uploads': {
+    starts: ['--b\r\n', '--b\r\nContent-Disposition: form-data; name="f"'],
+    pieces: [
+      ...['\r\n', '\r\n\r\n', '\r\n--b', '\r\n--b--', '\n', '\0', '\xff', ' ', '"', 'a', '%22', '; filename="a"'],
+      ...['; filename*=', 'Content-Type: multipart/', 'boundary=', 'Content-Transfer-Encoding:'],
+    ],
+    parse: mayRefuse((text) => parseMultipart(Buffer.from(text, 'latin1'), 'b')),
   },
   'plain files': file(plainFormat, []),
   'htpasswd files': file(htpasswdFormat, words('$ $2y$10$ $apr1$ $5$rounds= $6$ {SHA} {SSHA} {PLAIN} ./ 999')),

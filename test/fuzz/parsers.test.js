@@ -9,6 +9,7 @@ import { removeDigests, setDigests } from '#dist/backends/editing/htdigest-edits
 import { removeUser, setHash } from '#dist/backends/editing/htpasswd-edits.js';
 import { HeadReader } from '#dist/handlers/cgi/script-head.js';
 import { importLighttpd } from '#dist/import/lighttpd/import.js';
+import { parseMultipart } from '#dist/pastebin/multipart.js';
 import { readHandOff } from '#dist/schemes/ticket/hand-off/read.js';
 import { tempFolder } from '../support/files.js';
 import { PARSERS } from './parsers.js';
@@ -68,6 +69,18 @@ it("a script's head reads the same in any pieces, and can be sent", { timeout: T
     }),
   ),
 );
+
+it('a multipart upload keeps every byte of its file or field', { timeout: TIMEOUT }, () => {
+  const pieces = ['\r\n', '\r', '\n', '\r\n--', 'a--edge', '\0', '\xff', '\xef\xbb\xbf', '\xc3\xa9', 'Content-Type: a'];
+  return holds(
+    200,
+    fc.asyncProperty(textOf(pieces, 8), fc.constantFrom('', '; filename="a.txt"'), async (content, file) => {
+      const body = `--edge\r\nContent-Disposition: form-data; name="f"${file}\r\n\r\n${content}\r\n--edge--\r\n`;
+      const parts = await parseMultipart(Buffer.from(body, 'latin1'), 'edge');
+      expect(parts.map(({ bytes }) => bytes.toString('latin1'))).toEqual([content]);
+    }),
+  );
+});
 
 it('any well-formed lighttpd.conf imports as YAML with routes', { timeout: TIMEOUT }, () => {
   const file = join(tempFolder(), 'lighttpd.conf');
