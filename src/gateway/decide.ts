@@ -34,7 +34,7 @@ interface Refused extends Refusal {
 export type Decision = Admitted | Refused;
 
 const NO_REWRITES: readonly RewriteConfig[] = [];
-/** It does not name the scheme: a header without one would put its secret into the log. */
+/** This message does not name the scheme, because a header without one would put its secret into the log. */
 const OTHER_SCHEME = 'the request has an Authorization header of another scheme, which this route does not take';
 const WEAK_TOKEN =
   'the API token is not known to come from a session with two factors; make a new one in such a session';
@@ -99,7 +99,7 @@ function decidePlace(
   return decideOn(router, route, admissions.reduce(forRecheck, request));
 }
 
-/** The decision once the route is picked. */
+/** Decides a request whose route is already picked. */
 export function decideOn(router: Router, route: Route | Refusal, request: GateRequest): Eventually<Decision> {
   if (route.kind === 'refuse') return route;
   const shutOut = isHidden(request) && stricterRouteRefusal(router.routes, route, request);
@@ -271,7 +271,7 @@ function isWebSocket({ headers }: GateRequest): boolean {
   return (headers.upgrade ?? headers['sec-websocket-version']) !== undefined;
 }
 
-/** As the Fetch standard makes one: with these two headers, and without body, credentials or upgrade. */
+/** The Fetch standard sends a preflight with these two headers, and without a body, credentials or an upgrade. */
 function isPreflight({ method, headers, hasBody }: GateRequest): boolean {
   return (
     method === 'OPTIONS' &&

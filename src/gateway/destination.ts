@@ -16,13 +16,13 @@ import { rewritten } from './rewrites.ts';
 /** A place where a MOVE or COPY may write, as a request for that place. */
 export interface Place {
   readonly request: GateRequest | Refusal;
-  /** Whether only some servers read the destination so. Then it does no harm if no route covers the place. */
+  /** Whether only some servers read the destination in this way. Such a place needs no route that covers it. */
   readonly isUnlikely?: boolean;
   /** If set, the place counts only for a route whose `path` lies in this folder. */
   readonly onlyForRoutesIn?: string;
 }
 
-/** No slash in front, and a colon in the first segment only if that is the last: `http:/a` is no such name. */
+/** A relative name has no leading slash. Its first segment may have a colon only if it is also the last, so `http:/a` is none. */
 const RELATIVE = /^[^/\\:](?:[^/:]*\/|[^/]*$)/;
 
 /** Whether a route gives requests to an application, which may act on `Destination`. */

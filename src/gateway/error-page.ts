@@ -11,7 +11,7 @@ interface NextStep {
   readonly retry?: Phrase;
 }
 
-/** A status's own name, unless that would mean little to a visitor. */
+/** A page's title is the name of its status, unless that name would mean little to a visitor. */
 const TITLES: Partial<Record<number, Phrase>> = {
   400: t`This request cannot be read`,
   401: t`Sign in first`,
@@ -69,7 +69,7 @@ function actionsOf({ retry }: NextStep, isRead: boolean): Html {
 <button type="button" class="secondary" data-back hidden>${t`Go back`}</button></div>`;
 }
 
-/** For a refusal that brings no page of its own: what has happened, and what to do next. */
+/** Makes the page for a refusal that has none of its own. It says what has happened, and what to do next. */
 export function errorPage(reason: Reason, status: number, method: string | undefined): Page {
   const step = BY_REASON[reason] ?? BY_STATUS[status] ?? (status >= 500 ? OUR_FAULT : CHECK_ADDRESS);
   return {

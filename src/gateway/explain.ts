@@ -28,7 +28,7 @@ interface Place {
 }
 
 export interface Explanation {
-  /** As the gateway reads it. Absent for a request that cannot be read. */
+  /** The request as the gateway reads it. It is absent if the request cannot be read. */
   readonly request?: Pick<GateRequest, 'method' | 'scheme' | 'host' | 'address'> & {
     path: string;
     query: string;
@@ -42,7 +42,7 @@ export interface Explanation {
     handler: string | null;
     signIn: readonly string[];
     require?: string;
-    /** How many the route needs of someone who signs in. */
+    /** How many factors the route needs of someone who signs in. */
     factors?: number;
   };
   /** `gateway` stands for the gateway's own URLs, which no route decides. */

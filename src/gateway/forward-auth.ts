@@ -38,7 +38,7 @@ export function createForwardAuth(
   promptSignIn: SignInPrompt,
   services: HandlerServices,
 ): ForwardAuth {
-  // Without the key `forwarded`: in a question, any header but the endpoint's own may be the client's.
+  // The key `forwarded` does not apply here, because any header but the endpoint's own may come from the client.
   const readRequest = createRequestReader(trustedProxies);
   return async (exchange, asked) => {
     const { endpoint } = asked;
@@ -95,10 +95,10 @@ function describedBy(question: GateRequest, { endpoint, rest }: QuestionTarget, 
   if (target.path.startsWith(PORTAL_PREFIX))
     return refusal('no-route', `the proxy must send ${PORTAL_PREFIX} to the gateway`);
   const request = withLinkApart({ ...question, method, url, target });
-  return ifMended(request, router) ?? request;
+  return unnormalisedPathRefusal(request, router) ?? request;
 }
 
-/** What the gateway would remove from a client's headers, and this proxy may not. */
+/** Refuses a client's header that the gateway would remove, but that the asking proxy may pass on. */
 function unsafeHeader(headers: IncomingHttpHeaders, listedNames: ReadonlySet<string>): Refusal | undefined {
   const names = Object.keys(headers);
   // Not every proxy replaces the client's value with an empty one of ours, and none does in another spelling.
@@ -116,8 +116,8 @@ function isProxyName(name: string): boolean {
   return name === 'proxy' || PROXIES_ONLY.test(foldHeaderName(name));
 }
 
-/** What the gateway would mend or remove in a path, that proxy passes on as it is. */
-function ifMended(request: GateRequest, router: Router): Refusal | undefined {
+/** Refuses a path that the gateway would normalise, because the asking proxy passes it on as it is. */
+function unnormalisedPathRefusal(request: GateRequest, router: Router): Refusal | undefined {
   const { url, target } = request;
   const sent = escapeHighBytes(url.slice(0, url.length - target.search.length));
   if (sent === target.rawPath) return undefined;
@@ -127,7 +127,7 @@ function ifMended(request: GateRequest, router: Router): Refusal | undefined {
   return refusal('ambiguous-path', 'the path has a dot segment or a doubled slash');
 }
 
-/** The body stays with the proxy, so there is no form to rescue. So does Upgrade, and a WebSocket follows no redirect. */
+/** The proxy keeps the body, so there is no form to rescue. It also keeps Upgrade, which the prompt needs to know a WebSocket. */
 function forPrompt(request: GateRequest): GateRequest {
   const { headers } = request;
   const upgrade = headers['sec-websocket-version'] === undefined ? headers.upgrade : 'websocket';
@@ -140,7 +140,7 @@ function forNginx(refused: Refusal): Refusal {
   return { ...refused, status: status === 401 || status >= 500 ? status : 403 };
 }
 
-/** Every name is sent, if empty, so that the proxy's copy replaces whatever the client wrote there. */
+/** Every identity header is sent, even an empty one, so that the proxy's copy replaces whatever the client wrote there. */
 async function forUpstream(request: GateRequest, admitted: Admitted, services: HandlerServices): Promise<string[]> {
   const { route, withholdAuthorization, authorization } = admitted;
   // A gateway that proxies this route itself may stand behind a balancer that lets clients ask too.

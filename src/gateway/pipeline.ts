@@ -22,7 +22,7 @@ export interface PipelineParts {
   readonly portal: Portal;
   readonly forwardAuth: ForwardAuth;
   readonly observers: Observers;
-  /** The requests that are waiting for something of this configuration's. */
+  /** The requests that still need this configuration, for example because they wait for one of its backends. */
   readonly pending: Set<Promise<void>>;
 }
 

@@ -27,9 +27,9 @@ interface Peer {
 /** The parts of Node's request that are read. Express has `originalUrl` where a mount point was cut from `url`. */
 export interface RawRequest extends Pick<IncomingMessage, 'method' | 'url' | 'httpVersion' | 'headers' | 'rawHeaders'> {
   readonly originalUrl?: string;
-  /** From HTTP/2, where frames and not headers tell. */
+  /** HTTP/2 sets this, because there the frames and not the headers say whether a body follows. */
   readonly hasBody?: boolean;
-  /** From HTTP/2, for what the HTTP/1.1 parser keeps from ever becoming a request. */
+  /** HTTP/2 sets this for a request that the HTTP/1.1 parser would have refused by itself. */
   readonly refused?: Refusal;
   readonly socket: { readonly remoteAddress?: string; readonly localPort?: number; readonly encrypted?: boolean };
 }

@@ -2,7 +2,7 @@ import type { Admission } from '../handlers/handler.ts';
 import { headerValues } from '../http/header-list.ts';
 import type { GateRequest } from '../http/request.ts';
 
-/** An admitted request, fit for another decision: what it has spent in the first does not count against it. */
+/** Prepares an admitted request for another decision. Credentials that work only once must not count as replayed there. */
 export function forRecheck(request: GateRequest, { identity, sharedBy, responseHeaders = [] }: Admission): GateRequest {
   // A hand-off is spent by now, and its session's cookie stands in for it.
   const set = headerValues(responseHeaders, 'set-cookie');

@@ -31,7 +31,7 @@ export interface RefusedRequest {
   readonly route?: string;
 }
 
-/** A route's headers are written for its answers. These would misdescribe a refusal, or let a cache keep it. */
+/** A route's `responseHeaders` are meant for its own answers. These ones would misdescribe a refusal, or let a cache keep it. */
 const NOT_FOR_REFUSALS = [
   ...CACHING,
   ...['content-type', 'content-encoding', 'content-disposition', 'content-range', 'x-request-id'],

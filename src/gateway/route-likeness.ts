@@ -15,7 +15,7 @@ interface Traits {
   readonly told: string;
 }
 
-/** Worked out at first use, since few requests have a second reading and a site may have thousands of routes. */
+/** Traits are worked out at first use, since few requests have a second reading and a site may have thousands of routes. */
 const known = new WeakMap<RouteConfig, Traits>();
 
 /**

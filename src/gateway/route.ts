@@ -7,7 +7,7 @@ import type { HeaderScheme, LinkScheme, TicketScheme } from '../schemes/scheme.t
 /** A compiled auth block. */
 export interface Policy {
   readonly config: PolicyConfig;
-  /** In the order of their challenges. */
+  /** Basic and Digest, in the order of their challenges. */
   readonly schemes: readonly HeaderScheme[];
   readonly ticket: TicketScheme | undefined;
   readonly tokens: HeaderScheme | undefined;

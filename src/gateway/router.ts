@@ -86,7 +86,7 @@ export class Router {
     };
     const direct = picked.map(conflictAt).find(Boolean);
     if (direct !== undefined) return direct;
-    // A like route may be an exception to a stricter one after it, which guards the application that gets this request.
+    // A route that decides alike may be an exception to a stricter one after it, which guards the application that gets this request.
     const last = Math.max(...picked);
     const covered = this.#folded.first(request, foldCase(reading), (at) => at < last && conflictAt(at) !== undefined);
     return covered < last ? conflictAt(covered) : undefined;

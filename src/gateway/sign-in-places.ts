@@ -20,7 +20,7 @@ const REMEMBERED_PLACES = 1000;
 export function createSignInPlaces({ routes, listen, trustedProxies }: Config): SignInPlaces {
   const known = boundedCache<string, SignInPlace>(REMEMBERED_PLACES);
 
-  /** The routes of the ticket that name the host, up to one of another policy that takes all of that host. */
+  /** Finds the ticket's routes that name the host. The search ends at a route without this ticket that takes the whole host. */
   function routesNaming(ticket: TicketConfig, visit: GateRequest): RouteConfig[] {
     const naming: RouteConfig[] = [];
     for (const route of routes) {
@@ -38,7 +38,7 @@ export function createSignInPlaces({ routes, listen, trustedProxies }: Config): 
     return naming;
   }
 
-  /** Another port may be another program's. Behind a proxy, those of the listeners are not the public ones. */
+  /** Any other port may belong to another program. Behind a proxy, the listeners' ports are not the public ones. */
   function isOwnPort({ port, protocol }: URL, origin: URL, arrivalPort: number): boolean {
     if (port === '' || port === origin.port) return true;
     return listen.some(

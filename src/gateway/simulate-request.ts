@@ -4,15 +4,15 @@ import { escapeHighBytes } from '../http/percent.ts';
 import type { RawRequest } from './read-request.ts';
 
 export interface RequestSketch {
-  /** With a scheme and a host, or a bare path. */
+  /** The URL has a scheme and a host, or is a bare path. */
   readonly url: string;
   readonly method: string;
-  /** In canonical form. */
+  /** The client's IP address, in canonical form. */
   readonly from: string;
   readonly headers?: readonly (readonly [name: string, value: string])[];
 }
 
-/** Not through the URL class, which would resolve the path before the gateway has seen it. */
+/** This avoids the URL class, which would resolve the path before the gateway has seen it. */
 export function simulatedRequest({ url, method, from, headers = [] }: RequestSketch): RawRequest {
   const [, scheme = 'http', host = 'localhost', rest = ''] = /^(?:(https?):\/\/([^/?#]+))?([^#]*)/i.exec(url) ?? [];
   const lines = headers.map(([name, value]): [string, string] => [name, toHeaderBytes(value)]);
@@ -29,6 +29,6 @@ export function simulatedRequest({ url, method, from, headers = [] }: RequestSke
   };
 }
 
-/** As a browser sends an international name. */
+/** Spells an international name as a browser sends it. */
 const asciiHost = (authority: string): string =>
   /[^ -~]/.test(authority) ? authority.replace(/^[^:]+/, (name) => domainToASCII(name)) : authority;

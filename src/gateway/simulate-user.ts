@@ -22,7 +22,7 @@ export const openerOf =
     return backend;
   };
 
-/** Who is taken for signed in. Without `factors`, they have proved as many as each route needs. */
+/** The user who counts as signed in. Without `factors`, they have proved as many as each route needs. */
 export interface SimulatedUser {
   readonly user?: string;
   readonly factors?: Factors;
@@ -33,7 +33,7 @@ const NO_LINKS: ShareLookup = {
   noteUse() {},
 };
 
-/** Routes whose schemes take whoever `current` names for signed in, if they could be. All else in the decision is the real thing. */
+/** Makes routes on which the user that `current` names counts as signed in, if they could sign in. The rest of the decision is real. */
 export function routesSimulating(
   current: () => SimulatedUser,
   routes: readonly RouteConfig[],
@@ -53,9 +53,8 @@ export function routesSimulating(
     const chain = new BackendChain(await Promise.all(names.map(open)));
     const holding = await chain.lookup(user, realm);
     // A locked line gives no account.
-    const origin = isDisabled && { backend: holding?.backend ?? (await chain.responsibleFor(user, realm)), realm };
-    if (origin && (await isDisabled(origin, holding?.account.user ?? user)))
-      return rejected('wrong-password', DISABLED);
+    const from = isDisabled && { backend: holding?.backend ?? (await chain.responsibleFor(user, realm)), realm };
+    if (from && (await isDisabled(from, holding?.account.user ?? user))) return rejected('wrong-password', DISABLED);
     if (holding === undefined) return rejected('unknown-user', `no account that can sign in, in ${names.join(' or ')}`);
     const { account, backend } = holding;
     return { kind: 'accepted', identity: identityOf(account, { label: backend.name, backend }, scheme, record) };
@@ -71,7 +70,7 @@ export function routesSimulating(
         authenticate: () => find(backends, realm, method),
         challenges: () => [],
       })),
-      // Where there is another way in, the user is taken to come by that.
+      // The user is simulated with a token only where the route has no other way in.
       tokens: {
         claims: () => userOf() !== undefined && !ticket && methods.length === 0,
         authenticate: () => find(backends, realm, 'bearer', record()),
@@ -89,8 +88,8 @@ export function routesSimulating(
           if (found && (found.kind === 'accepted' || found.detail === DISABLED || !ticket.oidc)) return found;
           const oidc = ticket.oidc?.find((one) => isAllowed({ oidc: one }, { user }));
           if (found && !oidc) return found;
-          const origin = { ticket, oidc: oidc ?? ticket.oidc?.[0] };
-          if (await isDisabled?.(origin, user)) return rejected('not-allowed', DISABLED);
+          const from = { ticket, oidc: oidc ?? ticket.oidc?.[0] };
+          if (await isDisabled?.(from, user)) return rejected('not-allowed', DISABLED);
           return {
             kind: 'accepted',
             identity: identityOf({ user }, { label: oidc?.name ?? ticket.name, oidc }, 'ticket', record()),

@@ -37,7 +37,7 @@ import { needsState, signsIdentities } from './state-needs.ts';
 import { createHostCheck, createTicketChoice } from './ticket-choice.ts';
 import { createUntrustedProxyWarning } from './untrusted-proxy-warning.ts';
 
-/** What outlives any one configuration. */
+/** The services that outlive a reload. */
 export interface Services {
   readonly log: Logger;
   readonly clock: Clock;
@@ -48,7 +48,7 @@ export interface Services {
   readonly observers: Observers;
   readonly caches: CompileInputs['caches'];
   readonly eventCounts: { lost: number };
-  /** Takes what is admitted to a route without a handler. */
+  /** The program that embeds the gateway. It gets the requests that are admitted to a route without a handler. */
   readonly application: Handler | undefined;
 }
 
@@ -60,7 +60,7 @@ export interface Site {
   servers(): ServerHealth[];
   /** Settles when the requests that it has taken so far need its backends no more. */
   settled(): Promise<unknown>;
-  /** Requests that are with an upstream may finish. */
+  /** Closes the backends and the upstreams' pools. Requests that are already with an upstream may finish. */
   close(): Promise<void>;
 }
 
@@ -73,8 +73,8 @@ export async function openSite(config: Config, services: Services): Promise<Site
     await Promise.all(opened.map((part) => part.close()));
   };
   try {
-    let isRepeat = config.isAuditedElsewhere === true;
-    const log = silencedLogger(services.log, (code) => isRepeat || config.silence.includes(code));
+    let isLoggedElsewhere = config.isAuditedElsewhere === true;
+    const log = silencedLogger(services.log, (code) => isLoggedElsewhere || config.silence.includes(code));
     const passwordMemory = config.throttle && { ledgers: state, window: config.throttle.window };
     const backendDeps = { ...services, log, passwordMemory, routes: config.routes, recovers: true };
     const backends = new Map<string, Backend>();
@@ -83,8 +83,8 @@ export async function openSite(config: Config, services: Services): Promise<Site
       backends.set(name, backend);
       opened.push(backend);
     }
-    // What a backend finds later, another worker may never see.
-    isRepeat = false;
+    // From here on every worker logs its warnings, because another worker may never see what this one finds.
+    isLoggedElsewhere = false;
     const signs = signsIdentities(config);
     const signer = new AssertionSigner(state, clock);
     const providers = new ProviderClients(clock);
@@ -98,7 +98,7 @@ export async function openSite(config: Config, services: Services): Promise<Site
     });
     events = accounts.events;
     await auditAtStart(config, backends, accounts.sources, services.log);
-    if (usesState) await tryState(config, services, signs ? signer : undefined);
+    if (usesState) await openState(config, services, signs ? signer : undefined);
     const throttle = new Throttle(config.throttle, state);
     const checkPassword = createPasswordChecker(throttle, accounts);
     const compiled = await compileRoutes(config, { ...services, backends, signer, checkPassword, throttle, accounts });
@@ -184,7 +184,7 @@ async function loadOriginPages({ tickets }: Config): Promise<PortalOptions['with
 }
 
 /** A store that cannot be opened stops the start, not the first request. A Redis that is down may come back. */
-async function tryState(config: Config, { state, log }: Services, signer: AssertionSigner | undefined): Promise<void> {
+async function openState(config: Config, { state, log }: Services, signer: AssertionSigner | undefined): Promise<void> {
   try {
     await state.open();
     await signer?.jwks();

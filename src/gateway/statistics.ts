@@ -7,18 +7,18 @@ export const LATENCY_BUCKETS = [0.001, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5,
 
 export interface RouteCounts {
   readonly statuses: Record<number, number>;
-  /** Not cumulative: one count for each bucket, and a last one for all that took longer. */
+  /** These counts are not cumulative. There is one for each bucket, and a last one for all requests that took longer. */
   readonly buckets: number[];
   seconds: number;
 }
 
 /** Totals since a process started. No key comes from a client. */
 export interface Counts {
-  /** By the route's label, or `none`. */
+  /** The key is the route's label, or `none`. */
   readonly routes: Record<string, RouteCounts>;
-  /** By the reason of a refusal, or `admitted`. */
+  /** The key is the reason of a refusal, or `admitted`. */
   readonly decisions: Record<string, number>;
-  /** `header`, `password` and `session`. */
+  /** The keys are `header`, `password` and `session`. */
   readonly caches: Record<string, CacheCounts>;
   readonly events?: { lost: number };
 }
@@ -33,14 +33,14 @@ export interface Snapshot {
 
 /** What the admin listener shows. */
 export interface Overview {
-  /** Those of the workers that answer. */
+  /** Each worker that answers has one snapshot. */
   readonly snapshots: readonly Snapshot[];
   /** The last counts of workers that have gone or do not answer, so that no total falls. */
   readonly retired: readonly Counts[];
   readonly draining: boolean;
 }
 
-/** Counts one finished request. Plain numbers, because a metrics library's labels would cost more than the sign-in. */
+/** Counts one finished request. It uses plain numbers, because a metrics library's labels would cost more than the sign-in. */
 export function countRequest(counts: Counts, route: string, status: number, seconds: number): void {
   counts.routes[route] ??= { statuses: {}, buckets: Array(LATENCY_BUCKETS.length + 1).fill(0), seconds: 0 };
   const own = counts.routes[route];

@@ -16,7 +16,7 @@ interface Stream {
   refuse(refusal: Refusal): void;
 }
 
-/** Decides the requests of open WebSockets and event streams again and again, and cuts those that no longer pass. */
+/** Rechecks open WebSockets, event streams and shared downloads every second, and cuts those that are no longer admitted. */
 export class StreamWatch {
   readonly #decide: (request: GateRequest) => Eventually<Admission | Refusal>;
 

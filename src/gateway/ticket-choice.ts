@@ -15,7 +15,7 @@ import type { Router } from './router.ts';
 /** How well a ticket serves a request, from worst to best. */
 const FIT = { cookieDropped: 0, noRoute: 1, routeForAnyHost: 2, routeForThisHost: 3, routeOfAddress: 4 };
 
-/** For each ticket, what its routes ask of a request's host. */
+/** Makes a cached look-up of the conditions that a ticket's routes put on the host. */
 function hostTestsIn(router: Router): (ticket: TicketConfig) => Conditions[] {
   const hostTests = new Map<TicketConfig, Conditions[]>();
   return (ticket) =>

@@ -13,7 +13,7 @@ export const linkTo = (address: string, token: string): string =>
 
 export const mayHoldLink = (url: string | undefined): url is string => url?.includes(FIELD) === true;
 
-/** The reverse of `linkTo`. The token is undefined where the URL has no such parameter. */
+/** Reverses `linkTo`. The token is undefined if the URL has no such parameter, and empty if it is repeated or not the last. */
 export function splitLink(link: string): { url: string; token: string | undefined } {
   const mark = link.indexOf('?');
   const fields = mark === -1 ? [] : link.slice(mark + 1).split('&');

@@ -20,7 +20,7 @@ const REMEMBERED_MS = 60_000;
 interface Remembered {
   readonly accepted: Accepted;
   checkedAt: number;
-  looking?: Promise<Rejected | undefined>;
+  throttleCheck?: Promise<Rejected | undefined>;
 }
 
 export interface BasicOptions {
@@ -89,13 +89,13 @@ export function createBasicScheme({
       if (Math.abs(now - known.checkedAt) < RECHECK_MS) return known.accepted;
       const attempt = { address: request.address, user: known.accepted.identity.user, password: '' };
       // The requests that arrive while Redis is asked share its answer.
-      const looking = known.looking ?? throttle.settle(attempt, false);
-      if (looking instanceof Promise) {
-        known.looking ??= looking.finally(() => {
-          known.looking = undefined;
+      const throttleCheck = known.throttleCheck ?? throttle.settle(attempt, false);
+      if (throttleCheck instanceof Promise) {
+        known.throttleCheck ??= throttleCheck.finally(() => {
+          known.throttleCheck = undefined;
         });
       }
-      return andThen(known.looking ?? looking, (blocked) => {
+      return andThen(known.throttleCheck ?? throttleCheck, (blocked) => {
         if (blocked === undefined) known.checkedAt = now;
         return blocked ?? known.accepted;
       });

@@ -13,7 +13,7 @@ interface PasswordAttempt {
   readonly realm: string;
   /** Whether the name may differ from the account's in letter case, or have invisible characters around it. */
   readonly forgivesSpelling?: boolean;
-  /** For the event of a failure: the ticket whose page asks, and the scheme where it is no page. */
+  /** The event of a failure names the ticket whose page asked for the password, or else the scheme in `means`. */
   readonly ticket?: string;
   readonly means?: 'basic';
 }

@@ -7,7 +7,7 @@ import type { Reason } from '../reasons.ts';
 export interface Accepted {
   readonly kind: 'accepted';
   readonly identity: Identity;
-  /** For the response, as a flat list of names and values. */
+  /** Headers for the response, as a flat list of names and values. */
   readonly responseHeaders?: readonly string[];
   /** The password of a session's hand-off, for `passAuthorization`. */
   readonly password?: string;
@@ -17,13 +17,13 @@ export interface Rejected {
   readonly kind: 'rejected';
   readonly reason: Reason;
   readonly detail?: string;
-  /** Only a name that a backend knows. */
+  /** The user's name, which is set only if a backend knows it. */
   readonly user?: string;
-  /** For the response, as a flat list of names and values. */
+  /** Headers for the response, as a flat list of names and values. */
   readonly headers?: readonly string[];
 }
 
-/** A scheme whose credentials come in the Authorization header. An outage is no answer: it is thrown. */
+/** A scheme whose credentials come in the Authorization header. It throws if a backend is down. */
 export interface HeaderScheme {
   /** Whether that header's value is in this scheme. */
   claims(header: string): boolean;
@@ -45,10 +45,10 @@ export interface LinkScheme {
 
 export interface LinkAccepted {
   readonly kind: 'accepted';
-  /** With the groups that they have now. */
+  /** The link's maker, with the groups that they have now. */
   readonly maker: Identity;
   readonly sharedBy: Sharer;
-  /** For a request that the link admits. */
+  /** Records that the link has admitted a request. */
   noteUse(): void;
 }
 

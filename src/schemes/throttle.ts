@@ -16,7 +16,7 @@ const MAX_POLLS = 400;
 
 export interface Attempt {
   readonly address: string;
-  /** As typed. */
+  /** The user name as it was typed. */
   readonly user: string;
   /** Whatever is the same when the client tries the same password again. */
   readonly password: string;
@@ -36,11 +36,11 @@ const mac = (key: string, text: string): string => createHmac('sha256', key).upd
 
 /** Limits guessing for each account and address, and for each address. No account is ever locked for everyone. */
 export class Throttle {
-  /** Changes with every failure that this process counts. What was accepted before may be blocked since. */
+  /** Changes with every failure that this process counts. A client that was accepted before may now be blocked. */
   version = 0;
   readonly #limits: ThrottleConfig | undefined;
   readonly #state: Pick<State, 'guesses' | 'nonces'>;
-  /** Clients that are signed in ask for theirs again and again. */
+  /** Caches each account's keyed hash, which every request of a signed-in client needs. */
   readonly #accounts = boundedCache<string, { key: string; account: string }>(LIMITS.activeAccounts);
 
   constructor(limits: ThrottleConfig | undefined, state: Pick<State, 'guesses' | 'nonces'>) {
@@ -48,7 +48,7 @@ export class Throttle {
     this.#state = state;
   }
 
-  /** Runs a slow check, if the client has a try left. The try is taken first, so parallel guesses cannot overrun. */
+  /** Runs a slow check if the client has an attempt left. Each attempt is counted first, so parallel guesses cannot pass the limit. */
   async guard<Result>(attempt: Attempt, check: () => Promise<Checked<Result>>): Promise<Result | Rejected> {
     if (this.#limits === undefined) return (await check()).result;
     const { guesses } = this.#state;
@@ -99,7 +99,7 @@ export class Throttle {
   #guess({ address, user, password }: Attempt, limits: ThrottleConfig): Eventually<Guess> {
     // That key is shared by all who share the ledger, and is lost with it.
     return andThen(this.#state.nonces.key(), (key) => {
-      // A guess takes the long way, so that its timing does not show who is active.
+      // A guess never uses the cache, so that its timing does not show who is active.
       const known = password === '' ? this.#accounts.get(user) : undefined;
       const account = known?.key === key ? known.account : mac(key, `account:${fold(user)}`).slice(0, 12);
       if (password === '' && account !== known?.account) this.#accounts.set(user, { key, account });

@@ -58,7 +58,7 @@ export class Shares extends Grants<Share> {
     throw new TicketgateError('too-many-shares', `A user may have ${sharesPerPerson} links. Revoke one first.`);
   }
 
-  /** For news of someone whom no backend knows. Their links lose what they have lost, and gain nothing. */
+  /** Applies new claims from a provider or an external page. The user's links lose what the user has lost, and gain nothing. */
   async narrow(who: Principal): Promise<void> {
     const { store } = this.#deps;
     const now = who.claims;

@@ -11,7 +11,7 @@ import { mistakeInName } from '../../config/warnings/required-names.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 
 const MAX_NAMED = 10;
-/** To look for a likely name takes time for each name in the files. */
+/** The search for a misspelt name compares at most this many names, because each one takes time. */
 const MAX_COMPARED = 2000;
 
 type Backends = ReadonlyMap<string, Backend>;

@@ -4,7 +4,7 @@ import { createExplainer, type Explanation } from '../explain.ts';
 import { simulatedRequest } from '../simulate-request.ts';
 import type { BackendOpener } from '../simulate-user.ts';
 
-/** Only these stop a start or a reload. The others depend on users and groups, which change while the gateway runs. */
+/** Only such an expectation stops a start or a reload. The others depend on users and groups, which change while the gateway runs. */
 export const keepsStrangersOut = ({ user, admit }: Expectation): boolean => user === undefined && !admit;
 
 /** Puts requests of `expect` through the real decision, and describes those that are decided otherwise. */

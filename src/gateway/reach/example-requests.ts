@@ -4,15 +4,15 @@ import type { GateRequest } from '../../http/request.ts';
 import { exampleMatch } from '../../text/regex-example.ts';
 import type { RequestSketch } from '../simulate-request.ts';
 
-/** From the ranges for documentation (RFC 5737 and RFC 3849), which stand for the Internet at large. */
+/** These addresses are reserved for documentation (RFC 5737 and RFC 3849), and stand for the Internet at large. */
 const OUTSIDE = ['203.0.113.9', '2001:db8::9'];
 const METHODS = ['GET', 'POST', 'PUT', 'DELETE'];
 const OTHER_HOST = 'other.example';
-/** Of a condition's list. */
+/** How many values of a condition's list are tried. */
 const MAX_VALUES = 2;
 
 export interface Example extends RequestSketch {
-  /** The listener's. */
+  /** The port of the listener that gets the request. */
   readonly port: number;
 }
 

@@ -11,7 +11,7 @@ import { withRequestHeader } from './request-edits.ts';
 const encodedTag = (tag: string, encoding: string): string => `W/${tag.slice(0, -1)}.gate-${encoding}"`;
 const ENCODED_TAG = /^(?:W\/)?("[^"]*)\.gate-(br|gzip)"$/;
 
-/** These would be wrong for other bytes. */
+/** These headers would be wrong for the compressed bytes. */
 const DIGESTS = ['content-md5', 'digest', 'content-digest', 'repr-digest'];
 
 /** The encodings in which a client holds an answer, by the answer's own tag. */

@@ -9,7 +9,7 @@ import { withRequestHeader } from './request-edits.ts';
 /** An error that another path is answering. */
 export interface HandledError {
   readonly status: number;
-  /** Those that belong to the error, such as a challenge. */
+  /** The headers that belong to the error, such as a challenge. */
   readonly headers: readonly string[];
   readonly keepStatus: boolean;
   /** Sends the error itself after all. */

@@ -30,7 +30,7 @@ export class Finisher {
     this.#clock = clock;
   }
 
-  /** For an admitted request. Returns the request that the route's handler gets. */
+  /** Starts to watch the answer to an admitted request, and returns the request that the route's handler gets. */
   prepare(exchange: Finishing, request: GateRequest, route: RouteConfig): GateRequest {
     // A hook may reroute to a route that has such a key, and the answer must pass the hook first.
     if (!(route.compress ?? route.expires ?? exchange.handledError) && route.hooks.length === 0) return request;

@@ -1,6 +1,6 @@
 import type { Exchange } from '../../handlers/handler.ts';
 
-/** In lower case, with its parameters. A file has one even where a 304 does not name it. */
+/** The answer's media type, in lower case and with its parameters. A file has one even where a 304 does not name it. */
 export function mediaTypeOf({ res, fileType }: Exchange): string {
   return String(res.getHeader('content-type') ?? fileType ?? '').toLowerCase();
 }

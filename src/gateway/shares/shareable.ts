@@ -15,7 +15,7 @@ import { simulatedRequest } from '../simulate-request.ts';
 
 const readRequest = createRequestReader([]);
 
-/** Makes the check before a link is made, which spares its maker a link that `decide` would never admit. */
+/** Makes the check of an address that someone wants to share, so that no link is made that `decide` would never admit. */
 export function createShareableCheck(router: Router, rewrites: Config['rewrites']): FindShareable {
   function routeOf(sent: GateRequest): RouteConfig | Refusal {
     const request = rewritten(rewrites, sent);
@@ -44,7 +44,7 @@ export function createShareableCheck(router: Router, rewrites: Config['rewrites'
   };
 }
 
-/** A link is compared byte for byte, so it must be spelled as every browser sends it. Some escape these two in a path. */
+/** A link is compared byte for byte, so it must be spelled as every browser sends it. Some escape | and ^ in a path. */
 function addressAsSent({ origin, pathname, href }: URL): string {
   const [, query = ''] = /^[^?#]*(\?[^#]*)/.exec(href) ?? [];
   return origin + pathname.replace(/[|^]/g, encodeURIComponent) + query;

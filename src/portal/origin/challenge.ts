@@ -7,10 +7,10 @@ import { sameSecret } from '../../passwords/compare.ts';
 // A host that asks for a session keeps a secret in a cookie, and sends a challenge that only this secret gives. The code
 // comes back with the challenge inside, so it is of no use in any other browser.
 
-/** For signing in at the origin. After that, the host asks again. */
+/** How long someone has to sign in at the origin. After that, the host makes a new challenge. */
 export const CHALLENGE_MS = 60 * 60_000;
 
-/** When it was made, how many challenges have failed before it, a nonce, and the proof. */
+/** A challenge holds its time, the number of challenges that failed before it, a nonce and the proof. */
 const CHALLENGE = /^((\d{1,15})\.(\d)\.[\w-]{22})\.([\w-]{43})$/;
 
 export interface Challenge {

@@ -16,7 +16,7 @@ const ON_EVERY_HOST = [
   ...['/jwks.json', '/whoami', '/signed-in', '/return', '/clear-cache'],
   ...['/logout', '/oidc/callback', '/oidc/logout'],
 ];
-/** These end with a new or a stronger session, which the host must then get. */
+/** These pages end with a new or a stronger session, which the host must then get. */
 const PROOFS = ['/login', '/second-factor', '/confirm'];
 
 export interface OriginOptions extends HandOverOptions {
@@ -72,7 +72,7 @@ export function withOrigins(pages: Record<string, Methods>, options: OriginOptio
     return seeOther(`${config.origin}/_gate${path}${query.size > 0 ? `?${query}` : ''}`);
   }
 
-  /** For someone who is signed in at the origin and wants another host, which must ask for the session itself. */
+  /** Sends someone who is signed in at the origin on to the host that they want, which must ask for the session itself. */
   async function toAskingHost({ request, fields }: Visit): Promise<Reply | undefined> {
     if (request.method === 'POST' || fields.has('provider') || fields.get('prompt') === 'login') return undefined;
     const url = new URL(returnAddress(fields.get('url'), request));

@@ -13,12 +13,12 @@ export type SignInPlace =
   | { readonly kind: 'here' | 'alone' | 'shared-cookie' | 'hand-over' }
   | { readonly kind: 'nowhere'; readonly detail: string };
 
-/** For the web origin of `address`, or else for the request's own. */
+/** Answers for the web origin of `address`, or else for the request's own. */
 export type SignInPlaces = (ticket: TicketConfig, request: GateRequest, address?: URL) => SignInPlace;
 
-/** As a request's `host` is written. */
+/** A URL's host name, written as a request's `host` is. */
 export const hostOf = ({ hostname }: URL): string => hostname.replace(/\.$/, '');
 
-/** By the host alone: cookies know no port, and a proxy that does not state the scheme must cause no loop. */
+/** Compares only the host, because cookies know no port, and a proxy that does not state the scheme must cause no loop. */
 export const isOriginHost = ({ origin }: TicketConfig, host: string): boolean =>
   origin !== undefined && hostOf(new URL(origin)) === host;

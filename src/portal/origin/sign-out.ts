@@ -31,7 +31,7 @@ export function signOutEverywhere(logout: Methods, withPage: readonly Ticket[], 
     return config && ['hand-over', 'nowhere'].includes(signInPlaces(config, request).kind) ? config.origin : undefined;
   }
 
-  /** Also true where a backend is down, which does not stop a sign-out. */
+  /** A session that cannot be checked counts too, because a backend that is down must not stop a sign-out. */
   async function hasSession({ request }: Visit): Promise<boolean> {
     const leaving = { ...request, purpose: 'sign-out', spent: ['ticket'] } as const;
     return (await sessionsOf(tickets, leaving, 'handed-over too').catch(() => undefined))?.length !== 0;

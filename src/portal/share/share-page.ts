@@ -18,20 +18,20 @@ import { addressForm, linkView, shareForm } from './share-views.ts';
 /** An address on a route with `shares`. */
 export interface Shareable {
   readonly kind: 'shareable';
-  /** As a client will send it. */
+  /** The address as a client will send it. */
   readonly address: string;
   readonly policy: PolicyConfig;
-  /** Undefined for someone who may open the address. */
+  /** Returns undefined for someone who may open the address. */
   refusalFor(maker: Identity): Refusal | undefined;
 }
 
 /** Takes the maker's IP address, and the listener's port where that is known. */
 export type FindShareable = (url: URL, from: string, port?: number) => Shareable | Refusal;
 
-interface Wish {
-  readonly kind: 'wish';
+interface ShareRequest {
+  readonly kind: 'share-request';
   readonly address: string;
-  /** No server sees it, so it is not a part of what is shared. */
+  /** No server sees the fragment, so it is not a part of what is shared. */
   readonly fragment: string;
   readonly maker: SignedIn;
 }
@@ -45,7 +45,7 @@ const PROBLEMS: Readonly<Record<string, Phrase>> = {
   'too-many-shares': t`You may have ${LIMITS.sharesPerPerson} links. Revoke one on your account page first.`,
 };
 
-/** The field of a form, or else that of the query to which it was sent. */
+/** Reads `url` from the form, or else from the query of the address to which the form was sent. */
 const wantedIn = ({ fields, request }: Visit): string =>
   (fields.get('url') ?? new URLSearchParams(request.target.search).get('url') ?? '').trim();
 
@@ -55,7 +55,7 @@ export function sharePage(
   { accounts, promptSignIn }: PortalOptions,
   returnAddress: ReturnAddress,
 ): Record<'get' | 'post', SessionPage> {
-  async function readWish(visit: Visit, sessions: readonly SignedIn[]): Promise<Wish | Refusal> {
+  async function readShareRequest(visit: Visit, sessions: readonly SignedIn[]): Promise<ShareRequest | Refusal> {
     const { exchange, request } = visit;
     const wanted = wantedIn(visit);
     const refuse = (why: Refusal, problem: Phrase): Refusal => ({ ...why, page: addressForm(wanted, problem) });
@@ -79,22 +79,24 @@ export function sharePage(
     if (maker === undefined) return promptSignIn(exchange, request, ticket, refusal('no-ticket'));
     const barred = found.refusalFor(maker.identity);
     if (barred?.reason === 'second-factor-required') return promptSignIn(exchange, request, ticket, barred);
-    return barred ? refuse(barred, NOT_YOURS) : { kind: 'wish', address: found.address, fragment: url.hash, maker };
+    return barred
+      ? refuse(barred, NOT_YOURS)
+      : { kind: 'share-request', address: found.address, fragment: url.hash, maker };
   }
 
   return {
     async get(visit, sessions) {
       if (wantedIn(visit) === '') return show(addressForm(''));
-      const wish = await readWish(visit, sessions);
-      if (wish.kind === 'refuse') return wish;
+      const asked = await readShareRequest(visit, sessions);
+      if (asked.kind === 'refuse') return asked;
       const csrf = csrfFor(visit.request);
-      return show(shareForm(wish.address + wish.fragment, csrf.field), csrf.headers);
+      return show(shareForm(asked.address + asked.fragment, csrf.field), csrf.headers);
     },
 
     async post(visit, sessions) {
-      const wish = csrfRefusal(visit) ?? (await readWish(visit, sessions));
-      if (wish.kind === 'refuse') return wish;
-      const { address, fragment, maker } = wish;
+      const asked = csrfRefusal(visit) ?? (await readShareRequest(visit, sessions));
+      if (asked.kind === 'refuse') return asked;
+      const { address, fragment, maker } = asked;
       const expires = visit.fields.get('expires')?.trim() || USUAL_LIFETIME;
       try {
         const { token, share } = await accounts.shares.issue(

@@ -2,12 +2,12 @@ import { parseBasicHeader } from '../basic-header.ts';
 
 const BEARER = /^bearer +(tgt_.*)$/is;
 const WHOLE_TOKEN = /^tgt_[\w-]{43}$/;
-/** "Basic ", and a colon and a token in base64. */
+/** The length of "Basic ", followed by a colon and a token in base64. */
 const SHORTEST_BASIC = 70;
 
 export interface SentToken {
   readonly token: string;
-  /** The name beside it, in Basic. */
+  /** The user name that came with the token in a Basic header. */
   readonly user?: string;
 }
 
@@ -20,7 +20,7 @@ export function tokenIn(authorization: string): SentToken | undefined {
   return { token: basic.password, user: basic.user.normalize('NFC') };
 }
 
-/** Also where it was put in the wrong place, such as in the user name. */
+/** Whether the header holds an API token anywhere, even in a wrong place such as the user name. */
 export function mentionsToken(authorization: string): boolean {
   const isBasic = /^basic .{64}/i.test(authorization);
   return /(?<![\w-])tgt_[\w-]{43}/.test(

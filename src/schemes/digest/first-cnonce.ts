@@ -5,7 +5,7 @@ import type { NonceLedger } from '../../state/ledgers.ts';
 // With a `-sess` algorithm, the session key is made from the first cnonce that a client sent with its nonce (RFC 7616
 // section 3.4.2). The ledger has that for all workers and gateways, until the nonce expires.
 
-/** By nonce. A WebSocket is decided again long after its nonce has expired, and each time keeps its entry young. */
+/** The first cnonce of each nonce. A WebSocket is rechecked long after its nonce has expired, and each recheck refreshes its entry. */
 const known = boundedCache<string, string>(50_000);
 
 export const knownFirstCnonce = (nonce: string): string | undefined => known.get(nonce);

@@ -15,7 +15,7 @@ export function makeNonce(key: string, now: number): string {
   return `${text}.${sign(key, text)}`;
 }
 
-/** A client uses one nonce for many requests. */
+/** Verified nonces are cached, because a client uses one for many requests. */
 const verified = new LRUCache<string, string>({ max: 1000 });
 
 /** When the nonce expires; undefined unless it was made with this key. */

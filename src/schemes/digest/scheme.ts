@@ -74,7 +74,7 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
     if (!algorithm.session || Number.parseInt(nc, 16) <= 1) return verify(request, header, credentials, undefined);
     if (request.spent?.includes('digest')) return verify(request, header, credentials, knownFirstCnonce(nonce));
     return andThen(ledger.key(), (key) => {
-      // The first cnonce went with the nonce, so a right response may look wrong. No password is tested, so none is revealed.
+      // The first cnonce has expired with its nonce, so a right response may look wrong. No password is tested, so none is revealed.
       if ((nonceExpiry(key, nonce) ?? 0) <= clock()) return rejected('digest-stale');
       return andThen(findFirstCnonce(ledger, nonce), (first) => verify(request, header, credentials, first));
     });
@@ -122,7 +122,7 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
     });
   }
 
-  /** The nonce comes last: `stale` is for right answers alone, and only they may take up memory. */
+  /** The nonce is checked last, because only a right response may be told `stale` or take up memory. */
   function useCount(
     credentials: DigestCredentials,
     key: string,

@@ -8,7 +8,7 @@ import { type LinkAccepted, type LinkScheme, type Rejected, rejected } from '../
 
 export type ShareLookup = Pick<Shares, 'verifierFor' | 'noteUse'>;
 
-/** One object for each identity, so that its signed assertion can be kept. */
+/** Each maker keeps the same object, so that the signed assertion for it can be cached. */
 const sharers = new WeakMap<Identity, Sharer>();
 
 function sharerOf(maker: Identity): Sharer {

@@ -44,7 +44,7 @@ const HAND_OFF = /^(?:jwt|crypt):/;
 /** The scheme of one entry of `tickets`: a cookie that holds a hand-off, a session's token or a host token. */
 export class Ticket {
   readonly config: TicketConfig;
-  /** Those of the built-in page. */
+  /** The backends that the built-in login page asks. */
   readonly backends: BackendChain | undefined;
   readonly #sessions: Sessions;
   readonly #hostTokens: HostTokens;
@@ -78,7 +78,7 @@ export class Ticket {
     return (isUsual && this.#resume(first, request)) || this.#tryEach(values, request);
   }
 
-  /** Undefined for a value that names no session. */
+  /** Returns undefined for a cookie value that names no session. */
   #resume(value: string, request: GateRequest): Eventually<TicketOutcome> | undefined {
     if (value.startsWith(TOKEN)) return this.#sessions.resume(this, value.slice(TOKEN.length), request);
     if (value.startsWith(HOST_TOKEN)) return this.#hostTokens.resume(this, value.slice(HOST_TOKEN.length), request);
@@ -129,7 +129,7 @@ export class Ticket {
     terms?: SessionTerms,
     factor?: Means,
   ): Promise<TicketOutcome> {
-    // A hand-off is the only news that an external page ever gives of someone.
+    // An external page reports a user's groups only in a hand-off, so share links follow them from here.
     if (!('account' in who) && !who.oidc) await this.#shares.narrow(this.principalOf(who));
     const outcome = await this.#start(this.principalOf(who), request, terms);
     const means = factor ?? ('account' in who ? 'password' : who.oidc ? 'provider' : 'hand-off');
@@ -174,7 +174,7 @@ export class Ticket {
   async signOut(request: GateRequest): Promise<string[]> {
     const values = cookieValues(request.headers.cookie, this.config.cookie);
     const ended = await this.#endSessions(values, request);
-    // Otherwise a new sign-in is taking their place.
+    // Sessions that a new sign-in replaces get no event of a sign-out.
     for (const session of request.purpose === 'sign-out' ? ended : [])
       await this.#events.recordFor(session, { kind: 'signed-out', actor: actorOf(request, { user: session.user }) });
     for (const value of values.filter((value) => HAND_OFF.test(value))) await this.#spend(value);
@@ -182,7 +182,7 @@ export class Ticket {
     return values.length > 0 ? this.#cookie('', request, undefined, isHostOnly) : [];
   }
 
-  /** Of the request's session, if a provider began it. */
+  /** The ID token of the request's session, if a provider began that session. */
   async idTokenOf(request: GateRequest): Promise<string | undefined> {
     const [token] = await this.#tokensIn(cookieValues(request.headers.cookie, this.config.cookie), request);
     return token && this.#sessions.idTokenOf(token);

@@ -1,9 +1,9 @@
 import type { Assurance } from '../../../config/auth-config.ts';
 
-/** A login page's word on who has signed in. It is genuine and fresh; whether it was used before is not yet known. */
+/** A login page's signed statement of who has signed in. It is genuine and fresh; whether it was used before is not yet known. */
 export interface HandOff {
   readonly kind: 'hand-off';
-  /** The same for every spelling of one hand-off, and of no use in forging one. */
+  /** The id is the same for every spelling of one hand-off, and of no use in forging one. */
   readonly id: string;
   /** The earliest time at which it could have been accepted. */
   readonly validFrom: number;
@@ -22,7 +22,7 @@ export interface HandOff {
 export interface BadHandOff {
   readonly kind: 'rejected';
   readonly reason: 'hand-off-malformed' | 'hand-off-format' | 'hand-off-key' | 'hand-off-clock' | 'hand-off-audience';
-  /** For the log. It holds no part of the value that could sign anyone in. */
+  /** This text is for the log. It holds no part of the value that could sign anyone in. */
   readonly detail: string;
 }
 
