@@ -41,7 +41,7 @@ export const LIMITS = {
   fetchedBytes: 4 * MIB,
   /** How many names `tls: auto` gets certificates for. */
   acmeNames: 1000,
-  /** One request to the authority, its answer, and the wait for one order. */
+  /** How long one request to the certificate authority may take, the size of its answer, and the wait for an order. */
   acmeRequestTime: 20_000,
   acmeAnswerBytes: 256 * KIB,
   acmeOrderTime: 180_000,

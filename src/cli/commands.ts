@@ -182,7 +182,7 @@ program
     '--trust-headers',
     'trust Remote-User and Remote-Source; safe only where nothing but the gateway can reach the port',
   )
-  .option('--trust-shared-by', 'with --trust-headers, also believe Remote-Shared-By, so that share links work')
+  .option('--trust-shared-by', 'with --trust-headers, also trust Remote-Shared-By, so that share links work')
   .option('--prefix <path>', 'the path under which clients reach the pastebin, such as /paste')
   .option('--max-size <size>', 'the largest paste', '1mb')
   .addOption(quotaOption)
