@@ -20,8 +20,11 @@ import { ResetRequests } from './invitations/reset-requests.ts';
 import { Owners } from './owners.ts';
 import { PasswordNotices } from './password-notices.ts';
 import { hasWritablePasswords, Passwords } from './passwords.ts';
+import { Belongings } from './people/belongings.ts';
+import { ChangeQueue } from './people/change-queue.ts';
 import { Mirror } from './people/mirror.ts';
 import { People, type PeopleDeps } from './people/people.ts';
+import { Revocations } from './people/revocations.ts';
 import { Roster } from './people/roster.ts';
 import { type ProviderNews, providerNewsFor } from './provider-news.ts';
 import { ProviderRecheck, type Refresh } from './provider-recheck.ts';
@@ -61,6 +64,7 @@ export interface Accounts {
   readonly events: Events;
   readonly roster: Roster;
   readonly people: People;
+  readonly revocations: Revocations;
   readonly invitations: Invitations;
   readonly resetRequests: ResetRequests;
   readonly firstAdmin: FirstAdmin;
@@ -93,9 +97,10 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   const roster = new Roster({ mirror, sources, register, isShared, clock, log });
   const shared = { sources, backends, register, owners, roster, clock, log };
   const events = new Events({ ...shared, ...deps.eventOutputs, store: state.events, storeExists: state.people.exists });
-  const upkeeps = [new Upkeep('session', state.sessions, shared), new Upkeep('token', state.tokens, shared)] as const;
+  const sessionUpkeep = new Upkeep('session', state.sessions, shared);
+  const tokenUpkeep = new Upkeep('token', state.tokens, shared);
   const { maxSessions } = config;
-  const tokens = new Tokens({ ...shared, events, store: state.tokens, upkeep: upkeeps[1] });
+  const tokens = new Tokens({ ...shared, events, store: state.tokens, upkeep: tokenUpkeep });
   const shareUpkeep = new Upkeep('share', state.shares, shared);
   const shares = new Shares({ ...shared, events, store: state.shares, upkeep: shareUpkeep });
   const providerNews = providerNewsFor(tokens, shares);
@@ -105,18 +110,22 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   const sessions = new Sessions({
     ...shared,
     store: state.sessions,
-    upkeep: upkeeps[0],
+    upkeep: sessionUpkeep,
     recheck,
     maxSessions,
     counts: sessionCounts,
   });
   const notices = new PasswordNotices(state.passwordNotices, backends.values(), clock);
-  const passwords = new Passwords({ ...shared, config, state, events, notices });
+  const belongings = new Belongings({ state, owners, register });
+  const changes = new ChangeQueue(clock);
+  const passwords = new Passwords({ ...shared, config, state, events, notices, belongings });
   const factors = new Factors(forFactors);
   const people = new People({
     ...shared,
     state,
     mirror,
+    belongings,
+    changes,
     factors,
     factorStore: forFactors.store,
     events,
@@ -137,6 +146,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     events,
     roster,
     people,
+    revocations: new Revocations({ state, belongings, changes, events }),
     invitations,
     resetRequests: new ResetRequests({ ...forMail, links, guesses: state.guesses }),
     firstAdmin: new FirstAdmin({ ...forMail, passwords, store: state.firstAdminLinks }),
@@ -170,7 +180,8 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
       const sweeper = new Sweeper({
         register: used,
         upkeeps: [
-          ...upkeeps,
+          sessionUpkeep,
+          tokenUpkeep,
           shareUpkeep,
           new FactorUpkeep(forFactors),
           ...(sources.all.some(hasWritablePasswords) ? [links] : []),

@@ -2,7 +2,6 @@ import type { Account, Backend } from '../backends/backend.ts';
 import { accountKey } from '../backends/history.ts';
 import type { Clock } from '../clock.ts';
 import type { Config } from '../config/config.ts';
-import { OutageError } from '../errors.ts';
 import type { Logger } from '../log/logger.ts';
 import type { Owner, Session } from '../state/record-types.ts';
 import type { StoredRecord } from '../state/records.ts';
@@ -66,8 +65,7 @@ export class Owners {
     await register.save();
     // The store may have kept us waiting while the name passed to someone else.
     const latest = backend?.announcesChanges ? await backend.lookup(user, realm) : account;
-    const binding = register.bindingOf(source);
-    if (binding === undefined) throw new OutageError('backend-unavailable', `the file of ${source.name} is empty`);
+    const binding = register.requireBinding(source);
     const via = oidc && { name: realm, clientId: oidc.clientId };
     const owner = { user, groups, name, email, provider, via, domain, backend: backend?.name, ticket: ticket?.name };
     if (account === undefined || !backend?.canConfirm) return { ...owner, source: binding.source.key };

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Backend } from '../backends/backend.ts';
 import type { Clock } from '../clock.ts';
 import type { RecordStore, StoredRecord } from '../state/records.ts';
+import { startPolling } from './polling.ts';
 
 const POLL_MS = 250;
 /** Long enough for a process that has lost the store for a moment, or whose clock differs. */
@@ -29,15 +30,8 @@ export class PasswordNotices {
   /** Returns the function that stops it. A site without a writable directory reads nothing. */
   poll(): (() => void) | undefined {
     if (!this.#directories.some(({ editor }) => editor?.writable)) return undefined;
-    let isBusy = false;
-    const timer = setInterval(async () => {
-      if (isBusy) return;
-      isBusy = true;
-      // The store logs its own outages.
-      await this.#read().catch(() => {});
-      isBusy = false;
-    }, POLL_MS).unref();
-    return () => clearInterval(timer);
+    // The store logs its own outages.
+    return startPolling(POLL_MS, () => this.#read());
   }
 
   async #read(): Promise<void> {

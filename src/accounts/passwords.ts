@@ -10,11 +10,13 @@ import { checkNewPassword, statedMinimumOf } from '../passwords/new-password.ts'
 import { RefusedPasswordError } from '../passwords/refused-password.ts';
 import type { State } from '../state/state.ts';
 import type { Actor } from './events/actor.ts';
+import type { NewEvent } from './events/event.ts';
 import type { Events } from './events/events.ts';
 import { KeptSessions } from './kept-sessions.ts';
 import type { Owners } from './owners.ts';
 import type { PasswordNotices } from './password-notices.ts';
-import type { SourceRegister } from './register/register.ts';
+import type { Belongings } from './people/belongings.ts';
+import { isFile } from './people/roster.ts';
 import type { Principal, Source } from './sources.ts';
 
 /** Within this time, other processes have read a changed file, a notice and the sessions' revision. */
@@ -57,9 +59,9 @@ export interface PasswordChanged {
 
 export interface PasswordsDeps {
   readonly config: Pick<Config, 'branding' | 'passwords' | 'state' | 'workers'>;
-  readonly state: Pick<State, 'sessions' | 'halfSignIns'>;
+  readonly state: Pick<State, 'sessions'>;
   readonly owners: Owners;
-  readonly register: SourceRegister;
+  readonly belongings: Belongings;
   readonly events: Pick<Events, 'record'>;
   readonly notices: PasswordNotices;
   readonly clock: Clock;
@@ -102,7 +104,12 @@ export class Passwords {
   }
 
   /** Without the present password, as for a link or a command. All of the account's sessions end. */
-  async set(owner: PasswordOwner, change: NewPassword, actor: Actor): Promise<PasswordChanged | PasswordRefused> {
+  async set(
+    owner: PasswordOwner,
+    change: NewPassword,
+    actor: Actor,
+    { isFirstPassword }: Pick<NewEvent, 'isFirstPassword'> = {},
+  ): Promise<PasswordChanged | PasswordRefused> {
     const { source, user } = owner;
     try {
       const refused = await this.check(owner, change);
@@ -111,7 +118,7 @@ export class Passwords {
     } catch (error) {
       return refusalFor(error);
     }
-    this.#deps.events.record({ kind: 'password-reset', account: { source, user }, actor });
+    this.#deps.events.record({ kind: 'password-reset', account: { source, user }, actor, isFirstPassword });
     await this.#endOldPassword(owner, []);
     await this.#letSpread(owner, []);
     return { kind: 'changed' };
@@ -157,18 +164,10 @@ export class Passwords {
   }
 
   async #endSessions(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
-    const { state, owners, register } = this.#deps;
-    const { source, user } = owner;
+    // Another site sees a changed file by itself, but may see no sign of a new password in a directory.
+    const reach = isFile(owner.source) ? 'this-site' : 'every-site';
     try {
-      await register.refreshFor();
-      for (const store of [state.sessions, state.halfSignIns]) {
-        const ids: string[] = [];
-        for (const record of await store.list(user)) {
-          const isOwn = (await owners.sourceOf(record)) === source && owners.isOfThisSite(record);
-          if (isOwn && !keep.includes(record.id)) ids.push(record.id);
-        }
-        await store.remove(ids);
-      }
+      await this.#deps.belongings.endSessions(owner, reach, keep);
     } catch (error) {
       this.#warnOf(error, owner, 'its other sessions are not deleted; end them with "ticketgate sessions revoke"');
     }

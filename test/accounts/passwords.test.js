@@ -45,6 +45,34 @@ describe.each([
     expect([site.forgotten, await site.state.passwordNotices.count('ann')]).toEqual([['ann'], 1]);
   });
 
+  it("ends the account's sessions under another spelling that the directory takes", async () => {
+    const site = await openSilentDirectory();
+    site.b.set('ANN', {});
+    const secret = await site.signIn(site.user('ANN'));
+    expect(await site.admits(secret)).toBe(true);
+    await give(site);
+    expect(await site.admits(secret)).toBe(false);
+  });
+
+  it('ends the sessions that came through another backend for the same directory', async () => {
+    const site = await openAccounts({ tickets, fakes: { b: { ...DIRECTORY, writable: true }, c: DIRECTORY } });
+    site.b.editor.setPassword = async () => {};
+    const secret = await site.signIn(site.user('ann', 'c'), 'u');
+    expect(await site.admits(secret, 'u')).toBe(true);
+    await give(withQuickPasswordCheck(site));
+    expect(await site.admits(secret, 'u')).toBe(false);
+  });
+
+  it('ends the sessions at another site that has the same directory', async () => {
+    const site = await openSilentDirectory();
+    const other = site.other({ location: import.meta.dirname, tickets: { v: { login: 'b' } } });
+    await site.signIn();
+    const secret = await other.signIn();
+    expect(await other.admits(secret)).toBe(true);
+    await give(site);
+    expect(await other.admits(secret)).toBe(false);
+  });
+
   it('ends a session that a slow answer of the directory starts meanwhile', async () => {
     const site = await openSilentDirectory();
     let late;

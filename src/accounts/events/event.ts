@@ -55,10 +55,12 @@ export interface NewEvent {
   readonly detail?: string;
   /** The name of the ticket whose session it is about. It tells apart two sites that have one source. */
   readonly ticket?: string;
+  /** Set on the `password-reset` of someone who accepts an invitation. */
+  readonly isFirstPassword?: true;
 }
 
 /** An event as it is read, and as `log.events` has it. */
-export interface AccountEvent extends Pick<NewEvent, 'kind' | 'actor' | 'means' | 'detail'> {
+export interface AccountEvent extends Pick<NewEvent, 'kind' | 'actor' | 'means' | 'detail' | 'isFirstPassword'> {
   readonly id: string;
   readonly time: number;
   /** Undefined for an unknown name, and for what concerns everyone. */

@@ -7,11 +7,11 @@ import type { EventLog } from '../../log/event-log.ts';
 import type { Logger } from '../../log/logger.ts';
 import { AFTER_ALL_IDS, EVENT_LIFETIME_MS, type EventRow, type EventStore, firstIdAt } from '../../state/events.ts';
 import type { Session } from '../../state/record-types.ts';
-import { isSameName } from '../factors/factors.ts';
 import type { OwnedRecord, Owners } from '../owners.ts';
 import type { AccountName } from '../people/person.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Principal, Source, Sources } from '../sources.ts';
+import { isSameName } from '../user-names.ts';
 import { type AccountEvent, EVENT_KINDS, type EventKind, laneOf, type NewEvent, publicForm } from './event.ts';
 import { ofPresentHolder } from './present-holder.ts';
 import { asRecord, fromRow, indexNameOf, newEventId, rowOf, type StoredEvent } from './stored-event.ts';
@@ -96,13 +96,23 @@ export class Events {
   }
 
   /** Never throws, and waits for nothing. */
-  record({ kind, account, actor, means, detail, ticket }: NewEvent): void {
+  record({ kind, account, actor, means, detail, ticket, isFirstPassword }: NewEvent): void {
     const { clock, file, log } = this.#deps;
     const { source } = account;
     const [user, lastingId] = 'claims' in account ? [account.claims.user, lastingIdOf(account)] : [account.user];
     const time = clock();
     const cut = detail && detail.length > MAX_DETAIL ? `${[...detail].slice(0, MAX_DETAIL).join('')}…` : detail;
-    const event = { id: newEventId(time), time, kind, user, source: source.label, actor, means, detail: cut };
+    const event = {
+      id: newEventId(time),
+      time,
+      kind,
+      user,
+      source: source.label,
+      actor,
+      means,
+      detail: cut,
+      isFirstPassword,
+    };
     file?.write(publicForm(event));
     if (this.#isStored) this.#queue.add(laneOf(event), { event, source, ticket, lastingId });
     for (const listener of this.#listeners) {

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { type EventRow, firstIdAt, timeOfId } from '../../state/events.ts';
-import { foldName } from '../factors/factor-store.ts';
 import type { OwnedRecord } from '../owners.ts';
+import { foldName } from '../user-names.ts';
 import { type AccountEvent, laneOf } from './event.ts';
 
 /** Whose an event is. The store keeps it in JSON with the event: add only optional fields. */

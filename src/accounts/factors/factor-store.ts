@@ -1,10 +1,9 @@
 import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { foldNameCase } from '../../backends/lines.ts';
 import { OutageError } from '../../errors.ts';
 import type { SharedTexts, TextSwap } from '../../state/shared-texts.ts';
-import { withoutInvisible } from '../../text/invisible.ts';
 import { newToken } from '../secret-token.ts';
+import { foldName } from '../user-names.ts';
 import type { LossWatch, Tally } from './loss-watch.ts';
 import type { FactorRecord } from './record.ts';
 
@@ -18,9 +17,6 @@ const NAME = 'name:';
 const MAX_ATTEMPTS = 200;
 /** How long the gateways that remember more may take to reach a Redis that was emptied. */
 const OBJECTION_MS = 1500;
-
-/** One spelling for those that a directory (RFC 4518) takes for the same name. */
-export const foldName = (user: string): string => foldNameCase(withoutInvisible(user.normalize('NFKC')));
 
 export interface Edit<Result> {
   readonly result: Result;

@@ -3,7 +3,8 @@ import type { Binding } from '../register/reconcile.ts';
 import type { Source } from '../sources.ts';
 import { RULES } from '../standing.ts';
 import type { Swept } from '../upkeep.ts';
-import { entryOf, type FactorsDeps, wasRemoved } from './factors.ts';
+import type { FactorsDeps } from './factors.ts';
+import { entryOf, wasRemoved } from './owner-entry.ts';
 import type { FactorRecord } from './record.ts';
 
 const { grace: KEPT_MS } = RULES.token;

@@ -8,6 +8,7 @@ import { messageOf } from '../../errors.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 import type { Logger } from '../../log/logger.ts';
 import type { SharedTexts, TextSwap } from '../../state/shared-texts.ts';
+import { startPolling } from '../polling.ts';
 
 // A store that has lost an account's factors looks like one in which the account has never enrolled. So the store counts
 // the changes to factors, and each gateway remembers the highest count that it has seen, in memory and in a file.
@@ -64,15 +65,8 @@ export class LossWatch {
 
   /** Once this process knows of an enrolment, keeps comparing, for gateways that know less. Returns what stops it. */
   poll(): () => void {
-    let isBusy = false;
-    const timer = setInterval(async () => {
-      if (isBusy || this.#memory.seen === undefined) return;
-      isBusy = true;
-      // The store logs its own outages.
-      await this.read().catch(() => {});
-      isBusy = false;
-    }, POLL_MS).unref();
-    return () => clearInterval(timer);
+    // The store logs its own outages.
+    return startPolling(POLL_MS, async () => this.#memory.seen && this.read());
   }
 
   /** Compares the store with what this gateway remembers. A loss is noted in the store, for all gateways to see. */

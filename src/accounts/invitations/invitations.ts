@@ -161,7 +161,8 @@ export class Invitations {
     await links.spend(link, who.source, async () => {
       // The check of the password may have waited its turn.
       const still = await this.open(token);
-      outcome = typeof still === 'string' ? still : await passwords.set(who, change, actor);
+      const isFirstPassword = who.state === 'invited' || undefined;
+      outcome = typeof still === 'string' ? still : await passwords.set(who, change, actor, { isFirstPassword });
       return typeof outcome !== 'string' && outcome.kind === 'changed';
     });
     return outcome;

@@ -1,6 +1,5 @@
 import { accountKey } from '../../backends/history.ts';
 import type { Clock } from '../../clock.ts';
-import { OutageError } from '../../errors.ts';
 import type { Link } from '../../state/record-types.ts';
 import type { RecordStore } from '../../state/records.ts';
 import type { Owners } from '../owners.ts';
@@ -40,8 +39,7 @@ export class LinkStore {
     const { store, register, clock } = this.#deps;
     const { source, user } = who;
     await register.save();
-    const binding = register.bindingOf(source);
-    if (binding === undefined) throw new OutageError('backend-unavailable', `the file of ${source.name} is empty`);
+    const binding = register.requireBinding(source);
     const token = newToken();
     const created = clock();
     const path = this.#pathOf(source);

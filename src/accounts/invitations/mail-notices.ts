@@ -11,7 +11,7 @@ import type { Roster } from '../people/roster.ts';
 import type { Source } from '../sources.ts';
 import { findAddressee } from './addressee.ts';
 import { ticketsOf } from './link-tickets.ts';
-import { isNews, noticeMail } from './mail-texts.ts';
+import { isNews, type NoticeEvent, noticeMail } from './mail-texts.ts';
 
 export interface MailNoticesDeps {
   readonly config: Config;
@@ -49,7 +49,7 @@ export class MailNotices {
     });
   }
 
-  #post(to: string, { source, user }: AccountName, event: Pick<AccountEvent, 'kind' | 'time' | 'actor'>): void {
+  #post(to: string, { source, user }: AccountName, event: NoticeEvent): void {
     const { config, outbox } = this.#deps;
     const { title, language } = config.branding;
     const ticket = source.ticket ?? ticketsOf(source, config.tickets.values())[0];

@@ -27,6 +27,8 @@ export function linkMail({ purpose, user, expires }: Link, url: string, site: st
   };
 }
 
+export type NoticeEvent = Pick<AccountEvent, 'kind' | 'time' | 'actor' | 'isFirstPassword'>;
+
 type News = (user: string, site: string) => readonly [subject: Phrase, sentence: Phrase];
 
 const newPassword: News = (user, site) => [
@@ -34,6 +36,8 @@ const newPassword: News = (user, site) => [
   t`The password of your account ${user} at ${site} was changed.`,
 ];
 
+/** The invitee is still told, because someone else may have used the link. */
+const firstPassword: News = (_user, site) => [t`Your invitation to ${site}`, t`Your password is set`];
 const otherFactors =
   (sentence: (user: string, site: string) => Phrase): News =>
   (user, site) => [t`Your second factors for ${site} were changed`, sentence(user, site)];
@@ -59,11 +63,11 @@ export const isNews = (kind: EventKind): boolean => kind !== 'changed' && kind i
 
 /** A notice holds no link, so that people need not learn to trust one. Undefined for an event that is worth no mail. */
 export function noticeMail(
-  { kind, time, actor }: Pick<AccountEvent, 'kind' | 'time' | 'actor'>,
+  { kind, time, actor, isFirstPassword }: NoticeEvent,
   user: string,
   site: string,
 ): Wording | undefined {
-  const [subject, sentence] = NEWS[kind]?.(user, site) ?? [];
+  const [subject, sentence] = (isFirstPassword ? firstPassword : NEWS[kind])?.(user, site) ?? [];
   if (subject === undefined || sentence === undefined) return undefined;
   const when = actor.address
     ? t`This was done on ${timeOf(time)}, from the address ${actor.address}.`

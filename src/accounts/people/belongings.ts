@@ -1,21 +1,30 @@
 import { getOrCreate } from '../../get-or-create.ts';
 import type { RecordStore } from '../../state/records.ts';
-import { isSameName } from '../factors/factors.ts';
+import type { State } from '../../state/state.ts';
 import type { OwnedRecord, Owners } from '../owners.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Source } from '../sources.ts';
+import { isSameName } from '../user-names.ts';
 import type { AccountName } from './person.ts';
 import { forEachInSlices } from './time-slices.ts';
 
 /** Two sites on one store may have the same source, and then the same accounts. */
 export type Reach = 'this-site' | 'every-site';
 
-/** Finds and ends the sessions or the tokens under an account's name, whichever entry they were made for. */
+export interface BelongingsDeps {
+  readonly state: Pick<State, 'sessions' | 'halfSignIns'>;
+  readonly owners: Owners;
+  readonly register: SourceRegister;
+}
+
+/** Finds and ends the sessions, tokens and share links under an account's name, whichever entry they were made for. */
 export class Belongings {
+  readonly #state: BelongingsDeps['state'];
   readonly #owners: Owners;
   readonly #register: SourceRegister;
 
-  constructor({ owners, register }: { readonly owners: Owners; readonly register: SourceRegister }) {
+  constructor({ state, owners, register }: BelongingsDeps) {
+    this.#state = state;
     this.#owners = owners;
     this.#register = register;
   }
@@ -37,13 +46,25 @@ export class Belongings {
     return ({ source, user }) => names.get(source)?.has(user) === true;
   }
 
-  /** Those under every spelling that the source takes for the name. Returns how many there were. */
-  async end<Entry extends OwnedRecord>(store: RecordStore<Entry>, account: AccountName, reach: Reach): Promise<number> {
+  /** Ends the records under every spelling of the name, except the ids in `keep`. Returns how many it has ended. */
+  async end<Entry extends OwnedRecord>(
+    store: RecordStore<Entry>,
+    account: AccountName,
+    reach: Reach,
+    keep: readonly string[] = [],
+  ): Promise<number> {
     const { source, user } = account;
     const hasOneSpelling = !isSameName(source, 'a', 'A');
     const records = await this.#select(await store.list(hasOneSpelling ? user : undefined), account, reach);
-    await store.remove(records.map(({ id }) => id));
-    return records.length;
+    const ids = records.map(({ id }) => id).filter((id) => !keep.includes(id));
+    await store.remove(ids);
+    return ids.length;
+  }
+
+  /** Half sign-ins end first, so that none becomes a session in between. Returns the number of sessions that ended. */
+  async endSessions(account: AccountName, reach: Reach, keep?: readonly string[]): Promise<number> {
+    await this.end(this.#state.halfSignIns, account, reach);
+    return this.end(this.#state.sessions, account, reach, keep);
   }
 
   /** Returns the record, if it was one of this account's. */

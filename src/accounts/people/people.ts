@@ -4,9 +4,8 @@ import type { EventKind } from '../events/event.ts';
 import type { Events } from '../events/events.ts';
 import type { OwnedRecord } from '../owners.ts';
 import type { Passwords } from '../passwords.ts';
-import { shareEvent } from '../shares/shares.ts';
 import { Acquaintances, type AcquaintancesDeps } from './acquaintances.ts';
-import { Belongings } from './belongings.ts';
+import type { ChangeQueue } from './change-queue.ts';
 import { cleanDetails, describeDetails } from './details.ts';
 import { editorFor, editsFiles, FileEdits, type FileEditsDeps, mayEdit, notAFile } from './file-edits.ts';
 import { hasGroups, requireOwnGroups } from './group-files.ts';
@@ -19,7 +18,8 @@ import { type PeoplePage, type PeopleQuery, type SearchDeps, searchPeople } from
 
 const MAX_RESET_ROUNDS = 5;
 
-export interface PeopleDeps extends Omit<SearchDeps, 'belongings' | 'acquaintances'>, AcquaintancesDeps, FileEditsDeps {
+export interface PeopleDeps extends Omit<SearchDeps, 'acquaintances'>, AcquaintancesDeps, FileEditsDeps {
+  readonly changes: ChangeQueue;
   readonly events: Pick<Events, 'record'>;
   readonly passwords: Pick<Passwords, 'check'>;
   /** The site's, which a new password must not be made of. */
@@ -57,10 +57,9 @@ export class People {
   readonly #files: FileEdits;
   readonly #linkRevokers: ((account: AccountName) => Promise<unknown>)[] = [];
   readonly #addressListeners: AddressListener[] = [];
-  #changing: Promise<unknown> = Promise.resolve();
 
   constructor(deps: PeopleDeps) {
-    this.#deps = { ...deps, belongings: new Belongings(deps), acquaintances: new Acquaintances(deps) };
+    this.#deps = { ...deps, acquaintances: new Acquaintances(deps) };
     this.#records = new PersonRecords(deps);
     this.#files = new FileEdits(deps);
   }
@@ -100,7 +99,7 @@ export class People {
 
   /** The name starts clean, also where an earlier holder was deleted by hand. Returns it as the file spells it. */
   add(account: AccountName, { password, isFirst, ...wished }: NewPerson, actor: Actor): Promise<AccountName> {
-    return this.#change(account, async (who) => {
+    return this.#deps.changes.run(account, async (who) => {
       const { source, user } = who;
       const { editor, details } = await this.#checkNew(who, wished, actor);
       const { passwords, host } = this.#deps;
@@ -118,7 +117,7 @@ export class People {
   }
 
   set(account: AccountName, wished: PersonDetails, actor: Actor): Promise<void> {
-    return this.#change(account, async (who) => {
+    return this.#deps.changes.run(account, async (who) => {
       const { source, user } = who;
       const cure = 'Change the groups, the full name and the address there.';
       if (!isFile(source)) throw notAFile(source, cure);
@@ -147,7 +146,7 @@ export class People {
 
   /** Ends the sessions, the tokens and the links for good. A page leaves the line of a file alone unless it is `writable`. */
   disable(account: AccountName, actor: Actor): Promise<Ended> {
-    return this.#change(account, async (who) => {
+    return this.#deps.changes.run(account, async (who) => {
       const { source, user } = who;
       if (who.isThere === false) throw unknown(who);
       const { editor } = source.backend ?? {};
@@ -169,7 +168,7 @@ export class People {
 
   /** Brings back the password, the factors and the groups. Says whether the account was disabled. */
   enable(account: AccountName, actor: Actor): Promise<boolean> {
-    return this.#change(account, async (who) => {
+    return this.#deps.changes.run(account, async (who) => {
       const { source, user } = who;
       const isMarked = await this.#records.isMarked(who);
       if (who.isThere === false && !isMarked) throw unknown(who);
@@ -189,7 +188,7 @@ export class People {
    * that is cut short admits nobody, and can be repeated.
    */
   remove(account: AccountName, actor: Actor): Promise<Ended & { readonly factors: number }> {
-    return this.#change(account, async (who) => {
+    return this.#deps.changes.run(account, async (who) => {
       const { source, user, isThere } = who;
       const cure = `${source.backend?.canConfirm ? 'Delete the entry there first, or disable' : 'Disable'} the account here.`;
       if (!isFile(source) && isThere !== false) throw notAFile(source, cure);
@@ -212,73 +211,21 @@ export class People {
     return hasLeftovers(account, this.#deps);
   }
 
-  /** Half sign-ins end too. Returns the number of sessions. */
-  endSessions(account: AccountName, actor: Actor): Promise<number> {
-    return this.#change(account, async (who) => {
-      const count = await this.#endSessions(who);
-      if (count > 0) this.#record('sessions-ended', who, actor);
-      return count;
-    });
-  }
-
-  endTokens(account: AccountName, actor: Actor): Promise<number> {
-    const { state, belongings } = this.#deps;
-    return this.#change(account, async (who) => {
-      const count = await belongings.end(state.tokens, who, 'this-site');
-      if (count > 0) this.#record('token-revoked', who, actor);
-      return count;
-    });
-  }
-
-  /** Does nothing unless the account has a session of that id. */
-  endSession(account: AccountName, id: string, actor: Actor): Promise<void> {
-    const { state, belongings } = this.#deps;
-    return this.#change(account, async (who) => {
-      if (await belongings.endOne(state.sessions, who, id)) this.#record('sessions-ended', who, actor);
-    });
-  }
-
-  endToken(account: AccountName, id: string, actor: Actor): Promise<void> {
-    const { state, belongings } = this.#deps;
-    return this.#change(account, async (who) => {
-      const token = await belongings.endOne(state.tokens, who, id);
-      if (token) this.#record('token-revoked', who, actor, token.label || undefined);
-    });
-  }
-
-  /** Ends the account's share link of that id, or else all of them. */
-  endShares(account: AccountName, id: string | undefined, actor: Actor): Promise<void> {
-    const { state, belongings, events } = this.#deps;
-    return this.#change(account, async ({ source, user }) => {
-      const who = { source, user };
-      const chosen = (await belongings.list(state.shares, who)).filter((share) => (id ?? share.id) === share.id);
-      await state.shares.remove(chosen.map((share) => share.id));
-      for (const share of chosen) events.record({ ...shareEvent('share-revoked', share), account: who, actor });
-    });
-  }
-
   /** Removes the second factors and ends the sessions, so that the next sign-in can enrol. Tokens go on. */
   resetFactors(account: AccountName, actor: Actor): Promise<{ factors: number; sessions: number }> {
-    const { factors } = this.#deps;
-    return this.#change(account, async (who) => {
+    const { factors, belongings } = this.#deps;
+    return this.#deps.changes.run(account, async (who) => {
       const counts = { factors: 0, sessions: 0 };
       // Whoever has the lost device may have signed in with it, and can enrol anew until that session has ended.
       for (let round = 0; round < MAX_RESET_ROUNDS; round++) {
         counts.factors += await factors.reset(who);
-        counts.sessions += await this.#endSessions(who);
+        counts.sessions += await belongings.endSessions(who, 'this-site');
         if (round === 0) this.#record('factors-reset', who, actor);
         if (!(await factors.hasAnyToReset(who))) return counts;
       }
       const message = `Someone keeps enrolling as ${who.user}, and so has the password. Disable the account first.`;
       throw new TicketgateError('keeps-enrolling', message);
     });
-  }
-
-  /** One at a time, so that a form which is sent twice finds what the first has done. */
-  #change<Result>(account: AccountName, change: (who: Resolved) => Promise<Result>): Promise<Result> {
-    const result = this.#changing.then(async () => change(await resolveName(account, this.#deps.clock)));
-    this.#changing = result.catch(() => {});
-    return result;
   }
 
   async #checkNew(who: Resolved, wished: PersonDetails, actor: Actor) {
@@ -290,18 +237,11 @@ export class People {
     return { editor, details };
   }
 
-  async #endSessions(who: Resolved): Promise<number> {
-    const { state, belongings } = this.#deps;
-    await belongings.end(state.halfSignIns, who, 'this-site');
-    return belongings.end(state.sessions, who, 'this-site');
-  }
-
   async #closeWaysIn(who: Resolved): Promise<Ended> {
     const { state, belongings } = this.#deps;
     await this.#revokeLinks(who);
     await belongings.end(state.shares, who, 'every-site');
-    await belongings.end(state.halfSignIns, who, 'every-site');
-    const sessions = await belongings.end(state.sessions, who, 'every-site');
+    const sessions = await belongings.endSessions(who, 'every-site');
     return { sessions, tokens: await belongings.end(state.tokens, who, 'every-site') };
   }
 

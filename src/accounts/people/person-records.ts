@@ -1,5 +1,4 @@
 import type { Clock } from '../../clock.ts';
-import { OutageError } from '../../errors.ts';
 import type { State } from '../../state/state.ts';
 import type { Binding } from '../register/reconcile.ts';
 import type { SourceRegister } from '../register/register.ts';
@@ -113,8 +112,7 @@ export class PersonRecords {
   ): Promise<void> {
     const { mirror, roster, register } = this.#deps;
     await register.save();
-    const binding = register.bindingOf(source);
-    if (binding === undefined) throw new OutageError('backend-unavailable', `the file of ${source.name} is empty`);
+    const binding = register.requireBinding(source);
     const owner = { user, source: binding.source.key, backend: source.backend?.name, ticket: source.ticket?.name };
     await mirror.edit(user, (records) => {
       const concerned = records.filter((record) => roster.concerns(record, source, user));

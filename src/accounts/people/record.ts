@@ -1,5 +1,5 @@
 import type { Owner } from '../../state/record-types.ts';
-import { foldName } from '../factors/factor-store.ts';
+import { foldName } from '../user-names.ts';
 
 // What the store keeps of people beside their sessions, tokens and factors, in JSON. Add only optional fields.
 

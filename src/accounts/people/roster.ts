@@ -1,8 +1,9 @@
 import type { Account, Backend, Verdict } from '../../backends/backend.ts';
 import { messageOf } from '../../errors.ts';
 import type { Eventually } from '../../eventually.ts';
-import { isSameName } from '../factors/factors.ts';
+import { startPolling } from '../polling.ts';
 import type { Source } from '../sources.ts';
+import { isSameName } from '../user-names.ts';
 import { type Line, ownershipOf } from './profile-owner.ts';
 import { ProfileUpkeep, type ProfileUpkeepDeps } from './profile-upkeep.ts';
 import { keyOf, type PersonRecord, type Profile } from './record.ts';
@@ -124,10 +125,8 @@ export class Roster {
     const { log, sources } = this.#deps;
     if (sources.all.length === 0) return () => {};
     const upkeep = new ProfileUpkeep(this.#deps);
-    let [isBusy, isStopped, hasWarned] = [false, false, false];
+    let [isStopped, hasWarned] = [false, false];
     const poll = async (): Promise<void> => {
-      if (isBusy) return;
-      isBusy = true;
       try {
         await this.read();
         hasWarned = false;
@@ -137,13 +136,11 @@ export class Roster {
           log.error({ detail: messageOf(error) }, 'cannot read from the state store who is disabled');
         hasWarned = true;
       }
-      isBusy = false;
     };
-    const timer = setInterval(poll, POLL_MS).unref();
-    void poll();
+    const stopPolling = startPolling(POLL_MS, poll, { startsAtOnce: true });
     return () => {
       isStopped = true;
-      clearInterval(timer);
+      stopPolling();
     };
   }
 }

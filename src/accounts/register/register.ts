@@ -101,6 +101,13 @@ export class SourceRegister {
     return this.#view?.bindings.get(source);
   }
 
+  /** Like `bindingOf`, for a caller that is about to store a record. Nothing can be stored for such an empty file. */
+  requireBinding(source: Source): Binding {
+    const binding = this.bindingOf(source);
+    if (binding === undefined) throw new OutageError('backend-unavailable', `the file of ${source.name} is empty`);
+    return binding;
+  }
+
   hash(...parts: string[]): string {
     return keyedHash(this.#view?.register.salt ?? '', 'entry', ...parts);
   }

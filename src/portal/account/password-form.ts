@@ -1,8 +1,8 @@
 import { type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
 import { refusal } from '../../reasons.ts';
+import type { FormRefusal } from '../form-refusal.ts';
 import type { Visit } from '../reply.ts';
-import type { FormRefusal } from '../second-factor/code-form.ts';
 
 /** For password managers, which must know whose password it is. */
 export const ownerField = (user: string): Html =>

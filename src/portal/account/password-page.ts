@@ -1,15 +1,15 @@
 import type { Accounts } from '../../accounts/accounts.ts';
 import { type Actor, actorOf } from '../../accounts/events/actor.ts';
 import { hasWritablePasswords, type OwnChange, type PasswordRefused } from '../../accounts/passwords.ts';
-import { OutageError } from '../../errors.ts';
 import { type Content, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
 import { type Refusal, refusal } from '../../reasons.ts';
 import type { PasswordChecker } from '../../schemes/password-check.ts';
 import type { Throttle } from '../../schemes/throttle.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { alertOf, type FormRefusal, outageRefusal, withForm } from '../form-refusal.ts';
 import { type PageHandler, type Reply, seeOther, show, type Visit } from '../reply.ts';
-import { alertOf, type FormRefusal, wayBack, withForm } from '../second-factor/code-form.ts';
+import { wayBack } from '../second-factor/code-form.ts';
 import { type Claimant, pagePath, type SecondFactorFlow } from '../second-factor/flow.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
@@ -117,7 +117,7 @@ ${who.session && html`<p><a href="/_gate/account">${t`Back to your account`}</a>
     const outcome =
       csrfRefusal(visit) ??
       mismatchRefusal(visit) ??
-      (await (who.session ? changeOwn(visit, who, held) : changeExpired(visit, who)).catch(outageRefusal));
+      (await (who.session ? changeOwn(visit, who, held) : changeExpired(visit, who)).catch(changeOutage));
     return outcome.kind === 'reply' ? outcome : withForm(outcome, (problem) => form(visit, who, problem));
   }
 
@@ -145,10 +145,9 @@ const formRefusal = ({ reason, detail, hint }: PasswordRefused): FormRefusal => 
   problem: reason === 'wrong-password' ? WRONG : hint,
 });
 
-function outageRefusal(error: unknown): FormRefusal {
-  if (!(error instanceof OutageError)) throw error;
+function changeOutage(error: unknown): FormRefusal {
   const problem = t`Passwords cannot be changed at the moment. Try again shortly. If your present password is then refused, the new one is in force.`;
-  return { ...refusal(error.code, error.message), problem };
+  return { ...outageRefusal(error), problem };
 }
 
 const notHere = (): Refusal => ({

@@ -43,30 +43,30 @@ const ACTIONS = new Map<string, Action>(
       done: t`The second factors are removed, and the sessions have ended.`,
     },
     'end-sessions': {
-      run: (context, person) => context.accounts.people.endSessions(person, actorIn(context)),
+      run: (context, person) => context.accounts.revocations.endSessions(person, actorIn(context)),
       done: t`The sessions have ended.`,
     },
     'end-tokens': {
-      run: (context, person) => context.accounts.people.endTokens(person, actorIn(context)),
+      run: (context, person) => context.accounts.revocations.endTokens(person, actorIn(context)),
       done: t`The tokens are revoked.`,
     },
     session: {
       run: (context, person) =>
-        context.accounts.people.endSession(person, context.fields.get('session') ?? '', actorIn(context)),
+        context.accounts.revocations.endSession(person, context.fields.get('session') ?? '', actorIn(context)),
       done: t`The session has ended.`,
     },
     token: {
       run: (context, person) =>
-        context.accounts.people.endToken(person, context.fields.get('token') ?? '', actorIn(context)),
+        context.accounts.revocations.endToken(person, context.fields.get('token') ?? '', actorIn(context)),
       done: t`The token is revoked.`,
     },
     'end-shares': {
-      run: (context, person) => context.accounts.people.endShares(person, undefined, actorIn(context)),
+      run: (context, person) => context.accounts.revocations.endShares(person, undefined, actorIn(context)),
       done: t`The links are revoked.`,
     },
     share: {
       run: (context, person) =>
-        context.accounts.people.endShares(person, context.fields.get('share') ?? '', actorIn(context)),
+        context.accounts.revocations.endShares(person, context.fields.get('share') ?? '', actorIn(context)),
       done: t`The link is revoked.`,
     },
   } satisfies Record<string, Action>),

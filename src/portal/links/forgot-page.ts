@@ -4,9 +4,10 @@ import { type Content, type Html, html } from '../../pages/html.ts';
 import { chooseLanguage } from '../../pages/language.ts';
 import type { Page } from '../../pages/layout.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
-import { type Refusal, reasonText, refusal } from '../../reasons.ts';
+import { type Refusal, refusal } from '../../reasons.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { withForm } from '../form-refusal.ts';
 import { type Methods, show, type Visit } from '../reply.ts';
 import { pagePath } from '../second-factor/flow.ts';
 import type { ReturnAddress } from '../sign-in/addresses.ts';
@@ -42,8 +43,10 @@ export function forgotPage({ config, accounts, tickets, chooseTicket, returnAddr
 
   function ticketOf({ request, fields }: Visit): Ticket | undefined {
     const name = fields.get('ticket');
-    const withForm = tickets.filter((ticket) => ticket.backends && (name ?? ticket.config.name) === ticket.config.name);
-    const ticket = chooseTicket(withForm, request);
+    const candidates = tickets.filter(
+      (ticket) => ticket.backends && (name ?? ticket.config.name) === ticket.config.name,
+    );
+    const ticket = chooseTicket(candidates, request);
     return ticket && resetRequests.mailsResets(ticket.config) ? ticket : undefined;
   }
 
@@ -99,10 +102,7 @@ ${backLink(visit, ticket)}`;
       const ticket = ticketOf(visit);
       if (ticket === undefined) return notOffered();
       const refused = csrfRefusal(visit) ?? (await ask(visit, ticket));
-      if (refused) {
-        const { page, headers } = form(visit, ticket, reasonText(refused.reason));
-        return { ...refused, page, headers: [...(refused.headers ?? []), ...headers] };
-      }
+      if (refused) return withForm(refused, (problem) => form(visit, ticket, problem));
       const content = html`<p class="notice" role="status">${t`If this account exists and has an e-mail address, a link is on its way there. It works for an hour.`}</p>
 <p class="centred quiet">${t`If no mail arrives, look among your spam, or ask whoever runs this site.`}</p>
 ${backLink(visit, ticket)}`;

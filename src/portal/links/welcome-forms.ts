@@ -4,8 +4,8 @@ import type { Page } from '../../pages/layout.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { newPasswordFields, ownerField } from '../account/password-form.ts';
 import { csrfFor } from '../csrf.ts';
+import { alertOf } from '../form-refusal.ts';
 import type { Visit } from '../reply.ts';
-import { alertOf } from '../second-factor/code-form.ts';
 import { userName } from '../user-name.ts';
 
 /** Every answer at /_gate/welcome is one of these, so that neither a Referer nor an operator's error page sees the token. */

@@ -6,7 +6,6 @@ import type { AccountName } from '../../accounts/people/person.ts';
 import { cleanName } from '../../backends/lines.ts';
 import type { TicketConfig } from '../../config/auth-config.ts';
 import type { Config } from '../../config/config.ts';
-import { OutageError } from '../../errors.ts';
 import { html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
@@ -15,8 +14,8 @@ import type { Throttle } from '../../schemes/throttle.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
 import { mismatchRefusal } from '../account/password-form.ts';
 import { csrfRefusal } from '../csrf.ts';
+import { type FormRefusal, outageRefusal, withForm } from '../form-refusal.ts';
 import { type Methods, type PageHandler, type Reply, show, type Visit } from '../reply.ts';
-import { type FormRefusal, withForm } from '../second-factor/code-form.ts';
 import type { SecondFactorFlow } from '../second-factor/flow.ts';
 import { landingPath } from './landing.ts';
 import { firstAdminForm, passwordForm, secretPage } from './welcome-forms.ts';
@@ -50,10 +49,9 @@ function deadLink(detail: string): Refusal {
   return { ...refusal('link-unknown', detail), page: secretPage(t`This link no longer works`, content) };
 }
 
-function outageRefusal(error: unknown): Refusal {
-  if (!(error instanceof OutageError)) throw error;
+function linkOutage(error: unknown): Refusal {
   const content = html`<p role="alert">${t`The link cannot be used at the moment. Open it again shortly.`}</p>`;
-  return { ...refusal(error.code, error.message), page: secretPage(t`Not available at the moment`, content) };
+  return { ...outageRefusal(error), page: secretPage(t`Not available at the moment`, content) };
 }
 
 /** `GET` and `POST /_gate/welcome`, where an invitation, a reset link or the link for the first admin leads. */
@@ -85,7 +83,7 @@ export function welcomePage({ config, accounts, tickets, throttle }: WelcomeOpti
     if (outcome.kind === 'refused') return { ...refusal(outcome.reason, outcome.detail), problem: outcome.hint };
     visit.exchange.user = welcomed.who.user;
     // The link is used up by now, so no outage may make its holder think that the password was not set.
-    const onward = await signIn(visit, welcomed).catch(outageRefusal);
+    const onward = await signIn(visit, welcomed).catch(linkOutage);
     if (onward?.kind === 'reply') return onward;
     const login = `/_gate/login?ticket=${encodeURIComponent(welcomed.ticket.name)}`;
     return show(secretPage(t`Your password is set`, html`<p><a class="button" href="${login}">${t`Sign in`}</a></p>`));
@@ -129,7 +127,7 @@ export function welcomePage({ config, accounts, tickets, throttle }: WelcomeOpti
       const token = visit.fields.get('token') ?? new URLSearchParams(visit.request.target.search).get('token') ?? '';
       return formFor(visit, token)
         .then((form) => (typeof form === 'string' ? deadLink(form) : page(visit, form)))
-        .catch(outageRefusal);
+        .catch(linkOutage);
     };
 
   return {
@@ -140,7 +138,7 @@ export function welcomePage({ config, accounts, tickets, throttle }: WelcomeOpti
     post: withLink(async (visit, form) => {
       const answer: Reply | FormRefusal = csrfRefusal(visit) ?? mismatchRefusal(visit) ?? (await form.submit());
       if (answer.kind === 'reply' || answer.page) return answer;
-      return withForm(answer, async (problem) => form.render(problem));
+      return withForm(answer, form.render);
     }),
     foreign: secretPage(t`Choose a new password`, html`<p role="alert">${reasonText('cross-site')}</p>`),
   };

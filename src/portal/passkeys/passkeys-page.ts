@@ -5,10 +5,10 @@ import { type Phrase, t } from '../../pages/phrase.ts';
 import { timeAgo, timeOf } from '../../pages/time.ts';
 import { refusal } from '../../reasons.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { alertOf, type FormRefusal, withForm } from '../form-refusal.ts';
 import { ownEvent } from '../own-event.ts';
 import { json, type Reply, seeOther, show, type Visit } from '../reply.ts';
-import { alertOf, type FormRefusal, wayBack, withForm } from '../second-factor/code-form.ts';
-import { pagePath } from '../second-factor/flow.ts';
+import { wayBack } from '../second-factor/code-form.ts';
 import { describeFactor } from '../second-factor/means.ts';
 import type { FactorPageOptions } from '../second-factor/second-factor-page.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
@@ -71,11 +71,8 @@ ${content}
 /** `GET` and `POST /_gate/account/passkeys`. Any session may see the list, and a fresh one may change it. */
 export function passkeysPage(
   deps: PasskeyDeps,
-  { flow, factors, events, returnAddress }: FactorPageOptions,
+  { flow, factors, events }: FactorPageOptions,
 ): Record<'get' | 'post', SessionPage> {
-  const pathOf = (page: string, { request, fields }: Visit, { ticket }: SignedIn): string =>
-    pagePath(page, ticket, fields.has('url') ? returnAddress(fields.get('url'), request) : undefined);
-
   async function render(visit: Visit, session: SignedIn, problem?: Phrase) {
     const own = await factors.list(session);
     const passkeys = passkeysAmong(own);
@@ -123,12 +120,12 @@ ${addition.content}
       return flow.showAdded(visit, session, { ...outcome, title: t`Your passkey is added` });
     }
     // Someone has enrolled this account in another session meanwhile.
-    if (outcome.kind === 'weak-session') return seeOther(pathOf('second-factor', visit, session));
+    if (outcome.kind === 'weak-session') return seeOther(flow.pathOf('second-factor', visit, session));
     return NOT_ADDED[outcome.kind];
   }
 
   async function change(visit: Visit, session: SignedIn): Promise<Reply | FormRefusal> {
-    const here = pathOf('account/passkeys', visit, session);
+    const here = flow.pathOf('account/passkeys', visit, session);
     const confirmation = await flow.confirmFirst(session, here);
     if (confirmation) return confirmation;
     if (isAboutPasskey(visit)) return add(visit, session);

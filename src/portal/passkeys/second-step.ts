@@ -1,9 +1,10 @@
 import type { Factor } from '../../accounts/factors/record.ts';
 import { type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
+import type { FormRefusal } from '../form-refusal.ts';
 import { failedProof } from '../own-event.ts';
 import { json, type Reply, type Visit } from '../reply.ts';
-import { type FormRefusal, wayBack } from '../second-factor/code-form.ts';
+import { wayBack } from '../second-factor/code-form.ts';
 import type { Claimant } from '../second-factor/flow.ts';
 import type { Assertion } from './answer.ts';
 import { type PasskeyPart, passkeyButton } from './button.ts';

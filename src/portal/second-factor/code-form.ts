@@ -1,12 +1,11 @@
 import type { Accounts } from '../../accounts/accounts.ts';
 import type { Factor } from '../../accounts/factors/record.ts';
-import { type Content, type Html, html } from '../../pages/html.ts';
-import type { Page } from '../../pages/layout.ts';
-import { type Phrase, t } from '../../pages/phrase.ts';
-import { REASONS, type Refusal, reasonText, refusal } from '../../reasons.ts';
+import { type Html, html } from '../../pages/html.ts';
+import { t } from '../../pages/phrase.ts';
+import { refusal } from '../../reasons.ts';
+import type { FormRefusal } from '../form-refusal.ts';
 import { failedProof, ownEvent } from '../own-event.ts';
 import type { Visit } from '../reply.ts';
-import { ticketChallenge } from '../sign-in/prompt.ts';
 import type { Claimant } from './flow.ts';
 import { factorIn } from './means.ts';
 
@@ -20,11 +19,6 @@ export function codeField(factors: readonly Factor[], hasFocus: boolean): Html {
 <input id="code" name="code" maxlength="${MAX_CODE}" autocomplete="one-time-code" autocapitalize="none" spellcheck="false" aria-describedby="code-help" required${hasFocus && hasApp && html` autofocus`}>
 <p id="code-help" class="quiet">${hasApp ? t`The six digits from your authenticator app, or a recovery code.` : t`Use one if you do not have your passkey.`}</p>`;
 }
-
-export const alertOf = (problem: Phrase | undefined): Content => problem && html`<p role="alert">${problem}</p>`;
-
-/** A refusal, with the words for the form that is shown again. */
-export type FormRefusal = Refusal & { readonly problem?: Phrase };
 
 /** Uses up the form's code. Undefined if it was right. */
 export async function codeRefusal(
@@ -54,17 +48,6 @@ export async function codeRefusal(
         ? t`Too many wrong codes. Try again in a minute.`
         : t`Too many wrong codes. Try again in ${minutes} minutes.`,
   };
-}
-
-/** Refuses with the form on the screen again. */
-export async function withForm(
-  { problem, ...refused }: FormRefusal,
-  form: (problem: Phrase) => Promise<{ page: Page; headers: string[] }>,
-): Promise<Refusal> {
-  const [status] = REASONS[refused.reason];
-  const { page, headers } = await form(problem ?? reasonText(refused.reason));
-  const challenge = status === 401 ? ticketChallenge('/_gate/login') : [];
-  return { ...refused, page, headers: [...(refused.headers ?? []), ...challenge, ...headers] };
 }
 
 /** Hidden fields that carry the way back through a form. */

@@ -3,13 +3,15 @@ import { html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { refusal } from '../../reasons.ts';
 import type { PasswordChecker } from '../../schemes/password-check.ts';
+import { ownerField } from '../account/password-form.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { alertOf, type FormRefusal, withForm } from '../form-refusal.ts';
 import { isAboutPasskey } from '../passkeys/ceremony.ts';
 import { type Reply, show, type Visit } from '../reply.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
 import { userName } from '../user-name.ts';
-import { alertOf, codeField, codeRefusal, type FormRefusal, wayBack, withForm } from './code-form.ts';
+import { codeField, codeRefusal, wayBack } from './code-form.ts';
 import { pagePath } from './flow.ts';
 import type { FactorPageOptions } from './second-factor-page.ts';
 
@@ -26,7 +28,7 @@ export function confirmPage(
     const csrf = csrfFor(request);
     const passkey = passkeys.offer(visit, { ...session, session }, own, csrf.field);
     const hasPassword = session.source.backend !== undefined;
-    const password = html`<input type="text" value="${session.identity.user}" autocomplete="username" hidden>
+    const password = html`${ownerField(session.identity.user)}
 <label for="password">${t`Password`}</label>
 <input id="password" name="password" type="password" autocomplete="current-password" data-passkey-field required autofocus>`;
     const questions = html`${passkey.content}

@@ -65,12 +65,12 @@ export class SecondFactorFlow {
   }
 
   /** After a right password. Someone who has enrolled gets no session yet, and is sent to give a factor. */
-  async askIfEnrolled(
+  async #askIfEnrolled(
     visit: Visit,
     ticket: Ticket,
     holding: Holding,
     headers: string[],
-    stays = wantsToStay(visit),
+    stays: boolean,
   ): Promise<Reply | undefined> {
     const { accounts } = this.#options;
     const { exchange, request } = visit;
@@ -125,7 +125,7 @@ export class SecondFactorFlow {
     stays = false,
   ): Promise<Reply | Refusal> {
     const { request } = visit;
-    const question = await this.askIfEnrolled(visit, ticket, holding, signedOut, stays);
+    const question = await this.#askIfEnrolled(visit, ticket, holding, signedOut, stays);
     if (question) return question;
     const headers = await this.abandon(request);
     return this.#goOn(visit, await ticket.signIn(holding, request, { wantsToStay: stays }), headers);
@@ -135,6 +135,15 @@ export class SecondFactorFlow {
   stepPath(page: string, { request, fields }: Visit, ticket: Ticket): string {
     const prompt = fields.get('prompt') === 'login' ? '&prompt=login' : '';
     return pagePath(page, ticket, this.#options.returnAddress(fields.get('url'), request)) + prompt;
+  }
+
+  /** Returns the path of another page for this session. It keeps the return address, if the visit has one. */
+  pathOf(page: string, { request, fields }: Visit, { ticket }: SignedIn): string {
+    return pagePath(
+      page,
+      ticket,
+      fields.has('url') ? this.#options.returnAddress(fields.get('url'), request) : undefined,
+    );
   }
 
   /** Ends a browser's half sign-in, and returns the header that removes its cookie. */

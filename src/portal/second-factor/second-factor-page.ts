@@ -4,6 +4,7 @@ import type { Factor } from '../../accounts/factors/record.ts';
 import { html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { alertOf, withForm } from '../form-refusal.ts';
 import { isAboutPasskey } from '../passkeys/ceremony.ts';
 import type { PasskeyStep } from '../passkeys/second-step.ts';
 import { type PageHandler, type Reply, seeOther, show, type Visit } from '../reply.ts';
@@ -11,7 +12,7 @@ import type { ReturnAddress } from '../sign-in/addresses.ts';
 import { packAddress } from '../sign-in/packed-address.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
 import { userName } from '../user-name.ts';
-import { alertOf, codeField, codeRefusal, wayBack, withForm } from './code-form.ts';
+import { codeField, codeRefusal, wayBack } from './code-form.ts';
 import { type Claimant, pagePath, type SecondFactorFlow } from './flow.ts';
 
 export interface FactorPageOptions {

@@ -3,12 +3,12 @@ import { html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { refusal } from '../../reasons.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { alertOf, withForm } from '../form-refusal.ts';
 import { ownEvent } from '../own-event.ts';
 import { seeOther, show, type Visit } from '../reply.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
-import { alertOf, wayBack, withForm } from './code-form.ts';
-import { pagePath } from './flow.ts';
+import { wayBack } from './code-form.ts';
 import type { FactorPageOptions } from './second-factor-page.ts';
 
 const PROBLEMS = {
@@ -25,12 +25,9 @@ const issuerOf = ({ title }: Branding, host: string): string =>
 
 /** `GET` and `POST /_gate/account/totp`: sets up an authenticator app. */
 export function totpPage(
-  { flow, factors, events, returnAddress }: FactorPageOptions,
+  { flow, factors, events }: FactorPageOptions,
   branding: Branding,
 ): Record<'get' | 'post', SessionPage> {
-  const pathOf = (page: string, { request, fields }: Visit, { ticket }: SignedIn): string =>
-    pagePath(page, ticket, fields.has('url') ? returnAddress(fields.get('url'), request) : undefined);
-
   async function form(visit: Visit, session: SignedIn, problem?: Phrase) {
     const { request, fields } = visit;
     const [{ addressOf }, { renderSVG }] = [await import('../../accounts/factors/totp.ts'), await import('uqr')];
@@ -52,7 +49,7 @@ ${own.some(({ kind }) => kind === 'totp') && html`<p>${t`This replaces the app t
 <input id="code" name="code" inputmode="numeric" maxlength="20" autocomplete="one-time-code" required>
 <button type="submit">${t`Turn on`}</button>
 </form>
-<p><a href="${pathOf('account/passkeys', visit, session)}">${t`Use a passkey instead`}</a></p>`;
+<p><a href="${flow.pathOf('account/passkeys', visit, session)}">${t`Use a passkey instead`}</a></p>`;
     return { page: { title: t`Set up an authenticator app`, content, helpsNavigation: true }, headers: csrf.headers };
   }
 
@@ -61,7 +58,7 @@ ${own.some(({ kind }) => kind === 'totp') && html`<p>${t`This replaces the app t
       const visit = withQuery(sent);
       const session = flow.sessionFor(visit, sessions) ?? sessions[0];
       await factors.assertMayEnrol(session);
-      return (await flow.confirmFirst(session, pathOf('account/totp', visit, session))) ?? page(visit, session);
+      return (await flow.confirmFirst(session, flow.pathOf('account/totp', visit, session))) ?? page(visit, session);
     };
   }
 
@@ -82,7 +79,7 @@ ${own.some(({ kind }) => kind === 'totp') && html`<p>${t`This replaces the app t
         return flow.showAdded(visit, session, { ...outcome, title: t`Your authenticator app is set up` });
       }
       // Someone has enrolled this account in another session meanwhile.
-      if (outcome.kind === 'weak-session') return seeOther(pathOf('second-factor', visit, session));
+      if (outcome.kind === 'weak-session') return seeOther(flow.pathOf('second-factor', visit, session));
       return withForm({ ...refusal('bad-form', `enrolment: ${outcome.kind}`), problem: PROBLEMS[outcome.kind] }, again);
     }),
   };

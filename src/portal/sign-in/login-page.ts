@@ -1,14 +1,13 @@
 import type { BackendChain } from '../../backends/chain.ts';
-import { OutageError } from '../../errors.ts';
 import { isInCookieDomain } from '../../http/cookies.ts';
 import { html } from '../../pages/html.ts';
 import type { Page } from '../../pages/layout.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
-import { REASONS, type Refusal, reasonText, refusal } from '../../reasons.ts';
+import { REASONS, type Refusal, refusal } from '../../reasons.ts';
 import type { PasswordChecker } from '../../schemes/password-check.ts';
 import type { Ticket } from '../../schemes/ticket/ticket.ts';
-import { CLEAR_CACHE } from '../browser-cache.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
+import { outageRefusal, withForm } from '../form-refusal.ts';
 import type { ForgotLink } from '../links/forgot-page.ts';
 import type { OidcFlow } from '../oidc/flow.ts';
 import { chosenProvider, providerButtons } from '../oidc/provider-choice.ts';
@@ -20,7 +19,6 @@ import type { TicketChoice } from '../signed-in.ts';
 import { externalAddress, type ReturnAddress } from './addresses.ts';
 import { withCauseAndCure } from './failure-details.ts';
 import { countRound } from './loop-counter.ts';
-import { ticketChallenge } from './prompt.ts';
 import { withQuery } from './query-fields.ts';
 import { staySignedInBox, wantsToStay } from './stay-signed-in.ts';
 
@@ -37,16 +35,16 @@ export function loginPage(
   passkeys: PasskeySignIn,
   forgotLink: ForgotLink,
 ): Record<'get' | 'post', PageHandler> {
-  const withForm = tickets.filter(({ backends }) => backends);
+  const withBackends = tickets.filter(({ backends }) => backends);
   const withPage = [
-    ...withForm,
+    ...withBackends,
     ...tickets.filter(({ backends, config }) => !backends && (config.authUrl ?? config.oidc)),
   ];
 
   function ticketOf({ request, fields }: Visit): Ticket | undefined {
     const name = fields.get('ticket');
     if (name !== null) return tickets.find(({ config }) => config.name === name);
-    if (request.method === 'POST') return chooseTicket(withForm, request);
+    if (request.method === 'POST') return chooseTicket(withBackends, request);
     return chooseTicket(withPage, request, fields.has('url') ? returnAddress(fields.get('url'), request) : undefined);
   }
 
@@ -79,16 +77,10 @@ ${providers({ request, fields }, ticket)}
     return { page: { title: t`Sign in`, content, helpsNavigation: true, ...passkey.page }, headers: csrf.headers };
   }
 
-  function again(visit: Visit, ticket: Ticket, refused: Refusal): Refusal {
-    const [status] = REASONS[refused.reason];
-    const text = reasonText(refused.reason);
-    const { page, headers } = form(visit, ticket, status === 401 && !isAboutPasskey(visit) ? WRONG : text);
-    const challenge = status === 401 ? ticketChallenge('/_gate/login') : [];
-    return {
-      ...withCauseAndCure(refused, ticket.config),
-      page,
-      headers: [...(refused.headers ?? []), ...challenge, ...headers],
-    };
+  function again(visit: Visit, ticket: Ticket, refused: Refusal): Promise<Refusal> {
+    // One text for all wrong credentials, so that the page does not show who has an account.
+    const problem = REASONS[refused.reason][0] === 401 && !isAboutPasskey(visit) ? WRONG : undefined;
+    return withForm({ ...withCauseAndCure(refused, ticket.config), problem }, (text) => form(visit, ticket, text));
   }
 
   /** Sends a browser that has the ticket's session on to `url=`, unless it has asked to sign in anew. */
@@ -106,7 +98,7 @@ ${providers({ request, fields }, ticket)}
   }
 
   async function signIn(visit: Visit, ticket: Ticket, backends: BackendChain): Promise<Reply | Refusal> {
-    const { exchange, request, fields } = visit;
+    const { request, fields } = visit;
     // Phone keyboards put a space after a completed word.
     const credentials = { user: fields.get('username')?.trim() ?? '', password: fields.get('password') ?? '' };
     const checked = await checkPassword(
@@ -118,15 +110,7 @@ ${providers({ request, fields }, ticket)}
     if (checked.kind === 'rejected') return { ...checked, kind: 'refuse' };
     // Whatever token the browser came with, someone else may have put it there.
     const signedOut = await ticket.signOut(request);
-    const question = await secondFactor.askIfEnrolled(visit, ticket, checked, signedOut);
-    if (question) return question;
-    const outcome = await ticket.signIn(checked, request, { wantsToStay: wantsToStay(visit) });
-    if (outcome.kind === 'rejected') return { ...outcome, kind: 'refuse' };
-    exchange.user = outcome.identity.user;
-    const address = returnAddress(fields.get('url'), request);
-    // Someone who changes accounts must not get the former one's pages.
-    const clearing = fields.get('prompt') === 'login' ? CLEAR_CACHE : [];
-    return seeOther(address, [...(outcome.responseHeaders ?? []), ...countRound(address, request), ...clearing]);
+    return secondFactor.afterPassword(visit, ticket, checked, signedOut, wantsToStay(visit));
   }
 
   return {
@@ -164,9 +148,3 @@ ${providers({ request, fields }, ticket)}
 
 const noSuchTicket = (): Refusal =>
   refusal('no-route', "no such ticket has a login page; check the name in ticket=, and that ticket's login");
-
-/** An outage keeps the form on the screen, and with it the address. */
-function outageRefusal(error: unknown): Refusal {
-  if (error instanceof OutageError) return refusal(error.code, error.message);
-  throw error;
-}

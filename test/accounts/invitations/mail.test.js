@@ -26,6 +26,15 @@ describe('a link from a command', () => {
     ]);
   });
 
+  it('is followed by word that the first password is set, not that one was changed', async () => {
+    const site = await mailSite();
+    await site.must('invite', 'cy', '--email', 'cy@example.test');
+    await site.use((await site.smtp.next()).link);
+    const { headers, text } = await site.smtp.next();
+    expect(headers.subject).toBe('Your invitation to app.example.test');
+    expect(text).toMatch(/^Your password is set.*127.0.0.1.*If you did not expect this/s);
+  });
+
   it('is printed although the mail fails', async () => {
     const site = await mailSite({ mail: { url: `smtp://127.0.0.1:${await freePort()}`, from: ANN } });
     const { code, stdout, stderr } = await site.users('reset', 'ann');

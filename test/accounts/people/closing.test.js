@@ -35,7 +35,7 @@ describe('of all that an account has,', () => {
   ])('%s leaves "%s"', async (action, expected) => {
     const site = await open();
     const left = await equip(site);
-    await site.people[action](site.named(), OPERATOR);
+    await site[action.startsWith('end') ? 'revocations' : 'people'][action](site.named(), OPERATOR);
     expect(await left()).toBe(expected);
   });
 
@@ -65,14 +65,14 @@ describe('of all that an account has,', () => {
     const site = await open(DIRECTORY);
     await site.register.refreshFor();
     await (await site.otherProcess()).signIn();
-    expect(await site.people.endSessions(site.named(), OPERATOR)).toBe(1);
+    expect(await site.revocations.endSessions(site.named(), OPERATOR)).toBe(1);
   });
 
   it('tokens end whose source was registered that late', async () => {
     const site = await open(DIRECTORY);
     await site.register.refreshFor();
     await (await site.otherProcess()).issue();
-    expect(await site.people.endTokens(site.named(), OPERATOR)).toBe(1);
+    expect(await site.revocations.endTokens(site.named(), OPERATOR)).toBe(1);
   });
 
   it('disabling ends what a site has made that has another name for the file', async () => {
@@ -89,7 +89,7 @@ describe('of all that an account has,', () => {
     site.b.set('ANN', {});
     for (const who of [['ann'], ['ANN'], ['bob']]) await site.signIn(site.user(...who));
     await site.signIn(site.user('ann', 'c'), 'u');
-    expect(await site.people.endSessions(site.named(), OPERATOR)).toBe(2);
+    expect(await site.revocations.endSessions(site.named(), OPERATOR)).toBe(2);
     expect([await site.state.sessions.count('ann'), await site.state.sessions.count('ANN')]).toEqual([1, 0]);
   });
 
@@ -101,18 +101,18 @@ describe('of all that an account has,', () => {
     for (let count = 0; count < 3; count++) await site[make]();
     const ids = async () => (await site.state[kind].list()).map(({ id }) => id);
     const [first, second, third] = await ids();
-    await site.people[action](site.named('bob'), first, OPERATOR);
-    await site.people[action](site.named(), second, OPERATOR);
+    await site.revocations[action](site.named('bob'), first, OPERATOR);
+    await site.revocations[action](site.named(), second, OPERATOR);
     expect(await ids()).toEqual([first, third]);
   });
 
   it('a session of 0.1.0 ends too, and one that belongs to someone else does not', async () => {
-    const { people, named, state, clock } = await open();
+    const { revocations, named, state, clock } = await open();
     const times = { created: clock(), expires: clock() + 1000 };
     await state.sessions.add({ id: 'own', user: 'ann', backend: 'b', ticket: 't', ...times });
     await state.sessions.add({ id: 'other', user: 'ann', backend: 'c', ticket: 'u', ...times });
-    await people.endSession(named(), 'other', OPERATOR);
-    await people.endSessions(named(), OPERATOR);
+    await revocations.endSession(named(), 'other', OPERATOR);
+    await revocations.endSessions(named(), OPERATOR);
     expect((await state.sessions.list()).map(({ id }) => id)).toEqual(['other']);
   });
 

@@ -1,0 +1,20 @@
+import type { Clock } from '../../clock.ts';
+import { type Resolved, resolveName } from './lookup.ts';
+import type { AccountName } from './person.ts';
+
+/** Runs changes to accounts one at a time, so that a form which is sent twice finds what the first post has done. */
+export class ChangeQueue {
+  readonly #clock: Clock;
+  #last: Promise<unknown> = Promise.resolve();
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  /** The account is looked up only when the change has its turn. */
+  run<Result>(account: AccountName, change: (who: Resolved) => Promise<Result>): Promise<Result> {
+    const result = this.#last.then(async () => change(await resolveName(account, this.#clock)));
+    this.#last = result.catch(() => {});
+    return result;
+  }
+}
