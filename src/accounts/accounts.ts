@@ -47,7 +47,7 @@ export interface AccountsDeps {
   readonly outbox: Outbox;
   /** Counts how often a session was answered from memory. */
   readonly sessionCounts?: { hits: number; misses: number };
-  /** Without it, a session whose `recheck` is due cannot be resumed. */
+  /** Asks a provider for new tokens. Without this function, a session whose `recheck` is due cannot be resumed. */
   readonly refresh?: Refresh;
   readonly withFileRights?: PeopleDeps['withFileRights'];
   readonly eventOutputs: EventOutputs;
@@ -60,7 +60,7 @@ export interface Accounts {
   readonly unopened: readonly string[];
   readonly register: SourceRegister;
   readonly owners: Owners;
-  /** To be closed before the store and the backends are. */
+  /** Close this before the store and the backends, because it writes the events that are still waiting. */
   readonly events: Events;
   readonly roster: Roster;
   readonly people: People;
@@ -86,7 +86,7 @@ const CANNOT_REFRESH: Refresh = async () => ({ kind: 'unavailable', detail: 'onl
 export const keepsRecords = (config: Config): boolean =>
   config.tickets.size > 0 || tokenPolicies(config).length > 0 || hasShares(config);
 
-/** Touches the store only when something is asked of the result. */
+/** Creates the services for one configuration's accounts. None of them touches the store before it is used. */
 export function createAccounts(config: Config, backends: ReadonlyMap<string, Backend>, deps: AccountsDeps): Accounts {
   const { state, clock, log, sessionCounts = { hits: 0, misses: 0 }, refresh = CANNOT_REFRESH } = deps;
   const sources = new Sources(config, backends);
@@ -171,7 +171,8 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     challenges: new Challenges(state, clock),
     async watch() {
       const used = keepsRecords(config) ? register : undefined;
-      // So that of two sites that start one after the other, the first claims the records that have no source.
+      // The register is saved before the start goes on. Of two sites that start one after the other, the first thus
+      // claims the records that have no source.
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, START_WAIT_MS);
         const done = (): void => resolve(clearTimeout(timer));

@@ -15,9 +15,9 @@ import { satisfies } from './satisfies.ts';
 import type { SessionTicket } from './session-check.ts';
 import type { Source, Sources } from './sources.ts';
 
-/** For a change whose process dies. It is longer than one may wait for the locks of its files. */
+/** How long a change stays announced if its process dies. This is longer than a change may wait for its file locks. */
 const DEPARTURE_MS = 120_000;
-/** Ample for every process to see a change that is made. */
+/** Every process sees a finished change well within this time. */
 const SETTLE_MS = 10_000;
 
 export interface AdminsDeps {
@@ -31,18 +31,20 @@ export interface AdminsDeps {
 /** An admin who makes a change. */
 export interface ActingAdmin extends AccountName {
   readonly ticket: SessionTicket;
-  /** Asks the session again. */
+  /** Checks the admin's session again, because another admin may have changed the account meanwhile. */
   isStillAdmin(): Promise<boolean>;
 }
 
-/** Whether a requirement names someone of a list. Only a directory itself can say that of its people, so they all pass. */
+/**
+ * Whether a requirement may name a listed person. A list lacks the groups of a directory's people, so they all pass.
+ */
 export function mayBeNamed(requirement: Requirement, { source, user, groups }: Omit<PersonSummary, 'state'>): boolean {
   if (source.backend && !isFile(source)) return true;
   const isAddress = source.oidc && namesUsersByAddress(source.oidc) ? true : undefined;
   return satisfies({ user, groups, isAddress }, requirement);
 }
 
-/** What a ticket's admins look after, and the rule that one of them stays. The commands are not bound by it. */
+/** Knows which sources a ticket's admins manage, and refuses a change that would leave no admin. Commands bypass it. */
 export class Admins {
   readonly #deps: AdminsDeps;
   readonly #id = randomUUID();
@@ -52,7 +54,7 @@ export class Admins {
     this.#deps = deps;
   }
 
-  /** Where the ticket's sessions come from, with the backends in their order. */
+  /** Returns the sources that can sign in with the ticket. Backends come first, in the order of `login`. */
   sourcesOf(ticket: TicketConfig): Source[] {
     const { all } = this.#deps.sources;
     const realm = ticket.realm.normalize('NFC');
@@ -61,7 +63,7 @@ export class Admins {
     return [...new Set(ticket.login)].flatMap(ofBackend).concat(all.filter((source) => source.ticket === ticket));
   }
 
-  /** For a change of groups. */
+  /** Makes a change of groups, unless it takes the last admin out of `admins`. */
   setGroups<Result>(
     admin: ActingAdmin,
     account: AccountName,
@@ -73,7 +75,7 @@ export class Admins {
     return stays ? change() : this.shutOut(admin, account, change);
   }
 
-  /** For a new account, which takes the name from its namesake in a later backend. */
+  /** Adds an account, unless it would hide the last admin, who has the same name in a later backend. */
   async add<Result>(admin: ActingAdmin, { source, user }: AccountName, change: () => Promise<Result>): Promise<Result> {
     const sources = this.sourcesOf(admin.ticket.config);
     for (const later of sources.slice(sources.indexOf(source) + 1)) {

@@ -3,12 +3,12 @@ import type { Source } from './sources.ts';
 
 const textsIn = (values: readonly unknown[]): string[] => values.filter((value) => typeof value === 'string');
 
-/** What the claims of a verified token say of the sign-in (OpenID Connect Core 1.0, section 2). Other types say nothing. */
+/** Reads `amr` and `acr` from a verified token (OpenID Connect Core 1.0, section 2). Only strings count. */
 export function assuranceIn({ amr, acr }: Readonly<Record<string, unknown>>): Assurance | undefined {
   return (amr ?? acr) === undefined ? undefined : { amr: textsIn([amr].flat()), acr: textsIn([acr]) };
 }
 
-/** Those of the values that the source's `secondFactor` names now. Undefined if there is none. */
+/** Returns the values that the source's `secondFactor` accepts now, or undefined if it accepts none of them. */
 export function namedAssurance(said: Assurance | undefined, { oidc, ticket }: Source): Assurance | undefined {
   const named = (oidc ?? ticket)?.secondFactor;
   if (said === undefined || named === undefined) return undefined;

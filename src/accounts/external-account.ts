@@ -1,9 +1,9 @@
 import type { OidcConfig, TicketConfig } from '../config/auth-config.ts';
 import type { Owner } from '../state/record-types.ts';
 
-// People for whom an external page or a provider has vouched, and whom no backend knows.
+// An external account is a person whom an external page or a provider has signed in, and whom no backend knows.
 
-/** A name means someone else once either of these changes. */
+/** Identifies a provider by its issuer and its user claim. Once either changes, the same name may mean someone else. */
 export const providerOf = ({ issuer, claims }: OidcConfig): string => `${issuer} ${claims.user}`;
 
 export const namesUsersByAddress = ({ claims }: OidcConfig): boolean =>
@@ -13,7 +13,7 @@ export const namesUsersByAddress = ({ claims }: OidcConfig): boolean =>
 export const hasExternalAccounts = ({ login, oidc }: TicketConfig): boolean =>
   login === undefined || oidc !== undefined;
 
-/** Whether a source's `allow`, as it is configured now, covers someone. An external page has none. */
+/** Whether a provider's `allow`, as it is configured now, covers someone. An external page has no `allow`. */
 export function isAllowed(
   { oidc }: { readonly oidc?: OidcConfig },
   { user, groups = [], email, domain }: Owner,
@@ -34,10 +34,10 @@ export function isAllowed(
   );
 }
 
-/** Unicode's own would take the Kelvin sign for a k. */
+/** Changes only ASCII letters, because `toLowerCase` would turn the Kelvin sign into a k. */
 export const asciiLowerCase = (text: string): string => text.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
 
-/** Whether what was once said of someone gives more than what is said now. */
+/** Whether a record has a group, an address or a domain that the provider no longer reports for its owner. */
 export function holdsMore({ groups = [], email, domain }: Owner, now: Owner): boolean {
   return (
     !groups.every((group) => now.groups?.includes(group)) ||

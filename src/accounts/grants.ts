@@ -22,7 +22,7 @@ import { waysInto } from './token-policies.ts';
 import type { Upkeep } from './upkeep.ts';
 
 const USE_NOTED_MS = 60_000;
-/** How long a directory's word on an owner is relied on. It may be as old again when it comes. */
+/** How long a directory's answer about an owner is relied on. The answer may already be this old when it arrives. */
 const DIRECTORY_FRESH_MS = 2000;
 /** A file announces its changes, but another node may have noted in the record that the owner has left. */
 const FILE_FRESH_MS = 30_000;
@@ -42,10 +42,10 @@ export interface GrantRefused {
   readonly user?: string;
 }
 
-/** Takes the text of a token. */
+/** Verifies a token as the client has sent it. */
 export type GrantVerifier<Entry extends Grant> = (secret: string) => Eventually<GrantAccepted<Entry> | GrantRefused>;
 
-/** Who could sign in under a policy. Policies that agree on this share one. */
+/** The accounts that can sign in under a policy. Policies that take the same accounts share one audience. */
 interface Audience {
   readonly index: number;
   readonly ticket: TicketConfig | undefined;
@@ -78,14 +78,14 @@ const refused = (detail?: string, user?: string): GrantRefused => ({
 });
 
 /**
- * The API tokens of a site, or the tokens of its share links. One counts where its owner could sign in, and with the groups
- * that the owner has now.
+ * The API tokens of a site, or the tokens of its share links. A token is accepted where its owner could sign in, and
+ * has the groups that the owner has now.
  */
 export class Grants<Entry extends Grant> {
   readonly #deps: GrantsDeps<Entry>;
   readonly #rules: Rules;
   readonly #verifiers = new Map<string, GrantVerifier<Entry>>();
-  /** By audience and id. */
+  /** The tokens that were accepted lately, by audience and id. */
   readonly #known = boundedCache<string, Known<Entry>>(LIMITS.activeAccounts);
   /** When this process last wrote each token's time of use. */
   readonly #notedAt = boundedCache<string, number>(LIMITS.activeAccounts);
@@ -95,7 +95,7 @@ export class Grants<Entry extends Grant> {
     this.#rules = rules;
   }
 
-  /** Newest first. */
+  /** Returns someone's tokens, newest first. */
   async of(who: Principal): Promise<Entry[]> {
     const { store, owners } = this.#deps;
     return owners.belongingTo(who, await store.list(who.claims.user), this.#rules);
@@ -108,14 +108,16 @@ export class Grants<Entry extends Grant> {
     return token;
   }
 
-  /** Makes someone's tokens wait for their provider's next word. Returns how many it has changed. */
+  /** Suspends someone's tokens until their provider confirms them again. Returns how many it has suspended. */
   async suspend(who: Principal): Promise<number> {
     const ids = (await this.of(who)).filter(({ suspended }) => !suspended).map(({ id }) => id);
     await this.#deps.store.update(ids, (token) => ({ ...token, suspended: true }));
     return ids.length;
   }
 
-  /** For someone whom their provider has just confirmed. That says nothing for a token that holds more than it told. */
+  /**
+   * Renews the tokens of someone whom their provider has just confirmed, except those that hold more than it reported.
+   */
   async confirm(who: Principal): Promise<void> {
     const { store, clock } = this.#deps;
     const isRechecked = who.source.oidc?.recheck !== undefined;
@@ -144,7 +146,7 @@ export class Grants<Entry extends Grant> {
     });
   }
 
-  /** Writes at most once a minute, and holds up no request. */
+  /** Stores the time of use at most once a minute, in the background. */
   noteUse({ id, lastUsed = 0 }: Entry): void {
     const { store, clock, log } = this.#deps;
     const now = clock();
@@ -205,7 +207,7 @@ function versionOf({ ways }: Audience, roster: Roster): number {
   return sum;
 }
 
-/** Whether an earlier backend decides for the name, in every way in. */
+/** Whether an earlier backend holds the same name in each of the policy's chains. */
 async function isShadowed(
   ways: Audience['ways'],
   { backend }: Source,

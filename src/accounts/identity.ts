@@ -35,7 +35,7 @@ export interface Identity {
 /** The account that has made a share link. Whoever holds the link is somebody else, and has no identity. */
 export interface Sharer {
   readonly user: string;
-  /** As in `Remote-Source`. */
+  /** The label of the source, as in `Remote-Source`. */
   readonly source: string;
 }
 

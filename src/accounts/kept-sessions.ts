@@ -47,7 +47,7 @@ export class KeptSessions {
     const hash = this.#owners.sessionHashOf(owner);
     return this.#store.update(ids, (session) => ({
       ...session,
-      // One from before the register has only a fingerprint of the old entry.
+      // A session from before the register has only a fingerprint of the old entry.
       entries: session.entries?.length || hash === undefined ? session.entries : [[hash, session.created]],
       changes: [...(session.changes ?? []).filter((other) => other > now), until],
     }));

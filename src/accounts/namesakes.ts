@@ -7,7 +7,9 @@ export interface Namesakes {
   readonly names: string[];
 }
 
-/** Among the sources that can list their names. Two backends that read one file have the same people. */
+/**
+ * Compares the sources that can list their names. Two backends that read one file have the same people, not namesakes.
+ */
 export function findNamesakes(sources: readonly Source[]): Namesakes[] {
   if (sources.length < 2) return [];
   const firstHolders = new Map<string, { source: Source; file: string }>();

@@ -18,7 +18,7 @@ export type OwnedRecord = StoredRecord & Owner & Pick<Session, 'fingerprint'>;
 /** What a record's source says of its owner now. */
 export interface Finding {
   readonly source: Source;
-  /** In the register. */
+  /** The key of the source in the register. */
   readonly sourceKey: string | undefined;
   readonly account: Account | undefined;
   /** Judges the record, or a later version of it, by what was found. */
@@ -27,9 +27,9 @@ export interface Finding {
 
 export interface Inquiry {
   readonly rules: Rules;
-  /** No answer of a directory is taken that is older than this. */
+  /** A directory's cached answer is used only if it is not older than this time. */
   readonly freshSince: number;
-  /** A session's token, with which one from before the register can be compared with its owner's entry. */
+  /** The session's token. A session from before the register needs it to be compared with its owner's entry. */
   readonly secret?: string;
 }
 
@@ -77,12 +77,17 @@ export class Owners {
     return { ...owner, source: binding.source.key, dn, entries, places: { [binding.place.key]: note } };
   }
 
-  /** What a session knows its owner's entry by. Undefined where the source cannot be asked for the entry. */
+  /**
+   * Returns the hash by which a session recognises its owner's entry. Undefined if the source cannot be asked for the
+   * entry.
+   */
   sessionHashOf({ source: { backend }, account }: Principal): string | undefined {
     return account && backend?.canConfirm ? this.#hashOf(account, backend, RULES.session) : undefined;
   }
 
-  /** For a record that a client has presented. Undefined if its source is not one of this configuration. */
+  /**
+   * Finds the source of a record that a client has presented. Logs a warning if this configuration does not have it.
+   */
   async sourceOfPresented(record: OwnedRecord): Promise<Source | undefined> {
     await this.#deps.register.refreshFor(record);
     const source = await this.sourceOf(record);
@@ -105,7 +110,7 @@ export class Owners {
     }
   }
 
-  /** Of some records, those that belong to someone who has just been confirmed; newest first. */
+  /** Returns those of the records that belong to someone who has just been authenticated, newest first. */
   async belongingTo<Entry extends OwnedRecord>(principal: Principal, records: Entry[], rules: Rules): Promise<Entry[]> {
     const { source, account, claims } = principal;
     await this.#deps.register.refreshFor();
@@ -113,13 +118,13 @@ export class Owners {
     const own: Entry[] = [];
     for (const record of records) {
       if (record.user !== claims.user || (await this.sourceOf(record)) !== source) continue;
-      // What a provider no longer allows is still theirs to see and to end.
+      // People may still see and end a record that their provider's `allow` no longer covers.
       if (source.ticket !== undefined || finding.judge(record).stands) own.push(record);
     }
     return own.sort((a, b) => b.created - a.created);
   }
 
-  /** By the register as it was last read. */
+  /** Finds a record's source in the register as it was last read. */
   async sourceOf(record: OwnedRecord): Promise<Source | undefined> {
     const candidates = this.#deps.register.candidatesFor(record);
     if (record.source !== undefined || !candidates[0]?.backend?.hasRealms) return candidates[0];
@@ -199,7 +204,10 @@ export class Owners {
     );
   }
 
-  /** A directory's entry has an id that outlasts its passwords, or nothing of the kind. A file's line has only its text. */
+  /**
+   * Hashes what identifies an entry. A token in a directory goes by the entry's id, if there is one, because that
+   * outlasts passwords. All other records go by the stamp of the password.
+   */
   #hashOf({ user, stamp, entryId }: Account, backend: Backend, { outlastsPasswords }: Rules): string | undefined {
     const mark = outlastsPasswords && !backend.announcesChanges ? entryId : stamp;
     return mark === undefined ? undefined : this.#deps.register.hash(user, mark);
@@ -217,7 +225,8 @@ export class Owners {
       const wasThere = source.backend?.history.of(accountKey(user, source.realm)).length;
       if (wasThere || (await source.backend?.knows(user, source.realm))) holders.push(source);
     }
-    // Among namesakes, a token comes from the account page; without one, from the command, which took the first realm.
+    // If several realms have the name, the token came from the account page and has that page's realm. On a site
+    // without such a page it came from the command, which took the first realm.
     const likely = holders.length <= 1 ? holders : pages.length > 0 ? holders.filter(isOfPage) : holders.slice(0, 1);
     if (holders.length === 0 && candidates.length === 1) return candidates[0];
     return likely.length === 1 ? likely[0] : undefined;

@@ -5,7 +5,7 @@ import type { RecordStore, StoredRecord } from '../state/records.ts';
 import { startPolling } from './polling.ts';
 
 const POLL_MS = 250;
-/** Long enough for a process that has lost the store for a moment, or whose clock differs. */
+/** A notice is kept long enough for a process that has lost the store for a moment, or whose clock differs. */
 const KEPT_MS = 60_000;
 
 /** Tells all workers and nodes whose password has changed in a directory, which announces nothing to their caches. */
@@ -27,7 +27,10 @@ export class PasswordNotices {
     await this.#store.add({ id: randomUUID(), user, created, expires: created + KEPT_MS });
   }
 
-  /** Returns the function that stops it. A site without a writable directory reads nothing. */
+  /**
+   * Polls for notices, and returns the function that stops the polling. A site without a writable directory does not
+   * poll.
+   */
   poll(): (() => void) | undefined {
     if (!this.#directories.some(({ editor }) => editor?.writable)) return undefined;
     // The store logs its own outages.
@@ -40,7 +43,10 @@ export class PasswordNotices {
     this.#seen = new Set(notices.map(({ id }) => id));
   }
 
-  /** In every directory, since two backends may lead to one. A namesake is merely asked for again. */
+  /**
+   * Clears the name from every directory's cache, since two backends may lead to one directory. A namesake is only
+   * looked up again.
+   */
   #forget(user: string): void {
     for (const directory of this.#directories) directory.forget?.(user);
   }

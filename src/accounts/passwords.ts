@@ -32,12 +32,12 @@ export interface PasswordOwner {
 
 export interface NewPassword {
   readonly password: string;
-  /** Where it is chosen. */
+  /** The host at which the password is chosen. The password must not be made of its name. */
   readonly host?: string;
 }
 
 export interface OwnChange extends NewPassword {
-  /** The caller has checked it, under the throttle. */
+  /** The present password. The caller has checked it, under the throttle. */
   readonly current: string;
   /** The ids of the sessions that go on. */
   readonly keep: readonly string[];
@@ -53,7 +53,7 @@ export interface PasswordRefused {
 
 export interface PasswordChanged {
   readonly kind: 'changed';
-  /** After an own change: what the new password opens, unless the source could not be asked. */
+  /** The account as the new password opens it. Only `change` gives it, and only if the source could be asked. */
   readonly account?: Account;
 }
 
@@ -81,12 +81,12 @@ export class Passwords {
     this.#kept = new KeptSessions(deps.state.sessions, deps.owners, deps.clock);
   }
 
-  /** For the forms. */
+  /** The minimum length that the forms state. */
   get minLength(): number {
     return statedMinimumOf(this.#deps.config.passwords);
   }
 
-  /** Undefined for a password that the gateway would take. A directory may still refuse it. */
+  /** Returns why the gateway refuses a new password, or undefined if it does not. A directory may still refuse it. */
   async check(owner: PasswordOwner, { password, host }: NewPassword): Promise<PasswordRefused | undefined> {
     const { source, user, name, email } = owner;
     const maxBytes = source.backend?.editor?.maxPasswordBytes(user, source.realm);
@@ -103,7 +103,7 @@ export class Passwords {
     return hint && badPassword(hint);
   }
 
-  /** Without the present password, as for a link or a command. All of the account's sessions end. */
+  /** Sets a password without asking for the present one, as a link does. All of the account's sessions end. */
   async set(
     owner: PasswordOwner,
     change: NewPassword,
@@ -124,7 +124,7 @@ export class Passwords {
     return { kind: 'changed' };
   }
 
-  /** Someone's own change. Their other sessions end. */
+  /** Changes the password of someone who knows the present one. All their sessions end, except those in `keep`. */
   async change(who: Principal, change: OwnChange, actor: Actor): Promise<PasswordChanged | PasswordRefused> {
     const { password, current, keep } = change;
     const { source } = who;
@@ -142,7 +142,7 @@ export class Passwords {
         isWritten = true;
         this.#deps.events.record({ kind: 'password-changed', account: who, actor });
         await this.#endOldPassword(owner, keep);
-        // Not a look-up, which might show a password that someone else has set since.
+        // The new password is verified, because a look-up might show a password that someone else has set since.
         const verdict = await source.backend?.verify(user, password, source.realm);
         return verdict?.kind === 'accepted' ? verdict.account : undefined;
       });
@@ -180,7 +180,7 @@ export class Passwords {
     this.#deps.log.warn(fields, `the password of an account has changed, but ${consequence}`);
   }
 
-  /** Nobody is told of a change before it holds on every worker and node. */
+  /** Waits until a change holds on every worker and node, so that nobody is told of it earlier. */
   async waitForOthers(): Promise<void> {
     const { workers, state } = this.#deps.config;
     if (workers > 1 || state.type === 'redis') await sleep(SPREAD_MS);
@@ -205,7 +205,7 @@ const badPassword = (hint: Phrase, detail = `the new password was refused: ${hin
   detail,
 });
 
-/** For what an editor throws on purpose. */
+/** Turns an editor's refusal into one for the form. An outage or an unexpected error is thrown again. */
 export function refusalFor(error: unknown): PasswordRefused {
   if (!(error instanceof TicketgateError) || error instanceof OutageError) throw error;
   const { code, message: detail } = error;

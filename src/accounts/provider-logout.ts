@@ -2,12 +2,12 @@ import type { Session } from '../state/record-types.ts';
 import type { RecordStore } from '../state/records.ts';
 import { idOf } from './secret-token.ts';
 
-/** What a provider calls a person, and its own session with them: the claims `sub` and `sid`. */
+/** The provider's ids for a person and for its own session with them: the claims `sub` and `sid`. */
 export type ProviderIds = Pick<Session, 'subject' | 'sid'>;
 
 const aliasOf = (claim: 'sub' | 'sid', value: string): string => idOf(`${claim} ${value}`);
 
-/** What a new session must be found by, besides its user name. */
+/** Returns the aliases under which a logout token can find a new session, besides its user name. */
 export function aliasesOf(user: string, { subject, sid }: ProviderIds): string[] | undefined {
   const aliases = [
     ...(subject === undefined || subject === user ? [] : [aliasOf('sub', subject)]),

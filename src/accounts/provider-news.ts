@@ -4,9 +4,9 @@ import type { Tokens } from './tokens.ts';
 
 /** Applies what a provider says of someone to their API tokens and their share links. */
 export interface ProviderNews {
-  /** Takes away what the person has no more. */
+  /** Ends or narrows the tokens and links that hold more than the person has now. */
   endOutgrown(who: Principal): Promise<void>;
-  /** Until the provider's next word. Returns how many tokens and links that concerns. */
+  /** Suspends the tokens and links until the provider confirms the person again. Returns how many it has suspended. */
   suspend(who: Principal): Promise<number>;
   confirm(who: Principal): Promise<void>;
 }

@@ -32,7 +32,7 @@ export interface RefreshRequest {
   readonly refreshToken: string;
   readonly idToken: string | undefined;
   readonly subject: string | undefined;
-  /** To be called as soon as the provider has given the next refresh token, before anything else can fail. */
+  /** Call this as soon as the provider has given the next refresh token, before anything else can fail. */
   keep(refreshToken: string): Promise<void>;
 }
 
@@ -41,7 +41,10 @@ export type RefreshAnswer =
       readonly kind: 'confirmed';
       /** Undefined if the provider has said nothing new of the person. */
       readonly claims?: Claims;
-      /** With those for which a session has no room. Undefined if the provider has not told everything. */
+      /**
+       * All groups, including those for which a session has no room. Undefined if the provider has withheld some
+       * claims.
+       */
       readonly allGroups?: readonly string[];
       readonly idToken?: string;
     }
@@ -61,7 +64,7 @@ export interface RecheckDeps {
   readonly log: Logger;
 }
 
-/** The time until which the provider's last word on a session counts. */
+/** Returns the time at which a session's provider must be asked again. */
 export const confirmedUntil = ({ created, confirmed = created }: Session, { oidc }: Source): number =>
   confirmed + (oidc?.recheck ?? Number.POSITIVE_INFINITY);
 
@@ -72,7 +75,7 @@ const unavailable = (detail: string): OutageError =>
 /** Asks a provider whether the owner of a session is still there, and stores what it says. */
 export class ProviderRecheck {
   readonly #deps: RecheckDeps;
-  /** By session. */
+  /** The rechecks that are under way, by the session's id. */
   readonly #running = new Map<string, Promise<Rechecked>>();
 
   constructor(deps: RecheckDeps) {

@@ -7,7 +7,7 @@ const TAG_BYTES = 16;
 
 const derive = (token: string, purpose: string): Buffer => createHmac('sha256', token).update(purpose).digest();
 
-/** What a session from before the register of sources knows its owner's entry by. */
+/** A session from before the register of sources recognises its owner's entry by this value. */
 export const fingerprint = (token: string, stamp: string): string =>
   derive(token, `stamp:${stamp}`).toString('base64url');
 

@@ -1,6 +1,6 @@
 import { hash, randomBytes } from 'node:crypto';
 
-/** In front of every API token. */
+/** Every API token begins with this. */
 export const TOKEN_PREFIX = 'tgt_';
 
 export const newToken = (): string => randomBytes(32).toString('base64url');

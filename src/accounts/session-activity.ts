@@ -37,7 +37,7 @@ export class SessionActivity {
     this.#deps = deps;
   }
 
-  /** For a session that has just been read from the store and admitted. It counts as a use. */
+  /** Call this for a session that has just been read from the store and admitted. The call counts as a use. */
   keepAlive(session: Session, idle: number): KeepAlive {
     const { id } = session;
     const now = this.#deps.clock();
@@ -76,7 +76,7 @@ export class SessionActivity {
     try {
       await store.update([...uses.keys()], (session) => {
         const use = uses.get(session.id);
-        // One that has idled out is in no list, so whoever ends its owner's sessions has passed over it.
+        // A session that has idled out must not come back. It is in no list, so a revocation would have missed it.
         if (use === undefined || use.at <= lastUseOf(session) || hasIdledOut(session, clock())) return undefined;
         return { ...session, lastUsed: use.at, idle: Math.min(use.idle, session.idle ?? use.idle) };
       });

@@ -39,7 +39,7 @@ export interface SessionAccepted extends Principal {
   readonly identity: Identity;
   readonly claims: Session;
   readonly password: string;
-  /** It has come with a host token, which opens none of the pages of a ticket's origin. */
+  /** The session came with a host token, which opens none of the pages at a ticket's origin. */
   readonly isHandedOver?: true;
 }
 
@@ -75,8 +75,8 @@ const idOfSent = hashByAddress((_address, token) => idOf(token));
 const UNKNOWN: SessionRefused = { kind: 'rejected', reason: 'session-unknown' };
 
 /**
- * Decides whether a token is that of a session which still stands. One that is known, and whose store and backends have
- * not changed, costs at most one hash.
+ * Decides whether a token belongs to a valid session. A cached session costs at most one hash, as long as the store and
+ * the backends have not changed.
  */
 export class SessionCheck {
   readonly activity: SessionActivity;
@@ -161,7 +161,7 @@ export class SessionCheck {
       before.account === account &&
       before.claims.confirmed === claims.confirmed &&
       before.claims.provedAt === claims.provedAt;
-    // A provider's word counts only for as long as the configuration names it.
+    // A second factor at the provider counts only for as long as the configuration's `secondFactor` accepts it.
     const proved = namedAssurance(claims.assurance, source) ? { ...claims, factors: 2 as const } : claims;
     const identity = isSame ? before.identity : identityOf(account ?? claims, source, 'ticket', proved);
     const password = session.sealed ? unseal(token, session.sealed) : '';

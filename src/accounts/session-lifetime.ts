@@ -23,13 +23,16 @@ export function lifetimeFields(
 export const expiryOf = (session: Session, ticket: Limits): number =>
   Math.min(session.expires, session.created + (rememberedFor(session, ticket) ?? ticket.timeout));
 
-/** For how long it may go unused, or infinity. A longer limit in the configuration revives no session. */
+/** Returns how long a session may go unused, or infinity. A longer limit in the configuration revives no session. */
 export function idleLimitOf(session: Session, ticket: Limits): number {
   const configured = rememberedFor(session, ticket) === undefined ? ticket.idle : undefined;
   return Math.min(session.idle ?? Number.POSITIVE_INFINITY, configured ?? Number.POSITIVE_INFINITY);
 }
 
-/** For a list that people read: the sessions that the ticket's present limits still admit, each with its true end. */
+/**
+ * Prepares sessions for display. It keeps those that the ticket's present limits still admit, and gives each its true
+ * end.
+ */
 export function asLimitedBy(ticket: Limits, sessions: readonly Session[], now: number): Session[] {
   return sessions
     .map((session) => ({ ...session, expires: expiryOf(session, ticket) }))

@@ -44,7 +44,7 @@ export interface ProviderGrant extends ProviderIds {
 
 /** Unless it says otherwise, a new session has one factor, proved now, and is not remembered. */
 export interface SessionTerms extends Partial<Proof> {
-  /** It counts only where the ticket has `remember`. */
+  /** Whether the person has ticked "Stay signed in". It counts only where the ticket has `remember`. */
   readonly wantsToStay?: boolean;
 }
 
@@ -155,7 +155,7 @@ export class Sessions {
     return named;
   }
 
-  /** What the provider wants to see when the session ends. */
+  /** Returns the session's ID token, which the provider wants to see at sign-out. */
   async idTokenOf(token: string): Promise<string | undefined> {
     const sealed = (await this.#deps.store.find(idOf(token)))?.sealedIdToken;
     return sealed && unseal(token, sealed);
@@ -179,7 +179,10 @@ export class Sessions {
     return own;
   }
 
-  /** For a sign-in of someone whom no backend knows. It ends the sessions that hold more than they have now. */
+  /**
+   * Ends the sessions of an external account that hold more than its latest sign-in gave. Returns how many it has
+   * ended.
+   */
   async endOutgrown(who: Principal): Promise<number> {
     const outgrown = (await this.#allOf(who)).filter((session) => holdsMore(session, who.claims));
     await this.end(outgrown);

@@ -9,13 +9,13 @@ import { hasExternalAccounts } from './external-account.ts';
 export interface Source {
   /** Where the configuration has it, such as `backends.staff` or `tickets.site`. */
   readonly name: string;
-  /** What upstreams are told. */
+  /** The name that upstreams get in `Remote-Source`. */
   readonly label: string;
-  /** The operator's word that this is the source which had this id before. */
+  /** With an id, the operator declares that this is the same source that had this id before. */
   readonly id: string | undefined;
   /** Tells apart the sources of one `name`: a backend's realm, or a provider's name. Otherwise it is empty. */
   readonly realm: string;
-  /** A source has one of these two. */
+  /** A source has either a backend or a ticket. */
   readonly backend?: Backend;
   readonly ticket?: TicketConfig;
   /** Which of the ticket's providers it is. */
@@ -28,7 +28,7 @@ export type Claims = Pick<Owner, 'user' | 'groups' | 'name' | 'email' | 'provide
 /** Someone who has proved who they are. */
 export interface Principal {
   readonly source: Source;
-  /** Where a backend holds it. */
+  /** The account, if a backend holds it. */
   readonly account?: Account;
   readonly claims: Claims;
 }
@@ -39,7 +39,7 @@ export const sourceNameOf = ({ backend, ticket }: Pick<Owner, 'backend' | 'ticke
 /** The sources of one configuration. */
 export class Sources {
   readonly all: readonly Source[];
-  /** By name, and then by realm. */
+  /** The sources by name, and then by realm. */
   readonly #named = new Map<string, Map<string, Source>>();
 
   /** A backend that is not in `backends` gives no source. */
@@ -78,7 +78,7 @@ export class Sources {
     return this.#get(sourceNameOf({ ticket: ticket.name }), oidc?.name ?? '');
   }
 
-  /** One for each realm or provider. */
+  /** Returns the sources of that name. There is one for each realm or provider. */
   named(name: string): Source[] {
     return [...(this.#named.get(name)?.values() ?? [])];
   }

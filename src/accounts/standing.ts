@@ -24,7 +24,7 @@ const NEVER = Number.POSITIVE_INFINITY;
 export interface Rules {
   /** How long the owner may be missing before the record is over. */
   readonly grace: number;
-  /** Whether it outlasts a new password, and waits while its account is locked. */
+  /** Whether the record outlasts a new password, and is kept while its account is locked. */
   readonly outlastsPasswords: boolean;
   /** How long a place that no gateway uses any more keeps a record from being deleted. */
   readonly patience: number;
@@ -39,15 +39,17 @@ export const RULES = {
 /** What one place of the record's source shows of its owner. */
 export interface Observation {
   readonly place: { readonly key: string; readonly since: number; readonly follows?: string };
-  /** The places whose notes are left out of account. */
+  /** The places whose notes are ignored. */
   readonly strangers: ReadonlySet<string>;
-  /** When this was true. A process that has not yet read the latest file has an earlier time than the others. */
+  /**
+   * When the observation was made. A process that has not yet read the latest file has an earlier time than the others.
+   */
   readonly at: number;
   /** `hash` is undefined where the entry cannot be compared with the record. */
   readonly entry: { readonly hash: string | undefined } | 'locked' | 'missing';
   /** Whether a new password gives the same person another hash, as in a file. A directory's ids stay the same. */
   readonly hashesPasswords: boolean;
-  /** Whether the source's `id` vouches for an entry that is found at a new place. */
+  /** Whether the source's `id` declares that an entry at a new place belongs to the same person. */
   readonly isPinned: boolean;
   /** What this process has seen happen to the name, each with the hash of the entry that left. */
   readonly events: readonly (EntryChange & { readonly hash: string | undefined })[];
@@ -55,7 +57,7 @@ export interface Observation {
 
 export interface Judgement {
   readonly stands: boolean;
-  /** To be stored with the record; undefined if nothing has changed. */
+  /** The notes to store with the record, or undefined if nothing has changed. */
   readonly trail: Trail | undefined;
   /** What the change means for the record, if anything. */
   readonly step: 'suspended' | 'restored' | 'ended' | undefined;
@@ -171,7 +173,7 @@ function stepBetween(before: PlaceNote, after: PlaceNote): Judgement['step'] {
   return after.missing === undefined ? 'restored' : 'suspended';
 }
 
-/** Gaps say the most, and then the latest sightings. */
+/** Drops notes to make room for one more. Notes with gaps are kept first, and then those with the latest sightings. */
 function fewest(notes: Record<string, PlaceNote>): Record<string, PlaceNote> {
   const weight = (note: PlaceNote): number => (gapOf(note) < NEVER ? Number.MAX_SAFE_INTEGER : (note.seen ?? 0));
   return Object.fromEntries(

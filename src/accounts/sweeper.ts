@@ -20,11 +20,14 @@ export interface SweeperDeps {
   readonly log: Logger;
 }
 
-/** Judges all records at the start, whenever a source changes, when one is due to be deleted, and every hour. */
+/**
+ * Starts a sweep of all records at the start, whenever a source changes, when a record is due to be deleted, and every
+ * hour.
+ */
 export class Sweeper {
   readonly #deps: SweeperDeps;
   readonly #timer = setInterval(() => this.#poll(), POLL_MS).unref();
-  /** Of the last sweep that was begun. */
+  /** The version of the sources when the last sweep began. */
   #version: number | undefined;
   #due = Number.POSITIVE_INFINITY;
   #fullAt = Number.NEGATIVE_INFINITY;

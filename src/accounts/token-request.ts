@@ -12,11 +12,11 @@ export const MAX_UNCONFIRMED_DAYS = 90;
 const MAX_PATH = 1024;
 const DAY_MS = 86_400_000;
 
-/** As a person writes them. */
+/** The settings of a new token, as a person has typed them. */
 export interface TokenWishes {
   readonly name?: string;
   readonly path?: string;
-  /** Joined by commas. */
+  /** The methods, separated by commas. */
   readonly methods?: string;
   /** A duration, or `never`. */
   readonly expires?: string;

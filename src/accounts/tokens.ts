@@ -20,8 +20,8 @@ export class Tokens extends Grants<ApiToken> {
   }
 
   /**
-   * Stores a new token's hash, and returns the token. `factors` are those of the session in which it is made. Throws a
-   * TicketgateError `bad-token` for wishes that cannot be met.
+   * Stores a new token's hash, and returns the token. `factors` is the number of factors of the session in which it is
+   * made. Throws a TicketgateError `bad-token` if the request is not valid.
    */
   async issue(who: Principal, wishes: TokenWishes, factors: Factors = 1): Promise<string> {
     const { store, owners, clock } = this.#deps;
@@ -35,7 +35,7 @@ export class Tokens extends Grants<ApiToken> {
     return token;
   }
 
-  /** For news of someone whom no backend knows. It ends the tokens that hold more than they have now. */
+  /** Ends the tokens of an external account that hold more than its provider reports now. */
   async endOutgrown(who: Principal): Promise<void> {
     const outgrown = (await this.of(who)).filter((token) => holdsMore(token, who.claims));
     await this.#deps.store.remove(outgrown.map(({ id }) => id));

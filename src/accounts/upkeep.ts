@@ -11,7 +11,7 @@ import { type Judgement, overAt, RULES } from './standing.ts';
 
 const BATCH = 500;
 const MAX_LOGGED_USERS = 20;
-/** Records of one owner share a directory's answer. */
+/** A directory's answer is used for this long, so that the records of one owner share it. */
 const FRESH_MS = 2000;
 
 type Step = NonNullable<Judgement['step']> | 'deleted';
@@ -39,9 +39,12 @@ export interface Swept {
 
 type Case = readonly [record: OwnedRecord, finding: Finding];
 
-/** Writes what is found of their owners into the records of one kind, and deletes those that are over everywhere. */
+/**
+ * Checks the owners of one kind of record, and stores what it finds. Deletes the records that have ended at every
+ * place.
+ */
 export class Upkeep<Entry extends OwnedRecord> {
-  /** Rises when a record was found wanting between two sweeps. */
+  /** Rises when a record is suspended or ended, or a finding cannot be stored. The scheduler then starts a sweep. */
   suspensions = 0;
   readonly #kind: keyof typeof RULES;
   readonly #store: RecordStore<Entry>;
@@ -54,7 +57,7 @@ export class Upkeep<Entry extends OwnedRecord> {
     this.#deps = deps;
   }
 
-  /** Stores what a request has found, and holds it up for nothing. If that fails, a sweep finds the same. */
+  /** Stores in the background what a request has found. If that fails, the next sweep finds the same. */
   noteLater(record: Entry, again: () => Promise<Finding>): void {
     if (this.#noting.has(record.id)) return;
     this.#noting.add(record.id);

@@ -11,7 +11,7 @@ export interface Message {
 
 /** Why a server has not taken a message. */
 export interface Failure {
-  /** It holds neither a password nor a link. */
+  /** The cause holds neither a password nor a link, so it may be logged. */
   readonly cause: string;
   /** Whether another attempt would end the same way. */
   readonly isFinal?: boolean;

@@ -10,11 +10,11 @@ const MINUTE = 60_000;
 const MAX_MAILS = 1000;
 const MAX_CONNECTIONS = 4;
 
-/** How hard an outbox tries. */
+/** The timeouts and retries of an outbox. */
 export interface Patience {
-  /** For a whole conversation with the server. */
+  /** The timeout for a whole conversation with the server. */
   readonly attemptMs: number;
-  /** Before each further attempt. */
+  /** The pause before each retry. */
   readonly pausesMs: readonly number[];
   /** How long `close` waits for the attempts that are under way. */
   readonly closeMs: number;
@@ -43,7 +43,7 @@ export class Outbox {
   readonly #connections = new Semaphore();
   readonly #preparations = new Set<Promise<unknown>>();
   readonly #deliveries = new Set<Promise<unknown>>();
-  /** Each ends a pause at once. */
+  /** Each of these functions ends one mail's pause at once. */
   readonly #wakers = new Set<() => void>();
   readonly #attempts = new Set<AbortController>();
   #state: 'open' | 'closing' | 'closed' = 'open';
@@ -54,7 +54,7 @@ export class Outbox {
     this.#patience = patience;
   }
 
-  /** For a reload. What is waiting is tried again at once. */
+  /** Takes the settings of a reload, and retries the waiting mails at once. */
   configure(config: MailConfig | undefined): void {
     this.#config = config;
     for (const wake of this.#wakers) wake();
@@ -76,7 +76,7 @@ export class Outbox {
     return Promise.all(this.#preparations);
   }
 
-  /** Gives the cause if the first attempt fails, and goes on trying. It never rejects. */
+  /** Sends a mail. If the first attempt fails, it resolves with the cause and goes on trying. It never rejects. */
   post(message: Message, isWanted?: IsWanted): Promise<string | undefined> {
     return new Promise((resolve) => {
       const refusal = this.#refusalOf(message);

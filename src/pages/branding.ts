@@ -1,12 +1,12 @@
 import type { Language } from './language.ts';
 
-/** The content, not the file's name: every worker serves the same bytes, whatever is on disk by then. */
+/** A file of `branding` with its content, so that every worker serves the same bytes, whatever is on disk by then. */
 export interface BrandingFile {
-  /** Below `/_gate/assets/`. */
+  /** The file's name below `/_gate/assets/`. */
   readonly name: string;
   readonly type: string;
   readonly body: Uint8Array;
-  /** From the content. */
+  /** A hash of the content. */
   readonly version: string;
 }
 

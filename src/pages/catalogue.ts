@@ -3,12 +3,15 @@ import { getOrCreate } from '../get-or-create.ts';
 import type { Language } from './language.ts';
 import { publicPath } from './public-files.ts';
 
-/** From the English text, with `{0}` and `{1}` for its values, to the translation. */
+/** Maps each English text, with `{0}` and `{1}` for its values, to its translation. */
 export type Catalogue = ReadonlyMap<string, string>;
 
 const catalogues = new Map<Language, Catalogue>([['en', new Map()]]);
 
-/** Read on first use. Undefined while that fails: the page that reports a lack of file descriptors must still be sent. */
+/**
+ * Reads a catalogue on first use. Returns undefined while that fails, because the page that reports a lack of file
+ * descriptors must still be sent.
+ */
 export function catalogueOf(language: Language): Catalogue | undefined {
   try {
     return getOrCreate(catalogues, language, () => {

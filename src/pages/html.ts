@@ -1,6 +1,6 @@
 import type { Language } from './language.ts';
 
-/** Markup, or the way to it once the reader's language is known. */
+/** Markup, or a function that makes it once the reader's language is known. */
 type Source = string | ((language: Language) => string);
 
 /** Markup that is safe to send. Make it with `html`; construct it directly only from text that is already escaped. */
@@ -11,7 +11,7 @@ export class Html {
     this.source = source;
   }
 
-  /** In English. Putting this into another page leaves it untranslated. */
+  /** The markup in English. If this string is put into another page, it stays untranslated. */
   get markup(): string {
     return this.markupIn('en');
   }

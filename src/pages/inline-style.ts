@@ -4,7 +4,7 @@ import { publicFile, publicPath } from './public-files.ts';
 
 interface InlineStyle {
   readonly element: Html;
-  /** For `style-src`. */
+  /** The hash that allows the element in `style-src`. */
   readonly source: string;
 }
 

@@ -7,29 +7,35 @@ import { type Phrase, t } from './phrase.ts';
 import { versioned } from './public-files.ts';
 import { scriptTexts } from './script-texts.ts';
 
-/** For an operator's own error page, which may bring styles, images and scripts. */
+/** The headers of an operator's own error page, which may bring styles, images and scripts. */
 export const ERROR_PAGE_HEADERS: readonly string[] = ['Cache-Control', 'no-store', 'X-Content-Type-Options', 'nosniff'];
 
 export interface Page {
   readonly title: Phrase | string;
   readonly content: Content;
-  /** Above the card. */
+  /** Shown above the card that holds the content. */
   readonly banner?: Content;
-  /** Its own, by their names under `/_gate/assets/`. */
+  /** The page's own style sheets, by their names under `/_gate/assets/`. */
   readonly styleSheets?: readonly string[];
-  /** Below the card. */
+  /** Shown below the card. */
   readonly smallPrint?: Content;
   /** Whether a link to sign out stands below the card. */
   readonly linksToSignOut?: boolean;
   /** Whether the page has the script of navigation-script.ts. */
   readonly helpsNavigation?: boolean;
-  /** Its own modules, by their names under `/_gate/assets/`. They run in this order, and may fetch from this origin. */
+  /**
+   * The page's own modules, by their names under `/_gate/assets/`. They run in this order, and may fetch from this
+   * origin.
+   */
   readonly scripts?: readonly string[];
   /** Texts that its scripts show although they do not hold them, such as those of the gateway's answers in JSON. */
   readonly scriptTexts?: readonly Phrase[];
   /** The other origins from which it loads images. */
   readonly imageOrigins?: readonly string[];
-  /** Whether it also carries its styles. What made a request fail may keep the browser from `/_gate/assets/` too. */
+  /**
+   * Whether the page also has its styles inline. What made a request fail may keep the browser from `/_gate/assets/`
+   * too.
+   */
   readonly isSelfContained?: boolean;
   /** Whether its address holds a token, which no Referer may then carry. */
   readonly hasSecretAddress?: boolean;
@@ -46,7 +52,7 @@ function headersWith(allowed: readonly (string | false)[], hasSecretAddress?: bo
     'Content-Security-Policy': policy.filter(Boolean).join('; '),
     'Cache-Control': 'no-store',
     'X-Content-Type-Options': 'nosniff',
-    // Not no-referrer, with which a browser would hide a post's origin too.
+    // With no-referrer, a browser would hide the origin of a post too.
     'Referrer-Policy': hasSecretAddress ? 'strict-origin' : 'same-origin',
   }).flat();
 }
@@ -70,7 +76,7 @@ export function pageHeaders(page: Partial<Page>): string[] {
   );
 }
 
-/** For a page that declares nothing, and for the gateway's answers that are not pages. */
+/** The headers of a page that declares nothing, and of the gateway's answers that are not pages. */
 export const PAGE_HEADERS: readonly string[] = pageHeaders({});
 
 const asset = (name: string, folder = 'gate'): string => `/_gate/assets/${versioned(folder, name)}`;

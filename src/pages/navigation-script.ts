@@ -21,5 +21,5 @@ for (const link of location.hash ? document.links : []) {
 
 export const NAVIGATION_SCRIPT = new Html(`<script>${SOURCE}</script>`);
 
-/** For `script-src`. */
+/** The hash that allows the script in `script-src`. */
 export const NAVIGATION_SCRIPT_HASH = `'sha256-${hash('sha256', SOURCE, 'base64')}'`;

@@ -2,7 +2,7 @@ import { type Branding, NO_BRANDING } from './branding.ts';
 import { catalogueOf } from './catalogue.ts';
 import { chooseLanguage, type Language } from './language.ts';
 
-/** Whose page it is, and who reads it. */
+/** The site's branding and the reader's language. */
 export interface PageContext {
   readonly branding: Branding;
   readonly language: Language;
@@ -15,7 +15,7 @@ export function pageContextFor(branding: Branding, acceptLanguage: string | unde
   return { branding, language: catalogueOf(language) ? language : 'en' };
 }
 
-/** For every answer that was rendered in a context. */
+/** Returns the headers that every translated answer needs. */
 export function languageHeaders({ language }: PageContext): string[] {
   return ['Content-Language', language, 'Vary', 'Accept-Language'];
 }

@@ -7,20 +7,23 @@ const CHARACTERS = new Map([...`&<>"'`].map((character) => [entityOf(character),
 
 /** A text for people, which is translated when its page or mail is sent. It stands wherever Html does. */
 export class Phrase extends Html {
-  /** Without markup, as for a mail. */
+  /** Returns the text without markup, as a mail needs it. */
   text(language: Language): string {
     return this.markupIn(language)
       .replace(/<[^>]*>/g, '')
       .replace(/&#?\w+;/g, (entity) => CHARACTERS.get(entity) ?? entity);
   }
 
-  /** In English, as for a log or a script. */
+  /** Returns the English text, as a log or a script needs it. */
   override toString(): string {
     return this.text('en');
   }
 }
 
-/** By wording: its markup, split so that every second item is the number of a value. Only our own texts get here. */
+/**
+ * Caches the markup of each wording, split so that every second item is the number of a value. Only our own texts get
+ * here, so the cache is bounded.
+ */
 const patterns = new Map<string, readonly string[]>();
 const keys = new WeakMap<TemplateStringsArray, string>();
 
@@ -40,13 +43,13 @@ export function t(strings: TemplateStringsArray, ...values: Content[]): Phrase {
   return phraseOf(key, values);
 }
 
-/** For a wording that is not written in place. scripts/texts.js must know where to find it. */
+/** Makes a phrase whose wording is not written in place. scripts/texts.js must know where to find that wording. */
 export function phraseOf(key: string, values: readonly Content[] = []): Phrase {
   const escaped = values.map((value) => html`${value}`);
   return new Phrase((language) => fill(catalogueOf(language)?.get(key) || key, escaped, language));
 }
 
-/** For a text that Intl writes, such as a number or a list. */
+/** Makes a phrase from a text that Intl writes, such as a number or a list. */
 export function formatted(format: (language: Language) => string): Phrase {
   return new Phrase((language) => html`${format(language)}`.markup);
 }

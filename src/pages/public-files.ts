@@ -6,17 +6,17 @@ import { getOrCreate } from '../get-or-create.ts';
 
 export interface PublicFile {
   readonly text: string;
-  /** From the content. Packages keep a file's modification time from release to release. */
+  /** A hash of the content. The modification time would not do, because packages keep it from release to release. */
   readonly version: string;
 }
 
-/** By path. These files change only with an upgrade. */
+/** The files that have been read, by path. They change only with an upgrade. */
 const files = new Map<string, PublicFile>();
 
 const FOLDER = fileURLToPath(new URL('../../public/', import.meta.url));
 const paths = new Map<string, string>();
 
-/** Every page asks for several, so they are kept. */
+/** The paths are cached, because every page asks for several. */
 export const publicPath = (name: string): string => getOrCreate(paths, name, () => join(FOLDER, name));
 
 /** Undefined while the file cannot be read: the page that reports a lack of file descriptors must still be sent. */

@@ -13,13 +13,16 @@ const UNITS = [
 
 const inUtc = (iso: string): string => `${iso.slice(0, 16).replace('T', ' ')} UTC`;
 
-/** In UTC. The page's script turns it into the reader's own time. */
+/** Shows a time in UTC. The page's script turns it into the reader's own time. */
 export function timeOf(milliseconds: number): Html {
   const iso = new Date(milliseconds).toISOString();
   return html`<time datetime="${iso}">${inUtc(iso)}</time>`;
 }
 
-/** Such as "5 minutes ago". A time ahead of `now` comes from a node whose clock is ahead, and reads "just now". */
+/**
+ * Shows a time as in "5 minutes ago". A time ahead of `now` comes from a node whose clock is ahead, and reads "just
+ * now".
+ */
 export function timeAgo(milliseconds: number, now: number): Html {
   const iso = new Date(milliseconds).toISOString();
   return html`<time datetime="${iso}" title="${inUtc(iso)}" data-relative>${inWords(now - milliseconds)}</time>`;

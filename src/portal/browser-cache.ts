@@ -7,7 +7,7 @@ import { html } from '../pages/html.ts';
 import type { Page } from '../pages/layout.ts';
 import { image, type PageHandler } from './reply.ts';
 
-/** Browsers obey it over HTTPS alone, and for the origin that sends it. */
+/** Browsers obey this header only over HTTPS, and only for the origin that sends it. */
 export const CLEAR_CACHE: readonly string[] = ['Clear-Site-Data', '"cache"'];
 
 const IMAGE = '/_gate/clear-cache';
@@ -43,7 +43,7 @@ export function rememberHosts(hosts: readonly string[], { scheme }: GateRequest)
   return setCookie(HOSTS_COOKIE, hosts.slice(0, MAX_HOSTS).join('/'), COOKIE_OPTIONS, scheme);
 }
 
-/** As the client states them, so they must be checked. */
+/** The client can put anything into this cookie, so the caller must check the hosts. */
 export const rememberedHosts = ({ headers }: GateRequest): string[] =>
   cookieValues(headers.cookie, HOSTS_COOKIE)[0]?.split('/') ?? [];
 

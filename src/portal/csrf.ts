@@ -14,7 +14,10 @@ const OPTIONS = { path: '/_gate/', httpOnly: true, sameSite: 'lax' } as const;
 
 const tokensOf = ({ headers }: GateRequest): string[] => cookieValues(headers.cookie, CSRF_COOKIE).filter(isToken);
 
-/** Tabs that load at once each get a token, and the last one's replaces the others. A cookie of this name outlasts that. */
+/**
+ * Tabs that load at the same time each get a token, and the last cookie replaces the others. So each token also gets a
+ * cookie with a name of its own, which keeps the other tabs' forms working.
+ */
 const receiptOf = (token: string): string => `${CSRF_COOKIE}.${hash('sha256', token, 'base64url').slice(0, 16)}`;
 
 /** The hidden field for a form, and the headers that set its cookies. A browser that has a token keeps it. */
@@ -28,7 +31,7 @@ export function csrfFor(request: GateRequest): { field: Html; headers: string[] 
   };
 }
 
-/** Undefined for a form whose token this browser was given. */
+/** Refuses a form unless it has a token that this browser was given. */
 export function csrfRefusal({ request, fields }: Visit): Refusal | undefined {
   const sent = fields.get('csrf') ?? '';
   if (!isToken(sent)) return refusal('csrf-token', 'the form has no csrf token; load the page, and post its field');

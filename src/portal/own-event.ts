@@ -17,7 +17,7 @@ export function ownEvent(
   return { kind, account: who, actor, ticket: who.ticket.config.name, ...more };
 }
 
-/** A try that may be anyone's. */
+/** Makes the event for a failed attempt. Its actor is a visitor, because anyone may have made the attempt. */
 export const failedProof = ({ request }: Visit, who: Who, means: NewEvent['means']): NewEvent => ({
   kind: 'sign-in-failed',
   account: who,

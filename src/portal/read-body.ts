@@ -10,7 +10,7 @@ export function isForm({ method, headers }: GateRequest): boolean {
   return method === 'POST' && /^application\/x-www-form-urlencoded\s*(?:;|$)/i.test(headers['content-type'] ?? '');
 }
 
-/** A small body, whole. Nobody has signed in yet, so all of it must arrive soon. */
+/** Reads a whole body into memory. The client may be anyone, so all of the body must arrive before a deadline. */
 export function readBody(exchange: Exchange, maxBody: number): Promise<Buffer | Refusal> {
   return new Promise((resolve) => {
     const body = requestBody(exchange, { maxBody, minBodyRate: 0, timeout: DEADLINE_MS }, resolve);

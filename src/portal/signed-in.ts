@@ -11,7 +11,7 @@ export interface SignedIn extends SessionAccepted {
   readonly responseHeaders?: readonly string[];
 }
 
-/** Of the candidates, the first that serves the request's host best; or the one that `address` needs. */
+/** Picks the candidate that `address` needs, or else the first of those that serve the request's host best. */
 export type TicketChoice = (
   candidates: readonly Ticket[],
   request: GateRequest,
@@ -46,7 +46,7 @@ export const headersOf = (sessions: readonly SignedIn[]): string[] =>
 
 export type SessionPage = (visit: Visit, sessions: readonly [SignedIn, ...SignedIn[]]) => Promise<Reply | Refusal>;
 
-/** A page that has a button for it says `linksToSignOut: false`. */
+/** Adds the link to sign out, unless the page has its own button and says `linksToSignOut: false`. */
 function withSignOutLink(answer: Reply | Refusal): Reply | Refusal {
   if (answer.kind === 'refuse') return { ...answer, page: answer.page && { linksToSignOut: true, ...answer.page } };
   return typeof answer.body === 'string' ? answer : { ...answer, body: { linksToSignOut: true, ...answer.body } };

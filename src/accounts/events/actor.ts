@@ -13,7 +13,7 @@ export interface Actor {
   readonly address?: string;
 }
 
-/** Without an identity, a visitor. */
+/** Returns the actor of a request. A request without an identity comes from a visitor. */
 export const actorOf = (
   { address }: Pick<GateRequest, 'address'>,
   identity?: Pick<Identity, 'user' | 'source'>,

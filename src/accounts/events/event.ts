@@ -2,7 +2,10 @@ import type { Lane } from '../../state/events.ts';
 import type { Principal, Source } from '../sources.ts';
 import type { Actor } from './actor.ts';
 
-/** What a visitor can cause at will stays out of `changes`. A new kind needs a text in portal/account/event-table.ts. */
+/**
+ * Each lane has its own limit, so the events that any visitor can cause must stay out of `changes`. A new kind needs a
+ * text in portal/account/event-table.ts.
+ */
 const LANE_OF_KIND = {
   'signed-in': 'sign-ins',
   confirmed: 'sign-ins',
@@ -42,7 +45,7 @@ export function laneOf({ kind, user, actor }: Pick<AccountEvent, 'kind' | 'user'
   return kind === 'reset-requested' && actor.type !== 'visitor' ? 'changes' : LANE_OF_KIND[kind];
 }
 
-/** What someone has signed in with, or failed with; or the kind of factor that has changed. */
+/** How someone signed in or tried to. In an event about a second factor, it is the kind of that factor. */
 export type Means = 'password' | 'basic' | 'digest' | 'app' | 'recovery-code' | 'passkey' | 'provider' | 'hand-off';
 
 export interface NewEvent {
@@ -55,7 +58,7 @@ export interface NewEvent {
   readonly detail?: string;
   /** The name of the ticket whose session it is about. It tells apart two sites that have one source. */
   readonly ticket?: string;
-  /** Set on the `password-reset` of someone who accepts an invitation. */
+  /** Marks the `password-reset` of someone who accepts an invitation. */
   readonly isFirstPassword?: true;
 }
 
@@ -63,13 +66,13 @@ export interface NewEvent {
 export interface AccountEvent extends Pick<NewEvent, 'kind' | 'actor' | 'means' | 'detail' | 'isFirstPassword'> {
   readonly id: string;
   readonly time: number;
-  /** Undefined for an unknown name, and for what concerns everyone. */
+  /** Undefined if the name is unknown, or if the event concerns everyone. */
   readonly user: string | undefined;
   /** The label that the source had at the time. */
   readonly source: string;
 }
 
-/** For `log.events` and `events --json`. */
+/** Returns an event as `log.events` and `events --json` print it. */
 export function publicForm({ time, kind, user, source, means, detail, actor }: AccountEvent): Record<string, unknown> {
   const { address, ...by } = actor;
   return { time: new Date(time).toISOString(), kind, user, source, means, detail, address, by };

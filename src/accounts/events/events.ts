@@ -29,16 +29,16 @@ const BY_VISITORS: readonly EventKind[] = ['sign-in-failed', 'reset-requested'];
 
 export interface EventQuery {
   readonly account?: AccountName;
-  /** A name in any source. */
+  /** Selects the events of this name in all sources. */
   readonly user?: string;
-  /** Without it, all that the site has or has had. */
+  /** The default is every source that the site has or has had. */
   readonly sources?: readonly Source[];
   readonly kinds?: readonly EventKind[];
-  /** In milliseconds. */
+  /** The time of the oldest event to return, in milliseconds. */
   readonly since?: number;
-  /** The `next` of the page before. Any text is safe here. */
+  /** The `next` of the previous page. It may come from a client, because any text is safe here. */
   readonly before?: string;
-  /** At most `MAX_PAGE`. */
+  /** A limit above `MAX_PAGE` is lowered to it. */
   readonly limit: number;
 }
 
@@ -76,7 +76,7 @@ interface Waiting {
   readonly lastingId: string | undefined;
 }
 
-/** What a directory or a provider knows a person by, whatever their password. */
+/** Returns the id that a directory or a provider has for a person. It stays the same when the password changes. */
 function lastingIdOf({ account, claims }: Principal): string | undefined {
   const { subject }: Principal['claims'] & Pick<Session, 'subject'> = claims;
   return account?.entryId ?? subject;
@@ -95,7 +95,7 @@ export class Events {
     this.#queue = new WriteQueue({ write: (batch) => this.#write(batch), log, counts });
   }
 
-  /** Never throws, and waits for nothing. */
+  /** Records an event in the background. It never throws. */
   record({ kind, account, actor, means, detail, ticket, isFirstPassword }: NewEvent): void {
     const { clock, file, log } = this.#deps;
     const { source } = account;
@@ -125,8 +125,8 @@ export class Events {
   }
 
   /**
-   * For the owner of a session or a token. A record whose source this configuration lacks gives no event.
-   * A person whose source is not given is that owner.
+   * Records an event for the owner of a session or a token, unless this configuration lacks the record's source. If the
+   * actor is a person without a source, they get the owner's source.
    */
   async recordFor(record: OwnedRecord, event: Omit<NewEvent, 'account'>): Promise<void> {
     const source = await this.#deps.owners.sourceOf(record).catch(() => undefined);
@@ -154,23 +154,31 @@ export class Events {
     }
   }
 
-  /** For a command that records thousands of events in a row, and would overrun the queue. */
+  /**
+   * Waits for the queue to be written. A command that records thousands of events in a row would otherwise overrun it.
+   */
   flush(): Promise<void> {
     return this.#queue.flush(CLOSE_WAIT_MS);
   }
 
-  /** Hears each event that this process records, before it is stored. */
+  /** The listener gets each event that this process records, before it is stored. */
   listen(listener: EventListener): void {
     this.#listeners.push(listener);
   }
 
-  /** For admins and commands: it includes earlier holders of a name. Throws an OutageError while the store is down. */
+  /**
+   * Lists events for admins and commands, including those of earlier holders of a name. Throws an OutageError while the
+   * store is down.
+   */
   async list(query: EventQuery): Promise<EventPage> {
     await this.#queue.flush(READ_WAIT_MS);
     return this.#read(query);
   }
 
-  /** What people may see of themselves, newest first. Failures take at most half as many places again. */
+  /**
+   * Returns the events that people may see of their own account, newest first. Events that visitors have caused have a
+   * separate limit of half as many, so they cannot crowd out the others.
+   */
   async own(who: Principal, limit: number): Promise<AccountEvent[]> {
     const { source } = who;
     const { register } = this.#deps;
@@ -235,7 +243,10 @@ export class Events {
     if (rows.length > 0) await store.add(rows);
   }
 
-  /** A file answers from memory. No directory is asked. */
+  /**
+   * Returns a keyed hash that tells this holder of the name from others. Only a file is asked, which answers from
+   * memory.
+   */
   async #entryOf({ source: { backend, realm }, user }: AccountName, lastingId?: string): Promise<string | undefined> {
     const { register } = this.#deps;
     if (!backend?.announcesChanges) return lastingId && register.hash(lastingId);

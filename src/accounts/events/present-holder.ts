@@ -12,12 +12,13 @@ export interface Holder {
 }
 
 /**
- * Of the events under one name, newest first, those of its present holder. In a password file, a new password and a new
- * person look alike, so the list ends at another entry unless a change of password is known to lie in between.
+ * Takes the events of one name, newest first, and returns those of its present holder. In a password file, a new
+ * password and a new person look alike, so the list ends at another entry unless a change of password is known to lie
+ * in between.
  */
 export function ofPresentHolder(events: readonly StoredEvent[], holder: Holder): StoredEvent[] {
   let { entry } = holder;
-  /** How many events are known to be theirs. One without an entry may be either holder's. */
+  /** How many events certainly belong to the present holder. An event without an entry may be either holder's. */
   let certain = 0;
   for (const [index, event] of events.entries()) {
     if (event.kind === 'removed' || event.time <= holder.removedAt) return events.slice(0, index);

@@ -4,9 +4,9 @@ import type { OwnedRecord } from '../owners.ts';
 import { foldName } from '../user-names.ts';
 import { type AccountEvent, laneOf } from './event.ts';
 
-/** Whose an event is. The store keeps it in JSON with the event: add only optional fields. */
+/** Says to which source and site an event belongs. It is stored as JSON with the event, so add only optional fields. */
 export interface Origin {
-  /** Of the source and of its place, in the register of sources. */
+  /** The key of the source in the register. `place` is the key of the source's place there. */
   readonly key: string;
   readonly place?: string;
   readonly backend?: string;
@@ -28,7 +28,7 @@ export function newEventId(time: number): string {
   return firstIdAt(time) + digits(count) + PROCESS;
 }
 
-/** A name of invisible characters alone folds to nothing, which stands for an unknown name. */
+/** The empty text stands for an unknown name, so a name of only invisible characters is indexed as a space. */
 export const indexNameOf = (user: string): string => foldName(user) || ' ';
 
 export function rowOf(event: StoredEvent): EventRow {
@@ -43,7 +43,9 @@ export const fromRow = ({ id, json }: Pick<EventRow, 'id' | 'json'>): StoredEven
   time: timeOfId(id),
 });
 
-/** So that the rules for sessions and tokens can say whether it is this site's. */
+/**
+ * Gives an event the shape of a record, so that the rules for sessions and tokens can say whether it is this site's.
+ */
 export function asRecord({ id, time, user = '', key, place, backend, ticket }: StoredEvent): OwnedRecord {
   const places = place === undefined ? {} : { [place]: { seen: time } };
   return { id, created: time, expires: time, user, source: key, backend, ticket, places };

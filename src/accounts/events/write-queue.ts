@@ -3,12 +3,12 @@ import { messageOf } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import { EVENT_STEP, LANES, type Lane } from '../../state/events.ts';
 
-/** In each lane. */
+/** How many events may wait in each lane. */
 export const MAX_WAITING = 5000;
 /** The first event is written at once. Those that follow it this closely share a write. */
 const GAP_MS = 25;
 const RETRY_MS = 1000;
-/** After this many failures in a row, what waits is given up. */
+/** After this many failed writes in a row, the waiting events are dropped. */
 const MAX_FAILURES = 60;
 const REPORT_MS = 10_000;
 
@@ -50,7 +50,7 @@ export class WriteQueue<Item> {
     timeout.abort();
   }
 
-  /** An item that is added later gets one try. */
+  /** Writes what is waiting. An item that is added afterwards gets one attempt. */
   async close(patience: number): Promise<void> {
     await this.flush(patience);
     this.#isClosed = true;

@@ -8,7 +8,7 @@ const TIME_BYTES = 6;
 const BODY_BYTES = TIME_BYTES + 18;
 const TAG_BYTES = 24;
 
-/** Challenges that count once, on any worker or node. They are signed, so that handing one out writes nothing. */
+/** Issues challenges that can be used once, on any worker or node. They are signed, so issuing one writes nothing. */
 export class Challenges {
   readonly #state: Pick<State, 'secret' | 'spend'>;
   readonly #clock: Clock;
@@ -18,14 +18,19 @@ export class Challenges {
     this.#clock = clock;
   }
 
-  /** In base64url. `scope` says what it is for and who may answer, such as a purpose and a session's id. */
+  /**
+   * Returns a challenge in base64url. `scope` says what it is for and who may answer, such as a purpose and a session's
+   * id.
+   */
   async issue(scope: string): Promise<string> {
     const body = randomBytes(BODY_BYTES);
     body.writeUIntBE(Math.floor(this.#clock()), 0, TIME_BYTES);
     return Buffer.concat([body, await this.#tag(body, scope)]).toString('base64url');
   }
 
-  /** Whether it was issued for this scope in the last ten minutes. It may have been spent all the same. */
+  /**
+   * Whether a challenge was issued for this scope in the last ten minutes. This does not show whether it has been used.
+   */
   async check(challenge: string, scope: string): Promise<'current' | 'expired' | 'foreign'> {
     const bytes = Buffer.from(challenge, 'base64url');
     if (bytes.length !== BODY_BYTES + TAG_BYTES) return 'foreign';
@@ -34,7 +39,7 @@ export class Challenges {
     return this.#clock() < body.readUIntBE(0, TIME_BYTES) + CHALLENGE_MS ? 'current' : 'expired';
   }
 
-  /** True once for a challenge that is current. It writes, so check the answer first. */
+  /** Returns true only the first time for a current challenge. It writes to the store, so verify the answer first. */
   async spend(challenge: string, scope: string): Promise<boolean> {
     if ((await this.check(challenge, scope)) !== 'current') return false;
     const body = Buffer.from(challenge, 'base64url').subarray(0, BODY_BYTES);

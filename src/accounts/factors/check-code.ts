@@ -13,7 +13,9 @@ export type CodeVerdict =
 
 export interface CodeContext {
   readonly now: number;
-  /** When the store was found to have lost changes. A recovery code from before may have been used. */
+  /**
+   * When the store was found to have lost changes. A recovery code from before that time may have been used already.
+   */
   readonly lostAt: number | undefined;
   stepOf(app: TotpFactor, code: string): number | undefined;
 }
@@ -24,7 +26,9 @@ function waitOf({ wrong }: FactorRecord, now: number): number {
   return wrong.at + Math.min(FIRST_WAIT_MS * 2 ** (wrong.count - FREE_TRIES), LONGEST_WAIT_MS) - now;
 }
 
-/** Judges a typed code. The verdict holds only once `next` has replaced the record, so that no try goes uncounted. */
+/**
+ * Checks a typed code. The verdict holds only once `next` has replaced the record, so that every attempt is counted.
+ */
 export function checkCode(
   record: FactorRecord,
   typed: string,

@@ -39,7 +39,8 @@ export class FactorRecords {
       const before = this.#pick(who, records);
       const { result, next } = change(before ?? blank, tally);
       if (next === undefined) return { result };
-      // In its place: where two sources have become one, the first record of a name counts, and must stay the first.
+      // The record keeps its position. Where two sources have become one, the first record of a name counts and must
+      // stay first.
       const changed = before ? records.map((one) => (one === before ? next : one)) : [...records, next];
       return { result, records: changed.filter(isWorthKeeping) };
     });
@@ -53,7 +54,9 @@ export class FactorRecords {
     );
   }
 
-  /** Of the records under a name, the one that is this account's. */
+  /**
+   * Picks this account's record from those under its name. Throws if only a record of a doubtful source has factors.
+   */
   #pick(who: Principal, records: readonly FactorRecord[]): FactorRecord | undefined {
     const { register } = this.#deps;
     const { source } = who;

@@ -15,7 +15,10 @@ import type { FactorRecord } from './record.ts';
 
 const NAME = 'name:';
 const MAX_ATTEMPTS = 200;
-/** How long the gateways that remember more may take to reach a Redis that was emptied. */
+/**
+ * How long to wait before the first change to an empty Redis, so that gateways which remember factors can report their
+ * loss.
+ */
 const OBJECTION_MS = 1500;
 
 export interface Edit<Result> {
@@ -24,7 +27,7 @@ export interface Edit<Result> {
   readonly records?: readonly FactorRecord[];
 }
 
-/** What must not be lost unnoticed: who has which factors, and which recovery codes are left. */
+/** Summarises what must not be lost unnoticed: who has which factors, and which recovery codes are left. */
 const essenceOf = (records: readonly FactorRecord[]): string =>
   JSON.stringify(
     records.flatMap(({ source, user, factors, recovery }) =>
@@ -56,12 +59,15 @@ export class FactorStore {
     return parse(key && (await this.#texts.read(key))).find((record) => record.handle === handle);
   }
 
-  /** The records of each name. */
+  /** Yields the records of each name. */
   async *all(): AsyncGenerator<FactorRecord[]> {
     for await (const key of this.#texts.keys()) if (key.startsWith(NAME)) yield parse(await this.#texts.read(key));
   }
 
-  /** Atomic across processes, so `edit` may run several times. Its result counts only once its records are stored. */
+  /**
+   * The change is atomic across processes, so `edit` may run several times. Its result counts only once its records are
+   * stored.
+   */
   async edit<Result>(
     user: string,
     edit: (records: readonly FactorRecord[], tally: Tally | undefined) => Edit<Result>,
@@ -93,7 +99,10 @@ export class FactorStore {
     throw new OutageError('state-unavailable', 'the second factors of an account keep changing');
   }
 
-  /** It lives with the factors, and depends on no key of the configuration. */
+  /**
+   * Returns the key that seals the apps' secrets. It is stored with the factors, and depends on no key of the
+   * configuration.
+   */
   async secret(): Promise<string> {
     for (;;) {
       const known = await this.#texts.read('secret');
@@ -102,7 +111,7 @@ export class FactorStore {
     }
   }
 
-  /** 32 bytes that are the same on all gateways, and that nobody can compute without the store. */
+  /** Returns 32 bytes that are the same on all gateways, and that nobody can compute without the store. */
   async derive(...parts: string[]): Promise<Buffer> {
     return createHmac('sha256', await this.secret())
       .update(JSON.stringify(parts))

@@ -13,7 +13,10 @@ const BATCH = 200;
 /** What one place of a source shows of an owner. A locked account is there, without an entry. */
 type Sighting = { readonly entry: string | undefined; readonly wasRemoved: boolean } | 'missing';
 
-/** Notes whose accounts are missing, and deletes their factors after 30 days. Whatever entry returns before has them. */
+/**
+ * Notes which owners of factors are missing from their source, and deletes their factors after 30 days. If the name
+ * returns earlier, it gets the factors back, whatever its entry is.
+ */
 export class FactorUpkeep {
   readonly suspensions = 0;
   readonly #deps: FactorsDeps;
@@ -22,7 +25,7 @@ export class FactorUpkeep {
     this.#deps = deps;
   }
 
-  /** The register must have been saved. Only with `isFull` is a directory asked. */
+  /** The register must have been saved. Directories are asked only in a full sweep. */
   async sweep(isFull: boolean, isStopped: () => boolean): Promise<Swept> {
     const { store, losses, sources, register } = this.#deps;
     const failures = new Map<Source, unknown>();
@@ -38,7 +41,7 @@ export class FactorUpkeep {
         await this.#examine(record, source).catch((error: unknown) => failures.set(source, error));
       }
     }
-    // The sweep of every hour is soon enough to delete them.
+    // The hourly sweep deletes factors soon enough, so no extra sweep is due.
     return { due: Number.POSITIVE_INFINITY, failure: [...failures.values()][0] };
   }
 
@@ -64,7 +67,10 @@ export class FactorUpkeep {
   }
 }
 
-/** The record after a sighting; undefined once its owner has been missing for 30 days from every place that is in use. */
+/**
+ * Returns the record as a sighting changes it, or undefined once its owner has been missing for 30 days from every
+ * place that is in use.
+ */
 function after(record: FactorRecord, sighting: Sighting, binding: Binding, now: number): FactorRecord | undefined {
   const here = binding.place.key;
   const places = binding.accepts.flatMap((source) => source.places).filter(({ seen }) => now - seen < KEPT_MS);

@@ -40,7 +40,7 @@ export class Factors {
     this.#records = new FactorRecords(deps);
   }
 
-  /** Oldest first. Someone has enrolled if there are any. */
+  /** Returns the account's factors, oldest first. An account that has any has enrolled. */
   async list(who: Principal): Promise<readonly Factor[]> {
     return (await this.#records.read(who))?.factors ?? [];
   }
@@ -49,14 +49,14 @@ export class Factors {
     return (await this.#records.read(who))?.recovery?.hashes.length ?? 0;
   }
 
-  /** WebAuthn's user handle, in base64url. It is the same before and after the first passkey is added. */
+  /** Returns WebAuthn's user handle, in base64url. It is the same before and after the first passkey is added. */
   async handleOf(who: Principal): Promise<string> {
     return ((await this.#records.read(who)) ?? (await this.#records.blank(who))).handle;
   }
 
   /**
-   * The name behind a passkey's user handle, with the sources of this configuration that it may be looked up in. Before a
-   * passkey alone signs that account in, ask `needsPassword`.
+   * Returns the name behind a passkey's user handle, and the sources in which it may be looked up. Ask `needsPassword`
+   * before a passkey alone signs that account in.
    */
   async findByHandle(handle: string): Promise<{ user: string; sources: Source[] } | undefined> {
     const { store, register, sources } = this.#deps;
@@ -66,7 +66,9 @@ export class Factors {
     return { user: record.user, sources: sources.all.filter((source) => register.accepts(source, record.source)) };
   }
 
-  /** Whether the name may have passed to someone else, so that a passkey of its earlier holder must not do alone. */
+  /**
+   * Whether the name may have passed to someone else. A passkey of its earlier holder must then not sign in by itself.
+   */
   async needsPassword(who: Principal): Promise<boolean> {
     const record = await this.#records.read(who);
     if (record === undefined || who.account === undefined || record.needsPassword) return true;
@@ -75,7 +77,7 @@ export class Factors {
     return !isSameEntry && (outlastsPasswords || record.missing !== undefined || wasRemoved(who.source, record.user));
   }
 
-  /** For a sign-in with the password and a factor, which shows that both are one person's. */
+  /** Call this after a sign-in with the password and a factor, which shows that both belong to one person. */
   async noteOwner(who: Principal): Promise<void> {
     const entry = who.account && entryOf(this.#deps.register, who.account);
     await this.#records.change(who, (record) => {
@@ -84,7 +86,7 @@ export class Factors {
     });
   }
 
-  /** Throws if the account has no factor and may have had one. */
+  /** Throws if the account has no factor, but the store may have lost one. */
   async assertMayEnrol(who: Principal): Promise<void> {
     await this.#records.change(who, (record, tally) => ({ result: assertNoneLost(record, tally) }));
   }
@@ -121,7 +123,10 @@ export class Factors {
     });
   }
 
-  /** The recovery codes go with the last factor. Undefined if there is no such factor, or if the session is too weak. */
+  /**
+   * Removing the last factor also removes the recovery codes. Returns undefined if there is no such factor, or if the
+   * session was not proved with a factor.
+   */
   async remove(who: Changer, id: string): Promise<Factor | undefined> {
     const removed = await this.#records.change(who, (record, tally) => {
       const factor = record.factors.find((one) => one.id === id);
@@ -133,7 +138,10 @@ export class Factors {
     return removed;
   }
 
-  /** Ends the earlier codes. Undefined for someone who has no factor, or whose session is too weak. */
+  /**
+   * Replaces the recovery codes. Returns undefined if the account has no factor, or if the session was not proved with
+   * one.
+   */
   async renewRecoveryCodes(who: Changer): Promise<readonly string[] | undefined> {
     const codes = newRecoveryCodes();
     const renewed = await this.#records.change(who, (record) =>
@@ -145,7 +153,10 @@ export class Factors {
     return renewed;
   }
 
-  /** The key that a session is offered for a new app, in base32. It stays the same while the page is loaded again. */
+  /**
+   * Returns the key that a session is offered for a new app, in base32. It stays the same when the page is loaded
+   * again.
+   */
   async offeredSecret(sessionId: string): Promise<string> {
     return (await import('./totp.ts')).secretFrom(await this.#deps.store.derive('totp', sessionId));
   }
@@ -185,19 +196,19 @@ export class Factors {
     return result;
   }
 
-  /** Also counts the factors of a source that may have been this one. */
+  /** Whether `reset` would remove anything. The factors of a source that may have been this one count too. */
   async hasAnyToReset(who: Principal): Promise<boolean> {
     const records = await this.#deps.store.read(who.claims.user);
     await this.#deps.register.refreshFor();
     return this.#records.ownOrDoubted(who, records).some(({ factors }) => factors.length > 0);
   }
 
-  /** The operator's word that the account has no factors, and may enrol. Returns how many it had. */
+  /** Removes the account's factors and lets it enrol again, even after a loss in the store. Returns how many it had. */
   reset(who: Principal): Promise<number> {
     return this.#records.clear(who);
   }
 
-  /** The operator's word that whoever has no factor in the store may enrol. Says whether they could not. */
+  /** Lets everyone enrol who has no factor, although the store has lost some. Returns whether enrolment was closed. */
   reopenEnrolment(): Promise<boolean> {
     return this.#deps.losses.accept();
   }

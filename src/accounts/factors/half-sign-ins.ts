@@ -30,12 +30,12 @@ export class HalfSignIns {
     return this.#records.start(withHalfLimits(ticket), who, request, { wantsToStay });
   }
 
-  /** For someone whose password has expired, before they get the token. */
+  /** Marks the sign-in of someone whose password has expired. Call it before they get the token. */
   demandPassword(token: string): Promise<void> {
     return this.#store.update([idOf(token)], (record) => ({ ...record, owesPassword: true }));
   }
 
-  /** For such a person, once they have given their factor. */
+  /** Notes that someone whose password has expired has given their second factor. */
   noteFactor({ id }: Session): Promise<void> {
     return this.#store.update([id], (record) => ({ ...record, factors: 2 }));
   }

@@ -23,15 +23,15 @@ export const LOSS_CURE =
 type Place = Pick<Config, 'location' | 'state'>;
 
 interface Count {
-  /** Random. Counts can be compared only within one series. */
+  /** A random id. Two counts can be compared only if they are of the same series. */
   readonly series: string;
   readonly count: number;
 }
 
 export interface Tally extends Count {
-  /** The series that were found to be cut short. */
+  /** The earlier series, in each of which a loss was found. */
   readonly former?: readonly string[];
-  /** When that was last found, until an operator accepts the loss. */
+  /** When a loss was last found. It is cleared when an operator accepts the loss. */
   readonly lostAt?: number;
 }
 
@@ -41,7 +41,7 @@ export interface TallyReading {
   readonly increment: TextSwap;
 }
 
-/** By store, so that it outlasts a reload. */
+/** The highest count is remembered for each store, so that it outlasts a reload. */
 const memories = new WeakMap<SharedTexts, { seen?: Count; hasWarned?: boolean }>();
 
 const covers = (tally: Tally | undefined, { series, count }: Count): boolean =>
@@ -63,7 +63,10 @@ export class LossWatch {
     this.#memory = getOrCreate(memories, store, () => ({}));
   }
 
-  /** Once this process knows of an enrolment, keeps comparing, for gateways that know less. Returns what stops it. */
+  /**
+   * Once this process knows of an enrolment, it keeps comparing, so that gateways which remember less learn of a loss.
+   * Returns the function that stops the polling.
+   */
   poll(): () => void {
     // The store logs its own outages.
     return startPolling(POLL_MS, async () => this.#memory.seen && this.read());
@@ -72,7 +75,8 @@ export class LossWatch {
   /** Compares the store with what this gateway remembers. A loss is noted in the store, for all gateways to see. */
   async read(): Promise<TallyReading> {
     for (;;) {
-      // Before the store is read: a count that is remembered later may be higher without any loss.
+      // The remembered counts are taken first. One that is remembered after the store was read may be higher without
+      // any loss.
       const filed = await readCountFile(this.#config);
       const remembered = [this.#memory.seen ?? [], filed ?? []].flat();
       const expected = await this.#store.read(TALLY_KEY);
@@ -92,7 +96,7 @@ export class LossWatch {
     }
   }
 
-  /** Ends the doubt. Says whether there was any. */
+  /** Accepts a loss, so that people can enrol again. Returns whether there was one. */
   async accept(): Promise<boolean> {
     for (;;) {
       const { tally, increment } = await this.read();
@@ -137,7 +141,7 @@ async function readCountFile(config: Place): Promise<Count | undefined> {
   return series === undefined ? undefined : { series, count: Number(count) };
 }
 
-/** With Redis, it is in the folder that SQLite would use by default. */
+/** With Redis, the file is in the folder that SQLite would use by default. */
 function countFile({ state, location }: Place): string {
   if (state.type === 'sqlite') return join(state.folder, 'factors.count');
   const isFolder = statSync(location, { throwIfNoEntry: false })?.isDirectory();

@@ -3,10 +3,13 @@ import { accountKey } from '../../backends/history.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Source } from '../sources.ts';
 
-/** What tells an account's entry from a later one of the same name. */
+/** Returns a keyed hash that tells an account's entry from a later entry of the same name. */
 export const entryOf = (register: SourceRegister, { user, entryId, stamp }: Account): string =>
   register.hash(user, entryId ?? stamp);
 
-/** Whether this process has seen the name leave, and its entry not return. The gap may fall between two sweeps. */
+/**
+ * Whether this process has seen the name leave its source, and the same entry has not returned. The sweeps alone would
+ * miss a gap that falls between two of them.
+ */
 export const wasRemoved = ({ backend, realm }: Source, user: string): boolean =>
   backend?.history.of(accountKey(user, realm)).some(({ type, undoneAt }) => type === 'removed' && !undoneAt) === true;

@@ -3,7 +3,7 @@ import type { Owner } from '../../state/record-types.ts';
 // An account's second factors, as the store keeps them in JSON. Add only optional fields.
 
 interface FactorBase {
-  /** Unique within the account. A passkey's is its credential id, in base64url. */
+  /** The id is unique within the account. A passkey has its credential id here, in base64url. */
   readonly id: string;
   readonly created: number;
   readonly lastUsed?: number;
@@ -33,20 +33,20 @@ export interface PasskeyFactor extends FactorBase {
 export type Factor = TotpFactor | PasskeyFactor;
 
 export interface FactorRecord extends Pick<Owner, 'user' | 'backend' | 'ticket'> {
-  /** Its key in the register of sources. */
+  /** The key of the account's source in the register. */
   readonly source: string;
-  /** What the account's passkeys know it by (WebAuthn's user handle), in base64url. */
+  /** WebAuthn's user handle, by which the passkeys name this account, in base64url. */
   readonly handle: string;
   readonly factors: readonly Factor[];
   /** The hashes of the recovery codes that are left, and when the set was made. */
   readonly recovery?: { readonly hashes: readonly string[]; readonly created: number };
   /** The wrong codes since the last right one, and the time of the latest. */
   readonly wrong?: { readonly count: number; readonly at: number };
-  /** The loss after which an operator has let this account enrol again. */
+  /** The series of the loss after which an operator has let this account enrol again. */
   readonly clearedOf?: string;
   /** A keyed hash of the owner's entry. */
   readonly entry?: string;
-  /** By the key of each place of the source: since when the owner is not there. */
+  /** Since when the owner has been missing from each place of the source, by the place's key. */
   readonly missing?: Readonly<Record<string, number>>;
   /** The name has come back with another entry, which may be someone else's. */
   readonly needsPassword?: true;

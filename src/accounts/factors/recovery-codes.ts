@@ -1,7 +1,7 @@
 import { hash, randomInt } from 'node:crypto';
 
 const COUNT = 10;
-/** Crockford's, which has no letters that look like digits. */
+/** Crockford's base32 has no letters that look like digits. */
 const ALPHABET = '0123456789abcdefghjkmnpqrstvwxyz';
 
 const group = (): string => Array.from({ length: 4 }, () => ALPHABET[randomInt(ALPHABET.length)]).join('');

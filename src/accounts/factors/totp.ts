@@ -4,7 +4,10 @@ import { Secret, TOTP } from 'otpauth';
 
 const PERIOD_MS = 30_000;
 
-/** The time step of a code, if it is that of the current step or, unless `isExact`, of one next to it. `secret` is in base32. */
+/**
+ * Returns the time step of a right code. Unless `isExact`, the steps before and after the current one count too.
+ * `secret` is in base32.
+ */
 export function stepOf(secret: string, code: string, now: number, isExact = false): number | undefined {
   if (!/^\d{6}$/.test(code)) return undefined;
   const delta = TOTP.validate({
@@ -16,7 +19,7 @@ export function stepOf(secret: string, code: string, now: number, isExact = fals
   return delta === null ? undefined : Math.floor(now / PERIOD_MS) + delta;
 }
 
-/** Of 160 bits, as RFC 4226 recommends. */
+/** The secret has 160 bits, as RFC 4226 recommends. */
 export const secretFrom = (bytes: Buffer): string => Secret.fromHex(bytes.toString('hex', 0, 20)).base32;
 
 /** The `otpauth://` address. A colon separates the two names in it, so neither may have one. */

@@ -17,7 +17,10 @@ export interface Addressee extends AccountName {
   readonly email: string | undefined;
 }
 
-/** No answer of a directory is taken that is older than `now`. Throws an OutageError while nobody can tell. */
+/**
+ * Looks an account up, and takes no cached answer from before `now`. Throws an OutageError while the source cannot
+ * answer.
+ */
 export async function findAddressee(
   { source, user: written }: AccountName,
   roster: Roster,

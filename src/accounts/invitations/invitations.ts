@@ -22,13 +22,13 @@ const DAY = 86_400_000;
 const INVITATION_LIFETIME_MS = 7 * DAY;
 
 export interface LinkOptions {
-  /** In milliseconds. */
+  /** How long the link works, in milliseconds. */
   readonly lifetime?: number;
-  /** In place of the configuration's, as from `--url`. Never take it from a request. */
+  /** Replaces the origin that the configuration gives, as `--url` does. Never take it from a request. */
   readonly origin?: string;
   /** The request that asks for the link, if there is one. */
   readonly arrival?: Arrival;
-  /** Refuses, before anything is changed, where there would be only a path. */
+  /** If no origin is known, refuses before anything is changed, instead of giving a link that is only a path. */
   readonly needsOrigin?: boolean;
 }
 
@@ -72,7 +72,7 @@ export class Invitations {
     });
   }
 
-  /** Why no account of a source can get a link, with the cure; or undefined. */
+  /** Returns why no account of a source can get a link, with the cure. Undefined if they can. */
   whyNot(source: Source): string | undefined {
     return whyNoLinks(source, this.#deps.config.tickets.values());
   }
@@ -127,7 +127,7 @@ export class Invitations {
     return this.#deps.links.revoke(account);
   }
 
-  /** Changes nothing. A string tells the log why the link does not work. */
+  /** Checks a link without using it up. If it does not work, the result is the reason, for the log. */
   async open(token: string): Promise<OpenLink | string> {
     const { links, config, backends, clock } = this.#deps;
     const found = await links.find(token);
@@ -146,7 +146,10 @@ export class Invitations {
     return shadow === undefined ? { link, ticket, who } : `the earlier backend ${shadow} has a ${link.user} too`;
   }
 
-  /** Sets the password and uses the link up. If the password is refused, the link stays. A string is as for `open`. */
+  /**
+   * Sets the password and uses the link up. If the password is refused, the link stays. A string says why the link does
+   * not work.
+   */
   async redeem(
     token: string,
     { link, who }: OpenLink,
@@ -154,12 +157,12 @@ export class Invitations {
     actor: Actor,
   ): Promise<PasswordChanged | PasswordRefused | string> {
     const { links, passwords } = this.#deps;
-    // Before the link is claimed, so that a weak password does not stand in the way of a second try.
+    // The password is checked before the link is claimed, so that a weak one does not block a second attempt.
     const refused = await passwords.check(who, change);
     if (refused) return refused;
     let outcome: PasswordChanged | PasswordRefused | string = 'another request is using it';
     await links.spend(link, who.source, async () => {
-      // The check of the password may have waited its turn.
+      // The check of the password may have waited in a queue, so the link is checked again.
       const still = await this.open(token);
       const isFirstPassword = who.state === 'invited' || undefined;
       outcome = typeof still === 'string' ? still : await passwords.set(who, change, actor, { isFirstPassword });
@@ -168,7 +171,10 @@ export class Invitations {
     return outcome;
   }
 
-  /** Throws where a link could not work. Of several tickets it takes one that is served where the link is to lead. */
+  /**
+   * Chooses the link's ticket and origin, and prefers a ticket that is served at the wanted host. Throws if no link
+   * could work.
+   */
   async #destinationOf(account: AccountName, options: LinkOptions): Promise<Destination> {
     const { config, backends } = this.#deps;
     const { source, user } = account;

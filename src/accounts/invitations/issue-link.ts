@@ -15,11 +15,11 @@ export interface IssueDeps {
 }
 
 export interface IssuedLink {
-  /** Without an origin, only the path and query. It is a secret: show it once, and never log it. */
+  /** The URL, or only its path and query if no origin is known. It is a secret: show it once, and never log it. */
   readonly link: string;
   readonly hasOrigin: boolean;
   readonly expires: number;
-  /** Present if it is being mailed. `failure` settles after the first attempt, and no page should wait for it. */
+  /** Present if the link is being mailed. `failure` settles after the first attempt, and no page should wait for it. */
   readonly mail?: { readonly to: string; readonly failure: Promise<string | undefined> };
 }
 

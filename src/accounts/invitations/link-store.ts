@@ -12,7 +12,7 @@ import { RULES } from '../standing.ts';
 import type { Swept } from '../upkeep.ts';
 import type { Addressee } from './addressee.ts';
 
-/** Far longer than any write of a password takes. */
+/** How long a request may claim a link. This is far longer than any write of a password takes. */
 const CLAIM_MS = 5 * 60_000;
 
 export interface LinkStoreDeps {
@@ -26,7 +26,7 @@ type Wish = Pick<Link, 'purpose' | 'ticket' | 'returnTo'> & { readonly lifetime:
 
 /** The records of invitations and reset links: whose they are, which replaces which, and that each is used once. */
 export class LinkStore {
-  /** For the sweeper. No request suspends a link. */
+  /** The sweep scheduler reads this. It stays 0, because no request suspends a link. */
   readonly suspensions = 0;
   readonly #deps: LinkStoreDeps;
 
@@ -57,7 +57,7 @@ export class LinkStore {
     return { token, link };
   }
 
-  /** Undefined unless the link is of a source of this configuration. Whether it still fits its account is another question. */
+  /** Finds a link whose source is in this configuration. `fits` tells whether it is still valid for its account. */
   async find(token: string): Promise<{ link: Link; source: Source } | undefined> {
     const { store, register, owners } = this.#deps;
     const link = isToken(token) ? await store.find(idOf(token)) : undefined;
@@ -88,7 +88,10 @@ export class LinkStore {
     return { due };
   }
 
-  /** Runs `write` for one caller at a time, and deletes the link if that says `true`. While another has the link, it does nothing. */
+  /**
+   * Claims the link, runs `write`, and deletes the link if that returns true. Does nothing while another request has
+   * the claim.
+   */
   async spend({ id }: Link, { backend }: Source, write: () => Promise<boolean>): Promise<void> {
     const { store, clock } = this.#deps;
     const holder = newToken();
@@ -140,7 +143,10 @@ export class LinkStore {
     return this.#deps.store.remove(links.map(({ id }) => id));
   }
 
-  /** When a link ends by what this process has seen of its entry. As with a session, a writer's pause does no harm. */
+  /**
+   * Returns when a link ends, by the changes to its entry that this process has seen. Like a session, it outlasts a
+   * short gap while the file is rewritten.
+   */
   #endOf({ user, created, entry }: Link, { backend, realm }: Source): number {
     let end = Number.POSITIVE_INFINITY;
     for (const { type, at, stamp, mark, undoneAt } of backend?.history.of(accountKey(user, realm)) ?? []) {

@@ -24,7 +24,7 @@ export function whyNoLinks(source: Source, tickets: Iterable<TicketConfig>): str
   return undefined;
 }
 
-/** The backend that comes before the account's own on a login page, and that has its name too. */
+/** Returns a backend that the login page asks before the account's own, and that has the same name in it. */
 export async function shadowOf(
   { source, user }: AccountName,
   { login = [], realm }: TicketConfig,

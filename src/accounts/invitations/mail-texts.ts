@@ -3,7 +3,7 @@ import { formatted, type Phrase, t } from '../../pages/phrase.ts';
 import type { Link } from '../../state/record-types.ts';
 import type { AccountEvent, EventKind } from '../events/event.ts';
 
-/** The gateway does not know its reader's time zone. */
+/** Times are in UTC, because the gateway does not know the reader's time zone. */
 const timeOf = (time: number): Phrase =>
   formatted((language) => {
     const format = new Intl.DateTimeFormat(language, { dateStyle: 'long', timeStyle: 'short', timeZone: 'UTC' });
@@ -58,7 +58,9 @@ const NEWS: Partial<Record<EventKind, News>> = {
   ],
 };
 
-/** A change of the address is not told by its event, which does not know the former one. */
+/**
+ * Whether an event is worth a mail. A new address is announced separately, because its event lacks the former address.
+ */
 export const isNews = (kind: EventKind): boolean => kind !== 'changed' && kind in NEWS;
 
 /** A notice holds no link, so that people need not learn to trust one. Undefined for an event that is worth no mail. */

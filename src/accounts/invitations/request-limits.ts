@@ -7,7 +7,7 @@ export const RESET_LIFETIME_MS = 60 * MINUTE;
 
 // Requests for reset links are counted in the throttle's ledger, which all workers share, under keys of their own.
 
-/** Counts a request, unless it is one too many. Then it gives the milliseconds until the next one will count. */
+/** Counts a request and returns 0. Over the limit, it returns the milliseconds until the next request is allowed. */
 async function count(ledger: GuessLedger, key: string, limit: number, window: number): Promise<number> {
   const limits = { failures: limit, addressFailures: limit, window };
   const request = { address: `forgot:${key}`, account: 'any', id: newToken().slice(0, 12), limits };
@@ -18,6 +18,6 @@ async function count(ledger: GuessLedger, key: string, limit: number, window: nu
 export const countForAddress = (ledger: GuessLedger, address: string): Promise<number> =>
   count(ledger, subscriberOf(address), 10, 15 * MINUTE);
 
-/** The window is a link's lifetime, so whoever is refused a mail has one whose link still works. */
+/** The window is as long as a link's lifetime, so whoever is refused another mail already has a link that works. */
 export const countForAccount = (ledger: GuessLedger, sourceKey: string, user: string): Promise<number> =>
   count(ledger, idOf(`${sourceKey} ${user}`), 3, RESET_LIFETIME_MS);

@@ -20,7 +20,7 @@ import { type IssueDeps, issueLink } from './issue-link.ts';
 import { whyNoLinks } from './link-tickets.ts';
 import { countForAccount, countForAddress, RESET_LIFETIME_MS } from './request-limits.ts';
 
-/** Names that wait to be looked up. */
+/** How many names may wait to be looked up. */
 const MAX_WAITING_REQUESTS = 200;
 const MAX_RETURN_ADDRESS = 2048;
 
@@ -47,7 +47,7 @@ export interface ResetRequestsDeps extends IssueDeps {
 /** Mails reset links to people who have forgotten their passwords. Anybody may ask, so no answer shows who has an account. */
 export class ResetRequests {
   readonly #deps: ResetRequestsDeps;
-  /** By ticket. */
+  /** Caches the result of `mailsResets` for each ticket. */
   readonly #mailsResets = new Map<TicketConfig, boolean>();
 
   constructor(deps: ResetRequestsDeps) {
@@ -66,14 +66,14 @@ export class ResetRequests {
   }
 
   /**
-   * Gives the milliseconds that a client must wait which has asked too often, or 0. Nothing that
-   * depends on the name happens before that, so the answer and its timing are the same for every name.
+   * Returns 0, or the milliseconds to wait if the client has asked too often. The name is looked up only afterwards, so
+   * the answer and its timing are the same for every name.
    */
   async request(request: ResetRequest, actor: Actor & { readonly address: string }): Promise<number> {
     const { guesses, outbox, log } = this.#deps;
     const wait = await countForAddress(guesses, actor.address);
     if (wait > 0) return wait;
-    // At a random time, so that the work cannot be seen in the client's next request either.
+    // The work starts after a random delay, so that it does not show in the timing of the client's next request either.
     const work = (): Promise<void> => sleep(randomInt(50, 250)).then(() => this.#answer(request, actor));
     if (!outbox.prepare(work, MAX_WAITING_REQUESTS))
       log.warn({ address: actor.address }, 'a request for a reset link is dropped, because too many are waiting');

@@ -38,7 +38,7 @@ export class Acquaintances {
     this.#deps = deps;
   }
 
-  /** With very many records, the answer may be some seconds old, and the first one is empty. */
+  /** If the store has very many records, the list may be some seconds old, and the first one is empty. */
   async list(): Promise<Listing> {
     if (performance.now() < this.#keptUntil) return this.#last;
     this.#listing ??= this.#read().finally(() => {
@@ -55,7 +55,7 @@ export class Acquaintances {
     const others = sources.all.filter((source) => !isFile(source));
     const note = (source: Source | undefined, { user, name, email, groups }: Owner): void => {
       if (source === undefined || !others.includes(source)) return;
-      // What a directory's record keeps of the groups is for that directory to read.
+      // A record of a directory's user holds the groups in a form that only that directory can read.
       const acquaintance = { user, name, email, groups: source.backend ? undefined : groups };
       getOrCreate(listing, source, () => new Map()).set(user, acquaintance);
     };

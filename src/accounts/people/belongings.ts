@@ -8,7 +8,7 @@ import { isSameName } from '../user-names.ts';
 import type { AccountName } from './person.ts';
 import { forEachInSlices } from './time-slices.ts';
 
-/** Two sites on one store may have the same source, and then the same accounts. */
+/** Whose records are ended. Two sites on one store may have the same source, and then they have the same accounts. */
 export type Reach = 'this-site' | 'every-site';
 
 export interface BelongingsDeps {
@@ -29,13 +29,13 @@ export class Belongings {
     this.#register = register;
   }
 
-  /** Those under this very spelling, newest first. */
+  /** Returns this site's records under exactly this spelling of the name, newest first. */
   async list<Entry extends OwnedRecord>(store: RecordStore<Entry>, account: AccountName): Promise<Entry[]> {
     const records = await this.#select(await store.list(account.user), account, 'this-site');
     return records.sort((a, b) => b.created - a.created);
   }
 
-  /** Tells who has a record of this site in a store. It reads them all. */
+  /** Reads all records of a store, and returns a function that tells whether an account has one at this site. */
   async holders<Entry extends OwnedRecord>(store: RecordStore<Entry>): Promise<(account: AccountName) => boolean> {
     const names = new Map<Source | undefined, Set<string>>();
     await this.#register.reread();

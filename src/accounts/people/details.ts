@@ -3,7 +3,7 @@ import { LIMITS } from '../../limits.ts';
 import { isMailAddress } from '../../text/mail-address.ts';
 import type { PersonDetails } from './person.ts';
 
-/** Control characters, line breaks, what turns the direction of the text around it, and what was no UTF-8. */
+/** Matches control characters, line breaks, bidirectional overrides, and the mark for bytes that were not UTF-8. */
 const NOT_TEXT = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069\ufffd]/u;
 
 /** Throws a TicketgateError `bad-name` or `bad-email`. The file's editor checks the groups. */
@@ -20,7 +20,7 @@ export function cleanDetails(details: PersonDetails): PersonDetails {
   return { groups: details.groups && [...new Set(details.groups.map((group) => group.normalize('NFC')))], name, email };
 }
 
-/** For an event. */
+/** Describes a change for the `detail` of an event. */
 export function describeDetails({ groups, name, email }: PersonDetails): string | undefined {
   const parts = Object.entries({ email, groups: groups?.join(','), name }).filter(([, value]) => value !== undefined);
   return parts.map(([key, value]) => `${key}=${value}`).join(' ') || undefined;

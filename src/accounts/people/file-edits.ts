@@ -19,7 +19,10 @@ export function notAFile({ backend, oidc, label }: Source, cure: string): Ticket
   return new TicketgateError('not-a-file', `The gateway cannot change the accounts of ${place} ${label}. ${cure}`);
 }
 
-/** `cure` is for a source that is no file. */
+/**
+ * Returns the file's editor, or throws if the actor may not use it. `cure` is the advice for a source that is not a
+ * file.
+ */
 export function editorFor(source: Source, actor: Actor, cure: string): FileEditor {
   const editor = source.backend?.editor;
   if (!editsFiles(editor)) throw notAFile(source, cure);
@@ -29,7 +32,9 @@ export function editorFor(source: Source, actor: Actor, cure: string): FileEdito
 
 export interface FileEditsDeps {
   readonly backends: ReadonlyMap<string, Backend>;
-  /** For a command that uses the store as the gateway's user, and edits files as the one who ran it. */
+  /**
+   * Runs an edit with the rights of whoever ran the command. The command itself uses the store as the gateway's user.
+   */
   readonly withFileRights?: (edit: () => Promise<void>) => Promise<void>;
 }
 

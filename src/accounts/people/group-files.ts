@@ -11,7 +11,7 @@ export function readersOf({ source: { backend } }: AccountName, all: Iterable<Ba
   return backend?.groupsOf ? [...all].filter((other) => fileOf(other) === fileOf(backend)) : [];
 }
 
-/** Where another person of this name gets their groups from the group file of `reader`. */
+/** Returns the source of another person who has the same name and gets their groups from the group file of `reader`. */
 export async function namesakeIn(
   reader: Backend,
   { source, user }: AccountName,

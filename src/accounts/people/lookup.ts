@@ -23,7 +23,9 @@ export interface LookupDeps {
 
 /** A name in its source's own spelling, with what the source says of it. */
 export interface Resolved extends Principal, AccountName {
-  /** Undefined where the source cannot be asked. A locked entry is there, without an account. */
+  /**
+   * Whether the source has the name, or undefined if it cannot be asked. A locked entry is there, but gives no account.
+   */
   readonly isThere: boolean | undefined;
 }
 
@@ -65,14 +67,14 @@ export async function findPerson(wanted: AccountName, deps: LookupDeps): Promise
   const { source, user, account, isThere } = who;
   await roster.read();
   const disabledAt = roster.recordsOf(source, user).find(({ disabled }) => disabled !== undefined)?.disabled;
-  // A mark outlasts a directory's entry, and must stay within reach.
+  // The mark of a disabled account outlasts a directory's entry, so an admin must still be able to find and clear it.
   if (isThere === false && (isFile(source) || disabledAt === undefined)) return undefined;
 
   const hasStore = state.people.exists();
   let sessions = hasStore ? await belongings.list(state.sessions, who) : [];
   let tokens = hasStore ? await belongings.list(state.tokens, who) : [];
   let shares = hasStore ? await belongings.list(state.shares, who) : [];
-  // Those of an earlier password, or of an earlier holder of the name, admit nobody.
+  // Records from an earlier password or an earlier holder of the name admit nobody, so they are left out.
   if (account && sessions.length > 0) sessions = await owners.belongingTo(who, sessions, RULES.session);
   if (account && tokens.length > 0) tokens = await owners.belongingTo(who, tokens, RULES.token);
   if (account && shares.length > 0) shares = await owners.belongingTo(who, shares, RULES.share);
@@ -114,6 +116,6 @@ function unlessInDoubt(error: unknown): undefined {
   throw error;
 }
 
-/** What an operator may call a source. */
+/** Returns the names by which an operator may refer to a source. */
 export const namesOf = ({ label, backend, ticket, oidc }: Source): string[] =>
   [label, backend?.name, ticket?.name, oidc?.name].filter((name) => name !== undefined);

@@ -9,7 +9,7 @@ import { keyOf, type NameEntry, type PersonRecord } from './record.ts';
 const MAX_ATTEMPTS = 200;
 const NONE: readonly PersonRecord[] = [];
 
-/** By store, so that a reload reads nothing again. */
+/** There is one copy for each store, so that a reload reads nothing again. */
 const mirrors = new WeakMap<FollowedTexts, Mirror>();
 
 /** This process's copy of the records of all people, so that a request need not ask the store. */
@@ -19,7 +19,7 @@ export class Mirror {
   readonly #store: FollowedTexts;
   readonly #clock: Clock;
   readonly #log: Logger;
-  /** By `keyOf`. Empty entries are left out. */
+  /** The keys are from `keyOf`. Names without records are left out. */
   #entries = new Map<string, NameEntry>();
   #position: FeedPosition | undefined;
   #reading: Promise<void> = Promise.resolve();
@@ -77,7 +77,7 @@ export class Mirror {
 
   async #readChanges(): Promise<void> {
     if (!this.#store.exists()) return;
-    // All pages are read before any counts, so that nobody is without their mark in between.
+    // All pages are read before any is applied, so that no disabled account looks enabled in between.
     const changed = new Map<string, NameEntry>();
     let position = this.#position;
     let isWhole = false;

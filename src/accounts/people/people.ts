@@ -22,18 +22,18 @@ export interface PeopleDeps extends Omit<SearchDeps, 'acquaintances'>, Acquainta
   readonly changes: ChangeQueue;
   readonly events: Pick<Events, 'record'>;
   readonly passwords: Pick<Passwords, 'check'>;
-  /** The site's, which a new password must not be made of. */
+  /** The site's host name, which a new password must not be made of. */
   readonly host: string | undefined;
 }
 
 export interface NewPerson extends PersonDetails {
-  /** Without one, the person is invited, and whoever makes the link records that event. */
+  /** Without a password the person is invited, and whoever makes the link records that event. */
   readonly password?: string;
   /** Refuses with `user-exists` if the file has anybody. */
   readonly isFirst?: boolean;
 }
 
-/** How many of each have ended. */
+/** How many sessions and tokens have ended. */
 export interface Ended {
   readonly sessions: number;
   readonly tokens: number;
@@ -64,12 +64,15 @@ export class People {
     this.#files = new FileEdits(deps);
   }
 
-  /** Names what ends an account's links. It runs when the account is disabled, removed, made anew or given another address. */
+  /**
+   * Registers a function that ends an account's links. It runs when the account is disabled, removed, added again or
+   * given another address.
+   */
   revokeLinksWith(revoke: (account: AccountName) => Promise<unknown>): void {
     this.#linkRevokers.push(revoke);
   }
 
-  /** Hears of an e-mail address that an account has lost. */
+  /** The listener is called when an account's e-mail address is replaced or removed. */
   onAddressChange(listener: AddressListener): void {
     this.#addressListeners.push(listener);
   }
@@ -83,7 +86,7 @@ export class People {
     return searchPeople(query, this.#deps);
   }
 
-  /** For `where` in a search: whether someone has a session, a token or a share link. */
+  /** Returns a filter for a search, which takes the people who have a session, a token or a share link. */
   holdersOf(kind: 'sessions' | 'tokens' | 'shares'): Promise<(account: AccountName) => boolean> {
     return this.#deps.belongings.holders<OwnedRecord>(this.#deps.state[kind]);
   }
@@ -97,7 +100,10 @@ export class People {
     await this.#checkNew(await resolveName(account, this.#deps.clock), details, actor);
   }
 
-  /** The name starts clean, also where an earlier holder was deleted by hand. Returns it as the file spells it. */
+  /**
+   * Adds an account, and first deletes whatever an earlier holder of the name has left. Returns the name as the file
+   * spells it.
+   */
   add(account: AccountName, { password, isFirst, ...wished }: NewPerson, actor: Actor): Promise<AccountName> {
     return this.#deps.changes.run(account, async (who) => {
       const { source, user } = who;
@@ -105,7 +111,7 @@ export class People {
       const { passwords, host } = this.#deps;
       const refused = password !== undefined && (await passwords.check({ ...who, ...details }, { password, host }));
       if (refused) throw new TicketgateError('bad-password', String(refused.hint));
-      // Before the line is there, so that nothing of an earlier holder works even for a moment.
+      // This happens before the line is written, so that nothing of an earlier holder works even for a moment.
       await this.#purge(who);
       await this.#records.dropProfile(who);
       await this.#files.leaveGroups(who, source.backend);
@@ -135,7 +141,7 @@ export class People {
         details[key] === (before?.[key] ?? '') ? undefined : details[key],
       );
       if ((name ?? email) === undefined) return;
-      // They were sent to the former address.
+      // Links that were mailed to the former address must stop working.
       const former = email === undefined ? undefined : before?.email;
       if (former) await this.#revokeLinks(who);
       await this.#records.changeProfile(who, { name, email });
@@ -151,7 +157,7 @@ export class People {
       if (who.isThere === false) throw unknown(who);
       const { editor } = source.backend ?? {};
       const locks = editsFiles(editor) && mayEdit(editor, actor);
-      // Either closes this gateway, so a failure of one does not keep the other from being tried.
+      // The mark and the lock each keep the person out of this gateway, so both are tried even if one fails.
       const marked = await this.#records.mark(who).catch((error: unknown) => ({ error }));
       const locked =
         locks && (await this.#files.edit(() => editor.lock(user, source.realm)).catch((error: unknown) => ({ error })));
@@ -184,8 +190,8 @@ export class People {
   }
 
   /**
-   * Also clears a name whose entry is gone already. The account is disabled first and that mark goes last, so a removal
-   * that is cut short admits nobody, and can be repeated.
+   * Removes an account, or what is left of one whose entry is gone. The account is disabled first and that mark is
+   * cleared last, so a removal that is cut short admits nobody, and can be repeated.
    */
   remove(account: AccountName, actor: Actor): Promise<Ended & { readonly factors: number }> {
     return this.#deps.changes.run(account, async (who) => {
@@ -194,7 +200,7 @@ export class People {
       if (!isFile(source) && isThere !== false) throw notAFile(source, cure);
       const editor = isFile(source) ? editorFor(source, actor, cure) : undefined;
       if (!isThere && !(await this.hasLeftovers(who))) throw unknown(who);
-      // First, because a file that cannot be written must leave all else as it is.
+      // The line is locked first, so that nothing else changes if the file cannot be written.
       if (isThere && editor) await this.#files.edit(() => editor.lock(user, source.realm));
       if (isThere && this.#deps.state.people.exists()) await this.#records.mark(who);
       const ended = await this.#purge(who);

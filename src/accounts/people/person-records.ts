@@ -19,7 +19,10 @@ export interface PersonRecordsDeps {
 
 type Fields = Pick<PersonRecord, 'profile' | 'disabled'>;
 
-/** Writes profiles and marks. It creates a store only to put something into it. Afterwards the roster shows the change. */
+/**
+ * Writes profiles and the marks of disabled accounts. It creates a store only when it has something to put there. Once
+ * a method has returned, the roster shows its change.
+ */
 export class PersonRecords {
   readonly #deps: PersonRecordsDeps;
 
@@ -27,7 +30,10 @@ export class PersonRecords {
     this.#deps = deps;
   }
 
-  /** False where there is no store, and for a file that has always been empty. */
+  /**
+   * Whether the store can have records of a source. It cannot if it does not exist, or if the file has always been
+   * empty.
+   */
   async mayHaveAny(source: Source): Promise<boolean> {
     const { state, register } = this.#deps;
     if (!state.people.exists()) return false;
@@ -45,7 +51,7 @@ export class PersonRecords {
     return this.#deps.roster.isDisabled(source, user);
   }
 
-  /** Says whether the mark is new. */
+  /** Marks an account as disabled. Returns false if it was marked already. */
   async mark(account: AccountName): Promise<boolean> {
     let isNew = false;
     await this.#edit(account, (fields) => {
@@ -70,7 +76,10 @@ export class PersonRecords {
     });
   }
 
-  /** For a name that is missing from its file. Another process may be adding it, and its profile must stay. */
+  /**
+   * Deletes the profile of a name that its file lacks. A newer profile stays, because another process may be adding the
+   * name.
+   */
   async dropProfile(account: AccountName): Promise<void> {
     const missingAt = account.source.backend?.currentAt ?? 0;
     if (!(await this.mayHaveAny(account.source))) return;
@@ -105,7 +114,10 @@ export class PersonRecords {
     return { name, email, entry, seen: Math.max(clock(), place.since), place: place.key };
   }
 
-  /** The account's records become one. Those of a source that may have been this one stay, until their mark is lifted. */
+  /**
+   * Merges the account's records into one. Records of a source that may have been this one stay until their mark is
+   * cleared.
+   */
   async #edit(
     { source, user }: AccountName,
     change: (fields: Fields, binding: Binding, records: readonly PersonRecord[]) => Fields,

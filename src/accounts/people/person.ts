@@ -7,10 +7,10 @@ export interface AccountName {
   readonly user: string;
 }
 
-/** `disabled` is also an account that was locked by hand, in its file or its directory. */
+/** An account that was locked by hand, in its file or its directory, also counts as `disabled`. */
 export type PersonState = 'active' | 'invited' | 'disabled';
 
-/** What a list shows of someone. Of a provider's or a page's people, it is what was said at their latest sign-in. */
+/** What a list shows of someone. For an external account, these are the claims of the latest sign-in. */
 export interface PersonSummary extends AccountName {
   readonly state: PersonState;
   readonly name?: string;
@@ -25,7 +25,7 @@ export interface Person extends PersonSummary {
   readonly disabledAt?: number;
   /** Undefined while the gateway cannot tell which factors the account has. */
   readonly factors: readonly Factor[] | undefined;
-  /** Newest first. */
+  /** The sessions, the tokens and the share links are each listed newest first. */
   readonly sessions: readonly Session[];
   readonly tokens: readonly ApiToken[];
   readonly shares: readonly Share[];

@@ -7,7 +7,10 @@ import type { Gap, Profile } from './record.ts';
 // A profile belongs to a person and not to a name, because reset links go to its address. It outlasts new passwords and
 // locks. Once its owner has left the file, it counts again only when the very same line is back.
 
-/** A line without a password has nothing to know it by, so only a writer's pause may come between two of them. */
+/**
+ * A line without a password cannot be recognised. If it vanishes, it counts as the same only if it is back within this
+ * time.
+ */
 const LOCKED_RETURN_MS = 60_000;
 const LOCKED = stampOfSecret(undefined);
 
@@ -56,7 +59,7 @@ export function ownershipOf(
   // The profile is newer than the file that this process has read.
   if (now <= profile.seen) return { stands, next: profile };
   if (!stands) return { stands, next: gap === profile.gap ? profile : { ...profile, gap } };
-  // A copy that still has the line says nothing about the one that has lost it.
+  // A copy of the file that still has the line cannot close a gap that another copy has.
   const isUnchanged = gap === undefined ? (entry ?? profile.entry) === profile.entry : !isHere(gap.place);
   if (isUnchanged) return { stands, next: profile };
   const confirmed = { seen: Math.max(now, place.since), place: place.key, gap: undefined };

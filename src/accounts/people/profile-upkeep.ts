@@ -21,7 +21,10 @@ export interface ProfileUpkeepDeps {
   readonly log: Logger;
 }
 
-/** Notes in the store whose lines have changed or left, so that a restart forgets nothing, and deletes profiles late. */
+/**
+ * Notes in the store whose lines have changed or left, so that a restart forgets nothing. Deletes a profile 30 days
+ * after its owner has left.
+ */
 export class ProfileUpkeep {
   readonly #deps: ProfileUpkeepDeps;
   #last: { readonly version: number; readonly places: string; readonly fullAt: number } | undefined;
@@ -62,7 +65,7 @@ export class ProfileUpkeep {
     }
   }
 
-  /** Spares the hashes of the many lines to which nothing has happened. */
+  /** This check is cheap, and saves hashing the many lines that have not changed. */
   async #mayHaveChanged({ user, profile }: PersonRecord, source: Source): Promise<boolean> {
     const { backend, realm } = source;
     if (profile === undefined || backend === undefined) return false;
@@ -90,7 +93,10 @@ export class ProfileUpkeep {
   }
 }
 
-/** A line that has changed or left is in its file's history. One that has got its first password, or is back, need not be. */
+/**
+ * Picks the records that a change of the files may concern. A line that has changed or left is in its file's history,
+ * but one that has got its first password or has returned may not be.
+ */
 function concernedByChangesIn(files: readonly Source[]): (record: PersonRecord) => boolean {
   const names = new Set<string>();
   for (const { backend } of files) for (const key of backend?.history.all.keys() ?? []) names.add(userOfKey(key));

@@ -3,7 +3,7 @@ import { foldName } from '../user-names.ts';
 
 // What the store keeps of people beside their sessions, tokens and factors, in JSON. Add only optional fields.
 
-/** What a password file has no room for. */
+/** The full name and the e-mail address, for which a password file has no room. */
 export interface Profile {
   readonly name?: string;
   readonly email?: string;
@@ -15,7 +15,7 @@ export interface Profile {
   readonly gap?: Gap;
 }
 
-/** The owner has left one copy of the file. */
+/** Records that the owner has left one copy of the file. */
 export interface Gap {
   readonly place: string;
   readonly since: number;
@@ -24,20 +24,25 @@ export interface Gap {
 }
 
 export interface PersonRecord extends Pick<Owner, 'user' | 'backend' | 'ticket'> {
-  /** Its key in the register of sources. */
+  /** The key of the account's source in the register. */
   readonly source: string;
   readonly profile?: Profile;
-  /** Since when. It holds for the name, whichever entry has it, and never expires. */
+  /** When the account was disabled. This mark holds for the name, whichever entry has it, and never expires. */
   readonly disabled?: number;
 }
 
-/** The records of one name, in any spelling and of any source. It stays when it is empty, which tells that from a loss. */
+/**
+ * The records of one name, in any spelling and of any source. An empty entry stays in the store, so that a missing
+ * entry shows a loss.
+ */
 export interface NameEntry {
   /** Rises with every change. */
   readonly changed: number;
   readonly records: readonly PersonRecord[];
 }
 
-/** A directory also ignores repeated spaces (RFC 4518 section 2.6.1). */
+/**
+ * Returns the key under which a name is stored. Like a directory, it ignores repeated spaces (RFC 4518 section 2.6.1).
+ */
 export const keyOf = (user: string): string =>
   /^[a-z\d._@-]*$/.test(user) ? user : foldName(user).trim().replace(/\s+/g, ' ');

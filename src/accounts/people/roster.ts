@@ -11,7 +11,7 @@ import { keyOf, type PersonRecord, type Profile } from './record.ts';
 /** With the time for a read, a change by another process takes effect within a second. */
 const POLL_MS = 500;
 
-/** For the log and for `explain`. No client sees it. */
+/** This text is for the log and for `explain`. No client sees it. */
 export const DISABLED = 'the account is disabled; "ticketgate users enable" lets it in again';
 
 export const isFile = ({ backend }: Source): boolean => backend?.announcesChanges === true;
@@ -21,7 +21,10 @@ export interface RosterDeps extends ProfileUpkeepDeps {
   readonly isShared: boolean;
 }
 
-/** Tells the ways in who is disabled, and the full names and addresses of people in files. It answers from memory. */
+/**
+ * Tells every scheme who is disabled, and knows the full names and addresses of people in files. It answers from
+ * memory.
+ */
 export class Roster {
   /** Changes whenever an earlier answer may have stopped being true. */
   version = 0;
@@ -36,7 +39,9 @@ export class Roster {
     this.#deps = deps;
   }
 
-  /** The reading begins after this call. Callers that wait at the same time share one. */
+  /**
+   * Reads the changes in the store. The read begins after this call, and callers that wait at the same time share one.
+   */
   read(): Promise<void> {
     this.#nextReading ??= this.#reading.then(async () => {
       const { mirror, register } = this.#deps;
@@ -57,7 +62,7 @@ export class Roster {
     return this.#nextReading;
   }
 
-  /** To be awaited before a question about a source. It asks the store only at the start and in an outage. */
+  /** Await this before a question about a source. It asks the store only at the start and during an outage. */
   ready(source: Source): Eventually<void> {
     return this.#state === 'read' ? undefined : this.refresh(source);
   }
@@ -90,7 +95,7 @@ export class Roster {
     return mirror.of(user).some((record) => record.disabled !== undefined && this.concerns(record, source, user));
   }
 
-  /** Undefined unless it belongs to whoever holds the name now. */
+  /** Returns the profile of a name, if it belongs to whoever holds the name now. */
   profileOf(source: Source, user: string, line: Line, records = this.#deps.mirror.of(user)): Profile | undefined {
     const { register } = this.#deps;
     const isOwn = (record: PersonRecord): boolean => record.user === user && register.accepts(source, record.source);
@@ -110,7 +115,7 @@ export class Roster {
     return described;
   }
 
-  /** For a backend's verdict on a password. That of a disabled account counts as wrong, whatever it is. */
+  /** Completes a backend's verdict on a password. Every password of a disabled account counts as wrong. */
   async review(backend: Backend, realm: string, verdict: Verdict): Promise<Verdict> {
     const source = this.#deps.sources.ofBackend(backend, realm);
     await this.refresh(source);
@@ -120,7 +125,7 @@ export class Roster {
     return verdict.kind === 'accepted' ? { ...verdict, account: this.describe(source, verdict.account) } : verdict;
   }
 
-  /** Follows the store, also one that a command creates later. Returns what stops it. */
+  /** Polls the store, also one that a command creates later. Returns the function that stops the polling. */
   watch({ logsOutages }: { readonly logsOutages: boolean }): () => void {
     const { log, sources } = this.#deps;
     if (sources.all.length === 0) return () => {};

@@ -17,22 +17,22 @@ const MAX_PAGE = 200;
 export type Listed = Pick<PersonSummary, 'source' | 'user' | 'groups'>;
 
 export interface PeopleQuery {
-  /** A part of a name, a full name or an address, in any letter case. Without it, everyone. */
+  /** A part of a name, a full name or an address, in any letter case. Without a text, everyone is listed. */
   readonly text?: string;
-  /** Without it, all of the site's. */
+  /** The default is all sources of the site. */
   readonly sources?: readonly Source[];
-  /** Leaves out whom it refuses. The groups of a directory's people are not known here. */
+  /** Only the people for whom this returns true are listed. The groups of a directory's people are not known here. */
   readonly where?: (person: Listed) => boolean;
-  /** The `next` of the page before. Any text is safe here. */
+  /** The `next` of the previous page. It may come from a client, because any text is safe here. */
   readonly after?: string;
-  /** At most 200. */
+  /** A limit above 200 is lowered to that. */
   readonly limit: number;
 }
 
 export interface PeoplePage {
-  /** By name, and then by source. */
+  /** Sorted by name, and then by source. */
   readonly people: readonly PersonSummary[];
-  /** On all pages together. */
+  /** The number of people on all pages together. */
   readonly total: number;
   readonly next?: string;
   /** The sources that could not be asked, so that some people may be missing. */
@@ -178,7 +178,9 @@ async function searchProfiles(source: Source, matches: Matcher, deps: SearchDeps
   return found;
 }
 
-/** A source that cannot list its people: those who have records, and those who are marked as disabled. */
+/**
+ * Searches a source that cannot list its people. It finds those who have records, and those who are marked as disabled.
+ */
 async function searchRecords(
   source: Source,
   known: ReadonlyMap<string, Acquaintance> = new Map(),

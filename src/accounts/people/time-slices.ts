@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 
 /** A proxied request needs several turns of the event loop, and waits for a slice in each. */
 const SLICE_MS = 0.5;
-/** Asking the time costs more than most steps. */
+/** The clock is read only after this many steps, because reading it costs more than most steps do. */
 const STEPS = 128;
 
 /** Visits every item, and lets the event loop run about twice a millisecond. */

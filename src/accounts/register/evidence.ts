@@ -35,6 +35,6 @@ export function overlapOf(one: Sample, other: Sample): Overlap {
   };
 }
 
-/** An empty file may turn out to be any source. */
+/** Whether two files have too little in common to be one source. An empty file may turn out to be any source. */
 export const areUnrelated = (one: Sample | undefined, other: Sample | undefined): boolean =>
   one !== undefined && other !== undefined && one.total > 0 && other.total > 0 && isUnrelated(overlapOf(one, other));

@@ -12,11 +12,11 @@ export interface Register {
 }
 
 export interface RegisteredSource {
-  /** Random. Records name their source by it. */
+  /** A random key, by which records name their source. */
   readonly key: string;
   /** The configured `id`, with the realm. */
   pin?: string;
-  /** What configurations have called it. */
+  /** The names that configurations have given this source. */
   names: Naming[];
   places: Place[];
   /** Earlier versions of its file, by which a node with an old copy is recognised. */
@@ -39,7 +39,7 @@ export interface Site {
 
 /** What a source is known by at one of its places. */
 export interface Evidence {
-  /** All settings that decide who a name is, but for the place. */
+  /** All settings that decide which person a name means, except where the source is. */
   readonly kind: string;
   readonly file?: FilePlace;
   readonly sample?: Sample;
@@ -56,23 +56,23 @@ export interface Place extends Site, Evidence {
   readonly name: string;
   /** The real path of the state folder, for SQLite. */
   readonly store?: string;
-  /** When it was first seen, or when its file was last replaced by an unrelated one. */
+  /** When the place was first seen, or when its file was last replaced by an unrelated one. */
   readonly since: number;
   /** The place of another host whose file it seems to have taken over, as a new container does. */
   readonly follows?: string;
   /** The keys of other sources whose file has had the very same entries as this one. */
   readonly twins?: readonly string[];
-  /** Renewed about once an hour while a gateway uses it. */
+  /** When a gateway last used the place. It is renewed about once an hour. */
   readonly seen: number;
 }
 
 export interface Sample {
   /** The number of entries in the whole file. */
   readonly total: number;
-  /** By rising rank. A locked entry has no hash. */
+  /** The entries are sorted by rank. A locked entry has no hash. */
   readonly entries: readonly (readonly [rank: number, hash: string | null])[];
 }
 
-/** 72 bits. */
+/** The hash has 72 bits. */
 export const keyedHash = (salt: string, ...parts: string[]): string =>
   createHmac('sha256', salt).update(JSON.stringify(parts)).digest('base64url').slice(0, 12);

@@ -19,7 +19,7 @@ export interface Match {
 /** Whether nothing is at a path of this machine any more. */
 export type IsGone = (path: string) => boolean;
 
-/** More than any sample can share. */
+/** The strength of a match by place. It is higher than the number of entries that two samples can share. */
 const SAME_PLACE = 1000;
 
 /** Whether the evidence shows that a registered source is the one that was sighted. Names alone never do. */

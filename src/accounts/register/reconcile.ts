@@ -14,11 +14,14 @@ const MAX_EARLIER = 8;
 export interface Binding {
   readonly source: RegisteredSource;
   readonly place: Place;
-  /** The sources whose records it takes: its own, and any whose file has the very same entries. */
+  /** The sources whose records are accepted: this one, and any whose file has the very same entries. */
   readonly accepts: readonly RegisteredSource[];
-  /** The keys of the places where the source has grown into another site's file, which says nothing about this one. */
+  /**
+   * The keys of the places whose file has since become another site's, with other people. They say nothing about this
+   * one.
+   */
   readonly strangers: ReadonlySet<string>;
-  /** The sighting that it was made from, as JSON. */
+  /** The sighting from which this binding was made, as JSON. */
   readonly basis: string;
 }
 
@@ -36,13 +39,13 @@ export interface Reconciled {
 export interface Circumstances {
   readonly now: number;
   readonly isGone: IsGone;
-  /** Those that the store already knows of. */
+  /** The bindings that the store already has. */
   readonly saved: ReadonlyMap<Source, Binding>;
 }
 
 export const newKey = (): string => randomBytes(12).toString('base64url');
 
-/** What a record that was stored without a source is claimed by. */
+/** Returns the name under which a source claims the records that were stored without one. */
 export const heirNameOf = (name: string, provider: string | undefined): string => `${name} ${provider ?? ''}`;
 
 /** Finds each sighted source in the register or adds it, and brings the register up to date. */
@@ -54,7 +57,7 @@ export function reconcile(
   const doubts: Doubt[] = [];
   const found: [Source, RegisteredSource, placeKey: string, basis: string][] = [];
   const claimed = new Set(Object.keys(register.heirs));
-  // Those with an id come first, so that a new id is attached before anything else is compared with its source.
+  // Sources with an id come first, so that a new id is attached before anything else is compared with its source.
   for (const [source, sighting] of [...sightings].sort(([a], [b]) => Number(!!b.id) - Number(!!a.id))) {
     const basis = JSON.stringify(sighting);
     const placed =
@@ -73,7 +76,7 @@ export function reconcile(
       (other) =>
         other !== registered && (place.twins?.includes(other.key) || isTwin(other, source, sightings.get(source))),
     );
-    // Noted, because the file will change again.
+    // The twins are stored, because the files will not stay the same.
     if (twins.length > (place.twins?.length ?? 0))
       putPlace(registered, { ...place, twins: twins.map(({ key }) => key) });
     const strangers = registered.places.filter(

@@ -45,7 +45,7 @@ export interface RegisterDeps {
   readonly log: Logger;
 }
 
-/** Knows which source in the store each source of one configuration is. Recognising needs a read, and never a write. */
+/** Matches each source of one configuration with a source in the store. That needs a read, and never a write. */
 export class SourceRegister {
   readonly #sources: Sources;
   readonly #config: Pick<Config, 'location' | 'state'>;
@@ -83,7 +83,7 @@ export class SourceRegister {
     await this.#read();
   }
 
-  /** Settles once the store holds the bindings that are in force. No key of theirs may be stored before. */
+  /** Settles once the store holds the present bindings. No record may be stored with one of their keys before that. */
   async save(): Promise<void> {
     for (let attempt = 0; attempt < MAX_SAVE_ATTEMPTS; attempt++) {
       const { stored, wanted, bindings, doubts } = await this.#read();
@@ -132,7 +132,10 @@ export class SourceRegister {
     return this.bindingOf(source)?.accepts.some((accepted) => accepted.key === key) === true;
   }
 
-  /** The keys that some sources take. By default, all under which something of this configuration may be stored. */
+  /**
+   * Returns the keys whose records these sources accept. By default, it returns every key that this configuration may
+   * have used.
+   */
   keysOf(sources?: readonly Source[]): string[] {
     const mayBeOwn = (naming: Naming): boolean =>
       isSameSite(naming, this.#site) || this.#sources.named(naming.name).some((source) => !this.bindingOf(source));
@@ -145,7 +148,10 @@ export class SourceRegister {
       .map(({ key }) => key);
   }
 
-  /** Whether a record that no source takes now may be this one's: its source had the same name, and in no other site. */
+  /**
+   * Whether a record that no source accepts now may be of this source. That is so if its source had the same name at
+   * this site.
+   */
   mayHaveBeen({ name, realm }: Source, record: Owner & { readonly source: string }): boolean {
     if (this.#sources.all.some((source) => this.accepts(source, record.source))) return false;
     const { host, location } = this.#site;
@@ -203,7 +209,7 @@ export class SourceRegister {
     return this.#view?.register.sources.flatMap(({ key, names }) => (keys.includes(key) ? names : [])) ?? [];
   }
 
-  /** The reading begins after this call. Callers that wait at the same time share one. */
+  /** The read begins after this call. Callers that wait at the same time share one. */
   #read(): Promise<View> {
     this.#nextReading ??= this.#reading.then(async () => {
       this.#nextReading = undefined;

@@ -31,7 +31,7 @@ const SYSTEMS: Names = [
 
 const MAX_LENGTH = 80;
 
-/** Such as "Firefox on Linux". A program that is no browser goes by what it calls itself. */
+/** Returns a name such as "Firefox on Linux". A program that is not a browser is shown by its User-Agent. */
 export function clientName(userAgent: string | undefined): Phrase | string {
   if (!userAgent) return t`Unknown client`;
   const [browser, system] = [BROWSERS, SYSTEMS].map((names) => names.find(([, sign]) => sign.test(userAgent))?.[0]);

@@ -44,9 +44,9 @@ const MEANS_TEXTS: Readonly<Record<Means, Content>> = {
 };
 
 export interface EventTableOptions {
-  /** For people's own events: no column for the account, and no address of an admin. */
+  /** Set for people's own events. The table then has no column for the account, and shows no address of an admin. */
   readonly isOwn?: boolean;
-  /** Where an account's name leads. */
+  /** Returns the address to which an account's name is linked. */
   readonly linkTo?: (event: AccountEvent) => string | undefined;
 }
 

@@ -4,11 +4,14 @@ import { refusal } from '../../reasons.ts';
 import type { FormRefusal } from '../form-refusal.ts';
 import type { Visit } from '../reply.ts';
 
-/** For password managers, which must know whose password it is. */
+/** This hidden field tells a password manager whose password it is. */
 export const ownerField = (user: string): Html =>
   html`<input type="text" value="${user}" autocomplete="username" hidden>`;
 
-/** Without `maxlength`, with which a browser would cut a pasted password short, and `minlength`, which counts no bytes. */
+/**
+ * The fields have no `maxlength`, with which a browser would cut a pasted password short, and no `minlength`, which
+ * does not count bytes.
+ */
 export const newPasswordFields = (minLength: number): Html => html`<label for="password">${t`New password`}</label>
 <input id="password" name="password" type="password" autocomplete="new-password" aria-describedby="password-help" required>
 <p id="password-help" class="quiet">${t`At least ${minLength} characters. A few unrelated words make a good password.`}</p>

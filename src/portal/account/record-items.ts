@@ -7,7 +7,7 @@ import { timeAgo, timeOf } from '../../pages/time.ts';
 import type { ApiToken, Session, Share } from '../../state/record-types.ts';
 import { clientName } from './client-name.ts';
 
-/** Its button sends the id as `field`. The session of this browser has none. */
+/** The item's button sends the id as `field`. The session of this browser has no button. */
 export function sessionItem(session: Session, field: string, isCurrent: boolean, now: number): Html {
   const end = html`<button name="${field}" value="${session.id}" class="secondary" aria-describedby="s${session.id}">${t`End`}</button>`;
   const client = clientName(session.userAgent && fromHeaderBytes(session.userAgent));
@@ -17,7 +17,7 @@ export function sessionItem(session: Session, field: string, isCurrent: boolean,
 ${isCurrent ? html`<mark>${t`This browser`}</mark>` : end}</li>`;
 }
 
-/** Its button sends the id as `field`. */
+/** The item's button sends the id as `field`. */
 export function tokenItem({ id, label, path, methods, expires, lastUsed }: ApiToken, field: string): Html {
   return html`<li><div id="t${id}"><bdi>${label || t`Unnamed token`}</bdi>
 <div class="quiet">${t`${methods?.join(', ') ?? t`All methods`} on ${html`<bdi>${path}</bdi>`}`}</div>
@@ -25,7 +25,7 @@ export function tokenItem({ id, label, path, methods, expires, lastUsed }: ApiTo
 <button name="${field}" value="${id}" class="secondary" aria-describedby="t${id}">${t`Revoke`}</button></li>`;
 }
 
-/** Its button sends the id as `field`. */
+/** The item's button sends the id as `field`. */
 export function shareItem({ id, address, expires, lastUsed }: Share, field: string): Html {
   return html`<li><div id="l${id}"><bdi>${address}</bdi>
 <div class="quiet">${lastUsed ? t`Last used ${timeOf(lastUsed)}.` : t`Never used.`} ${t`Expires ${timeOf(expires)}`}</div></div>

@@ -52,7 +52,7 @@ export class TokenSection {
     this.#options = options;
   }
 
-  /** Of a browser's sessions, the one whose tokens it manages. */
+  /** Picks the session whose tokens the page manages. */
   ownerAmong<Owner extends Principal>(sessions: readonly Owner[]): Owner | undefined {
     return sessions.find(({ source }) => mayHaveTokens(this.#options.config, source));
   }

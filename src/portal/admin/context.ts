@@ -10,7 +10,7 @@ import type { Reply } from '../reply.ts';
 import type { AdminVisit } from './guard.ts';
 import type { Reach } from './reach.ts';
 
-/** The rows of one page. */
+/** The number of rows on one page. */
 export const PAGE_SIZE = 50;
 
 export interface AdminServices {
@@ -27,7 +27,7 @@ export type Query = Readonly<Record<string, string | number | null | undefined>>
 
 /** All that an admin page works with. */
 export interface Context extends AdminVisit, AdminServices {
-  /** Those of the admin's ticket. No page reads or changes any other. */
+  /** The sources of the admin's ticket. No page reads or changes any other. */
   readonly sources: readonly Source[];
   readonly csrf: { readonly field: Html; readonly headers: string[] };
   /** The address of an admin page of this ticket. `page` is empty or starts with a slash. */

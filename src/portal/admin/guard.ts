@@ -13,7 +13,7 @@ export interface AdminVisit extends Visit {
   readonly admin: SignedIn;
   /** The tickets of which this browser has an admin's session. */
   readonly tickets: readonly Ticket[];
-  /** Whether a change would be taken without /_gate/confirm. */
+  /** Whether the sign-in is recent enough for a change without /_gate/confirm. */
   readonly isFresh: boolean;
 }
 

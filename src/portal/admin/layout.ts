@@ -57,7 +57,10 @@ export function notFound(context: Context, section: View['section'], text: Phras
 
 export const noSuchPerson = (context: Context): Refusal => notFound(context, '', t`There is no such person here.`);
 
-/** Above a form, since what is typed into it would be lost on the way through /_gate/confirm. */
+/**
+ * Asks for the confirmation before a form is filled in, since the input would be lost on the way through
+ * /_gate/confirm.
+ */
 export function confirmationNotice({ isFresh, admin, request: { target } }: Context): Content {
   if (isFresh) return undefined;
   const link = pagePath('confirm', admin.ticket, target.rawPath + target.search);
@@ -117,7 +120,7 @@ export function pager(context: Context, page: string, query: Query, next?: strin
   );
 }
 
-/** For a list in memory, whose position is a number. */
+/** Returns the position in a list that is held in memory, where `after` is a number. */
 export const offsetOf = ({ fields }: Context): number => Number(/^\d{1,9}$/.exec(fields.get('after') ?? '')?.[0] ?? 0);
 
 export const searchText = ({ fields }: Context): string => (fields.get('q') ?? '').trim().slice(0, 255);
@@ -152,7 +155,7 @@ export function groupLinks(context: Context, { source, groups }: PersonSummary, 
   );
 }
 
-/** Above a list of people, where it may not be whole. */
+/** Returns the notes that say why a list of people may be incomplete. */
 export function listingNotes(context: Context, unavailable: readonly { readonly label: string }[]): Html {
   const listsAll = context.sources.every(({ backend }) => backend?.names);
   return html`${unavailable.map(({ label }) => html`<p role="alert">${t`${label} does not answer, so its people may be missing.`}</p>`)}

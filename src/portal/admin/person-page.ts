@@ -23,7 +23,10 @@ function setDetails(context: Context, person: Person): Promise<void> {
   return groups ? admins.setGroups(actingAdmin(context), person, groups, set) : set();
 }
 
-/** By the field `action`. A button for one session, token or link has that field's name, and the id as its value. */
+/**
+ * The actions, by the value of the field `action`. The button for one session, token or link has the action as its
+ * name, and the id as its value.
+ */
 const ACTIONS = new Map<string, Action>(
   Object.entries({
     set: { run: setDetails, done: t`The changes are saved.` },

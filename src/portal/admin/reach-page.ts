@@ -15,7 +15,7 @@ import { shadowedCells, verdictCells } from './verdict-text.ts';
 
 const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'PROPFIND'];
 
-/** Of someone whom no backend knows, the latest session or token has all that can be said. */
+/** For an external account, the claims come from the latest session or token, since nothing else is known. */
 export function visitorOf({ source, user, state, factors, sessions: [session], tokens: [token] }: Person): Visitor {
   const hasTwo = factors?.length !== 0 || namedAssurance(session?.assurance, source) !== undefined;
   return { source, claims: session ?? token ?? { user }, factors: hasTwo ? 2 : 1, isDisabled: state === 'disabled' };

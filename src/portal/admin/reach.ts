@@ -5,7 +5,7 @@ import type { RouteConfig } from '../../config/route-config.ts';
 import type { GateRequest, SchemeName } from '../../http/request.ts';
 import type { Reason } from '../../reasons.ts';
 
-/** Someone who is taken to sign in as well as they can. */
+/** A simulated user, who is assumed to sign in with every factor that they have. */
 export interface Visitor {
   readonly source: Source;
   /** The groups count only where no backend can be asked for them. */
@@ -26,7 +26,7 @@ export type Obstacle = 'other-source' | 'namesake' | 'disabled' | 'no-password' 
 
 export type Verdict =
   | { readonly kind: 'admitted'; readonly ways: readonly SchemeName[] }
-  /** Without any credentials. */
+  /** The route admits the request without any credentials. */
   | { readonly kind: 'open' }
   | { readonly kind: 'no-sign-in'; readonly obstacle: Obstacle }
   | { readonly kind: 'refused'; readonly reason: Reason };
@@ -35,7 +35,7 @@ export interface RouteProbe {
   readonly route: RouteConfig;
   /** A request that this route takes, where one was found. */
   readonly example?: Attempt;
-  /** Where none was found: the earlier route that takes those which meet this one's conditions. */
+  /** If no example was found, this is the earlier route that takes the requests which meet this route's conditions. */
   readonly shadowedBy?: RouteConfig;
   /** The decision of this route. It never throws. */
   verdictFor(visitor: Visitor | undefined): Promise<Verdict>;

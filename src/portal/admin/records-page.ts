@@ -17,7 +17,7 @@ import {
 } from './layout.ts';
 import { recordList, sessionItems, shareItems, tokenItems } from './records.ts';
 
-/** A person's own page has the others. */
+/** The list shows this many records of each person. The page about the person has the others. */
 const MAX_PER_PERSON = 5;
 
 const KINDS = {

@@ -27,12 +27,12 @@ import { visitorOf } from './reach-page.ts';
 import { exampleOf, placeOf, routeLink, routeList } from './route-list.ts';
 import { exceptionsOf, refusingStatus, ruleOf, shadowedCells, verdictCells } from './verdict-text.ts';
 
-/** Of the admin's sources, those whose people can sign in under a policy. */
+/** Returns those of the admin's sources whose people can sign in under a policy. */
 function sourcesUnder({ sources }: Context, policy: PolicyConfig): Source[] {
   return sources.filter((source) => takesSource(policy, source));
 }
 
-/** A mark, and who gets in. */
+/** Returns two cells: a badge for the kind of access, and who gets in. */
 async function audienceCells(
   context: Context,
   { route, shadowedBy, verdictFor }: RouteProbe,
@@ -65,7 +65,7 @@ async function visitorFor({ accounts }: Context, person: PersonSummary, policy: 
   return whole ? visitorOf(whole) : { source, claims: { user }, factors: 1, isDisabled: state === 'disabled' };
 }
 
-/** Those whom `require` names, each with the route's decision. */
+/** Lists the people whom `require` names, each with the route's decision. */
 async function peopleUnder(
   context: Context,
   { route, verdictFor }: RouteProbe,

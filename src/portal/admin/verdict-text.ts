@@ -39,7 +39,7 @@ export function ruleOf({ auth }: RouteConfig): Html {
   return html`<code>${rule.length > MAX_RULE_LENGTH ? `${rule.slice(0, MAX_RULE_LENGTH)}…` : rule}</code>`;
 }
 
-/** Who gets in without signing in, where that is only some. */
+/** Names the networks of `allowFrom`, which get in without signing in. */
 export function exceptionsOf({ auth }: RouteConfig): Content {
   if (auth === 'none' || auth.allowFrom.length === 0) return undefined;
   return quiet(t`Anyone from ${auth.allowFrom.map(formatNetwork).join(', ')} gets in without signing in.`);
@@ -54,7 +54,7 @@ export const shadowedCells = (by: Content): [Html, Content] => [
   t`The requests that were tried go to the earlier route ${by}.`,
 ];
 
-/** The decision, and its reason. */
+/** Returns two cells: the decision and its reason. */
 export function verdictCells(verdict: Verdict, route: RouteConfig | undefined): [Html, Content] {
   const status = route && refusingStatus(route);
   if (status && (verdict.kind === 'open' || verdict.kind === 'admitted'))

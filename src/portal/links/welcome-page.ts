@@ -58,7 +58,7 @@ function linkOutage(error: unknown): Refusal {
 export function welcomePage({ config, accounts, tickets, throttle }: WelcomeOptions, flow: SecondFactorFlow): Methods {
   const { invitations, firstAdmin, passwords } = accounts;
 
-  /** As after the login form. Undefined if the new password opens nothing now. */
+  /** Signs the person in as the login form would. Returns undefined if the new password is not accepted now. */
   async function signIn(
     visit: Visit,
     { who, ticket: wanted, returnTo }: Welcomed,

@@ -9,12 +9,14 @@ import type { AddressLedger } from '../../state/ledgers.ts';
 
 const PREFIX = 'ticketgate.oidc.';
 const OPTIONS = { path: '/_gate/', httpOnly: true, sameSite: 'lax', maxAge: 900 } as const;
-/** All of them together take 5,504 bytes of `Cookie`. */
+/** The cookies of all slots together take 5,504 bytes of `Cookie`. */
 const SLOTS = 128;
 const MAX_ATTEMPTS = 24;
-/** With each new attempt, so that the answer's head stays small. */
+/** A new attempt removes at most this many old cookies, so that the answer's head stays small. */
 const MAX_DROPPED = 8;
-/** A proof that only the cookie's secret gives, the cookie's slot, and the sealed destination. */
+/**
+ * A state has three parts: a proof that only the cookie's secret gives, the cookie's slot, and the sealed destination.
+ */
 const STATE = /^[\w-]{43}([\da-f]{2})([\w-]*)$/;
 
 export interface Attempt {
@@ -25,7 +27,7 @@ export interface Attempt {
 
 export interface OpenAttempt {
   readonly attempt: Attempt;
-  /** They set the attempt's cookie when it begins, and remove it when it is found. */
+  /** These headers set the attempt's cookie when it begins, and remove it when it is found. */
   readonly headers: string[];
 }
 

@@ -14,18 +14,18 @@ export type Claims = Readonly<Record<string, unknown>>;
 
 /** What a provider has said of someone. */
 export interface Profile {
-  /** Each answer that has claims. */
+  /** The claims of each answer, such as the ID token and the userinfo. */
   readonly sources: readonly Claims[];
   /** What the provider refused to tell, for the log. */
   readonly gap?: string;
 }
 
 export interface Person extends Vouched, Pick<Profile, 'gap'> {
-  /** With those for which a session has no room. */
+  /** All groups, including those for which a session has no room. */
   readonly allGroups: readonly string[];
 }
 
-/** By its whole name, which may be a URL with dots; or else by a path such as `realm_access.roles`. */
+/** Finds a claim by its whole name, which may be a URL with dots, or else by a path such as `realm_access.roles`. */
 export function claimOf(claims: Claims, name: string): unknown {
   const own = (value: unknown, key: string): unknown =>
     typeof value === 'object' && value !== null && Object.hasOwn(value, key) ? Reflect.get(value, key) : undefined;
@@ -63,7 +63,9 @@ export function vouchedFrom(config: OidcConfig, { sources, gap }: Profile): Pers
   };
 }
 
-/** The address and the word that it is verified must come in one answer. `trustEmail` never overrules a provider's no. */
+/**
+ * The address and the claim that it is verified must come in one answer. `trustEmail` never overrules a provider's no.
+ */
 function verifiedAddress({ claims: names, trustEmail }: OidcConfig, sources: readonly Claims[], name: string): unknown {
   const verdicts = sources.flatMap((claims) => [
     claimOf(claims, names.emailVerified),
@@ -83,7 +85,7 @@ function groupsIn(claim: unknown): string[] {
   return [...new Set(fitting.map((name) => name.normalize('NFC')))];
 }
 
-/** Those that the configuration names, and the first of the others up to the limit. */
+/** Keeps the groups that the configuration names, and as many of the others as the limit allows. */
 function groupsToKeep(groups: readonly string[], named: ReadonlySet<string>): string[] {
   let room = HAND_OFF_LIMITS.groups - groups.filter((group) => named.has(group)).length;
   return groups.filter((group) => named.has(group) || room-- > 0);

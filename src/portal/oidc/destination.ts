@@ -10,12 +10,12 @@ import type { State } from '../../state/state.ts';
 const MAX_SEALED = 1400;
 /** Room for the longest address that the gateway takes, with a fragment. */
 const MAX_STORED = 24 * 1024;
-/** Of a path that stands in for an address which the ledger has lost. */
+/** The longest path that is kept as a fallback, in case the ledger loses the whole address. */
 const MAX_PATH = 512;
 
 export interface Destination {
   readonly ticket: string;
-  /** Its name, which may be empty. */
+  /** The provider's name, which may be empty. */
   readonly provider: string;
   readonly address: string;
   /** Whether the person has asked to use another account. */
@@ -41,7 +41,7 @@ const keyIn = (store: DestinationStore): Promise<string> => store.secret('destin
 
 const close = (key: string, value: unknown): string => seal(key, deflateRawSync(JSON.stringify(value)));
 
-/** Undefined unless it was sealed with that key, and so by a gateway. */
+/** Returns undefined unless the text was sealed with that key, which only a gateway has. */
 function open<Value>(key: string, sealed: string): Value | undefined {
   try {
     return JSON.parse(inflateRawSync(unsealBytes(key, sealed)).toString());

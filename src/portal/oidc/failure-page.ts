@@ -12,7 +12,7 @@ export interface Way {
   readonly oidc: OidcConfig;
 }
 
-/** For the log. No two ways have the same. */
+/** Names a provider for the log. No two providers of a site have the same name here. */
 export const nameOfWay = ({ ticket, oidc }: Way): string => (oidc.name ? `${ticket.name}/${oidc.name}` : ticket.name);
 
 /** Where a browser begins to sign in with one provider. */

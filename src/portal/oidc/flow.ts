@@ -42,7 +42,7 @@ export class OidcFlow {
     const { returnAddress } = this.#options;
     const way = { ticket: config, oidc };
     const address = returnAddress(fields.get('url'), request);
-    // By the host alone, so that a proxy which does not state the scheme causes no loop.
+    // Only the hosts are compared, so that a proxy which does not state the scheme causes no loop.
     if (oidc.origin !== undefined && new URL(oidc.origin).hostname !== request.host)
       return seeOther(addressOfWay(way, request, address));
     const anew = fields.get('prompt') === 'login';
@@ -77,7 +77,8 @@ export class OidcFlow {
     const way = { ticket: ticket.config, oidc };
     const found = findAttempt(nameOfWay(way), sent, request);
     if (found === undefined) {
-      // After Back. The code is not sent again, because a provider then revokes what it gave for it.
+      // The person may have pressed Back. The code is not sent again, because a provider then revokes what it gave for
+      // it.
       const session = await ticket.authenticate(request);
       if (session.kind === 'accepted') return seeOther(returnTo, session.responseHeaders);
       return withFailurePage(missingCookie(fields, oidc), way, request, returnTo);

@@ -6,7 +6,7 @@ import { TicketgateError } from '../../errors.ts';
 
 const EVENT = 'http://schemas.openid.net/event/backchannel-logout';
 const SKEW_MS = 30_000;
-/** It also bounds how long a token's `jti` must be remembered. */
+/** The age limit also bounds how long a token's `jti` must be remembered. */
 const MAX_AGE_MS = 15 * 60_000;
 
 const text = z.string().min(1);
@@ -38,7 +38,10 @@ function refuse(message: string): never {
   throw new TicketgateError('bad-logout-token', message);
 }
 
-/** Its signature is not yet verified. Throws a TicketgateError, whose message repeats no text of the token. */
+/**
+ * Reads a logout token without verifying its signature. Throws a TicketgateError, whose message repeats no text of the
+ * token.
+ */
 export function readLogoutToken(jwt: string, now: number): LogoutToken {
   const { algorithm, claims } = decode(jwt);
   const { data, error } = payload.safeParse(claims);

@@ -8,7 +8,7 @@ export function chosenProvider(ticket: TicketConfig, fields: URLSearchParams): O
   return onlyProviderOf(ticket) ?? ticket.oidc?.find(({ name = '' }) => name === fields.get('provider'));
 }
 
-/** Links, to which the page's script adds the address's fragment. */
+/** The buttons are links, to which the page's script adds the address's fragment. */
 export function providerButtons(ticket: TicketConfig, returnTo: string, anew: boolean): Html {
   const path = loginPath(ticket, returnTo) + (anew ? '&prompt=login' : '');
   const links = ticket.oidc?.map((provider) => {

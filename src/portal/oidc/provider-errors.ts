@@ -15,7 +15,7 @@ const OUTAGES = new Set(['server_error', 'temporarily_unavailable']);
 
 const WAIT = 'check that the provider runs and that the gateway can reach it, if need be by internalUrl';
 
-/** By the provider's error code, or else by the cause. The first that matches applies. */
+/** Each pattern is tried on the provider's error code, and then on the cause. The first that matches gives the cure. */
 const CURES: readonly (readonly [RegExp, string])[] = [
   [/^(?:invalid_client|incorrect_client_credentials)$/, 'check clientId, clientSecret and clientAuth'],
   [/^(?:unauthorized_client|unsupported_\w+)$/, 'check clientId, and allow it the code flow at the provider'],
@@ -58,7 +58,7 @@ export function errorCodeOf(error: unknown): string | undefined {
 /** Whether the provider has answered that it will not tell, which is neither an outage nor a wrong answer. */
 export const isDenial = (error: unknown): boolean => (responseOf(error)?.status ?? 0) >= 400;
 
-/** Both sides of a comparison of issuers or audiences. */
+/** For a wrong issuer or audience, says what the provider sent and what was expected. */
 function mismatchIn(error: unknown, config: OidcConfig | undefined): string {
   const facts = causesOf(error).find((cause) => isMapping(cause) && 'expected' in cause);
   if (!isMapping(facts)) return '';
@@ -86,7 +86,7 @@ export function describeError(error: unknown, config?: OidcConfig): string {
   return messageOf(error) + inner + mismatchIn(error, config);
 }
 
-/** For an error in the address that the browser came back to. */
+/** Makes the refusal for an error that the provider has put into the callback's address. */
 export function refusalBy(reason: ProviderReason): Refusal {
   const { code = '' } = reason;
   if (OUTAGES.has(code)) return { ...refusal('provider-unavailable', formatReason(reason)), cure: 'try again later' };
@@ -94,7 +94,10 @@ export function refusalBy(reason: ProviderReason): Refusal {
   return { ...refusal('provider-refused', formatReason(reason)), cure };
 }
 
-/** For an error in one step of a sign-in. Without discovery the provider cannot be used at all, which is an outage. */
+/**
+ * Makes the refusal for an error in one step of a sign-in. Without discovery the provider cannot be used at all, which
+ * is an outage.
+ */
 export function refusalOf(error: unknown, step: string, config: OidcConfig): Refusal {
   if (error instanceof FieldError) {
     const cure =

@@ -33,14 +33,17 @@ export function providerReason(code: unknown, description: unknown, secrets: rea
   };
 }
 
-/** From the address that the browser came back to. */
+/** Reads the reason from the callback's address. */
 export function reasonInCallback(fields: URLSearchParams, clientSecret = ''): ProviderReason | undefined {
   if (!fields.get('error')) return undefined;
   const secrets = [clientSecret, fields.get('code') ?? '', fields.get('state') ?? ''];
   return providerReason(fields.get('error'), fields.get('error_description'), secrets);
 }
 
-/** From a JSON body (RFC 6749 section 5.2; GitHub's API has `message`), or from WWW-Authenticate (RFC 6750 section 3). */
+/**
+ * Reads the reason from a JSON body (RFC 6749 section 5.2; GitHub's API has `message`), or from WWW-Authenticate (RFC
+ * 6750 section 3).
+ */
 export function reasonInAnswer(body: unknown, headers: Headers, secrets: readonly string[]): ProviderReason {
   const fields = isMapping(body) ? body : {};
   const challenge = headers.get('www-authenticate') ?? '';

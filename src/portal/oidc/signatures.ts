@@ -6,7 +6,7 @@ const KEYS_MAX_AGE = 5 * 60_000;
 /** Rejects unless one of the provider's published keys has signed the JWT. */
 export type VerifySignature = (jwt: string, options?: { readonly mayFetchAgain: boolean }) => Promise<void>;
 
-/** Undefined unless keys may be fetched from there. */
+/** Returns the URL of the keys, or undefined if its scheme is not allowed. */
 export function keysUrl(jwksUri: string | undefined, allowsHttp: boolean): URL | undefined {
   const url = URL.parse(jwksUri ?? '');
   return url?.protocol === 'https:' || (allowsHttp && url?.protocol === 'http:') ? url : undefined;

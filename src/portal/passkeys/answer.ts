@@ -41,9 +41,9 @@ interface WithClientData {
   readonly clientData: z.output<typeof clientData>;
 }
 
-/** From a passkey that signs in. */
+/** The answer of a passkey that signs in. */
 export type Assertion = z.output<typeof assertion> & WithClientData;
-/** From one that has just been made. */
+/** The answer of a passkey that has just been made. */
 export type Attestation = z.output<typeof attestation> & WithClientData;
 
 function read<Answer extends { response: { clientDataJSON: string } }>(

@@ -23,7 +23,7 @@ const REFUSALS = (
   ] as const
 ).map(reasonText);
 
-/** It belongs in a form with a CSRF token. public/gate/passkeys.js turns it on. */
+/** The button belongs in a form with a CSRF token. public/gate/passkeys.js turns it on. */
 export function passkeyButton(label: Phrase, ceremony: 'get' | 'create', isSecondary = false): Required<PasskeyPart> {
   const type = ceremony === 'create' ? 'submit' : 'button';
   return {

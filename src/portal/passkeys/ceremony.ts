@@ -71,7 +71,7 @@ export class Ceremony {
     return this.#deps.accounts.challenges.issue(this.#scope);
   }
 
-  /** The answer, if it is to this ceremony. Its signature is still to be checked. */
+  /** Returns the answer if it belongs to this ceremony. Its signature is still to be checked. */
   async assertion(): Promise<{ readonly kind: 'answer'; readonly answer: Assertion } | FormRefusal> {
     const answer = readAssertion(this.#answer ?? '');
     if (answer === undefined) return UNREADABLE;
@@ -95,7 +95,7 @@ export class Ceremony {
     return outcome.kind === 'verified' ? { ...outcome, passkey } : outcome;
   }
 
-  /** Stores the counter and the time. Undefined unless the counter shows that the passkey may have been copied. */
+  /** Stores the counter and the time. Returns a refusal if the counter shows that the passkey may have been copied. */
   async noteUse(who: Principal, use: PasskeyUse, changes?: Partial<PasskeyFactor>): Promise<FormRefusal | undefined> {
     const { accounts, clock } = this.#deps;
     const { counter, passkey } = use;

@@ -32,7 +32,7 @@ export function creationOptions(
   };
 }
 
-/** For someone who has not been named, so that the answer tells nothing of any account. */
+/** These options name no passkeys, so they tell a visitor nothing about any account. */
 export function signInOptions(party: RelyingParty, challenge: string) {
   return { challenge, rpId: party.id, allowCredentials: [], userVerification: 'required', timeout: TIMEOUT_MS };
 }

@@ -12,9 +12,9 @@ export type HostCheck = (ticket: TicketConfig, request: GateRequest) => boolean;
 /** The site that a passkey is made for and used at (WebAuthn section 4). */
 export interface RelyingParty {
   readonly kind: 'party';
-  /** For new passkeys: the ticket's cookie domain, or else the host. */
+  /** The id that new passkeys get: the ticket's cookie domain, or else the host. */
   readonly id: string;
-  /** All that count here. The host's own passkeys go on when the ticket gets a cookie domain. */
+  /** All ids that are accepted here. The host's own passkeys keep working when the ticket gets a cookie domain. */
   readonly ids: readonly string[];
   /** The only origin at which the browser may have asked for the passkey. */
   readonly origin: string;
@@ -22,7 +22,7 @@ export interface RelyingParty {
 
 export interface NoPasskeys {
   readonly kind: 'unavailable';
-  /** For the page. */
+  /** The explanation that the page shows. */
   readonly text: Phrase;
   /** The cause and the cure, for the log. */
   readonly detail: string;

@@ -25,7 +25,7 @@ export class PasskeyStep {
     this.#deps = deps;
   }
 
-  /** A form of its own, for an account that has a passkey. */
+  /** Returns a separate form with the passkey button, if the account has a passkey. */
   offer(visit: Visit, claimant: Claimant, factors: readonly Factor[], csrfField: Html): PasskeyPart {
     const passkeys = passkeysAmong(factors);
     if (passkeys.length === 0) return {};
@@ -43,7 +43,9 @@ export class PasskeyStep {
     };
   }
 
-  /** A reply holds the options that the form has asked for. */
+  /**
+   * Checks a passkey's answer. If the form asks for WebAuthn's options instead, the result is a reply that holds them.
+   */
   async post(
     visit: Visit,
     claimant: Claimant,

@@ -34,7 +34,7 @@ export class PasskeySignIn {
     this.#flow = flow;
   }
 
-  /** For the end of the login form. */
+  /** Returns the passkey button for the end of the login form. */
   offer(request: GateRequest, ticket: Ticket): PasskeyPart {
     if (!this.#deps.accounts.sources.all.some((source) => takesPasskeyAlone(source, ticket))) return {};
     const party = partyFor(this.#deps, ticket, request);
@@ -60,7 +60,7 @@ export class PasskeySignIn {
   }
 
   async #check(ceremony: Ceremony, answer: Assertion, who: Principal, ticket: Ticket): Promise<Holding | FormRefusal> {
-    // The signature comes before the source, so that no stranger can have a directory asked.
+    // The signature is checked first, so that no stranger can cause a query to a directory.
     const use = await ceremony.verify(answer, who);
     if (use.kind === 'refuse') return use;
     if (!use.hasVerifiedUser || !use.passkey.verifiesUser) {

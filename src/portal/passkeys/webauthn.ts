@@ -19,7 +19,7 @@ export interface Invalid {
   readonly cause: string;
 }
 
-/** The library's messages quote the client. */
+/** The library's messages quote what the client has sent, so they are cut to this length. */
 const MAX_CAUSE = 200;
 
 const invalid = (error: unknown): Invalid => ({ kind: 'invalid', cause: messageOf(error).slice(0, MAX_CAUSE) });
@@ -37,7 +37,10 @@ const expectations = ({ clientData }: Assertion | Attestation, rpId: string) => 
 const credentialOf = ({ id }: Assertion | Attestation) =>
   ({ id, rawId: id, type: 'public-key', clientExtensionResults: {} }) as const;
 
-/** Any make of authenticator will do. To check a statement, the library would fetch the URLs in the client's certificates. */
+/**
+ * Drops the attestation statement, since any make of authenticator will do. To check a statement, the library would
+ * fetch the URLs in the client's certificates.
+ */
 function withoutStatement(attestationObject: string): string {
   const authData = decodeAttestationObject(bytesOf(attestationObject)).get('authData');
   const bare = new Map<string, Parameters<typeof isoCBOR.encode>[0]>([

@@ -9,7 +9,7 @@ import type { Visit } from '../reply.ts';
 import type { Claimant } from './flow.ts';
 import { factorIn } from './means.ts';
 
-/** Longer than any code, however it is spaced. */
+/** This limit is longer than any code, however it is spaced. */
 const MAX_CODE = 100;
 
 /** A recovery code has letters, so the field asks for no keyboard of digits. */

@@ -64,7 +64,7 @@ export class SecondFactorFlow {
     this.#options = options;
   }
 
-  /** After a right password. Someone who has enrolled gets no session yet, and is sent to give a factor. */
+  /** After a right password, someone who has enrolled gets no session yet, and is sent to give a factor. */
   async #askIfEnrolled(
     visit: Visit,
     ticket: Ticket,
@@ -82,7 +82,9 @@ export class SecondFactorFlow {
     return seeOther(this.stepPath('second-factor', visit, ticket), [...headers, ...halfCookie(token, request)]);
   }
 
-  /** After a right password that has expired. The factor comes first, then the new password, and only then a session. */
+  /**
+   * Handles a right password that has expired. The factor comes first, then the new password, and only then a session.
+   */
   async askForNewPassword(visit: Visit, ticket: Ticket, holding: Holding): Promise<Reply> {
     const { halfSignIns, factors } = this.#options.accounts;
     const { exchange, request } = visit;
@@ -96,13 +98,16 @@ export class SecondFactorFlow {
     return seeOther(this.stepPath(step, visit, ticket), [...signedOut, ...halfCookie(token, request)]);
   }
 
-  /** Who is half signed in here with an expired password. */
+  /** Returns the person who is half signed in here with an expired password, if there is one. */
   async whoOwesPassword(visit: Visit): Promise<Claimant | undefined> {
     const claimant = halfTokensOf(visit.request).length > 0 ? await this.claimantOf(visit) : undefined;
     return claimant?.claims.owesPassword ? claimant : undefined;
   }
 
-  /** Goes on with such a sign-in. `account` is what the new password opens; without it, the person signs in again. */
+  /**
+   * Continues a sign-in once the expired password is replaced. Without the `account` that the new one opens, the person
+   * signs in again.
+   */
   async afterNewPassword(visit: Visit, claimant: Claimant, account: Account | undefined): Promise<Reply | Refusal> {
     const { ticket, source, claims } = claimant;
     const { request } = visit;
@@ -116,7 +121,10 @@ export class SecondFactorFlow {
     return this.#goOn(visit, await ticket.signIn(holding, request, { factors: 2, wantsToStay: stays }), headers);
   }
 
-  /** For someone who has just set their password: the question for a factor if they have one, and otherwise a session. */
+  /**
+   * Continues after a password was given or set. It asks for a second factor if the account has one, and otherwise
+   * starts a session.
+   */
   async afterPassword(
     visit: Visit,
     ticket: Ticket,
@@ -153,7 +161,7 @@ export class SecondFactorFlow {
     return tokens.length > 0 ? halfCookie('', request) : [];
   }
 
-  /** Who is half signed in here; or else whose session would be stepped up or confirmed. */
+  /** Returns the person who is half signed in here, or else the one whose session would be stepped up or confirmed. */
   async claimantOf(visit: Visit): Promise<Claimant | undefined> {
     const { accounts, tickets } = this.#options;
     const name = visit.fields.get('ticket');
@@ -171,7 +179,7 @@ export class SecondFactorFlow {
     return session && { ...session, session };
   }
 
-  /** Of a browser's sessions, the one that a page is about. */
+  /** Picks the session that a page is about. */
   sessionFor({ request, fields }: Visit, sessions: readonly SignedIn[]): SignedIn | undefined {
     const { chooseTicket, returnAddress } = this.#options;
     if (fields.has('ticket')) return sessions.find(({ ticket }) => ticket.config.name === fields.get('ticket'));
@@ -181,7 +189,7 @@ export class SecondFactorFlow {
     return sessions.find(({ ticket }) => ticket === chosen);
   }
 
-  /** For a claimant whose factor has been checked: a new session, and the way back to `url`. */
+  /** Once the claimant's factor has been checked, starts or renews the session and leads back to `url`. */
   async finish(visit: Visit, claimant: Claimant, proof: Renewal): Promise<Reply | Refusal> {
     const { ticket, session, account, source } = claimant;
     if (session) {
@@ -218,12 +226,15 @@ export class SecondFactorFlow {
     return factors === 2 || (await accounts.factors.list(session)).length === 0;
   }
 
-  /** Undefined for a fresh session. Any other is sent to /_gate/confirm, and from there to `returnTo`. */
+  /**
+   * Sends a session that is not fresh to /_gate/confirm, and from there to `returnTo`. Returns undefined for a fresh
+   * one.
+   */
   async confirmFirst(session: SignedIn, returnTo: string): Promise<Reply | undefined> {
     return (await this.isFresh(session)) ? undefined : seeOther(pagePath('confirm', session.ticket, returnTo));
   }
 
-  /** The same before someone ends their other sessions, where a ticket asks for it. */
+  /** Like `confirmFirst`, before someone ends their other sessions. It applies only to tickets with `confirmToEnd`. */
   async confirmToEnd(sessions: readonly SignedIn[]): Promise<Reply | undefined> {
     for (const session of sessions.filter(({ ticket }) => ticket.config.confirmToEnd)) {
       const question = await this.confirmFirst(session, '/_gate/account');
@@ -248,7 +259,7 @@ export class SecondFactorFlow {
     return isRenewed ? { ...reply, headers: [...reply.headers, ...(renewed.responseHeaders ?? [])] } : reply;
   }
 
-  /** The same page after any other change, which leaves the session as it is. */
+  /** Shows the page of `showAdded` after any other change, and leaves the session as it is. */
   async showChanged(
     { request, fields }: Visit,
     session: SignedIn,

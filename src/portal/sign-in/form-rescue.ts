@@ -11,7 +11,7 @@ import { isForm, readBody } from '../read-body.ts';
 import { addressOf } from './addresses.ts';
 
 const MAX_FIELDS = 10_000;
-/** Each may hold many megabytes, for someone who is not signed in. */
+/** Few forms are rescued at once, because each may hold many megabytes for someone who is not signed in. */
 const MAX_AT_ONCE = 8;
 const MAX_PER_ADDRESS = 2;
 const DEADLINE_MS = 60_000;

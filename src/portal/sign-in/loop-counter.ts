@@ -9,14 +9,14 @@ import { addressOf } from './addresses.ts';
 
 const REDIRECTS = 3;
 const SIGN_INS = 2;
-/** Below the ten rounds after which browsers give up with a message of their own. */
+/** This is below the ten rounds after which browsers give up with a message of their own. */
 const COOKIELESS_REDIRECTS = 7;
 const COOKIELESS_MS = 10_000;
 
 export interface Round {
   /** `cookieless` is a loop of a browser that returns no cookie at all. */
   readonly loop: 'no' | 'yes' | 'cookieless';
-  /** For the response. */
+  /** The headers to add to the response. */
   readonly headers: string[];
 }
 
@@ -42,7 +42,10 @@ export class LoopCounter {
     this.#clock = clock;
   }
 
-  /** For a request that is about to be redirected. The gateway counts its own sign-ins as they happen, which is more exact. */
+  /**
+   * Counts a request that is about to be redirected. The gateway counts its own sign-ins as they happen, which is more
+   * exact.
+   */
   next(request: GateRequest, ticket: TicketConfig): Round {
     const login = ticket.login ?? ticket.oidc;
     const address = addressOf(request);

@@ -46,7 +46,7 @@ export function createSignInPrompt(clock: Clock): SignInPrompt {
 
   return async (exchange, request, ticket, refused) => {
     if (refused.reason === 'forbidden') return { ...refused, page: forbiddenPage(refused.user, ticket, request) };
-    // The page has just vouched for a disabled account, and would do so again.
+    // The external page has just signed in a disabled account, and would do so again after a redirect.
     if (refused.reason === 'not-allowed') return refused;
     const kind = kindOf(request);
     const { method, headers } = request;
@@ -83,7 +83,10 @@ function returnWithoutRedirect(request: GateRequest): string {
   return referer?.startsWith(`${origin}/`) ? referer : addressOf(request);
 }
 
-/** For a session with one factor. The refusal's own headers stay: they may set the cookie of that very session. */
+/**
+ * Sends a session with one factor to prove a second. The refusal's own headers stay, because they may set that
+ * session's cookie.
+ */
 async function stepUp(
   exchange: Exchange,
   request: GateRequest,

@@ -1,6 +1,8 @@
 import type { Visit } from '../reply.ts';
 
-/** What the page's address says counts where the form does not. Credentials never come from there. */
+/**
+ * Takes `ticket`, `url` and `prompt` from the query where the form lacks them. Credentials never come from the query.
+ */
 export function withQuery(visit: Visit): Visit {
   const fields = new URLSearchParams(visit.fields);
   for (const [name, value] of new URLSearchParams(visit.request.target.search))
