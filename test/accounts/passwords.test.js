@@ -69,6 +69,7 @@ describe.each([
     await site.signIn();
     const secret = await other.signIn();
     expect(await other.admits(secret)).toBe(true);
+    await site.register.reread();
     await give(site);
     expect(await other.admits(secret)).toBe(false);
   });
