@@ -7,7 +7,7 @@ import type { State } from '../state/state.ts';
 import { type EventOutputs, Events } from './events/events.ts';
 import { Challenges } from './factors/challenges.ts';
 import { FactorStore } from './factors/factor-store.ts';
-import { FactorUpkeep } from './factors/factor-upkeep.ts';
+import { FactorSweeper } from './factors/factor-sweeper.ts';
 import { Factors } from './factors/factors.ts';
 import { HalfSignIns } from './factors/half-sign-ins.ts';
 import { LossWatch } from './factors/loss-watch.ts';
@@ -20,22 +20,22 @@ import { ResetRequests } from './invitations/reset-requests.ts';
 import { Owners } from './owners.ts';
 import { PasswordNotices } from './password-notices.ts';
 import { hasWritablePasswords, Passwords } from './passwords.ts';
-import { Belongings } from './people/belongings.ts';
+import { AccountCredentials } from './people/account-credentials.ts';
 import { ChangeQueue } from './people/change-queue.ts';
-import { Mirror } from './people/mirror.ts';
 import { People, type PeopleDeps } from './people/people.ts';
+import { PeopleReplica } from './people/people-replica.ts';
 import { Revocations } from './people/revocations.ts';
 import { Roster } from './people/roster.ts';
-import { type ProviderNews, providerNewsFor } from './provider-news.ts';
 import { ProviderRecheck, type Refresh } from './provider-recheck.ts';
+import { type ProviderUpdates, providerUpdatesFor } from './provider-updates.ts';
+import { RecordSweeper } from './record-sweeper.ts';
 import { SourceRegister } from './register/register.ts';
 import { Sessions } from './sessions.ts';
 import { Shares } from './shares/shares.ts';
 import { Sources } from './sources.ts';
-import { Sweeper } from './sweeper.ts';
+import { SweepScheduler } from './sweep-scheduler.ts';
 import { hasShares, tokenPolicies } from './token-policies.ts';
 import { Tokens } from './tokens.ts';
-import { Upkeep } from './upkeep.ts';
 
 /** A store that is locked or slow delays a start or a reload by no more than this. */
 const START_WAIT_MS = 500;
@@ -72,7 +72,7 @@ export interface Accounts {
   readonly hostTokens: HostTokens;
   readonly tokens: Tokens;
   readonly shares: Shares;
-  readonly providerNews: ProviderNews;
+  readonly providerUpdates: ProviderUpdates;
   readonly passwords: Passwords;
   readonly factors: Factors;
   readonly halfSignIns: HalfSignIns;
@@ -93,38 +93,38 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
   const register = new SourceRegister(sources, config, { store: state.sources, clock, log });
   const owners = new Owners({ register, config, clock, log });
   const isShared = config.state.type === 'redis';
-  const mirror = Mirror.of(state.people, clock, log);
-  const roster = new Roster({ mirror, sources, register, isShared, clock, log });
+  const replica = PeopleReplica.of(state.people, clock, log);
+  const roster = new Roster({ replica, sources, register, isShared, clock, log });
   const shared = { sources, backends, register, owners, roster, clock, log };
   const events = new Events({ ...shared, ...deps.eventOutputs, store: state.events, storeExists: state.people.exists });
-  const sessionUpkeep = new Upkeep('session', state.sessions, shared);
-  const tokenUpkeep = new Upkeep('token', state.tokens, shared);
+  const sessionSweeper = new RecordSweeper('session', state.sessions, shared);
+  const tokenSweeper = new RecordSweeper('token', state.tokens, shared);
   const { maxSessions } = config;
-  const tokens = new Tokens({ ...shared, events, store: state.tokens, upkeep: tokenUpkeep });
-  const shareUpkeep = new Upkeep('share', state.shares, shared);
-  const shares = new Shares({ ...shared, events, store: state.shares, upkeep: shareUpkeep });
-  const providerNews = providerNewsFor(tokens, shares);
-  const recheck = new ProviderRecheck({ store: state.sessions, tokens: providerNews, events, refresh, clock, log });
+  const tokens = new Tokens({ ...shared, events, store: state.tokens, sweeper: tokenSweeper });
+  const shareSweeper = new RecordSweeper('share', state.shares, shared);
+  const shares = new Shares({ ...shared, events, store: state.shares, sweeper: shareSweeper });
+  const providerUpdates = providerUpdatesFor(tokens, shares);
+  const recheck = new ProviderRecheck({ store: state.sessions, tokens: providerUpdates, events, refresh, clock, log });
   const losses = new LossWatch(state.factors, config, shared);
   const forFactors = { ...shared, losses, store: new FactorStore(state.factors, losses, isShared) };
   const sessions = new Sessions({
     ...shared,
     store: state.sessions,
-    upkeep: sessionUpkeep,
+    sweeper: sessionSweeper,
     recheck,
     maxSessions,
     counts: sessionCounts,
   });
   const notices = new PasswordNotices(state.passwordNotices, backends.values(), clock);
-  const belongings = new Belongings({ state, owners, register });
+  const credentials = new AccountCredentials({ state, owners, register });
   const changes = new ChangeQueue(clock);
-  const passwords = new Passwords({ ...shared, config, state, events, notices, belongings });
+  const passwords = new Passwords({ ...shared, config, state, events, notices, credentials });
   const factors = new Factors(forFactors);
   const people = new People({
     ...shared,
     state,
-    mirror,
-    belongings,
+    replica,
+    credentials,
     changes,
     factors,
     factorStore: forFactors.store,
@@ -146,7 +146,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     events,
     roster,
     people,
-    revocations: new Revocations({ state, belongings, changes, events }),
+    revocations: new Revocations({ state, credentials, changes, events }),
     invitations,
     resetRequests: new ResetRequests({ ...forMail, links, guesses: state.guesses }),
     firstAdmin: new FirstAdmin({ ...forMail, passwords, store: state.firstAdminLinks }),
@@ -154,14 +154,14 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     hostTokens: new HostTokens(sessions, state, clock),
     tokens,
     shares,
-    providerNews,
+    providerUpdates,
     passwords,
     factors,
     halfSignIns: new HalfSignIns(
       new Sessions({
         ...shared,
         store: state.halfSignIns,
-        upkeep: new Upkeep('session', state.halfSignIns, shared),
+        sweeper: new RecordSweeper('session', state.halfSignIns, shared),
         recheck,
         maxSessions,
         counts: { hits: 0, misses: 0 },
@@ -178,13 +178,13 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
         const done = (): void => resolve(clearTimeout(timer));
         Promise.resolve(used?.save()).then(done, done);
       });
-      const sweeper = new Sweeper({
+      const scheduler = new SweepScheduler({
         register: used,
-        upkeeps: [
-          sessionUpkeep,
-          tokenUpkeep,
-          shareUpkeep,
-          new FactorUpkeep(forFactors),
+        sweepers: [
+          sessionSweeper,
+          tokenSweeper,
+          shareSweeper,
+          new FactorSweeper(forFactors),
           ...(sources.all.some(hasWritablePasswords) ? [links] : []),
         ],
         backends: [...backends.values()],
@@ -199,7 +199,7 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
       return {
         close() {
           stopFollowing();
-          sweeper.close();
+          scheduler.close();
           stopPolling?.();
           stopListening?.();
           return sessions.flush();

@@ -72,14 +72,15 @@ export class Admins {
   ) {
     const { admins } = admin.ticket.config;
     const stays = admins !== undefined && satisfies({ user: account.user, groups }, admins);
-    return stays ? change() : this.shutOut(admin, account, change);
+    return stays ? change() : this.unlessLastAdmin(admin, account, change);
   }
 
   /** Adds an account, unless it would hide the last admin, who has the same name in a later backend. */
   async add<Result>(admin: ActingAdmin, { source, user }: AccountName, change: () => Promise<Result>): Promise<Result> {
     const sources = this.sourcesOf(admin.ticket.config);
     for (const later of sources.slice(sources.indexOf(source) + 1)) {
-      if (await later.backend?.knows(user, later.realm)) return this.shutOut(admin, { source: later, user }, change);
+      if (await later.backend?.knows(user, later.realm))
+        return this.unlessLastAdmin(admin, { source: later, user }, change);
     }
     return change();
   }
@@ -91,7 +92,7 @@ export class Admins {
    * Changes in one process take turns. Another process may not see a change for some seconds, so each is announced in the
    * store before it reads the announcements of the others. Of two that cross, at least one therefore sees the other.
    */
-  shutOut<Result>(admin: ActingAdmin, leaver: AccountName, change: () => Promise<Result>): Promise<Result> {
+  unlessLastAdmin<Result>(admin: ActingAdmin, leaver: AccountName, change: () => Promise<Result>): Promise<Result> {
     const result = this.#changing.then(async () => {
       const { departures, clock } = this.#deps;
       const [id, created] = [randomUUID(), clock()];

@@ -13,13 +13,13 @@ import type { RecordStore } from '../state/records.ts';
 import type { Events } from './events/events.ts';
 import { hasExternalAccounts, holdsMore } from './external-account.ts';
 import { type Identity, identityOf } from './identity.ts';
+import type { Rules } from './owner-status.ts';
 import type { Owners } from './owners.ts';
 import { DISABLED, type Roster } from './people/roster.ts';
+import type { RecordSweeper } from './record-sweeper.ts';
 import { idOf } from './secret-token.ts';
 import type { Principal, Source } from './sources.ts';
-import type { Rules } from './standing.ts';
 import { waysInto } from './token-policies.ts';
-import type { Upkeep } from './upkeep.ts';
 
 const USE_NOTED_MS = 60_000;
 /** How long a directory's answer about an owner is relied on. The answer may already be this old when it arrives. */
@@ -65,7 +65,7 @@ export interface GrantsDeps<Entry extends Grant> {
   readonly owners: Owners;
   readonly roster: Roster;
   readonly events: Events;
-  readonly upkeep: Upkeep<Entry>;
+  readonly sweeper: RecordSweeper<Entry>;
   readonly clock: Clock;
   readonly log: Logger;
 }
@@ -158,12 +158,12 @@ export class Grants<Entry extends Grant> {
   }
 
   async #load(audience: Audience, id: string, revision: string): Promise<GrantAccepted<Entry> | GrantRefused> {
-    const { store, owners, roster, upkeep, clock } = this.#deps;
+    const { store, owners, roster, sweeper, clock } = this.#deps;
     const backendsVersion = versionOf(audience, roster);
     const token = await store.find(id);
     if (token === undefined) return refused();
     const source = await owners.sourceOfPresented(token);
-    if (source === undefined) return refused('it is of a source that this configuration does not have');
+    if (source === undefined) return refused('it belongs to a source that this configuration does not have');
     const notHere = refused('its owner cannot sign in on this route', token.user);
     const { backend } = source;
     const ways = audience.ways.filter(({ chain, realm }) => backend && chain.has(backend, source.realm, realm));
@@ -177,7 +177,7 @@ export class Grants<Entry extends Grant> {
     const inquiry = { rules: this.#rules, freshSince: clock() - DIRECTORY_FRESH_MS };
     const finding = await owners.ask(source, token, inquiry);
     const { stands, trail } = finding.judge(token);
-    if (trail) upkeep.noteLater(token, () => owners.ask(source, token, inquiry));
+    if (trail) sweeper.noteLater(token, () => owners.ask(source, token, inquiry));
     const account = finding.account && roster.describe(source, finding.account);
     if (!stands || (await isShadowed(ways, source, account, token.user))) return notHere;
 

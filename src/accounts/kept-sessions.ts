@@ -2,9 +2,9 @@ import type { Account } from '../backends/backend.ts';
 import type { Clock } from '../clock.ts';
 import type { Session } from '../state/record-types.ts';
 import type { RecordStore } from '../state/records.ts';
+import { MAX_ENTRIES } from './owner-status.ts';
 import type { Owners } from './owners.ts';
 import type { Principal } from './sources.ts';
-import { MAX_ENTRIES } from './standing.ts';
 
 /** How long a session waits for its new password, if the process that changes it dies. */
 const CHANGE_MS = 60_000;

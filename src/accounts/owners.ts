@@ -6,11 +6,11 @@ import type { Logger } from '../log/logger.ts';
 import type { Owner, Session } from '../state/record-types.ts';
 import type { StoredRecord } from '../state/records.ts';
 import { isAllowed } from './external-account.ts';
+import { type Judgement, judge, type Observation, RULES, type Rules } from './owner-status.ts';
 import type { Binding } from './register/reconcile.ts';
 import { CURE, type SourceRegister } from './register/register.ts';
 import { fingerprint } from './seal.ts';
 import { type Principal, type Source, sourceNameOf } from './sources.ts';
-import { type Judgement, judge, type Observation, RULES, type Rules } from './standing.ts';
 
 /** Anything that is stored for a person. */
 export type OwnedRecord = StoredRecord & Owner & Pick<Session, 'fingerprint'>;
@@ -239,7 +239,7 @@ export class Owners {
     this.#refused.add(key);
     this.#deps.log.warn(
       { source },
-      `a session or a token is refused and kept, because its source of accounts is none of this configuration. ${CURE}`,
+      `a session or a token is refused and kept, because its source of accounts is not in this configuration. ${CURE}`,
     );
   }
 }

@@ -15,7 +15,7 @@ import type { Events } from './events/events.ts';
 import { KeptSessions } from './kept-sessions.ts';
 import type { Owners } from './owners.ts';
 import type { PasswordNotices } from './password-notices.ts';
-import type { Belongings } from './people/belongings.ts';
+import type { AccountCredentials } from './people/account-credentials.ts';
 import { isFile } from './people/roster.ts';
 import type { Principal, Source } from './sources.ts';
 
@@ -61,7 +61,7 @@ export interface PasswordsDeps {
   readonly config: Pick<Config, 'branding' | 'passwords' | 'state' | 'workers'>;
   readonly state: Pick<State, 'sessions'>;
   readonly owners: Owners;
-  readonly belongings: Belongings;
+  readonly credentials: AccountCredentials;
   readonly events: Pick<Events, 'record'>;
   readonly notices: PasswordNotices;
   readonly clock: Clock;
@@ -167,7 +167,7 @@ export class Passwords {
     // Another site sees a changed file by itself, but may see no sign of a new password in a directory.
     const reach = isFile(owner.source) ? 'this-site' : 'every-site';
     try {
-      await this.#deps.belongings.endSessions(owner, reach, keep);
+      await this.#deps.credentials.endSessions(owner, reach, keep);
     } catch (error) {
       this.#warnOf(error, owner, 'its other sessions are not deleted; end them with "ticketgate sessions revoke"');
     }

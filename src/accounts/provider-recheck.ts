@@ -10,7 +10,7 @@ import type { RecordStore } from '../state/records.ts';
 import { PROVIDER } from './events/actor.ts';
 import type { Events } from './events/events.ts';
 import { isAllowed } from './external-account.ts';
-import type { ProviderNews } from './provider-news.ts';
+import type { ProviderUpdates } from './provider-updates.ts';
 import { seal, unseal } from './seal.ts';
 import type { Claims, Source } from './sources.ts';
 
@@ -58,7 +58,7 @@ export type Rechecked = Session | { readonly ended: string };
 export interface RecheckDeps {
   readonly store: RecordStore<Session>;
   readonly events: Events;
-  readonly tokens: ProviderNews;
+  readonly tokens: ProviderUpdates;
   readonly refresh: Refresh;
   readonly clock: Clock;
   readonly log: Logger;
@@ -168,7 +168,10 @@ export class ProviderRecheck {
     return (await store.find(id)) ?? GONE;
   }
 
-  /** Changes a session, if its lock is still the same. The provider will not repeat itself, so a failed write is retried. */
+  /**
+   * Changes a session, if its lock is still the same. The provider will not repeat itself, so a failed write is
+   * retried.
+   */
   async #write({ id, refresh }: Session, changes: Partial<Session>): Promise<void> {
     const { store, log } = this.#deps;
     const deadline = performance.now() + LOCK_MS;

@@ -12,16 +12,16 @@ import type { Session } from '../state/record-types.ts';
 import type { RecordStore } from '../state/records.ts';
 import { namedAssurance } from './assurance.ts';
 import { type Identity, identityOf } from './identity.ts';
+import { RULES } from './owner-status.ts';
 import type { Owners } from './owners.ts';
 import { DISABLED, type Roster } from './people/roster.ts';
 import { confirmedUntil, type ProviderRecheck } from './provider-recheck.ts';
+import type { RecordSweeper } from './record-sweeper.ts';
 import { unseal } from './seal.ts';
 import { idOf } from './secret-token.ts';
 import { type KeepAlive, SessionActivity } from './session-activity.ts';
 import { expiryOf, idleLimitOf } from './session-lifetime.ts';
 import type { Principal, Source } from './sources.ts';
-import { RULES } from './standing.ts';
-import type { Upkeep } from './upkeep.ts';
 
 /** A directory cannot tell us that it has changed, so it is asked again. It has a cache of its own. */
 const RECHECK_MS = 30_000;
@@ -63,7 +63,7 @@ export interface SessionCheckDeps {
   readonly store: RecordStore<Session>;
   readonly owners: Owners;
   readonly roster: Roster;
-  readonly upkeep: Upkeep<Session>;
+  readonly sweeper: RecordSweeper<Session>;
   readonly recheck: ProviderRecheck;
   readonly clock: Clock;
   readonly log: Logger;
@@ -179,7 +179,7 @@ export class SessionCheck {
     session: Session,
     secret: string,
   ): Promise<Omit<Principal, 'claims'> | SessionRefused> {
-    const { owners, roster, upkeep } = this.#deps;
+    const { owners, roster, sweeper } = this.#deps;
     const { user } = session;
     const outdated = (detail?: string): SessionRefused => ({
       kind: 'rejected',
@@ -189,7 +189,8 @@ export class SessionCheck {
     });
     if (session.ticket !== config.name && config.id === undefined) return UNKNOWN;
     const source = await owners.sourceOfPresented(session);
-    if (source === undefined) return { ...UNKNOWN, detail: 'it is of a source that this configuration does not have' };
+    if (source === undefined)
+      return { ...UNKNOWN, detail: 'it belongs to a source that this configuration does not have' };
     if (!isOfTicket(session, source, config)) return UNKNOWN;
     const { backend } = source;
     const notHere = outdated('its owner cannot sign in with this ticket');
@@ -201,7 +202,7 @@ export class SessionCheck {
     const inquiry = { rules: RULES.session, freshSince: session.created, secret };
     const finding = await owners.ask(source, session, inquiry);
     const { stands, trail } = finding.judge(session);
-    if (trail) upkeep.noteLater(session, () => owners.ask(source, session, inquiry));
+    if (trail) sweeper.noteLater(session, () => owners.ask(source, session, inquiry));
     // Since the record was read, its owner may have changed the password from this very session.
     const latest = stands ? undefined : await this.#deps.store.find(session.id);
     if (!stands && !(latest && finding.judge(latest).stands)) return outdated();

@@ -4,6 +4,7 @@ import type { GateRequest } from '../http/request.ts';
 import type { Session } from '../state/record-types.ts';
 import { namedAssurance } from './assurance.ts';
 import { holdsMore } from './external-account.ts';
+import { RULES } from './owner-status.ts';
 import { type Proof, proofOf, type Renewal } from './proof.ts';
 import { aliasesOf, type ProviderIds, sessionsWithIds } from './provider-logout.ts';
 import type { SourceRegister } from './register/register.ts';
@@ -21,14 +22,13 @@ import {
 } from './session-check.ts';
 import { lifetimeFields } from './session-lifetime.ts';
 import type { Principal } from './sources.ts';
-import { RULES } from './standing.ts';
 
 const MAX_USER_AGENT = 256;
 const NO_REFRESH_TOKEN =
   'the provider gave no refresh token, so this session ends when recheck has passed; let the client use refresh tokens and offline_access at the provider, and add that to scopes if discovery does not list it';
 
 /** Someone who is signing in. */
-export interface Newcomer extends Principal {
+export interface NewSessionOwner extends Principal {
   /** A hand-off's password and a provider's ID token are stored encrypted under the session's token. */
   readonly password?: string;
   readonly idToken?: string;
@@ -67,7 +67,12 @@ export class Sessions {
    * Stores a new session, and returns its token. Beyond `maxSessions`, the account's oldest ones end.
    * A session's factors never change: a stronger one is a new one.
    */
-  async start({ config }: SessionTicket, who: Newcomer, request: GateRequest, terms?: SessionTerms): Promise<string> {
+  async start(
+    { config }: SessionTicket,
+    who: NewSessionOwner,
+    request: GateRequest,
+    terms?: SessionTerms,
+  ): Promise<string> {
     const { store, owners, clock, log } = this.#deps;
     const { source, claims, grant = {} } = who;
     const isRechecked = source.oidc?.recheck !== undefined;

@@ -5,7 +5,10 @@ import { getOrCreate } from '../get-or-create.ts';
 import type { Owner } from '../state/record-types.ts';
 import { hasExternalAccounts } from './external-account.ts';
 
-/** One place where accounts come from: a password file (with its realm, for htdigest), a directory, a provider or a page. */
+/**
+ * One place where accounts come from: a password file (with its realm, for htdigest), a directory, a provider or a
+ * page.
+ */
 export interface Source {
   /** Where the configuration has it, such as `backends.staff` or `tickets.site`. */
   readonly name: string;

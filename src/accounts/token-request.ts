@@ -13,7 +13,7 @@ const MAX_PATH = 1024;
 const DAY_MS = 86_400_000;
 
 /** The settings of a new token, as a person has typed them. */
-export interface TokenWishes {
+export interface TokenRequest {
   readonly name?: string;
   readonly path?: string;
   /** The methods, separated by commas. */
@@ -22,7 +22,7 @@ export interface TokenWishes {
   readonly expires?: string;
 }
 
-export function refuseWishes(message: string): never {
+export function refuseTokenRequest(message: string): never {
   throw new TicketgateError('bad-token', message);
 }
 
@@ -31,7 +31,7 @@ function read<Out>(field: string, schema: z.ZodType<Out>, value: unknown): Out {
   if (result.success) return result.data;
   const [issue] = result.error.issues;
   const inner = issue?.code === 'invalid_union' ? issue.errors.flat().find(({ code }) => code === 'custom') : undefined;
-  return refuseWishes(`${field}: ${(inner ?? issue)?.message}.`);
+  return refuseTokenRequest(`${field}: ${(inner ?? issue)?.message}.`);
 }
 
 const label = z
@@ -43,25 +43,25 @@ const duration = z.string().transform(parsedBy(parseLifetime));
 const pathText = z.string().max(MAX_PATH, `may have ${MAX_PATH} characters`);
 
 /** Throws a TicketgateError `bad-token`. `canConfirm` says whether a backend can later tell that the owner has left. */
-export function readWishes(
-  wishes: TokenWishes,
+export function parseTokenRequest(
+  wanted: TokenRequest,
   now: number,
   canConfirm: boolean,
 ): Pick<ApiToken, 'label' | 'path' | 'methods' | 'expires'> {
-  const { expires = 'never' } = wishes;
+  const { expires = 'never' } = wanted;
   const lifetime = expires.toLowerCase() === 'never' ? Number.POSITIVE_INFINITY : read('expires', duration, expires);
   if (!canConfirm && lifetime > MAX_UNCONFIRMED_DAYS * DAY_MS) {
-    refuseWishes(
+    refuseTokenRequest(
       `expires: no backend can confirm this user later, so the token must expire within ${MAX_UNCONFIRMED_DAYS}d.`,
     );
   }
   return {
-    label: read('name', label, wishes.name ?? ''),
-    path: read('path', conditions.shape.path, read('path', pathText, wishes.path ?? '/')),
+    label: read('name', label, wanted.name ?? ''),
+    path: read('path', conditions.shape.path, read('path', pathText, wanted.path ?? '/')),
     methods: read(
       'methods',
       conditions.shape.methods,
-      wishes.methods?.split(',').map((method) => method.trim()),
+      wanted.methods?.split(',').map((method) => method.trim()),
     ),
     expires: Math.min(Math.ceil(now + lifetime), NEVER),
   };

@@ -2,11 +2,11 @@ import type { ApiToken } from '../state/record-types.ts';
 import { PROVIDER } from './events/actor.ts';
 import { holdsMore } from './external-account.ts';
 import { Grants, type GrantsDeps } from './grants.ts';
+import { RULES } from './owner-status.ts';
 import type { Factors } from './proof.ts';
 import { idOf, newToken, TOKEN_PREFIX } from './secret-token.ts';
 import type { Principal } from './sources.ts';
-import { RULES } from './standing.ts';
-import { readWishes, refuseWishes, type TokenWishes } from './token-request.ts';
+import { parseTokenRequest, refuseTokenRequest, type TokenRequest } from './token-request.ts';
 
 const MAX_TOKENS = 100;
 
@@ -23,13 +23,13 @@ export class Tokens extends Grants<ApiToken> {
    * Stores a new token's hash, and returns the token. `factors` is the number of factors of the session in which it is
    * made. Throws a TicketgateError `bad-token` if the request is not valid.
    */
-  async issue(who: Principal, wishes: TokenWishes, factors: Factors = 1): Promise<string> {
+  async issue(who: Principal, wanted: TokenRequest, factors: Factors = 1): Promise<string> {
     const { store, owners, clock } = this.#deps;
     const created = clock();
-    const terms = readWishes(wishes, created, who.source.backend?.canConfirm === true);
+    const terms = parseTokenRequest(wanted, created, who.source.backend?.canConfirm === true);
     const owner = await owners.ownerFields(who, RULES.token);
     if ((await this.of(who)).length >= MAX_TOKENS)
-      refuseWishes(`A user may have ${MAX_TOKENS} tokens. Revoke one first.`);
+      refuseTokenRequest(`A user may have ${MAX_TOKENS} tokens. Revoke one first.`);
     const token = TOKEN_PREFIX + newToken();
     await store.add({ ...owner, ...terms, id: idOf(token), created, factors });
     return token;

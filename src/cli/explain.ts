@@ -1,4 +1,4 @@
-import { Mirror } from '../accounts/people/mirror.ts';
+import { PeopleReplica } from '../accounts/people/people-replica.ts';
 import { Roster } from '../accounts/people/roster.ts';
 import { SourceRegister } from '../accounts/register/register.ts';
 import { Sources } from '../accounts/sources.ts';
@@ -79,8 +79,8 @@ async function withDisabledCheck(
   try {
     const sources = new Sources(config, await openBackends());
     const register = new SourceRegister(sources, config, { ...deps, store: state.sources });
-    const mirror = Mirror.of(state.people, deps.clock, deps.log);
-    const roster = new Roster({ ...deps, sources, register, mirror, isShared: config.state.type === 'redis' });
+    const replica = PeopleReplica.of(state.people, deps.clock, deps.log);
+    const roster = new Roster({ ...deps, sources, register, replica, isShared: config.state.type === 'redis' });
     return await use(await roster.read().then(() => disabledCheckOf({ sources, roster }), warn));
   } finally {
     await state.close();

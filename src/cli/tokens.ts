@@ -2,7 +2,7 @@ import { COMMAND_LINE } from '../accounts/events/actor.ts';
 import { hasExternalAccounts, isAllowed, providerOf } from '../accounts/external-account.ts';
 import { type Principal, type Sources, sourceNameOf } from '../accounts/sources.ts';
 import { mayHaveTokens } from '../accounts/token-policies.ts';
-import { NEVER, type TokenWishes } from '../accounts/token-request.ts';
+import { NEVER, type TokenRequest } from '../accounts/token-request.ts';
 import type { Config } from '../config/config.ts';
 import { suggest } from '../config/suggest.ts';
 import { TicketgateError } from '../errors.ts';
@@ -12,7 +12,7 @@ import { withAccounts } from './open-accounts.ts';
 import { isoTime, say, usage } from './output.ts';
 import { recordCommands } from './record-commands.ts';
 
-interface CreateOptions extends TokenWishes {
+interface CreateOptions extends TokenRequest {
   readonly config: string;
   readonly user: string;
   readonly backend?: string;

@@ -29,7 +29,7 @@ describe('an admin shuts nobody out', () => {
     });
     const shutOut = (admin, user, change = async () => 'done') =>
       adminsOf(site)
-        .shutOut(admin, site.named(user), change)
+        .unlessLastAdmin(admin, site.named(user), change)
         .catch(({ code }) => code);
     return { ...site, acting, shutOut };
   }
@@ -71,7 +71,7 @@ describe('the last admin', () => {
     const acting = (...who) => ({ ...site.named(...who), ticket: site.pages.t, isStillAdmin: async () => true });
     const attempt = (method, admin, ...args) =>
       admins[method](admin, ...args, async () => 'done').catch(({ code }) => code);
-    const annRemoves = (...who) => attempt('shutOut', acting('ann'), site.named(...who));
+    const annRemoves = (...who) => attempt('unlessLastAdmin', acting('ann'), site.named(...who));
     return { ...site, newProcess, acting, attempt, annRemoves };
   }
 
@@ -175,7 +175,7 @@ describe('the last admin', () => {
   it('does not count an admin whom another process is removing, or has removed in the last ten seconds', async () => {
     const { b, clock, newProcess, acting, named, annRemoves } = await setUp();
     b.set('bob', ADMIN);
-    const outcomes = [await newProcess().shutOut(acting('bob'), named('bob'), () => annRemoves('ann'))];
+    const outcomes = [await newProcess().unlessLastAdmin(acting('bob'), named('bob'), () => annRemoves('ann'))];
     for (const pause of [10 * SECOND - 1, 1]) {
       clock.advance(pause);
       outcomes.push(await annRemoves('ann'));
@@ -186,14 +186,14 @@ describe('the last admin', () => {
   it('is not held up in another process by a change that was refused', async () => {
     const { newProcess, acting, named, annRemoves } = await setUp();
     expect(await annRemoves('ann')).toBe('last-admin');
-    expect(await newProcess().shutOut(acting('ann'), named('bob'), async () => 'done')).toBe('done');
+    expect(await newProcess().unlessLastAdmin(acting('ann'), named('bob'), async () => 'done')).toBe('done');
   });
 
   it('stays when two admins remove themselves at once in one process', async () => {
     const { b, newProcess, acting, named } = await setUp();
     b.set('bob', ADMIN);
     const admins = newProcess();
-    const leave = (user) => admins.shutOut(acting(user), named(user), async () => b.set(user, 'missing'));
+    const leave = (user) => admins.unlessLastAdmin(acting(user), named(user), async () => b.set(user, 'missing'));
     const [first, second] = await Promise.allSettled([leave('ann'), leave('bob')]);
     expect([first.status, second.reason?.code]).toEqual(['fulfilled', 'last-admin']);
   });

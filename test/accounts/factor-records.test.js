@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import { FactorStore } from '../../src/accounts/factors/factor-store.ts';
-import { FactorUpkeep } from '../../src/accounts/factors/factor-upkeep.ts';
+import { FactorSweeper } from '../../src/accounts/factors/factor-sweeper.ts';
 import { LossWatch } from '../../src/accounts/factors/loss-watch.ts';
 import { stepOf } from '../../src/accounts/factors/totp.ts';
 import { afterNext, DAY, DIRECTORY, MINUTE, openAccounts, provider } from './direct.js';
@@ -26,7 +26,7 @@ async function sweep({ state, config, sources, register, clock, log }, isFull = 
   const losses = new LossWatch(state.factors, config, { clock, log });
   const store = new FactorStore(state.factors, losses, false);
   await register.save();
-  return new FactorUpkeep({ store, losses, sources, register, clock, log }).sweep(isFull, () => false);
+  return new FactorSweeper({ store, losses, sources, register, clock, log }).sweep(isFull, () => false);
 }
 
 /** Returns a function that puts the store's factors back to what they are now. */

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { KeptSessions } from '../../src/accounts/kept-sessions.ts';
-import { judge, RULES } from '../../src/accounts/standing.ts';
-import { Upkeep } from '../../src/accounts/upkeep.ts';
+import { judge, RULES } from '../../src/accounts/owner-status.ts';
+import { RecordSweeper } from '../../src/accounts/record-sweeper.ts';
 import { recordingLogger } from '../support/fakes.js';
 
 const NOW = 10_000;
@@ -85,7 +85,7 @@ describe('a session that changes its password', () => {
       ask: () => change().then(() => ({ source, judge: (record) => judgeBy(record, 'new', [left('old')]) })),
     };
     const deps = { owners, register: { bindingOf() {} }, clock: () => NOW + 2, log: recordingLogger() };
-    expect((await new Upkeep('session', store, deps).sweep(true, () => false)).failure).toBeUndefined();
+    expect((await new RecordSweeper('session', store, deps).sweep(true, () => false)).failure).toBeUndefined();
     expect(await store.list()).toHaveLength(1);
   });
 });

@@ -1,16 +1,16 @@
 // A gap that no request has seen must reach the store, or the next holder of the name would get the earlier one's tokens.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { RecordSweeper } from '../../src/accounts/record-sweeper.ts';
 import { idOf } from '../../src/accounts/secret-token.ts';
-import { Sweeper } from '../../src/accounts/sweeper.ts';
-import { Upkeep } from '../../src/accounts/upkeep.ts';
+import { SweepScheduler } from '../../src/accounts/sweep-scheduler.ts';
 import { DAY, DIRECTORY, HOUR, MINUTE, openAccounts } from './direct.js';
 
 const soon = (read) => expect.poll(read, { interval: 10 });
 
 async function sweep(site, kind, isFull = false) {
   await site.register.save();
-  return new Upkeep(kind, site.state[`${kind}s`], site).sweep(isFull, () => false);
+  return new RecordSweeper(kind, site.state[`${kind}s`], site).sweep(isFull, () => false);
 }
 
 it.each([
@@ -59,10 +59,10 @@ it('a sweep leaves alone a session of 0.1.0, which it cannot compare', async () 
 
 it('a gap that a request could not store asks for a sweep', async () => {
   const site = await openAccounts();
-  const upkeep = new Upkeep('token', site.state.tokens, site);
+  const sweeper = new RecordSweeper('token', site.state.tokens, site);
   for (const count of [1, 2]) {
-    upkeep.noteLater({ id: 'a' }, () => Promise.reject(new Error('down')));
-    await soon(() => upkeep.suspensions).toBe(count);
+    sweeper.noteLater({ id: 'a' }, () => Promise.reject(new Error('down')));
+    await soon(() => sweeper.suspensions).toBe(count);
   }
 });
 
@@ -94,15 +94,18 @@ describe('the sweeper', () => {
   function start(first = { due: Infinity }) {
     const world = { now: 0, sweeps: [], pruned: [], register: { version: 0, save() {} } };
     world.history = { revision: 0, pruneAt: Infinity, prune: (until) => world.pruned.push(until) };
-    world.upkeep = { suspensions: 0, sweep: (isFull) => (world.sweeps.push(isFull) === 1 ? first : { due: Infinity }) };
+    world.sweeper = {
+      suspensions: 0,
+      sweep: (isFull) => (world.sweeps.push(isFull) === 1 ? first : { due: Infinity }),
+    };
     const idle = { suspensions: 0, sweep: () => ({ due: Infinity }) };
     const deps = {
       register: world.register,
-      upkeeps: [idle, world.upkeep],
+      sweepers: [idle, world.sweeper],
       backends: [world, { history: { revision: 0, pruneAt: Infinity, prune() {} } }],
     };
-    const sweeper = new Sweeper({ ...deps, clock: () => world.now, log: { warn() {} } });
-    onTestFinished(() => sweeper.close());
+    const scheduler = new SweepScheduler({ ...deps, clock: () => world.now, log: { warn() {} } });
+    onTestFinished(() => scheduler.close());
     return world;
   }
 
@@ -110,7 +113,7 @@ describe('the sweeper', () => {
     const changes = [
       [(world) => world.register.version++, false],
       [(world) => world.history.revision++, false],
-      [(world) => world.upkeep.suspensions++, false],
+      [(world) => world.sweeper.suspensions++, false],
       [(world) => (world.now = MINUTE), false],
       [(world) => (world.now = HOUR), true],
       [() => {}],
@@ -122,8 +125,8 @@ describe('the sweeper', () => {
 
   it('repeats a failed sweep that a change has caused, and puts off no full one for it', async () => {
     const world = start();
-    const { sweep } = world.upkeep;
-    world.upkeep.sweep = (isFull) => ({ ...sweep(isFull), failure: world.sweeps.length === 2 ? 'down' : undefined });
+    const { sweep } = world.sweeper;
+    world.sweeper.sweep = (isFull) => ({ ...sweep(isFull), failure: world.sweeps.length === 2 ? 'down' : undefined });
     world.now = MINUTE;
     world.register.version++;
     await soon(() => world.sweeps).toEqual([true, false, false]);

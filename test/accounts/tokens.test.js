@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { idOf } from '../../src/accounts/secret-token.ts';
 import { mayHaveTokens, waysInto } from '../../src/accounts/token-policies.ts';
-import { readWishes } from '../../src/accounts/token-request.ts';
+import { parseTokenRequest } from '../../src/accounts/token-request.ts';
 import { EXTERNAL } from '../support/tickets.js';
 import { afterNext, DAY, DIRECTORY, HOUR, MINUTE, openAccounts, provider, SECOND } from './direct.js';
 
@@ -323,7 +323,7 @@ it.each([
 
 it('a token has the limits that were wished for', () => {
   const wishes = { name: ' a ', path: '/api', methods: 'GET, PUT', expires: '1h' };
-  expect(readWishes(wishes, 5, true)).toEqual({
+  expect(parseTokenRequest(wishes, 5, true)).toEqual({
     label: 'a',
     path: '/api',
     methods: ['GET', 'PUT', 'HEAD'],

@@ -1,7 +1,7 @@
 // The test files that are run against mutants. They load src/ in their own process, and mock no module.
 
 /** These call the code directly. They are quick and exact, so they are tried first. */
-export const DIRECT = `accounts/check-code accounts/proof accounts/standing accounts/sessions accounts/tokens
+export const DIRECT = `accounts/check-code accounts/proof accounts/owner-status accounts/sessions accounts/tokens
   accounts/provider-recheck accounts/factor-records accounts/sweeps accounts/register/recognition
   accounts/register/reconcile accounts/register/register accounts/external-account gateway/decide
   accounts/admins accounts/kept-sessions accounts/session-limits accounts/passwords accounts/people/closing accounts/people/roster

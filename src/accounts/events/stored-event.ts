@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { type EventRow, firstIdAt, timeOfId } from '../../state/events.ts';
 import type { OwnedRecord } from '../owners.ts';
-import { foldName } from '../user-names.ts';
+import { foldUserName } from '../user-names.ts';
 import { type AccountEvent, laneOf } from './event.ts';
 
 /** Says to which source and site an event belongs. It is stored as JSON with the event, so add only optional fields. */
@@ -29,7 +29,7 @@ export function newEventId(time: number): string {
 }
 
 /** The empty text stands for an unknown name, so a name of only invisible characters is indexed as a space. */
-export const indexNameOf = (user: string): string => foldName(user) || ' ';
+export const indexNameOf = (user: string): string => foldUserName(user) || ' ';
 
 export function rowOf(event: StoredEvent): EventRow {
   const { id, kind, key, user } = event;

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { OutageError } from '../../errors.ts';
 import type { SharedTexts, TextSwap } from '../../state/shared-texts.ts';
 import { newToken } from '../secret-token.ts';
-import { foldName } from '../user-names.ts';
+import { foldUserName } from '../user-names.ts';
 import type { LossWatch, Tally } from './loss-watch.ts';
 import type { FactorRecord } from './record.ts';
 
@@ -51,7 +51,7 @@ export class FactorStore {
   }
 
   async read(user: string): Promise<FactorRecord[]> {
-    return parse(await this.#texts.read(NAME + foldName(user)));
+    return parse(await this.#texts.read(NAME + foldUserName(user)));
   }
 
   async findByHandle(handle: string): Promise<FactorRecord | undefined> {
@@ -72,7 +72,7 @@ export class FactorStore {
     user: string,
     edit: (records: readonly FactorRecord[], tally: Tally | undefined) => Edit<Result>,
   ): Promise<Result> {
-    const key = NAME + foldName(user);
+    const key = NAME + foldUserName(user);
     let mustWait = this.#isShared;
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const { tally, increment } = await this.#losses.read();

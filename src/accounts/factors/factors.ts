@@ -13,7 +13,7 @@ import { bareCode, hashRecoveryCode, newRecoveryCodes } from './recovery-codes.t
 export const MAX_FACTORS = 20;
 
 /** Someone who changes their factors, with the number of factors of the session in which they do. */
-export type Changer = Principal & { readonly identity: { readonly factors?: number } };
+export type FactorOwner = Principal & { readonly identity: { readonly factors?: number } };
 
 export type Addition =
   /** The first factor of an account brings recovery codes. They cannot be read again. */
@@ -27,7 +27,7 @@ export interface FactorsDeps extends FactorRecordsDeps {
   readonly log: Logger;
 }
 
-const isWeak = ({ identity }: Changer, { factors }: FactorRecord): boolean =>
+const isWeak = ({ identity }: FactorOwner, { factors }: FactorRecord): boolean =>
   factors.length > 0 && identity.factors !== 2;
 
 /** The second factors of a site's accounts. Every method throws an OutageError where it cannot tell what they are. */
@@ -92,7 +92,7 @@ export class Factors {
   }
 
   /** A new authenticator app replaces the earlier one. */
-  async add(who: Changer, factor: Factor): Promise<Addition> {
+  async add(who: FactorOwner, factor: Factor): Promise<Addition> {
     const { register, clock } = this.#deps;
     const codes = newRecoveryCodes();
     const addition = await this.#records.change<Addition>(who, (record, tally) => {
@@ -127,7 +127,7 @@ export class Factors {
    * Removing the last factor also removes the recovery codes. Returns undefined if there is no such factor, or if the
    * session was not proved with a factor.
    */
-  async remove(who: Changer, id: string): Promise<Factor | undefined> {
+  async remove(who: FactorOwner, id: string): Promise<Factor | undefined> {
     const removed = await this.#records.change(who, (record, tally) => {
       const factor = record.factors.find((one) => one.id === id);
       if (factor === undefined || isWeak(who, record)) return { result: undefined };
@@ -142,7 +142,7 @@ export class Factors {
    * Replaces the recovery codes. Returns undefined if the account has no factor, or if the session was not proved with
    * one.
    */
-  async renewRecoveryCodes(who: Changer): Promise<readonly string[] | undefined> {
+  async renewRecoveryCodes(who: FactorOwner): Promise<readonly string[] | undefined> {
     const codes = newRecoveryCodes();
     const renewed = await this.#records.change(who, (record) =>
       record.factors.length === 0 || isWeak(who, record)
@@ -162,7 +162,7 @@ export class Factors {
   }
 
   /** Adds an app that has shown a right code for `secret`. That code is then used. */
-  async addApp(who: Changer, secret: string, typed: string): Promise<Addition | { readonly kind: 'wrong' }> {
+  async addApp(who: FactorOwner, secret: string, typed: string): Promise<Addition | { readonly kind: 'wrong' }> {
     const { store, clock } = this.#deps;
     const step = (await import('./totp.ts')).stepOf(secret, bareCode(typed), clock());
     if (step === undefined) return { kind: 'wrong' };

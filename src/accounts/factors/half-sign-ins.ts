@@ -3,7 +3,7 @@ import type { Session } from '../../state/record-types.ts';
 import type { RecordStore } from '../../state/records.ts';
 import { idOf } from '../secret-token.ts';
 import type { SessionAccepted, SessionTicket } from '../session-check.ts';
-import type { Newcomer, Sessions } from '../sessions.ts';
+import type { NewSessionOwner, Sessions } from '../sessions.ts';
 
 export const HALF_SIGN_IN_MS = 10 * 60_000;
 
@@ -26,7 +26,7 @@ export class HalfSignIns {
   }
 
   /** Returns the token. The record is `remembered` if the session is to be. */
-  start(ticket: SessionTicket, who: Newcomer, request: GateRequest, wantsToStay = false): Promise<string> {
+  start(ticket: SessionTicket, who: NewSessionOwner, request: GateRequest, wantsToStay = false): Promise<string> {
     return this.#records.start(withHalfLimits(ticket), who, request, { wantsToStay });
   }
 

@@ -19,9 +19,9 @@ import type { People } from '../people/people.ts';
 import type { SourceRegister } from '../register/register.ts';
 import { idOf, isToken, newToken } from '../secret-token.ts';
 import type { Source, Sources } from '../sources.ts';
-import { catchUp } from './addressee.ts';
 import { welcomeUrl } from './issue-link.ts';
 import { whyNoLinks } from './link-tickets.ts';
+import { catchUp } from './recipient.ts';
 
 const LIFETIME_MS = 86_400_000;
 const TAKEN = 'it is for the first admin, and somebody has had an account since it was made';

@@ -13,9 +13,9 @@ import type { People } from '../people/people.ts';
 import type { AccountName, PersonDetails } from '../people/person.ts';
 import type { Roster } from '../people/roster.ts';
 import type { Source } from '../sources.ts';
-import { type Addressee, catchUp, findAddressee } from './addressee.ts';
 import { type Destination, type IssueDeps, type IssuedLink, issueLink } from './issue-link.ts';
 import { shadowOf, ticketsOf, whyNoLinks } from './link-tickets.ts';
+import { catchUp, findRecipient, type Recipient } from './recipient.ts';
 import { RESET_LIFETIME_MS } from './request-limits.ts';
 
 const DAY = 86_400_000;
@@ -36,7 +36,7 @@ export interface LinkOptions {
 export interface OpenLink {
   readonly link: Link;
   readonly ticket: TicketConfig;
-  readonly who: Addressee;
+  readonly who: Recipient;
 }
 
 export interface InvitationsDeps extends IssueDeps {
@@ -205,22 +205,22 @@ export class Invitations {
     );
   }
 
-  #find(account: AccountName): Promise<Addressee> {
-    return findAddressee(account, this.#deps.roster, this.#deps.clock());
+  #find(account: AccountName): Promise<Recipient> {
+    return findRecipient(account, this.#deps.roster, this.#deps.clock());
   }
 }
 
-function assertUsable({ state, user, source }: Addressee): void {
+function assertUsable({ state, user, source }: Recipient): void {
   if (state === 'missing') throw new TicketgateError('unknown-user', `There is no user ${user} in ${source.label}.`);
   if (state === 'disabled') throw new TicketgateError('disabled', `${user} is disabled. Enable the account first.`);
   if (state === 'unusable')
     throw new TicketgateError(
       'disabled',
-      `The line of ${user} is locked or broken. Enable the account, or mend the line.`,
+      `The line of ${user} is locked or broken. Enable the account, or correct the line.`,
     );
 }
 
-function assertInvited(who: Addressee): void {
+function assertInvited(who: Recipient): void {
   assertUsable(who);
   if (who.state === 'active')
     throw new TicketgateError('user-exists', `${who.user} has a password already. A reset gives a link for a new one.`);

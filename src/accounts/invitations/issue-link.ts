@@ -4,9 +4,9 @@ import { writeMessage } from '../../mail/message.ts';
 import type { Outbox } from '../../mail/outbox.ts';
 import type { Language } from '../../pages/language.ts';
 import type { Link } from '../../state/record-types.ts';
-import type { Addressee } from './addressee.ts';
 import type { LinkStore } from './link-store.ts';
 import { linkMail } from './mail-texts.ts';
+import type { Recipient } from './recipient.ts';
 
 export interface IssueDeps {
   readonly config: Config;
@@ -34,7 +34,7 @@ export const welcomeUrl = (origin: string | undefined, token: string): string =>
 /** Stores a link that sets an account's password, and mails it where that is possible. */
 export async function issueLink(
   { links, config, outbox }: IssueDeps,
-  who: Addressee,
+  who: Recipient,
   purpose: Link['purpose'],
   { ticket, origin }: Destination,
   lifetime: number,

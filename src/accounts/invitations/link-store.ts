@@ -2,15 +2,15 @@ import { accountKey } from '../../backends/history.ts';
 import type { Clock } from '../../clock.ts';
 import type { Link } from '../../state/record-types.ts';
 import type { RecordStore } from '../../state/records.ts';
+import { RULES } from '../owner-status.ts';
 import type { Owners } from '../owners.ts';
 import type { AccountName } from '../people/person.ts';
 import { forEachInSlices } from '../people/time-slices.ts';
+import type { Swept } from '../record-sweeper.ts';
 import type { SourceRegister } from '../register/register.ts';
 import { idOf, isToken, newToken } from '../secret-token.ts';
 import type { Source } from '../sources.ts';
-import { RULES } from '../standing.ts';
-import type { Swept } from '../upkeep.ts';
-import type { Addressee } from './addressee.ts';
+import type { Recipient } from './recipient.ts';
 
 /** How long a request may claim a link. This is far longer than any write of a password takes. */
 const CLAIM_MS = 5 * 60_000;
@@ -35,7 +35,7 @@ export class LinkStore {
   }
 
   /** Anybody can ask for a `forgot` link, so it replaces only its own kind. Any other link replaces all. */
-  async issue(who: Addressee, { lifetime, ...wish }: Wish): Promise<{ token: string; link: Link }> {
+  async issue(who: Recipient, { lifetime, ...wish }: Wish): Promise<{ token: string; link: Link }> {
     const { store, register, clock } = this.#deps;
     const { source, user } = who;
     await register.save();
@@ -68,7 +68,7 @@ export class LinkStore {
   }
 
   /** Whether the account has had the same password and address ever since the link was made. */
-  fits(link: Link, who: Addressee): boolean {
+  fits(link: Link, who: Recipient): boolean {
     return link.seal === this.#sealOf(who) && this.#endOf(link, who.source) === Number.POSITIVE_INFINITY;
   }
 
@@ -158,11 +158,11 @@ export class LinkStore {
     return end;
   }
 
-  #entryOf({ source: { backend, realm }, user, account }: Addressee): string {
+  #entryOf({ source: { backend, realm }, user, account }: Recipient): string {
     return this.#deps.register.hash('link', user, account?.stamp ?? backend?.editor?.markOf?.(user, realm) ?? '');
   }
 
-  #sealOf(who: Addressee): string {
+  #sealOf(who: Recipient): string {
     return this.#deps.register.hash('seal', this.#entryOf(who), who.email ?? '');
   }
 }

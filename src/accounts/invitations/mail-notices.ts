@@ -9,9 +9,9 @@ import type { People } from '../people/people.ts';
 import type { AccountName } from '../people/person.ts';
 import type { Roster } from '../people/roster.ts';
 import type { Source } from '../sources.ts';
-import { findAddressee } from './addressee.ts';
 import { ticketsOf } from './link-tickets.ts';
 import { isNews, type NoticeEvent, noticeMail } from './mail-texts.ts';
+import { findRecipient } from './recipient.ts';
 
 export interface MailNoticesDeps {
   readonly config: Config;
@@ -44,7 +44,7 @@ export class MailNotices {
     const { user } = event;
     if (user === undefined || !isNews(event.kind)) return;
     outbox.prepare(async () => {
-      const { email } = await findAddressee({ source, user }, roster, clock());
+      const { email } = await findRecipient({ source, user }, roster, clock());
       if (email !== undefined) this.#post(email, { source, user }, event);
     });
   }

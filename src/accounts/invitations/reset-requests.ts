@@ -15,9 +15,9 @@ import type { Events } from '../events/events.ts';
 import type { Roster } from '../people/roster.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Sources } from '../sources.ts';
-import { findAddressee } from './addressee.ts';
 import { type IssueDeps, issueLink } from './issue-link.ts';
 import { whyNoLinks } from './link-tickets.ts';
+import { findRecipient } from './recipient.ts';
 import { countForAccount, countForAddress, RESET_LIFETIME_MS } from './request-limits.ts';
 
 /** How many names may wait to be looked up. */
@@ -44,7 +44,10 @@ export interface ResetRequestsDeps extends IssueDeps {
   readonly log: Logger;
 }
 
-/** Mails reset links to people who have forgotten their passwords. Anybody may ask, so no answer shows who has an account. */
+/**
+ * Mails reset links to people who have forgotten their passwords. Anybody may ask, so no answer shows who has an
+ * account.
+ */
 export class ResetRequests {
   readonly #deps: ResetRequestsDeps;
   /** Caches the result of `mailsResets` for each ticket. */
@@ -94,12 +97,12 @@ export class ResetRequests {
       );
     const unfit = whyNoLinks(account.source, [ticket]);
     if (unfit !== undefined) return skip(unfit);
-    const who = await findAddressee(account, roster, clock());
+    const who = await findRecipient(account, roster, clock());
     if (who.state !== 'active') return skip(`the account is ${who.state}`);
     if (who.email === undefined) return skip('the account has no e-mail address');
     await register.save();
     if ((await countForAccount(guesses, register.bindingOf(who.source)?.source.key ?? '', who.user)) > 0)
-      return skip('the account has had three within an hour');
+      return skip('three links were already mailed to this account within an hour');
     const destination = { ticket, origin: linkOrigin(config, ticket, arrival) };
     const kept = returnTo !== undefined && returnTo.length <= MAX_RETURN_ADDRESS ? returnTo : undefined;
     await issueLink(this.#deps, who, 'forgot', destination, RESET_LIFETIME_MS, { language, returnTo: kept });

@@ -3,10 +3,10 @@ import type { Clock } from '../../clock.ts';
 import { OutageError } from '../../errors.ts';
 import type { State } from '../../state/state.ts';
 import type { Factors } from '../factors/factors.ts';
+import { RULES } from '../owner-status.ts';
 import type { Owners } from '../owners.ts';
 import type { Principal, Source } from '../sources.ts';
-import { RULES } from '../standing.ts';
-import type { Belongings } from './belongings.ts';
+import type { AccountCredentials } from './account-credentials.ts';
 import type { FileEditsDeps } from './file-edits.ts';
 import { namesakeIn } from './group-files.ts';
 import type { AccountName, Person, PersonSummary } from './person.ts';
@@ -17,7 +17,7 @@ export interface LookupDeps {
   readonly roster: Roster;
   readonly owners: Owners;
   readonly factors: Factors;
-  readonly belongings: Belongings;
+  readonly credentials: AccountCredentials;
   readonly clock: Clock;
 }
 
@@ -62,7 +62,7 @@ export async function summaryInFile({ source, user }: AccountName, roster: Roste
 
 /** All that the gateway knows of an account. Undefined where the source says that there is none. */
 export async function findPerson(wanted: AccountName, deps: LookupDeps): Promise<Person | undefined> {
-  const { state, roster, owners, factors, belongings, clock } = deps;
+  const { state, roster, owners, factors, credentials, clock } = deps;
   const who = await resolveName(wanted, clock);
   const { source, user, account, isThere } = who;
   await roster.read();
@@ -71,9 +71,9 @@ export async function findPerson(wanted: AccountName, deps: LookupDeps): Promise
   if (isThere === false && (isFile(source) || disabledAt === undefined)) return undefined;
 
   const hasStore = state.people.exists();
-  let sessions = hasStore ? await belongings.list(state.sessions, who) : [];
-  let tokens = hasStore ? await belongings.list(state.tokens, who) : [];
-  let shares = hasStore ? await belongings.list(state.shares, who) : [];
+  let sessions = hasStore ? await credentials.list(state.sessions, who) : [];
+  let tokens = hasStore ? await credentials.list(state.tokens, who) : [];
+  let shares = hasStore ? await credentials.list(state.shares, who) : [];
   // Records from an earlier password or an earlier holder of the name admit nobody, so they are left out.
   if (account && sessions.length > 0) sessions = await owners.belongingTo(who, sessions, RULES.session);
   if (account && tokens.length > 0) tokens = await owners.belongingTo(who, tokens, RULES.token);
@@ -96,7 +96,7 @@ export async function hasLeftovers(
   account: AccountName,
   deps: LookupDeps & Pick<FileEditsDeps, 'backends'>,
 ): Promise<boolean> {
-  const { state, roster, belongings, factors, backends } = deps;
+  const { state, roster, credentials, factors, backends } = deps;
   const { source, user } = account;
   const { backend } = source;
   if (backend?.groupsOf?.(user).length && !(await namesakeIn(backend, account, backends.values()))) return true;
@@ -104,9 +104,9 @@ export async function hasLeftovers(
   await roster.read();
   return (
     roster.recordsOf(source, user).length > 0 ||
-    (await belongings.list(state.sessions, account)).length > 0 ||
-    (await belongings.list(state.tokens, account)).length > 0 ||
-    (await belongings.list(state.shares, account)).length > 0 ||
+    (await credentials.list(state.sessions, account)).length > 0 ||
+    (await credentials.list(state.tokens, account)).length > 0 ||
+    (await credentials.list(state.shares, account)).length > 0 ||
     factors.hasAnyToReset({ source, claims: { user } })
   );
 }

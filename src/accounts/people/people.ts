@@ -4,9 +4,9 @@ import type { EventKind } from '../events/event.ts';
 import type { Events } from '../events/events.ts';
 import type { OwnedRecord } from '../owners.ts';
 import type { Passwords } from '../passwords.ts';
-import { Acquaintances, type AcquaintancesDeps } from './acquaintances.ts';
 import type { ChangeQueue } from './change-queue.ts';
 import { cleanDetails, describeDetails } from './details.ts';
+import { ExternalUserIndex, type ExternalUserIndexDeps } from './external-user-index.ts';
 import { editorFor, editsFiles, FileEdits, type FileEditsDeps, mayEdit, notAFile } from './file-edits.ts';
 import { hasGroups, requireOwnGroups } from './group-files.ts';
 import { type GroupsPage, searchGroups } from './groups.ts';
@@ -18,7 +18,7 @@ import { type PeoplePage, type PeopleQuery, type SearchDeps, searchPeople } from
 
 const MAX_RESET_ROUNDS = 5;
 
-export interface PeopleDeps extends Omit<SearchDeps, 'acquaintances'>, AcquaintancesDeps, FileEditsDeps {
+export interface PeopleDeps extends Omit<SearchDeps, 'externalUsers'>, ExternalUserIndexDeps, FileEditsDeps {
   readonly changes: ChangeQueue;
   readonly events: Pick<Events, 'record'>;
   readonly passwords: Pick<Passwords, 'check'>;
@@ -59,7 +59,7 @@ export class People {
   readonly #addressListeners: AddressListener[] = [];
 
   constructor(deps: PeopleDeps) {
-    this.#deps = { ...deps, acquaintances: new Acquaintances(deps) };
+    this.#deps = { ...deps, externalUsers: new ExternalUserIndex(deps) };
     this.#records = new PersonRecords(deps);
     this.#files = new FileEdits(deps);
   }
@@ -88,7 +88,7 @@ export class People {
 
   /** Returns a filter for a search, which takes the people who have a session, a token or a share link. */
   holdersOf(kind: 'sessions' | 'tokens' | 'shares'): Promise<(account: AccountName) => boolean> {
-    return this.#deps.belongings.holders<OwnedRecord>(this.#deps.state[kind]);
+    return this.#deps.credentials.holders<OwnedRecord>(this.#deps.state[kind]);
   }
 
   groups(query: Omit<PeopleQuery, 'where'>): Promise<GroupsPage> {
@@ -150,7 +150,10 @@ export class People {
     });
   }
 
-  /** Ends the sessions, the tokens and the links for good. A page leaves the line of a file alone unless it is `writable`. */
+  /**
+   * Ends the sessions, the tokens and the links for good. A page leaves the line of a file alone unless it is
+   * `writable`.
+   */
   disable(account: AccountName, actor: Actor): Promise<Ended> {
     return this.#deps.changes.run(account, async (who) => {
       const { source, user } = who;
@@ -219,13 +222,13 @@ export class People {
 
   /** Removes the second factors and ends the sessions, so that the next sign-in can enrol. Tokens go on. */
   resetFactors(account: AccountName, actor: Actor): Promise<{ factors: number; sessions: number }> {
-    const { factors, belongings } = this.#deps;
+    const { factors, credentials } = this.#deps;
     return this.#deps.changes.run(account, async (who) => {
       const counts = { factors: 0, sessions: 0 };
       // Whoever has the lost device may have signed in with it, and can enrol anew until that session has ended.
       for (let round = 0; round < MAX_RESET_ROUNDS; round++) {
         counts.factors += await factors.reset(who);
-        counts.sessions += await belongings.endSessions(who, 'this-site');
+        counts.sessions += await credentials.endSessions(who, 'this-site');
         if (round === 0) this.#record('factors-reset', who, actor);
         if (!(await factors.hasAnyToReset(who))) return counts;
       }
@@ -244,11 +247,11 @@ export class People {
   }
 
   async #closeWaysIn(who: Resolved): Promise<Ended> {
-    const { state, belongings } = this.#deps;
+    const { state, credentials } = this.#deps;
     await this.#revokeLinks(who);
-    await belongings.end(state.shares, who, 'every-site');
-    const sessions = await belongings.endSessions(who, 'every-site');
-    return { sessions, tokens: await belongings.end(state.tokens, who, 'every-site') };
+    await credentials.end(state.shares, who, 'every-site');
+    const sessions = await credentials.endSessions(who, 'every-site');
+    return { sessions, tokens: await credentials.end(state.tokens, who, 'every-site') };
   }
 
   async #purge(who: Resolved): Promise<Ended & { readonly factors: number }> {
@@ -266,6 +269,6 @@ export class People {
 }
 
 function unfinished(state: string, { error }: { readonly error: unknown }): TicketgateError {
-  const message = `${state}: ${messageOf(error).replace(/\.$/, '')}. Mend that, and disable the account again.`;
+  const message = `${state}: ${messageOf(error).replace(/\.$/, '')}. Fix that, and disable the account again.`;
   return new TicketgateError('unfinished', message, { cause: error });
 }

@@ -3,7 +3,7 @@ import type { State } from '../../state/state.ts';
 import type { Binding } from '../register/reconcile.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Source } from '../sources.ts';
-import type { Mirror } from './mirror.ts';
+import type { PeopleReplica } from './people-replica.ts';
 import type { AccountName, PersonDetails } from './person.ts';
 import { type Line, lineOf } from './profile-owner.ts';
 import type { PersonRecord, Profile } from './record.ts';
@@ -11,7 +11,7 @@ import type { Roster } from './roster.ts';
 
 export interface PersonRecordsDeps {
   readonly state: Pick<State, 'people'>;
-  readonly mirror: Mirror;
+  readonly replica: PeopleReplica;
   readonly roster: Roster;
   readonly register: SourceRegister;
   readonly clock: Clock;
@@ -122,11 +122,11 @@ export class PersonRecords {
     { source, user }: AccountName,
     change: (fields: Fields, binding: Binding, records: readonly PersonRecord[]) => Fields,
   ): Promise<void> {
-    const { mirror, roster, register } = this.#deps;
+    const { replica, roster, register } = this.#deps;
     await register.save();
     const binding = register.requireBinding(source);
     const owner = { user, source: binding.source.key, backend: source.backend?.name, ticket: source.ticket?.name };
-    await mirror.edit(user, (records) => {
+    await replica.edit(user, (records) => {
       const concerned = records.filter((record) => roster.concerns(record, source, user));
       const own = concerned.filter((record) => register.accepts(source, record.source));
       const disabled = concerned.find((record) => record.disabled !== undefined)?.disabled;

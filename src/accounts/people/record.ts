@@ -1,5 +1,5 @@
 import type { Owner } from '../../state/record-types.ts';
-import { foldName } from '../user-names.ts';
+import { foldUserName } from '../user-names.ts';
 
 // What the store keeps of people beside their sessions, tokens and factors, in JSON. Add only optional fields.
 
@@ -45,4 +45,4 @@ export interface NameEntry {
  * Returns the key under which a name is stored. Like a directory, it ignores repeated spaces (RFC 4518 section 2.6.1).
  */
 export const keyOf = (user: string): string =>
-  /^[a-z\d._@-]*$/.test(user) ? user : foldName(user).trim().replace(/\s+/g, ' ');
+  /^[a-z\d._@-]*$/.test(user) ? user : foldUserName(user).trim().replace(/\s+/g, ' ');

@@ -3,13 +3,13 @@ import type { Actor } from '../events/actor.ts';
 import type { NewEvent } from '../events/event.ts';
 import type { Events } from '../events/events.ts';
 import { shareEvent } from '../shares/shares.ts';
-import type { Belongings } from './belongings.ts';
+import type { AccountCredentials } from './account-credentials.ts';
 import type { ChangeQueue } from './change-queue.ts';
 import type { AccountName } from './person.ts';
 
 export interface RevocationsDeps {
   readonly state: Pick<State, 'sessions' | 'tokens' | 'shares'>;
-  readonly belongings: Belongings;
+  readonly credentials: AccountCredentials;
   readonly changes: ChangeQueue;
   readonly events: Pick<Events, 'record'>;
 }
@@ -24,18 +24,18 @@ export class Revocations {
 
   /** Half sign-ins end too. Returns the number of sessions. */
   endSessions(account: AccountName, actor: Actor): Promise<number> {
-    const { belongings, changes } = this.#deps;
+    const { credentials, changes } = this.#deps;
     return changes.run(account, async (who) => {
-      const count = await belongings.endSessions(who, 'this-site');
+      const count = await credentials.endSessions(who, 'this-site');
       if (count > 0) this.#record(who, { kind: 'sessions-ended', actor });
       return count;
     });
   }
 
   endTokens(account: AccountName, actor: Actor): Promise<number> {
-    const { state, belongings, changes } = this.#deps;
+    const { state, credentials, changes } = this.#deps;
     return changes.run(account, async (who) => {
-      const count = await belongings.end(state.tokens, who, 'this-site');
+      const count = await credentials.end(state.tokens, who, 'this-site');
       if (count > 0) this.#record(who, { kind: 'token-revoked', actor });
       return count;
     });
@@ -43,25 +43,25 @@ export class Revocations {
 
   /** Does nothing unless the account has a session of that id. */
   endSession(account: AccountName, id: string, actor: Actor): Promise<void> {
-    const { state, belongings, changes } = this.#deps;
+    const { state, credentials, changes } = this.#deps;
     return changes.run(account, async (who) => {
-      if (await belongings.endOne(state.sessions, who, id)) this.#record(who, { kind: 'sessions-ended', actor });
+      if (await credentials.endOne(state.sessions, who, id)) this.#record(who, { kind: 'sessions-ended', actor });
     });
   }
 
   endToken(account: AccountName, id: string, actor: Actor): Promise<void> {
-    const { state, belongings, changes } = this.#deps;
+    const { state, credentials, changes } = this.#deps;
     return changes.run(account, async (who) => {
-      const token = await belongings.endOne(state.tokens, who, id);
+      const token = await credentials.endOne(state.tokens, who, id);
       if (token) this.#record(who, { kind: 'token-revoked', actor, detail: token.label || undefined });
     });
   }
 
   /** Ends the account's share link of that id, or all of its links if no id is given. */
   endShares(account: AccountName, id: string | undefined, actor: Actor): Promise<void> {
-    const { state, belongings, changes } = this.#deps;
+    const { state, credentials, changes } = this.#deps;
     return changes.run(account, async (who) => {
-      const chosen = (await belongings.list(state.shares, who)).filter((share) => (id ?? share.id) === share.id);
+      const chosen = (await credentials.list(state.shares, who)).filter((share) => (id ?? share.id) === share.id);
       await state.shares.remove(chosen.map((share) => share.id));
       for (const share of chosen) this.#record(who, { ...shareEvent('share-revoked', share), actor });
     });

@@ -5,7 +5,7 @@ import { startPolling } from '../polling.ts';
 import type { Source } from '../sources.ts';
 import { isSameName } from '../user-names.ts';
 import { type Line, ownershipOf } from './profile-owner.ts';
-import { ProfileUpkeep, type ProfileUpkeepDeps } from './profile-upkeep.ts';
+import { ProfileSweeper, type ProfileSweeperDeps } from './profile-sweeper.ts';
 import { keyOf, type PersonRecord, type Profile } from './record.ts';
 
 /** With the time for a read, a change by another process takes effect within a second. */
@@ -16,7 +16,7 @@ export const DISABLED = 'the account is disabled; "ticketgate users enable" lets
 
 export const isFile = ({ backend }: Source): boolean => backend?.announcesChanges === true;
 
-export interface RosterDeps extends ProfileUpkeepDeps {
+export interface RosterDeps extends ProfileSweeperDeps {
   /** Whether gateways on other machines, with their own copies of the files, may use the store. */
   readonly isShared: boolean;
 }
@@ -44,13 +44,13 @@ export class Roster {
    */
   read(): Promise<void> {
     this.#nextReading ??= this.#reading.then(async () => {
-      const { mirror, register } = this.#deps;
+      const { replica, register } = this.#deps;
       this.#nextReading = undefined;
       try {
-        await mirror.catchUp();
-        const { version } = mirror;
+        await replica.catchUp();
+        const { version } = replica;
         // A new record may be of a source that a command has just registered.
-        if (!mirror.isEmpty) await (version === this.version ? register.refreshFor() : register.reread());
+        if (!replica.isEmpty) await (version === this.version ? register.refreshFor() : register.reread());
         this.version = version;
         this.#state = 'read';
       } catch (error) {
@@ -72,8 +72,8 @@ export class Roster {
    * the line of a disabled person is locked too, and a site that needs no store must run without one.
    */
   refresh(source: Source): Eventually<void> {
-    const { mirror, isShared } = this.#deps;
-    if (!isFile(source) || (isShared && !mirror.hasRead)) return this.read();
+    const { replica, isShared } = this.#deps;
+    if (!isFile(source) || (isShared && !replica.hasRead)) return this.read();
     return this.#state === 'failed' ? undefined : this.read().catch(() => {});
   }
 
@@ -86,17 +86,17 @@ export class Roster {
   }
 
   recordsOf(source: Source, user: string): PersonRecord[] {
-    return this.#deps.mirror.of(user).filter((record) => this.concerns(record, source, user));
+    return this.#deps.replica.of(user).filter((record) => this.concerns(record, source, user));
   }
 
   isDisabled(source: Source, user: string): boolean {
-    const { mirror } = this.#deps;
-    if (mirror.isEmpty) return false;
-    return mirror.of(user).some((record) => record.disabled !== undefined && this.concerns(record, source, user));
+    const { replica } = this.#deps;
+    if (replica.isEmpty) return false;
+    return replica.of(user).some((record) => record.disabled !== undefined && this.concerns(record, source, user));
   }
 
   /** Returns the profile of a name, if it belongs to whoever holds the name now. */
-  profileOf(source: Source, user: string, line: Line, records = this.#deps.mirror.of(user)): Profile | undefined {
+  profileOf(source: Source, user: string, line: Line, records = this.#deps.replica.of(user)): Profile | undefined {
     const { register } = this.#deps;
     const isOwn = (record: PersonRecord): boolean => record.user === user && register.accepts(source, record.source);
     const profile = records.find((record) => record.profile && isOwn(record))?.profile;
@@ -105,7 +105,7 @@ export class Roster {
 
   /** The account with its full name and address. It is the same object for as long as nothing in it changes. */
   describe(source: Source, account: Account): Account {
-    if (this.#deps.mirror.isEmpty || !isFile(source)) return account;
+    if (this.#deps.replica.isEmpty || !isFile(source)) return account;
     const known = this.#described.get(account);
     if (known?.version === this.version) return known.account;
     const { name, email } = this.profileOf(source, account.user, account) ?? {};
@@ -129,13 +129,13 @@ export class Roster {
   watch({ logsOutages }: { readonly logsOutages: boolean }): () => void {
     const { log, sources } = this.#deps;
     if (sources.all.length === 0) return () => {};
-    const upkeep = new ProfileUpkeep(this.#deps);
+    const sweeper = new ProfileSweeper(this.#deps);
     let [isStopped, hasWarned] = [false, false];
     const poll = async (): Promise<void> => {
       try {
         await this.read();
         hasWarned = false;
-        upkeep.sweepIfDue(() => isStopped).catch(() => {});
+        sweeper.sweepIfDue(() => isStopped).catch(() => {});
       } catch (error) {
         if (logsOutages && !hasWarned && !isStopped)
           log.error({ detail: messageOf(error) }, 'cannot read from the state store who is disabled');

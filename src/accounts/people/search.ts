@@ -3,9 +3,9 @@ import { LIMITS } from '../../limits.ts';
 import { escapeRegex } from '../../text/escape-regex.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Source, Sources } from '../sources.ts';
-import type { Acquaintance, Acquaintances } from './acquaintances.ts';
+import type { ExternalUser, ExternalUserIndex } from './external-user-index.ts';
 import { findPerson, type LookupDeps, summaryInFile } from './lookup.ts';
-import type { Mirror } from './mirror.ts';
+import type { PeopleReplica } from './people-replica.ts';
 import type { PersonSummary } from './person.ts';
 import { isUndoubted, lineOf } from './profile-owner.ts';
 import type { Profile } from './record.ts';
@@ -42,14 +42,14 @@ export interface PeoplePage {
 export interface SearchDeps extends LookupDeps {
   readonly sources: Sources;
   readonly register: SourceRegister;
-  readonly mirror: Mirror;
-  readonly acquaintances: Acquaintances;
+  readonly replica: PeopleReplica;
+  readonly externalUsers: ExternalUserIndex;
 }
 
 interface Hit {
   readonly key: string;
   readonly source: Source;
-  readonly person: Acquaintance & Partial<PersonSummary>;
+  readonly person: ExternalUser & Partial<PersonSummary>;
 }
 
 type Matcher = (text: string | undefined) => boolean;
@@ -112,7 +112,7 @@ export class FirstHits {
 }
 
 export async function searchPeople(query: PeopleQuery, deps: SearchDeps): Promise<PeoplePage> {
-  const { roster, acquaintances, state } = deps;
+  const { roster, externalUsers, state } = deps;
   const { sources = deps.sources.all } = query;
   const limit = Math.max(1, Math.min(query.limit, MAX_PAGE));
   const text = (query.text ?? '').trim().normalize('NFC').slice(0, LIMITS.userBytes);
@@ -132,11 +132,11 @@ export async function searchPeople(query: PeopleQuery, deps: SearchDeps): Promis
       .catch(passOver(source));
   }
   const others = sources.filter((source) => !isFile(source));
-  const known = others.length > 0 && state.people.exists() ? await acquaintances.list() : undefined;
+  const known = others.length > 0 && state.people.exists() ? await externalUsers.list() : undefined;
   for (const source of others) {
     const exact = text ? await findPerson({ source, user: text }, deps).catch(passOver(source)) : undefined;
     if (exact?.isKnown) hits.offer(source, exact.user, exact);
-    const isWanted = ({ user, name, email }: Acquaintance): boolean =>
+    const isWanted = ({ user, name, email }: ExternalUser): boolean =>
       !(exact?.isKnown && exact.user === user) && (matches(user) || matches(name) || matches(email));
     await searchRecords(source, known?.get(source), isWanted, hits, deps);
   }
@@ -161,11 +161,11 @@ function searchFile(source: Source, matches: Matcher, byProfile: ReadonlySet<str
 
 /** It goes through the records in their own order, which is several times faster than looking one up for each name. */
 async function searchProfiles(source: Source, matches: Matcher, deps: SearchDeps): Promise<Set<string>> {
-  const { mirror, roster, register } = deps;
+  const { replica, roster, register } = deps;
   const found = new Set<string>();
   const doubted: string[] = [];
   const isWanted = (profile: Profile | undefined): boolean => matches(profile?.name) || matches(profile?.email);
-  await forEachInSlices(mirror.all(), ({ records }) => {
+  await forEachInSlices(replica.all(), ({ records }) => {
     for (const { user, profile, source: key } of records) {
       if (profile === undefined || !isWanted(profile) || !register.accepts(source, key)) continue;
       if (records.length === 1 && isUndoubted(profile, source, user, register)) found.add(user);
@@ -183,13 +183,13 @@ async function searchProfiles(source: Source, matches: Matcher, deps: SearchDeps
  */
 async function searchRecords(
   source: Source,
-  known: ReadonlyMap<string, Acquaintance> = new Map(),
-  isWanted: (person: Acquaintance) => boolean,
+  known: ReadonlyMap<string, ExternalUser> = new Map(),
+  isWanted: (person: ExternalUser) => boolean,
   hits: FirstHits,
-  { mirror, register }: SearchDeps,
+  { replica, register }: SearchDeps,
 ): Promise<void> {
   await forEachInSlices(known.values(), (person) => isWanted(person) && hits.offer(source, person.user, person));
-  await forEachInSlices(mirror.all(), ({ records }) => {
+  await forEachInSlices(replica.all(), ({ records }) => {
     const mark = records.find((record) => record.disabled !== undefined && register.accepts(source, record.source));
     if (mark && !known.has(mark.user) && isWanted(mark)) hits.offer(source, mark.user);
   });

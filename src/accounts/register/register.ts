@@ -247,7 +247,10 @@ export class SourceRegister {
   }
 }
 
-/** Providers with one issuer are one source to the register. A record stays with the one that has its name or its client. */
+/**
+ * Providers with one issuer are one source to the register. A record stays with the one that has its name or its
+ * client.
+ */
 function narrowToProvider(sources: Source[], { via }: Owner): Source[] {
   if (via === undefined) return sources;
   const named = sources.filter(({ realm }) => realm === via.name);

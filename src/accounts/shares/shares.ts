@@ -7,10 +7,10 @@ import type { Share } from '../../state/record-types.ts';
 import type { NewEvent } from '../events/event.ts';
 import { holdsMore } from '../external-account.ts';
 import { Grants, type GrantsDeps } from '../grants.ts';
+import { RULES } from '../owner-status.ts';
 import type { Factors } from '../proof.ts';
 import { idOf, newToken } from '../secret-token.ts';
 import type { Principal } from '../sources.ts';
-import { RULES } from '../standing.ts';
 
 export const USUAL_LIFETIME = '1d';
 const DAY_MS = 86_400_000;

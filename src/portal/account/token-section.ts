@@ -2,7 +2,7 @@ import type { Events } from '../../accounts/events/events.ts';
 import { idOf, newToken } from '../../accounts/secret-token.ts';
 import type { Principal } from '../../accounts/sources.ts';
 import { mayHaveTokens } from '../../accounts/token-policies.ts';
-import { MAX_LABEL, MAX_UNCONFIRMED_DAYS, type TokenWishes } from '../../accounts/token-request.ts';
+import { MAX_LABEL, MAX_UNCONFIRMED_DAYS, type TokenRequest } from '../../accounts/token-request.ts';
 import type { Tokens } from '../../accounts/tokens.ts';
 import type { Clock } from '../../clock.ts';
 import type { Config } from '../../config/config.ts';
@@ -90,11 +90,11 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
   async create(owner: SignedIn, visit: Visit): Promise<Page | Rejection> {
     const { fields, request } = visit;
     const field = (name: string): string | undefined => fields.get(name)?.trim() || undefined;
-    const wishes = { name: field('name'), path: field('path'), methods: field('methods'), expires: field('expires') };
-    if (await this.#isRepeated(fields.get('once'), wishes)) return SENT_BEFORE;
+    const wanted = { name: field('name'), path: field('path'), methods: field('methods'), expires: field('expires') };
+    if (await this.#isRepeated(fields.get('once'), wanted)) return SENT_BEFORE;
     try {
-      const token = await this.#tokens.issue(owner, wishes, owner.identity.factors === 2 ? 2 : 1);
-      this.#events.record(ownEvent('token-created', visit, owner, { detail: wishes.name }));
+      const token = await this.#tokens.issue(owner, wanted, owner.identity.factors === 2 ? 2 : 1);
+      this.#events.record(ownEvent('token-created', visit, owner, { detail: wanted.name }));
       const content = html`<p>${t`Copy it now. It is not shown again.`}</p>
 <p><code id="token" data-copy>${token}</code></p>
 <p>${t`Send it as a Bearer token, or as the password of ${userName(owner.claims.user)}:`}</p>
@@ -113,11 +113,11 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
   }
 
   /** A reload sends the same fields again. A script that sends no `once` gets a token each time. */
-  async #isRepeated(once: string | null, wishes: TokenWishes): Promise<boolean> {
+  async #isRepeated(once: string | null, wanted: TokenRequest): Promise<boolean> {
     if (!once) return false;
     const { spend, clock } = this.#options;
     const now = clock();
-    const id = `token-form:${idOf(JSON.stringify([once, wishes]))}`;
+    const id = `token-form:${idOf(JSON.stringify([once, wanted]))}`;
     return !(await spend({ id, validFrom: now, validUntil: now + SENT_FORM_MS }));
   }
 }

@@ -31,7 +31,10 @@ function alwaysNeedsTwoFactors(ticket: TicketConfig, routes: readonly RouteConfi
   return policies.length > 0 && policies.every(({ secondFactor }) => secondFactor);
 }
 
-/** Makes pages that only an admin's session opens. A post also needs its CSRF token, and a proof from the last five minutes. */
+/**
+ * Makes pages that only an admin's session opens. A post also needs its CSRF token, and a proof from the last five
+ * minutes.
+ */
 export function behindAdmins(
   options: GuardOptions,
   { flow, factors }: FactorPageOptions,
@@ -40,7 +43,10 @@ export function behindAdmins(
   const managed = options.tickets.filter((ticket) => ticket.config.admins);
   const strict = new Set(managed.filter((ticket) => alwaysNeedsTwoFactors(ticket.config, config.routes)));
 
-  /** The pages can replace anyone's password and factors, so they must be no easier to enter than the account or the site. */
+  /**
+   * The pages can replace anyone's password and factors, so they must be no easier to enter than the account or the
+   * site.
+   */
   async function lacksFactor(admin: SignedIn): Promise<boolean> {
     return admin.identity.factors !== 2 && (strict.has(admin.ticket) || (await factors.list(admin)).length > 0);
   }

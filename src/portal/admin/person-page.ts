@@ -32,7 +32,7 @@ const ACTIONS = new Map<string, Action>(
     set: { run: setDetails, done: t`The changes are saved.` },
     disable: {
       run: (context, person) =>
-        context.admins.shutOut(actingAdmin(context), person, () =>
+        context.admins.unlessLastAdmin(actingAdmin(context), person, () =>
           context.accounts.people.disable(person, actorIn(context)),
         ),
       done: t`The account is disabled.`,
@@ -132,7 +132,9 @@ export const removalPage: Record<'get' | 'post', ContextPage> = {
   post: aboutPerson((context, person) => {
     const { accounts, admins } = context;
     const remove = async (): Promise<Reply> => {
-      await admins.shutOut(actingAdmin(context), person, () => accounts.people.remove(person, actorIn(context)));
+      await admins.unlessLastAdmin(actingAdmin(context), person, () =>
+        accounts.people.remove(person, actorIn(context)),
+      );
       return seeOther(context.path('', { done: 'removed' }));
     };
     return orForm(context, remove, (alert) => removalView(context, person, alert));

@@ -4,7 +4,10 @@ import type { TicketConfig } from '../../config/auth-config.ts';
 import type { RouteConfig } from '../../config/route-config.ts';
 import { coversHost } from '../../http/hosts.ts';
 
-/** Where someone arrives who has not said where they are going: the shortest path on this host that the ticket opens for them. */
+/**
+ * Where someone arrives who has not said where they are going: the shortest path on this host that the ticket opens for
+ * them.
+ */
 export function landingPath(routes: readonly RouteConfig[], ticket: TicketConfig, host: string, who: Account): string {
   let best: string | undefined;
   for (const { auth, conditions, handler } of routes) {

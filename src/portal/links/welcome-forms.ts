@@ -8,7 +8,10 @@ import { alertOf } from '../form-refusal.ts';
 import type { Visit } from '../reply.ts';
 import { userName } from '../user-name.ts';
 
-/** Every answer at /_gate/welcome is one of these, so that neither a Referer nor an operator's error page sees the token. */
+/**
+ * Every answer at /_gate/welcome is one of these, so that neither a Referer nor an operator's error page sees the
+ * token.
+ */
 export const secretPage = (title: Phrase, content: Page['content']): Page => ({
   title,
   content,

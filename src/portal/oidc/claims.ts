@@ -8,7 +8,7 @@ import {
   HAND_OFF_LIMITS,
   type UncheckedClaims,
 } from '../../schemes/ticket/hand-off/hand-off-claims.ts';
-import type { Vouched } from '../../schemes/ticket/ticket.ts';
+import type { ExternalAccount } from '../../schemes/ticket/ticket.ts';
 
 export type Claims = Readonly<Record<string, unknown>>;
 
@@ -20,7 +20,7 @@ export interface Profile {
   readonly gap?: string;
 }
 
-export interface Person extends Vouched, Pick<Profile, 'gap'> {
+export interface Person extends ExternalAccount, Pick<Profile, 'gap'> {
   /** All groups, including those for which a session has no room. */
   readonly allGroups: readonly string[];
 }
@@ -35,7 +35,7 @@ export function claimOf(claims: Claims, name: string): unknown {
 const VERIFIED: readonly unknown[] = [true, 'true', 1, '1'];
 
 /** Each claim comes from the first source that has it. Throws a FieldError. */
-export function vouchedFrom(config: OidcConfig, { sources, gap }: Profile): Person {
+export function personFromProfile(config: OidcConfig, { sources, gap }: Profile): Person {
   const names = config.claims;
   const first = (name: string): unknown =>
     sources.map((claims) => claimOf(claims, name)).find((value) => value !== undefined);

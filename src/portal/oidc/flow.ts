@@ -23,7 +23,7 @@ const CALLBACK = '/_gate/oidc/callback';
 
 export interface FlowOptions {
   readonly tickets: readonly Ticket[];
-  readonly accounts: Pick<Accounts, 'events' | 'sessions' | 'providerNews'>;
+  readonly accounts: Pick<Accounts, 'events' | 'sessions' | 'providerUpdates'>;
   readonly returnAddress: ReturnAddress;
   readonly providers: ProviderClients;
   readonly state: DestinationStore;
@@ -84,12 +84,12 @@ export class OidcFlow {
       return withFailurePage(missingCookie(fields, oidc), way, request, returnTo);
     }
     const callback = new URL((oidc.origin ?? originOf(request)) + CALLBACK + request.target.search);
-    const vouched = await (await providers.of(oidc)).redeem(found.attempt, callback);
-    if (!('kind' in vouched) && vouched.needsConsent && !destination.asksConsent && isAllowed({ oidc }, vouched)) {
+    const redeemed = await (await providers.of(oidc)).redeem(found.attempt, callback);
+    if (!('kind' in redeemed) && redeemed.needsConsent && !destination.asksConsent && isAllowed({ oidc }, redeemed)) {
       const onward = await this.#sendToProvider(request, way, { ...destination, asksConsent: true, address: returnTo });
       return { ...onward, headers: [...found.headers, ...(onward.headers ?? [])] };
     }
-    const outcome = 'kind' in vouched ? vouched : await this.#signIn(visit, ticket, oidc, vouched);
+    const outcome = 'kind' in redeemed ? redeemed : await this.#signIn(visit, ticket, oidc, redeemed);
     if (outcome.kind === 'refuse')
       return withFailurePage({ ...outcome, headers: found.headers }, way, request, returnTo);
     const cookies = [...found.headers, ...(outcome.responseHeaders ?? []), ...countRound(returnTo, request)];
@@ -101,26 +101,26 @@ export class OidcFlow {
     { exchange, request }: Visit,
     ticket: Ticket,
     oidc: OidcConfig,
-    vouched: Redeemed,
+    redeemed: Redeemed,
   ): Promise<Exclude<TicketOutcome, Rejected> | Refusal> {
     const { accounts, log } = this.#options;
-    const { user, gap, allGroups } = vouched;
-    const who = ticket.principalOf({ ...vouched, groups: allGroups });
+    const { user, gap, allGroups } = redeemed;
+    const who = ticket.principalOf({ ...redeemed, groups: allGroups });
     // What the provider would not tell is no sign that the person has lost it.
     if (gap === undefined) {
-      await accounts.providerNews.endOutgrown(who);
+      await accounts.providerUpdates.endOutgrown(who);
       const ended = await accounts.sessions.endOutgrown(who);
       if (ended > 0)
         accounts.events.record({ kind: 'sessions-ended', account: who, actor: PROVIDER, detail: String(ended) });
     }
-    if (!isAllowed({ oidc }, vouched)) {
+    if (!isAllowed({ oidc }, redeemed)) {
       accounts.events.record({ kind: 'sign-in-failed', account: who, actor: actorOf(request), means: 'provider' });
-      return notAllowed(vouched);
+      return notAllowed(redeemed);
     }
-    await accounts.providerNews.confirm(who);
+    await accounts.providerUpdates.confirm(who);
     // Whatever token the browser came with, someone else may have put it there.
     await ticket.signOut(request);
-    const outcome = await ticket.signIn(vouched, request, { provedAt: vouched.provedAt });
+    const outcome = await ticket.signIn(redeemed, request, { provedAt: redeemed.provedAt });
     const cure = outcome.kind === 'rejected' && outcome.reason === 'not-allowed' ? undefined : 'sign in again';
     if (outcome.kind === 'rejected') return { ...outcome, kind: 'refuse', status: 403, cure };
     exchange.user = user;

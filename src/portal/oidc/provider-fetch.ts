@@ -20,7 +20,10 @@ export function moveOrigin(address: string, from: string, to: string): string {
   return url?.origin === from ? to + url.pathname + url.search : address;
 }
 
-/** Makes the function for every request to a provider. A status that means "not now" is an outage, whatever the body says. */
+/**
+ * Makes the function for every request to a provider. A status that means "not now" is an outage, whatever the body
+ * says.
+ */
 export function fetcherFor({ issuer, internalUrl, clientSecret = '' }: OidcConfig): ProviderFetch {
   const { origin } = new URL(issuer);
   return async (address, options) => {

@@ -11,7 +11,7 @@ export interface ProviderReason {
 }
 
 /** Providers quote what they were sent, so each of `secrets` is taken out, escaped or not. */
-export function providerReason(code: unknown, description: unknown, secrets: readonly string[]): ProviderReason {
+function providerReason(code: unknown, description: unknown, secrets: readonly string[]): ProviderReason {
   const spellings = secrets
     .flatMap((secret) => [secret, encodeURIComponent(secret), new URLSearchParams({ '': secret }).toString().slice(1)])
     .filter((spelling) => spelling !== '')

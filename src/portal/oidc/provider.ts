@@ -5,7 +5,7 @@ import type { Clock } from '../../clock.ts';
 import type { OidcConfig } from '../../config/auth-config.ts';
 import type { Refusal } from '../../reasons.ts';
 import type { Attempt } from './attempts.ts';
-import { type Person, vouchedFrom } from './claims.ts';
+import { type Person, personFromProfile } from './claims.ts';
 import type { Destination } from './destination.ts';
 import { type Discovered, discover } from './discovery.ts';
 import { logoutTokenVerifier, type VerifyLogoutToken } from './logout-signature.ts';
@@ -99,7 +99,7 @@ export class Provider {
       const provedAt =
         maxAge === undefined ? undefined : Math.min((tokens.claims()?.auth_time ?? 0) * 1000, this.#clock());
       const idToken = idTokenToKeep(tokens);
-      return { ...vouchedFrom(config, profile), idToken, grant, needsConsent, assurance, provedAt };
+      return { ...personFromProfile(config, profile), idToken, grant, needsConsent, assurance, provedAt };
     } catch (error) {
       return refusalOf(error, step, config);
     }

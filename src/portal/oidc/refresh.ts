@@ -4,7 +4,7 @@ import type { RefreshAnswer, RefreshRequest } from '../../accounts/provider-rech
 import type { ProviderGrant } from '../../accounts/sessions.ts';
 import type { OidcConfig } from '../../config/auth-config.ts';
 import { FieldError } from '../../schemes/ticket/hand-off/hand-off-claims.ts';
-import { type Profile, vouchedFrom } from './claims.ts';
+import { type Profile, personFromProfile } from './claims.ts';
 import type { Discovered } from './discovery.ts';
 import { profileFromApi, profileFromIdToken } from './profile.ts';
 import { describeError, errorCodeOf, isDenial, responseOf } from './provider-errors.ts';
@@ -42,7 +42,7 @@ export async function refreshSession(
   const { refreshToken, subject } = request;
   const { oauth2 } = config;
   function confirmed(profile: Profile | undefined, idToken?: string): RefreshAnswer {
-    const claims = profile && vouchedFrom(config, profile);
+    const claims = profile && personFromProfile(config, profile);
     return { kind: 'confirmed', claims, allGroups: claims?.gap === undefined ? claims?.allGroups : undefined, idToken };
   }
   let step = 'discovery';

@@ -83,7 +83,7 @@ export class PasskeySignIn {
       sources.find((one) => isOnLoginPage(one, ticket)) ?? sources.find((one) => one.ticket === ticket.config);
     if (source) return { source, claims: { user } };
     return passkeyRefusal(
-      "the passkey's account is of a source that this ticket does not use; add the source to login, or use another passkey",
+      "the passkey's account belongs to a source that this ticket does not use; add the source to login, or use another passkey",
       user,
     );
   }

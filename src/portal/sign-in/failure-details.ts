@@ -1,7 +1,10 @@
 import type { TicketConfig } from '../../config/auth-config.ts';
 import type { Refusal } from '../../reasons.ts';
 
-/** Completes a refusal of the login form with its cause and cure, for the log. A backend's own account of it comes first. */
+/**
+ * Completes a refusal of the login form with its cause and cure, for the log. A backend's own account of it comes
+ * first.
+ */
 export function withCauseAndCure(refused: Refusal, ticket: TicketConfig): Refusal {
   return { ...refused, detail: `ticket ${ticket.name}: ${explain(refused, ticket)}` };
 }

@@ -8,7 +8,7 @@ import type { Renewal } from '../../accounts/proof.ts';
 import { idOf } from '../../accounts/secret-token.ts';
 import type { SessionAccepted } from '../../accounts/session-check.ts';
 import { cookieAgeOf } from '../../accounts/session-lifetime.ts';
-import type { Newcomer, Sessions, SessionTerms } from '../../accounts/sessions.ts';
+import type { NewSessionOwner, Sessions, SessionTerms } from '../../accounts/sessions.ts';
 import type { Claims, Sources } from '../../accounts/sources.ts';
 import type { BackendChain, Holding } from '../../backends/chain.ts';
 import type { Clock } from '../../clock.ts';
@@ -28,8 +28,8 @@ import { loopCookie } from './loop-cookie.ts';
 export type TicketOutcome = (SessionAccepted & Pick<Accepted, 'responseHeaders'>) | Rejected;
 
 /** Someone for whom an external page or a provider vouches. */
-export type Vouched = Claims &
-  Pick<Newcomer, 'password' | 'idToken' | 'grant' | 'assurance'> & { readonly oidc?: OidcConfig };
+export type ExternalAccount = Claims &
+  Pick<NewSessionOwner, 'password' | 'idToken' | 'grant' | 'assurance'> & { readonly oidc?: OidcConfig };
 
 export interface TicketServices {
   readonly state: State;
@@ -106,7 +106,7 @@ export class Ticket {
   }
 
   /** Someone who has just given their password, or been vouched for, with their source. */
-  principalOf(who: Holding | Vouched): Newcomer {
+  principalOf(who: Holding | ExternalAccount): NewSessionOwner {
     if (!('account' in who)) {
       return {
         source: this.#sources.ofTicket(this.config, who.oidc),
@@ -124,7 +124,7 @@ export class Ticket {
 
   /** Starts a session. The outcome's response headers set its cookie. */
   async signIn(
-    who: Holding | Vouched,
+    who: Holding | ExternalAccount,
     request: GateRequest,
     terms?: SessionTerms,
     factor?: Means,
@@ -146,7 +146,11 @@ export class Ticket {
     return outcome;
   }
 
-  async #start(newcomer: Newcomer, request: GateRequest, terms: SessionTerms | undefined): Promise<TicketOutcome> {
+  async #start(
+    newcomer: NewSessionOwner,
+    request: GateRequest,
+    terms: SessionTerms | undefined,
+  ): Promise<TicketOutcome> {
     const { user } = newcomer.claims;
     await this.#roster.refresh(newcomer.source);
     // Not a 401, which would send the browser back to the page that has just vouched for it.

@@ -1,8 +1,8 @@
 // Whose an e-mail address is, which decides who gets a reset link. profiles.test.js tries the same with real files.
 import { describe, expect, it } from 'vitest';
-import { Mirror } from '../../../src/accounts/people/mirror.ts';
+import { PeopleReplica } from '../../../src/accounts/people/people-replica.ts';
 import { isUndoubted, ownershipOf } from '../../../src/accounts/people/profile-owner.ts';
-import { ProfileUpkeep } from '../../../src/accounts/people/profile-upkeep.ts';
+import { ProfileSweeper } from '../../../src/accounts/people/profile-sweeper.ts';
 import { stampOfSecret } from '../../../src/backends/file/users.ts';
 import { DAY, MINUTE, OPERATOR, openAccounts } from '../direct.js';
 
@@ -120,10 +120,10 @@ describe('the address of an account', () => {
   ])('stays set aside after a restart, if its owner %s', async (_, happen) => {
     const site = await withAddress();
     const { b, state, clock, log } = site;
-    const upkeep = new ProfileUpkeep({ ...site, mirror: Mirror.of(state.people, clock, log) });
-    await upkeep.sweepIfDue(() => false);
+    const sweeper = new ProfileSweeper({ ...site, replica: PeopleReplica.of(state.people, clock, log) });
+    await sweeper.sweepIfDue(() => false);
     happen(b);
-    await upkeep.sweepIfDue(() => false);
+    await sweeper.sweepIfDue(() => false);
     b.history.of = () => [];
     b.set('ann', OTHER);
     expect(await site.addressOf()).toBeUndefined();
@@ -134,13 +134,13 @@ describe('the address of an account', () => {
   it('is deleted after 30 days without its owner, and takes no mark with it', async () => {
     const site = await withAddress();
     const { b, state, clock, log, people, named, roster } = site;
-    const upkeep = new ProfileUpkeep({ ...site, mirror: Mirror.of(state.people, clock, log) });
+    const sweeper = new ProfileSweeper({ ...site, replica: PeopleReplica.of(state.people, clock, log) });
     const accounts = [named(), named('ann', 'c')];
     for (const account of accounts) await people.disable(account, OPERATOR);
     b.set('ann', 'missing');
     for (const pause of [0, 31 * DAY]) {
       clock.advance(pause);
-      await upkeep.sweepIfDue(() => false);
+      await sweeper.sweepIfDue(() => false);
       await roster.read();
     }
     expect(accounts.map(({ source }) => roster.isDisabled(source, 'ann'))).toEqual([true, true]);
@@ -151,14 +151,14 @@ describe('the address of an account', () => {
   it('does not pass from someone who has chosen a password since to an invited namesake', async () => {
     const site = await withAddress();
     const { b, state, clock, log, people, named } = site;
-    const upkeep = new ProfileUpkeep({ ...site, mirror: Mirror.of(state.people, clock, log) });
+    const sweeper = new ProfileSweeper({ ...site, replica: PeopleReplica.of(state.people, clock, log) });
     await people.add(named('cy'), { email: PROFILE.email }, OPERATOR);
     for (const line of [{}, 'missing', 'invited']) {
       clock.advance(1);
       b.set('cy', line);
       if (line === 'missing') b.history.add('cy:', left({ type: 'unusable', at: clock() }));
       await site.roster.read();
-      await upkeep.sweepIfDue(() => false);
+      await sweeper.sweepIfDue(() => false);
     }
     expect((await people.find(named('cy'))).email).toBeUndefined();
   });

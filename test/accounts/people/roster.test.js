@@ -1,14 +1,14 @@
 // How a gateway learns who is disabled, and what it does while it cannot.
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { Mirror } from '../../../src/accounts/people/mirror.ts';
+import { PeopleReplica } from '../../../src/accounts/people/people-replica.ts';
 import { PersonRecords } from '../../../src/accounts/people/person-records.ts';
 import { Roster } from '../../../src/accounts/people/roster.ts';
 import { recordingLogger } from '../../support/fakes.js';
 import { afterNext, breakDown, DIRECTORY, OPERATOR, openAccounts } from '../direct.js';
 
-const mirrorOf = ({ state, clock, log }) => Mirror.of(state.people, clock, log);
+const replicaOf = ({ state, clock, log }) => PeopleReplica.of(state.people, clock, log);
 /** Sets the mark alone, as a `disable` does that is cut short. */
-const mark = (site, account = site.named()) => new PersonRecords({ ...site, mirror: mirrorOf(site) }).mark(account);
+const mark = (site, account = site.named()) => new PersonRecords({ ...site, replica: replicaOf(site) }).mark(account);
 const review = async ({ roster, b }, password = 'first') =>
   (await roster.review(b, '', await b.verify('ann', password))).kind;
 
@@ -102,7 +102,7 @@ describe('the roster', () => {
   ])('in an outage, for %s', async (_, b, isShared, hasRead, goesOn) => {
     const site = await openAccounts({ fakes: { b } });
     await site.register.save();
-    const roster = new Roster({ ...site, mirror: mirrorOf(site), isShared });
+    const roster = new Roster({ ...site, replica: replicaOf(site), isShared });
     if (hasRead) await roster.read();
     breakDown(site.state.people, 'changes');
     for (const method of ['refresh', 'refresh', 'ready']) {
@@ -137,11 +137,11 @@ describe('the copy of the records', () => {
         };
       },
     };
-    const open = () => Mirror.of({ ...store }, () => 1000, recordingLogger());
+    const open = () => PeopleReplica.of({ ...store }, () => 1000, recordingLogger());
     async function seenByNewcomer() {
-      const mirror = open();
-      await mirror.catchUp();
-      return mirror.of('ann');
+      const replica = open();
+      await replica.catchUp();
+      return replica.of('ann');
     }
     return {
       store,
@@ -168,59 +168,59 @@ describe('the copy of the records', () => {
 
   it.each([0, 1])('gives a mark back to a store that keeps only %d of its writes', async (count) => {
     const { open, goBackTo, seenByNewcomer } = setUp();
-    const mirror = open();
-    for (const records of [MARKED.slice(0, 1), MARKED]) await mirror.edit('ann', () => records);
-    await mirror.catchUp();
+    const replica = open();
+    for (const records of [MARKED.slice(0, 1), MARKED]) await replica.edit('ann', () => records);
+    await replica.catchUp();
     goBackTo(count);
-    await mirror.catchUp();
-    expect([mirror.of('ann'), await seenByNewcomer()]).toEqual([MARKED, MARKED]);
+    await replica.catchUp();
+    expect([replica.of('ann'), await seenByNewcomer()]).toEqual([MARKED, MARKED]);
   });
 
   it('does not put an older mark in the place of a newer entry', async () => {
     const { open, goBackTo, seenByNewcomer } = setUp();
     const both = [...MARKED, { user: 'ann', source: 'c', disabled: 2 }];
-    const mirror = open();
-    await mirror.edit('ann', () => MARKED);
-    await mirror.catchUp();
+    const replica = open();
+    await replica.edit('ann', () => MARKED);
+    await replica.catchUp();
     await open().edit('ann', () => both);
     goBackTo(2);
-    await mirror.catchUp();
-    expect([mirror.of('ann'), await seenByNewcomer()]).toEqual([both, both]);
+    await replica.catchUp();
+    expect([replica.of('ann'), await seenByNewcomer()]).toEqual([both, both]);
   });
 
   it('does not do so either when it gives a lost mark back late', async () => {
     const { store, open, goBackTo, seenByNewcomer } = setUp();
     const own = { ...store };
-    const mirror = Mirror.of(own, () => 1, recordingLogger());
-    await mirror.edit('ann', () => MARKED.slice(1));
-    await mirror.catchUp();
+    const replica = PeopleReplica.of(own, () => 1, recordingLogger());
+    await replica.edit('ann', () => MARKED.slice(1));
+    await replica.catchUp();
     goBackTo(0);
     const both = [...MARKED, { user: 'ann', source: 'c', disabled: 2 }];
     afterNext(own, 'read', () => open().edit('ann', () => both));
-    await mirror.catchUp();
+    await replica.catchUp();
     expect(await seenByNewcomer()).toEqual(both);
   });
 
   it('gives a mark back to an older copy of the store that has had more writes', async () => {
     const { store, open, goBackTo, seenByNewcomer } = setUp();
-    const mirror = open();
-    await mirror.edit('ann', () => MARKED);
-    await mirror.catchUp();
+    const replica = open();
+    await replica.edit('ann', () => MARKED);
+    await replica.catchUp();
     goBackTo(0);
     await store.swap('ann', undefined, JSON.stringify({ changed: 5, records: [] }));
-    await mirror.catchUp();
+    await replica.catchUp();
     expect(await seenByNewcomer()).toEqual(MARKED);
   });
 
   it('forgets an address that the store has lost', async () => {
     const { open, goBackTo } = setUp();
-    const mirror = open();
-    await mirror.edit('ann', () => MARKED.slice(0, 1));
-    await mirror.catchUp();
-    const { version } = mirror;
+    const replica = open();
+    await replica.edit('ann', () => MARKED.slice(0, 1));
+    await replica.catchUp();
+    const { version } = replica;
     goBackTo(0);
-    await mirror.catchUp();
-    expect([mirror.of('ann'), mirror.version > version]).toEqual([[], true]);
+    await replica.catchUp();
+    expect([replica.of('ann'), replica.version > version]).toEqual([[], true]);
   });
 
   it('loses no mark to a write by another process, and gives up aloud', async () => {
@@ -229,11 +229,11 @@ describe('the copy of the records', () => {
     const { read } = store;
     const racing = { ...store, read };
     afterNext(racing, 'read', () => other.edit('ann', () => MARKED.slice(0, 1)));
-    const mirror = Mirror.of(racing, () => 1000, recordingLogger());
-    await mirror.edit('ann', (records) => [...records, MARKED[1]]);
+    const replica = PeopleReplica.of(racing, () => 1000, recordingLogger());
+    await replica.edit('ann', (records) => [...records, MARKED[1]]);
     expect(await seenByNewcomer()).toEqual(MARKED);
     racing.swap = async () => false;
-    await expect(mirror.edit('bob', () => MARKED)).rejects.toMatchObject({ code: 'state-unavailable' });
+    await expect(replica.edit('bob', () => MARKED)).rejects.toMatchObject({ code: 'state-unavailable' });
   });
 
   it('takes a damaged record for an outage', async () => {

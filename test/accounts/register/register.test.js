@@ -1,8 +1,8 @@
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { RULES } from '../../../src/accounts/owner-status.ts';
 import { idOf } from '../../../src/accounts/secret-token.ts';
-import { RULES } from '../../../src/accounts/standing.ts';
 import { EXTERNAL } from '../../support/tickets.js';
 import { afterNext, HOUR, openAccounts, provider, SECOND } from '../direct.js';
 

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { FactorUpkeep } from '../../../src/accounts/factors/factor-upkeep.ts';
+import { FactorSweeper } from '../../../src/accounts/factors/factor-sweeper.ts';
 import { softwarePasskey } from '../../support/authenticator.js';
 import { BACKENDS, startSite } from '../../support/gateway.js';
 import { CONFIRM, enrol, LOGIN, PASSKEYS, SECOND_STEP, visitor } from '../../support/passkeys.js';
@@ -170,7 +170,7 @@ describe('the account behind a passkey, in a file', () => {
   it('is refused alone when the name was removed and given away between two sweeps, also after a restart', async () => {
     const site = await start({}, STRICT, { throttle: 'off' });
     const { passkey, browser: earlier } = await enrol(site);
-    const paused = vi.spyOn(FactorUpkeep.prototype, 'sweep').mockRejectedValue(new Error('not now'));
+    const paused = vi.spyOn(FactorSweeper.prototype, 'sweep').mockRejectedValue(new Error('not now'));
     onTestFinished(() => paused.mockRestore());
     const expectSecondStepOnly = async (at) => {
       const browser = visitor(at);

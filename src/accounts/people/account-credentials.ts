@@ -11,19 +11,19 @@ import { forEachInSlices } from './time-slices.ts';
 /** Whose records are ended. Two sites on one store may have the same source, and then they have the same accounts. */
 export type Reach = 'this-site' | 'every-site';
 
-export interface BelongingsDeps {
+export interface AccountCredentialsDeps {
   readonly state: Pick<State, 'sessions' | 'halfSignIns'>;
   readonly owners: Owners;
   readonly register: SourceRegister;
 }
 
 /** Finds and ends the sessions, tokens and share links under an account's name, whichever entry they were made for. */
-export class Belongings {
-  readonly #state: BelongingsDeps['state'];
+export class AccountCredentials {
+  readonly #state: AccountCredentialsDeps['state'];
   readonly #owners: Owners;
   readonly #register: SourceRegister;
 
-  constructor({ state, owners, register }: BelongingsDeps) {
+  constructor({ state, owners, register }: AccountCredentialsDeps) {
     this.#state = state;
     this.#owners = owners;
     this.#register = register;

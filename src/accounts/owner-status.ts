@@ -148,7 +148,10 @@ function replay(stored: PlaceNote, record: Judged, rules: Rules, observation: Ob
 
 const isChanging = ({ changes }: Trail, at: number): boolean => changes?.some((until) => at < until) === true;
 
-/** Whether a session's entry left because the owner changed the password from it. An earlier password may have come back. */
+/**
+ * Whether a session's entry left because the owner changed the password from it. An earlier password may have come
+ * back.
+ */
 function wasReplaced(entries: Entries, hash: string | undefined, leftAt: number): boolean {
   const [latest, since = -NEVER] = entries.at(-1) ?? [];
   return entries.length > 1 && hash !== undefined && (hash !== latest || leftAt <= since);

@@ -10,10 +10,10 @@ const MAX_ATTEMPTS = 200;
 const NONE: readonly PersonRecord[] = [];
 
 /** There is one copy for each store, so that a reload reads nothing again. */
-const mirrors = new WeakMap<FollowedTexts, Mirror>();
+const replicas = new WeakMap<FollowedTexts, PeopleReplica>();
 
 /** This process's copy of the records of all people, so that a request need not ask the store. */
-export class Mirror {
+export class PeopleReplica {
   /** Rises with every change. */
   version = 0;
   readonly #store: FollowedTexts;
@@ -26,8 +26,8 @@ export class Mirror {
   /** The entries with a disabled account that the store has lost, until they are written back. */
   readonly #lost = new Map<string, NameEntry>();
 
-  static of(store: FollowedTexts, clock: Clock, log: Logger): Mirror {
-    return getOrCreate(mirrors, store, () => new Mirror(store, clock, log));
+  static of(store: FollowedTexts, clock: Clock, log: Logger): PeopleReplica {
+    return getOrCreate(replicas, store, () => new PeopleReplica(store, clock, log));
   }
 
   private constructor(store: FollowedTexts, clock: Clock, log: Logger) {
@@ -115,7 +115,7 @@ export class Mirror {
     if (this.#lost.size > 0)
       this.#log.warn(
         { count: this.#lost.size },
-        'the store has lost the marks of disabled accounts, and gets them back',
+        'the store has lost the marks of disabled accounts, so this gateway writes them back',
       );
   }
 }

@@ -3,7 +3,7 @@ import type { Principal } from './sources.ts';
 import type { Tokens } from './tokens.ts';
 
 /** Applies what a provider says of someone to their API tokens and their share links. */
-export interface ProviderNews {
+export interface ProviderUpdates {
   /** Ends or narrows the tokens and links that hold more than the person has now. */
   endOutgrown(who: Principal): Promise<void>;
   /** Suspends the tokens and links until the provider confirms the person again. Returns how many it has suspended. */
@@ -11,7 +11,7 @@ export interface ProviderNews {
   confirm(who: Principal): Promise<void>;
 }
 
-export const providerNewsFor = (tokens: Tokens, shares: Shares): ProviderNews => ({
+export const providerUpdatesFor = (tokens: Tokens, shares: Shares): ProviderUpdates => ({
   endOutgrown: (who) => tokens.endOutgrown(who).then(() => shares.narrow(who)),
   suspend: async (who) => (await tokens.suspend(who)) + (await shares.suspend(who)),
   confirm: (who) => tokens.confirm(who).then(() => shares.confirm(who)),

@@ -4,10 +4,10 @@ import type { Clock } from '../clock.ts';
 import { getOrCreate } from '../get-or-create.ts';
 import type { Logger } from '../log/logger.ts';
 import type { RecordStore } from '../state/records.ts';
+import { type Judgement, overAt, RULES } from './owner-status.ts';
 import type { Finding, OwnedRecord, Owners } from './owners.ts';
 import type { SourceRegister } from './register/register.ts';
 import type { Source } from './sources.ts';
-import { type Judgement, overAt, RULES } from './standing.ts';
 
 const BATCH = 500;
 const MAX_LOGGED_USERS = 20;
@@ -23,7 +23,7 @@ const MESSAGES: Readonly<Record<Step, string>> = {
   deleted: 'are deleted, because their owners are gone from every place of the source',
 };
 
-export interface UpkeepDeps {
+export interface RecordSweeperDeps {
   readonly owners: Owners;
   readonly register: SourceRegister;
   readonly clock: Clock;
@@ -43,15 +43,15 @@ type Case = readonly [record: OwnedRecord, finding: Finding];
  * Checks the owners of one kind of record, and stores what it finds. Deletes the records that have ended at every
  * place.
  */
-export class Upkeep<Entry extends OwnedRecord> {
+export class RecordSweeper<Entry extends OwnedRecord> {
   /** Rises when a record is suspended or ended, or a finding cannot be stored. The scheduler then starts a sweep. */
   suspensions = 0;
   readonly #kind: keyof typeof RULES;
   readonly #store: RecordStore<Entry>;
-  readonly #deps: UpkeepDeps;
+  readonly #deps: RecordSweeperDeps;
   readonly #noting = new Set<string>();
 
-  constructor(kind: keyof typeof RULES, store: RecordStore<Entry>, deps: UpkeepDeps) {
+  constructor(kind: keyof typeof RULES, store: RecordStore<Entry>, deps: RecordSweeperDeps) {
     this.#kind = kind;
     this.#store = store;
     this.#deps = deps;

@@ -8,7 +8,7 @@ const POLL_MS = 25;
 const MAX_POLLS = 80;
 
 /** An account as it is when a link is made or used, or a mail is written. */
-export interface Addressee extends AccountName {
+export interface Recipient extends AccountName {
   /** `unusable` is a line that is broken, or that was locked by hand. */
   readonly state: 'active' | 'invited' | 'disabled' | 'unusable' | 'missing';
   /** Present for someone who has a password, unless their line is locked. */
@@ -21,11 +21,11 @@ export interface Addressee extends AccountName {
  * Looks an account up, and takes no cached answer from before `now`. Throws an OutageError while the source cannot
  * answer.
  */
-export async function findAddressee(
+export async function findRecipient(
   { source, user: written }: AccountName,
   roster: Roster,
   now: number,
-): Promise<Addressee> {
+): Promise<Recipient> {
   const { backend, realm } = source;
   const typed = cleanName(written);
   await roster.read();

@@ -16,10 +16,10 @@ const WAIT_MS = 150;
 const REST_FACTOR = 20;
 const QUICK_MS = 50;
 
-export type Acquaintance = Pick<PersonSummary, 'user' | 'name' | 'email'> & Partial<Pick<PersonSummary, 'groups'>>;
-type Listing = ReadonlyMap<Source, ReadonlyMap<string, Acquaintance>>;
+export type ExternalUser = Pick<PersonSummary, 'user' | 'name' | 'email'> & Partial<Pick<PersonSummary, 'groups'>>;
+type Listing = ReadonlyMap<Source, ReadonlyMap<string, ExternalUser>>;
 
-export interface AcquaintancesDeps {
+export interface ExternalUserIndexDeps {
   readonly state: State;
   readonly sources: Sources;
   readonly register: SourceRegister;
@@ -28,13 +28,13 @@ export interface AcquaintancesDeps {
 }
 
 /** The people of directories, providers and pages who have a session, a token or a factor. */
-export class Acquaintances {
-  readonly #deps: AcquaintancesDeps;
+export class ExternalUserIndex {
+  readonly #deps: ExternalUserIndexDeps;
   #last: Listing = new Map();
   #keptUntil = 0;
   #listing: Promise<void> | undefined;
 
-  constructor(deps: AcquaintancesDeps) {
+  constructor(deps: ExternalUserIndexDeps) {
     this.#deps = deps;
   }
 
@@ -51,13 +51,13 @@ export class Acquaintances {
   async #read(): Promise<void> {
     const { state, sources, register, owners, factorStore } = this.#deps;
     const startedAt = performance.now();
-    const listing = new Map<Source, Map<string, Acquaintance>>();
+    const listing = new Map<Source, Map<string, ExternalUser>>();
     const others = sources.all.filter((source) => !isFile(source));
     const note = (source: Source | undefined, { user, name, email, groups }: Owner): void => {
       if (source === undefined || !others.includes(source)) return;
       // A record of a directory's user holds the groups in a form that only that directory can read.
-      const acquaintance = { user, name, email, groups: source.backend ? undefined : groups };
-      getOrCreate(listing, source, () => new Map()).set(user, acquaintance);
+      const person = { user, name, email, groups: source.backend ? undefined : groups };
+      getOrCreate(listing, source, () => new Map()).set(user, person);
     };
     await register.reread();
     for await (const records of factorStore.all()) {

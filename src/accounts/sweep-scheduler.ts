@@ -3,18 +3,18 @@ import type { Clock } from '../clock.ts';
 import { messageOf } from '../errors.ts';
 import type { Logger } from '../log/logger.ts';
 import type { OwnedRecord } from './owners.ts';
+import type { RecordSweeper } from './record-sweeper.ts';
 import { HEARTBEAT_MS } from './register/reconcile.ts';
 import type { SourceRegister } from './register/register.ts';
-import type { Upkeep } from './upkeep.ts';
 
 const POLL_MS = 250;
 /** A sweep that has failed is repeated after 0.5 s, then 1 s, and so on up to 16 s. */
 const MAX_PAUSE_POLLS = 64;
 
-export interface SweeperDeps {
+export interface SweepSchedulerDeps {
   /** Undefined for a site that has neither sessions nor tokens. */
   readonly register: SourceRegister | undefined;
-  readonly upkeeps: readonly Pick<Upkeep<OwnedRecord>, 'sweep' | 'suspensions'>[];
+  readonly sweepers: readonly Pick<RecordSweeper<OwnedRecord>, 'sweep' | 'suspensions'>[];
   readonly backends: readonly Backend[];
   readonly clock: Clock;
   readonly log: Logger;
@@ -24,8 +24,8 @@ export interface SweeperDeps {
  * Starts a sweep of all records at the start, whenever a source changes, when a record is due to be deleted, and every
  * hour.
  */
-export class Sweeper {
-  readonly #deps: SweeperDeps;
+export class SweepScheduler {
+  readonly #deps: SweepSchedulerDeps;
   readonly #timer = setInterval(() => this.#poll(), POLL_MS).unref();
   /** The version of the sources when the last sweep began. */
   #version: number | undefined;
@@ -36,7 +36,7 @@ export class Sweeper {
   #isBusy = false;
   #isClosed = false;
 
-  constructor(deps: SweeperDeps) {
+  constructor(deps: SweepSchedulerDeps) {
     this.#deps = deps;
     this.#poll();
   }
@@ -47,12 +47,12 @@ export class Sweeper {
   }
 
   #poll(): void {
-    const { register, upkeeps, backends, clock } = this.#deps;
+    const { register, sweepers, backends, clock } = this.#deps;
     if (this.#isBusy) return;
     const now = clock();
     let version = register?.version ?? 0;
     for (const { history } of backends) version += history.revision;
-    for (const { suspensions } of upkeeps) version += suspensions;
+    for (const { suspensions } of sweepers) version += suspensions;
     const isFull = Math.abs(now - this.#fullAt) >= HEARTBEAT_MS;
     const isDue = this.#failures > 0 ? --this.#pausedPolls <= 0 : isFull || now >= this.#due;
     if (version === this.#version && !isDue) return;
@@ -66,10 +66,10 @@ export class Sweeper {
   }
 
   async #sweep(startedAt: number, isFull: boolean): Promise<void> {
-    const { register, upkeeps, backends } = this.#deps;
+    const { register, sweepers, backends } = this.#deps;
     await register?.save();
     const results = [];
-    for (const upkeep of register ? upkeeps : []) results.push(await upkeep.sweep(isFull, () => this.#isClosed));
+    for (const sweeper of register ? sweepers : []) results.push(await sweeper.sweep(isFull, () => this.#isClosed));
     if (this.#isClosed) return;
     this.#due = Math.min(...results.map(({ due }) => due));
     const failed = results.find(({ failure }) => failure !== undefined);

@@ -2,19 +2,19 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { userOfKey } from '../../backends/history.ts';
 import type { Clock } from '../../clock.ts';
 import type { Logger } from '../../log/logger.ts';
+import { RULES } from '../owner-status.ts';
 import { HEARTBEAT_MS } from '../register/reconcile.ts';
 import type { SourceRegister } from '../register/register.ts';
 import type { Source, Sources } from '../sources.ts';
-import { RULES } from '../standing.ts';
-import type { Mirror } from './mirror.ts';
+import type { PeopleReplica } from './people-replica.ts';
 import { isUndoubted, lineOf, ownershipOf } from './profile-owner.ts';
 import type { PersonRecord, Profile } from './record.ts';
 import { forEachInSlices } from './time-slices.ts';
 
 const { grace: KEPT_MS } = RULES.token;
 
-export interface ProfileUpkeepDeps {
-  readonly mirror: Mirror;
+export interface ProfileSweeperDeps {
+  readonly replica: PeopleReplica;
   readonly sources: Sources;
   readonly register: SourceRegister;
   readonly clock: Clock;
@@ -25,12 +25,12 @@ export interface ProfileUpkeepDeps {
  * Notes in the store whose lines have changed or left, so that a restart forgets nothing. Deletes a profile 30 days
  * after its owner has left.
  */
-export class ProfileUpkeep {
-  readonly #deps: ProfileUpkeepDeps;
+export class ProfileSweeper {
+  readonly #deps: ProfileSweeperDeps;
   #last: { readonly version: number; readonly places: string; readonly fullAt: number } | undefined;
   #isBusy = false;
 
-  constructor(deps: ProfileUpkeepDeps) {
+  constructor(deps: ProfileSweeperDeps) {
     this.#deps = deps;
   }
 
@@ -39,11 +39,11 @@ export class ProfileUpkeep {
    * only at those that the change can concern. A sweep that fails is due again.
    */
   async sweepIfDue(isStopped: () => boolean): Promise<void> {
-    const { mirror, sources, register, clock } = this.#deps;
+    const { replica, sources, register, clock } = this.#deps;
     const { version } = register;
     const now = clock();
     const recent = this.#last && Math.abs(now - this.#last.fullAt) < HEARTBEAT_MS ? this.#last : undefined;
-    if (recent?.version === version || this.#isBusy || mirror.isEmpty) return;
+    if (recent?.version === version || this.#isBusy || replica.isEmpty) return;
     this.#isBusy = true;
     try {
       await register.save();
@@ -58,7 +58,7 @@ export class ProfileUpkeep {
           if (source && (await this.#mayHaveChanged(record, source))) await this.#examine(record, source);
         }
       };
-      await forEachInSlices(mirror.all(), ({ records }) => records.some(isConcerned) && visit(records));
+      await forEachInSlices(replica.all(), ({ records }) => records.some(isConcerned) && visit(records));
       this.#last = { version, places, fullAt: isPartial ? recent.fullAt : now };
     } finally {
       this.#isBusy = false;
@@ -74,7 +74,7 @@ export class ProfileUpkeep {
   }
 
   async #examine(record: PersonRecord, source: Source): Promise<void> {
-    const { mirror, register, clock, log } = this.#deps;
+    const { replica, register, clock, log } = this.#deps;
     const { user, profile: before, disabled } = record;
     if (before === undefined) return;
     const line = await lineOf(source, user);
@@ -85,7 +85,7 @@ export class ProfileUpkeep {
     if (profile === before) return;
     const isUnchanged = (other: PersonRecord): boolean => JSON.stringify(other) === JSON.stringify(record);
     const replacement = profile === undefined && disabled === undefined ? [] : [{ ...record, profile }];
-    await mirror.edit(user, (records) => records.flatMap((one) => (isUnchanged(one) ? replacement : one)));
+    await replica.edit(user, (records) => records.flatMap((one) => (isUnchanged(one) ? replacement : one)));
     // SQLite writes on the event loop.
     await nextTurn();
     const step = stepBetween(before, profile);

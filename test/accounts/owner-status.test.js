@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { judge, overAt, RULES } from '../../src/accounts/standing.ts';
+import { judge, overAt, RULES } from '../../src/accounts/owner-status.ts';
 
 const { session: SESSION, token: TOKEN } = RULES;
 const HERE = { key: 'here', since: 100 };

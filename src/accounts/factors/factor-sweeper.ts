@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { RULES } from '../owner-status.ts';
+import type { Swept } from '../record-sweeper.ts';
 import type { Binding } from '../register/reconcile.ts';
 import type { Source } from '../sources.ts';
-import { RULES } from '../standing.ts';
-import type { Swept } from '../upkeep.ts';
 import type { FactorsDeps } from './factors.ts';
 import { entryOf, wasRemoved } from './owner-entry.ts';
 import type { FactorRecord } from './record.ts';
@@ -17,7 +17,7 @@ type Sighting = { readonly entry: string | undefined; readonly wasRemoved: boole
  * Notes which owners of factors are missing from their source, and deletes their factors after 30 days. If the name
  * returns earlier, it gets the factors back, whatever its entry is.
  */
-export class FactorUpkeep {
+export class FactorSweeper {
   readonly suspensions = 0;
   readonly #deps: FactorsDeps;
 
