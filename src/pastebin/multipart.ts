@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { MIMEType } from 'node:util';
-import { MAX_FIELDS } from './form-fields.ts';
+import { MAX_FIELDS, OTHER_FIELDS_BYTES } from './form-fields.ts';
 import { Refusal } from './refusal.ts';
 
 /** One field of a multipart/form-data body (RFC 7578). */
@@ -12,7 +12,7 @@ export interface Part {
 }
 
 /** Node's parser does not decode these parts reliably. `curl -F f=@a,b` sends the first kind. */
-const NESTED = /^content-type:\s*multipart\/[^\r]*boundary=/im;
+const NESTED = /^content-type:\s*multipart\/[^\r\n]*boundary=/im;
 const ENCODED = /^content-transfer-encoding:\s*(?:base64|quoted-printable)/im;
 
 const badBody = (message: string, cause?: unknown): Refusal => new Refusal(400, 'bad-body', message, { cause });
@@ -35,6 +35,8 @@ function checkSections(sections: readonly string[]): void {
   if (sections.length > MAX_FIELDS + 1) throw new Refusal(400, 'bad-field', `There are over ${MAX_FIELDS} fields.`);
   for (const section of sections) {
     const [headers = ''] = section.split('\r\n\r\n', 1);
+    if (headers.length > OTHER_FIELDS_BYTES)
+      throw badBody(`The headers of a part are over ${OTHER_FIELDS_BYTES} bytes.`);
     if (NESTED.test(headers)) throw severalFiles();
     if (ENCODED.test(headers)) throw badBody('Send the file as it is, without a Content-Transfer-Encoding.');
   }

@@ -156,6 +156,7 @@ describe('a multipart upload', () => {
     ['options alone', part('name="title"', 'a'), /empty/],
     ['an empty file', part('name="f"; filename="a"', ''), /empty/],
     ['too many fields', part('name="f"', 'a').repeat(33), /over 32 fields/],
+    ['endless headers', part(`name="f"${'\nContent-Type: multipart/'.repeat(700)}`, 'a'), /headers of a part/],
     ['an encoded file', part('name="f"\r\nContent-Transfer-Encoding: base64', 'YQ=='), /as it is/],
   ])('is refused with %s', async (_, parts, why) => {
     const { ann } = await pastebin();
