@@ -33,9 +33,10 @@ upstreams:
     health: { path: /healthz }
 
 routes:
-  - scheme: http
+  - scheme: http # everything but the pastebin's request for the keys, so that nobody signs in without TLS
+    not: { pathRegex: '^/_gate/jwks\.json$' }
     auth: none
-    redirect: { to: "https://${DOMAIN}$path$query", status: 308 }
+    redirect: { to: "https://${DOMAIN}$path$query", status: 308, gatePages: true }
   - host: ${DOMAIN}
     auth: { ticket: site, override: 1, method: basic, backend: directory, realm: Pastes }
     proxy: pastebin

@@ -44,8 +44,12 @@ describeWith(PROGRAMS, 'tls: auto and a writable file', () => {
     const url = `https://127.0.0.1:${pebble.tlsPort}`;
     const options = (headers) => ({ ca: pebble.root, servername: DOMAIN, headers: { host: DOMAIN, ...headers } });
     await expect.poll(() => send(url, '/_gate/login', options()), { timeout: 40_000 }).toMatchObject({ status: 200 });
-    const plain = await send(`http://127.0.0.1:${pebble.httpPort}`, '/a?b', { headers: { host: DOMAIN } });
-    expect(plain.headers.location).toBe(`https://${DOMAIN}/a?b`);
+    for (const plain of [`http://127.0.0.1:${pebble.httpPort}`, inside]) {
+      for (const path of ['/a?b', '/_gate/login']) {
+        const { headers } = await send(plain, path, { headers: { host: DOMAIN } });
+        expect(headers.location).toBe(`https://${DOMAIN}${path}`);
+      }
+    }
     expect((await send(inside, '/_gate/jwks.json', { headers: { host: 'gateway:8080' } })).json().keys).not.toEqual([]);
 
     const signedIn = await postLogin(url, { username: 'ann', password: 'ann-secret' }, options());
