@@ -36,12 +36,12 @@ const redirectRoute = (origin: string): string => `  - scheme: http # plain HTTP
     redirect: { to: ${quote(`${origin}$path$query`)}, status: 308, gatePages: true }
 `;
 
-/** A file server never sends the gateway's own files. This also hides what someone puts beside them. */
+/** A file server never sends the gateway's own files. This route also hides the files beside them, and those of other sites. */
 function hidingRoute(folder: string, dir: string): string {
   const steps = relative(folder, dir).split(sep);
   if (steps[0] === '' || steps[0] === '..' || isAbsolute(steps.join(sep))) return '';
   const path = steps.join('/').replace(/[^\w/-]/g, escapeUnit);
-  return `  - { pathRegex: '^/${path}(/|$)', auth: none, respond: 404 } # the gateway's own folder\n`;
+  return `  - { pathRegex: '^/${path}(/|$)', auth: none, respond: 404 } # a gateway's accounts and keys\n`;
 }
 
 function applicationRoute({ target, listen, https }: Plan): string {
@@ -54,13 +54,13 @@ function applicationRoute({ target, listen, https }: Plan): string {
 `;
 }
 
-/** The first configuration of a site whose folder is `dir`. The plan's folder and `dir` must be spelled alike up to where they part. */
-export function configText(plan: Plan, dir: string): string {
+/** Writes a site's first configuration. It hides each of `siteFolders` whose path begins with that of the protected folder. */
+export function configText(plan: Plan, siteFolders: readonly string[]): string {
   const { target, https } = plan;
   const origin = originOf(plan);
   const routes = [
     https && redirectRoute(origin),
-    'folder' in target && hidingRoute(target.folder, dir),
+    ...('folder' in target ? siteFolders.map((dir) => hidingRoute(target.folder, dir)) : []),
     applicationRoute(plan),
   ];
   const hasDollar = [describeTarget(target), https?.acme, https?.acmeCa?.file, https?.email].some((text) =>

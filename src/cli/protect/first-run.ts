@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join, relative, resolve } from 'node:path';
 import { messageOf, TicketgateError } from '../../errors.ts';
@@ -19,10 +19,18 @@ async function withPorts(plan: Plan): Promise<Plan> {
   }
 }
 
-/** Where `dir` is as seen from the protected folder, whichever of the two was named through a link. */
-function seenFrom({ target }: Plan, dir: string): string {
-  if (!('folder' in target)) return dir;
-  return resolve(target.folder, relative(realpathSync(target.folder), realpathSync(dir)));
+/**
+ * Lists `dir`, and the folders that earlier sites have left directly in the protected folder. Each path is spelled as seen
+ * from the protected folder, since either that or `dir` may have been named through a link.
+ */
+function siteFoldersOf({ target }: Plan, dir: string): string[] {
+  if (!('folder' in target)) return [];
+  const own = resolve(target.folder, relative(realpathSync(target.folder), realpathSync(dir)));
+  const earlier = readdirSync(target.folder, { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => join(target.folder, name))
+    .filter((folder) => existsSync(join(folder, CONFIG_FILE)));
+  return [own, ...earlier];
 }
 
 /**
@@ -50,7 +58,7 @@ export async function setUpFolder(dir: string, wanted: Plan): Promise<() => void
     create(GROUPS_FILE, '# The groups, as GROUP: NAME NAME. Those in admins may open /_gate/admin.\n');
     create(LOG_FILE, '');
     // Last, because it marks the folder as set up.
-    create(CONFIG_FILE, configText(plan, seenFrom(plan, dir)));
+    create(CONFIG_FILE, configText(plan, siteFoldersOf(plan, dir)));
   } catch (cause) {
     undo();
     const message = `Cannot set up ${dir}: ${messageOf(cause)}. Choose another folder with --dir.`;

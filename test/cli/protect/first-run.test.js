@@ -107,6 +107,13 @@ describe('the first configuration', () => {
     expect(config.routes[0].conditions.pathRegex.test('/gate/')).toBe(true);
   });
 
+  it.each(['public/second', 'elsewhere'])('hides the folder of an earlier site, when its own is %s', async (dir) => {
+    const root = tempFolder({ 'public/trial/ticketgate.yaml': '', 'public/notes/a.txt': '' });
+    const { config, warnings } = await setUp(join(root, 'public'), ANY_PORT, join(root, dir));
+    const isHidden = (path) => config.routes.some(({ conditions }) => conditions.pathRegex?.test(path));
+    expect([warnings, isHidden('/trial/state/state.db'), isHidden('/notes/a.txt')]).toEqual([[], true, false]);
+  });
+
   it('can be undone, which leaves what was there before', async () => {
     const dir = tempFolder({ 'users.htpasswd': 'ann:{PLAIN}secret\n' });
     const { undo } = await setUp('3000', ANY_PORT, dir);
