@@ -5,7 +5,7 @@ import acme from 'acme-client';
 import type { AcmeConfig } from '../../config/config.ts';
 import { LIMITS } from '../../limits.ts';
 import type { PendingChallenge } from './lease.ts';
-import { AcmeProblem } from './problem.ts';
+import { AcmeProblem, OrderTimeout } from './problem.ts';
 import type { ChallengeType, KeyPair } from './record.ts';
 import { type Answer, retryAfterOf, send } from './transport.ts';
 
@@ -121,10 +121,7 @@ export class Authority {
       this.#retryAfter.delete(url);
       if (item && item.status !== waiting) return item;
       const wait = Math.max(pause, retryAfter ?? 0);
-      if (performance.now() + wait > deadline) {
-        const detail = `the order is still ${waiting}, and may take only ${LIMITS.acmeOrderTime / 1000} seconds`;
-        throw new AcmeProblem({ detail }, { status: 503, retryAfter });
-      }
+      if (performance.now() + wait > deadline) throw new OrderTimeout(waiting, retryAfter);
       await sleep(wait, undefined, { signal: this.#signal });
     }
   }

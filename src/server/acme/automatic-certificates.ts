@@ -151,7 +151,7 @@ export class AutomaticCertificates {
       .update(accountOf(config) + challenges.toSorted())
       .digest('base64url')
       .slice(0, 12);
-    const reloadedAt = earlier ? clock() : 0;
+    const reloadedAt = clock();
     return {
       config,
       challenges,

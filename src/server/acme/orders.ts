@@ -8,7 +8,7 @@ import type { SharedTexts } from '../../state/shared-texts.ts';
 import type { Authority } from './authority.ts';
 import type { HeldLease, Lease } from './lease.ts';
 import type { NameRecords } from './name-records.ts';
-import { AcmeProblem, describeFailure } from './problem.ts';
+import { AcmeProblem, describeFailure, isConnectionError } from './problem.ts';
 import { type ChallengeType, type NameRecord, storeKeys } from './record.ts';
 import { afterFailure, type Circumstances, countOrder, renewalTime, type Setback } from './schedule.ts';
 
@@ -86,7 +86,7 @@ export class Orders {
     try {
       authority = await this.#connect(config);
     } catch (error) {
-      return this.#recordFailure(name, error, 'outage', plan());
+      return this.#recordFailure(name, error, isConnectionError(error) ? 'connection' : 'outage', plan());
     }
     if (this.#stop.signal.aborted) return;
     const claimed = await plan().records.update(name, (record) => countOrder(record, plan().circumstances()));

@@ -1,4 +1,5 @@
 import { codeOf, messageOf, OutageError, TicketgateError } from '../../errors.ts';
+import { LIMITS } from '../../limits.ts';
 import type { ChallengeType, Failure } from './record.ts';
 
 const MAX_DETAIL = 600;
@@ -23,6 +24,18 @@ export class AcmeProblem extends TicketgateError {
     this.particulars = particulars;
   }
 }
+
+/** The authority has not finished an order in time. The gateway treats that like an answer with status 503. */
+export class OrderTimeout extends AcmeProblem {
+  constructor(orderStatus: string, retryAfter: number | undefined) {
+    super(undefined, { status: 503, retryAfter });
+    this.message = `the order is still ${orderStatus}, and may take only ${LIMITS.acmeOrderTime / 1000} seconds`;
+  }
+}
+
+const CONNECTION_ERRORS = new Set(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'ENETUNREACH', 'EHOSTUNREACH']);
+
+export const isConnectionError = (error: unknown): boolean => CONNECTION_ERRORS.has(codeOf(error) ?? '');
 
 const WAIT = 'wait; the gateway tries again by itself';
 const CHECK_DIRECTORY = 'check acme.directory, and that this machine can reach it without a proxy';

@@ -7,7 +7,11 @@ const HOUR = 60 * MINUTE;
 const DAY = 24 * HOUR;
 /** Let's Encrypt gives one failed validation back every twelve minutes. */
 const SUSTAINABLE_PAUSE = 15 * MINUTE;
-const FIRST_OUTAGE_PAUSE = 10_000;
+/** These failures count against no limit on names. The cause of a failed connection is often a network that is not up yet. */
+const OUTAGE_PAUSES = {
+  connection: { first: 2000, longest: 5 * MINUTE },
+  outage: { first: 10_000, longest: HOUR },
+};
 /** The longest of Let's Encrypt's limits lasts a week. */
 const LONGEST_RETRY_AFTER = 7 * DAY;
 /** So that nodes which differ in their settings cannot take turns without end. */
@@ -18,12 +22,13 @@ export interface Circumstances {
   readonly now: number;
   /** A hash of the settings that can make an order fail. */
   readonly settings: string;
+  /** When this process started, or last reloaded. An operator does either after mending the cause. */
   readonly reloadedAt: number;
 }
 
 export interface Setback {
-  /** An outage is a failure before any order was placed. */
-  readonly stage: 'outage' | 'order';
+  /** Before an order is placed, a failure is `connection` if no request has reached the authority, and else `outage`. */
+  readonly stage: keyof typeof OUTAGE_PAUSES | 'order';
   readonly failure: Failure;
   readonly retryAfter?: number;
   /** After a failed challenge: the other one, if a listener can answer it. */
@@ -48,7 +53,7 @@ function endOfPause(backoff: Backoff, { now, settings, reloadedAt }: Circumstanc
   // It was written by a clock that has since been corrected.
   if (lastAttempt > now + DAY) return 0;
   if (!backoff.settings.includes(settings) && backoff.settings.length < SETTINGS_TRIED_AT_ONCE) return forbiddenUntil;
-  const shortened = lastAttempt + (backoff.outages > 0 ? FIRST_OUTAGE_PAUSE : SUSTAINABLE_PAUSE);
+  const shortened = lastAttempt + (backoff.outages > 0 ? OUTAGE_PAUSES.outage.first : SUSTAINABLE_PAUSE);
   return Math.max(forbiddenUntil, reloadedAt > lastAttempt ? Math.min(retryAt, shortened) : retryAt);
 }
 
@@ -66,10 +71,11 @@ export function afterFailure(record: NameRecord, setback: Setback, circumstances
   const { stage, failure, retryAfter, fallback } = setback;
   const { now } = circumstances;
   const { orders = 0, outages: earlier = 0, settings: tried } = record.backoff ?? {};
-  const outages = stage === 'outage' ? earlier + 1 : 0;
+  const outages = stage === 'order' ? 0 : earlier + 1;
   // The first failed challenge is followed at once by the other.
   const failed = Math.max(orders, 1) - (fallback ? 1 : 0);
-  const pause = outages > 0 ? pauseAfterOutages(outages) : pauseAfterOrders(failed, record.certificate, now);
+  const pause =
+    stage === 'order' ? pauseAfterOrders(failed, record.certificate, now) : pauseAfterOutages(outages, stage);
   const forbiddenUntil = retryAfter && now + Math.min(retryAfter, LONGEST_RETRY_AFTER);
   const retryAt = Math.max(now + pause, forbiddenUntil ?? 0);
   const settings = withSettings(tried, circumstances.settings);
@@ -87,8 +93,10 @@ function pauseAfterOrders(failed: number, certificate: IssuedCertificate | undef
   return Math.min(10 * MINUTE * 2 ** (failed - 2), DAY, Math.max(lifetime / 20, SUSTAINABLE_PAUSE));
 }
 
-/** These count against no limit on names, and the cause is often a network that is not up yet. */
-const pauseAfterOutages = (outages: number): number => Math.min(FIRST_OUTAGE_PAUSE * 2 ** (outages - 1), HOUR);
+function pauseAfterOutages(outages: number, stage: keyof typeof OUTAGE_PAUSES): number {
+  const { first, longest } = OUTAGE_PAUSES[stage];
+  return Math.min(first * 2 ** (outages - 1), longest);
+}
 
 const withSettings = (tried: readonly string[] = [], settings: string): string[] =>
   [...new Set([...tried, settings])].slice(0, SETTINGS_TRIED_AT_ONCE);

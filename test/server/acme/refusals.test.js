@@ -2,6 +2,7 @@ import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { parseConfig } from '../../../src/gateway/load-config.ts';
 import { startGateway, startUpstream } from '../../support/gateway.js';
+import { freePort } from '../../support/http.js';
 import { answering, autoAt, awaitLines, handshake, linesOf, plainAt } from './sites.js';
 
 const HOUR = 3_600_000;
@@ -59,6 +60,45 @@ describe('an authority that refuses', () => {
     const [{ detail, cure }] = await awaitLines(await startGateway(authority.config), FAILED);
     expect(`${detail}; ${cure}`).toMatch(said);
     expect(authority.count('/dir')).toBe(1);
+  });
+});
+
+describe('the pause after a failure', () => {
+  it('is two seconds where nothing listens at the authority', async () => {
+    const acme = { directory: `http://127.0.0.1:${await freePort()}/dir` };
+    const [{ detail, retryAt }] = await awaitLines(await startGateway({ listen: autoAt(0), acme, routes }), FAILED);
+    expect(detail).toContain('ECONNREFUSED');
+    expect(Date.parse(retryAt)).toBeLessThanOrEqual(Date.now() + 2000);
+  });
+
+  it('is cut to a quarter of an hour by a restart', async () => {
+    const authority = await startAuthority({ '/order': problem(400, 'dns') });
+    const first = await startGateway(authority.config);
+    const { dir, clock } = first;
+    for (const count of [1, 2, 3, 4, 5, 6]) {
+      await awaitLines(first, FAILED, count);
+      clock.advance(count < 6 ? 2 * HOUR : HOUR / 4);
+    }
+    await first.close();
+    expect(authority.count('/order')).toBe(6);
+    const [{ retryAt }] = await awaitLines(await startGateway(authority.config, { dir, clock }), FAILED);
+    expect(authority.count('/order')).toBe(7);
+    expect(Date.parse(retryAt)).toBeGreaterThan(clock() + 5 * HOUR);
+  });
+});
+
+describe('an order that stays pending', () => {
+  it('is given up as soon as the next poll would come too late', async () => {
+    const reply = (status, headers, body) => (res) => res.writeHead(status, headers).end(JSON.stringify(body));
+    const answers = {};
+    const authority = await startAuthority(answers);
+    const order = { status: 'pending', authorizations: [`${authority.url}/authorization`] };
+    answers['/order'] = reply(201, { Location: `${authority.url}/order/1` }, order);
+    answers['/order/1'] = reply(200, { 'Retry-After': '181' }, order);
+    answers['/authorization'] = reply(200, {}, { status: 'valid' });
+    const [{ detail, cure }] = await awaitLines(await startGateway(authority.config), FAILED);
+    expect(`${detail}; ${cure}`).toMatch(/^the order is still pending, and may take only 180 seconds; wait/);
+    expect(authority.count('/order/1')).toBe(1);
   });
 });
 

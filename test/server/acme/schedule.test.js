@@ -50,7 +50,12 @@ describe('the back-off', () => {
     expect(times[13]).toBeLessThan(6 * DAY);
   });
 
-  it('for an authority that cannot be reached grows from ten seconds to an hour', () => {
+  it('for an authority that takes no connection grows from two seconds to five minutes', () => {
+    const { times } = failing(20, { stage: 'connection' });
+    expect([times[1], times[2], times[19] - times[18]]).toEqual([2000, 6000, 5 * MINUTE]);
+  });
+
+  it('for an authority that is failing grows from ten seconds to an hour', () => {
     const { times } = failing(20, { stage: 'outage' });
     expect([times[1], times[2], times[19] - times[18]]).toEqual([10_000, 30_000, HOUR]);
   });
