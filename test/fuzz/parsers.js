@@ -24,6 +24,9 @@ import { parseBasicHeader } from '#dist/schemes/basic-header.js';
 import { tokenIn } from '#dist/schemes/bearer/header.js';
 import { parseDigestHeader } from '#dist/schemes/digest/header.js';
 import { readHandOff } from '#dist/schemes/ticket/hand-off/read.js';
+import { AcmeProblem, describeFailure } from '#dist/server/acme/problem.js';
+import { retryAfterOf } from '#dist/server/acme/transport.js';
+import { parseProxyHeader } from '#dist/server/proxy-protocol/header.js';
 import { decodeText } from '#dist/text/decode.js';
 
 const words = (text) => text.split(' ');
@@ -142,6 +145,19 @@ export const PARSERS = {
       translateRegex(text, { kind: 'url', decodesReserved: true }),
       literalStart(text),
       translateTemplate(text, true),
+    ],
+  },
+  'PROXY headers': {
+    starts: ['PROXY ', 'PROXY TCP4 ', 'PROXY TCP6 ', '\r\n\r\n\0\r\nQUIT\n', '\r\n\r\n\0\r\nQUIT\n!'],
+    pieces: [...LINES, '1.2.3.4 ', '::1 ', '80', 'UNKNOWN', '\x11\0\x0c', '!\0$', '1\0\x01', HEX],
+    parse: (text) => parseProxyHeader(Buffer.from(text, 'latin1')),
+  },
+  "a certificate authority's refusals": {
+    starts: ['', 'urn:ietf:params:acme:error:'],
+    pieces: [...LINES, ...words('dns constructor __proto__ 99999 Thu, Dec 2026 GMT -')],
+    parse: (text) => [
+      describeFailure(new AcmeProblem({ type: text, detail: text }), 'a.test', 0),
+      retryAfterOf({ 'retry-after': text, date: text }),
     ],
   },
   'CGI output': {
