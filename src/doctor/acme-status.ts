@@ -4,13 +4,13 @@ import { peekTexts } from './peek.ts';
 
 export interface AcmeStatus {
   readonly name: string;
-  /** PEM text. Undefined before the first order has succeeded. */
+  /** The certificate as PEM text. It is undefined until the first order has succeeded. */
   readonly cert?: string;
-  /** The last one since that certificate, with the time of the next attempt. */
+  /** The last failure since that certificate was issued, with the time of the next attempt. */
   readonly failure?: Failure & { readonly retryAt: number };
 }
 
-/** What the store has for each name of `tls: auto`. It creates nothing, and rejects if the store cannot be read. */
+/** Reads what the store has for each name of `tls: auto`. It creates nothing, and rejects if the store cannot be read. */
 export async function readAcmeStatus(state: StateConfig, { directory, names }: AcmeConfig): Promise<AcmeStatus[]> {
   const texts = await peekTexts(state, 'acme', names.map(storeKeys(directory).record));
   return names.map((name, index) => {

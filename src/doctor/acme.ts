@@ -10,14 +10,14 @@ import { type Answer, send } from '../server/acme/transport.ts';
 import { type AcmeStatus, readAcmeStatus } from './acme-status.ts';
 import { judgeDates } from './certificates.ts';
 
-/** RFC 8555 section 7.1.1. */
+/** Every ACME directory lists these resources (RFC 8555 section 7.1.1). */
 const RESOURCES = ['newNonce', 'newAccount', 'newOrder'];
-/** RFC 2606. `check` lets these pass, because examples are written with them. */
+/** RFC 2606 reserves these names. `check` lets them pass, because examples are written with them. */
 const RESERVED_NAME = /(?:^|\.)(?:test|example|invalid|example\.(?:com|net|org))$/;
 const DIRECTORY_CURE = "set acme.directory to the address of the authority's ACME directory";
 const TRUST_CURE = "name the authority of the directory's own certificate in acme.caFile";
 
-/** They make one GET request and read the store: no account is made, and nothing is ordered. */
+/** These probes make one GET request and read the store: no account is made, and nothing is ordered. */
 export function acmeProbes({ acme, state }: Config, clock: Clock): Probe[] {
   if (acme === undefined) return [];
   // A query may hold a secret.
@@ -48,7 +48,7 @@ function judgeStatus({ cert, failure: last }: Partial<AcmeStatus> = {}, now: num
   return [dates, warning(message, last.cure)];
 }
 
-/** By the gateway's own transport, so that both trust the same authorities. */
+/** Uses the gateway's own transport, so that doctor and the gateway trust the same authorities. */
 async function tryDirectory(acme: AcmeConfig, signal: AbortSignal): Promise<Finding> {
   let answer: Answer;
   try {

@@ -9,7 +9,7 @@ const TALLY: Whereabouts = {
   field: TALLY_KEY,
 };
 
-/** It has a line only for a loss. A store that cannot be read is reported by its own probe. */
+/** This probe prints a line only if second factors were lost. A store that cannot be read is reported by its own probe. */
 export function factorProbes(config: Config): Probe[] {
   const { state, tickets } = config;
   if (tickets.size === 0) return [];

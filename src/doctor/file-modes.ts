@@ -19,7 +19,7 @@ export function fileModeProbes({ location, secretFiles, listen, state }: Config)
   }));
 }
 
-/** The group may have access: it is how a file of root's is shared with the gateway's user. */
+/** The file's group may have access, because that is how a file of root's is shared with the gateway's user. */
 function judgeMode(file: string, isSecret: () => boolean): Finding {
   const real = realpathSync(file);
   const { mode } = statSync(real);

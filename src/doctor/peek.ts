@@ -5,20 +5,20 @@ import type { RedisConfig, StateConfig } from '../config/config.ts';
 import { stateFile } from '../state/sqlite/state.ts';
 
 export interface Whereabouts {
-  /** SQLite's table, and Redis's hash. */
+  /** The name of the table in SQLite, and of the hash in Redis. */
   readonly table: 'factors' | 'people';
   readonly query: string;
   readonly field: string;
 }
 
-/** Undefined also where the store or the table does not exist. */
+/** Reads one text. It is also undefined where the store or the table does not exist. */
 export function peek(state: StateConfig, { table, query, field }: Whereabouts): Promise<string | undefined> {
   return state.type === 'redis'
     ? inRedis(state, table, [field]).then(([text]) => text)
     : inSqlite(state.folder, table, (db) => db.prepare(query).pluck().get()?.toString());
 }
 
-/** The same for several keys of one table. */
+/** Does the same as `peek` for several keys of one table. */
 export async function peekTexts(state: StateConfig, table: 'acme', keys: string[]): Promise<(string | undefined)[]> {
   if (state.type === 'redis') return inRedis(state, table, keys);
   const texts = await inSqlite(state.folder, table, (db) => {

@@ -28,7 +28,7 @@ const KINDS: readonly ((config: Config, clock: Clock) => Probe[] | Promise<Probe
   writableFileProbes,
 ];
 
-/** Runs none of them yet. */
+/** Lists the probes that this configuration needs, without running them. */
 export async function probesOf(config: Config, clock: Clock): Promise<Probe[]> {
   return (await Promise.all(KINDS.map((kind) => kind(config, clock)))).flat();
 }

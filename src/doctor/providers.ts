@@ -35,7 +35,7 @@ async function tryProvider(oidc: OidcConfig, signal: AbortSignal): Promise<Findi
   return tryKeys(oidc, url, signal);
 }
 
-/** Without a token the API refuses, which shows that it is there. */
+/** The provider's API refuses a request without a token, and that refusal shows that it can be reached. */
 async function tryApi(oidc: OidcConfig, url: string, signal: AbortSignal): Promise<Finding> {
   try {
     const { status } = await fetcherFor(oidc)(url, { method: 'GET', headers: { 'user-agent': 'ticketgate' }, signal });

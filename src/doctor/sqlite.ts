@@ -40,7 +40,10 @@ function tryFolder(folder: string): Finding {
   return ok(nearest === folder ? 'can be written' : 'does not exist yet, and the first start can create it');
 }
 
-/** A reader would leave a new write-ahead log behind, and a writer would merge one that exists into the database. */
+/**
+ * Opens the database so that its files stay as they are. A read-only connection would leave a new write-ahead log behind, and
+ * a writable one would merge an existing log into the database.
+ */
 export const openUnchanged = (file: string): Database.Database =>
   new Database(file, { readonly: existsSync(`${file}-wal`), fileMustExist: true, timeout: LOCK_WAIT_MS });
 

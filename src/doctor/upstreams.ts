@@ -11,7 +11,7 @@ const trustCure = ({ fingerprint }: UpstreamConfig): string =>
     ? "if the server's certificate was replaced on purpose, put the new one's hash in fingerprint"
     : "name its authority in the upstream's caFile, and the name that it has in serverName";
 
-/** One for each server of each upstream that a route uses. */
+/** Returns a probe for each server of each upstream that a route uses. */
 export function upstreamProbes({ routes }: Config): Probe[] {
   const upstreams = new Set(routes.flatMap(({ handler }) => upstreamOf(handler) ?? []));
   return [...upstreams].flatMap((upstream) =>

@@ -5,6 +5,7 @@ import type { CertificateConfig, Config } from '../config/config.ts';
 import { readText } from '../config/files.ts';
 import { hiddenHeldFiles } from '../config/held-files.ts';
 import { messageOf } from '../errors.ts';
+import { stampOf } from '../file-stamp.ts';
 import { getOrCreate } from '../get-or-create.ts';
 import type { Logger } from '../log/logger.ts';
 import { describeCertificate, type ServedCertificate } from './served-certificate.ts';
@@ -44,7 +45,7 @@ export class CertificateFiles {
     this.#log = log;
   }
 
-  /** Reads what has changed on disk since the last look. Undefined unless a new pair is ready to be served. */
+  /** Reads what has changed on disk since the last look. Returns undefined unless a new pair is ready to be served. */
   async look({ listen, user }: Pick<Config, 'listen' | 'user'>): Promise<Replacement | undefined> {
     // Listeners may share a pair, and it is read and logged once.
     const pairs = new Map<string, CertificateConfig>();
@@ -53,7 +54,7 @@ export class CertificateFiles {
       pairs.set(idOf(pair), pair);
       getOrCreate(uses, idOf(pair), () => []).push(pair);
     }
-    const stamps = await Promise.all([...pairs.values()].map(stampOf));
+    const stamps = await Promise.all([...pairs.values()].map(stampOfPair));
     const earlier = this.#readings;
     this.#readings = new Map();
     const accepted = new Map<string, UsablePair>();
@@ -81,7 +82,7 @@ export class CertificateFiles {
     };
   }
 
-  /** After a reload, which has read the files itself, and perhaps before their last change. */
+  /** Called after a reload, which has read the files itself, perhaps before their last change. */
   forget(): void {
     this.#readings.clear();
   }
@@ -107,11 +108,11 @@ export class CertificateFiles {
   }
 }
 
-/** Changes with the files that the names lead to. Undefined where one is missing or in a closed folder. */
-async function stampOf({ certFile, keyFile }: CertificateConfig): Promise<string | undefined> {
+/** The stamp changes with either file. It is undefined if a file is missing, or in a folder that the user cannot enter. */
+async function stampOfPair({ certFile, keyFile }: CertificateConfig): Promise<string | undefined> {
   try {
     const all = await Promise.all([certFile, keyFile].map((file) => stat(file, { bigint: true })));
-    return all.map(({ dev, ino, size, mtimeNs, ctimeNs }) => [dev, ino, size, mtimeNs, ctimeNs]).join();
+    return all.map(stampOf).join();
   } catch {
     return undefined;
   }
@@ -125,7 +126,7 @@ function read({ certFile, keyFile }: CertificateConfig): Content {
   }
 }
 
-/** The pair with its description, or why it cannot be served. */
+/** Returns the pair with its description, or why it cannot be served. */
 function judge(pair: CertificateConfig): UsablePair | string {
   const cert: PemFile = { file: pair.certFile, text: pair.cert };
   const problems: string[] = [];

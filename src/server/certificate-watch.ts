@@ -9,8 +9,8 @@ import { ExpiryWarnings } from './expiry-warnings.ts';
 import { describeCertificate } from './served-certificate.ts';
 import type { Serving } from './serving.ts';
 
-/** A new pair is served at the second look that finds it. */
-const LOOK_MS = 2000;
+/** A new pair is served at the second poll that finds it. */
+const POLL_MS = 2000;
 
 export interface WatchOptions {
   readonly serving: Pick<Serving, 'renew' | 'certificates'>;
@@ -27,7 +27,7 @@ export interface CertificateWatch {
 
 /**
  * Takes up replaced certificate files and warns of expiry. It runs in the process that has read the configuration: that
- * one holds root's files open, and speaks once for all workers.
+ * one holds root's files open, and logs once for all workers.
  */
 export function watchCertificates(first: Config, options: WatchOptions): CertificateWatch {
   const { serving, log, clock, betweenReloads } = options;
@@ -63,7 +63,7 @@ export function watchCertificates(first: Config, options: WatchOptions): Certifi
 
   reloaded(first);
   warnOfClosedFolders(first, log);
-  const timer = setTimeout(look, LOOK_MS).unref();
+  const timer = setTimeout(look, POLL_MS).unref();
   return {
     reloaded,
     stop() {
@@ -73,7 +73,7 @@ export function watchCertificates(first: Config, options: WatchOptions): Certifi
   };
 }
 
-/** At the start, because the renewal that goes unseen would leave no line. */
+/** Warns at the start, because a renewal that the gateway cannot see would leave no line in the log. */
 function warnOfClosedFolders({ listen }: Config, log: Logger): void {
   const named = new Set(listen.flatMap(({ tls = [] }) => tls.flatMap(({ certFile, keyFile }) => [certFile, keyFile])));
   const files = hiddenHeldFiles().filter((file) => named.has(file));

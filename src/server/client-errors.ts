@@ -9,7 +9,7 @@ import { type Refusal, refusal } from '../reasons.ts';
 
 const LINGER_MS = 1000;
 
-/** Gives what never becomes a request the same kind of refusal and log line as everything else. */
+/** Refuses and logs input that never becomes a request, in the same form as every other refusal. */
 export function refuseUnreadableRequests(
   server: Server,
   log: Logger,

@@ -1,6 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Logger } from '../log/logger.ts';
+import { socketBeneath } from './socket-beneath.ts';
 
 /** At the limit, how long a connection is safe from being closed before its first request, and after its last. */
 const FIRST_REQUEST_MS = 2000;
@@ -9,12 +10,12 @@ const LOG_INTERVAL_MS = 60_000;
 
 interface Connection {
   readonly socket: Socket;
-  /** Its open requests. A WebSocket or a tunnel is one. */
+  /** The number of open requests. A WebSocket or a tunnel counts as one. */
   requests: number;
-  /** One listener for all of them. */
+  /** All requests of the connection share this listener for their end. */
   readonly endRequest: () => void;
   quietSince: number;
-  /** Its neighbours in the idle list. */
+  /** The connection's neighbours in the idle list. */
   older: Connection | undefined;
   newer: Connection | undefined;
 }
@@ -34,7 +35,7 @@ class IdleList {
     this.#newest = connection;
   }
 
-  /** False if it was not in the list. */
+  /** Returns false if the connection was not in the list. */
   delete(connection: Connection): boolean {
     const { older, newer } = connection;
     if (older) older.newer = newer;
@@ -56,15 +57,15 @@ export class ConnectionLimit {
   limit: number;
   readonly #log: Logger;
   readonly #listener: 'listen' | 'admin';
-  /** By the socket that was accepted, and by the TLS socket on top of it. */
+  /** Finds a connection by the socket that was accepted, or by the TLS socket on top of that. */
   readonly #bySocket = new WeakMap<Socket, Connection>();
   readonly #open = new Set<Connection>();
   // These three are in order of `quietSince`.
-  /** Those that have had no request yet. */
+  /** The connections that have had no request yet. */
   readonly #unused = new Set<Connection>();
-  /** The unused ones that came when little room was left. */
+  /** The unused connections that came when little room was left. */
   readonly #late = new Set<Connection>();
-  /** Those that are between requests. */
+  /** The connections that are between requests. */
   readonly #idle = new IdleList();
   #unlogged = { evicted: 0, refused: 0 };
   #logTimer: NodeJS.Timeout | undefined;
@@ -148,6 +149,3 @@ export class ConnectionLimit {
     this.#logTimer = setTimeout(() => this.#logCounts(), LOG_INTERVAL_MS).unref();
   }
 }
-
-/** The socket that was accepted for a TLS socket. No public property leads to it, and Unix peers have no port to match by. */
-export const socketBeneath = (socket: Socket): Socket => Reflect.get(socket, '_parent');

@@ -1,7 +1,7 @@
 import type { Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { Server as TlsServer } from 'node:tls';
-import { socketBeneath } from './connection-limit.ts';
+import { socketBeneath } from './socket-beneath.ts';
 
 const SWEEP_MS = 50;
 /** For a client that connected just before the end, to finish its handshake and begin a request. */

@@ -18,7 +18,7 @@ export class ExpiryWarnings {
     this.#clock = clock;
   }
 
-  /** `certificates` may have one several times, as workers and listeners share it. */
+  /** `certificates` may list a certificate several times, because workers and listeners share it. */
   warn(certificates: readonly ServedCertificate[]): void {
     for (const [{ source, names, validTo }, { kind, message }] of this.#takeDue(certificates)) {
       const cure = kind === 'not-yet-valid' ? "correct this machine's clock, or wait" : CURES[source];
@@ -27,7 +27,7 @@ export class ExpiryWarnings {
     }
   }
 
-  /** For certificates of which the warnings about a configuration have just said the same. */
+  /** Stays silent for a day about these certificates, of which the configuration's warnings have just said the same. */
   skipToday(certificates: readonly ServedCertificate[]): void {
     this.#takeDue(certificates);
   }

@@ -20,7 +20,7 @@ import type { Change } from './serving.ts';
 export interface GatewayOptions {
   readonly log: Logger;
   readonly clock?: Clock;
-  /** Takes what is admitted to a route without a handler. */
+  /** Handles the requests that are admitted to a route without a handler. */
   readonly application?: Handler;
   readonly ledgers?: Ledgers;
 }

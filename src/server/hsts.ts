@@ -10,7 +10,7 @@ export class Hsts {
     this.set(lifetime);
   }
 
-  /** In milliseconds. */
+  /** `lifetime` is in milliseconds. */
   set(lifetime: number | undefined): void {
     this.headers = lifetime === undefined ? [] : ['Strict-Transport-Security', `max-age=${Math.ceil(lifetime / 1000)}`];
   }

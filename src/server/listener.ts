@@ -53,7 +53,7 @@ export async function openListener(
     // An upload may take any time, as long as it keeps a least speed: see handlers/request-body.ts.
     requestTimeout: 0,
     keepAliveTimeout: KEEP_ALIVE_MS,
-    // The pipeline refuses that itself, with a reason.
+    // The pipeline itself refuses a request without Host, and gives a reason.
     requireHostHeader: false,
     insecureHTTPParser: false,
   };

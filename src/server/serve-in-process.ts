@@ -9,7 +9,7 @@ import type { Serving } from './serving.ts';
 
 /**
  * Opens the listeners in this process. The gateway is closed with them, or when one cannot be opened.
- * `fds` has a socket for each, where root has bound them.
+ * `fds` are the listeners' sockets, if root has bound them.
  */
 export async function serveInProcess(
   gateway: OpenGateway,

@@ -4,7 +4,7 @@ import { type Validity, validityOf } from '../config/certificate-dates.ts';
 /** What the metric and the log say of a certificate. It is plain data, so that a worker can send it. */
 export interface ServedCertificate extends Validity {
   readonly source: 'file' | 'acme';
-  /** Its host names and addresses, or else its subject. */
+  /** The certificate's host names and addresses, or else its subject. */
   readonly names: readonly string[];
   readonly fingerprint: string;
 }

@@ -1,12 +1,12 @@
-import { isDeepStrictEqual } from 'node:util';
-import type { Config, ListenerConfig } from '../config/config.ts';
+import type { Config } from '../config/config.ts';
 import type { GatewayOptions } from './gateway.ts';
 import type { BoundSockets } from './privileges/give-up-root.ts';
 import { withPrograms } from './programs/with-programs.ts';
+import { reloadablePart } from './reloadable-part.ts';
 import type { Serving } from './serving.ts';
 
 export interface RunningServer {
-  /** One for each listener, with the port that was taken. */
+  /** The URL of each listener, with the port that it has bound. */
   readonly urls: readonly string[];
   readonly adminUrl: string | undefined;
   /** Puts a configuration in force, whole or not at all. Returns the keys whose change must wait for a restart. */
@@ -23,7 +23,7 @@ export async function startServer(config: Config, options: GatewayOptions): Prom
   return supervise(serving, config, options, bound?.admin?.fd);
 }
 
-/** A primary process loads nothing of the gateway. */
+/** The imports are dynamic, so that a primary process, which serves no request, does not load the gateway's code. */
 async function startServing(
   config: Config,
   options: GatewayOptions,
@@ -105,27 +105,4 @@ export async function supervise(
       await admin?.close();
     },
   };
-}
-
-const sameSocket = (a: ListenerConfig, b: ListenerConfig): boolean =>
-  isDeepStrictEqual(a.address, b.address) &&
-  !a.tls === !b.tls &&
-  a.acme === b.acme &&
-  !a.proxyProtocol === !b.proxyProtocol;
-
-/** The part of `wanted` that a running gateway can take on, and the keys of the rest. */
-function reloadablePart(running: Config, wanted: Config): { config: Config; needRestart: string[] } {
-  const { user, group, workers, state, admin } = running;
-  const needRestart: string[] = (['user', 'group', 'workers', 'state', 'admin'] as const).filter(
-    (key) => !isDeepStrictEqual(running[key], wanted[key]),
-  );
-  // A listener that stays gets its renewed certificates, whatever happens to the others.
-  const unmatched = [...wanted.listen];
-  const listen = running.listen.map((listener) => {
-    const index = unmatched.findIndex((other) => sameSocket(listener, other));
-    return (index !== -1 && unmatched.splice(index, 1)[0]) || listener;
-  });
-  if (unmatched.length > 0 || wanted.listen.length !== listen.length) needRestart.unshift('listen');
-  const acme = running.acme && (wanted.acme ?? running.acme);
-  return { config: { ...wanted, listen, acme, user, group, workers, state, admin }, needRestart };
 }

@@ -10,13 +10,13 @@ export interface Change {
 
 /** Whatever serves the requests: this process, or its workers. */
 export interface Serving {
-  /** One for each listener, with the port that was taken. */
+  /** The URL of each listener, with the port that it has bound. */
   readonly urls: readonly string[];
   /** Does all of a reload that can fail. */
   prepare(config: Config): Promise<Change>;
   /** Puts the listeners' new certificates in force, and changes nothing else. Never called during a reload. */
   renew(listen: Config['listen']): Promise<void>;
-  /** Those of every listener in every worker that answers, so most come more than once. */
+  /** Lists the certificates of every listener in every worker that answers, so most appear more than once. */
   certificates(): Promise<readonly ServedCertificate[]>;
   overview(): Promise<Omit<Overview, 'draining'>>;
   /** Lets open requests finish for `graceMs`, then releases everything. */

@@ -8,7 +8,7 @@ import type { ServedCertificate } from './served-certificate.ts';
 
 const PROTOCOLS = ['h2', 'http/1.1', 'http/1.0'];
 
-/** Takes the place of certificate files. */
+/** Supplies certificates to a listener that has no certificate files. */
 export interface CertificateSource {
   handshake(protocols: readonly string[]): Pick<TlsOptions, 'SNICallback' | 'ALPNCallback'>;
   served(): readonly ServedCertificate[];
@@ -43,7 +43,7 @@ export function createTlsServer(
   const http1Listeners = server.listeners('secureConnection');
   server.removeAllListeners('secureConnection').on('secureConnection', (socket: TLSSocket) => {
     if (socket.alpnProtocol === 'h2') acceptHttp2(socket);
-    // The handshake was all that an authority came for.
+    // An authority that validates TLS-ALPN-01 needs only the handshake.
     else if (socket.alpnProtocol && !PROTOCOLS.includes(socket.alpnProtocol)) socket.destroySoon();
     else for (const listener of http1Listeners) listener.call(server, socket);
   });

@@ -12,7 +12,7 @@ const PARSES_UPGRADE_BODIES = Number.parseInt(process.versions.node, 10) >= 26;
 
 /** Sends WebSocket handshakes and CONNECT through the pipeline, and has any other upgrade served as an ordinary request. */
 export function acceptUpgrades(server: Server, pipeline: Pipeline): void {
-  // The first listener attaches Node's parser. The later ones have met the connection already.
+  // The first listener attaches Node's parser. The other listeners have already seen the connection.
   const [attachParser] = server.listeners(server instanceof TlsServer ? 'secureConnection' : 'connection');
 
   function takeOver(req: IncomingMessage, _socket: unknown, rest: Buffer): void {
@@ -55,7 +55,7 @@ function declineUpgradesWithBody(server: Server): void {
   Object.assign(server, { shouldUpgradeCallback });
 }
 
-/** RFC 6455 section 4.1. A body would be taken for the first frames. */
+/** Whether this is a WebSocket handshake (RFC 6455 section 4.1). It may have no body, which would be taken for frames. */
 export function isHandshake({ method, httpVersion, headers }: IncomingMessage): boolean {
   return (
     method === 'GET' &&
@@ -75,7 +75,7 @@ function afterEarlierResponses(socket: Socket, proceed: () => void): void {
   } else proceed();
 }
 
-/** Node stops doing this for a connection that asks for an upgrade. */
+/** Node stops passing `drain` to the response on a connection that asks for an upgrade. */
 function passDrain(socket: Socket, res: ServerResponse): void {
   const drain = () => res.emit('drain');
   socket.on('drain', drain);

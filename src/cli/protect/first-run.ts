@@ -34,8 +34,8 @@ function siteFoldersOf({ target }: Plan, dir: string): string[] {
 }
 
 /**
- * Fills a folder that has no configuration. Accounts and a store that are there already stay. Returns what removes all
- * that is new, for a start that fails: the second attempt is then a first run again, and takes its own flags.
+ * Fills a folder that has no configuration. Accounts and a store that are there already stay. Returns a function that removes
+ * all that is new, for a start that fails: the second attempt is then a first run again, and takes its own flags.
  */
 export async function setUpFolder(dir: string, wanted: Plan): Promise<() => void> {
   const plan = await withPorts(wanted);
@@ -52,12 +52,12 @@ export async function setUpFolder(dir: string, wanted: Plan): Promise<() => void
   try {
     const outermost = mkdirSync(dir, { recursive: true, mode: 0o700 });
     if (outermost !== undefined) made.push(outermost);
-    // The gateway makes it when it starts.
+    // The gateway makes this folder when it starts.
     if (!existsSync(join(dir, 'state'))) made.push(join(dir, 'state'));
     create(USERS_FILE, '# The accounts, as NAME:HASH. /_gate/admin and "ticketgate users" change this file.\n');
     create(GROUPS_FILE, '# The groups, as GROUP: NAME NAME. Those in admins may open /_gate/admin.\n');
     create(LOG_FILE, '');
-    // Last, because it marks the folder as set up.
+    // The configuration comes last, because it marks the folder as set up.
     create(CONFIG_FILE, configText(plan, siteFoldersOf(plan, dir)));
   } catch (cause) {
     undo();

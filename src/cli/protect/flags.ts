@@ -8,7 +8,7 @@ import { messageOf } from '../../errors.ts';
 import { parseTcpAddress, type TcpAddress } from '../../http/listen.ts';
 import { usage } from '../output.ts';
 
-/** As they were typed. */
+/** The flags as the user has typed them. */
 export interface WrittenFlags {
   readonly listen?: string;
   readonly domain?: string;

@@ -48,7 +48,7 @@ export async function protect(written: string, options: WrittenFlags & { readonl
     say('The gateway runs as root. Before you leave it running, give it an ordinary user: see docs/tutorial.md.');
   await Promise.all([
     sayIfApplicationIsDown(config),
-    config.acme && (await import('./certificate-news.ts')).tellOfCertificates(config.state, config.acme),
+    config.acme && (await import('./certificate-progress.ts')).reportCertificateProgress(config.state, config.acme),
   ]);
 }
 
@@ -61,7 +61,7 @@ function sayWhatDiffers(file: string, unused: readonly string[]): void {
   );
 }
 
-/** After the start, so that a run which finds its port taken does not replace the link of the one that has it. */
+/** Called after the start, so that a run which finds its port taken does not replace the link of the gateway that is running. */
 async function firstAdminLink(
   config: Config,
   origin: string,

@@ -1,4 +1,4 @@
-// The protocol, RFC 8555. Only a process that places an order loads this module, and with it acme-client.
+// The ACME protocol (RFC 8555). Only a process that places an order loads this module, and with it acme-client.
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import acme from 'acme-client';
@@ -33,9 +33,9 @@ export class Authority {
   readonly #config: AcmeConfig;
   readonly #signal: AbortSignal;
   readonly #client: acme.Client;
-  /** Each answer brings one for the next request. acme-client would ask for a new one every time. */
+  /** Each answer brings a nonce for the next request. acme-client would ask for a new one every time. */
   readonly #nonces: string[] = [];
-  /** By URL: how long the authority wants to be left alone before the next poll. */
+  /** For each URL, how long the authority has asked the gateway to wait before the next poll. */
   readonly #retryAfter = new Map<string, number>();
 
   constructor(config: AcmeConfig, accountKey: string, signal: AbortSignal) {
@@ -114,7 +114,7 @@ export class Authority {
     let failures = 0;
     for (let pause = POLL_MS.first; ; pause = Math.min(2 * pause, POLL_MS.longest)) {
       const item = await read().catch((error: unknown) => {
-        const isFinal = error instanceof AcmeProblem && (error.particulars.status ?? 0) < 500;
+        const isFinal = error instanceof AcmeProblem && (error.context.status ?? 0) < 500;
         if (isFinal || ++failures > FAILED_POLLS) throw error;
       });
       const retryAfter = this.#retryAfter.get(url);
@@ -126,7 +126,7 @@ export class Authority {
     }
   }
 
-  /** Throws for a refusal, whose type and Retry-After acme-client would drop. That repeats a request with a bad nonce. */
+  /** Throws for a refusal, whose type and Retry-After acme-client would drop. A bad nonce is left for it to retry. */
   async #request(url: string, method: string, body: unknown): Promise<Answer> {
     const answer = await send(this.#config, { url, method, body }, this.#signal);
     const { status, headers, data } = answer;

@@ -11,9 +11,9 @@ import { type OrderDeps, Orders, type Plan } from './orders.ts';
 import { type ChallengeType, storeKeys } from './record.ts';
 import { nextAttempt } from './schedule.ts';
 
-const LOOK_MS = 1000;
+const POLL_MS = 1000;
 /** How long a client, or a stop, waits for the store. */
-const PATIENCE_MS = 1000;
+const STORE_WAIT_MS = 1000;
 
 /** The certificates of `tls: auto` in one process. Each process serves them, and the one with the lease orders them. */
 export class AutomaticCertificates {
@@ -25,11 +25,11 @@ export class AutomaticCertificates {
   #timer: NodeJS.Timeout | undefined;
   #isStoreDown = false;
   #isClosed = false;
-  /** Set for one worker of a node, until the store has been read. */
+  /** Whether this process has yet to log the missing certificates. Only one worker of a node logs them. */
   #mustAnnounce: boolean;
 
   constructor(config: Config, acme: AcmeConfig, deps: Omit<OrderDeps, 'onProgress'>) {
-    this.#deps = { ...deps, onProgress: () => void this.#look() };
+    this.#deps = { ...deps, onProgress: () => void this.#poll() };
     this.#plan = this.#planOf(config, acme);
     this.#names = new Set(acme.names);
     this.#lease = this.#leaseOf(acme);
@@ -41,10 +41,10 @@ export class AutomaticCertificates {
     return this.#plan.records.refresh().catch(() => {});
   }
 
-  /** To be called once the listeners can answer challenges. */
+  /** Starts ordering and renewing. Call it once the listeners can answer challenges. */
   start(): void {
-    this.#timer = setInterval(this.#look, LOOK_MS).unref();
-    this.#look();
+    this.#timer = setInterval(this.#poll, POLL_MS).unref();
+    this.#poll();
   }
 
   reload(config: Config, acme: AcmeConfig): void {
@@ -53,8 +53,8 @@ export class AutomaticCertificates {
     this.#names = new Set(acme.names);
     this.#mustAnnounce = !config.isAuditedElsewhere;
     if (acme.directory !== earlier.config.directory) this.#lease = this.#leaseOf(acme);
-    if (accountOf(acme) !== accountOf(earlier.config)) this.#endOrders();
-    this.#look();
+    if (accountSettingsOf(acme) !== accountSettingsOf(earlier.config)) this.#endOrders();
+    this.#poll();
   }
 
   served(): ServedCertificate[] {
@@ -65,29 +65,29 @@ export class AutomaticCertificates {
     return this.#plan.records.loaded.get(name)?.context;
   }
 
-  /** By name, as of the last look at the store. */
+  /** The pending challenges by name, as they were when the store was last read. */
   get challenges(): ReadonlyMap<string, PendingChallenge> {
     return this.#lease.challenges;
   }
 
-  /** Whether another process may have stored this name's first certificate since the last look. */
+  /** Whether another process may have stored this name's first certificate since the store was last read. */
   mayHaveArrived(name: string): boolean {
     return !this.contextFor(name) && this.#names.has(name) && !this.#isStoreDown;
   }
 
-  /** Looks at the store for a client that is waiting. It orders nothing, and never rejects. */
+  /** Reads the store for a client that is waiting. It orders nothing, and never rejects. */
   catchUp(): Promise<void> {
-    return briefly(Promise.all([this.#lease.look(), this.#plan.records.refresh()]));
+    return settleOrTimeOut(Promise.all([this.#lease.refresh(), this.#plan.records.refresh()]));
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
     clearInterval(this.#timer);
-    // The look that is under way may be about to take the lease.
-    await briefly(Promise.all([this.#endOrders(), this.#look()]));
+    // The poll that is under way may be about to take the lease.
+    await settleOrTimeOut(Promise.all([this.#endOrders(), this.#poll()]));
   }
 
-  readonly #look = coalesced(async () => {
+  readonly #poll = coalesced(async () => {
     if (this.#isClosed) return;
     const { log } = this.#deps;
     try {
@@ -104,7 +104,7 @@ export class AutomaticCertificates {
   async #followStore(): Promise<void> {
     const [plan, lease] = [this.#plan, this.#lease];
     const isOutdated = (): boolean => this.#isClosed || plan !== this.#plan;
-    await Promise.all([lease.look(), plan.records.refresh()]);
+    await Promise.all([lease.refresh(), plan.records.refresh()]);
     if (isOutdated()) return;
     if (this.#mustAnnounce) this.#announceMissing();
     await plan.records.saveMissing();
@@ -148,7 +148,7 @@ export class AutomaticCertificates {
     const { texts, clock } = this.#deps;
     const challenges = challengesOf(listen);
     const settings = createHash('sha256')
-      .update(accountOf(config) + challenges.toSorted())
+      .update(accountSettingsOf(config) + challenges.toSorted())
       .digest('base64url')
       .slice(0, 12);
     const reloadedAt = clock();
@@ -165,9 +165,9 @@ export class AutomaticCertificates {
   }
 }
 
-const accountOf = ({ directory, email, ca }: AcmeConfig): string => JSON.stringify([directory, email, ca]);
+const accountSettingsOf = ({ directory, email, ca }: AcmeConfig): string => JSON.stringify([directory, email, ca]);
 
-/** Those that have failed least come first. */
+/** Lists the names that need an order now. Those that have failed least often come first. */
 function dueNames({ config, records, circumstances }: Plan): string[] {
   const present = circumstances();
   const failures = (name: string): number => records.get(name).backoff?.orders ?? 0;
@@ -176,7 +176,7 @@ function dueNames({ config, records, circumstances }: Plan): string[] {
     .sort((a, b) => failures(a) - failures(b));
 }
 
-/** An authority comes to port 80 or 443, but a container or a router may lead those to any listener. */
+/** An authority connects to port 80 or 443, but a container or a router may forward those ports to any listener. */
 function challengesOf(listen: Config['listen']): ChallengeType[] {
   const plain = listen.filter(({ tls }) => !tls);
   if (plain.length === 0) return ['tls-alpn-01'];
@@ -185,9 +185,9 @@ function challengesOf(listen: Config['listen']): ChallengeType[] {
 }
 
 /** Resolves when `work` has settled in any way, or has taken too long. */
-function briefly(work: Promise<unknown>): Promise<void> {
+function settleOrTimeOut(work: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, PATIENCE_MS);
+    const timer = setTimeout(resolve, STORE_WAIT_MS);
     const done = (): void => resolve(void clearTimeout(timer));
     work.then(done, done);
   });

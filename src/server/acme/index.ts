@@ -9,13 +9,13 @@ import { automaticHandshake } from './tls-handshake.ts';
 
 export interface Acme {
   readonly certificates: AutomaticCertificates;
-  /** For the listeners with `tls: auto`. */
+  /** Supplies the certificates of the listeners with `tls: auto`. */
   readonly source: CertificateSource;
-  /** For the listeners without TLS. */
+  /** The pipeline of the listeners without TLS, which also answers HTTP-01. */
   readonly plainPipeline: Pipeline;
 }
 
-/** Has the stored certificates in memory when it resolves, and orders nothing until `certificates.start()`. */
+/** Loads the stored certificates into memory. Nothing is ordered until `certificates.start()`. */
 export async function openAcme(gateway: OpenGateway, config: Config, acme: AcmeConfig, log: Logger): Promise<Acme> {
   const certificates = new AutomaticCertificates(config, acme, { texts: gateway.acmeTexts, clock: gateway.clock, log });
   await certificates.load();

@@ -10,7 +10,7 @@ export type PendingChallenge =
 
 interface StoredLease {
   readonly holder: string;
-  /** Rises while the holder lives. */
+  /** A heartbeat, which the holder increments while it runs. */
   readonly beat: number;
   readonly challenges: readonly (readonly [name: string, challenge: PendingChallenge])[];
 }
@@ -29,7 +29,7 @@ export class Lease {
   readonly #clock: Clock;
   #text: string | undefined;
   #unchangedSince: number | undefined;
-  /** By name, as of the last look. */
+  /** The pending challenges by name, as they were when the lease was last read. */
   challenges: ReadonlyMap<string, PendingChallenge> = new Map();
 
   constructor(texts: SharedTexts, key: string, clock: Clock) {
@@ -42,7 +42,7 @@ export class Lease {
     return this.#text !== undefined;
   }
 
-  readonly look = coalesced(async () => {
+  readonly refresh = coalesced(async () => {
     const text = await this.#texts.read(this.#key).catch((error: unknown) => {
       // The holder cannot write during an outage.
       this.#unchangedSince = undefined;
@@ -59,11 +59,11 @@ export class Lease {
     const now = this.#clock();
     if (!this.isTaken || now - (this.#unchangedSince ?? now) < ABANDONED_MS) return false;
     const isCleared = await this.#texts.swap([{ key: this.#key, expected: this.#text, next: undefined }]);
-    await this.look();
+    await this.refresh();
     return isCleared;
   }
 
-  /** Undefined while another process has it. */
+  /** Returns undefined while another process holds the lease. */
   async take(onLoss: () => void): Promise<HeldLease | undefined> {
     if (this.isTaken) return undefined;
     const first: StoredLease = { holder: randomUUID(), beat: 0, challenges: [] };
@@ -103,7 +103,7 @@ export class HeldLease {
     if (this.#challenges.delete(name)) await this.#write().catch(() => {});
   }
 
-  /** If the store fails, the lease is found abandoned. */
+  /** If the store fails, another process clears the lease once it counts as abandoned. */
   async release(): Promise<void> {
     clearInterval(this.#timer);
     this.#isReleased = true;

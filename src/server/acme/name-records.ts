@@ -17,7 +17,7 @@ export interface LoadedCertificate {
  * written back: the store may have been down when it arrived, or may have lost it since.
  */
 export class NameRecords {
-  /** By name. One from another authority is served until this one has issued its own. */
+  /** The certificates that are served, by name. One from an earlier authority stays until this authority has issued its own. */
   readonly loaded: Map<string, LoadedCertificate>;
   readonly #texts: SharedTexts;
   readonly #directory: string;
@@ -25,7 +25,7 @@ export class NameRecords {
   readonly #names: readonly string[];
   readonly #records = new Map<string, NameRecord>();
   readonly #unsaved = new Set<string>();
-  /** Null before the first read. */
+  /** The store's revision at the last read, or null before the first read. */
   #revision: string | undefined | null = null;
 
   constructor(texts: SharedTexts, directory: string, names: readonly string[], earlier?: NameRecords) {
@@ -37,7 +37,7 @@ export class NameRecords {
     this.loaded = new Map([...(earlier?.loaded ?? [])].filter(([name]) => wanted.has(name)));
   }
 
-  /** As of the last read. */
+  /** Returns the name's record as it was at the last read. */
   get(name: string): NameRecord {
     return this.#records.get(name) ?? {};
   }
@@ -92,7 +92,7 @@ export class NameRecords {
     return text;
   }
 
-  /** Whether the stored certificate is now the one that is served. */
+  /** Serves the stored certificate unless the one in memory is newer. Returns whether the stored one is now served. */
   #takeUp(name: string, stored: IssuedCertificate | undefined, own: IssuedCertificate | undefined): boolean {
     if (!stored) return false;
     if (stored.cert === own?.cert) return true;
@@ -102,7 +102,7 @@ export class NameRecords {
       this.#load(name, stored);
       return true;
     } catch {
-      // It is damaged, and the next order replaces it.
+      // The stored certificate is damaged, and the next order replaces it.
       return false;
     }
   }

@@ -10,16 +10,16 @@ import type { HeldLease, Lease } from './lease.ts';
 import type { NameRecords } from './name-records.ts';
 import { AcmeProblem, describeFailure, isConnectionError } from './problem.ts';
 import { type ChallengeType, type NameRecord, storeKeys } from './record.ts';
-import { afterFailure, type Circumstances, countOrder, renewalTime, type Setback } from './schedule.ts';
+import { afterFailure, type Circumstances, countOrder, type FailedAttempt, renewalTime } from './schedule.ts';
 
 const ORDERS_AT_ONCE = 8;
 /** For this long, the names that are due share one failure to reach the authority. */
 const SHARED_OUTAGE_MS = 5000;
 
-/** What a reload can change. */
+/** The settings and records that a reload replaces. */
 export interface Plan {
   readonly config: AcmeConfig;
-  /** Those that the listeners can answer, the likelier first. */
+  /** The challenges that the listeners can answer. The one that is likelier to work comes first. */
   readonly challenges: readonly ChallengeType[];
   readonly records: NameRecords;
   circumstances(): Circumstances;
@@ -48,7 +48,7 @@ export class Orders {
     this.#stop = stop;
   }
 
-  /** Undefined while another process is ordering. */
+  /** Takes the lease. Returns undefined while another process is ordering. */
   static async begin(lease: Lease, deps: OrderDeps): Promise<Orders | undefined> {
     const stop = new AbortController();
     setMaxListeners(0, stop.signal);
@@ -68,7 +68,7 @@ export class Orders {
       this.#running.add(name);
       this.#attempt(name, plan)
         .finally(() => this.#running.delete(name))
-        // Only the store can have failed, which the next look at it reports.
+        // Only the store can have failed, which the next poll reports.
         .then(this.#deps.onProgress, () => {});
     }
   }
@@ -101,7 +101,7 @@ export class Orders {
           return this.#lease.publish(name, pending);
         })
         .finally(() => this.#lease.withdraw(name));
-      // After a reload to another authority, the plan's records are that one's.
+      // After a reload to another authority, the plan's records belong to the new authority.
       if (plan().config.directory !== config.directory) return;
       const issued = { ...pair, ...validityOf(new X509Certificate(pair.cert)), obtained: clock() };
       plan().records.serve(name, issued);
@@ -137,12 +137,12 @@ export class Orders {
     return authority;
   }
 
-  async #recordFailure(name: string, error: unknown, stage: Setback['stage'], plan: Plan): Promise<void> {
+  async #recordFailure(name: string, error: unknown, stage: FailedAttempt['stage'], plan: Plan): Promise<void> {
     if (this.#stop.signal.aborted) return;
     const circumstances = plan.circumstances();
     const { now } = circumstances;
     const failure = describeFailure(error, name, now);
-    const { retryAfter, challenge: failed } = error instanceof AcmeProblem ? error.particulars : {};
+    const { retryAfter, challenge: failed } = error instanceof AcmeProblem ? error.context : {};
     const fallback = failed && plan.challenges.find((type) => type !== failed);
     const change = (record: NameRecord) =>
       afterFailure(record, { stage, failure, retryAfter, fallback }, circumstances);

@@ -4,24 +4,24 @@ import type { ChallengeType, Failure } from './record.ts';
 
 const MAX_DETAIL = 600;
 
-interface Particulars {
-  /** The answer's, where the problem was not part of an order or a challenge. */
+interface ProblemContext {
+  /** The HTTP status of the answer. A problem within an order or a challenge has none. */
   readonly status?: number;
   readonly retryAfter?: number;
-  /** The one that the authority has tried in vain. */
+  /** The challenge that has failed. */
   readonly challenge?: ChallengeType;
 }
 
 /** The authority's refusal: RFC 8555 section 6.7. `code` is the last word of its type, such as `rateLimited`. */
 export class AcmeProblem extends TicketgateError {
-  readonly particulars: Particulars;
+  readonly context: ProblemContext;
 
-  constructor(document: unknown, particulars: Particulars = {}) {
+  constructor(document: unknown, context: ProblemContext = {}) {
     const { type, detail }: { type?: unknown; detail?: unknown } = Object(document);
     const code = (typeof type === 'string' && /^urn:ietf:params:acme:error:(\w+)$/.exec(type)?.[1]) || 'unknown';
-    const fallback = particulars.status ? `status ${particulars.status}` : 'no reason';
+    const fallback = context.status ? `status ${context.status}` : 'no reason';
     super(code, `the authority answers with ${code}: ${typeof detail === 'string' ? detail : fallback}`);
-    this.particulars = particulars;
+    this.context = context;
   }
 }
 
@@ -61,7 +61,7 @@ function cureFor(error: unknown, name: string): string {
       ? "name the authority of the directory's own certificate in acme.caFile, and check this machine's clock"
       : CHECK_DIRECTORY;
   }
-  const { challenge, status = 0 } = error.particulars;
+  const { challenge, status = 0 } = error.context;
   if (Object.hasOwn(CURES, error.code)) return CURES[error.code] ?? WAIT;
   if (challenge) return `make sure that every A and AAAA record of ${name} leads here, and that ${PORTS[challenge]}`;
   if (status === 429 || status >= 500) return WAIT;

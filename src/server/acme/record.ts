@@ -2,7 +2,7 @@
 
 export type ChallengeType = 'http-01' | 'tls-alpn-01';
 
-/** PEM text. `cert` is followed by its chain. */
+/** Both are PEM text, and `cert` includes the chain. */
 export interface KeyPair {
   readonly cert: string;
   readonly key: string;
@@ -11,7 +11,7 @@ export interface KeyPair {
 export interface IssuedCertificate extends KeyPair {
   readonly validFrom: number;
   readonly validTo: number;
-  /** By the gateway's clock. */
+  /** When the certificate arrived, by the gateway's clock. */
   readonly obtained: number;
 }
 
@@ -23,23 +23,23 @@ export interface Failure {
 
 /** The attempts since the last certificate. */
 export interface Backoff {
-  /** Each is counted before it is placed, so that a gateway that keeps crashing backs off too. */
+  /** Each order is counted before it is placed, so that a gateway that keeps crashing backs off too. */
   readonly orders: number;
   /** How often in a row the authority could not be reached, or did not accept the account. */
   readonly outages: number;
   readonly lastAttempt: number;
   readonly retryAt: number;
-  /** From the authority's Retry-After. Nothing shortens this. */
+  /** When the authority's Retry-After ends. Nothing shortens this pause. */
   readonly forbiddenUntil?: number;
   /** Hashes of the settings that have been tried. */
   readonly settings: readonly string[];
   readonly failure?: Failure;
 }
 
-/** Add only optional fields. */
+/** Stored records outlive an upgrade, so a new field must be optional. */
 export interface NameRecord {
   readonly certificate?: IssuedCertificate;
-  /** The one to try next: the last that worked, or the other after one that failed. */
+  /** The challenge to try next: the last that worked, or the other after one that failed. */
   readonly challenge?: ChallengeType;
   readonly backoff?: Backoff;
 }
@@ -47,7 +47,7 @@ export interface NameRecord {
 export const storeKeys = (directory: string) => ({
   accountKey: `${directory} account`,
   lease: `${directory} lease`,
-  /** Changes with every record, so that a process has one text to watch. */
+  /** This text changes with every record, so that a process has one text to watch. */
   revision: `${directory} revision`,
   record: (name: string) => `${directory} name ${name}`,
 });

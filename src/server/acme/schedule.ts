@@ -1,4 +1,4 @@
-// When a name is ordered. Let's Encrypt allows each name five failed validations an hour, and pauses a name that keeps
+// Decides when each name is ordered. Let's Encrypt allows each name five failed validations an hour, and pauses a name that keeps
 // failing more than once a day: https://letsencrypt.org/docs/rate-limits/
 import type { Backoff, ChallengeType, Failure, IssuedCertificate, NameRecord } from './record.ts';
 
@@ -14,7 +14,7 @@ const OUTAGE_PAUSES = {
 };
 /** The longest of Let's Encrypt's limits lasts a week. */
 const LONGEST_RETRY_AFTER = 7 * DAY;
-/** So that nodes which differ in their settings cannot take turns without end. */
+/** New settings skip a pause only this often, so that nodes whose settings differ cannot take turns without end. */
 const SETTINGS_TRIED_AT_ONCE = 4;
 
 /** What lets one process try sooner than the stored back-off says. */
@@ -26,16 +26,16 @@ export interface Circumstances {
   readonly reloadedAt: number;
 }
 
-export interface Setback {
+export interface FailedAttempt {
   /** Before an order is placed, a failure is `connection` if no request has reached the authority, and else `outage`. */
   readonly stage: keyof typeof OUTAGE_PAUSES | 'order';
   readonly failure: Failure;
   readonly retryAfter?: number;
-  /** After a failed challenge: the other one, if a listener can answer it. */
+  /** After a failed challenge, this is the other challenge, if a listener can answer it. */
   readonly fallback?: ChallengeType;
 }
 
-/** With a third of its lifetime left, or with half if it lives less than ten days. */
+/** A certificate is renewed when a third of its lifetime is left, or half if it lives less than ten days. */
 export function renewalTime({ validFrom, validTo, obtained }: IssuedCertificate, now: number): number {
   const lifetime = validTo - validFrom;
   const due = validFrom + lifetime * (lifetime < 10 * DAY ? 1 / 2 : 2 / 3);
@@ -50,14 +50,14 @@ export function nextAttempt({ certificate, backoff }: NameRecord, circumstances:
 
 function endOfPause(backoff: Backoff, { now, settings, reloadedAt }: Circumstances): number {
   const { lastAttempt, retryAt, forbiddenUntil = 0 } = backoff;
-  // It was written by a clock that has since been corrected.
+  // The record was written by a clock that has since been corrected.
   if (lastAttempt > now + DAY) return 0;
   if (!backoff.settings.includes(settings) && backoff.settings.length < SETTINGS_TRIED_AT_ONCE) return forbiddenUntil;
   const shortened = lastAttempt + (backoff.outages > 0 ? OUTAGE_PAUSES.outage.first : SUSTAINABLE_PAUSE);
   return Math.max(forbiddenUntil, reloadedAt > lastAttempt ? Math.min(retryAt, shortened) : retryAt);
 }
 
-/** Undefined where no order is due. The pause is the one that holds if the process dies during this order. */
+/** Counts an order before it is placed, or returns undefined if none is due. The pause applies if the process dies meanwhile. */
 export function countOrder(record: NameRecord, circumstances: Circumstances): NameRecord | undefined {
   const { now } = circumstances;
   if (nextAttempt(record, circumstances) > now) return undefined;
@@ -67,8 +67,8 @@ export function countOrder(record: NameRecord, circumstances: Circumstances): Na
   return { ...record, backoff: { orders: orders + 1, outages: 0, lastAttempt: now, retryAt, settings, failure } };
 }
 
-export function afterFailure(record: NameRecord, setback: Setback, circumstances: Circumstances): NameRecord {
-  const { stage, failure, retryAfter, fallback } = setback;
+export function afterFailure(record: NameRecord, attempt: FailedAttempt, circumstances: Circumstances): NameRecord {
+  const { stage, failure, retryAfter, fallback } = attempt;
   const { now } = circumstances;
   const { orders = 0, outages: earlier = 0, settings: tried } = record.backoff ?? {};
   const outages = stage === 'order' ? 0 : earlier + 1;
@@ -86,7 +86,7 @@ export function afterFailure(record: NameRecord, setback: Setback, circumstances
   };
 }
 
-/** 0, 1, 10, 20, 40 minutes and so on, up to a day; less where a certificate with a short life is running out. */
+/** The pauses are 0, 1, 10, 20, 40 minutes and so on, up to a day. They stay shorter while a short-lived certificate is valid. */
 function pauseAfterOrders(failed: number, certificate: IssuedCertificate | undefined, now: number): number {
   if (failed < 2) return failed * MINUTE;
   const lifetime = certificate && certificate.validTo > now ? certificate.validTo - certificate.validFrom : Infinity;

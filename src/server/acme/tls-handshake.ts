@@ -5,7 +5,7 @@ const CHALLENGE_PROTOCOL = 'acme-tls/1';
 
 /**
  * The handshake of a listener with `tls: auto`, which also answers TLS-ALPN-01 (RFC 8737). It fails for a name without a
- * certificate. `protocols` are those of ordinary clients, the preferred first.
+ * certificate. `protocols` are the ALPN protocols for ordinary clients, in order of preference.
  */
 export function automaticHandshake(
   certificates: AutomaticCertificates,

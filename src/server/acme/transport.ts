@@ -1,6 +1,6 @@
-// The HTTP under acme-client, in place of its axios. That is one instance for the whole process, so it cannot trust a
-// caFile for one client. It has no timeout, takes proxies from the environment, and repeats a refused request five
-// times, in waits of any length that nothing can cancel.
+// This HTTP transport replaces acme-client's axios. The library shares one axios instance across the process, so it cannot
+// trust a caFile for one client alone. That instance also has no timeout, takes proxies from the environment, and repeats
+// a refused request five times, after waits of any length that nothing can cancel.
 import http, { type IncomingHttpHeaders, type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import type { AcmeConfig } from '../../config/config.ts';
@@ -9,14 +9,14 @@ import { LIMITS } from '../../limits.ts';
 export interface Answer {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
-  /** Parsed, where it is JSON. */
+  /** The body, which is parsed if it is JSON. */
   readonly data: unknown;
 }
 
-/** RFC 8555 section 6.1 demands one. */
+/** RFC 8555 section 6.1 requires a User-Agent. */
 const USER_AGENT = 'ticketgate node-acme-client';
 
-/** One request, which is neither repeated nor redirected. `body` is a JWS. */
+/** Sends one request, which is neither repeated nor redirected. `body` is a JWS. */
 export function send(
   { directory, ca }: AcmeConfig,
   { url, method, body }: { url: string; method: string; body?: unknown },
@@ -60,7 +60,7 @@ async function readAnswer(response: IncomingMessage): Promise<Answer> {
   }
 }
 
-/** In milliseconds. A date is compared with the authority's own clock. */
+/** Returns Retry-After in milliseconds. A date is compared with the authority's own clock. */
 export function retryAfterOf({ 'retry-after': value = '', date = '' }: IncomingHttpHeaders): number | undefined {
   const wait = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - (Date.parse(date) || Date.now());
   return wait > 0 ? wait : undefined;

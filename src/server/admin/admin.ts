@@ -17,7 +17,7 @@ import { renderStatus } from './status-page.ts';
 
 export interface AdminOptions {
   readonly address: ListenAddress;
-  /** A socket that root has bound to it. */
+  /** The socket, if root has already bound the address. */
   readonly fd?: number;
   readonly log: Logger;
   /** The configuration in force, which a reload replaces. */

@@ -18,7 +18,7 @@ interface Sample {
 const PREFIX = 'ticketgate_';
 const DURATION = 'request_duration_seconds';
 
-/** In the form of prom-client's `getMetricsAsJSON`, which is what its aggregator takes from each process. */
+/** Builds a metric in the form of prom-client's `getMetricsAsJSON`, which is what its aggregator takes from each process. */
 const metric = (type: string, name: string, help: string, values: Sample[], aggregator: 'sum' | 'min' = 'sum') => ({
   name: PREFIX + name,
   type,

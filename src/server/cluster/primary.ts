@@ -26,7 +26,7 @@ export async function startWorkers(first: Config, log: Logger, sockets?: readonl
   const retired: Counts[] = [];
   let config = first;
   let closed = false;
-  /** Unsettled during a reload, so that no worker starts with a configuration that is about to go. */
+  /** This promise is pending during a reload, so that no worker starts with a configuration that is about to go. */
   let reloading: Promise<void> | undefined;
 
   async function add(isAuditedElsewhere: boolean): Promise<readonly string[]> {
@@ -104,7 +104,7 @@ export async function startWorkers(first: Config, log: Logger, sockets?: readonl
   }
 
   try {
-    // One first, so that a problem is reported once, and a new store is set up by one process.
+    // One worker starts first, so that a problem is reported once, and a new store is set up by one process.
     const urls = await add(false);
     await Promise.all(Array.from({ length: config.workers - 1 }, () => add(true)));
     return { urls, prepare, renew, certificates, overview, close };

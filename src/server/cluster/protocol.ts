@@ -6,7 +6,7 @@ import type { ServedCertificate } from '../served-certificate.ts';
 
 /** What a worker may ask of the primary, which holds the ledgers for all of them. */
 export interface PrimaryMethods {
-  /** The worker can hear now. */
+  /** Tells the primary that the worker is ready for calls. */
   hello(): void;
   useNonce: NonceLedger['use'];
   firstCnonce: NonceLedger['firstCnonce'];

@@ -14,7 +14,7 @@ import type { PrimaryMethods, WorkerMethods } from './protocol.ts';
 
 const ANSWER_MS = 2000;
 const PREPARE_MS = 60_000;
-/** Beyond the drain, for closing stores and logs. */
+/** The time that a worker gets after the drain, to close its stores and logs. */
 const KILL_MS = 3000;
 const PROGRAM = createRequire(import.meta.url).resolve('#dist/server/cluster/worker.js');
 const STDIO = ['ignore', 'pipe', 'pipe', 'ipc'] as const;
@@ -25,7 +25,7 @@ export class WorkerProcess {
   readonly call: Caller<WorkerMethods>;
   /** The exit code, or the signal. */
   readonly exited: Promise<number | string>;
-  /** From its last snapshot. */
+  /** The counts from the worker's last snapshot. */
   counts: Counts | undefined;
   readonly #listening: Promise<void>;
   readonly #ledgers: Ledgers;
@@ -41,7 +41,7 @@ export class WorkerProcess {
     this.#kill = () => child.kill('SIGKILL');
     relayLines(child.stdout, 1);
     relayLines(child.stderr, 2);
-    // A message to a worker that has just died; its exit tells the rest.
+    // A message to a worker that has just died causes this error. The exit is reported by itself.
     child.on('error', () => {});
     this.exited = new Promise((resolve) => child.once('close', (code, signal) => resolve(signal ?? code ?? 0)));
     let hello = (): void => {};
@@ -88,7 +88,7 @@ export class WorkerProcess {
     return this.call('start', config, await this.#ledgers.nonces.key(), this.#fds);
   }
 
-  /** Undefined if it does not answer soon. */
+  /** Returns undefined if the worker does not answer soon. */
   async snapshot(): Promise<Snapshot | undefined> {
     const snapshot = await ifAnsweredSoon(this.call('snapshot'));
     this.counts = snapshot?.counts ?? this.counts;
@@ -122,11 +122,11 @@ const ifAnsweredSoon = <Answer>(answer: Promise<Answer>): Promise<Answer | undef
 function forkWorker(fds: readonly number[] | undefined): ChildProcess {
   if (fds) return fork(PROGRAM, [], { serialization: 'advanced', stdio: [...STDIO, ...fds] });
   cluster.setupPrimary({ exec: PROGRAM, args: [], serialization: 'advanced', stdio: [...STDIO] });
-  // The worker repeats the errors of its process.
+  // node:cluster's Worker emits the errors of its process again.
   return cluster.fork().on('error', () => {}).process;
 }
 
-/** Through the primary, because large writes of several processes to one pipe would cut into each other's lines. */
+/** Lines go through the primary, because large writes of several processes to one pipe would cut into each other's lines. */
 function relayLines(stream: Readable | null, fd: 1 | 2): void {
   let rest = '';
   stream?.setEncoding('utf8').on('data', (text: string) => {

@@ -93,6 +93,6 @@ for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => vo
 
 if (process.send === undefined) throw new Error('This module is started by `ticketgate serve`.');
 process.once('disconnect', () => process.exit(0));
-// Its type does not know that `send` is there.
+// The type of `process` has `send` as optional, and it was checked above.
 const primary = openChannel<PrimaryMethods>(process as Peer, methods);
 await primary('hello');

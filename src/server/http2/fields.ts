@@ -1,9 +1,9 @@
 import { type OutgoingHttpHeader, type OutgoingHttpHeaders, validateHeaderName, validateHeaderValue } from 'node:http';
 import { CONNECTION_SPECIFIC } from '../../http/header-names.ts';
 
-/** These cannot be joined with commas, or clients read them badly when they are. So is gRPC's binary metadata. */
+/** These fields, which include gRPC's binary metadata, cannot be joined with commas, or clients misread them if they are. */
 const SEPARATE_LINES = /^(?:set-cookie|www-authenticate|proxy-authenticate|.*-bin)$/;
-/** These are no lists, so the first counts. */
+/** These fields are not lists, so only the first value is sent. */
 const ONE_VALUE = new Set(
   'age content-length content-location content-range content-type date etag expires last-modified location retry-after'.split(
     ' ',
@@ -38,7 +38,7 @@ export function toHttp2Fields(given: GivenFields): Http2Fields {
   return fields;
 }
 
-/** Names and values in turn. */
+/** Returns a flat list of names and values. */
 export function flatFields(given: GivenFields): readonly (OutgoingHttpHeader | undefined)[] {
   if (!Array.isArray(given)) return Object.entries(given).flat();
   return Array.isArray(given[0]) ? given.flat() : given;

@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import { LIMITS } from '../../limits.ts';
 import { type Refusal, refusal } from '../../reasons.ts';
 
-/** Those that Node's HTTP/1.1 parser takes. A `Post` would pass a rule about POST, and an upstream might obey it. */
+/** The methods that Node's HTTP/1.1 parser accepts. A `Post` would pass a rule about POST, and an upstream might obey it. */
 const KNOWN_METHODS = new Set(METHODS);
 
 /**
@@ -15,7 +15,7 @@ export class Http2Request extends IncomingMessage {
   /** Node's own method, so that repeated fields are merged as they are over HTTP/1.1. */
   declare _addHeaderLines: (lines: string[], length: number) => void;
   readonly hasBody: boolean;
-  /** What the HTTP/1.1 parser would have refused, or the lack of room for the request. */
+  /** Set if the HTTP/1.1 parser would have refused this request, or if the gateway has no room for it. */
   refused: Refusal | undefined;
   readonly #stream: ServerHttp2Stream;
 

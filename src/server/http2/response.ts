@@ -31,7 +31,7 @@ export class Http2Response extends ServerResponse {
   }
 
   static {
-    // Accessors, which Node's types declare as fields.
+    // These must be accessors, but Node's types declare them as fields.
     Object.defineProperties(Http2Response.prototype, {
       headersSent: {
         get(this: Http2Response) {

@@ -14,7 +14,7 @@ import { Http2Response } from './response.ts';
 import { STREAM_WINDOW, UploadWindows } from './upload-windows.ts';
 
 const MAX_STREAMS = 100;
-/** Above the limit for a head, so that one which is merely too large gets a 431 and not a bare reset. */
+/** This is above the limit for a head, so that a head which is merely too large gets a 431 and not a bare reset. */
 const MAX_FIELD_BYTES = 2 * LIMITS.headBytes;
 /** RFC 9113 section 6.5.2. */
 const FIELD_OVERHEAD = 32;
@@ -22,7 +22,7 @@ const FIELD_OVERHEAD = 32;
 const MAX_SESSION_MB = 32;
 const LINGER_MS = 1000;
 
-/** For the requests beyond the first of each connection, on all listeners. Each may need a file. */
+/** Limits the requests beyond the first of each connection, across all listeners, because each may need an open file. */
 const extraStreams = new Semaphore();
 
 Object.setPrototypeOf(Http2Request.prototype, express.request);
@@ -37,7 +37,7 @@ export interface Http2Service {
 
 export function createHttp2Service(pipeline: Pipeline, connections: ConnectionLimit, idleMs: number): Http2Service {
   const { app, handle } = createApp(pipeline);
-  // Born with the app's prototypes, for the reason given in http/express-server.ts.
+  // Requests and responses are created with the app's prototypes, for the reason given in http/express-server.ts.
   class Request extends Http2Request {}
   class Response extends Http2Response {}
   Object.assign(app, {
@@ -63,7 +63,7 @@ export function createHttp2Service(pipeline: Pipeline, connections: ConnectionLi
     };
     let open = 0;
     const retireIfIdle = () => open === 0 && retire();
-    // Not the session's own time-out, which pings put off and a quiet event stream would meet.
+    // The session's own timeout is no use here: pings postpone it, and it would end a quiet event stream.
     const unused = setTimeout(retire, LIMITS.headTime).unref();
     let idle: NodeJS.Timeout | undefined;
     const firstStream = new Semaphore();

@@ -19,7 +19,7 @@ export interface BoundSockets {
 /** As for any Unix listener, the folder's permissions say who may connect. */
 const SOCKET_MODE = 0o666;
 
-/** Does all of a start that takes root, and then becomes `user`. Undefined where the process is that user already. */
+/** Does all of a start that takes root, and then becomes `user`. Returns undefined if the process is that user already. */
 export async function bindAndGiveUpRoot(config: Config): Promise<BoundSockets | undefined> {
   if (config.user === undefined) return undefined;
   if (!isRoot()) return void expectToBe(config.user, config.group);
@@ -52,8 +52,8 @@ export function actAsGateway(config: Config, { usesState }: { usesState: boolean
 }
 
 /**
- * Likewise, for a command that also edits password and group files, which may be root's. Returns what runs such an edit
- * as root.
+ * Does what `actAsGateway` does, for a command that also edits password and group files, which may be root's. Returns a
+ * function that runs such an edit as root.
  */
 export function actAsGatewayBetweenEdits(config: Config): ((edit: () => Promise<void>) => Promise<void>) | undefined {
   if (config.user === undefined || !isRoot()) return undefined;
@@ -68,7 +68,7 @@ export function actAsGatewayBetweenEdits(config: Config): ((edit: () => Promise<
   };
 }
 
-/** Modules, workers, threads and the pages' files are loaded when they are first needed, which may be days later. */
+/** Also checks that the user can read the installation, because modules, workers and pages may first be needed days later. */
 function giveUpRoot(user: SystemUser): void {
   const { resolve } = createRequire(import.meta.url);
   const worker = resolve('#dist/server/cluster/worker.js');

@@ -95,10 +95,10 @@ function giveFile(folder: Folder, name: string, { uid, gid }: SystemUser, flags 
   try {
     fd = openSync(join(folder.path, name), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | flags, 0o640);
     const stats = fstatSync(fd);
-    // A second name may be that of a file of root's.
+    // A file with a second hard link may be one of root's own.
     if (stats.isFile() && stats.nlink === 1 && stats.uid !== uid) fchownSync(fd, uid, gid);
   } catch {
-    // It is a link, or it has gone.
+    // The file is a link, or has been removed.
   } finally {
     if (fd !== undefined) closeSync(fd);
   }
@@ -123,7 +123,7 @@ function inFolder(path: string, mode: number, use: (folder: Folder) => void): vo
       if (isLast) use({ fd, path: at });
     }
   } catch {
-    // A link, or a disk that is read-only.
+    // The path has a link in it, or the disk is read-only.
   } finally {
     process.umask(umask);
     for (const fd of opened) closeSync(fd);

@@ -3,7 +3,7 @@ import type { Config } from '../../config/config.ts';
 import { codeOf, messageOf, TicketgateError } from '../../errors.ts';
 
 export interface SystemUser {
-  /** As the configuration has it, for messages. */
+  /** The user as the configuration spells it, for messages. */
   readonly name: string;
   readonly uid: number;
   readonly gid: number;
@@ -33,7 +33,7 @@ function change(key: 'user' | 'group', id: Id, setId: (id: Id) => void): void {
   }
 }
 
-/** For root. Node looks a name up only to assume it, so the process takes each for a moment. */
+/** Needs root. Node resolves a name only when it switches to it, so the process assumes the user and the group for a moment. */
 export function lookUpUser(user: Id, group: Id | undefined): SystemUser {
   const ownGroup = posix.getegid();
   try {
@@ -69,7 +69,7 @@ export function becomeUser(user: SystemUser): void {
   Object.assign(process.env, { HOME: entry?.homedir ?? '/', USER: name, LOGNAME: name });
 }
 
-/** Sets the effective ids alone. Returns what makes the process root again. */
+/** Sets the effective ids alone. Returns a function that makes the process root again. */
 export function actAsUser(user: SystemUser): () => void {
   const [ownGroup, ownGroups] = [posix.getegid(), posix.getgroups()];
   joinGroups(user, posix.setegid);
@@ -98,7 +98,7 @@ function canRegainRoot(): boolean {
   }
 }
 
-/** For a process that is not root. It may set its ids only to those that it has. */
+/** Checks that a process without root is this user already: such a process may set its ids only to those that it has. */
 export function expectToBe(user: Id, group: Id | undefined): void {
   if (process.setuid === undefined) refuse('This system has no users to change to. Remove the key user.');
   if (group !== undefined) change('group', group, posix.setgid);

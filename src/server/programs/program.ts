@@ -43,7 +43,7 @@ export class Program {
     return this.#config;
   }
 
-  /** Rejects if the socket cannot be had or the program cannot be run. */
+  /** Rejects if the socket cannot be bound or the program cannot be run. */
   async start(): Promise<void> {
     await this.#launch();
     this.#supervising = this.#supervise();
@@ -72,7 +72,7 @@ export class Program {
     for (let pause = 0; ; ) {
       const since = performance.now();
       const exit = await this.#run?.exited;
-      // Its children would go on taking requests.
+      // The program's children would go on taking requests.
       this.#run?.group.end();
       this.#run = undefined;
       if (signal.aborted) return;
@@ -123,7 +123,7 @@ export class Program {
   }
 }
 
-/** A process that calls listen(2) in Node also accepts, so one does it that ends at once. */
+/** A Node process that calls listen(2) also accepts connections, so a child process makes that call and exits at once. */
 async function openSocket(address: ListenAddress): Promise<HeldSocket> {
   // Whoever can connect can run code with the program.
   const socket = await holdSocket(address, 0o600);

@@ -9,7 +9,7 @@ import { programsOf } from './programs-of.ts';
 export class Programs {
   readonly #log: Logger;
   readonly #running = new Map<string, Program>();
-  /** Those that no route names any more, while their last requests finish. */
+  /** The programs that no route names any more. They run until their last requests have had time to finish. */
   readonly #retiring = new Map<string, NodeJS.Timeout>();
 
   constructor(log: Logger) {

@@ -7,7 +7,7 @@ import { UNIX_PEER } from '../../http/unix-socket.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Logger } from '../../log/logger.ts';
 import { type Refusal, refusal } from '../../reasons.ts';
-import { socketBeneath } from '../connection-limit.ts';
+import { socketBeneath } from '../socket-beneath.ts';
 import { type ProxiedClient, parseProxyHeader } from './header.ts';
 
 type TrustedProxies = Config['trustedProxies'];
@@ -19,7 +19,7 @@ export interface ProxyProtocol {
 
 /**
  * Makes a server read a PROXY header ahead of HTTP or TLS, and gives each socket the address of the client in it. The
- * server's other listeners meet a connection at once, so that it counts towards the limit and is drained.
+ * server's other event listeners see a connection at once, so that it counts towards the limit and is drained.
  */
 export function acceptProxyProtocol(server: Server, first: TrustedProxies, log: Logger): ProxyProtocol {
   let trusted = first;

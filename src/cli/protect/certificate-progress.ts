@@ -7,7 +7,7 @@ import { formatTime, say } from '../output.ts';
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 5000;
 
-function newsOf({ name, cert, failure }: AcmeStatus, authority: string): { text: string; isFinal: boolean } {
+function progressOf({ name, cert, failure }: AcmeStatus, authority: string): { text: string; isFinal: boolean } {
   const validTo = cert === undefined ? 0 : Date.parse(new X509Certificate(cert).validTo);
   if (validTo > Date.now()) {
     const text = `The certificate for ${name} is ready. It is valid until ${formatTime(validTo)}, and is renewed in time.`;
@@ -21,14 +21,14 @@ function newsOf({ name, cert, failure }: AcmeStatus, authority: string): { text:
 }
 
 /** Says how each order goes, until every name has its certificate. It reads the store, since any worker or node may order. */
-export async function tellOfCertificates(state: StateConfig, acme: AcmeConfig): Promise<void> {
+export async function reportCertificateProgress(state: StateConfig, acme: AcmeConfig): Promise<void> {
   const told = new Map<string, string>();
   for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 1.1, LONGEST_PAUSE_MS)) {
     // The gateway logs an outage of its store.
     const statuses = await readAcmeStatus(state, acme).catch(() => []);
     let ready = 0;
     for (const status of statuses) {
-      const { text, isFinal } = newsOf(status, new URL(acme.directory).host);
+      const { text, isFinal } = progressOf(status, new URL(acme.directory).host);
       if (told.get(status.name) !== text) say(text);
       told.set(status.name, text);
       if (isFinal) ready++;
