@@ -1,3 +1,4 @@
+import { parseCertificate } from '../config/certificate-pair.ts';
 import type { AcmeConfig, StateConfig } from '../config/config.ts';
 import { type Failure, type NameRecord, parseStored, storeKeys } from '../server/acme/record.ts';
 import { peekTexts } from './peek.ts';
@@ -15,9 +16,11 @@ export async function readAcmeStatus(state: StateConfig, { directory, names }: A
   const texts = await peekTexts(state, 'acme', names.map(storeKeys(directory).record));
   return names.map((name, index) => {
     const { certificate, backoff } = parseStored<NameRecord>(texts[index]);
+    // As in the gateway, a damaged certificate counts as none.
+    const isReadable = certificate && parseCertificate({ file: name, text: certificate.cert }, () => {});
     return {
       name,
-      cert: certificate?.cert,
+      cert: isReadable ? certificate.cert : undefined,
       failure: backoff?.failure && { ...backoff.failure, retryAt: backoff.retryAt },
     };
   });

@@ -72,7 +72,11 @@ describeWith(['openssl'], 'doctor on stored certificates', () => {
       const { config } = parse({ ...site(UNASKED, ['a.test', 'b.test', 'c.test']), state: await newStore() });
       const certificate = { cert: issued.cert, key: issued.key };
       const backoff = { retryAt: Date.now() + HOUR, failure: { at: 0, detail: 'refused', cure: 'open port 80' } };
-      const records = { 'a.test': { certificate }, 'b.test': { certificate, backoff }, 'c.test': { backoff } };
+      const records = {
+        'a.test': { certificate },
+        'b.test': { certificate, backoff },
+        'c.test': { backoff, certificate: { cert: 'damaged' } },
+      };
       const state = await createState(config.state, { clock: Date.now, log: recordingLogger() });
       const keyOf = storeKeys(UNASKED).record;
       await state.acme.swap(
