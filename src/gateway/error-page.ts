@@ -1,4 +1,5 @@
 import { STATUS_CODES } from 'node:http';
+import { isGetOrHead } from '../http/methods.ts';
 import { type Html, html } from '../pages/html.ts';
 import type { Page } from '../pages/layout.ts';
 import { type Phrase, t } from '../pages/phrase.ts';
@@ -76,6 +77,6 @@ export function errorPage(reason: Reason, status: number, method: string | undef
     title: TITLES[status] ?? STATUS_CODES[status] ?? t`Refused`,
     content: html`<p class="centred">${reasonText(reason)}</p>
 <p class="centred quiet">${step.advice}</p>
-${actionsOf(step, method === 'GET' || method === 'HEAD')}`,
+${actionsOf(step, isGetOrHead(method))}`,
   };
 }

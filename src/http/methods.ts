@@ -3,7 +3,7 @@ import type { GateRequest } from './request.ts';
 /** RFC 9110 section 9.2.2. */
 export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
 
-export const isGetOrHead = (method: string): boolean => method === 'GET' || method === 'HEAD';
+export const isGetOrHead = (method: string | undefined): boolean => method === 'GET' || method === 'HEAD';
 
 export const METHOD_OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
 

@@ -1,4 +1,5 @@
 import type { Request } from 'express';
+import { isGetOrHead } from '../http/methods.ts';
 import { Refusal } from './refusal.ts';
 
 const firstOf = (list: string | undefined): string | undefined => list?.split(',')[0]?.trim();
@@ -22,6 +23,6 @@ function isSameOrigin(req: Request): boolean {
 
 /** Browsers attach the user's credentials to other sites' forms too, so an identity does not prove that the user meant to post. */
 export function refuseCrossSite(req: Request): void {
-  if (req.method === 'GET' || req.method === 'HEAD' || isSameOrigin(req)) return;
+  if (isGetOrHead(req.method) || isSameOrigin(req)) return;
   throw new Refusal(403, 'cross-site', "This request came from another site. Use the pastebin's own form.");
 }

@@ -5,6 +5,7 @@ import type { Config } from '../config/config.ts';
 import type { AssertionSigner } from '../handlers/assertion.ts';
 import { fileRefusal } from '../handlers/file-refusal.ts';
 import type { Exchange } from '../handlers/handler.ts';
+import { isGetOrHead } from '../http/methods.ts';
 import type { GateRequest } from '../http/request.ts';
 import { originOf, senderOf } from '../http/request-kind.ts';
 import { writeHead } from '../http/write-head.ts';
@@ -180,8 +181,7 @@ async function answerWith(
   request: GateRequest,
 ): Promise<Reply | Refusal> {
   const { method, target } = request;
-  if (get && (method === 'GET' || method === 'HEAD'))
-    return get({ exchange, request, fields: new URLSearchParams(target.search) });
+  if (get && isGetOrHead(method)) return get({ exchange, request, fields: new URLSearchParams(target.search) });
   if (method !== 'POST' || post === undefined) {
     const allowed = [get && 'GET, HEAD', post && 'POST'].filter(Boolean).join(', ');
     return { ...refusal('method-not-allowed'), headers: ['Allow', allowed] };

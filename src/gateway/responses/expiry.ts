@@ -1,12 +1,13 @@
 import type { Conditions, RouteConfig } from '../../config/route-config.ts';
 import type { Exchange } from '../../handlers/handler.ts';
+import { isGetOrHead } from '../../http/methods.ts';
 import { isAmongTypes, mediaTypeOf } from './header-values.ts';
 
 /** Gives an answer the lifetime that the route's `expires` has for it, unless something else has said how to cache it. */
 export function setExpiry(exchange: Exchange, route: RouteConfig, now: number): void {
   const { req, res } = exchange;
   const status = res.statusCode;
-  if ((req.method !== 'GET' && req.method !== 'HEAD') || (status !== 200 && status !== 206 && status !== 304)) return;
+  if (!isGetOrHead(req.method) || (status !== 200 && status !== 206 && status !== 304)) return;
   // An application's 304 need not repeat what its answer said, and what this one says would replace that.
   if (status === 304 && exchange.fileType === undefined) return;
   const type = mediaTypeOf(exchange);

@@ -2,6 +2,7 @@ import type { Clock } from '../../clock.ts';
 import type { TicketConfig } from '../../config/auth-config.ts';
 import type { Exchange } from '../../handlers/handler.ts';
 import { quote } from '../../http/header-text.ts';
+import { isGetOrHead } from '../../http/methods.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { kindOf, originOf } from '../../http/request-kind.ts';
 import { html } from '../../pages/html.ts';
@@ -56,7 +57,7 @@ export function createSignInPrompt(clock: Clock): SignInPrompt {
     const indifferent =
       (headers.accept ?? '*/*') === '*/*' && (headers['sec-fetch-mode'] ?? headers.upgrade) === undefined;
     const follows = kind === 'page' || (kind === 'program' && challenges.length === 0 && indifferent);
-    const isRead = method === 'GET' || method === 'HEAD';
+    const isRead = isGetOrHead(method);
     if (isWeak) return stepUp(exchange, request, ticket, refused, follows && isRead);
     if (follows && isRead) return redirect(request, ticket, refused);
 
@@ -95,7 +96,7 @@ async function stepUp(
   isRedirected: boolean,
 ): Promise<Refusal> {
   const { headers = [] } = refused;
-  const isPage = isRedirected || (isShown(request) && (request.method === 'GET' || request.method === 'HEAD'));
+  const isPage = isRedirected || (isShown(request) && isGetOrHead(request.method));
   const login = secondFactorAddress(ticket, request, isPage ? addressOf(request) : returnWithoutRedirect(request));
   if (isRedirected) return { ...refused, status: 307, login, headers: ['Location', login, ...headers] };
   const challenged = { ...refused, login, headers: [...ticketChallenge(login), ...headers] };

@@ -5,6 +5,7 @@ import { messageOf } from '../../errors.ts';
 import type { Overview } from '../../gateway/statistics.ts';
 import { fileBudget } from '../../http/file-budget.ts';
 import { type ListenAddress, listen, listenUrl } from '../../http/listen.ts';
+import { isGetOrHead } from '../../http/methods.ts';
 import { LIMITS } from '../../limits.ts';
 import type { Logger } from '../../log/logger.ts';
 import { assets } from '../../pages/assets.ts';
@@ -35,7 +36,7 @@ const say = (res: Response, status: number, text: string): void =>
   void res.status(status).type('text').send(`${text}\n`);
 
 const onlyReading: RequestHandler = (req, res, next) => {
-  if (req.method === 'GET' || req.method === 'HEAD') next();
+  if (isGetOrHead(req.method)) next();
   else say(res.set('Allow', 'GET, HEAD'), 405, 'Only GET and HEAD are allowed.');
 };
 
