@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { KeyPath } from './problem.ts';
 import { isMapping, type Report } from './report.ts';
+import { policy } from './schema/policy.ts';
 import { closest, suggest } from './suggest.ts';
 
 type Issue = z.core.$ZodIssue;
@@ -25,9 +26,10 @@ export function reportIssues(issues: readonly Issue[], report: Report): void {
     if (issue.code !== 'unrecognized_keys') continue;
     const known = issue.message.split(' ');
     for (const key of issue.keys) {
-      if (!report.hasFailed([...issue.path, key]))
-        report.error([...issue.path, key], `unknown key; ${suggest(key, known)}`);
       const meant = closest(key, known);
+      const isAuthKey = meant === undefined && known.includes('auth') && Object.hasOwn(policy.shape, key);
+      const cure = isAuthKey ? `write it inside auth, as in auth: { ${key}: ... }` : suggest(key, known);
+      if (!report.hasFailed([...issue.path, key])) report.error([...issue.path, key], `unknown key; ${cure}`);
       if (meant !== undefined && issue.input?.[meant] === undefined) report.markFailed([...issue.path, meant]);
     }
   }

@@ -51,6 +51,9 @@ import { logoutPage } from './sign-in/logout-page.ts';
 import type { SignInPrompt } from './sign-in/prompt.ts';
 import { behindSignIn, type SessionPage, type TicketChoice } from './signed-in.ts';
 
+const NO_SUCH_PAGE =
+  'the gateway has no such page, or nothing in the configuration turns it on, as shares: true does for /_gate/share';
+
 export type Portal = (exchange: Exchange, request: GateRequest) => Promise<void>;
 
 export interface PortalOptions {
@@ -154,7 +157,7 @@ export function createPortal(options: PortalOptions): Portal {
       res.once('close', resolve);
       // The pipeline runs inside an Express app, which has given both their Express methods.
       router(req as Request, Object.assign(res as Response, { locals: { exchange, request } }), (error?: unknown) => {
-        const refused = error ? fileRefusal(error) : refusal('no-route');
+        const refused = error ? fileRefusal(error) : refusal('no-route', NO_SUCH_PAGE);
         if (refused) exchange.refuse(refused);
         else reject(error);
       });

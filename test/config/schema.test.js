@@ -111,6 +111,8 @@ describe('one mistake gets one message', () => {
     [{ auth: false }, 'auth: must be text or a mapping, not true or false'],
     [{ auth: [] }, 'auth: must be text or a mapping, not a list'],
     [{ auth: undefined, auht: 'none' }, 'auht: unknown key; did you mean auth?'],
+    [{ secondFactor: true }, 'secondFactor: unknown key; write it inside auth'],
+    [{ shares: true }, 'shares: unknown key; write it inside auth'],
     [{ path: 'a/' }, 'path: must start with a slash; write "/a/"'],
     [{ path: '/a/.*' }, 'path: is a prefix, not a regular expression; a route takes one in pathRegex'],
     [{ path: '/u/\\d+' }, 'path: is a prefix, not a regular expression; a route takes one in pathRegex'],

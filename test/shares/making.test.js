@@ -35,6 +35,7 @@ describe('/_gate/share', () => {
     expect(await site.listed('shares')).toEqual([]);
     await site.setRoutes([{ auth: { ticket: 't' } }]);
     expect((await site.page(sharePath('/a'), cookie)).status).toBe(404);
+    expect(site.logged(/refused/).at(-1).detail).toContain('shares: true');
   });
 
   it('takes a path or a whole address, and spells it as a browser will', async () => {
