@@ -5,8 +5,8 @@ const SEQUENCE = new RegExp(
   [
     // Colours and cursor movements.
     '(?:\\x1b\\[|\\x9b)(?<parameters>[0-?]*)[ -/]*(?<final>[@-~]?)',
-    // Window titles, links and other strings.
-    '(?:\\x1b[\\]PX^_k]|\\x9d)[^\\x07\\x1b\\x9c\\n]*(?:[\\x07\\x9c]|\\x1b\\\\)',
+    // Window titles, links and other strings. The search for the end stops at the next start, or it would take quadratic time.
+    '(?:\\x1b[\\]PX^_k]|\\x9d)[^\\x07\\x1b\\x9c\\x9d\\n]*(?:[\\x07\\x9c]|\\x1b\\\\)',
     '\\x1b[ -/]*[0-~]?',
     // Manual pages underline and embolden by striking over a character.
     '_\\x08|(?<struck>[^\\n])\\x08(?=\\k<struck>)',

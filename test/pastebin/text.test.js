@@ -85,6 +85,7 @@ describe("a terminal's output", () => {
     ['\x9d0;title\x9ca \x1bktitle\x1b\\b', 'a b'],
     ['N\bNA\bA _\bx', 'NA x'],
     ['\x1b]0;broken\nnext\x07\n\x1b[3', '0;broken\nnext\n'],
+    ['\x9dbroken \x9d0;title\x9ca', '\x9dbroken a'],
     ['a\t[31m_b', 'a\t[31m_b'],
   ])('%j has the text %j', (output, text) => expect(withoutSequences(output)).toBe(text));
 
