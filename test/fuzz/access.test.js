@@ -6,7 +6,7 @@ import { openBackend } from '../../src/backends/registry.ts';
 import { createExplainer } from '../../src/gateway/explain.ts';
 import { parseConfig } from '../../src/gateway/load-config.ts';
 import { PasswordVerifier } from '../../src/passwords/verifier.ts';
-import { as, BACKENDS, BASIC, startSite } from '../support/gateway.js';
+import { as, BACKENDS, BASIC, startGateway, startSite, startUpstream } from '../support/gateway.js';
 import { basic, sendRaw } from '../support/http.js';
 import { signIn } from '../support/tickets.js';
 import { PATH_PIECES } from './parsers.js';
@@ -139,6 +139,33 @@ it('an exact route passes a path on as it is, and never one outside it', { timeo
     }),
   );
   expect([...seen].sort()).toEqual([200, 400, 401]);
+});
+
+it('no spelling of a WebDAV destination reaches a protected place, or leaves the base path', {
+  timeout: TIMEOUT,
+}, async () => {
+  const upstream = await startUpstream();
+  const mounted = { proxy: `${upstream.url}/base/`, stripPrefix: true };
+  const routes = [
+    { path: '/dav/admin/', auth: BASIC, ...mounted },
+    { path: '/dav/', auth: 'none', ...mounted },
+  ];
+  const site = await startGateway({ routes });
+  const starts = fc.constantFrom('/dav/', `${site.url}/dav/`, site.url, '/');
+  let moved = 0;
+  await holds(
+    200,
+    fc.asyncProperty(starts, paths, async (start, path) => {
+      const response = await site.send('/dav/a', { method: 'MOVE', headers: { destination: start + path.slice(1) } });
+      upstream.requests.length = site.log.lines.length = 0;
+      expect(response.status).toBeLessThan(500);
+      if (response.status !== 200) return;
+      const place = response.json().headers.destination.replace(/^http:\/\/[^/]+/, '');
+      expect(readingsOf(place).filter((read) => !/^\/base(?!\/admin(\/|$))(\/|$)/.test(read))).toEqual([]);
+      moved++;
+    }),
+  );
+  expect(moved).toBeGreaterThan(20);
 });
 
 it('no request makes the upstream see an identity that the gateway did not establish', {

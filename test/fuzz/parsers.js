@@ -1,4 +1,4 @@
-// Every parser of outside text, with the pieces that its inputs are made of. bench/parsers.js uses them too.
+// Parsers of outside text, with the pieces that their inputs are made of. protocols.js has more, and bench/parsers.js uses both.
 import { groupFormat } from '#dist/backends/file/group-file.js';
 import { htdigestFormat } from '#dist/backends/htdigest/format.js';
 import { htpasswdFormat } from '#dist/backends/htpasswd/format.js';
@@ -29,13 +29,13 @@ import { retryAfterOf } from '#dist/server/acme/transport.js';
 import { parseProxyHeader } from '#dist/server/proxy-protocol/header.js';
 import { decodeText } from '#dist/text/decode.js';
 
-const words = (text) => text.split(' ');
-const BYTES = [...' \t"\\,=;:%aA0', '\xe9', '\xc3\xa9', '\xa0', '\xcc\x81'];
+export const words = (text) => text.split(' ');
+export const BYTES = [...' \t"\\,=;:%aA0', '\xe9', '\xc3\xa9', '\xa0', '\xcc\x81'];
 const LINES = [...BYTES, '\n', '\r', '\r\n', '#', '\0', '\xef\xbb\xbf', '\xff\xfe', 'ann', 'ann:'];
 const HEX = '0123456789abcdef';
 
 /** A refusal that names its cause is no crash. */
-const mayRefuse = (parse) => async (text) => {
+export const mayRefuse = (parse) => async (text) => {
   try {
     return await parse(text);
   } catch (error) {

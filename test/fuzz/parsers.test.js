@@ -13,19 +13,7 @@ import { parseMultipart } from '#dist/pastebin/multipart.js';
 import { readHandOff } from '#dist/schemes/ticket/hand-off/read.js';
 import { tempFolder } from '../support/files.js';
 import { PARSERS } from './parsers.js';
-import { holds, TIMEOUT, textOf } from './settings.js';
-
-const inputOf = ({ starts, pieces }) =>
-  fc
-    .tuple(
-      fc.constantFrom(...starts),
-      fc.oneof(
-        textOf(pieces),
-        textOf(pieces, 4),
-        fc.string({ unit: fc.integer({ min: 0, max: 255 }).map(String.fromCharCode) }),
-      ),
-    )
-    .map((parts) => parts.join(''));
+import { holds, inputOf, TIMEOUT, textOf } from './settings.js';
 
 it.each(Object.entries(PARSERS))('no input crashes the parser of %s', { timeout: TIMEOUT }, (_, parser) =>
   holds(

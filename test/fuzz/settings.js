@@ -11,3 +11,16 @@ export const holds = (runs, property) => fc.assert(property, { numRuns: runs * f
 /** Text made of a grammar's own pieces, which gets much further into a parser than random letters do. */
 export const textOf = (pieces, maxLength = 16) =>
   fc.array(fc.constantFrom(...pieces), { maxLength, size: 'max' }).map((parts) => parts.join(''));
+
+/** An input for an entry of PARSERS or PROTOCOLS: one of its starts, followed by its pieces or by any bytes. */
+export const inputOf = ({ starts, pieces }) =>
+  fc
+    .tuple(
+      fc.constantFrom(...starts),
+      fc.oneof(
+        textOf(pieces),
+        textOf(pieces, 4),
+        fc.string({ unit: fc.integer({ min: 0, max: 255 }).map(String.fromCharCode) }),
+      ),
+    )
+    .map((parts) => parts.join(''));
