@@ -33,7 +33,8 @@ export async function startStack({ routes = [], data = tempFolder(), chain = 'us
     tickets: { site: { login: chain } },
     routes: [
       ...routes,
-      { path: '/staff/', auth: { ...members, require: 'group=staff' }, respond: 200 },
+      { path: '/staff/', auth: { ...members, require: 'group=staff', shares: true }, respond: 200 },
+      { path: '/two-factors/', auth: { ticket: 'site', secondFactor: true }, respond: 200 },
       { auth: members, proxy: `http://127.0.0.1:${pastebinPort}`, assertion: 'pastebin', maxBody: '8mb' },
     ],
     ...changes,
