@@ -11,7 +11,10 @@ import { append, read, verdicts } from './journal.js';
 const MUTATED = [
   /^src\/(?:accounts|schemes)\/.*\.ts$/,
   /^src\/gateway\/(?:decide|router|route-index|conditions|recheck-request)\.ts$/,
-  /^src\/http\/(?:target|loose-paths|fold-case)\.ts$/,
+  /^src\/http\/(?:target|loose-paths|share-link)\.ts$/,
+  /^src\/text\/fold-case\.ts$/,
+  /^src\/(?:gateway\/shares|portal\/origin)\/.*\.ts$/,
+  /^src\/portal\/(?:share\/share-page|links\/welcome-page)\.ts$/,
   /^src\/(?:portal\/admin\/guard|state\/idle-sessions)\.ts$/,
 ];
 const COPIED = ['src', 'auth', 'public', 'config', 'docs', 'examples', 'scripts', 'package.json', 'tsconfig.json'];

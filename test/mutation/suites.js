@@ -19,4 +19,5 @@ export const THROUGH_GATEWAY = `accounts/directory accounts/factors accounts/lim
   accounts/lifetimes accounts/people/add-remove accounts/people/disable accounts/people/profiles accounts/people/search
   accounts/people/ways-in accounts/invitations/links accounts/invitations/mail accounts/events/reading
   accounts/events/recording portal/password portal/stricter-options portal/admin/guard portal/admin/people
-  shares/rule shares/makers shares/making`.split(/\s+/);
+  shares/rule shares/makers shares/making shares/application portal/origin/hand-over portal/origin/hosts
+  accounts/invitations/first-admin`.split(/\s+/);
