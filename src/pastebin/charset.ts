@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { MIMEType } from 'node:util';
 import { detectUtf16, narrowFirstLine } from '../text/decode.ts';
+import { parseContentType } from './content-type.ts';
 
 /** Every sequence of bytes is valid in this charset. */
 const FALLBACK = 'windows-1252';
@@ -18,9 +18,9 @@ interface Run {
 
 /** The standard name of the charset in a Content-Type, if TextDecoder knows it. */
 export function declaredCharset(contentType = ''): string | null {
+  const label = parseContentType(contentType)?.params.get('charset');
   try {
-    const label = new MIMEType(contentType).params.get('charset');
-    return label === null ? null : new TextDecoder(label).encoding;
+    return label ? new TextDecoder(label).encoding : null;
   } catch {
     return null;
   }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { MIMEType } from 'node:util';
+import { parseContentType } from './content-type.ts';
 import { MAX_FIELDS, OTHER_FIELDS_BYTES } from './form-fields.ts';
 import { Refusal } from './refusal.ts';
 
@@ -21,12 +21,8 @@ export const severalFiles = (): Refusal => badBody('A paste has one file. Send e
 
 /** The boundary, if the Content-Type is multipart/form-data and has one. */
 export function boundaryOf(contentType = ''): string | undefined {
-  try {
-    const { essence, params } = new MIMEType(contentType);
-    return (essence === 'multipart/form-data' && params.get('boundary')) || undefined;
-  } catch {
-    return undefined;
-  }
+  const type = parseContentType(contentType);
+  return (type?.essence === 'multipart/form-data' && type.params.get('boundary')) || undefined;
 }
 
 /** Refuses a body that would cost the parser too much, or from which it would take the wrong bytes. */

@@ -28,6 +28,13 @@ describe('the page of a paste', () => {
     ['a Latin line among UTF-8', join('мир\r\ncaf', hex('e92080'), '\nok\nмир'), '', 'мир\ncafé €\nok\nмир', 'utf-8'],
     ['declared Windows-1251', PRIVET_1251, 'windows-1251', 'Привет', 'windows-1251'],
     ['the same among UTF-8', join('é\n', PRIVET_1251, '\né'), '"CP1251"', 'é\nПривет\né', 'windows-1251'],
+    [
+      'a charset in a Content-Type that is too long',
+      PRIVET_1251,
+      `cp1251;${' '.repeat(1024)}a=b`,
+      'Ïðèâåò',
+      'windows-1252',
+    ],
     ['declared Shift_JIS', hex('93fa967b'), 'Shift_JIS', '日本', 'shift_jis'],
     ['declared ISO-2022-JP', hex('1b2442467c4b5c1b2842'), 'iso-2022-jp', '日本', 'iso-2022-jp'],
     ['declared UTF-16', Buffer.from('Привет', 'utf16le'), 'utf-16', 'Привет', 'utf-16le'],
