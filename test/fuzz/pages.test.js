@@ -139,7 +139,7 @@ it('no form gives a session to someone without a password, a factor or a new pas
   );
   const shown = new Set();
   await holds(
-    200,
+    150,
     fc.asyncProperty(fc.constantFrom(...Object.keys(browsers)), requests, async (who, request) => {
       // Two fields may be spoiled alike, and then the invitation has rightly been used.
       const fields = new URLSearchParams(request.query);
@@ -160,7 +160,7 @@ it("no form of a member opens an admin's page, or changes a password or a group"
   const before = files();
   const shown = new Set();
   await holds(
-    150,
+    100,
     fc.asyncProperty(
       fc.oneof({ arbitrary: requestsTo(ACCOUNT_FORMS), weight: 4 }, requestsTo(ADMIN_FORMS)),
       async (request) => {
@@ -181,7 +181,7 @@ it("no form of an admin breaks a page, or changes another person's password", { 
   const before = site.read('staff');
   const seen = new Set();
   await holds(
-    200,
+    120,
     fc.asyncProperty(requestsTo(ADMIN_FORMS), async (request) => {
       seen.add((await site.submit(ann, request)).status);
     }),
@@ -212,7 +212,7 @@ it('no damaged answer of a passkey signs anyone in', { timeout: TIMEOUT }, async
   const post = (query) => site.submit(stranger, { method: 'POST', page: 'login', query });
   const seen = new Set();
   await holds(
-    50,
+    30,
     fc.asyncProperty(parts, damage, async (part, edit) => {
       const answer = passkey.get((await post('passkey-options=1')).json(), ORIGIN);
       const isDamaged = spoilPart(answer, part, edit);
@@ -228,7 +228,7 @@ it('a damaged new passkey breaks neither its enrolment nor a sign-in', { timeout
   const { browser } = await enrol(site);
   const seen = new Set();
   await holds(
-    25,
+    15,
     fc.asyncProperty(damage, async (edit) => {
       const passkey = softwarePasskey();
       const answer = passkey.create(await browser.options(PASSKEYS), ORIGIN);

@@ -14,6 +14,7 @@ import { chooseLanguage } from '#dist/pages/language.js';
 import { parseArgon2 } from '#dist/passwords/argon2.js';
 import { identifyHash } from '#dist/passwords/formats.js';
 import { declaredCharset, decodePaste } from '#dist/pastebin/charset.js';
+import { boundaryOf } from '#dist/pastebin/multipart.js';
 import { colouredLines, withoutSequences } from '#dist/pastebin/terminal.js';
 import { clientName } from '#dist/portal/account/client-name.js';
 import { readLogoutToken } from '#dist/portal/oidc/logout-token.js';
@@ -140,6 +141,7 @@ export const PROTOCOLS = {
     pieces: [...'\x1b\x9b\x9d\x07\x08\n\0[];m_a<\xe9', ...words('\x1b[ 38;5; 38;2; 1 \xc3\xa9 \xff\xfe utf-16')],
     parse: (text) => [
       decodePaste(bytesOf(text), declaredCharset(text)),
+      boundaryOf(text),
       withoutSequences(text),
       colouredLines(text, 10_000),
     ],

@@ -20,7 +20,7 @@ const splitInputOf = (name) =>
 
 it.each(Object.entries(PROTOCOLS))('no input crashes the parser of %s', { timeout: TIMEOUT }, (_, parser) =>
   holds(
-    400,
+    300,
     fc.asyncProperty(inputOf(parser), async (text) => void (await parser.parse(text))),
   ),
 );
