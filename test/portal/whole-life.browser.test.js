@@ -73,7 +73,7 @@ describeWith(['chromium', 'oathtool'], 'in Chromium', () => {
     // Cy accepts, enrols and makes a token.
     await look('welcome', /Welcome/, invitation);
     await cy.choose(STRONG);
-    await mailAbout('Your password');
+    expect((await mailAbout('Your invitation')).text).toContain('Your password is set');
     const key = await enrol(cy);
     await mailAbout('Your second factors');
     expect([cy.page.url(), await cy.text()]).toEqual([`${site.url}/`, 'cy / Cy Lee / ops']);
