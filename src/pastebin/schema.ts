@@ -1,16 +1,16 @@
 import type Database from 'better-sqlite3';
 import type { Migration } from '../sqlite/database.ts';
 
-const CGI_COLUMNS = 'content, created_at, id, title';
+const ANCESTOR_COLUMNS = 'content, created_at, id, title';
 
-/** Creates the table, and moves the old pastes into it if the file is from the CGI pastebin that this one replaces. */
+/** Creates the table, and moves the ancestor's pastes into it if this is the ancestor's file. */
 function createPastes(db: Database.Database): void {
   const columns = db.prepare("SELECT lower(name) FROM pragma_table_info('pastes') ORDER BY 1").pluck().all().join(', ');
-  if (columns !== '' && columns !== CGI_COLUMNS) {
-    throw new Error(`its table "pastes" has the columns ${columns}; only ${CGI_COLUMNS} can be taken over.`);
+  if (columns !== '' && columns !== ANCESTOR_COLUMNS) {
+    throw new Error(`its table "pastes" has the columns ${columns}; only ${ANCESTOR_COLUMNS} can be taken over.`);
   }
   if (columns !== '') db.exec('ALTER TABLE pastes RENAME TO ancestor_pastes');
-  // `seq` gives the order, and URLs carry `id`. `content` is last, so that a list reads none of it. Times are in milliseconds.
+  // `seq` only orders: URLs carry `id`. `content` is last, so that a list reads none of it. Times are in milliseconds.
   db.exec(`
     CREATE TABLE pastes (
       seq INTEGER PRIMARY KEY,
@@ -66,7 +66,7 @@ function addSourcesAndUsage(db: Database.Database): void {
   `);
 }
 
-/** Adds the charset that the request declared, or NULL if it declared none. */
+/** NULL where the request declared none. */
 function addCharsets(db: Database.Database): void {
   db.exec('ALTER TABLE pastes ADD COLUMN charset TEXT');
 }
