@@ -9,6 +9,7 @@ import { movableClock, recordingLogger } from '../support/fakes.js';
 import { startUpstream } from '../support/gateway.js';
 import { enrol, LOGIN, visitor } from '../support/passkeys.js';
 import { Visitor, withPassword } from '../support/second-factor.js';
+import { useIsStored } from '../support/session-use.js';
 import { EXTERNAL, setCookieOf } from '../support/tickets.js';
 import { DAY, describeOnEachStore, lines, MINUTE, openSite } from './sites.js';
 
@@ -28,7 +29,7 @@ const storedSessions = (site) => {
 async function useAfter(site, cookie, pause) {
   site.clock.advance(pause);
   const status = await statusOf(site, cookie);
-  await sleep(30);
+  await (status === 200 && pause >= 5 * MINUTE ? useIsStored(site) : sleep(30));
   return status;
 }
 
@@ -75,7 +76,7 @@ describe('idle', () => {
     for (let count = 0; count < 4; count++) await useAfter(site, cookie, MINUTE);
     expect(storedSessions(site)).toEqual(before);
     await useAfter(site, cookie, MINUTE);
-    expect(storedSessions(site)[0].lastUsed).toBeGreaterThanOrEqual(before[0].created + 5 * MINUTE);
+    await expect.poll(() => storedSessions(site)[0].lastUsed).toBeGreaterThanOrEqual(before[0].created + 5 * MINUTE);
   });
 
   it('does not stretch timeout', async () => {

@@ -7,6 +7,7 @@ import { commandInProcess } from '../../support/command-in-process.js';
 import { describeWith } from '../../support/programs.js';
 import { startRedis } from '../../support/redis.js';
 import { codeAt, keyOn } from '../../support/second-factor.js';
+import { useIsStored } from '../../support/session-use.js';
 import { Browser, ORIGIN, onBothHosts, originSite, SHOP, userAt, WIKI } from './support.js';
 
 const ALL = [ORIGIN, WIKI, SHOP];
@@ -211,6 +212,7 @@ function onStore(stateOf) {
     for (let round = 0; round < 3; round++) {
       site.clock.advance(40 * 60_000);
       expect(userAt(await ann.step(SHOP))).toBe('ann');
+      await useIsStored(site);
     }
     expect(await ann.users(...ALL)).toEqual(['ann', 'ann', 'ann']);
     site.clock.advance(61 * 60_000);
