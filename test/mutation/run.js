@@ -17,7 +17,18 @@ const MUTATED = [
   /^src\/portal\/(?:share\/share-page|links\/welcome-page)\.ts$/,
   /^src\/(?:portal\/admin\/guard|state\/idle-sessions)\.ts$/,
 ];
-const COPIED = ['src', 'auth', 'public', 'config', 'docs', 'examples', 'scripts', 'package.json', 'tsconfig.json'];
+const COPIED = [
+  'src',
+  'auth',
+  'bench',
+  'public',
+  'config',
+  'docs',
+  'examples',
+  'scripts',
+  'package.json',
+  'tsconfig.json',
+];
 const FOLDER = resolve('reports/mutation');
 const SANDBOX = join(FOLDER, 'sandbox');
 
