@@ -183,6 +183,22 @@ describe('two workers', () => {
       run('grep', ['-q', 'State:.[RSD]', `/proc/${pid}/status`]).then(({ code }) => code === 0);
     await expect.poll(() => Promise.all(pids().map(isRunning))).toEqual([false, false, false, false]);
   });
+
+  it('leave no client waiting whose connection was on its way to one that dies', async () => {
+    const site = await start({ workers: 2 });
+    await expect.poll(() => site.lines('worker started')).toHaveLength(2);
+    const [{ pid }] = site.lines('worker started');
+    process.kill(pid, 'SIGSTOP');
+    const outcomes = [];
+    const note = (outcome) => outcomes.push(outcome);
+    for (let count = 0; count < 4; count++) site.status('/').then(note, () => note('closed'));
+    try {
+      await expect.poll(() => outcomes).toEqual([401, 401, 401]);
+    } finally {
+      process.kill(pid, 'SIGKILL');
+    }
+    await expect.poll(() => outcomes).toEqual([401, 401, 401, 'closed']);
+  });
 });
 
 it('starts while Redis is down, and serves its public routes', async () => {

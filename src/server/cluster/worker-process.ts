@@ -11,6 +11,7 @@ import type { Ledgers } from '../../state/ledgers.ts';
 import type { ServedCertificate } from '../served-certificate.ts';
 import { type Caller, openChannel } from './channel.ts';
 import type { PrimaryMethods, WorkerMethods } from './protocol.ts';
+import { closeUnansweredConnections } from './unanswered-connections.ts';
 
 const ANSWER_MS = 2000;
 const PREPARE_MS = 60_000;
@@ -123,7 +124,9 @@ function forkWorker(fds: readonly number[] | undefined): ChildProcess {
   if (fds) return fork(PROGRAM, [], { serialization: 'advanced', stdio: [...STDIO, ...fds] });
   cluster.setupPrimary({ exec: PROGRAM, args: [], serialization: 'advanced', stdio: [...STDIO] });
   // node:cluster's Worker emits the errors of its process again.
-  return cluster.fork().on('error', () => {}).process;
+  const child = cluster.fork().on('error', () => {}).process;
+  closeUnansweredConnections(child);
+  return child;
 }
 
 /** Lines go through the primary, because large writes of several processes to one pipe would cut into each other's lines. */
