@@ -7,6 +7,12 @@ import { socketBeneath } from './socket-beneath.ts';
 const FIRST_REQUEST_MS = 2000;
 const NEXT_REQUEST_MS = 5000;
 const LOG_INTERVAL_MS = 60_000;
+/**
+ * Node's keep-alive timeout starts again with every byte, and blank lines begin no request, so they could hold a connection
+ * for ever. This is longer than that timeout and the time for a request's head together.
+ */
+const LONGEST_IDLE_MS = 90_000;
+const IDLE_CHECK_MS = 1000;
 
 interface Connection {
   readonly socket: Socket;
@@ -69,6 +75,7 @@ export class ConnectionLimit {
   readonly #idle = new IdleList();
   #unlogged = { evicted: 0, refused: 0 };
   #logTimer: NodeJS.Timeout | undefined;
+  #idleTimer: NodeJS.Timeout | undefined;
 
   constructor(limit: number, log: Logger, listener: 'listen' | 'admin') {
     this.limit = limit;
@@ -97,6 +104,20 @@ export class ConnectionLimit {
     if (--connection.requests > 0 || !this.#open.has(connection)) return;
     connection.quietSince = performance.now();
     this.#idle.add(connection);
+    this.#idleTimer ??= this.#checkIdleSoon();
+  }
+
+  #checkIdleSoon(): NodeJS.Timeout {
+    return setTimeout(() => this.#closeLongIdle(), IDLE_CHECK_MS).unref();
+  }
+
+  #closeLongIdle(): void {
+    const limit = performance.now() - LONGEST_IDLE_MS;
+    for (let oldest = this.#idle.oldest; oldest && oldest.quietSince <= limit; oldest = this.#idle.oldest) {
+      this.#forget(oldest);
+      oldest.socket.destroy();
+    }
+    this.#idleTimer = this.#idle.oldest && this.#checkIdleSoon();
   }
 
   #accept(socket: Socket): void {

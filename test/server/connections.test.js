@@ -156,6 +156,22 @@ describe('with 256 open files', () => {
   });
 });
 
+it('closes a connection that sends only blank lines after a request, but none with an open request', async () => {
+  const advance = movableUptime();
+  const { url } = await startUpstream((req, res) => (req.url === '/open' ? res.write('a') : res.end()));
+  const site = await startGateway({ routes: [{ auth: 'none', proxy: url }] });
+  const [blank, busy] = [await usedConnection(site.url), await usedConnection(site.url)];
+  busy.write('GET /open HTTP/1.1\r\nHost: a\r\n\r\n');
+  await once(busy, 'data');
+  const recent = await usedConnection(site.url);
+  advance(60_000);
+  blank.write('\r\n');
+  await answerOn(recent);
+  advance(31_000);
+  await expect.poll(() => blank.destroyed).toBe(true);
+  expect([busy.destroyed, await answerOn(recent)]).toEqual([false, 200]);
+});
+
 describe('maxConnections', () => {
   it('counts all listeners together, and frees the place of a connection that closes', async () => {
     const { listener, ca } = await tlsListener();
