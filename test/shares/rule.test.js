@@ -40,6 +40,13 @@ describeOnEachStore('a share link', (newStore) => {
     expect(site.upstream.requests).toHaveLength(2);
   });
 
+  it('admits no POST that calls itself a GET', async () => {
+    const site = await shareSite({ state: await newStore() });
+    const link = await site.share('/a?_method=GET');
+    await site.open(link).expect(200);
+    await request(site.url).post(targetOf(link)).expect(403);
+  });
+
   it('admits no other method, no override, no body and no WebSocket', async () => {
     const site = await shareSite({ state: await newStore() });
     const link = await site.share('/a');

@@ -1,6 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import { get } from 'node:http';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { pageOf, rowsOn } from '../../support/admin.js';
 import { commandInProcess } from '../../support/command-in-process.js';
@@ -204,6 +206,18 @@ function onStore(stateOf) {
     const ann = await onBothHosts(await start({ maxSessions: 1 }));
     expect(await ann.users(...ALL)).toEqual(['ann', 'ann', 'ann']);
     expect(rowsOn(await ann.open(`${WIKI}/_gate/admin/sessions`))).toHaveLength(1);
+  });
+
+  it('a host follows a change of groups that the origin has seen first', async () => {
+    const site = await start({
+      routes: [{ host: 'wiki.one.test', auth: { ticket: 'site', require: 'group=admins' } }],
+    });
+    const ann = new Browser(site);
+    await ann.signIn(WIKI, 'ann');
+    expect((await ann.step(WIKI)).status).toBe(200);
+    writeFileSync(join(site.dir, 'staff-groups'), 'admins: bob\n');
+    await expect.poll(async () => (await ann.step(`${ORIGIN}/_gate/admin`)).status).toBe(403);
+    expect((await ann.step(WIKI)).status).toBe(403);
   });
 
   it('use on one host keeps all from going idle', async () => {
