@@ -177,9 +177,12 @@ export class Load {
 
   /** Presents every session, token and link at a gateway, and counts those that it admits. The strangers try it too. */
   async presentAt(url) {
+    // A link names its host and port, so the request does too, as it would behind a load balancer.
+    const { host } = new URL(this.#url);
+    const enters = (visit) => isAdmitted(url, { ...visit, headers: { ...visit.headers, host } });
     let admitted = 0;
-    for (const visit of [...this.#credentials]) if (await isAdmitted(url, visit)) admitted++;
-    for (const visit of this.#strangers) if (await isAdmitted(url, visit)) this.wronglyAdmitted++;
+    for (const visit of [...this.#credentials]) if (await enters(visit)) admitted++;
+    for (const visit of this.#strangers) if (await enters(visit)) this.wronglyAdmitted++;
     return admitted;
   }
 
