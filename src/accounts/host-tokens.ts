@@ -16,12 +16,12 @@ import type { Sessions } from './sessions.ts';
 const CODE_MS = 60_000;
 
 /** What a host gets of a session: the way to its record, and the proof that it had at that moment. */
-export interface Grant extends Proof {
+export interface HostGrant extends Proof {
   readonly firstToken: string;
 }
 
 export interface HandOverCode {
-  readonly grant: Grant;
+  readonly grant: HostGrant;
   readonly id: string;
   readonly issued: number;
   /** As the host that asked has made it. */
@@ -86,7 +86,7 @@ export class HostTokens {
   }
 
   /** The host token for the request's web origin. */
-  async issue(ticket: SessionTicket, grant: Grant, request: GateRequest): Promise<string> {
+  async issue(ticket: SessionTicket, grant: HostGrant, request: GateRequest): Promise<string> {
     return seal(await this.#key('host', ticket, originOf(request)), JSON.stringify(grant));
   }
 
@@ -150,9 +150,9 @@ export class HostTokens {
     return accepted;
   }
 
-  async #grantIn(ticket: SessionTicket, hostToken: string, request: GateRequest): Promise<Grant | undefined> {
+  async #grantIn(ticket: SessionTicket, hostToken: string, request: GateRequest): Promise<HostGrant | undefined> {
     if (ticket.config.origin === undefined) return undefined;
-    return opened<Grant>(await this.#key('host', ticket, originOf(request)), hostToken);
+    return opened<HostGrant>(await this.#key('host', ticket, originOf(request)), hostToken);
   }
 
   async #key(purpose: 'code' | 'host', { config }: SessionTicket, webOrigin: string): Promise<string> {

@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { validityOf } from '../../config/certificate-dates.ts';
 import type { AcmeConfig, StateConfig } from '../../config/config.ts';
 import { type AcmeStatus, readAcmeStatus } from '../../doctor/acme-status.ts';
 import { formatTime, say } from '../output.ts';
@@ -8,7 +9,7 @@ const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 5000;
 
 function progressOf({ name, cert, failure }: AcmeStatus, authority: string): { text: string; isFinal: boolean } {
-  const validTo = cert === undefined ? 0 : Date.parse(new X509Certificate(cert).validTo);
+  const validTo = cert === undefined ? 0 : validityOf(new X509Certificate(cert)).validTo;
   if (validTo > Date.now()) {
     const text = `The certificate for ${name} is ready. It is valid until ${formatTime(validTo)}, and is renewed in time.`;
     return { text, isFinal: true };

@@ -2,7 +2,7 @@ import type { Accounts } from '../../accounts/accounts.ts';
 import { actorOf } from '../../accounts/events/actor.ts';
 import type { Means } from '../../accounts/events/event.ts';
 import type { Events } from '../../accounts/events/events.ts';
-import type { Grant, HostTokens } from '../../accounts/host-tokens.ts';
+import type { HostGrant, HostTokens } from '../../accounts/host-tokens.ts';
 import { DISABLED, type Roster } from '../../accounts/people/roster.ts';
 import type { Renewal } from '../../accounts/proof.ts';
 import { idOf } from '../../accounts/secret-token.ts';
@@ -97,7 +97,7 @@ export class Ticket {
   }
 
   /** Gives the request's host a session of the origin. The outcome's response headers set a cookie for that host alone. */
-  async takeOver(grant: Grant, request: GateRequest): Promise<TicketOutcome> {
+  async takeOver(grant: HostGrant, request: GateRequest): Promise<TicketOutcome> {
     const hostToken = await this.#hostTokens.issue(this, grant, request);
     const outcome = await this.#hostTokens.resume(this, hostToken, request);
     if (outcome.kind !== 'accepted') return outcome;
