@@ -43,6 +43,7 @@ import { json, type Methods, type Reply, seeOther } from './reply.ts';
 import { confirmPage } from './second-factor/confirm-page.ts';
 import { changeFactors } from './second-factor/factor-section.ts';
 import { SecondFactorFlow } from './second-factor/flow.ts';
+import { RecentProof } from './second-factor/recent-proof.ts';
 import { type FactorPageOptions, secondFactorPage } from './second-factor/second-factor-page.ts';
 import { totpPage } from './second-factor/totp-page.ts';
 import { type ReturnAddress, returnAddressFor } from './sign-in/addresses.ts';
@@ -89,7 +90,9 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
   const secondFactor = new SecondFactorFlow({ ...options, returnAddress });
   const forFactors: FactorPageOptions = {
     flow: secondFactor,
+    recentProof: new RecentProof(options.accounts.factors, options.clock),
     factors: options.accounts.factors,
+    sessions: options.accounts.sessions,
     events: options.accounts.events,
     returnAddress,
     passkeys: new PasskeyStep(options),
@@ -133,7 +136,7 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
     '/account/password': { get: password, post: password },
     '/account/totp': { get: signedIn(totp.get), post: signedIn(totp.post) },
     '/account/passkeys': { get: signedIn(passkeys.get), post: signedIn(passkeys.post) },
-    '/account/factors': { post: signedIn(changeFactors(forFactors, options.accounts.sessions)) },
+    '/account/factors': { post: signedIn(changeFactors(forFactors)) },
     '/signed-in': { get: signedIn(showSignedIn, 'handed-over too') },
     '/whoami': { get: whoami(tickets, decide) },
     ...(share && { '/share': { get: signedIn(share.get), post: signedIn(share.post) } }),

@@ -80,7 +80,7 @@ ${await eventSection(forFactors.events, signedIn[0])}`;
       const owner = tokens.ownerAmong(signedIn);
       if (fields.has('create')) {
         if (owner === undefined) return refusal('forbidden', 'no route takes tokens of this user');
-        const unconfirmed = await forFactors.flow.confirmFirst(owner, '/_gate/account#tokens');
+        const unconfirmed = await forFactors.recentProof.confirmFirst(owner, '/_gate/account#tokens');
         if (unconfirmed) return unconfirmed;
         const outcome = await tokens.create(owner, visit);
         return 'problem' in outcome
@@ -88,7 +88,7 @@ ${await eventSection(forFactors.events, signedIn[0])}`;
           : show(outcome);
       }
       const [end, revoke] = [fields.get('end'), fields.get('revoke')];
-      const question = end && (await forFactors.flow.confirmToEnd(signedIn));
+      const question = end && (await forFactors.recentProof.confirmToEnd(signedIn));
       if (question) return question;
       if (owner && revoke) await tokens.revoke(owner, revoke, visit);
       await shares.revoke(signedIn, visit);

@@ -37,7 +37,7 @@ function alwaysNeedsTwoFactors(ticket: TicketConfig, routes: readonly RouteConfi
  */
 export function behindAdmins(
   options: GuardOptions,
-  { flow, factors }: FactorPageOptions,
+  { recentProof, factors }: FactorPageOptions,
 ): (page: AdminPage) => PageHandler {
   const { config, chooseTicket, promptSignIn } = options;
   const managed = options.tickets.filter((ticket) => ticket.config.admins);
@@ -77,8 +77,8 @@ export function behindAdmins(
       const refused = { ...refusal('second-factor-required'), user };
       return isPost ? seeOther(address) : promptSignIn(exchange, request, ticket.config, refused);
     }
-    const obstacle = isPost ? (csrfRefusal(visit) ?? (await flow.confirmFirst(admin, address))) : undefined;
-    return obstacle ?? page({ ...visit, admin, tickets, isFresh: await flow.isFresh(admin) });
+    const obstacle = isPost ? (csrfRefusal(visit) ?? (await recentProof.confirmFirst(admin, address))) : undefined;
+    return obstacle ?? page({ ...visit, admin, tickets, isFresh: await recentProof.isFresh(admin) });
   }
 
   return (page) => async (sent) => {

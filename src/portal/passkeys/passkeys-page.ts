@@ -8,6 +8,7 @@ import { csrfFor, csrfRefusal } from '../csrf.ts';
 import { alertOf, type FormRefusal, withForm } from '../form-refusal.ts';
 import { ownEvent } from '../own-event.ts';
 import { json, type Reply, seeOther, show, type Visit } from '../reply.ts';
+import { showAdded, showChanged } from '../second-factor/changed-page.ts';
 import { wayBack } from '../second-factor/code-form.ts';
 import { describeFactor } from '../second-factor/means.ts';
 import type { FactorPageOptions } from '../second-factor/second-factor-page.ts';
@@ -69,10 +70,9 @@ ${content}
 }
 
 /** `GET` and `POST /_gate/account/passkeys`. Any session may see the list, and a fresh one may change it. */
-export function passkeysPage(
-  deps: PasskeyDeps,
-  { flow, factors, events }: FactorPageOptions,
-): Record<'get' | 'post', SessionPage> {
+export function passkeysPage(deps: PasskeyDeps, forFactors: FactorPageOptions): Record<'get' | 'post', SessionPage> {
+  const { flow, recentProof, factors, events } = forFactors;
+
   async function render(visit: Visit, session: SignedIn, problem?: Phrase) {
     const own = await factors.list(session);
     const passkeys = passkeysAmong(own);
@@ -117,7 +117,7 @@ ${addition.content}
     const outcome = await factors.add(session, passkey);
     if (outcome.kind === 'added') {
       events.record(ownEvent('factor-added', visit, session, describeFactor(passkey)));
-      return flow.showAdded(visit, session, { ...outcome, title: t`Your passkey is added` });
+      return showAdded(forFactors, visit, session, { ...outcome, title: t`Your passkey is added` });
     }
     // Someone has enrolled this account in another session meanwhile.
     if (outcome.kind === 'weak-session') return seeOther(flow.pathOf('second-factor', visit, session));
@@ -126,14 +126,14 @@ ${addition.content}
 
   async function change(visit: Visit, session: SignedIn): Promise<Reply | FormRefusal> {
     const here = flow.pathOf('account/passkeys', visit, session);
-    const confirmation = await flow.confirmFirst(session, here);
+    const confirmation = await recentProof.confirmFirst(session, here);
     if (confirmation) return confirmation;
     if (isAboutPasskey(visit)) return add(visit, session);
     const [removed, renamed] = [visit.fields.get('remove'), visit.fields.get('rename')];
     const gone = removed !== null && (await factors.remove(session, removed));
     if (gone) {
       events.record(ownEvent('factor-removed', visit, session, describeFactor(gone)));
-      return flow.showChanged(visit, session, { title: t`Your passkey is removed` });
+      return showChanged(forFactors, visit, session, { title: t`Your passkey is removed` });
     }
     if (renamed !== null) {
       const name = nameIn(visit);

@@ -1,20 +1,31 @@
-import type { GateRequest } from '../../http/request.ts';
+import type { Sessions } from '../../accounts/sessions.ts';
 import { html } from '../../pages/html.ts';
-import type { Page } from '../../pages/layout.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { csrfFor } from '../csrf.ts';
+import { type Reply, show, type Visit } from '../reply.ts';
+import type { ReturnAddress } from '../sign-in/addresses.ts';
+import type { SignedIn } from '../signed-in.ts';
+
+interface ChangedPageOptions {
+  readonly sessions: Sessions;
+  readonly returnAddress: ReturnAddress;
+}
 
 interface Change {
   readonly title: Phrase;
   readonly recoveryCodes?: readonly string[];
-  /** How many other sessions the account has. */
-  readonly others: number;
-  readonly next: string;
 }
 
-/** What someone sees after a change to their factors. */
-export function changedPage(request: GateRequest, change: Change): { page: Page; headers: string[] } {
-  const { title, recoveryCodes, others, next } = change;
+/** The page after a change to someone's factors. It shows any new recovery codes, and offers to end the other sessions. */
+export async function showChanged(
+  { sessions, returnAddress }: ChangedPageOptions,
+  { request, fields }: Visit,
+  session: SignedIn,
+  { title, recoveryCodes }: Change,
+): Promise<Reply> {
+  const all = await sessions.of(session.ticket, session).catch(() => []);
+  const others = all.filter(({ id }) => id !== session.claims.id).length;
+  const next = fields.has('url') ? returnAddress(fields.get('url'), request) : '/_gate/account';
   const csrf = csrfFor(request);
   const codes =
     recoveryCodes &&
@@ -31,5 +42,19 @@ export function changedPage(request: GateRequest, change: Change): { page: Page;
   const content = html`${codes}
 <p><a href="${next}" class="button" data-onward>${t`Continue`}</a></p>
 ${ending}`;
-  return { page: { title, content, helpsNavigation: true }, headers: csrf.headers };
+  return show({ title, content, helpsNavigation: true }, csrf.headers);
+}
+
+/** The same page after a factor was added. Its owner has just proved to have it, so the session gets two factors. */
+export async function showAdded(
+  options: ChangedPageOptions,
+  visit: Visit,
+  session: SignedIn,
+  change: Change,
+): Promise<Reply> {
+  // The codes are shown only once, so not even an outage keeps them back.
+  const renewed = await session.ticket.renew(session, { factors: 2 }, visit.request).catch(() => undefined);
+  if (renewed?.kind !== 'accepted') return showChanged(options, visit, session, change);
+  const reply = await showChanged(options, visit, { ...session, ...renewed }, change);
+  return { ...reply, headers: [...reply.headers, ...(renewed.responseHeaders ?? [])] };
 }

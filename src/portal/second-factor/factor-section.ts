@@ -1,4 +1,3 @@
-import type { Sessions } from '../../accounts/sessions.ts';
 import { type Html, html } from '../../pages/html.ts';
 import { t } from '../../pages/phrase.ts';
 import { timeOf } from '../../pages/time.ts';
@@ -7,7 +6,7 @@ import { csrfRefusal } from '../csrf.ts';
 import { ownEvent } from '../own-event.ts';
 import { seeOther } from '../reply.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
-import { pagePath } from './flow.ts';
+import { showChanged } from './changed-page.ts';
 import { describeFactor } from './means.ts';
 import type { FactorPageOptions } from './second-factor-page.ts';
 
@@ -36,31 +35,30 @@ ${left !== undefined && recoveryItem}</div>
 }
 
 /** `POST /_gate/account/factors`: removes a factor, makes new recovery codes, or ends the other sessions after a change. */
-export function changeFactors(
-  { flow, factors, events, returnAddress }: FactorPageOptions,
-  store: Sessions,
-): SessionPage {
+export function changeFactors(options: FactorPageOptions): SessionPage {
+  const { flow, recentProof, factors, sessions: store, events, returnAddress } = options;
   return async (visit, sessions) => {
     const forged = csrfRefusal(visit);
     if (forged) return forged;
     const { request, fields } = visit;
     if (fields.get('end') === 'others') {
-      const question = await flow.confirmToEnd(sessions);
+      const question = await recentProof.confirmToEnd(sessions);
       if (question) return question;
       for (const one of sessions) await endOwnSessions(store, events, visit, one, ({ id }) => id !== one.claims.id);
       return seeOther(returnAddress(fields.get('url') ?? '/_gate/account', request));
     }
     const session = flow.sessionFor(visit, sessions) ?? sessions[0];
-    if (!(await flow.isFresh(session))) return seeOther(pagePath('confirm', session.ticket, SECTION));
+    const unconfirmed = await recentProof.confirmFirst(session, SECTION);
+    if (unconfirmed) return unconfirmed;
     const id = fields.get('remove');
     const removed = id !== null && (await factors.remove(session, id));
     if (removed) {
       events.record(ownEvent('factor-removed', visit, session, describeFactor(removed)));
-      return flow.showChanged(visit, session, { title: t`The second factor is removed` });
+      return showChanged(options, visit, session, { title: t`The second factor is removed` });
     }
     const recoveryCodes = fields.has('renew') ? await factors.renewRecoveryCodes(session) : undefined;
     if (recoveryCodes === undefined) return seeOther(SECTION);
     events.record(ownEvent('recovery-codes-renewed', visit, session));
-    return flow.showChanged(visit, session, { title: t`Your earlier recovery codes have ended`, recoveryCodes });
+    return showChanged(options, visit, session, { title: t`Your earlier recovery codes have ended`, recoveryCodes });
   };
 }

@@ -5,26 +5,20 @@ import { isToken } from '../../accounts/secret-token.ts';
 import type { Principal } from '../../accounts/sources.ts';
 import type { Account } from '../../backends/backend.ts';
 import type { Holding } from '../../backends/chain.ts';
-import type { Clock } from '../../clock.ts';
 import { cookieValues, setCookie } from '../../http/cookies.ts';
 import type { GateRequest } from '../../http/request.ts';
-import type { Phrase } from '../../pages/phrase.ts';
 import type { Refusal } from '../../reasons.ts';
 import type { Ticket, TicketOutcome } from '../../schemes/ticket/ticket.ts';
 import type { Session } from '../../state/record-types.ts';
 import { CLEAR_CACHE } from '../browser-cache.ts';
 import { ownEvent } from '../own-event.ts';
-import { type Reply, seeOther, show, type Visit } from '../reply.ts';
+import { type Reply, seeOther, type Visit } from '../reply.ts';
 import type { ReturnAddress } from '../sign-in/addresses.ts';
 import { countRound } from '../sign-in/loop-counter.ts';
 import { packAddress } from '../sign-in/packed-address.ts';
 import { wantsToStay } from '../sign-in/stay-signed-in.ts';
 import { type SignedIn, sessionsOf, type TicketChoice } from '../signed-in.ts';
-import { changedPage } from './changed-page.ts';
 import { factorIn } from './means.ts';
-
-/** For how long after a proof someone may change their factors or make a token. */
-const FRESH_MS = 5 * 60_000;
 
 const COOKIE = 'ticketgate.half';
 const COOKIE_OPTIONS = { path: '/_gate/', httpOnly: true, sameSite: 'lax', maxAge: HALF_SIGN_IN_MS / 1000 } as const;
@@ -38,11 +32,10 @@ export interface Claimant extends Principal {
 }
 
 export interface SecondFactorOptions {
-  readonly accounts: Pick<Accounts, 'events' | 'factors' | 'halfSignIns' | 'sessions'>;
+  readonly accounts: Pick<Accounts, 'events' | 'factors' | 'halfSignIns'>;
   readonly tickets: readonly Ticket[];
   readonly chooseTicket: TicketChoice;
   readonly returnAddress: ReturnAddress;
-  readonly clock: Clock;
 }
 
 /** One of the gateway's pages, for a ticket, that leads on to `returnTo`. */
@@ -216,61 +209,6 @@ export class SecondFactorFlow {
     await ticket.signOut(request);
     const outcome = await ticket.signIn(holding, request, { factors: 2, wantsToStay: stays }, factorIn(visit));
     return this.#goOn(visit, outcome, headers);
-  }
-
-  /** Whether a session may change factors or make a token. For someone who has enrolled, a password is never enough. */
-  async isFresh(session: SignedIn): Promise<boolean> {
-    const { accounts, clock } = this.#options;
-    const { factors, provedAt = 0 } = session.identity;
-    if (clock() - provedAt > FRESH_MS) return false;
-    return factors === 2 || (await accounts.factors.list(session)).length === 0;
-  }
-
-  /**
-   * Sends a session that is not fresh to /_gate/confirm, and from there to `returnTo`. Returns undefined for a fresh
-   * one.
-   */
-  async confirmFirst(session: SignedIn, returnTo: string): Promise<Reply | undefined> {
-    return (await this.isFresh(session)) ? undefined : seeOther(pagePath('confirm', session.ticket, returnTo));
-  }
-
-  /** Like `confirmFirst`, before someone ends their other sessions. It applies only to tickets with `confirmToEnd`. */
-  async confirmToEnd(sessions: readonly SignedIn[]): Promise<Reply | undefined> {
-    for (const session of sessions.filter(({ ticket }) => ticket.config.confirmToEnd)) {
-      const question = await this.confirmFirst(session, '/_gate/account');
-      if (question) return question;
-    }
-    return undefined;
-  }
-
-  /**
-   * The page after a factor was added, which its owner has just proved to have. The session is replaced by one with two
-   * factors. The page shows the recovery codes, if there are new ones, and offers to end the other sessions.
-   */
-  async showAdded(
-    visit: Visit,
-    session: SignedIn,
-    change: { readonly title: Phrase; readonly recoveryCodes?: readonly string[] },
-  ): Promise<Reply> {
-    // The codes are shown only once, so not even an outage keeps them back.
-    const renewed = await session.ticket.renew(session, { factors: 2 }, visit.request).catch(() => undefined);
-    const isRenewed = renewed?.kind === 'accepted';
-    const reply = await this.showChanged(visit, isRenewed ? { ...session, ...renewed } : session, change);
-    return isRenewed ? { ...reply, headers: [...reply.headers, ...(renewed.responseHeaders ?? [])] } : reply;
-  }
-
-  /** Shows the page of `showAdded` after any other change, and leaves the session as it is. */
-  async showChanged(
-    { request, fields }: Visit,
-    session: SignedIn,
-    change: { readonly title: Phrase; readonly recoveryCodes?: readonly string[] },
-  ): Promise<Reply> {
-    const { accounts, returnAddress } = this.#options;
-    const sessions = await accounts.sessions.of(session.ticket, session).catch(() => []);
-    const others = sessions.filter(({ id }) => id !== session.claims.id).length;
-    const next = fields.has('url') ? returnAddress(fields.get('url'), request) : '/_gate/account';
-    const { page, headers } = changedPage(request, { ...change, others, next });
-    return show(page, headers);
   }
 
   #goOn({ exchange, request, fields }: Visit, outcome: TicketOutcome, headers: string[] = []): Reply | Refusal {

@@ -1,6 +1,7 @@
 import type { Events } from '../../accounts/events/events.ts';
 import type { Factors } from '../../accounts/factors/factors.ts';
 import type { Factor } from '../../accounts/factors/record.ts';
+import type { Sessions } from '../../accounts/sessions.ts';
 import { html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { csrfFor, csrfRefusal } from '../csrf.ts';
@@ -14,10 +15,13 @@ import { withQuery } from '../sign-in/query-fields.ts';
 import { userName } from '../user-name.ts';
 import { codeField, codeRefusal, wayBack } from './code-form.ts';
 import { type Claimant, pagePath, type SecondFactorFlow } from './flow.ts';
+import type { RecentProof } from './recent-proof.ts';
 
 export interface FactorPageOptions {
   readonly flow: SecondFactorFlow;
+  readonly recentProof: RecentProof;
   readonly factors: Factors;
+  readonly sessions: Sessions;
   readonly events: Events;
   readonly returnAddress: ReturnAddress;
   readonly passkeys: PasskeyStep;

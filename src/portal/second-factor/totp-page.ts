@@ -8,6 +8,7 @@ import { ownEvent } from '../own-event.ts';
 import { seeOther, show, type Visit } from '../reply.ts';
 import { withQuery } from '../sign-in/query-fields.ts';
 import type { SessionPage, SignedIn } from '../signed-in.ts';
+import { showAdded } from './changed-page.ts';
 import { wayBack } from './code-form.ts';
 import type { FactorPageOptions } from './second-factor-page.ts';
 
@@ -24,10 +25,9 @@ const issuerOf = ({ title }: Branding, host: string): string =>
   title !== undefined && encodeURIComponent(title).length <= MAX_ISSUER ? title : host;
 
 /** `GET` and `POST /_gate/account/totp`: sets up an authenticator app. */
-export function totpPage(
-  { flow, factors, events }: FactorPageOptions,
-  branding: Branding,
-): Record<'get' | 'post', SessionPage> {
+export function totpPage(options: FactorPageOptions, branding: Branding): Record<'get' | 'post', SessionPage> {
+  const { flow, recentProof, factors, events } = options;
+
   async function form(visit: Visit, session: SignedIn, problem?: Phrase) {
     const { request, fields } = visit;
     const [{ addressOf }, { renderSVG }] = [await import('../../accounts/factors/totp.ts'), await import('uqr')];
@@ -58,7 +58,7 @@ ${own.some(({ kind }) => kind === 'totp') && html`<p>${t`This replaces the app t
       const visit = withQuery(sent);
       const session = flow.sessionFor(visit, sessions) ?? sessions[0];
       await factors.assertMayEnrol(session);
-      return (await flow.confirmFirst(session, flow.pathOf('account/totp', visit, session))) ?? page(visit, session);
+      return (await recentProof.confirmFirst(session, flow.pathOf('account/totp', visit, session))) ?? page(visit, session);
     };
   }
 
@@ -76,7 +76,7 @@ ${own.some(({ kind }) => kind === 'totp') && html`<p>${t`This replaces the app t
       const outcome = await factors.addApp(session, secret, visit.fields.get('code') ?? '');
       if (outcome.kind === 'added') {
         events.record(ownEvent('factor-added', visit, session, { means: 'app' }));
-        return flow.showAdded(visit, session, { ...outcome, title: t`Your authenticator app is set up` });
+        return showAdded(options, visit, session, { ...outcome, title: t`Your authenticator app is set up` });
       }
       // Someone has enrolled this account in another session meanwhile.
       if (outcome.kind === 'weak-session') return seeOther(flow.pathOf('second-factor', visit, session));

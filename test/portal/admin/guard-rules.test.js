@@ -24,7 +24,7 @@ async function enter({ t, u, routes = [], enrolled = [], isFresh = true, form, q
       promptSignIn: (_exchange, _request, _ticket, refused) => refused,
     },
     {
-      flow: { isFresh: async () => isFresh, confirmFirst: async () => (isFresh ? undefined : { status: 303 }) },
+      recentProof: { isFresh: async () => isFresh, confirmFirst: async () => (isFresh ? undefined : { status: 303 }) },
       factors: { list: async () => enrolled },
     },
   );
