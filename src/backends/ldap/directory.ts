@@ -5,28 +5,18 @@ import type { Clock } from '../../clock.ts';
 import { OutageError, TicketgateError } from '../../errors.ts';
 import type { Logger } from '../../log/logger.ts';
 import { foldName } from '../../text/dn.ts';
-import { withoutInvisible } from '../../text/invisible.ts';
 import type { Account, Verdict } from '../backend.ts';
 import { groupsFromDns } from '../directory-groups.ts';
 import type { PasswordMemory } from '../module.ts';
-import { lastFailureOf, whyClosed } from './account-state.ts';
-import { type BindRefusal, LOCKED, tryBind } from './bind.ts';
+import { whyClosed } from './account-state.ts';
 import { readEntry, valuesOf } from './entries.ts';
 import { LOCK_ATTRIBUTES, whyBindWouldFail } from './locks.ts';
 import { isInDomain, PasswordWrite } from './password-write.ts';
-import type { LdapBackendConfig } from './schema.ts';
-import { canConfirm } from './schema.ts';
+import { canConfirm, type LdapBackendConfig } from './schema.ts';
 import type { Servers } from './servers.ts';
 import { ServiceAccount } from './service-account.ts';
-import {
-  idOf,
-  LOCKED_SINCE,
-  PASSWORD_ATTRIBUTES,
-  REVISION,
-  showsPasswordChanges,
-  stampOf,
-  UserEntries,
-} from './user-entries.ts';
+import { UserBinds } from './user-binds.ts';
+import { PASSWORD_ATTRIBUTES, showsPasswordChanges, UserEntries } from './user-entries.ts';
 import { type Refused, WrongPasswords } from './wrong-passwords.ts';
 
 /** The stamp of every account that cannot be looked up. */
@@ -47,29 +37,26 @@ type Outcome = Verdict & { readonly refusedEntry?: Entry };
 /** How far a server's coarse clock may lag behind ours. */
 const CLOCK_TICK_MS = 20;
 
-/** By default, Active Directory goes on taking the old password for this long. */
-const OLD_PASSWORD_MS = 60 * 60_000;
-const REPLACED = 'the password has just been replaced; correct it wherever the user has saved it';
-
 const unknown = (detail: string): Verdict => ({ kind: 'unknown-user', detail });
 const SHARED_NAME = 'several entries have this name; rename all but one, or narrow baseDn or filter';
 const NAMELESS = 'the entry shows no usable name; correct userAttribute, or let it be read';
 
-/** The questions that are put to a directory. Only wrong passwords are remembered here. */
+/** The operations on a directory's accounts: look-up, sign-in and a change of password. It caches no answer. */
 export class Directory {
   /** False with `userDn` and no service account: then only a user's own password opens the directory. */
   readonly looksUp: boolean;
   readonly #parts: DirectoryParts;
   readonly #users: UserEntries;
-  readonly #wrongPasswords: WrongPasswords;
   readonly #service: ServiceAccount;
+  readonly #binds: UserBinds;
   #hasWarnedOfPasswords = false;
 
   constructor(parts: DirectoryParts) {
     this.#parts = parts;
     this.#users = new UserEntries(parts.config);
-    this.#wrongPasswords = new WrongPasswords(parts.passwordMemory, parts.config.timeout, parts.clock);
-    this.#service = new ServiceAccount(parts.config, this.#wrongPasswords);
+    const wrongPasswords = new WrongPasswords(parts.passwordMemory, parts.config.timeout, parts.clock);
+    this.#service = new ServiceAccount(parts.config, wrongPasswords);
+    this.#binds = new UserBinds(parts.config, this.#users, this.#service, wrongPasswords);
     this.looksUp = canConfirm(parts.config);
   }
 
@@ -131,7 +118,7 @@ export class Directory {
       write.assertNotLost();
       const entry = await this.#entryOf(client, user);
       if (entry === undefined) return new TicketgateError('unknown-user', `${name} has no single entry for ${user}`);
-      const refused = current === undefined ? undefined : await this.#bindUser(client, entry, current, user);
+      const refused = current === undefined ? undefined : await this.#binds.tryPassword(client, entry, current, user);
       const { isExpired, isBound, isFromDomain } = refused?.refusal ?? {};
       if (refused && !isExpired) return new TicketgateError('wrong-password', refused.detail);
       const isUser = current !== undefined && (refused === undefined || isBound === true);
@@ -154,8 +141,7 @@ export class Directory {
   async #retire(user: string, password: string): Promise<void> {
     try {
       const entry = await this.#asService((client) => this.#entryOf(client, user));
-      if (entry === undefined) return;
-      await this.#wrongPasswords.retire({ account: this.#keyOf(entry, user), password }, REPLACED, OLD_PASSWORD_MS);
+      if (entry) await this.#binds.retire(entry, password, user);
     } catch (error) {
       if (!(error instanceof OutageError)) throw error;
       const fields = { backend: this.#parts.name, user, detail: error.message };
@@ -170,12 +156,12 @@ export class Directory {
     const entry = this.#only(entries);
     const user = entry && this.#userOf(entry);
     if (entry === undefined || user === undefined) {
-      await this.#bindNobody(client);
+      await this.#binds.decoy(client);
       return unknown(entry ? NAMELESS : entries.length > 0 ? SHARED_NAME : this.#whyMissing(excluded));
     }
     const closed = whyClosed(entry, this.#parts.clock());
-    if (closed) await this.#bindNobody(client);
-    const refused = closed ? undefined : await this.#bindUser(client, entry, password, typed);
+    if (closed) await this.#binds.decoy(client);
+    const refused = closed ? undefined : await this.#binds.tryPassword(client, entry, password, typed);
     const detail = closed ?? refused?.detail;
     if (detail !== undefined && !this.#leadsToChange(refused))
       return { kind: 'wrong-password', user, detail, refusedEntry: entry };
@@ -194,7 +180,7 @@ export class Directory {
     const visible = await this.#readAnonymously(client, typed);
     const refusedEntry = { ...visible, dn: this.#users.dnOf(typed) };
     const folded = foldName(typed.normalize('NFKC'));
-    const refused = await this.#bindUser(client, refusedEntry, password, typed);
+    const refused = await this.#binds.tryPassword(client, refusedEntry, password, typed);
     if (refused) {
       const { detail } = refused;
       // Such a connection may not search.
@@ -225,47 +211,11 @@ export class Directory {
     }
   }
 
-  /** Why the password is refused, if it is. */
-  async #bindUser(client: Client, entry: Entry, password: string, typed: string): Promise<Refused | undefined> {
-    const refused = await this.#wrongPasswords.tryOnce({
-      account: this.#keyOf(entry, typed),
-      password,
-      revision: showsPasswordChanges(entry) ? undefined : valuesOf(entry, REVISION)[0],
-      lastFailure: lastFailureOf(entry),
-      bind: async () => {
-        const refusal = await tryBind(client, entry.dn, password, { heedsPolicy: this.#parts.config.writable });
-        return refusal?.isWrongPassword && (await this.#isStillLocked(client, entry)) ? asLocked(refusal) : refusal;
-      },
-    });
-    if (refused?.wasSent === false) await this.#bindNobody(client);
-    return refused;
-  }
-
-  /** The same under every spelling of the name, and another once the entry shows a new password. */
-  #keyOf(entry: Entry, typed: string): string {
-    const usualDn = this.looksUp ? entry.dn : this.#users.dnOf(withoutInvisible(foldName(typed.normalize('NFKC'))));
-    return JSON.stringify([idOf(entry) ?? [this.#parts.config.url.toSorted(), usualDn], stampOf(entry)]);
-  }
-
   /** Whether the password has expired, and the gateway has a way to change it. */
   #leadsToChange(refused: Refused | undefined): boolean {
     const { writable, service } = this.#parts.config;
     const { isExpired, isBound } = refused?.refusal ?? {};
     return Boolean(writable && isExpired && (isBound || service));
-  }
-
-  /** OpenLDAP calls every password of a locked account wrong. A bind clears the mark of a lock that has run out. */
-  async #isStillLocked(client: Client, entry: Entry): Promise<boolean> {
-    const [since] = valuesOf(entry, LOCKED_SINCE);
-    if (since === undefined) return false;
-    if (this.#parts.config.service) await this.#service.bind(client);
-    const latest = await readEntry(client, entry.dn, { attributes: [LOCKED_SINCE] });
-    return latest !== undefined && valuesOf(latest, LOCKED_SINCE)[0] === since;
-  }
-
-  /** Every refusal costs a bind. Whatever the server makes of this DN is no outage. */
-  async #bindNobody(client: Client): Promise<void> {
-    await tryBind(client, this.#users.dnOf(randomUUID()), randomUUID()).catch(() => {});
   }
 
   /** It never repeats the name as typed, which may be a password in the wrong field. */
@@ -280,7 +230,7 @@ export class Directory {
     return `the directory shows no entry for this name; check the name, ${keys}, and what the searching account may read`;
   }
 
-  /** For an entry that the searching account has read. */
+  /** Builds the account of an entry that the searching account has read. */
   #accountOf(client: Client, entry: Entry, user: string): Promise<Account> {
     if (!this.#hasWarnedOfPasswords && !showsPasswordChanges(entry)) {
       this.#hasWarnedOfPasswords = true;
@@ -323,11 +273,6 @@ export class Directory {
     }
     return user;
   }
-}
-
-function asLocked(refusal: BindRefusal): BindRefusal {
-  const [cause, cure] = LOCKED;
-  return { ...refusal, cause, cure, answer: `${refusal.answer}, with ${LOCKED_SINCE} set`, isWrongPassword: false };
 }
 
 /**
