@@ -27,7 +27,7 @@ export function columnsFor(sample: Lines): (lines: Lines) => string {
   return (lines) => lines.map((line) => `${padded(line).trimEnd()}\n`).join('');
 }
 
-export const formatTime = (time: number): string =>
+export const readableTime = (time: number): string =>
   `${new Date(time).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
 
 /** A time as it is shown in a row: in ISO 8601, or null for none. */

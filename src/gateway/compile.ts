@@ -9,7 +9,7 @@ import type { AssertionSigner } from '../handlers/assertion.ts';
 import type { Handler, HandlerServices } from '../handlers/handler.ts';
 import { HandlerSet } from '../handlers/handler-set.ts';
 import { IdentityHeaders, listedIdentityNames } from '../handlers/identity-headers.ts';
-import { createUploadTracker } from '../handlers/progress/progress.ts';
+import { createUploadTracker } from '../handlers/progress/upload-tracker.ts';
 import type { Upstream } from '../handlers/proxy/upstream.ts';
 import { moduleOf } from '../handlers/registry.ts';
 import { HAND_OVER_COOKIES, LOOP_COOKIE } from '../http/cookies.ts';

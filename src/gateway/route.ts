@@ -1,7 +1,7 @@
 import type { PolicyConfig } from '../config/auth-config.ts';
 import type { RouteConfig } from '../config/route-config.ts';
 import type { Handler } from '../handlers/handler.ts';
-import type { TrackUpload } from '../handlers/progress/progress.ts';
+import type { TrackUpload } from '../handlers/progress/upload-tracker.ts';
 import type { HeaderScheme, LinkScheme, TicketScheme } from '../schemes/scheme.ts';
 
 /** A compiled auth block. */

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { validityOf } from '../../config/certificate-dates.ts';
 import type { AcmeConfig, StateConfig } from '../../config/config.ts';
 import { type AcmeStatus, readAcmeStatus } from '../../doctor/acme-status.ts';
-import { formatTime, say } from '../output.ts';
+import { readableTime, say } from '../output.ts';
 
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 5000;
@@ -11,12 +11,12 @@ const LONGEST_PAUSE_MS = 5000;
 function progressOf({ name, cert, failure }: AcmeStatus, authority: string): { text: string; isFinal: boolean } {
   const validTo = cert === undefined ? 0 : validityOf(new X509Certificate(cert)).validTo;
   if (validTo > Date.now()) {
-    const text = `The certificate for ${name} is ready. It is valid until ${formatTime(validTo)}, and is renewed in time.`;
+    const text = `The certificate for ${name} is ready. It is valid until ${readableTime(validTo)}, and is renewed in time.`;
     return { text, isFinal: true };
   }
   const text = failure
     ? `There is no certificate for ${name}: ${failure.detail.replace(/\.$/, '')}. To mend that, ${failure.cure}. ` +
-      `The next attempt is at ${formatTime(failure.retryAt)}.`
+      `The next attempt is at ${readableTime(failure.retryAt)}.`
     : `Asking ${authority} for a certificate for ${name}. The site opens once that is there.`;
   return { text, isFinal: false };
 }

@@ -7,7 +7,7 @@ import { messageOf, TicketgateError } from '../../errors.ts';
 import { type RunningServer, startServer } from '../../server/server.ts';
 import { notifyReady } from '../notify-systemd.ts';
 import { withAccounts } from '../open-accounts.ts';
-import { formatTime, say } from '../output.ts';
+import { readableTime, say } from '../output.ts';
 import { CONFIG_FILE } from '../quickstart-folder.ts';
 import { serveFile } from '../serve.ts';
 import { siteAddress } from '../site-address.ts';
@@ -79,7 +79,7 @@ async function firstAdminLink(
             `backend with a groupFile. Restore those, or use "ticketgate users add -c ${file} NAME".`,
         };
       const { link, expires } = await firstAdmin.issue(vacancy, origin);
-      const advice = `Open the link to choose your name and password. It makes you the admin, so keep it to yourself. It works once, until ${formatTime(expires)}.`;
+      const advice = `Open the link to choose your name and password. It makes you the admin, so keep it to yourself. It works once, until ${readableTime(expires)}.`;
       return { link, advice };
     });
   } catch (error) {

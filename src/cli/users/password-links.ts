@@ -5,7 +5,7 @@ import { parseLifetime } from '../../config/units.ts';
 import { parseOrigin } from '../../config/values.ts';
 import { messageOf, TicketgateError } from '../../errors.ts';
 import { chooseAccount, chooseFile } from '../choose-account.ts';
-import { formatTime, say, usage } from '../output.ts';
+import { readableTime, say, usage } from '../output.ts';
 import { type DetailOptions, detailsOf, withPeople } from './change-accounts.ts';
 import { checkName } from './file-edit-warnings.ts';
 import { resetFactors } from './reset-factors.ts';
@@ -32,7 +32,7 @@ function linkOptionsOf({ expires, url }: Options): LinkOptions {
 /** The link is printed first, because the mail server may take its time. The outbox reports a mail that fails. */
 async function show({ link, expires, mail }: IssuedLink): Promise<void> {
   process.stdout.write(`${link}\n`);
-  say(`The link works once, until ${formatTime(expires)}.`);
+  say(`The link works once, until ${readableTime(expires)}.`);
   if (mail && (await mail.failure) === undefined) say(`It was mailed to ${mail.to}.`);
   else say('Give it to its owner, and to nobody else.');
 }
