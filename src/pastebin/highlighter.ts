@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { LRUCache } from 'lru-cache';
 import { Tinypool } from 'tinypool';
@@ -11,6 +12,10 @@ const MAX_PENDING = 8;
 const PAGE_TIMEOUT = 3000;
 const IDLE_TIME = 30_000;
 const CACHE_CHARACTERS = 8 * 1024 * 1024;
+
+/** The id alone is not enough, because an operator may edit a paste in the database. */
+const keyOf = ({ id, content, charset, title, language }: Paste): string =>
+  JSON.stringify([id, hash('sha256', content, 'base64'), charset, title, language]);
 
 /**
  * Some small inputs keep highlight.js busy for minutes, so it runs in a thread, which exists only while it is needed.
@@ -32,30 +37,32 @@ export class Highlighter {
   }
 
   /** Whether it is known that this paste gets no colours. */
-  leavesPlain({ id, size, language }: Paste): boolean {
-    const done = this.#done.get(id);
-    return language === 'text' || size > MAX_BYTES || (done !== undefined && done.result === undefined);
+  leavesPlain(paste: Paste): boolean {
+    if (paste.language === 'text' || paste.size > MAX_BYTES) return true;
+    const done = this.#done.get(keyOf(paste));
+    return done !== undefined && done.result === undefined;
   }
 
   async highlight(paste: Paste, text: string): Promise<Highlighted | undefined> {
     if (this.leavesPlain(paste)) return undefined;
-    const { id, title, language } = paste;
-    const done = this.#done.get(id);
+    const { title, language } = paste;
+    const key = keyOf(paste);
+    const done = this.#done.get(key);
     if (done) return done.result;
-    if (!this.#pending.has(id) && this.#pending.size < MAX_PENDING) {
+    if (!this.#pending.has(key) && this.#pending.size < MAX_PENDING) {
       this.#pending.set(
-        id,
-        this.#run(id, { text, title, language }).finally(() => this.#pending.delete(id)),
+        key,
+        this.#run(key, { text, title, language }).finally(() => this.#pending.delete(key)),
       );
     }
     let timer: NodeJS.Timeout | undefined;
     const timeout = new Promise<undefined>((resolve) => {
       timer = setTimeout(() => resolve(undefined), PAGE_TIMEOUT);
     });
-    return Promise.race([this.#pending.get(id), timeout]).finally(() => clearTimeout(timer));
+    return Promise.race([this.#pending.get(key), timeout]).finally(() => clearTimeout(timer));
   }
 
-  async #run(id: string, task: HighlightTask): Promise<Highlighted | undefined> {
+  async #run(key: string, task: HighlightTask): Promise<Highlighted | undefined> {
     let result: Highlighted | undefined;
     try {
       this.#pool ??= new Tinypool({
@@ -69,7 +76,7 @@ export class Highlighter {
     } catch (error) {
       this.#log.warn({ language: task.language, error: messageOf(error) }, 'a paste is shown without highlighting');
     }
-    this.#done.set(id, { result });
+    this.#done.set(key, { result });
     return result;
   }
 

@@ -1,3 +1,4 @@
+import Database from 'better-sqlite3';
 import { describe, expect, it } from 'vitest';
 import { pastebin } from './pastebin.js';
 
@@ -28,6 +29,16 @@ describe('highlighting', () => {
   it('knows JSON from the languages that it resembles', async () => {
     const page = await colouredPageOf((await pastebin()).ann, '{"start": "node $HOME/@app/main.js"}');
     expect(page).toContain('<span>JSON</span>');
+  });
+
+  it('does not bring back a text that was edited in the database', async () => {
+    const { ann, db } = await pastebin();
+    const path = `/paste?id=${await ann.upload('key = "leaked"', 'language=python')}`;
+    const page = () => expect.poll(async () => (await ann.get(path)).text, { timeout: 60_000 });
+    await page().toMatch(/hljs-string[^<]*leaked/);
+    new Database(db).exec(`UPDATE pastes SET content = CAST('key = "redacted"' AS BLOB)`).close();
+    expect((await ann.get(path)).text).not.toContain('leaked');
+    await page().toMatch(/hljs-string[^<]*redacted/);
   });
 
   it('leaves out notes, plain text and large pastes', async () => {
