@@ -81,7 +81,9 @@ export class Orders {
 
   async #attempt(name: string, plan: () => Plan): Promise<void> {
     const { clock, log } = this.#deps;
-    const { config, challenges } = plan();
+    const { config, challenges, records } = plan();
+    // If a reload removes the name during its order, the earlier plan's records store the certificate. They serve nobody.
+    const recordsOfName = (): NameRecords => (plan().config.names.includes(name) ? plan().records : records);
     let authority: Authority;
     try {
       authority = await this.#connect(config);
@@ -104,13 +106,13 @@ export class Orders {
       // After a reload to another authority, the plan's records belong to the new authority.
       if (plan().config.directory !== config.directory) return;
       const issued = { ...pair, ...validityOf(new X509Certificate(pair.cert)), obtained: clock() };
-      plan().records.serve(name, issued);
+      recordsOfName().serve(name, issued);
       const times = { expires: formatTime(issued.validTo), renews: formatTime(renewalTime(issued, clock())) };
       log.info({ host: name, ...times }, 'a new certificate is served');
     } catch (error) {
       return this.#recordFailure(name, error, 'order', plan());
     }
-    await plan().records.update(name, ({ certificate }) => ({ certificate, challenge }));
+    await recordsOfName().update(name, ({ certificate }) => ({ certificate, challenge }));
   }
 
   #connect(config: AcmeConfig): Promise<Authority> {

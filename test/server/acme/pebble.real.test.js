@@ -136,6 +136,21 @@ describeWith([...PEBBLE, 'redis-server'], 'tls: auto with pebble', () => {
     expect(orders() - before).toBe(3);
   });
 
+  it('keeps the certificate of a host that a reload removes during its order, but does not serve it', async () => {
+    const validation = await holdValidation('gone.example.test', pebble.httpPort);
+    const routes = [answering('gone.example.test', 'kept.example.test')];
+    const gateway = await start({ routes });
+    await validation.arrived();
+    await gateway.reload({ routes: [answering('kept.example.test')] });
+    validation.release();
+    await expect.poll(async () => (await gateway.stored()).filter(({ cert }) => cert), { timeout: 60_000 }).toHaveLength(2);
+    await expect(handshake(gateway.port, 'gone.example.test', pebble.root)).rejects.toThrow(/handshake failure/);
+    const before = orders();
+    await gateway.reload({ routes });
+    await gateway.serial('gone.example.test');
+    expect(orders()).toBe(before);
+  });
+
   it('gets and renews a certificate by TLS-ALPN-01 on a lone HTTPS listener, and serves the old one meanwhile', async () => {
     const name = 'alpn.example.test';
     const validation = await holdValidation(name, pebble.tlsPort);
