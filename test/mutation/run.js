@@ -1,7 +1,7 @@
 // Mutation testing: node test/mutation/run.js [--workers N] [--seconds N] [FILE[:LINE]...]. See docs/explanation/reliability.md.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { Instrumenter } from '@stryker-mutator/instrumenter';
@@ -14,7 +14,7 @@ const MUTATED = [
   /^src\/http\/(?:target|loose-paths|share-link)\.ts$/,
   /^src\/text\/fold-case\.ts$/,
   /^src\/(?:gateway\/shares|portal\/origin)\/.*\.ts$/,
-  /^src\/portal\/(?:share\/share-page|links\/welcome-page)\.ts$/,
+  /^src\/portal\/(?:share\/share-page|links\/welcome-page|second-factor\/recent-proof|csrf)\.ts$/,
   /^src\/(?:portal\/admin\/guard|state\/idle-sessions)\.ts$/,
 ];
 const COPIED = [
@@ -31,6 +31,7 @@ const COPIED = [
 ];
 const FOLDER = resolve('reports/mutation');
 const SANDBOX = join(FOLDER, 'sandbox');
+const SILENCE_MS = 60_000;
 
 /** Stryker's code notes that a test has passed an expression. This adds whether the expression was true there. */
 function notingOutcomes(code) {
@@ -75,19 +76,52 @@ async function buildSandbox() {
   }
 }
 
+/** The workers that are running. Each leads a process group, which also holds the servers that its tests have started. */
+const workers = new Set();
+
+function endGroup({ pid }) {
+  try {
+    process.kill(-pid, 'SIGKILL');
+  } catch (error) {
+    if (error.code !== 'ESRCH') throw error;
+  }
+}
+
+/** Returns whether the worker ended well. One that starts no test for a long time is ended, because a mutant has hung it. */
+async function runWorker(index, job) {
+  const heartbeat = join(FOLDER, `heartbeat-${index}`);
+  rmSync(heartbeat, { force: true });
+  const env = { ...process.env, MUTATION_JOB: JSON.stringify({ folder: FOLDER, heartbeat, index, ...job }) };
+  const args = ['node_modules/vitest/vitest.mjs', 'run', '--config', 'test/mutation/vitest.config.js'];
+  const worker = spawn(process.execPath, args, { cwd: SANDBOX, env, stdio: 'inherit', detached: true });
+  workers.add(worker);
+  const watchdog = setInterval(() => {
+    if (Date.now() - statSync(heartbeat, { throwIfNoEntry: false })?.mtimeMs > SILENCE_MS) endGroup(worker);
+  }, 1000);
+  const [code] = await once(worker, 'exit');
+  clearInterval(watchdog);
+  endGroup(worker);
+  workers.delete(worker);
+  return code === 0;
+}
+
 /** Runs workers until nothing is left to claim. A worker that a mutant has broken is replaced. */
 async function runWorkers(count, job) {
   rmSync(join(FOLDER, 'claims'), { recursive: true, force: true });
   mkdirSync(join(FOLDER, 'claims'));
-  const work = async () => {
-    const claims = () => readdirSync(join(FOLDER, 'claims')).length;
+  const claims = () => readdirSync(join(FOLDER, 'claims')).length;
+  const work = async (index) => {
     const before = claims();
-    const env = { ...process.env, MUTATION_JOB: JSON.stringify({ folder: FOLDER, ...job }) };
-    const args = ['node_modules/vitest/vitest.mjs', 'run', '--config', 'test/mutation/vitest.config.js'];
-    const [code] = await once(spawn(process.execPath, args, { cwd: SANDBOX, env, stdio: 'inherit' }), 'close');
-    if (code !== 0 && claims() > before) await work();
+    if (!(await runWorker(index, job)) && claims() > before) await work(index);
   };
-  await Promise.all(Array.from({ length: count }, work));
+  await Promise.all(Array.from({ length: count }, (_, index) => work(index)));
+}
+
+for (const signal of ['SIGINT', 'SIGTERM']) {
+  process.once(signal, () => {
+    workers.forEach(endGroup);
+    process.exit(1);
+  });
 }
 
 const { values, positionals } = parseArgs({

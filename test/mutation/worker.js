@@ -1,11 +1,13 @@
 // Loads the suites once, and then calls their tests again and again, with one mutant after another switched on.
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, it, TestRunner } from 'vitest';
 import { append, read, verdicts } from './journal.js';
 import { DIRECT, THROUGH_GATEWAY } from './suites.js';
 
-const { folder, step, ids, seconds } = JSON.parse(process.env.MUTATION_JOB);
+const { folder, heartbeat, index: workerIndex, step, ids, seconds } = JSON.parse(process.env.MUTATION_JOB);
+// Each worker is the first of its own vitest, so all would otherwise take their ports from one range.
+process.env.VITEST_POOL_ID = String(workerIndex);
 /** The instrumented code reads its switch here, and counts the mutants that it passes. */
 globalThis.__stryker__ ??= {};
 const stryker = globalThis.__stryker__;
@@ -35,6 +37,7 @@ function switchTo(id) {
 
 /** Runs a test with its hooks, and returns its error if it fails. */
 async function attempt(test, id) {
+  writeFileSync(heartbeat, '');
   const suites = suitesOf(test);
   const unopened = suites.filter((suite) => !opened.has(suite));
   for (const [hook, suite] of hooksOf(unopened, 'beforeAll')) await hook(suite);
