@@ -1,6 +1,7 @@
 import { join } from 'node:path';
+import request from 'supertest';
 import { expect, it } from 'vitest';
-import { keepAliveAgent, send } from '../support/http.js';
+import { keepAliveAgent } from '../support/http.js';
 import { describeWith } from '../support/programs.js';
 import { holdInShell, watch } from '../support/sqlite-shell.js';
 import { cookieOf, FORM } from '../support/tickets.js';
@@ -18,10 +19,10 @@ describeOnEachStore('the sessions of one account', (newStore) => {
     // One form and one connection serve all of these sign-ins, which makes each several times cheaper.
     const csrf = cookieOf(await site.get('/_gate/login'), 'ticketgate.csrf');
     const body = `csrf=${csrf.split('=')[1]}&username=ann&password=ann-secret`;
-    const form = { method: 'POST', headers: { ...FORM, cookie: csrf }, body, agent: keepAliveAgent() };
+    const agent = keepAliveAgent();
     const cookies = [];
     while (cookies.length < 1002) {
-      cookies.push(cookieOf(await send(site.url, '/_gate/login', form)));
+      cookies.push(cookieOf(await request(site.url).post('/_gate/login').agent(agent).set(FORM).set('Cookie', csrf).send(body)));
       site.clock.advance(1);
     }
     expect(await statusesOf(site, [...cookies.slice(0, 3), cookies.at(-1), bob])).toEqual([401, 401, 200, 200, 200]);

@@ -1,3 +1,4 @@
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { answer, challengesOf } from '../support/digest.js';
 import { as, BASIC, startSite } from '../support/gateway.js';
@@ -142,8 +143,8 @@ describe('the route of a destination', () => {
       'x-forwarded-uri': '/dav/a',
       destination: 'https://example.test/dav/private/b',
     };
-    expect(await site.status('/_gate/verify', as('ann', described))).toBe(401);
-    expect(await site.status('/_gate/verify', as('bob', described))).toBe(200);
+    await request(site.url).get('/_gate/verify').set(as('ann', described).headers).expect(401);
+    await request(site.url).get('/_gate/verify').set(as('bob', described).headers).expect(200);
   });
 
   it('does not count for other methods', async () => {

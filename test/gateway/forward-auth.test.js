@@ -1,3 +1,6 @@
+// The tables use `gateway.send`, because they repeat headers and spell paths in ways that supertest would change.
+import http from 'node:http';
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { as, BASIC, startGateway, startSite } from '../support/gateway.js';
 import { EXTERNAL, handOff, PAGE } from '../support/tickets.js';
@@ -19,6 +22,8 @@ const CONFIG = {
 
 describe('/_gate/verify', () => {
   const DESCRIPTION = 'X-Forwarded-Method X-Forwarded-Proto X-Forwarded-Host X-Forwarded-Uri';
+  const verify = ({ url }, headers) => request(url).get('/_gate/verify').set(headers);
+  const otherPeer = new http.Agent({ localAddress: '127.0.0.2' });
   const about = (uri, headers) => ({
     'x-forwarded-method': 'GET',
     'x-forwarded-proto': 'https',
@@ -75,7 +80,7 @@ describe('/_gate/verify', () => {
 
   it('answers no peer but a trusted proxy', async () => {
     const gateway = await startGateway(CONFIG);
-    const response = await gateway.send('/_gate/verify', { headers: about('/open/'), localAddress: '127.0.0.2' });
+    const response = await verify(gateway, about('/open/')).agent(otherPeer);
     expect([response.status, gateway.logged(response).reason]).toEqual([403, 'untrusted-proxy']);
   });
 
@@ -84,13 +89,13 @@ describe('/_gate/verify', () => {
     const forwarded = { address: ['X-Real-IP'], host: false, anyPeer: true };
     const gateway = await startGateway({ ...CONFIG, routes, forwarded });
     const headers = about('/', { 'x-real-ip': '192.0.2.1' });
-    expect(await gateway.status('/_gate/verify', { headers })).toBe(401);
-    expect(await gateway.status('/_gate/verify', { headers, localAddress: '127.0.0.2' })).toBe(403);
+    await verify(gateway, headers).expect(401);
+    await verify(gateway, headers).agent(otherPeer).expect(403);
   });
 
   it('hands out an assertion and cookies only for routes that it does not serve itself', async () => {
     const gateway = await startGateway(CONFIG);
-    const ask = async (uri) => (await gateway.send('/_gate/verify', as('ann', about(uri, { cookie: 'a=1' })))).headers;
+    const ask = async (uri) => (await verify(gateway, as('ann', about(uri, { cookie: 'a=1' })).headers)).headers;
     expect(await ask('/ops/')).toMatchObject({ 'remote-assertion': expect.stringMatching(/^ey/), cookie: 'a=1' });
     const own = await ask('/own/');
     expect([own['remote-user'], own['remote-assertion'], own.cookie]).toEqual(['ann', '', undefined]);
@@ -140,10 +145,7 @@ describe('/_gate/verify/ingress-nginx', () => {
 
   it('gives a browser 401, with the scheme and the host of X-Original-URL in the way to sign in', async () => {
     const gateway = await startGateway(CONFIG);
-    const { status, headers } = await gateway.send(
-      PATH,
-      about('https://app.test/x?y=1', { ...PAGE, ...CLIENTS, 'x-forwarded-proto': 'http' }),
-    );
+    const { status, headers } = await request(gateway.url).get(PATH).set(about('https://app.test/x?y=1', { ...PAGE, ...CLIENTS, 'x-forwarded-proto': 'http' }).headers);
     const login = new URL(headers.location);
     expect([status, login.origin, login.searchParams.get('url')]).toEqual([
       401,

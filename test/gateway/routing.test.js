@@ -1,3 +1,4 @@
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { readTarget } from '../../src/http/target.ts';
 import { as, BASIC, startGateway, startSite } from '../support/gateway.js';
@@ -44,7 +45,7 @@ describe('route conditions', () => {
 
   it("keeps the gateway's own prefix from the upstream", async () => {
     const site = await startSite({ auth: 'none' });
-    expect(await site.status('/_gate/assets/gate.css')).toBe(200);
+    await request(site.url).get('/_gate/assets/gate.css').expect(200);
     for (const path of ['/_gate/nothing', '/x/../%5Fgate/nothing', '/_gate/assets/..%2f..%2fpackage.json']) {
       expect(await site.status(path)).toBe(404);
     }
@@ -105,8 +106,8 @@ it('refuses a tested header that an upstream could read in another way', async (
 
 it('blames the client for a range or version that an asset does not have', async () => {
   const site = await startSite({ auth: 'none' });
-  const statusWith = (headers) => site.status('/_gate/assets/gate.css', { headers });
-  expect([await statusWith({ range: 'bytes=999999-' }), await statusWith({ 'if-match': '"x"' })]).toEqual([416, 412]);
+  await request(site.url).get('/_gate/assets/gate.css').set('Range', 'bytes=999999-').expect(416);
+  await request(site.url).get('/_gate/assets/gate.css').set('If-Match', '"x"').expect(412);
 });
 
 it.each([{}, { proxy: undefined, static: '.' }])(

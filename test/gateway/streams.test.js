@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { join } from 'node:path';
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { ticketgate } from '../support/cli.js';
@@ -85,7 +86,7 @@ describe.each(Object.keys(OPENERS))('%s', (kind) => {
     const options = await CREDENTIALS.session(site, 'ann');
     const stream = await OPENERS[kind](`${site.url}/session`, options);
     const closed = new Promise((resolve) => stream.on('error', () => {}).on('close', resolve));
-    expect(await site.status('/_gate/logout', { method: 'POST', ...options })).toBe(303);
+    await request(site.url).post('/_gate/logout').set(options.headers).expect(303);
     await closed;
   });
 });

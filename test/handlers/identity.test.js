@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { createLocalJWKSet, jwtVerify } from 'jose';
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { as, BASIC, startSite } from '../support/gateway.js';
 
@@ -67,7 +68,7 @@ describe('the assertion', () => {
   const route = { auth: BASIC, assertion: 'app' };
   const tokenFrom = async (site, path, user) => (await site.send(path, as(user))).json().headers['remote-assertion'];
   async function verify(site, token, audience = 'app') {
-    const keys = createLocalJWKSet((await site.send('/_gate/jwks.json')).json());
+    const keys = createLocalJWKSet((await request(site.url).get('/_gate/jwks.json')).body);
     const options = { audience, issuer: 'ticketgate', algorithms: ['ES256'], currentDate: new Date(site.clock()) };
     return (await jwtVerify(token, keys, options)).payload;
   }
@@ -89,7 +90,7 @@ describe('the assertion', () => {
     await before.close();
     const after = await startSite(route, { dir: before.dir });
     expect(await verify(after, token)).toMatchObject({ sub: 'ann' });
-    expect((await after.send('/_gate/jwks.json')).json().keys[0]).not.toHaveProperty('d');
+    expect((await request(after.url).get('/_gate/jwks.json')).body.keys[0]).not.toHaveProperty('d');
     for (const path of ['state', 'state/state.db']) expect(statSync(join(after.dir, path)).mode & 0o077).toBe(0);
   });
 });

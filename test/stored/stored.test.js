@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { listedIds, pastebin } from '../pastebin/pastebin.js';
 import { ticketgate } from '../support/cli.js';
@@ -47,7 +48,7 @@ it('a gateway store of version 2 keeps its sessions, tokens, used hand-offs and 
   const seen = async (path, options) => (await site.send(path, options)).json().headers;
   const token = { headers: { authorization: `Bearer ${contents.token}` } };
   expect(await seen('/', withCookie(contents.session))).toMatchObject({ 'remote-user': 'ann' });
-  expect((await site.send('/_gate/whoami', withCookie(contents.vouched))).json()).toEqual({
+  expect((await request(site.url).get('/_gate/whoami').set('Cookie', contents.vouched)).body).toEqual({
     user: 'renée',
     groups: ['ops'],
     name: 'Renée Roe',
@@ -58,7 +59,7 @@ it('a gateway store of version 2 keeps its sessions, tokens, used hand-offs and 
   });
   expect([(await seen('/api', token))['remote-user'], await site.status('/other', token)]).toEqual(['bob', 403]);
   expect(site.logged(await site.send('/partner', withCookie(contents.spent))).reason).toBe('hand-off-used');
-  expect((await site.send('/_gate/jwks.json')).json().keys[0].kid).toBe(contents.kid);
+  expect((await request(site.url).get('/_gate/jwks.json')).body.keys[0].kid).toBe(contents.kid);
 });
 
 it('a pastebin database of version 1 keeps its pastes', async () => {

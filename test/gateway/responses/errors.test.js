@@ -1,3 +1,4 @@
+import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { parseConfig } from '../../../src/gateway/load-config.ts';
 import { tempFolder } from '../../support/files.js';
@@ -157,6 +158,6 @@ describe('errorHandler', () => {
     const site = await start(routes, { trustedProxies: '127.0.0.1' });
     const described = { method: 'GET', proto: 'http', host: 'a.test', uri: '/private/' };
     const headers = Object.fromEntries(Object.entries(described).map(([key, value]) => [`x-forwarded-${key}`, value]));
-    expect(await site.status('/_gate/verify', { headers })).toBe(403);
+    await request(site.url).get('/_gate/verify').set(headers).expect(403);
   });
 });

@@ -289,7 +289,7 @@ describe('a provider', () => {
     const client = newClient(site);
     await client.open('/_gate/login?url=/_gate/whoami');
     const headers = { cookie: client.cookie(), ...JSON_ONLY };
-    const { factors } = (await site.send('/_gate/whoami', { headers })).json();
+    const { factors } = (await request(site.url).get('/_gate/whoami').set(headers)).body;
     expect([await site.status('/', { headers }), factors]).toEqual([status, status === 200 ? 2 : 1]);
   });
 });

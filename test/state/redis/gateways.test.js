@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { createLocalJWKSet, jwtVerify } from 'jose';
+import request from 'supertest';
 import { expect, it } from 'vitest';
 import { serve, ticketgate } from '../../support/cli.js';
 import { answer, challengesOf, digestStatus } from '../../support/digest.js';
@@ -35,7 +36,7 @@ async function startNodes() {
 const handOffAt = async (node) => withCookie(await handOff({ cookie: 'external', now: node.clock() }));
 const digestFor = async (node) => ({ headers: { authorization: answer(challengesOf(await node.send('/'))[0]) } });
 const reasonOf = async (node, path, options) => node.logged(await node.send(path, options))?.reason;
-const keysOf = async (node) => (await node.send('/_gate/jwks.json')).json();
+const keysOf = async (node) => (await request(node.url).get('/_gate/jwks.json')).body;
 
 async function signerOf(node, verifier) {
   const token = (await node.send('/basic', as('ann'))).json().headers['remote-assertion'];
