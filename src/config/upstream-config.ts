@@ -10,7 +10,7 @@ export interface UpstreamConfig {
   readonly fastcgi?: { readonly root: string };
   readonly balance: 'fair' | 'round-robin' | 'hash';
   readonly health?: { readonly path: string; readonly interval: number; readonly timeout: number };
-  /** PEM text of the authorities for https servers, in place of the system's. */
+  /** PEM text of the authorities for https servers, in place of Node's. */
   readonly ca?: string;
   /** The name that their certificates must have, in place of the URL's host. */
   readonly serverName?: string;

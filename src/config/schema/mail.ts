@@ -41,5 +41,5 @@ export const mail = section({
     .transform(parsedBy(parseMailUrl))
     .describe('smtp://[USER:PASSWORD@]HOST[:PORT] with STARTTLS, or smtps:// for TLS from the start.'),
   from: label.transform(parsedBy(parseSender)).describe("The sender's address, with or without a name before it."),
-  caFile: text.optional().describe("A PEM file with the mail server's authorities, in place of the system's."),
+  caFile: text.optional().describe("A PEM file with the mail server's authorities, in place of Node's."),
 });

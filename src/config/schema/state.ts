@@ -21,7 +21,7 @@ export const redis = section({
     .describe("The HOST:PORT of each Sentinel. The URL's host is then the name of the master."),
   sentinelUsername: text.optional().describe('The ACL user at the Sentinels, in place of their default user.'),
   sentinelPassword: text.optional().describe('The password of the Sentinels.'),
-  caFile: text.optional().describe("A PEM file with the authorities for rediss://, in place of the system's."),
+  caFile: text.optional().describe("A PEM file with the authorities for rediss://, in place of Node's."),
   prefix: label
     .default('ticketgate:')
     .describe('The start of every key in Redis. Gateways with the same prefix serve the same site.'),

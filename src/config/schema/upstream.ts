@@ -82,7 +82,7 @@ export const upstream = section({
   balance: z.enum(['fair', 'round-robin', 'hash']).default('fair').describe('How a server is picked.'),
   health: health.optional().describe('Checks each server at intervals.'),
   http2: z.boolean().optional().describe('Speaks HTTP/2 to the servers, as gRPC needs; without TLS to http:// ones.'),
-  caFile: text.optional().describe("A PEM file with the authorities for https:// servers, in place of the system's."),
+  caFile: text.optional().describe("A PEM file with the authorities for https:// servers, in place of Node's."),
   serverName: text
     .optional()
     .describe("The name that the servers' certificates must have, in place of the URL's host."),
