@@ -37,7 +37,7 @@ import { SweepScheduler } from './sweep-scheduler.ts';
 import { hasShares, tokenPolicies } from './token-policies.ts';
 import { Tokens } from './tokens.ts';
 
-/** A store that is locked or slow delays a start or a reload by no more than this. */
+/** The longest time that a locked or slow store can delay a start or a reload. */
 const START_WAIT_MS = 500;
 
 export interface AccountsDeps {
@@ -45,7 +45,7 @@ export interface AccountsDeps {
   readonly clock: Clock;
   readonly log: Logger;
   readonly outbox: Outbox;
-  /** Counts how often a session was answered from memory. */
+  /** Counts the hits and misses of the session cache. */
   readonly sessionCounts?: { hits: number; misses: number };
   /** Asks a provider for new tokens. Without this function, a session whose `recheck` is due cannot be resumed. */
   readonly refresh?: Refresh;
@@ -56,7 +56,7 @@ export interface AccountsDeps {
 /** The accounts of one configuration, and what is stored for them. */
 export interface Accounts {
   readonly sources: Sources;
-  /** The backends that a command could not open. They give no source. */
+  /** The names of the backends that a command could not open. They are missing from `sources`. */
   readonly unopened: readonly string[];
   readonly register: SourceRegister;
   readonly owners: Owners;
@@ -77,7 +77,7 @@ export interface Accounts {
   readonly factors: Factors;
   readonly halfSignIns: HalfSignIns;
   readonly challenges: Challenges;
-  /** Enters the sources in the register, and keeps the records up to date until the result is closed. */
+  /** Adds the sources to the register, and starts the background sweeps and polls. Closing the result stops them. */
   watch(): Promise<{ close(): Promise<void> }>;
 }
 
@@ -171,8 +171,8 @@ export function createAccounts(config: Config, backends: ReadonlyMap<string, Bac
     challenges: new Challenges(state, clock),
     async watch() {
       const used = keepsRecords(config) ? register : undefined;
-      // The register is saved before the start goes on. Of two sites that start one after the other, the first thus
-      // claims the records that have no source.
+      // Startup waits for the register to be saved. If two sites start one after the other, the first one therefore
+      // claims the old records that name no source.
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, START_WAIT_MS);
         const done = (): void => resolve(clearTimeout(timer));

@@ -15,7 +15,7 @@ import { satisfies } from './satisfies.ts';
 import type { SessionTicket } from './session-check.ts';
 import type { Source, Sources } from './sources.ts';
 
-/** How long a change stays announced if its process dies. This is longer than a change may wait for its file locks. */
+/** How long a `Departure` stays in the store, in case its process dies. No change waits this long for its file locks. */
 const DEPARTURE_MS = 120_000;
 /** Every process sees a finished change well within this time. */
 const SETTLE_MS = 10_000;
@@ -36,7 +36,8 @@ export interface ActingAdmin extends AccountName {
 }
 
 /**
- * Whether a requirement may name a listed person. A list lacks the groups of a directory's people, so they all pass.
+ * Whether a requirement might match a person from a search result. Search results lack the groups of directory users, so
+ * every directory user counts as a possible match.
  */
 export function mayBeNamed(requirement: Requirement, { source, user, groups }: Omit<PersonSummary, 'state'>): boolean {
   if (source.backend && !isFile(source)) return true;
@@ -86,11 +87,12 @@ export class Admins {
   }
 
   /**
-   * Makes a change after which `leaver` is no admin, if another admin stays. Otherwise it throws `last-admin`, or
-   * `not-admin` where another has just done the same to the one who acts.
+   * Makes a change that takes admin rights from `leaver`, provided that another admin remains. Otherwise it throws
+   * `last-admin`. It throws `not-admin` if the acting admin has just lost their own rights.
    *
-   * Changes in one process take turns. Another process may not see a change for some seconds, so each is announced in the
-   * store before it reads the announcements of the others. Of two that cross, at least one therefore sees the other.
+   * Within one process, these changes run one at a time. Other processes may not see a change for some seconds, so each
+   * change first stores a `Departure` and then reads those of the others. If two changes run concurrently, at least one
+   * of them therefore sees the other.
    */
   unlessLastAdmin<Result>(admin: ActingAdmin, leaver: AccountName, change: () => Promise<Result>): Promise<Result> {
     const result = this.#changing.then(async () => {
@@ -103,7 +105,7 @@ export class Admins {
         await departures.remove([id]);
         throw error;
       }
-      // A change that fails may have been made in part.
+      // The departure is kept even if the change fails, because a part of the change may have been made.
       return change().finally(() => departures.update([id], (one) => ({ ...one, done: clock() })).catch(() => {}));
     });
     this.#changing = result.catch(() => {});

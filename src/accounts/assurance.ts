@@ -8,7 +8,7 @@ export function assuranceIn({ amr, acr }: Readonly<Record<string, unknown>>): As
   return (amr ?? acr) === undefined ? undefined : { amr: textsIn([amr].flat()), acr: textsIn([acr]) };
 }
 
-/** Returns the values that the source's `secondFactor` accepts now, or undefined if it accepts none of them. */
+/** Returns those `amr` and `acr` values that the source's `secondFactor` accepts now, or undefined if there are none. */
 export function namedAssurance(said: Assurance | undefined, { oidc, ticket }: Source): Assurance | undefined {
   const named = (oidc ?? ticket)?.secondFactor;
   if (said === undefined || named === undefined) return undefined;

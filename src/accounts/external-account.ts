@@ -9,17 +9,17 @@ export const providerOf = ({ issuer, claims }: OidcConfig): string => `${issuer}
 export const namesUsersByAddress = ({ claims }: OidcConfig): boolean =>
   claims.user === claims.email || claims.user === 'email';
 
-/** Whether a ticket takes people from a provider or an external page, and not from backends alone. */
+/** Whether a ticket accepts users from a provider or an external page. */
 export const hasExternalAccounts = ({ login, oidc }: TicketConfig): boolean =>
   login === undefined || oidc !== undefined;
 
-/** Whether a provider's `allow`, as it is configured now, covers someone. An external page has no `allow`. */
+/** Whether a provider's current `allow` setting admits a user. An external page has no `allow`, and admits everyone. */
 export function isAllowed(
   { oidc }: { readonly oidc?: OidcConfig },
   { user, groups = [], email, domain }: Owner,
 ): boolean {
   const allow = oidc?.allow ?? 'anyone';
-  // Where a claim says who belongs to a domain, an address there proves nothing without it.
+  // If a domain claim is configured, an e-mail address counts only if it is in the domain that this claim names.
   const isOwn =
     oidc?.claims.domain === undefined || asciiLowerCase(email ?? '').endsWith(`@${asciiLowerCase(domain ?? '')}`);
   const isUser = (name: string): boolean =>

@@ -22,9 +22,12 @@ import type { Principal, Source } from './sources.ts';
 import { waysInto } from './token-policies.ts';
 
 const USE_NOTED_MS = 60_000;
-/** How long a directory's answer about an owner is relied on. The answer may already be this old when it arrives. */
+/** How long a token is cached if its source does not announce changes. The directory's answer may already be this old. */
 const DIRECTORY_FRESH_MS = 2000;
-/** A file announces its changes, but another node may have noted in the record that the owner has left. */
+/**
+ * How long a token of a password file's user is cached. The file announces its changes, but another node may have noted
+ * in the token's record that the owner was removed.
+ */
 const FILE_FRESH_MS = 30_000;
 const UNCONFIRMED =
   'the provider has not confirmed its owner lately; the owner must sign in again, or raise tokenGrace';
@@ -85,7 +88,7 @@ export class Grants<Entry extends Grant> {
   readonly #deps: GrantsDeps<Entry>;
   readonly #rules: Rules;
   readonly #verifiers = new Map<string, GrantVerifier<Entry>>();
-  /** The tokens that were accepted lately, by audience and id. */
+  /** Caches the recently accepted tokens, by audience and id. */
   readonly #known = boundedCache<string, Known<Entry>>(LIMITS.activeAccounts);
   /** When this process last wrote each token's time of use. */
   readonly #notedAt = boundedCache<string, number>(LIMITS.activeAccounts);
@@ -116,7 +119,8 @@ export class Grants<Entry extends Grant> {
   }
 
   /**
-   * Renews the tokens of someone whom their provider has just confirmed, except those that hold more than it reported.
+   * Lifts the suspension of a user's tokens after the provider has confirmed the user, and stores the time of that. It
+   * skips tokens with a group, an e-mail address or a domain that the provider no longer reports.
    */
   async confirm(who: Principal): Promise<void> {
     const { store, clock } = this.#deps;
@@ -185,7 +189,7 @@ export class Grants<Entry extends Grant> {
     const before = this.#known.peek(key);
     const isUnchanged = before && before.account === account && !holdsMore(before.token, token);
     const identity = isUnchanged ? before.identity : identityOf(account ?? token, source, 'bearer', token);
-    // Nothing announces that a recheck has suspended the token.
+    // A recheck can suspend the token without invalidating this cache, so such tokens are cached only briefly.
     const isAnnounced = source.oidc?.recheck === undefined && ways.every(({ chain }) => chain.announcesAllChanges);
     const freshFor = isAnnounced ? FILE_FRESH_MS : DIRECTORY_FRESH_MS;
     const until = Math.min(token.expires, lapsesAt, clock() + freshFor);
@@ -195,7 +199,10 @@ export class Grants<Entry extends Grant> {
   }
 }
 
-/** A token has no refresh token to ask with, so it relies on its owner's sign-ins and on the rechecks of their sessions. */
+/**
+ * Returns the time at which a token stops working unless the provider confirms its owner again. An API token or share
+ * link has no refresh token of its own, so only the owner's sign-ins and the rechecks of their sessions can confirm it.
+ */
 function lapseOf({ created, confirmed = created }: Grant, { oidc, ticket }: Source): number {
   if (oidc?.recheck === undefined) return Number.POSITIVE_INFINITY;
   return confirmed + oidc.recheck + (oidc.tokenGrace ?? ticket?.timeout ?? 0);
@@ -207,7 +214,7 @@ function versionOf({ ways }: Audience, roster: Roster): number {
   return sum;
 }
 
-/** Whether an earlier backend holds the same name in each of the policy's chains. */
+/** Whether the account is hidden in each of the policy's backend chains, because an earlier backend has the same user name. */
 async function isShadowed(
   ways: Audience['ways'],
   { backend }: Source,

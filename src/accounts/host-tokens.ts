@@ -15,7 +15,10 @@ import type { Sessions } from './sessions.ts';
 
 const CODE_MS = 60_000;
 
-/** What a host gets of a session: the way to its record, and the proof that it had at that moment. */
+/**
+ * What a hand-over gives to another host: the token that leads to the session's record, and the session's proof at the
+ * time of the hand-over.
+ */
 export interface HostGrant extends Proof {
   readonly firstToken: string;
 }
@@ -24,7 +27,7 @@ export interface HandOverCode {
   readonly grant: HostGrant;
   readonly id: string;
   readonly issued: number;
-  /** As the host that asked has made it. */
+  /** The challenge that the requesting host sent, unchanged. */
   readonly challenge: string;
 }
 
@@ -45,9 +48,9 @@ const NOT_OF_THIS_HOST: SessionRefused = {
 };
 
 /**
- * Lets the hosts of a ticket with `origin` use a session that began there. A hand-over code and the host token that it
- * buys are both encrypted for one ticket and one web origin, and neither is stored. All hosts use the one record of the
- * session, so they share its limits and its end.
+ * Lets the other hosts of a ticket with `origin` use a session that began at the origin. The origin issues a hand-over
+ * code, which the host exchanges for a host token. Both are encrypted for one ticket and one web origin, and neither is
+ * stored. All hosts use the same session record, so its time limits and its revocation apply to all of them.
  */
 export class HostTokens {
   readonly #sessions: Sessions;
@@ -61,7 +64,7 @@ export class HostTokens {
     this.#clock = clock;
   }
 
-  /** A code for the web origin `target`. `token` is that of `session`. */
+  /** Issues a hand-over code for the web origin `target`. `token` is the token of the accepted session. */
   async issueCode(
     ticket: SessionTicket,
     { claims, identity }: SessionAccepted,
@@ -74,23 +77,26 @@ export class HostTokens {
     return seal(await this.#key('code', ticket, target), JSON.stringify(code));
   }
 
-  /** Undefined for a code that was not made for the request's web origin, or is too old. It may have been spent. */
+  /**
+   * Decrypts a hand-over code. Returns undefined if the code has expired or was made for another web origin. This does
+   * not check whether the code has been used: `spendCode` does.
+   */
   async readCode(ticket: SessionTicket, sealed: string, request: GateRequest): Promise<HandOverCode | undefined> {
     const code = opened<HandOverCode>(await this.#key('code', ticket, originOf(request)), sealed);
     return code && Math.abs(this.#clock() - code.issued) < CODE_MS ? code : undefined;
   }
 
-  /** True once for a code, on whichever worker or node. */
+  /** Marks a code as used. Returns true only for its first use, across all workers and nodes. */
   spendCode({ id, issued }: HandOverCode): Promise<boolean> {
     return this.#state.spend({ id: `hand-over:${idOf(id)}`, validFrom: issued, validUntil: issued + 2 * CODE_MS });
   }
 
-  /** The host token for the request's web origin. */
+  /** Issues a host token for the request's web origin. */
   async issue(ticket: SessionTicket, grant: HostGrant, request: GateRequest): Promise<string> {
     return seal(await this.#key('host', ticket, originOf(request)), JSON.stringify(grant));
   }
 
-  /** One that is known, and whose session is, costs at most one hash. */
+  /** Returns the session of a host token. If the token and its session are both cached, this costs at most one hash. */
   resume(ticket: SessionTicket, hostToken: string, request: GateRequest): Eventually<SessionAccepted | SessionRefused> {
     const key = idOfSent(request.address, hostToken);
     const known = this.#known.get(key);
@@ -102,7 +108,7 @@ export class HostTokens {
     });
   }
 
-  /** Every token that the session of a host token may have now. None for one of another host. */
+  /** Returns every token that the host token's session may have now. The list is empty for a token of another host. */
   async sessionTokensOf(ticket: SessionTicket, hostToken: string, request: GateRequest): Promise<string[]> {
     const grant = await this.#grantIn(ticket, hostToken, request);
     return grant ? [...(await laterTokensOf(this.#state.sessions, grant.firstToken)), grant.firstToken] : [];
@@ -123,7 +129,7 @@ export class HostTokens {
   async #follow(ticket: SessionTicket, first: string, request: GateRequest): Promise<SessionAccepted | SessionRefused> {
     const { purpose, address } = request;
     let outcome = await this.#sessions.resume(ticket, first, { purpose, address });
-    // Twice, because a renewal may replace the session between the list and the look at it.
+    // The loop runs twice, because a renewal may replace the session after its tokens were listed.
     for (let round = 0; round < 2 && outcome.kind === 'rejected' && outcome.reason === 'session-unknown'; round++) {
       for (const token of await laterTokensOf(this.#state.sessions, first)) {
         outcome = await this.#sessions.resume(ticket, token, { purpose, address });
@@ -140,7 +146,7 @@ export class HostTokens {
     session: SessionAccepted,
     { factors, provedAt }: Proof,
   ): SessionAccepted {
-    // A cookie that was stolen earlier must gain nothing from its owner's later proof.
+    // A host token keeps the proof that it was issued with, so a stolen cookie gains nothing when its owner confirms later.
     const now = session.identity;
     const proof = { factors: Math.min(now.factors ?? 1, factors), provedAt: Math.min(now.provedAt ?? 0, provedAt) };
     const isSame = proof.factors === now.factors && proof.provedAt === now.provedAt;
@@ -161,7 +167,7 @@ export class HostTokens {
   }
 }
 
-/** What decrypts under one of these keys was written by this class, so its shape is known. */
+/** Only `HostTokens` encrypts with these keys, so the decrypted JSON needs no validation. */
 function opened<Content>(key: string, sealed: string): Content | undefined {
   try {
     return JSON.parse(unseal(key, sealed));

@@ -6,8 +6,9 @@ import { namesUsersByAddress } from './external-account.ts';
 import { type Proof, proofOf } from './proof.ts';
 
 /**
- * Who a request comes from, and how that was proved. One object serves many requests, so whatever is derived from it can
- * be kept. The gateway always sets `source` and `factors`; they are optional for programs that build such objects.
+ * Who a request comes from, and how that was proved. The same object is reused for many requests, so values derived from
+ * it can be cached. The gateway always sets `source` and `factors`. They are optional only for programs that build an
+ * Identity themselves.
  */
 export interface Identity {
   readonly user: string;
@@ -32,7 +33,7 @@ export interface Identity {
   readonly backend?: string;
 }
 
-/** The account that has made a share link. Whoever holds the link is somebody else, and has no identity. */
+/** The account that created a share link. The client that uses the link is anonymous, and has no identity. */
 export interface Sharer {
   readonly user: string;
   /** The label of the source, as in `Remote-Source`. */
@@ -43,7 +44,7 @@ type Person = Pick<Identity, 'user' | 'directoryGroups' | 'name' | 'email'> & Pa
 type Origin = { readonly label: string; readonly backend?: { readonly name: string }; readonly oidc?: OidcConfig };
 export type Credential = { readonly created: number } & Partial<Proof>;
 
-/** `record` is the session or the API token. Without one, a password is all the proof that there is. */
+/** Builds an Identity. `record` is the session or the API token. Without a record, the identity has one factor. */
 export function identityOf(person: Person, source: Origin, scheme: SchemeName, record?: Credential): Identity {
   const { user, groups = [], directoryGroups, name, email } = person;
   const proof = record && proofOf(record);
@@ -63,7 +64,7 @@ export function identityOf(person: Person, source: Origin, scheme: SchemeName, r
   });
 }
 
-/** Makes a function that gives the same Identity for as long as it is given the same Account and source. */
+/** Creates a function that caches one Identity for each Account object. */
 export function identitiesFor(scheme: 'basic' | 'digest'): (account: Account, source: Origin) => Identity {
   const known = new WeakMap<Account, Identity>();
   return (account, source) => {

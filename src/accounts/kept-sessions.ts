@@ -6,13 +6,13 @@ import { MAX_ENTRIES } from './owner-status.ts';
 import type { Owners } from './owners.ts';
 import type { Principal } from './sources.ts';
 
-/** How long a session waits for its new password, if the process that changes it dies. */
+/** How long a session accepts any entry of its owner, if the process that is changing the password dies. */
 const CHANGE_MS = 60_000;
 
 /**
- * Carries sessions across their owner's own change of password. Another worker may see the new entry before this one can
- * name it, and may show the old one for a while afterwards. So during the change a session stands with any entry, and
- * after it with the old one and the new one.
+ * Keeps sessions valid while their owner changes their own password. Another worker may read the new entry before this
+ * one has stored its hash in the session, and may still see the old entry for a while afterwards. During the change, a
+ * session is therefore valid with any entry. After it, the session is valid with both the old and the new entry.
  */
 export class KeptSessions {
   readonly #store: RecordStore<Session>;
@@ -25,7 +25,10 @@ export class KeptSessions {
     this.#clock = clock;
   }
 
-  /** The sessions must just have been accepted as those of `owner`. `change` gives the account of the new password. */
+  /**
+   * Runs `change`, and keeps the sessions in `ids` valid. The caller must just have verified that they belong to `owner`.
+   * `change` returns the account as it is with the new password.
+   */
   async during(
     ids: readonly string[],
     owner: Principal,
@@ -47,7 +50,7 @@ export class KeptSessions {
     const hash = this.#owners.sessionHashOf(owner);
     return this.#store.update(ids, (session) => ({
       ...session,
-      // A session from before the register has only a fingerprint of the old entry.
+      // A session that is older than the source register has no `entries`, only a fingerprint, so the old entry is added.
       entries: session.entries?.length || hash === undefined ? session.entries : [[hash, session.created]],
       changes: [...(session.changes ?? []).filter((other) => other > now), until],
     }));

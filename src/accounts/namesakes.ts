@@ -8,7 +8,8 @@ export interface Namesakes {
 }
 
 /**
- * Compares the sources that can list their names. Two backends that read one file have the same people, not namesakes.
+ * Finds the user names that occur in several sources, among the sources that can list their names. Two backends that read
+ * the same file have the same people, so their names are not reported.
  */
 export function findNamesakes(sources: readonly Source[]): Namesakes[] {
   if (sources.length < 2) return [];

@@ -1,18 +1,20 @@
 import type { EntryChange } from '../backends/history.ts';
 import type { PlaceNote, Trail } from '../state/record-types.ts';
 
-// Whether the owner of a record still stands in a source that can be asked. It is decided from values, with no I/O.
+// Decides whether a record's owner still exists in their source. The functions here are pure, and do no I/O.
 //
-// A record lists hashes of the entries that its owner has had, and has a note for each place of the source:
+// A record lists the hashes of the entries that its owner has had. An entry with one of these hashes is "known". The
+// record also has a note for each place of the source, such as one node's copy of a password file. The note's fields
+// `seen` and `missing` decide whether the record is valid ("stands") with the entry that the place has now:
 //
-//   seen  missing  The note means                  With a known entry       With an unknown entry
-//   no    no       not judged here yet             stands, and sets seen    see isSamePerson
-//   no    yes      this place lags behind          stands, and sets seen    refused
-//   yes   no       the owner was here              stands                   a new password: only a token stands
-//   yes   yes      a gap: the owner has left       stands within the grace  refused
+//   seen  missing  Meaning                        With a known entry     With an unknown entry
+//   no    no       not checked here yet           valid, and sets seen   see isSamePerson
+//   no    yes      this place is out of date      valid, and sets seen   refused
+//   yes   no       the owner was here             valid                  a new password: only tokens stay valid
+//   yes   yes      a gap: the owner was removed   valid within `grace`   refused
 //
-// `ended` is final for its place. While any place has a gap, no place learns a new entry.
-// A session has several entries only if its owner has changed the password from it: see kept-sessions.ts.
+// Once a note has `ended`, the record never works at that place again. While any place has a gap, no new entry is added
+// to the record. A session has several entries only if its owner changed the password in it: see kept-sessions.ts.
 
 const MINUTE = 60_000;
 const DAY = 24 * 60 * MINUTE;
@@ -20,13 +22,13 @@ export const MAX_ENTRIES = 8;
 const MAX_NOTES = 64;
 const NEVER = Number.POSITIVE_INFINITY;
 
-/** How one kind of record depends on its owner. */
+/** How one kind of record reacts to changes to its owner's entry. */
 export interface Rules {
-  /** How long the owner may be missing before the record is over. */
+  /** How long the owner may be missing from the source before the record ends for good. */
   readonly grace: number;
-  /** Whether the record outlasts a new password, and is kept while its account is locked. */
+  /** Whether the record stays valid after a password change, and is kept while its account is locked. */
   readonly outlastsPasswords: boolean;
-  /** How long a place that no gateway uses any more keeps a record from being deleted. */
+  /** How long a place that no gateway uses any more can still prevent the deletion of a record. */
   readonly patience: number;
 }
 
@@ -36,22 +38,26 @@ export const RULES = {
   share: { grace: 30 * DAY, outlastsPasswords: true, patience: 30 * DAY },
 } as const satisfies Record<string, Rules>;
 
-/** What one place of the record's source shows of its owner. */
+/** What one place of the record's source currently says about the record's owner. */
 export interface Observation {
   readonly place: { readonly key: string; readonly since: number; readonly follows?: string };
-  /** The places whose notes are ignored. */
+  /** The keys of the places whose notes are ignored, because they now hold another site's users. */
   readonly strangers: ReadonlySet<string>;
   /**
-   * When the observation was made. A process that has not yet read the latest file has an earlier time than the others.
+   * When the source was last known to be up to date. This time is earlier in a process that has not yet read the latest
+   * file.
    */
   readonly at: number;
   /** `hash` is undefined where the entry cannot be compared with the record. */
   readonly entry: { readonly hash: string | undefined } | 'locked' | 'missing';
-  /** Whether a new password gives the same person another hash, as in a file. A directory's ids stay the same. */
+  /**
+   * Whether a password change also changes the entry's hash. That is so in a file, but a directory's entry ids stay the
+   * same.
+   */
   readonly hashesPasswords: boolean;
   /** Whether the source's `id` declares that an entry at a new place belongs to the same person. */
   readonly isPinned: boolean;
-  /** What this process has seen happen to the name, each with the hash of the entry that left. */
+  /** The changes to this user's entry that this process has seen. `hash` is that of the entry before the change. */
   readonly events: readonly (EntryChange & { readonly hash: string | undefined })[];
 }
 
@@ -59,9 +65,9 @@ export interface Judgement {
   readonly stands: boolean;
   /** The notes to store with the record, or undefined if nothing has changed. */
   readonly trail: Trail | undefined;
-  /** What the change means for the record, if anything. */
+  /** How the record's status has changed, if it has. */
   readonly step: 'suspended' | 'restored' | 'ended' | undefined;
-  /** When the record is over at this place, as things stand. */
+  /** When the record ends for good at this place, unless its owner returns first. */
   readonly overAt: number;
 }
 
@@ -74,7 +80,8 @@ export function judge(record: Judged, rules: Rules, observation: Observation): J
   const others = Object.entries(elsewhere).flatMap(([key, other]) => (observation.strangers.has(key) ? [] : other));
   const note = replay(before, record, rules, observation);
   const gapSince = Math.min(...[note, ...others].map(gapOf));
-  // A node that never saw the gap takes the next holder of the name for a new password.
+  // A node that never saw the gap mistakes a new holder of the name for a password change. Entries that were added after
+  // the gap began are therefore dropped.
   let entries: Entries = (record.entries ?? []).filter(([, since], index) => index === 0 || since < gapSince);
   const isCurrent = at >= (note.seen ?? -NEVER);
 
@@ -110,19 +117,19 @@ export function overAt({ missing, ended }: PlaceNote, { grace }: Rules): number 
   return ended ? -NEVER : (missing ?? NEVER) + grace;
 }
 
-/** Whether an entry that the record does not know belongs to its owner. */
+/** Whether an entry whose hash is not listed in the record still belongs to the record's owner. */
 function isSamePerson(record: Judged, note: PlaceNote, others: PlaceNote[], observation: Observation): boolean {
   const { place, hashesPasswords, isPinned } = observation;
-  // The owner was here, and has not been missing since: the password has changed.
+  // The owner was seen here and has not been missing since, so in a file the new hash means a password change.
   if (isConfirmed(note, place)) return hashesPasswords;
   if (record.created > place.since) return false;
-  // The owner was in the file that this one has taken over from.
+  // The owner was seen in the file that this place replaces, such as that of an earlier container.
   if (place.follows !== undefined && record.places?.[place.follows]?.seen !== undefined) return true;
-  // The operator has moved the source here, and says that it is the same.
+  // With an `id`, the operator declares that the source has only moved here.
   return isPinned && others.every(({ missing }) => missing === undefined);
 }
 
-/** Adds what this process has seen since the note was written. The store may not have heard of it. */
+/** Applies the changes that this process has seen since the note was stored. They may not have reached the store yet. */
 function replay(stored: PlaceNote, record: Judged, rules: Rules, observation: Observation): PlaceNote {
   const { place, events } = observation;
   const note = { ...stored };
@@ -140,7 +147,7 @@ function replay(stored: PlaceNote, record: Judged, rules: Rules, observation: Ob
       continue;
     }
     note.missing = Math.min(note.missing ?? NEVER, at);
-    // An earlier gap is not closed by the return of a later holder of the name.
+    // If a later holder of the name leaves and returns, that does not close an earlier gap.
     if (undoneAt !== undefined && note.missing === at) closeGap(note, undoneAt, rules);
   }
   return note;
@@ -149,15 +156,18 @@ function replay(stored: PlaceNote, record: Judged, rules: Rules, observation: Ob
 const isChanging = ({ changes }: Trail, at: number): boolean => changes?.some((until) => at < until) === true;
 
 /**
- * Whether a session's entry left because the owner changed the password from it. An earlier password may have come
- * back.
+ * Whether an entry disappeared because the owner changed the password in this very session. The time is compared too,
+ * because the owner may have changed back to an earlier password.
  */
 function wasReplaced(entries: Entries, hash: string | undefined, leftAt: number): boolean {
   const [latest, since = -NEVER] = entries.at(-1) ?? [];
   return entries.length > 1 && hash !== undefined && (hash !== latest || leftAt <= since);
 }
 
-/** A place where the owner was never seen has only lagged behind, for however long. */
+/**
+ * Notes that the owner is back, or ends the record if the gap was longer than `grace`. A place that has never seen the
+ * owner was only out of date, so no time limit applies there.
+ */
 function closeGap(note: PlaceNote, at: number, { grace }: Rules): void {
   if (at - gapOf(note) > grace) note.ended = true;
   if (note.ended) return;
@@ -165,7 +175,7 @@ function closeGap(note: PlaceNote, at: number, { grace }: Rules): void {
   note.missing = undefined;
 }
 
-/** Since when an owner who was there has been missing. */
+/** Returns the time since which the owner has been missing from a place that had them before, or `NEVER`. */
 const gapOf = ({ seen, missing }: PlaceNote): number => (seen === undefined ? NEVER : (missing ?? NEVER));
 
 const isConfirmed = ({ seen }: PlaceNote, { since }: Observation['place']): boolean => (seen ?? -NEVER) >= since;
@@ -176,7 +186,7 @@ function stepBetween(before: PlaceNote, after: PlaceNote): Judgement['step'] {
   return after.missing === undefined ? 'restored' : 'suspended';
 }
 
-/** Drops notes to make room for one more. Notes with gaps are kept first, and then those with the latest sightings. */
+/** Drops notes to make room for one more. It prefers to keep notes with a gap, and then those that saw the owner last. */
 function fewest(notes: Record<string, PlaceNote>): Record<string, PlaceNote> {
   const weight = (note: PlaceNote): number => (gapOf(note) < NEVER ? Number.MAX_SAFE_INTEGER : (note.seen ?? 0));
   return Object.fromEntries(

@@ -12,16 +12,16 @@ import { CURE, type SourceRegister } from './register/register.ts';
 import { fingerprint } from './seal.ts';
 import { type Principal, type Source, sourceNameOf } from './sources.ts';
 
-/** Anything that is stored for a person. */
+/** Any stored record that belongs to an account. */
 export type OwnedRecord = StoredRecord & Owner & Pick<Session, 'fingerprint'>;
 
-/** What a record's source says of its owner now. */
+/** What a record's source currently says about the record's owner. */
 export interface Finding {
   readonly source: Source;
   /** The key of the source in the register. */
   readonly sourceKey: string | undefined;
   readonly account: Account | undefined;
-  /** Judges the record, or a later version of it, by what was found. */
+  /** Decides from this finding whether the record is valid. It also accepts a newer version of the same record. */
   judge(record: OwnedRecord): Judgement;
 }
 
@@ -29,7 +29,7 @@ export interface Inquiry {
   readonly rules: Rules;
   /** A directory's cached answer is used only if it is not older than this time. */
   readonly freshSince: number;
-  /** The session's token. A session from before the register needs it to be compared with its owner's entry. */
+  /** The session's token. It is needed to check the fingerprint of a session that is older than the source register. */
   readonly secret?: string;
 }
 
@@ -47,23 +47,23 @@ const unrecorded = (stands: boolean): Judgement => ({
   overAt: Number.POSITIVE_INFINITY,
 });
 
-/** Ties records to their owners: finds a record's source, asks it for the account, and has the answer judged. */
+/** Checks the owners of records: it finds a record's source, looks the account up there, and passes the result to `judge`. */
 export class Owners {
   readonly #deps: OwnersDeps;
-  /** The sources whose records have been presented and refused. Each is logged once. */
+  /** The unknown sources whose records clients have presented. Each is logged only once. */
   readonly #refused = new Set<string>();
 
   constructor(deps: OwnersDeps) {
     this.#deps = deps;
   }
 
-  /** The fields that make a new record belong to someone. */
+  /** Returns the fields that tie a new record to its owner. */
   async ownerFields({ source, account, claims }: Principal, rules: Rules): Promise<Owner> {
     const { register, clock } = this.#deps;
     const { backend, ticket, realm, oidc } = source;
     const { user, groups, name, email, provider, domain } = claims;
     await register.save();
-    // The store may have kept us waiting while the name passed to someone else.
+    // The account is looked up again, because the name may have passed to someone else while the register was saved.
     const latest = backend?.announcesChanges ? await backend.lookup(user, realm) : account;
     const binding = register.requireBinding(source);
     const via = oidc && { name: realm, clientId: oidc.clientId };
@@ -95,7 +95,7 @@ export class Owners {
     return source;
   }
 
-  /** Throws an OutageError while the source cannot answer. */
+  /** Looks up a record's owner in the source. Throws an OutageError while the source is unavailable. */
   async ask(source: Source, record: OwnedRecord, inquiry: Inquiry): Promise<Finding> {
     const { register } = this.#deps;
     const { backend, realm } = source;
@@ -105,7 +105,7 @@ export class Owners {
       const at = backend?.currentAt ?? 0;
       const account = await backend?.lookup(record.user, realm, { ...record, created: inquiry.freshSince });
       const isLocked = account === undefined && backend?.announcesChanges && (await backend.knows(record.user, realm));
-      // The entry and the source that it is compared in must be of the same version of a file.
+      // If a password file has changed meanwhile, the entry and the register may not match, so the look-up is retried.
       if (register.version === version) return this.#finding(source, account, isLocked === true, at, inquiry);
     }
   }
@@ -131,10 +131,10 @@ export class Owners {
     return this.#realmOf(record, candidates);
   }
 
-  /** Whether this configuration may list and end a record, whether or not it would admit it. */
+  /** Whether this configuration may list and revoke a record. The record need not be valid. */
   isOfThisSite(record: OwnedRecord): boolean {
     const { register, config } = this.#deps;
-    // Such a configuration can have no records. It only tells a command where the store is.
+    // A configuration without backends and tickets only tells a command where the store is, so it may manage all records.
     if (config.backends.size + config.tickets.size === 0) return true;
     if (register.isUnclaimed(record)) {
       return record.backend === undefined
@@ -162,7 +162,7 @@ export class Owners {
     const hash = account && backend && this.#hashOf(account, backend, rules);
     const judgeRecord = (record: OwnedRecord): Judgement => {
       if (binding === undefined) return unrecorded(false);
-      // Nobody can be asked about these people, so there is nothing to note.
+      // This source cannot confirm that an account still exists, so nothing is noted in the record.
       if (!backend?.canConfirm) return unrecorded(ticket ? isAllowed(source, record) : account !== undefined);
       let judged = record;
       let entry: Observation['entry'] = account ? { hash } : isLocked ? 'locked' : 'missing';
@@ -195,7 +195,10 @@ export class Owners {
     return { place, strangers, events, hashesPasswords: backend.announcesChanges };
   }
 
-  /** Under the same DN on the same server, an entry with another id was made again, whatever setting has changed since. */
+  /**
+   * Whether the account has the same DN on the same server as when the record was made. If its entry id differs all the
+   * same, the entry was deleted and created again, whichever settings have changed since.
+   */
   #isSameDn(record: OwnedRecord, account: Account | undefined, { source, place }: Binding): boolean {
     if (account?.dn === undefined || record.dn !== this.#deps.register.hash(account.dn)) return false;
     return source.places.some(
@@ -205,15 +208,15 @@ export class Owners {
   }
 
   /**
-   * Hashes what identifies an entry. A token in a directory goes by the entry's id, if there is one, because that
-   * outlasts passwords. All other records go by the stamp of the password.
+   * Returns the hash that identifies an account's entry. Tokens and share links of a directory user use the entry's id,
+   * if there is one, because it survives a password change. All other records use the stamp of the password.
    */
   #hashOf({ user, stamp, entryId }: Account, backend: Backend, { outlastsPasswords }: Rules): string | undefined {
     const mark = outlastsPasswords && !backend.announcesChanges ? entryId : stamp;
     return mark === undefined ? undefined : this.#deps.register.hash(user, mark);
   }
 
-  /** A record from before the register does not say which realm of an htdigest file it is from. */
+  /** Infers the htdigest realm of a record that is older than the source register, and therefore does not name its realm. */
   async #realmOf({ user, ticket, backend }: OwnedRecord, candidates: Source[]): Promise<Source | undefined> {
     const pages = [...this.#deps.config.tickets.values()].filter(
       ({ name, login }) => login?.includes(backend ?? '') && (ticket ?? name) === name,

@@ -8,7 +8,10 @@ const POLL_MS = 250;
 /** A notice is kept long enough for a process that has lost the store for a moment, or whose clock differs. */
 const KEPT_MS = 60_000;
 
-/** Tells all workers and nodes whose password has changed in a directory, which announces nothing to their caches. */
+/**
+ * Tells all workers and nodes that a directory user's password has changed, so that they clear the user from their
+ * caches. The directory itself announces no changes.
+ */
 export class PasswordNotices {
   readonly #store: RecordStore<StoredRecord>;
   readonly #directories: readonly Backend[];
@@ -44,8 +47,8 @@ export class PasswordNotices {
   }
 
   /**
-   * Clears the name from every directory's cache, since two backends may lead to one directory. A namesake is only
-   * looked up again.
+   * Clears the name from every directory's cache, because two backends may use the same directory. For a namesake in
+   * another directory, this only costs one more look-up.
    */
   #forget(user: string): void {
     for (const directory of this.#directories) directory.forget?.(user);

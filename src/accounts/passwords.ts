@@ -19,10 +19,10 @@ import type { AccountCredentials } from './people/account-credentials.ts';
 import { isFile } from './people/roster.ts';
 import type { Principal, Source } from './sources.ts';
 
-/** Within this time, other processes have read a changed file, a notice and the sessions' revision. */
+/** Within this time, all other processes notice a changed file, a password notice and revoked sessions. */
 const SPREAD_MS = 600;
 
-/** An account, with the names that its password must not be made of. */
+/** An account, with the names that its password must not be based on. */
 export interface PasswordOwner {
   readonly source: Source;
   readonly user: string;
@@ -32,14 +32,14 @@ export interface PasswordOwner {
 
 export interface NewPassword {
   readonly password: string;
-  /** The host at which the password is chosen. The password must not be made of its name. */
+  /** The host at which the password is chosen. The password must not be based on the host's name. */
   readonly host?: string;
 }
 
 export interface OwnChange extends NewPassword {
-  /** The present password. The caller has checked it, under the throttle. */
+  /** The current password. The caller has already verified it through the throttle. */
   readonly current: string;
-  /** The ids of the sessions that go on. */
+  /** The ids of the sessions that stay valid. */
   readonly keep: readonly string[];
 }
 
@@ -53,7 +53,7 @@ export interface PasswordRefused {
 
 export interface PasswordChanged {
   readonly kind: 'changed';
-  /** The account as the new password opens it. Only `change` gives it, and only if the source could be asked. */
+  /** The account after the change. Only `change` returns it, and only if the source could verify the new password. */
   readonly account?: Account;
 }
 
@@ -103,7 +103,7 @@ export class Passwords {
     return hint && badPassword(hint);
   }
 
-  /** Sets a password without asking for the present one, as a link does. All of the account's sessions end. */
+  /** Sets a password without asking for the current one, as for a reset link. All of the account's sessions end. */
   async set(
     owner: PasswordOwner,
     change: NewPassword,
@@ -154,7 +154,10 @@ export class Passwords {
     return { kind: 'changed', account };
   }
 
-  /** Most sessions would end with their owner's entry anyway, but some directories show no sign of a new password. */
+  /**
+   * Clears cached passwords and revokes the sessions. Most sessions would end anyway because their owner's entry has
+   * changed, but in some directories a password change is not visible to the gateway.
+   */
   async #endOldPassword(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
     if (owner.source.backend?.forget) {
       const consequence = 'other workers and nodes may accept the old one until their cache expires';
@@ -164,7 +167,7 @@ export class Passwords {
   }
 
   async #endSessions(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
-    // Another site sees a changed file by itself, but may see no sign of a new password in a directory.
+    // Other sites notice a changed file themselves, but they may not notice a new password in a directory.
     const reach = isFile(owner.source) ? 'this-site' : 'every-site';
     try {
       await this.#deps.credentials.endSessions(owner, reach, keep);
@@ -173,14 +176,14 @@ export class Passwords {
     }
   }
 
-  /** The password has changed, and an outage must not make its owner believe otherwise. */
+  /** Logs an outage instead of throwing it. The password has already changed, and an error would tell the user otherwise. */
   #warnOf(error: unknown, { source, user }: PasswordOwner, consequence: string): void {
     if (!(error instanceof OutageError)) throw error;
     const fields = { user, source: source.label, detail: error.message };
     this.#deps.log.warn(fields, `the password of an account has changed, but ${consequence}`);
   }
 
-  /** Waits until a change holds on every worker and node, so that nobody is told of it earlier. */
+  /** Waits until every worker and node has seen a change, so that success is not reported too early. */
   async waitForOthers(): Promise<void> {
     const { workers, state } = this.#deps.config;
     if (workers > 1 || state.type === 'redis') await sleep(SPREAD_MS);
@@ -188,7 +191,7 @@ export class Passwords {
 
   async #letSpread(owner: PasswordOwner, keep: readonly string[]): Promise<void> {
     await this.waitForOthers();
-    // Until now, a cached or slow answer of a directory could still start a session with the old password.
+    // During the wait, a cached or slow answer from a directory may have started a session with the old password.
     if (owner.source.backend?.forget) await this.#endSessions(owner, keep);
   }
 }
@@ -205,7 +208,7 @@ const badPassword = (hint: Phrase, detail = `the new password was refused: ${hin
   detail,
 });
 
-/** Turns an editor's refusal into one for the form. An outage or an unexpected error is thrown again. */
+/** Converts an editor's error into a refusal that the form can show. Outages and unexpected errors are rethrown. */
 export function refusalFor(error: unknown): PasswordRefused {
   if (!(error instanceof TicketgateError) || error instanceof OutageError) throw error;
   const { code, message: detail } = error;

@@ -1,4 +1,4 @@
-/** A passkey with user verification counts as two. */
+/** The number of factors that were checked. A passkey with user verification counts as two. */
 export type Factors = 1 | 2;
 
 /** How well someone has proved who they are. */
@@ -11,7 +11,7 @@ export interface Proof {
 /** The proof of a session that replaces another. `provedAt` defaults to the present time. */
 export type Renewal = Pick<Proof, 'factors'> & Partial<Proof>;
 
-/** A record without these fields, such as one of an earlier version, has one factor and was proved when it was made. */
+/** Returns a record's proof. Older records lack these fields, and count as one factor that was proved at their creation. */
 export function proofOf(record: { readonly created: number } & Partial<Proof>): Proof {
   return { factors: record.factors === 2 ? 2 : 1, provedAt: record.provedAt ?? record.created };
 }

@@ -16,14 +16,14 @@ export function aliasesOf(user: string, { subject, sid }: ProviderIds): string[]
   return aliases.length > 0 ? aliases : undefined;
 }
 
-/** The sessions that fit all the ids of a logout token. They may be of any source. */
+/** Returns the sessions that match all the ids in a logout token. The caller must still check their source. */
 export async function sessionsWithIds(store: RecordStore<Session>, { subject, sid }: ProviderIds): Promise<Session[]> {
   if (subject === undefined) return sid === undefined ? [] : store.listByAlias(aliasOf('sid', sid));
   const found = [...(await store.list(subject)), ...(await store.listByAlias(aliasOf('sub', subject)))];
-  // A session that has no sid may be the one that is meant.
+  // A session without a `sid` matches too, because it may be the one that the provider means.
   return found.filter((session) => subjectOf(session) === subject && (sid ?? session.sid) === (session.sid ?? sid));
 }
 
-/** A session of 0.1.0 has no subject, but its `provider` ends with the claim that gave the user name. */
+/** Sessions from version 0.1.0 have no `subject`. If their user name came from the claim `sub`, it is the subject. */
 const subjectOf = ({ subject, provider, user }: Session): string | undefined =>
   subject ?? (provider?.endsWith(' sub') ? user : undefined);

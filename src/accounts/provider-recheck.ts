@@ -14,14 +14,14 @@ import type { ProviderUpdates } from './provider-updates.ts';
 import { seal, unseal } from './seal.ts';
 import type { Claims, Source } from './sources.ts';
 
-// Many providers take each refresh token only once, and revoke the whole grant if one comes again. So a process first
-// writes a lock into the session's record. All others wait until the record shows the outcome.
+// Many providers accept each refresh token only once, and revoke the whole grant if one is reused. Before it refreshes, a
+// process therefore writes a lock into the session's record. All other processes wait until the record shows the outcome.
 
 /** How long the provider may take to answer. A late answer still matters, because it holds the next refresh token. */
 export const REFRESH_TIMEOUT_MS = 20_000;
 /** The lock of a process that has died ends after this time. */
 const LOCK_MS = REFRESH_TIMEOUT_MS + 10_000;
-/** An expired lock is watched this long before it is taken, in case this node's clock is ahead of its holder's. */
+/** How long a process waits before it takes over an expired lock, in case its clock is ahead of the lock holder's. */
 const TAKEOVER_MS = 1000;
 const REQUEST_WAIT_MS = 8000;
 const POLL_MS = 50;
@@ -39,7 +39,7 @@ export interface RefreshRequest {
 export type RefreshAnswer =
   | {
       readonly kind: 'confirmed';
-      /** Undefined if the provider has said nothing new of the person. */
+      /** Undefined if the provider has returned no new claims. */
       readonly claims?: Claims;
       /**
        * All groups, including those for which a session has no room. Undefined if the provider has withheld some
@@ -52,7 +52,7 @@ export type RefreshAnswer =
 
 export type Refresh = (oidc: OidcConfig, request: RefreshRequest) => Promise<RefreshAnswer>;
 
-/** The session as it is now, or why it does not go on. */
+/** The updated session, or the reason why it has ended. */
 export type Rechecked = Session | { readonly ended: string };
 
 export interface RecheckDeps {
@@ -72,7 +72,7 @@ const GONE = { ended: 'it ended while its provider was asked' };
 const unavailable = (detail: string): OutageError =>
   new OutageError('provider-unavailable', `the session is kept, but cannot be rechecked: ${detail}`);
 
-/** Asks a provider whether the owner of a session is still there, and stores what it says. */
+/** Asks a provider whether it still accepts the owner of a session, and stores the answer. */
 export class ProviderRecheck {
   readonly #deps: RecheckDeps;
   /** The rechecks that are under way, by the session's id. */
@@ -118,7 +118,10 @@ export class ProviderRecheck {
     }
   }
 
-  /** Does nothing if another process has done anything about the refresh since `seen` was read. */
+  /**
+   * Tries to take the refresh lock. Does nothing if another process has locked or refreshed the session since `seen` was
+   * read.
+   */
   #lock(seen: Session, holder: string): Promise<void> {
     const { store, clock } = this.#deps;
     const stageOf = ({ confirmed, refresh }: Session): string => JSON.stringify([confirmed, refresh]);
@@ -169,8 +172,8 @@ export class ProviderRecheck {
   }
 
   /**
-   * Changes a session, if its lock is still the same. The provider will not repeat itself, so a failed write is
-   * retried.
+   * Updates a session, provided that this process still holds its lock. A failed write is retried, because the provider
+   * will not send the same tokens again.
    */
   async #write({ id, refresh }: Session, changes: Partial<Session>): Promise<void> {
     const { store, log } = this.#deps;
@@ -194,7 +197,10 @@ export class ProviderRecheck {
     }
   }
 
-  /** The provider does not say whether the person has left or only this sign-in is over, so their API tokens are kept. */
+  /**
+   * Ends a session that has failed its recheck. The provider does not say whether the user was removed or only this
+   * sign-in has ended, so the user's API tokens and share links are suspended instead of deleted.
+   */
   async #end(session: Session, source: Source, detail: string): Promise<Rechecked> {
     const { store, tokens, events, log } = this.#deps;
     const suspendedTokens = await tokens.suspend({ source, claims: session });

@@ -4,7 +4,10 @@ import type { Tokens } from './tokens.ts';
 
 /** Applies what a provider says of someone to their API tokens and their share links. */
 export interface ProviderUpdates {
-  /** Ends or narrows the tokens and links that hold more than the person has now. */
+  /**
+   * Revokes the tokens that have a group, an address or a domain that the user has lost, and removes these from share
+   * links.
+   */
   endOutgrown(who: Principal): Promise<void>;
   /** Suspends the tokens and links until the provider confirms the person again. Returns how many it has suspended. */
   suspend(who: Principal): Promise<number>;

@@ -11,7 +11,7 @@ import type { Source } from './sources.ts';
 
 const BATCH = 500;
 const MAX_LOGGED_USERS = 20;
-/** A directory's answer is used for this long, so that the records of one owner share it. */
+/** How long a directory's answer is reused, so that the records of one owner share a look-up. */
 const FRESH_MS = 2000;
 
 type Step = NonNullable<Judgement['step']> | 'deleted';
@@ -31,9 +31,9 @@ export interface RecordSweeperDeps {
 }
 
 export interface Swept {
-  /** When the next record will be over. */
+  /** The earliest time at which another record will need to be deleted. */
   readonly due: number;
-  /** Why some records could not be judged, if any could not. */
+  /** The first error that prevented a record from being checked, if there was one. */
   readonly failure?: unknown;
 }
 
@@ -57,7 +57,7 @@ export class RecordSweeper<Entry extends OwnedRecord> {
     this.#deps = deps;
   }
 
-  /** Stores in the background what a request has found. If that fails, the next sweep finds the same. */
+  /** Stores in the background what a request has found out about a record's owner. If that fails, the next sweep stores it. */
   noteLater(record: Entry, again: () => Promise<Finding>): void {
     if (this.#noting.has(record.id)) return;
     this.#noting.add(record.id);
@@ -69,7 +69,7 @@ export class RecordSweeper<Entry extends OwnedRecord> {
       .finally(() => this.#noting.delete(record.id));
   }
 
-  /** The register must have been saved. With `isFull`, a directory is asked about every token. */
+  /** Checks the records. The caller must save the register first. With `isFull`, directories are asked about every token. */
   async sweep(isFull: boolean, isStopped: () => boolean): Promise<Swept> {
     const { owners, clock } = this.#deps;
     const rules = RULES[this.#kind];
@@ -94,14 +94,14 @@ export class RecordSweeper<Entry extends OwnedRecord> {
         failures.set(source, error);
       }
     }
-    // A file may have changed meanwhile, and its place must be in the store before a record names it.
+    // A file may have changed meanwhile. Its place must be saved in the register before a record refers to it.
     if (changed.length > 0) await this.#deps.register.save();
     await this.#note(changed);
     await this.#delete(over);
     return { due, failure: [...failures.values()][0] };
   }
 
-  /** Judges each record as it is now: since it was listed, a session may have been kept across a change of password. */
+  /** Checks each record again before deleting it. Since it was listed, a session may have become valid for a new password. */
   async #delete(cases: readonly Case[]): Promise<void> {
     const findings = new Map(cases.map(([{ id }, finding]) => [id, finding]));
     await this.#store.update([...findings.keys()], (record) => {
@@ -115,7 +115,7 @@ export class RecordSweeper<Entry extends OwnedRecord> {
     );
   }
 
-  /** A directory announces nothing, and each question costs it a connection. */
+  /** Files are always asked. A directory is asked only if there is a reason, because each look-up costs a connection. */
   #isWorthAsking({ backend, realm }: Source, record: OwnedRecord, isFull: boolean): boolean {
     if (!backend?.canConfirm) return false;
     return (
@@ -126,7 +126,7 @@ export class RecordSweeper<Entry extends OwnedRecord> {
     );
   }
 
-  /** Another node may have a newer file, so each place that is in use must have given the record up. */
+  /** Whether the record has also ended at every other place that is in use. Another node may have a newer copy of the file. */
   #isOverElsewhere(record: OwnedRecord, source: Source): boolean {
     const rules = RULES[this.#kind];
     const now = this.#deps.clock();

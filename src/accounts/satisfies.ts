@@ -6,7 +6,7 @@ import type { Identity } from './identity.ts';
 
 type Named = Pick<Identity, 'user' | 'groups' | 'directoryGroups' | 'isAddress'>;
 
-/** Whether a route's `require`, or a ticket's `admins`, names someone. */
+/** Whether a user matches a route's `require` or a ticket's `admins`. */
 export function satisfies(identity: Named, requirement: Requirement): boolean {
   const { anyUser, users, groups } = requirement;
   if (anyUser) return true;

@@ -1,13 +1,13 @@
 import { createCipheriv, createDecipheriv, createHmac, randomBytes } from 'node:crypto';
 
-// All that is stored for a session is useless without its token, which only the browser holds.
+// A session's secrets are stored encrypted under its token, which only the browser holds.
 
 const IV_BYTES = 12;
 const TAG_BYTES = 16;
 
 const derive = (token: string, purpose: string): Buffer => createHmac('sha256', token).update(purpose).digest();
 
-/** A session from before the register of sources recognises its owner's entry by this value. */
+/** Sessions that are older than the source register identify their owner's entry by this value. */
 export const fingerprint = (token: string, stamp: string): string =>
   derive(token, `stamp:${stamp}`).toString('base64url');
 

@@ -8,12 +8,12 @@ import type { RecordStore } from '../state/records.ts';
 const MAX_WRITE_INTERVAL_MS = 5 * 60_000;
 const WARNING_INTERVAL_MS = 60_000;
 
-/** How far the store may lag behind the use of a session. */
+/** Returns how far the stored time of a session's last use may lag behind the real one. */
 const writeIntervalOf = (idle: number): number => Math.min(idle / 4, MAX_WRITE_INTERVAL_MS);
 
 /** Keeps one session alive. */
 export interface KeepAlive {
-  /** Until then the session may be admitted without another look at the store. */
+  /** Until this time, the session may be admitted without reading the store again. */
   readonly until: number;
   used(now: number): void;
 }
@@ -24,8 +24,8 @@ interface Use {
 }
 
 /**
- * Stores when sessions with an idle limit were last used. Only the stored time decides, so all nodes agree. A use that
- * comes after a pause is written at once. The others wait, and are written together with their true times.
+ * Stores when sessions with an idle limit were last used. Only the stored time counts, so that all nodes agree. The first
+ * use after a pause is written at once. Later uses are batched, and each is written with the time at which it happened.
  */
 export class SessionActivity {
   readonly #deps: { readonly store: RecordStore<Session>; readonly clock: Clock; readonly log: Logger };
@@ -49,7 +49,7 @@ export class SessionActivity {
       return { until: stored + interval, used };
     }
     void this.#write(new Map([[id, { at: now, idle }]]));
-    // The write may fail, and then the session ends when the store says so.
+    // The write may fail, so the session is not cached beyond the idle timeout that follows from the stored time.
     return { until: Math.min(now + interval, stored + idle), used };
   }
 
@@ -76,7 +76,7 @@ export class SessionActivity {
     try {
       await store.update([...uses.keys()], (session) => {
         const use = uses.get(session.id);
-        // A session that has idled out must not come back. It is in no list, so a revocation would have missed it.
+        // A session that has timed out must not be revived. Lists leave it out, so a revocation may have missed it.
         if (use === undefined || use.at <= lastUseOf(session) || hasIdledOut(session, clock())) return undefined;
         return { ...session, lastUsed: use.at, idle: Math.min(use.idle, session.idle ?? use.idle) };
       });

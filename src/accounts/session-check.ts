@@ -23,7 +23,10 @@ import { type KeepAlive, SessionActivity } from './session-activity.ts';
 import { expiryOf, idleLimitOf } from './session-lifetime.ts';
 import type { Principal, Source } from './sources.ts';
 
-/** A directory cannot tell us that it has changed, so it is asked again. It has a cache of its own. */
+/**
+ * How long a session is cached if a backend is a directory, which announces no changes. The directory backend has a cache
+ * of its own as well.
+ */
 const RECHECK_MS = 30_000;
 
 /** A ticket, with the backends of its built-in page. */
@@ -39,7 +42,7 @@ export interface SessionAccepted extends Principal {
   readonly identity: Identity;
   readonly claims: Session;
   readonly password: string;
-  /** The session came with a host token, which opens none of the pages at a ticket's origin. */
+  /** Set if the request presented a host token. A host token gives no access to the pages at the ticket's origin. */
   readonly isHandedOver?: true;
 }
 
@@ -198,7 +201,7 @@ export class SessionCheck {
     await roster.ready(source);
     if (roster.isDisabled(source, user)) return outdated(DISABLED);
 
-    // An answer from before the sign-in may show an earlier password.
+    // A cached answer from before the sign-in may reflect an earlier password, so it is not used.
     const inquiry = { rules: RULES.session, freshSince: session.created, secret };
     const finding = await owners.ask(source, session, inquiry);
     const { stands, trail } = finding.judge(session);
@@ -212,7 +215,7 @@ export class SessionCheck {
   }
 }
 
-/** A ticket with an id keeps its sessions under a new name. */
+/** Whether a session belongs to a ticket. A ticket with an `id` keeps its sessions when it is renamed. */
 export function isOfTicket(session: Session, source: Source, config: TicketConfig): boolean {
   if (source.ticket !== undefined) return source.ticket === config;
   return session.ticket === config.name || (config.id !== undefined && session.ticketId === config.id);

@@ -19,19 +19,19 @@ export function lifetimeFields(
     : { expires: created + timeout, idle };
 }
 
-/** When a session ends however much it is used. A shorter limit applies to the sessions that exist, too. */
+/** Returns a session's absolute expiry. If the configured limit is lowered, that also applies to existing sessions. */
 export const expiryOf = (session: Session, ticket: Limits): number =>
   Math.min(session.expires, session.created + (rememberedFor(session, ticket) ?? ticket.timeout));
 
-/** Returns how long a session may go unused, or infinity. A longer limit in the configuration revives no session. */
+/** Returns how long a session may go unused, or infinity. Raising the configured limit does not affect existing sessions. */
 export function idleLimitOf(session: Session, ticket: Limits): number {
   const configured = rememberedFor(session, ticket) === undefined ? ticket.idle : undefined;
   return Math.min(session.idle ?? Number.POSITIVE_INFINITY, configured ?? Number.POSITIVE_INFINITY);
 }
 
 /**
- * Prepares sessions for display. It keeps those that the ticket's present limits still admit, and gives each its true
- * end.
+ * Prepares sessions for display. It drops those that have ended under the ticket's current limits, and sets `expires` on
+ * the others according to these limits.
  */
 export function asLimitedBy(ticket: Limits, sessions: readonly Session[], now: number): Session[] {
   return sessions

@@ -37,12 +37,12 @@ export interface NewSessionOwner extends Principal {
   readonly assurance?: Assurance;
 }
 
-/** What lets a provider end a session later. */
+/** The ids and the refresh token through which a provider can end a session later. */
 export interface ProviderGrant extends ProviderIds {
   readonly refreshToken?: string;
 }
 
-/** Unless it says otherwise, a new session has one factor, proved now, and is not remembered. */
+/** By default, a new session has one factor, was proved just now, and is not remembered. */
 export interface SessionTerms extends Partial<Proof> {
   /** Whether the person has ticked "Stay signed in". It counts only where the ticket has `remember`. */
   readonly wantsToStay?: boolean;
@@ -53,7 +53,7 @@ export interface SessionsDeps extends SessionCheckDeps {
   readonly maxSessions: number;
 }
 
-/** The sessions of a site, from their start to their end. */
+/** Starts, resumes, renews and ends the sessions of a site. */
 export class Sessions {
   readonly #deps: SessionsDeps;
   readonly #check: SessionCheck;
@@ -64,8 +64,8 @@ export class Sessions {
   }
 
   /**
-   * Stores a new session, and returns its token. Beyond `maxSessions`, the account's oldest ones end.
-   * A session's factors never change: a stronger one is a new one.
+   * Stores a new session, and returns its token. If the account then has more than `maxSessions`, its oldest sessions
+   * end. A session's `factors` never change: `renew` replaces the session instead.
    */
   async start(
     { config }: SessionTicket,
@@ -105,14 +105,15 @@ export class Sessions {
     return this.#check.resume(ticket, token, sender);
   }
 
-  /** A session that `resume` has accepted, if nothing has changed since. It counts as a use. */
+  /** Returns a session from the cache of `resume`, if the cached result is still valid. The call counts as a use. */
   recall(ticket: SessionTicket, id: string): Eventually<SessionAccepted | undefined> {
     return this.#check.recall(ticket, id);
   }
 
   /**
-   * Replaces a session whose owner has just proved themselves again, and returns the new token. It ends when the old one
-   * would have. Undefined if that one has ended meanwhile. `isHandedOver` says that other hosts may hold the session.
+   * Replaces a session whose owner has just proved their identity again. The new session keeps the old one's expiry.
+   * Returns the new token, or undefined if the old session has ended meanwhile. `isHandedOver` says that other hosts may
+   * be using the session.
    */
   async renew(
     token: string,
@@ -137,7 +138,7 @@ export class Sessions {
       sealedIdToken: reseal(old.sealedIdToken),
       sealedRefreshToken: reseal(old.sealedRefreshToken),
     });
-    // A revocation since the first reading has not seen the new record.
+    // If the old session was revoked since it was read, the revocation may have missed the new record, so that is removed.
     const stands = (await store.find(old.id)) !== undefined;
     await store.remove([stands ? old.id : idOf(next)]);
     return stands ? next : undefined;
@@ -170,7 +171,10 @@ export class Sessions {
     return this.#deps.store.remove(sessions.map(({ id }) => id));
   }
 
-  /** Ends the sessions that a browser holds. It may hold one of another site, if the two differ only in the port. */
+  /**
+   * Ends the sessions with these tokens, and returns them. Sessions of other sites are left alone: a browser sends their
+   * cookies too if the sites differ only in the port.
+   */
   async signOut(tokens: readonly string[]): Promise<Session[]> {
     const { store, register, owners } = this.#deps;
     const own: Session[] = [];
@@ -185,8 +189,8 @@ export class Sessions {
   }
 
   /**
-   * Ends the sessions of an external account that hold more than its latest sign-in gave. Returns how many it has
-   * ended.
+   * Ends those sessions of an external account that have a group, an address or a domain that its latest sign-in lacks.
+   * Returns how many it has ended.
    */
   async endOutgrown(who: Principal): Promise<number> {
     const outgrown = (await this.#allOf(who)).filter((session) => holdsMore(session, who.claims));

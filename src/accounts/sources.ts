@@ -16,7 +16,7 @@ export interface Source {
   readonly label: string;
   /** With an id, the operator declares that this is the same source that had this id before. */
   readonly id: string | undefined;
-  /** Tells apart the sources of one `name`: a backend's realm, or a provider's name. Otherwise it is empty. */
+  /** Distinguishes sources with the same `name`. It is a backend's realm or a provider's name, and otherwise empty. */
   readonly realm: string;
   /** A source has either a backend or a ticket. */
   readonly backend?: Backend;
@@ -25,7 +25,10 @@ export interface Source {
   readonly oidc?: OidcConfig;
 }
 
-/** What a page or a provider says of someone, or what is kept of a sign-in that no backend can confirm. */
+/**
+ * What an external page or a provider says about a user. For a backend that cannot look users up later, it is what the
+ * backend said at sign-in.
+ */
 export type Claims = Pick<Owner, 'user' | 'groups' | 'name' | 'email' | 'provider' | 'domain'>;
 
 /** Someone who has proved who they are. */
@@ -45,7 +48,7 @@ export class Sources {
   /** The sources by name, and then by realm. */
   readonly #named = new Map<string, Map<string, Source>>();
 
-  /** A backend that is not in `backends` gives no source. */
+  /** Configured backends that are missing from `backends` are left out. */
   constructor(config: Pick<Config, 'backends' | 'tickets' | 'routes'>, backends: ReadonlyMap<string, Backend>) {
     const all: Source[] = [];
     const usedRealms = realmsByBackend(config);
@@ -71,12 +74,12 @@ export class Sources {
     for (const source of all) getOrCreate(this.#named, source.name, () => new Map()).set(source.realm, source);
   }
 
-  /** `realm` must be one with which the configuration uses the backend. */
+  /** Returns a backend's source. The configuration must use the backend with this `realm`. */
   ofBackend(backend: Backend, realm: string): Source {
     return this.#get(sourceNameOf({ backend: backend.name }), backend.hasRealms ? realm.normalize('NFC') : '');
   }
 
-  /** One of a ticket's providers, or else its external page. */
+  /** Returns the source of one of a ticket's providers. Without `oidc`, it returns that of the ticket's external page. */
   ofTicket(ticket: TicketConfig, oidc?: OidcConfig): Source {
     return this.#get(sourceNameOf({ ticket: ticket.name }), oidc?.name ?? '');
   }

@@ -20,10 +20,7 @@ export interface SweepSchedulerDeps {
   readonly log: Logger;
 }
 
-/**
- * Starts a sweep of all records at the start, whenever a source changes, when a record is due to be deleted, and every
- * hour.
- */
+/** Sweeps all records at startup, whenever a source changes, when a record is due to be deleted, and every hour. */
 export class SweepScheduler {
   readonly #deps: SweepSchedulerDeps;
   readonly #timer = setInterval(() => this.#poll(), POLL_MS).unref();

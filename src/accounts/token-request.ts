@@ -42,7 +42,10 @@ const label = z
 const duration = z.string().transform(parsedBy(parseLifetime));
 const pathText = z.string().max(MAX_PATH, `may have ${MAX_PATH} characters`);
 
-/** Throws a TicketgateError `bad-token`. `canConfirm` says whether a backend can later tell that the owner has left. */
+/**
+ * Validates the settings of a new token, and throws a TicketgateError `bad-token` if they are wrong. `canConfirm` says
+ * whether the owner's backend can later tell that the owner was removed.
+ */
 export function parseTokenRequest(
   wanted: TokenRequest,
   now: number,

@@ -35,7 +35,10 @@ export class Tokens extends Grants<ApiToken> {
     return token;
   }
 
-  /** Ends the tokens of an external account that hold more than its provider reports now. */
+  /**
+   * Revokes those tokens of an external account that have a group, an address or a domain that its provider no longer
+   * reports.
+   */
   async endOutgrown(who: Principal): Promise<void> {
     const outgrown = (await this.of(who)).filter((token) => holdsMore(token, who.claims));
     await this.#deps.store.remove(outgrown.map(({ id }) => id));

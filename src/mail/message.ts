@@ -13,7 +13,7 @@ export interface Message {
 export interface Failure {
   /** The cause holds neither a password nor a link, so it may be logged. */
   readonly cause: string;
-  /** Whether another attempt would end the same way. */
+  /** Whether the failure is permanent, so that a retry is pointless. */
   readonly isFinal?: boolean;
 }
 

@@ -29,12 +29,13 @@ export const PATIENCE = {
   command: { attemptMs: 10_000, pausesMs: [], closeMs: 30_000 },
 } as const satisfies Record<string, Patience>;
 
-/** Says whether a mail is still worth a further attempt. */
+/** Says whether a mail should still be retried. */
 type IsWanted = () => Promise<boolean>;
 
 /**
- * The mail that one process has yet to send. It outlasts reloads, so that a corrected `mail` takes over what is waiting.
- * It is only in memory, because a mail may hold a link, of which the store has just the hash.
+ * The queue of mail that one process has yet to send. It survives reloads, so that waiting mail is sent with corrected
+ * `mail` settings. It is kept only in memory, because a mail may contain a link, and the store must hold only a link's
+ * hash.
  */
 export class Outbox {
   #config: MailConfig | undefined;
@@ -61,8 +62,8 @@ export class Outbox {
   }
 
   /**
-   * Runs work that may end in a mail, such as the search for an address, and holds up nobody for it. The work is dropped
-   * while `limit` others are under way.
+   * Runs work in the background that may lead to a mail, such as looking up an address. If `limit` such jobs are already
+   * running, it drops the work and returns false.
    */
   prepare(work: () => Promise<void>, limit = MAX_MAILS): boolean {
     if (this.#preparations.size >= limit) return false;

@@ -12,7 +12,7 @@ const MAX_CAUSE_LENGTH = 300;
 
 type ExplainedFailure = Failure & { readonly cure?: string };
 
-/** Hands one message to the server, on a connection of its own. Undefined if the server has accepted it. */
+/** Sends one message over a new connection. Returns undefined if the server has accepted it. */
 export async function send(config: MailConfig, message: Message, signal: AbortSignal): Promise<Failure | undefined> {
   const outcome = await signIn(config, signal, (connection) => handOver(connection, config, message));
   if (!('cause' in outcome)) return undefined;
@@ -20,16 +20,16 @@ export async function send(config: MailConfig, message: Message, signal: AbortSi
   return { cause: cure ? `${cause}; ${cure}` : cause, isFinal };
 }
 
-/** Connects, starts TLS and signs in as the configuration says. Then it runs `use`, if there is one, and says goodbye. */
+/** Connects, starts TLS and authenticates as configured. Then it runs `use`, if that is given, and sends QUIT. */
 export async function signIn(
   config: MailConfig,
   signal: AbortSignal,
   use?: (connection: SMTPConnection) => Promise<void>,
 ): Promise<{ readonly isEncrypted: boolean } | ExplainedFailure> {
   const { host, port, tls, ca } = config;
-  // nodemailer would ask DNS before the hosts file, and so might not take `localhost` for this machine.
+  // The socket is opened here, because nodemailer asks DNS before the hosts file and might resolve `localhost` wrongly.
   const socket = connect({ host, port });
-  // Where the mail would also be sent in clear, and stays on this machine, a certificate proves nothing.
+  // Any certificate is accepted from a loopback server if TLS is optional, because the mail would also be sent without TLS.
   const takesAnyCertificate = tls === 'if-offered' && ca === undefined && isLoopbackHost(host);
   const connection = new SMTPConnection({
     connection: socket,
@@ -69,7 +69,7 @@ async function greet(connection: SMTPConnection, { login }: MailConfig): Promise
 
 async function handOver(connection: SMTPConnection, { from }: MailConfig, message: Message): Promise<void> {
   const { to, subject, text, language } = message;
-  // RFC 3834 section 5: no out-of-office reply, which would quote the link.
+  // Auto-Submitted prevents out-of-office replies, which would quote the link (RFC 3834 section 5).
   const headers = { 'Auto-Submitted': 'auto-generated', 'Content-Language': language };
   const composed = new MailComposer({ from, to: { name: '', address: to }, subject, text, headers }).compile();
   await promisify(connection.send.bind(connection))(composed.getEnvelope(), composed.createReadStream());
@@ -78,14 +78,14 @@ async function handOver(connection: SMTPConnection, { from }: MailConfig, messag
 function failureOf(error: unknown): ExplainedFailure {
   const field = (name: string): unknown => (error instanceof Error ? Reflect.get(error, name) : undefined);
   const status = Number(field('responseCode'));
-  // A server may quote what it has refused, and that is a password or a link in these two steps.
+  // For AUTH and DATA, only the status is reported, because the server's text may quote the password or the link.
   const answer = status ? ` with ${status}` : '';
   if (field('code') === 'EAUTH')
     return { cause: `the server has refused the user or the password${answer}`, cure: 'correct them in mail.url' };
   const isFinal = status >= 500 && (field('command') === 'RCPT TO' || field('command') === 'DATA');
   if (field('code') === 'EMESSAGE' || field('command') === 'DATA')
     return { cause: `the server has refused the message${answer}`, isFinal };
-  // With several addresses, the error of the connection has no message of its own.
+  // If the host has several addresses, the connection fails with an AggregateError, which has no message of its own.
   const text = messageOf(error instanceof AggregateError ? error.errors[0] : error);
   if (/wrong version number|packet length too long/.test(text))
     return { cause: 'the server does not begin with TLS', cure: 'write smtp:// in mail.url, or give its port for TLS' };

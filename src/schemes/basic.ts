@@ -13,7 +13,7 @@ import type { PasswordChecker } from './password-check.ts';
 import type { Accepted, CacheCounts, HeaderScheme, Rejected } from './scheme.ts';
 import type { Throttle } from './throttle.ts';
 
-/** How soon a block that another process has counted, or a directory's cache that has run out, takes effect. */
+/** How long a cached result is used before the throttle, or a directory backend, is consulted again. */
 const RECHECK_MS = 1000;
 const REMEMBERED_MS = 60_000;
 
@@ -47,8 +47,8 @@ export function createBasicScheme({
   const challenges = [`Basic realm=${quote(toHeaderBytes(realm))}, charset="UTF-8"`];
   const identityOf = identitiesFor('basic');
 
-  // The headers lately accepted from each address, under a keyed hash. It spares a busy client the parsing and the
-  // promises; the backends' own cache spares it the password hash.
+  // Caches the recently accepted headers of each address, under a keyed hash. A hit avoids parsing and promises. The cost
+  // of the password hash is avoided separately, by the backends' own cache.
   let recent = new Map<string, Remembered>();
   const lifetime = backends.announcesAllChanges ? REMEMBERED_MS : RECHECK_MS;
   let recentSince = 0;
@@ -57,7 +57,7 @@ export function createBasicScheme({
   async function verify(request: GateRequest, header: string, key: string): Promise<Accepted | Rejected> {
     const credentials = parseBasicHeader(header);
     if (credentials.kind === 'rejected') return credentials;
-    // If a backend changes during the check, the answer goes into a map that has been thrown away.
+    // If a backend changes during the check, `recent` is replaced, and the outdated result goes into the discarded map.
     const memory = recent;
     const checked = await checkPassword({ ...credentials, backends, realm, means: 'basic' }, request);
     if (checked.kind === 'rejected') return checked;

@@ -3,5 +3,5 @@ import { hashByAddress } from '../http/hash-by-address.ts';
 
 const SECRET = randomBytes(24).toString('base64');
 
-/** A keyed hash of an Authorization header and the address that it came from, under which a result can be remembered. */
+/** Returns a cache key for an Authorization header: a keyed hash of the header and the client's address. */
 export const headerKey = hashByAddress((address, header) => hash('sha256', `${SECRET}${address} ${header}`, 'base64'));

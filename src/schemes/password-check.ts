@@ -13,17 +13,17 @@ interface PasswordAttempt {
   readonly realm: string;
   /** Whether the name may differ from the account's in letter case, or have invisible characters around it. */
   readonly forgivesSpelling?: boolean;
-  /** The event of a failure names the ticket whose page asked for the password, or else the scheme in `means`. */
+  /** These fields go into the event of a failed sign-in. A login page sets `ticket`, and Basic sets `means`. */
   readonly ticket?: string;
   readonly means?: 'basic';
 }
 
-/** `expired` is for the pages alone: the password is right, but serves only to choose a new one. */
+/** Only the pages use `expired`. It means that the password is correct, but may be used only to choose a new one. */
 type Outcome = (Holding & { readonly kind: 'accepted' }) | (Rejected & { readonly expired?: Holding });
 
 export type PasswordChecker = (attempt: PasswordAttempt, request: GateRequest) => Promise<Outcome>;
 
-/** The one way from a name and a password to an account, for Basic and for the login form. */
+/** Creates the function that checks a user name and a password. Both Basic and the login form use it. */
 export function createPasswordChecker(
   throttle: Throttle,
   { events, sources, roster }: Pick<Accounts, 'events' | 'sources' | 'roster'>,
@@ -33,7 +33,7 @@ export function createPasswordChecker(
     if (Buffer.byteLength(typed) > LIMITS.userBytes || Buffer.byteLength(password) > LIMITS.passwordBytes) {
       return rejected('credentials-too-long');
     }
-    // C libraries end a password at NUL, so that the hash formats would disagree on what follows it.
+    // C libraries cut a password off at a NUL, so the hash formats would disagree about a password that contains one.
     if (/[\x00-\x1f\x7f]/.test(typed) || password.includes('\0')) {
       return rejected('malformed-credentials', 'the name or the password holds a control character');
     }

@@ -25,7 +25,7 @@ export interface Rejected {
 
 /** A scheme whose credentials come in the Authorization header. It throws if a backend is down. */
 export interface HeaderScheme {
-  /** Whether that header's value is in this scheme. */
+  /** Whether an Authorization header's value belongs to this scheme. */
   claims(header: string): boolean;
   authenticate(request: GateRequest, header: string): Eventually<Accepted | Rejected>;
   /** The WWW-Authenticate values for a request that is refused for `reason`. */
@@ -38,7 +38,7 @@ export interface TicketScheme {
   authenticate(request: GateRequest): Eventually<Accepted | Rejected>;
 }
 
-/** Finds out who has made a share link. It says nothing of who holds it. */
+/** Finds out who created a share link. It does not identify the client that uses the link. */
 export interface LinkScheme {
   makerOf(link: SentLink): Eventually<LinkAccepted | Rejected>;
 }

@@ -18,7 +18,7 @@ export interface Attempt {
   readonly address: string;
   /** The user name as it was typed. */
   readonly user: string;
-  /** Whatever is the same when the client tries the same password again. */
+  /** The password, or any other value that is equal whenever the client retries the same password. Digest has no password. */
   readonly password: string;
 }
 
@@ -29,12 +29,15 @@ export interface Checked<Result> {
   readonly user: string | undefined;
 }
 
-/** One spelling for those that the login form or a directory (RFC 4518) takes for the same name. */
+/** Normalises a user name, so that spellings that the login form or a directory (RFC 4518) treats as equal count together. */
 const fold = (user: string): string => foldNameCase(withoutInvisible(user.normalize('NFKC')));
 
 const mac = (key: string, text: string): string => createHmac('sha256', key).update(text).digest('base64url');
 
-/** Limits guessing for each account and address, and for each address. No account is ever locked for everyone. */
+/**
+ * Limits password guesses for each pair of account and client address, and for each address in total. An account is never
+ * locked for all clients.
+ */
 export class Throttle {
   /** Changes with every failure that this process counts. A client that was accepted before may now be blocked. */
   version = 0;
@@ -48,7 +51,10 @@ export class Throttle {
     this.#state = state;
   }
 
-  /** Runs a slow check if the client has an attempt left. Each attempt is counted first, so parallel guesses cannot pass the limit. */
+  /**
+   * Runs a slow password check if the client has an attempt left. Each attempt is counted before the check, so that
+   * parallel guesses cannot exceed the limit.
+   */
   async guard<Result>(attempt: Attempt, check: () => Promise<Checked<Result>>): Promise<Result | Rejected> {
     if (this.#limits === undefined) return (await check()).result;
     const { guesses } = this.#state;
@@ -68,17 +74,22 @@ export class Throttle {
       throw error;
     }
     const { result, wrong, user = attempt.user } = checked;
-    // A filter such as (|(uid=$)(mail=$)) gives one account several names. Its count is under the directory's own.
+    // An LDAP filter such as (|(uid=$)(mail=$)) gives one account several names. Failures are counted under the name that
+    // the directory returns.
     const isAlias = fold(user) !== fold(attempt.user);
     const hidden = isAlias ? await this.settle({ ...attempt, user }, wrong) : undefined;
-    // A result that is hidden counts under the alias, right or wrong, so that the checks end too.
+    // If that name is blocked, the attempt counts as a failure of the alias, even with the right password. The alias then
+    // gets blocked too, and its passwords are no longer checked.
     const counts = isAlias ? hidden !== undefined : wrong;
     await guesses.record(guess, counts ? 'fail' : 'withdraw');
     if (counts) this.version++;
     return hidden ?? result;
   }
 
-  /** Counts a check that has been made. A rejection means that the client must not learn its result. */
+  /**
+   * Counts a password check that has already run. Returns a rejection if the client is blocked, and the caller must then
+   * hide the check's result.
+   */
   settle(attempt: Attempt, wrong: boolean): Eventually<Rejected | undefined> {
     if (this.#limits === undefined) return undefined;
     const step = wrong ? 'fail' : 'look';
@@ -97,9 +108,9 @@ export class Throttle {
   }
 
   #guess({ address, user, password }: Attempt, limits: ThrottleConfig): Eventually<Guess> {
-    // That key is shared by all who share the ledger, and is lost with it.
+    // The nonce key is reused here, because it is shared by exactly the processes that share the ledger, and is lost with it.
     return andThen(this.#state.nonces.key(), (key) => {
-      // A guess never uses the cache, so that its timing does not show who is active.
+      // Attempts with a password bypass the cache, so that their timing does not reveal which users are active.
       const known = password === '' ? this.#accounts.get(user) : undefined;
       const account = known?.key === key ? known.account : mac(key, `account:${fold(user)}`).slice(0, 12);
       if (password === '' && account !== known?.account) this.#accounts.set(user, { key, account });

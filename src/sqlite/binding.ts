@@ -5,7 +5,10 @@ const CURE =
   'With this Node, run "npm rebuild better-sqlite3" where ticketgate is installed, ' +
   'or with pnpm "pnpm approve-builds" and "pnpm rebuild better-sqlite3".';
 
-/** Throws one line with the cure unless SQLite's native code loads. better-sqlite3 loads it only for a first database. */
+/**
+ * Throws a one-line error that names the fix if SQLite's native code does not load. It opens a database in memory,
+ * because better-sqlite3 loads that code only when the first database is opened.
+ */
 export function assertBinding(): void {
   try {
     new Database(':memory:').close();
@@ -18,7 +21,8 @@ export function assertBinding(): void {
 function faultOf(error: unknown): string {
   const said = messageOf(error);
   if (said.startsWith('Could not locate the bindings file')) return 'was not built when it was installed';
-  // A binding for another Node names a symbol that this one lacks, or has the wrong number or none that this one finds.
+  // A binding that was built for another Node version fails in one of three ways: it has the wrong ABI number, it needs a
+  // missing symbol, or it does not register itself.
   if (
     codeOf(error) === 'ERR_DLOPEN_FAILED' &&
     /NODE_MODULE_VERSION|undefined symbol|did not self-register/.test(said)

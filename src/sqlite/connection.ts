@@ -4,13 +4,16 @@ import type { Migration } from './database.ts';
 import { FileWatch, type WatchLog } from './file-watch.ts';
 import { type Job, LockQueue, type WaitLimits } from './lock-queue.ts';
 
-/** The statement for a text, prepared once. It returns the first column alone, until `pluck(false)` is called on it. */
+/**
+ * Returns the cached prepared statement for an SQL text. Its rows have only their first column, unless `pluck(false)` is
+ * called.
+ */
 export type Sql = (text: string) => Database.Statement;
 
 export interface ConnectionOptions extends WaitLimits {
   /** Settings that last as long as the connection, such as `secure_delete = ON`. */
   readonly pragmas?: readonly string[];
-  /** Hears when the file is removed or replaced while it is open, and when it is back. */
+  /** Logs when the file is removed or replaced while it is open, and when it is back. */
   readonly log?: WatchLog;
 }
 
@@ -18,8 +21,8 @@ type Mode = 'run' | 'transaction' | 'unsynced';
 type Driver = typeof import('./database.ts');
 
 /**
- * One SQLite file. SQLite is loaded, and the file made, only when it is first used.
- * While its path leads elsewhere, all work fails: see `FileWatch`.
+ * A connection to one SQLite file. SQLite is loaded and the file is created on first use.
+ * If the file is moved or replaced while it is open, all work fails: see `FileWatch`.
  * Waiting for another process's lock never blocks the event loop: see `LockQueue`.
  */
 export class Connection {
@@ -51,9 +54,10 @@ export class Connection {
   }
 
   /**
-   * Turns every failure into an OutageError. While the database is locked `work` is run again from its start, so it must
-   * change nothing outside the database before its first write. From the moment it asks `sql` for a statement that
-   * writes, the rest of it is one transaction. `db` is for pragmas: a write through it has neither order nor transaction.
+   * Runs `work`, and turns every failure into an OutageError. If the database is locked, `work` is retried from the
+   * start, so it must have no side effects before its first write. A transaction begins when it first asks `sql` for a
+   * statement that writes. Use `db` only for pragmas, because a write through it bypasses both the queue and the
+   * transaction.
    */
   run<T>(work: (sql: Sql, db: Database.Database) => T): Promise<T> {
     return this.#submit(work, 'run');
@@ -64,7 +68,7 @@ export class Connection {
     return this.#submit(work, 'transaction');
   }
 
-  /** Like `transaction`, but does not wait for the disk. A power failure may undo it, and damages nothing. */
+  /** Like `transaction`, but does not sync to disk. A power failure may undo the transaction, but cannot corrupt the file. */
   unsyncedTransaction<T>(work: (sql: Sql) => T): Promise<T> {
     return this.#submit(work, 'unsynced');
   }

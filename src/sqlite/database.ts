@@ -24,10 +24,10 @@ export function openDatabase(
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
     createPrivately(file);
     db = new Database(file, { timeout: 0 });
-    // Before anything is written, so that a newer file stays untouched.
+    // The version is checked before any write, so that a file from a newer release stays untouched.
     const isCurrent = versionOf(db, migrations) === migrations.length;
     try {
-      // This writes only to a new file or a restored copy, and a copy can be read without it.
+      // This needs a write only for a new file or a restored copy. A locked copy can still be read without WAL mode.
       db.pragma('journal_mode = WAL');
     } catch (error) {
       if (!(isCurrent && isLocked(error))) throw error;
@@ -57,7 +57,7 @@ function versionOf(db: Database.Database, migrations: readonly Migration[]): num
 
 function migrate(db: Database.Database, migrations: readonly Migration[]): void {
   db.transaction(() => {
-    // Read again under the lock: another process may have just done the work.
+    // The version is read again under the lock, because another process may have just migrated the file.
     for (const step of migrations.slice(versionOf(db, migrations))) step(db);
     db.pragma(`user_version = ${migrations.length}`);
   }).immediate();

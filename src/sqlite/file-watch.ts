@@ -6,15 +6,17 @@ const CHECK_MS = 500;
 export type WatchLog = Record<'error' | 'info', (fields: Record<string, unknown>, message: string) => void>;
 
 /**
- * Notices when a path no longer leads to the file that SQLite has open. SQLite itself goes on with the old file, so it
- * would miss what other processes write, and its own writes would be lost. The same holds for the -wal and -shm files.
+ * Detects that a database file was moved, removed or replaced while SQLite has it open. SQLite would keep using the old
+ * file, so it would miss what other processes write, and its own writes would be lost. The -wal and -shm files are
+ * watched too.
  *
- * No new file is opened in its place: that would lack the used hand-offs, and get in the way of a restore.
+ * The database is not reopened automatically. A new file would not know which hand-offs were used, and would get in the
+ * way of restoring a backup.
  */
 export class FileWatch {
   readonly #file: string;
   readonly #log: WatchLog | undefined;
-  /** By path. No other file can get the inode of one that is open. */
+  /** The inode of each watched path. An inode cannot be reused while its file is open, so comparing inodes is reliable. */
   readonly #inodes = new Map<string, string | undefined>();
   #timer: NodeJS.Timeout | undefined;
   #includesLog = false;
@@ -33,11 +35,14 @@ export class FileWatch {
     this.#timer = setInterval(() => this.#check(), CHECK_MS).unref();
   }
 
-  /** To be called after `db` was used. Until it has the write-ahead log open, another process may rightly delete that. */
+  /**
+   * Starts to watch the -wal and -shm files. Call this after `db` was used, because another process may legitimately
+   * delete these files until `db` has them open.
+   */
   includeLogOf(db: Database.Database): void {
     if (this.#includesLog || db.pragma('journal_mode', { simple: true }) !== 'wal') return;
     this.#includesLog = true;
-    // SQLite puts them beside the target of a link.
+    // If the path is a symbolic link, SQLite creates these files next to the link's target.
     const target = realpathSync(this.#file);
     for (const path of [`${target}-wal`, `${target}-shm`]) {
       const inode = inodeOf(path);
@@ -61,7 +66,7 @@ export class FileWatch {
   }
 }
 
-/** Undefined for a path that cannot be followed. */
+/** Returns undefined if the path does not exist or cannot be accessed. */
 function inodeOf(path: string): string | undefined {
   try {
     const { dev, ino } = statSync(path, { bigint: true });

@@ -8,7 +8,7 @@ export interface WaitLimits {
 }
 
 export interface Job {
-  /** To be called before the first write. Throws, and so postpones the job, while an earlier write is waiting. */
+  /** Call this before the first write. If an earlier job is still waiting, it throws, which postpones this job. */
   claimWrite(): void;
 }
 
@@ -85,7 +85,7 @@ export class LockQueue {
 
   #claimWrite(entry: Entry): void {
     entry.writes = true;
-    // Any earlier job counts: one that could not even open the file may turn out to be a write.
+    // Any earlier job has priority, because one that could not even open the file may turn out to be a write.
     const [oldest = entry] = this.#waiting;
     if (oldest !== entry) throw EARLIER_WRITE;
   }
@@ -106,7 +106,7 @@ export class LockQueue {
       if (locked && entry.writes) continue;
       if (!this.#settle(entry)) {
         locked = true;
-        // A lock that keeps out a read keeps out every job.
+        // If even a read is locked out, all other jobs will be too.
         if (!entry.writes) break;
       }
       if (performance.now() > end) break;

@@ -16,7 +16,7 @@ export const EVENT_LIMITS: EventLimits = {
   perAccount: 10_000,
 };
 
-/** The most events that one step adds. A step removes up to twice as many, so that removing keeps up. */
+/** The most events that one write adds. Pruning removes up to twice as many in each step, so that it keeps up. */
 export const EVENT_STEP = 200;
 
 /** An event as the store sees it. */

@@ -4,7 +4,7 @@ import type { RecordStore } from './records.ts';
 
 export const lastUseOf = ({ lastUsed, created }: Session): number => lastUsed ?? created;
 
-/** A session that has idled out never works again, though its record stays until it expires. */
+/** Whether a session has exceeded its idle limit. It then never works again, although its record stays until it expires. */
 export const hasIdledOut = (session: Session, now: number): boolean =>
   session.idle !== undefined && lastUseOf(session) + session.idle <= now;
 

@@ -26,7 +26,7 @@ export interface NonceUse {
 
 /** Remembers which Digest counts were used. */
 export interface NonceLedger {
-  /** The key for signing nonces. It is lost whenever the counts are, so that a forgotten count cannot be used again. */
+  /** Returns the key for signing nonces. If the counts are lost, the key is lost too, so old requests cannot be replayed. */
   key(): Eventually<string>;
   /** Records a use. `forgotten` means that the ledger can no longer tell. */
   use(use: NonceUse): Eventually<'first' | 'seen' | 'forgotten'>;
@@ -59,8 +59,8 @@ export const RESERVATION_MS = 30_000;
 /** Remembers wrong passwords. Each step is atomic. */
 export interface GuessLedger {
   /**
-   * Returns for how many more milliseconds the client was blocked before this step, or 0. A `begin` gets `full` if
-   * running checks have reserved all the attempts that are left.
+   * Applies a step, and returns the milliseconds for which the client was still blocked before it, or 0. `begin` returns
+   * `full` if running checks have reserved all the remaining attempts.
    */
   record(guess: Guess, step: GuessStep): Eventually<number | 'full'>;
 }
@@ -84,15 +84,17 @@ export interface UploadLedger {
 export const ADDRESS_SLOTS = 1000;
 
 /**
- * Keeps encrypted return addresses that are too long to travel to a provider and back. A new one replaces the oldest.
+ * Stores encrypted return addresses that are too long to send to a provider and back. When all slots are in use, a new
+ * address replaces the oldest.
  */
 export interface AddressLedger {
   /** Stores an address, and returns its slot. */
   add(sealed: string): Eventually<number>;
   find(slot: number): Eventually<string | undefined>;
   /**
-   * Picks the number of a sign-in's cookie, round-robin, so that tabs which reach different processes at once get
-   * different cookies. `places` has one character for each number. An `x` is skipped, and at least one must be free.
+   * Picks the slot for a sign-in's cookie, round-robin, so that browser tabs that reach different processes at the same
+   * time get different cookies. `places` has one character for each slot. Slots marked `x` are skipped, and at least one
+   * must be free.
    */
   nextTurn(places: string): Eventually<number>;
 }

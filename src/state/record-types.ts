@@ -15,7 +15,10 @@ export interface Trail {
 }
 
 export interface PlaceNote {
-  /** A time at which this place had the owner. Without it, the place may just lag behind the others. */
+  /**
+   * A time at which the owner was seen at this place. If it is unset, a missing owner may only mean that the place is
+   * outdated.
+   */
   seen?: number;
   /** The time since which this place has lacked the owner. */
   missing?: number;
@@ -69,8 +72,8 @@ export interface Session extends StoredRecord, Owner {
   /** Set on a half sign-in whose password has expired. The user gets a session only after choosing a new password. */
   readonly owesPassword?: true;
   /**
-   * The claims by which a provider or an external page has stated two factors. `factors` counts only what the gateway
-   * checked.
+   * The `amr` and `acr` values with which a provider or an external page has reported a second factor. `factors` counts
+   * only what the gateway checked itself.
    */
   readonly assurance?: Assurance;
   /**
@@ -93,7 +96,7 @@ export interface Session extends StoredRecord, Owner {
   readonly sid?: string;
   /** When the provider last accepted the refresh token. */
   readonly confirmed?: number;
-  /** A refresh that is under way, or the pause after one that has failed. Nobody begins another before `until`. */
+  /** The lock for a refresh that is under way, or the pause after a failed one. No other refresh begins before `until`. */
   readonly refresh?: { readonly holder: string; readonly until: number; readonly failure?: string };
 }
 
@@ -135,9 +138,9 @@ export interface Link extends StoredRecord, Pick<Owner, 'source' | 'backend'> {
   readonly seal: string;
   /** For an account in a file: the key of that file's place, and a keyed hash of its real path. */
   readonly file?: { readonly place: string; readonly path: string };
-  /** Where the person was going. It has not been checked. */
+  /** The address to return to afterwards. It has not been validated. */
   readonly returnTo?: string;
-  /** The request that is writing the password. Nobody else may begin before `until`. */
+  /** The lock of the request that is writing the password. No other request may use the link before `until`. */
   readonly claim?: { readonly holder: string; readonly until: number };
 }
 
@@ -149,8 +152,8 @@ export interface FirstAdminLink extends StoredRecord {
 }
 
 /**
- * Tells other processes of a change on the admin pages after which `user` is no admin, so that two admins cannot remove
- * each other at once.
+ * Tells other processes that a change on the admin pages is taking admin rights from `user`. This prevents two admins
+ * from removing each other at the same time.
  */
 export interface Departure extends StoredRecord {
   /** The id of the process that is making the change. */

@@ -15,9 +15,9 @@ export interface StoredRecord {
 export interface RecordStore<Entry extends StoredRecord> {
   add(record: Entry): Promise<void>;
   /**
-   * Replaces each record by what `change` makes of it, with the same id, user and expiry; undefined leaves it alone. No
-   * change by another process is lost, so `change` may run twice. A removed record stays removed, and the revision
-   * stays.
+   * Replaces each record with the result of `change`, which must keep the id, the user and the expiry. If `change`
+   * returns undefined, the record stays as it is. Each update is atomic across processes, so `change` may run several
+   * times. An update never brings back a removed record, and does not change the revision.
    */
   update(ids: readonly string[], change: (record: Entry) => Entry | undefined): Promise<void>;
   find(id: string): Promise<Entry | undefined>;
@@ -27,7 +27,7 @@ export interface RecordStore<Entry extends StoredRecord> {
   listByAlias(alias: string): Promise<Entry[]>;
   count(user: string): Promise<number>;
   remove(ids: readonly string[]): Promise<void>;
-  /** Changes whenever a record is removed. While it stays the same, what was found is still there. */
+  /** Returns a value that changes whenever a record is removed. While it stays the same, no cached record has been revoked. */
   revision(): Eventually<string>;
 }
 
@@ -37,7 +37,7 @@ export interface RecordStore<Entry extends StoredRecord> {
  */
 const FRESH_MS = 400;
 
-/** Reads the revision at most once in a short while, so that a cache of records costs the store almost nothing. */
+/** Caches a store's revision for `FRESH_MS`, so that validating cached records puts almost no load on the store. */
 export function withCachedRevision<Entry extends StoredRecord>(
   store: RecordStore<Entry>,
   clock: Clock,

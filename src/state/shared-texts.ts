@@ -21,7 +21,7 @@ export interface SharedTexts {
   keys(): AsyncIterable<string>;
 }
 
-/** How far a reader has followed the changes. Numbers can be compared only within one series. */
+/** A reader's position in the feed of changes. Change numbers can be compared only within one series. */
 export interface FeedPosition {
   readonly series: string;
   readonly change: number;

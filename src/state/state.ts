@@ -29,9 +29,7 @@ export interface State extends Ledgers {
   readonly sources: SharedText;
   /** Opens the store now, so that a failure shows at once. Otherwise the first use opens it. */
   open(): Promise<void>;
-  /**
-   * Uses up a one-time value, such as a hand-off. While the value is valid, exactly one call with its id returns true.
-   */
+  /** Uses up a one-time value, such as a hand-off. While the value is valid, only the first call with its id returns true. */
   spend(once: { id: string; validFrom: number; validUntil: number }): Promise<boolean>;
   /** Returns the secret of that name. If there is none yet, it stores and returns `proposal`. */
   secret(name: string, proposal: string): Promise<string>;

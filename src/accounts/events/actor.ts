@@ -6,7 +6,7 @@ import type { Identity } from '../identity.ts';
 export interface Actor {
   /** A `visitor` has not proved who they are. A `provider` has sent a logout token, or has answered a recheck. */
   readonly type: 'person' | 'visitor' | 'provider' | 'command';
-  /** A person's name, or the system's user who ran a command. */
+  /** The person's user name, or the operating system user who ran a command. */
   readonly user?: string;
   /** The label of a person's source. */
   readonly source?: string;
@@ -27,10 +27,10 @@ function systemUser(): string | undefined {
     const { uid, username } = userInfo();
     return (uid === 0 && process.env.SUDO_USER) || username;
   } catch {
-    // A container may run under a number that has no name.
+    // A container may run under a uid that has no user name.
     return undefined;
   }
 }
 
-/** The actor of every command. It is read before the command gives up root. */
+/** The actor of every command. It is determined when this module loads, before the command drops its root privileges. */
 export const COMMAND_LINE: Actor = { type: 'command', user: systemUser() };

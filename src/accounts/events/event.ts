@@ -50,19 +50,22 @@ export type Means = 'password' | 'basic' | 'digest' | 'app' | 'recovery-code' | 
 
 export interface NewEvent {
   readonly kind: EventKind;
-  /** Leave out a name that the source does not know: it may be a password that was typed into the wrong field. */
+  /**
+   * Leave out `user` if the source does not know the name, because it may be a password that was typed into the wrong
+   * field.
+   */
   readonly account: Principal | { readonly source: Source; readonly user?: string };
   readonly actor: Actor;
   readonly means?: Means;
-  /** Data that is shown as it is and never translated, such as a token's label or a list of groups. No secret. */
+  /** Text that is shown untranslated, such as a token's label or a list of groups. It must not contain a secret. */
   readonly detail?: string;
-  /** The name of the ticket whose session it is about. It tells apart two sites that have one source. */
+  /** The name of the ticket that the event concerns. It distinguishes two sites that share a source. */
   readonly ticket?: string;
   /** Marks the `password-reset` of someone who accepts an invitation. */
   readonly isFirstPassword?: true;
 }
 
-/** An event as it is read, and as `log.events` has it. */
+/** An event as queries return it, and as it is passed to `log.events`. */
 export interface AccountEvent extends Pick<NewEvent, 'kind' | 'actor' | 'means' | 'detail' | 'isFirstPassword'> {
   readonly id: string;
   readonly time: number;

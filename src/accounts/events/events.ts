@@ -19,9 +19,9 @@ import { WriteQueue } from './write-queue.ts';
 
 export const MAX_PAGE = 500;
 const MAX_DETAIL = 200;
-/** How many rows one call of `list` looks at, where it must pass over those of another site or of a namesake. */
+/** Limits the rows that one call of `list` scans while it skips the events of other sites and of namesakes. */
 const MAX_SCANNED = 2000;
-/** How long a reader, and a process that ends, wait for what is not yet written. */
+/** How long a query and a shutdown, respectively, wait for queued events to be written. */
 const READ_WAIT_MS = 250;
 const CLOSE_WAIT_MS = 2000;
 const PRUNE_MS = 60_000;
@@ -45,7 +45,7 @@ export interface EventQuery {
 export interface EventPage<Event = AccountEvent> {
   /** Newest first. */
   readonly events: readonly Event[];
-  /** Present if there may be older ones, even after a page that is not full. */
+  /** The cursor for the next page. It is present if there may be older events, even when this page is not full. */
   readonly next?: string;
 }
 
@@ -53,7 +53,7 @@ export type EventListener = (event: AccountEvent, source: Source) => void;
 
 /** Where a site's events go. */
 export interface EventOutputs {
-  /** A site that needs no store gets none for the sake of events, but uses one that is there. */
+  /** If this is false, events are stored only if a store already exists. No store is created just for events. */
   readonly needsStore: boolean;
   readonly file?: EventLog;
   readonly counts?: { lost: number };
@@ -137,8 +137,9 @@ export class Events {
   }
 
   /**
-   * A directory that is not searched refuses a name that it lacks just like a wrong password. That name may be a
-   * password, so it is kept only if someone has signed in with it.
+   * Records a failed sign-in. A directory that the gateway cannot search gives the same answer for an unknown name as for
+   * a wrong password. An unknown name may be a password that was typed into the wrong field, so for such a directory the
+   * name is recorded only if someone has signed in with it before.
    */
   recordWrongPassword(account: { source: Source; user?: string }, event: Omit<NewEvent, 'kind' | 'account'>): void {
     const { source, user } = account;
@@ -155,7 +156,8 @@ export class Events {
   }
 
   /**
-   * Waits for the queue to be written. A command that records thousands of events in a row would otherwise overrun it.
+   * Waits until the queue is written. A command that records thousands of events in a row would otherwise overflow the
+   * queue.
    */
   flush(): Promise<void> {
     return this.#queue.flush(CLOSE_WAIT_MS);
@@ -190,7 +192,7 @@ export class Events {
       limit,
     });
     const tries = await this.#read({ account, kinds: BY_VISITORS, limit: Math.ceil(limit / 2) });
-    // The name may have changed hands among the events that were not read.
+    // Visitors' events from before the page of `deeds` are dropped, because the name may have had another holder then.
     const events = [...deeds.events, ...tries.events.filter(({ id }) => id > (deeds.next ?? ''))];
     const seen = source.backend?.history.of(accountKey(account.user, source.realm)) ?? [];
     return ofPresentHolder(
@@ -212,11 +214,11 @@ export class Events {
     const prune = async (): Promise<void> => {
       while (this.#pruner !== undefined && this.#isStored && (await store.prune())) await nextTurn();
     };
-    // Others report a store that is down, and the next round makes up for this one.
+    // Errors are ignored. An outage of the store is logged elsewhere, and the next round catches up.
     this.#pruner = setInterval(() => prune().catch(() => {}), PRUNE_MS).unref();
   }
 
-  /** Writes what is left. The store and the backends must still be open. */
+  /** Writes the queued events. The store and the backends must still be open. */
   async close(): Promise<void> {
     clearInterval(this.#pruner);
     this.#pruner = undefined;
@@ -233,7 +235,7 @@ export class Events {
     const rows: EventRow[] = [];
     for (const { event, source, ticket, lastingId } of batch) {
       const binding = register.bindingOf(source);
-      // A file that has always been empty has no accounts, and is no source yet.
+      // A password file that has always been empty has no accounts, and is not in the register yet.
       if (binding === undefined) continue;
       const { user } = event;
       const entry = user === undefined ? undefined : await this.#entryOf({ source, user }, lastingId);
@@ -244,8 +246,8 @@ export class Events {
   }
 
   /**
-   * Returns a keyed hash that tells this holder of the name from others. Only a file is asked, which answers from
-   * memory.
+   * Returns a keyed hash that distinguishes the current holder of a user name from earlier and later ones. Only password
+   * files are looked up, because they answer from memory. Other sources use `lastingId`.
    */
   async #entryOf({ source: { backend, realm }, user }: AccountName, lastingId?: string): Promise<string | undefined> {
     const { register } = this.#deps;
@@ -265,7 +267,7 @@ export class Events {
     const isWanted = this.#filterFor(user);
     const events: StoredEvent[] = [];
     let before = query.before ?? AFTER_ALL_IDS;
-    // One row more than is wanted shows whether there is another page.
+    // Reading one row more than the limit shows whether there is another page.
     for (let [scanned, step] = [0, limit + 1]; scanned < MAX_SCANNED; scanned += step, step = MAX_PAGE) {
       const rows = await store.list({ sources, kinds, name, from, before, limit: step });
       for (const event of rows.map(fromRow)) {

@@ -1,20 +1,20 @@
 import type { StoredEvent } from './stored-event.ts';
 
-/** What is known of whoever holds a name now. Entries are keyed hashes. */
+/** What is known about the current holder of a user name. Entries are given as keyed hashes. */
 export interface Holder {
   readonly entry: string | undefined;
   /** Whether an entry changes with the password, as a line of a file does. */
   readonly hashesPasswords: boolean;
   /** Entries that this process has seen replaced by a new password. */
   readonly replaced: readonly string[];
-  /** When this process last saw the name leave its source. */
+  /** When this process last saw the name removed from its source. */
   readonly removedAt: number;
 }
 
 /**
- * Takes the events of one name, newest first, and returns those of its present holder. In a password file, a new
- * password and a new person look alike, so the list ends at another entry unless a change of password is known to lie
- * in between.
+ * Takes the events of one user name, newest first, and returns those of the name's current holder. In a password file, a
+ * new password looks the same as a new person. The list therefore stops at the first event with a different entry, unless
+ * a known password change explains the difference.
  */
 export function ofPresentHolder(events: readonly StoredEvent[], holder: Holder): StoredEvent[] {
   let { entry } = holder;

@@ -11,7 +11,7 @@ export interface Origin {
   readonly place?: string;
   readonly backend?: string;
   readonly ticket?: string;
-  /** A keyed hash of the account's entry, which tells it from another holder of the name. */
+  /** A keyed hash of the account's entry, which distinguishes the account from other holders of the same name. */
   readonly entry?: string;
 }
 
@@ -22,7 +22,7 @@ const digits = (value: number): string => value.toString(36).padStart(DIGITS, '0
 const PROCESS = digits(randomInt(36 ** DIGITS));
 let count = 0;
 
-/** The events of one process keep their order within a millisecond. */
+/** Returns an id that sorts by time. A counter keeps the events of one process in order within a millisecond. */
 export function newEventId(time: number): string {
   count = (count + 1) % 36 ** DIGITS;
   return firstIdAt(time) + digits(count) + PROCESS;

@@ -5,7 +5,7 @@ import { EVENT_STEP, LANES, type Lane } from '../../state/events.ts';
 
 /** How many events may wait in each lane. */
 export const MAX_WAITING = 5000;
-/** The first event is written at once. Those that follow it this closely share a write. */
+/** The first event is written at once. Events that follow within this time are written together. */
 const GAP_MS = 25;
 const RETRY_MS = 1000;
 /** After this many failed writes in a row, the waiting events are dropped. */
@@ -18,7 +18,10 @@ export interface QueueDeps<Item> {
   readonly counts: { lost: number };
 }
 
-/** Writes events in batches. A store that is slow, down or full costs events, never requests or memory. */
+/**
+ * Writes events in batches. If the store is slow, down or full, events are dropped, so requests never wait and memory use
+ * stays bounded.
+ */
 export class WriteQueue<Item> {
   readonly #deps: QueueDeps<Item>;
   /** An item stays here until it is stored. */
@@ -42,7 +45,7 @@ export class WriteQueue<Item> {
     if (this.#timer === undefined) this.#start();
   }
 
-  /** Settles once what waits now is stored, or a write has failed, or `patience` milliseconds have passed. */
+  /** Resolves when the items that are queued now are stored, when a write fails, or after `patience` milliseconds. */
   async flush(patience: number): Promise<void> {
     if (this.#isEmpty) return;
     const timeout = new AbortController();
@@ -64,7 +67,7 @@ export class WriteQueue<Item> {
   }
 
   async #writeAll(): Promise<void> {
-    // A write that is under way may have begun before the latest items came.
+    // A write that is under way may have begun before the latest items were queued.
     await this.#writing;
     this.#start();
     await this.#writing;
@@ -79,9 +82,9 @@ export class WriteQueue<Item> {
 
   async #drain(): Promise<void> {
     try {
-      // Only a backlog is written without a gap.
+      // A full batch means that there is a backlog, so the next batch follows without the usual pause.
       do {
-        // The answer to the request goes out first.
+        // Yields to the event loop, so that the response to the request is sent first.
         await nextTurn();
       } while ((await this.#writeBatch()) === EVENT_STEP);
       this.#failures = 0;
@@ -100,7 +103,7 @@ export class WriteQueue<Item> {
     this.#timer = setTimeout(resume, this.#failures > 0 ? RETRY_MS : GAP_MS).unref();
   }
 
-  /** Changes to accounts come first. Returns how many items it wrote. */
+  /** Writes one batch, and returns its size. The lane `changes` has priority. */
   async #writeBatch(): Promise<number> {
     const batch: Item[] = [];
     const taken = [...this.#waiting.values()].map((items) => {

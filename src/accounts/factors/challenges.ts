@@ -39,7 +39,10 @@ export class Challenges {
     return this.#clock() < body.readUIntBE(0, TIME_BYTES) + CHALLENGE_MS ? 'current' : 'expired';
   }
 
-  /** Returns true only the first time for a current challenge. It writes to the store, so verify the answer first. */
+  /**
+   * Uses up a challenge. Returns true only for the first use of a valid one. This writes to the store, so verify the
+   * client's response first.
+   */
   async spend(challenge: string, scope: string): Promise<boolean> {
     if ((await this.check(challenge, scope)) !== 'current') return false;
     const body = Buffer.from(challenge, 'base64url').subarray(0, BODY_BYTES);

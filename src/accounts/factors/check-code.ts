@@ -27,7 +27,8 @@ function waitOf({ wrong }: FactorRecord, now: number): number {
 }
 
 /**
- * Checks a typed code. The verdict holds only once `next` has replaced the record, so that every attempt is counted.
+ * Checks a code that the user has typed. The caller must store `next` before it acts on the verdict, so that every
+ * attempt is counted.
  */
 export function checkCode(
   record: FactorRecord,

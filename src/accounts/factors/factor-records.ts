@@ -39,14 +39,14 @@ export class FactorRecords {
       const before = this.#pick(who, records);
       const { result, next } = change(before ?? blank, tally);
       if (next === undefined) return { result };
-      // The record keeps its position. Where two sources have become one, the first record of a name counts and must
-      // stay first.
+      // The record keeps its position in the list. If two sources were merged, the first record of a name is the one that
+      // counts, so it must stay first.
       const changed = before ? records.map((one) => (one === before ? next : one)) : [...records, next];
       return { result, records: changed.filter(isWorthKeeping) };
     });
   }
 
-  /** Returns the records of this account, and those of a source that may have been this one. */
+  /** Returns this account's records, including those from an unrecognised source that may be an earlier form of its source. */
   ownOrDoubted(who: Principal, records: readonly FactorRecord[]): FactorRecord[] {
     const { register } = this.#deps;
     return named(who, records).filter(
@@ -55,7 +55,8 @@ export class FactorRecords {
   }
 
   /**
-   * Picks this account's record from those under its name. Throws if only a record of a doubtful source has factors.
+   * Picks this account's record from those under its name. Throws if the only record with factors comes from an
+   * unrecognised source that may be an earlier form of this one.
    */
   #pick(who: Principal, records: readonly FactorRecord[]): FactorRecord | undefined {
     const { register } = this.#deps;

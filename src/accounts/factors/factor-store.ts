@@ -16,8 +16,8 @@ import type { FactorRecord } from './record.ts';
 const NAME = 'name:';
 const MAX_ATTEMPTS = 200;
 /**
- * How long to wait before the first change to an empty Redis, so that gateways which remember factors can report their
- * loss.
+ * How long to wait before the first change to an empty Redis. In that time, gateways that know of earlier factors can
+ * report that these were lost.
  */
 const OBJECTION_MS = 1500;
 
@@ -27,7 +27,7 @@ export interface Edit<Result> {
   readonly records?: readonly FactorRecord[];
 }
 
-/** Summarises what must not be lost unnoticed: who has which factors, and which recovery codes are left. */
+/** Summarises the data whose loss must be detected: who has which factors, and which recovery codes are left. */
 const essenceOf = (records: readonly FactorRecord[]): string =>
   JSON.stringify(
     records.flatMap(({ source, user, factors, recovery }) =>
@@ -65,8 +65,8 @@ export class FactorStore {
   }
 
   /**
-   * The change is atomic across processes, so `edit` may run several times. Its result counts only once its records are
-   * stored.
+   * Changes the records of one name atomically across processes. `edit` may run several times, and its result is returned
+   * only once its records are stored.
    */
   async edit<Result>(
     user: string,
@@ -92,7 +92,7 @@ export class FactorStore {
         ...(isCounted ? [increment] : []),
       ];
       if (!(await this.#texts.swap(swaps))) continue;
-      // The change is made, whether or not its count can be read back now.
+      // Updates the remembered count. The change is already stored, so a failure here is ignored.
       if (isCounted) await this.#losses.read().catch(() => {});
       return result;
     }

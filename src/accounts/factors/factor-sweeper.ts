@@ -10,12 +10,15 @@ import type { FactorRecord } from './record.ts';
 const { grace: KEPT_MS } = RULES.token;
 const BATCH = 200;
 
-/** What one place of a source shows of an owner. A locked account is there, without an entry. */
+/**
+ * What one place of a source says about the owner of a factor record. A locked account counts as present, but its `entry`
+ * is undefined.
+ */
 type Sighting = { readonly entry: string | undefined; readonly wasRemoved: boolean } | 'missing';
 
 /**
- * Notes which owners of factors are missing from their source, and deletes their factors after 30 days. If the name
- * returns earlier, it gets the factors back, whatever its entry is.
+ * Notes which owners of second factors are missing from their source, and deletes their factors after 30 days. If the
+ * user name returns before that, the factors apply to it again, even if its entry is different.
  */
 export class FactorSweeper {
   readonly suspensions = 0;
@@ -25,7 +28,7 @@ export class FactorSweeper {
     this.#deps = deps;
   }
 
-  /** The register must have been saved. Directories are asked only in a full sweep. */
+  /** The caller must save the register first. Directories are asked only in a full sweep. */
   async sweep(isFull: boolean, isStopped: () => boolean): Promise<Swept> {
     const { store, losses, sources, register } = this.#deps;
     const failures = new Map<Source, unknown>();
@@ -68,7 +71,7 @@ export class FactorSweeper {
 }
 
 /**
- * Returns the record as a sighting changes it, or undefined once its owner has been missing for 30 days from every
+ * Returns the record, updated with a sighting. Returns undefined once the owner has been missing for 30 days from every
  * place that is in use.
  */
 function after(record: FactorRecord, sighting: Sighting, binding: Binding, now: number): FactorRecord | undefined {
@@ -85,7 +88,7 @@ function after(record: FactorRecord, sighting: Sighting, binding: Binding, now: 
   );
   const isNewPassword = record.missing === undefined && !sighting.wasRemoved && binding.place.file !== undefined;
   const isDoubted = entry !== record.entry && !isNewPassword;
-  // A locked entry cannot be compared, and may be unlocked with any password.
+  // If the name returns with a locked entry, there is no password to compare, so it may belong to someone else.
   const isHidden = sighting.entry === undefined && record.missing !== undefined;
   return {
     ...record,

@@ -12,11 +12,11 @@ import { bareCode, hashRecoveryCode, newRecoveryCodes } from './recovery-codes.t
 
 export const MAX_FACTORS = 20;
 
-/** Someone who changes their factors, with the number of factors of the session in which they do. */
+/** A user who is changing their second factors. `identity.factors` is the number of factors of their current session. */
 export type FactorOwner = Principal & { readonly identity: { readonly factors?: number } };
 
 export type Addition =
-  /** The first factor of an account brings recovery codes. They cannot be read again. */
+  /** Adding an account's first factor also creates its recovery codes. They are returned only this once. */
   | { readonly kind: 'added'; readonly recoveryCodes?: readonly string[] }
   /** `weak-session`: the account has a factor, and the session was not proved with one. */
   | { readonly kind: 'weak-session' | 'duplicate' | 'too-many' };
@@ -30,7 +30,7 @@ export interface FactorsDeps extends FactorRecordsDeps {
 const isWeak = ({ identity }: FactorOwner, { factors }: FactorRecord): boolean =>
   factors.length > 0 && identity.factors !== 2;
 
-/** The second factors of a site's accounts. Every method throws an OutageError where it cannot tell what they are. */
+/** The second factors of a site's accounts. Every method throws an OutageError if it cannot determine an account's factors. */
 export class Factors {
   readonly #deps: FactorsDeps;
   readonly #records: FactorRecords;
@@ -55,8 +55,8 @@ export class Factors {
   }
 
   /**
-   * Returns the name behind a passkey's user handle, and the sources in which it may be looked up. Ask `needsPassword`
-   * before a passkey alone signs that account in.
+   * Returns the user name for a passkey's user handle, and the sources in which to look it up. Check `needsPassword`
+   * before signing that account in with a passkey alone.
    */
   async findByHandle(handle: string): Promise<{ user: string; sources: Source[] } | undefined> {
     const { store, register, sources } = this.#deps;
@@ -67,7 +67,8 @@ export class Factors {
   }
 
   /**
-   * Whether the name may have passed to someone else. A passkey of its earlier holder must then not sign in by itself.
+   * Whether the user name may have passed to someone else. If so, the earlier holder's passkey must not sign in without
+   * the password.
    */
   async needsPassword(who: Principal): Promise<boolean> {
     const record = await this.#records.read(who);
@@ -110,7 +111,10 @@ export class Factors {
     return addition;
   }
 
-  /** Replaces a factor atomically, so `change` may run twice. False if it is gone, or if `change` returns undefined. */
+  /**
+   * Replaces a factor atomically, so `change` may run several times. Returns false if the factor no longer exists, or if
+   * `change` returns undefined.
+   */
   update(who: Principal, id: string, change: (factor: Factor) => Factor | undefined): Promise<boolean> {
     return this.#records.change(who, (record) => {
       const before = record.factors.find((factor) => factor.id === id);
@@ -161,7 +165,7 @@ export class Factors {
     return (await import('./totp.ts')).secretFrom(await this.#deps.store.derive('totp', sessionId));
   }
 
-  /** Adds an app that has shown a right code for `secret`. That code is then used. */
+  /** Adds an authenticator app, if `typed` is a valid code for `secret`. That code cannot be used again. */
   async addApp(who: FactorOwner, secret: string, typed: string): Promise<Addition | { readonly kind: 'wrong' }> {
     const { store, clock } = this.#deps;
     const step = (await import('./totp.ts')).stepOf(secret, bareCode(typed), clock());
@@ -196,7 +200,7 @@ export class Factors {
     return result;
   }
 
-  /** Whether `reset` would remove anything. The factors of a source that may have been this one count too. */
+  /** Whether `reset` would remove anything. This includes factors from a source that may be an earlier form of this one. */
   async hasAnyToReset(who: Principal): Promise<boolean> {
     const records = await this.#deps.store.read(who.claims.user);
     await this.#deps.register.refreshFor();
@@ -208,7 +212,7 @@ export class Factors {
     return this.#records.clear(who);
   }
 
-  /** Lets everyone enrol who has no factor, although the store has lost some. Returns whether enrolment was closed. */
+  /** Allows enrolment again for all accounts after the store has lost factors. Returns whether enrolment was closed. */
   reopenEnrolment(): Promise<boolean> {
     return this.#deps.losses.accept();
   }

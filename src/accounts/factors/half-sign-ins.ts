@@ -13,8 +13,9 @@ const withHalfLimits = ({ config, backends }: SessionTicket): SessionTicket => (
 });
 
 /**
- * People who have given their password and still owe a factor, or a new password. Their records follow the rules of
- * sessions, so a new password ends them. They are in a store of their own, so that nothing can take one for a session.
+ * A half sign-in belongs to a user who has given their password, but must still give a second factor or choose a new
+ * password. Its record follows the same rules as a session, so a password change ends it. These records have a store of
+ * their own, so that one can never be mistaken for a session.
  */
 export class HalfSignIns {
   readonly #records: Sessions;
@@ -25,12 +26,12 @@ export class HalfSignIns {
     this.#records = records;
   }
 
-  /** Returns the token. The record is `remembered` if the session is to be. */
+  /** Stores a half sign-in, and returns its token. `wantsToStay` is stored as `remembered`, for the session that follows. */
   start(ticket: SessionTicket, who: NewSessionOwner, request: GateRequest, wantsToStay = false): Promise<string> {
     return this.#records.start(withHalfLimits(ticket), who, request, { wantsToStay });
   }
 
-  /** Marks the sign-in of someone whose password has expired. Call it before they get the token. */
+  /** Marks a half sign-in whose password has expired. Call this before the token is sent to the client. */
   demandPassword(token: string): Promise<void> {
     return this.#store.update([idOf(token)], (record) => ({ ...record, owesPassword: true }));
   }
@@ -41,7 +42,8 @@ export class HalfSignIns {
   }
 
   async find(ticket: SessionTicket, token: string): Promise<Omit<SessionAccepted, 'identity' | 'kind'> | undefined> {
-    // With a copy of the ticket the cache never answers, so an answered sign-in is over on all workers at once.
+    // The session cache compares tickets by identity, so passing a new copy of the ticket bypasses it. A completed half
+    // sign-in therefore stops working on all workers at once.
     const found = await this.#records.resume(withHalfLimits(ticket), token);
     if (found.kind !== 'accepted') return undefined;
     const { source, account, claims, password } = found;

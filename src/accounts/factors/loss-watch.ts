@@ -10,8 +10,9 @@ import type { Logger } from '../../log/logger.ts';
 import type { SharedTexts, TextSwap } from '../../state/shared-texts.ts';
 import { startPolling } from '../polling.ts';
 
-// A store that has lost an account's factors looks like one in which the account has never enrolled. So the store counts
-// the changes to factors, and each gateway remembers the highest count that it has seen, in memory and in a file.
+// If the store loses an account's factors, the account looks as if it had never enrolled. To detect that, the store
+// counts the changes to factors, and each gateway remembers the highest count that it has seen, in memory and in a file.
+// A lower count in the store means that data was lost.
 
 export const TALLY_KEY = 'tally';
 const POLL_MS = 500;
@@ -29,7 +30,7 @@ interface Count {
 }
 
 export interface Tally extends Count {
-  /** The earlier series, in each of which a loss was found. */
+  /** The ids of the earlier series. A new series begins whenever a loss is detected. */
   readonly former?: readonly string[];
   /** When a loss was last found. It is cleared when an operator accepts the loss. */
   readonly lostAt?: number;
@@ -37,7 +38,7 @@ export interface Tally extends Count {
 
 export interface TallyReading {
   readonly tally: Tally | undefined;
-  /** Counts a change. It belongs in the same swap as that change. */
+  /** The write that increments the count. Include it in the same swap as the change that it counts. */
   readonly increment: TextSwap;
 }
 
@@ -64,8 +65,8 @@ export class LossWatch {
   }
 
   /**
-   * Once this process knows of an enrolment, it keeps comparing, so that gateways which remember less learn of a loss.
-   * Returns the function that stops the polling.
+   * Polls the count once this process knows of any enrolment. It can then report a loss to gateways that have not seen
+   * the latest count. Returns the function that stops the polling.
    */
   poll(): () => void {
     // The store logs its own outages.
@@ -75,14 +76,14 @@ export class LossWatch {
   /** Compares the store with what this gateway remembers. A loss is noted in the store, for all gateways to see. */
   async read(): Promise<TallyReading> {
     for (;;) {
-      // The remembered counts are taken first. One that is remembered after the store was read may be higher without
-      // any loss.
+      // The remembered counts are read before the store. In the other order, a concurrent change could make them higher
+      // than the store's count although nothing was lost.
       const filed = await readCountFile(this.#config);
       const remembered = [this.#memory.seen ?? [], filed ?? []].flat();
       const expected = await this.#store.read(TALLY_KEY);
       const tally = parse(expected);
       if (remembered.every((seen) => covers(tally, seen))) {
-        // During a loss the last good count stays, so that the right backup ends the doubt.
+        // During a loss, the last good count is kept, so that restoring a recent enough backup clears the loss.
         if (tally?.lostAt !== undefined) this.#memory.seen ??= filed;
         else if (tally) await this.#remember(tally, filed);
         const next = { series: randomUUID(), ...tally, count: (tally?.count ?? 0) + 1 };
@@ -127,7 +128,7 @@ export class LossWatch {
   }
 }
 
-/** Whether a loss is noted in the store, or would be at the next start. It changes nothing. */
+/** Whether the store is marked as having lost factors, or would be marked at the next start. This function writes nothing. */
 export async function hasLostFactors(config: Place, readTally: () => Promise<string | undefined>): Promise<boolean> {
   const filed = await readCountFile(config);
   const tally = parse(await readTally());

@@ -8,8 +8,8 @@ export const entryOf = (register: SourceRegister, { user, entryId, stamp }: Acco
   register.hash(user, entryId ?? stamp);
 
 /**
- * Whether this process has seen the name leave its source, and the same entry has not returned. The sweeps alone would
- * miss a gap that falls between two of them.
+ * Whether this process has seen the name removed from its source, without the same entry returning. The sweeps alone
+ * would miss a name that is removed and added again between two of them.
  */
 export const wasRemoved = ({ backend, realm }: Source, user: string): boolean =>
   backend?.history.of(accountKey(user, realm)).some(({ type, undoneAt }) => type === 'removed' && !undoneAt) === true;

@@ -13,7 +13,7 @@ interface FactorBase {
 export interface TotpFactor extends FactorBase {
   readonly kind: 'totp';
   readonly sealedSecret: string;
-  /** The time step of the last code that was accepted. Only later ones count. */
+  /** The time step of the last accepted code. Only codes of later steps are accepted, which prevents replay. */
   readonly step: number;
 }
 
@@ -24,9 +24,12 @@ export interface PasskeyFactor extends FactorBase {
   readonly publicKey: string;
   readonly counter: number;
   readonly transports: readonly string[];
-  /** The relying party for which it was made. */
+  /** The id of the relying party for which the passkey was created. */
   readonly rpId?: string;
-  /** Whether its owner has shown that it asks for a PIN or the like. Only then may it stand alone. */
+  /**
+   * Whether the passkey has been seen to verify its user, for example with a PIN. Only such a passkey may sign in without
+   * a password.
+   */
   readonly verifiesUser?: boolean;
 }
 
@@ -40,14 +43,17 @@ export interface FactorRecord extends Pick<Owner, 'user' | 'backend' | 'ticket'>
   readonly factors: readonly Factor[];
   /** The hashes of the recovery codes that are left, and when the set was made. */
   readonly recovery?: { readonly hashes: readonly string[]; readonly created: number };
-  /** The wrong codes since the last right one, and the time of the latest. */
+  /** The number of wrong codes since the last correct one, and the time of the latest. */
   readonly wrong?: { readonly count: number; readonly at: number };
-  /** The series of the loss after which an operator has let this account enrol again. */
+  /**
+   * Set when this account's factors were cleared during a loss (see loss-watch.ts). It holds the tally's series, and
+   * allows the account to enrol again while that series lasts.
+   */
   readonly clearedOf?: string;
   /** A keyed hash of the owner's entry. */
   readonly entry?: string;
   /** Since when the owner has been missing from each place of the source, by the place's key. */
   readonly missing?: Readonly<Record<string, number>>;
-  /** The name has come back with another entry, which may be someone else's. */
+  /** Set if the name has returned with a different entry, which may be someone else's. A passkey alone then cannot sign in. */
   readonly needsPassword?: true;
 }

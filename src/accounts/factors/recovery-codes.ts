@@ -9,7 +9,10 @@ const group = (): string => Array.from({ length: 4 }, () => ALPHABET[randomInt(A
 export const newRecoveryCodes = (): string[] =>
   Array.from({ length: COUNT }, () => Array.from({ length: 6 }, group).join('-'));
 
-/** A code as it is compared: without spaces, dashes and invisible characters, in ASCII digits and lower case. */
+/**
+ * Normalises a typed code: it removes spaces, dashes and invisible characters, and converts to ASCII digits and lower
+ * case.
+ */
 export const bareCode = (typed: string): string =>
   typed
     .normalize('NFKC')

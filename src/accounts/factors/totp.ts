@@ -5,8 +5,8 @@ import { Secret, TOTP } from 'otpauth';
 const PERIOD_MS = 30_000;
 
 /**
- * Returns the time step of a right code. Unless `isExact`, the steps before and after the current one count too.
- * `secret` is in base32.
+ * Returns the time step of a valid code, or undefined. Unless `isExact` is set, the steps before and after the current
+ * one are accepted too. `secret` is in base32.
  */
 export function stepOf(secret: string, code: string, now: number, isExact = false): number | undefined {
   if (!/^\d{6}$/.test(code)) return undefined;
@@ -22,6 +22,6 @@ export function stepOf(secret: string, code: string, now: number, isExact = fals
 /** The secret has 160 bits, as RFC 4226 recommends. */
 export const secretFrom = (bytes: Buffer): string => Secret.fromHex(bytes.toString('hex', 0, 20)).base32;
 
-/** The `otpauth://` address. A colon separates the two names in it, so neither may have one. */
+/** Returns the `otpauth://` URL. A colon separates the issuer from the user in it, so colons in these are replaced. */
 export const addressOf = (secret: string, issuer: string, user: string): string =>
   new TOTP({ issuer: issuer.replaceAll(':', ' '), label: user.replaceAll(':', ' '), secret }).toString();

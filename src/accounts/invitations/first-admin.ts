@@ -36,7 +36,7 @@ export interface FirstAdminDeps {
   readonly clock: Clock;
 }
 
-/** Where the first admin's account goes, and the group that makes it an admin of the ticket. */
+/** The source in which the first admin's account is created, and the group that makes it an admin of the ticket. */
 export interface Vacancy {
   readonly ticket: TicketConfig;
   readonly source: Source;
@@ -50,7 +50,7 @@ export interface NameRefused {
   readonly detail: string;
 }
 
-/** The link at which the first person of a site chooses a name and a password, and becomes its admin. */
+/** Issues and redeems the link with which a site's first user chooses a name and a password, and becomes its admin. */
 export class FirstAdmin {
   readonly #deps: FirstAdminDeps;
 
@@ -58,12 +58,18 @@ export class FirstAdmin {
     this.#deps = deps;
   }
 
-  /** An invited or locked entry counts. So does a directory, a provider or a page, whose people the gateway cannot count. */
+  /**
+   * Whether the site has any account, including invited and locked ones. A directory, a provider or an external page
+   * always counts as having accounts, because the gateway cannot list its users.
+   */
   hasAccounts(): boolean {
     return this.#deps.sources.all.some(({ backend, realm }) => !backend?.names?.(realm)[Symbol.iterator]().next().done);
   }
 
-  /** Undefined unless a ticket has a group of admins, and a writable password file with a group file. */
+  /**
+   * Finds where the first admin can be created. That needs a ticket with a group in `admins`, whose login page uses a
+   * writable password file with a group file.
+   */
   vacancy(): Vacancy | undefined {
     const { config, sources } = this.#deps;
     for (const ticket of config.tickets.values()) {
@@ -74,7 +80,7 @@ export class FirstAdmin {
     return undefined;
   }
 
-  /** It replaces the earlier ones. The result is a secret: show it once, and never log it. */
+  /** Issues a link, and revokes the earlier ones. The link is a secret: show it once, and never log it. */
   async issue({ ticket, source }: Vacancy, origin: string | undefined): Promise<{ link: string; expires: number }> {
     const { store, clock } = this.#deps;
     const [token, user, created] = [newToken(), fileKeyOf(source), clock()];
@@ -85,7 +91,10 @@ export class FirstAdmin {
     return { link: welcomeUrl(origin, token), expires };
   }
 
-  /** Changes nothing. Undefined for a token that is no such link. A string tells the log why one does not work. */
+  /**
+   * Checks a link without using it up. Returns undefined if the token is not that of a first-admin link. A string result
+   * says why the link does not work, and is meant for the log.
+   */
   async open(token: string): Promise<Vacancy | string | undefined> {
     const { store, sources, clock } = this.#deps;
     const vacancy = isToken(token) ? this.vacancy() : undefined;
@@ -97,7 +106,10 @@ export class FirstAdmin {
     return this.hasAccounts() || link.past !== (await this.#pastOf(vacancy.source)) ? TAKEN : vacancy;
   }
 
-  /** Makes the account and uses the link up. If the name or the password is refused, the link stays. A string is as for `open`. */
+  /**
+   * Creates the account and uses the link up. If the name or the password is refused, the link stays valid. A string
+   * result says why the link does not work.
+   */
   async redeem(
     token: string,
     { source, group }: Vacancy,
@@ -108,22 +120,25 @@ export class FirstAdmin {
     const { people, passwords, store } = this.#deps;
     const refused = nameRefusal(user) ?? (await passwords.check({ source, user }, change));
     if (refused) return refused;
-    // The check of the password may have waited its turn.
+    // The password check may have waited in a queue, so the link is checked again.
     if (typeof (await this.open(token)) !== 'object') return TAKEN;
     try {
-      // The password file's lock decides a race, whether it is with another link, another node or a command.
+      // `isFirst` is checked under the password file's lock, which settles a race with another link, node or command.
       await people.add({ source, user }, { password: change.password, groups: [group], isFirst: true }, actor);
     } catch (error) {
       if (codeOf(error) === 'illegal-name') return badName(messageOf(error));
       return codeOf(error) === 'user-exists' ? TAKEN : refusalFor(error);
     }
-    // If this fails, the new account keeps the link closed.
+    // A failure is harmless, because the link no longer works once an account exists.
     await store.remove([idOf(token)]).catch(() => {});
     await passwords.waitForOthers();
     return { kind: 'changed' };
   }
 
-  /** The register remembers the last entries of a file that is empty again, so a link stays dead after an account has left. */
+  /**
+   * Returns a hash of the entries that the register last saw in the file. The register keeps them when the file becomes
+   * empty again, so a link stays invalid after an account was added and then removed.
+   */
   async #pastOf(source: Source): Promise<string> {
     const { register } = this.#deps;
     await register.reread();
@@ -131,7 +146,10 @@ export class FirstAdmin {
   }
 }
 
-/** The register does not know an empty file, so its path tells the sites of one store apart. */
+/**
+ * Identifies a password file by its path, to tell apart sites that share a store. The register has no key for an empty
+ * file.
+ */
 const fileKeyOf = ({ backend, realm }: Source): string => idOf(backend?.traits(realm).file?.realPath ?? '');
 
 function nameRefusal(user: string): NameRefused | undefined {

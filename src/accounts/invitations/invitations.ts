@@ -28,11 +28,14 @@ export interface LinkOptions {
   readonly origin?: string;
   /** The request that asks for the link, if there is one. */
   readonly arrival?: Arrival;
-  /** If no origin is known, refuses before anything is changed, instead of giving a link that is only a path. */
+  /**
+   * If this is set and no origin is known, the call fails before it changes anything. Otherwise the link is then only a
+   * path.
+   */
   readonly needsOrigin?: boolean;
 }
 
-/** A link that works. */
+/** A link that has been checked and is valid. */
 export interface OpenLink {
   readonly link: Link;
   readonly ticket: TicketConfig;
@@ -50,8 +53,9 @@ export interface InvitationsDeps extends IssueDeps {
 }
 
 /**
- * Links that let someone choose their password. A refusal is a TicketgateError with the cause and the cure, and one of the
- * codes `no-link`, `no-origin`, `user-exists`, `unknown-user` and `disabled`, or one of those of `people`.
+ * Issues and redeems the links that let someone choose their password. A refusal is a TicketgateError whose message gives
+ * the cause and the fix. Its code is `no-link`, `no-origin`, `user-exists`, `unknown-user`, `disabled`, or one from
+ * `People`.
  */
 export class Invitations {
   readonly #deps: InvitationsDeps;
@@ -60,7 +64,10 @@ export class Invitations {
     this.#deps = deps;
   }
 
-  /** Ends the links of an account that changes. Some directories show no sign of a new password, so its event counts. */
+  /**
+   * Subscribes to changes to accounts, and revokes the links of an account that changes. Password events are watched too,
+   * because in some directories a password change is not visible in the entry.
+   */
   listen(): void {
     const { people, events, log } = this.#deps;
     people.revokeLinksWith((account) => this.revoke(account));
@@ -72,12 +79,15 @@ export class Invitations {
     });
   }
 
-  /** Returns why no account of a source can get a link, with the cure. Undefined if they can. */
+  /** Returns why a source's accounts cannot get links and how to fix that, or undefined if they can. */
   whyNot(source: Source): string | undefined {
     return whyNoLinks(source, this.#deps.config.tickets.values());
   }
 
-  /** Adds someone without a password. For someone who is still invited, it changes what is given and replaces the link. */
+  /**
+   * Adds an account without a password, and issues its invitation. If the account is already invited, this updates the
+   * given details and replaces the link.
+   */
   async invite(
     account: AccountName,
     invitee: PersonDetails,
@@ -112,7 +122,7 @@ export class Invitations {
     return issued;
   }
 
-  /** The password stays until the link is used. Someone who is still invited gets a new invitation. */
+  /** Issues a reset link. The old password works until the link is used. An invited account gets a new invitation instead. */
   async reset(account: AccountName, actor: Actor, options: LinkOptions = {}): Promise<IssuedLink> {
     const destination = await this.#destinationOf(account, options);
     const who = await this.#find(account);
@@ -147,8 +157,8 @@ export class Invitations {
   }
 
   /**
-   * Sets the password and uses the link up. If the password is refused, the link stays. A string says why the link does
-   * not work.
+   * Sets the password and uses the link up. If the password is refused, the link stays valid. A string result says why
+   * the link does not work.
    */
   async redeem(
     token: string,

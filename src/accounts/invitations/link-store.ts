@@ -24,7 +24,7 @@ export interface LinkStoreDeps {
 
 type Wish = Pick<Link, 'purpose' | 'ticket' | 'returnTo'> & { readonly lifetime: number };
 
-/** The records of invitations and reset links: whose they are, which replaces which, and that each is used once. */
+/** Stores invitations and reset links. It tracks their owners, replaces older links, and ensures that each is used once. */
 export class LinkStore {
   /** The sweep scheduler reads this. It stays 0, because no request suspends a link. */
   readonly suspensions = 0;
@@ -34,7 +34,10 @@ export class LinkStore {
     this.#deps = deps;
   }
 
-  /** Anybody can ask for a `forgot` link, so it replaces only its own kind. Any other link replaces all. */
+  /**
+   * Stores a new link, which replaces the account's earlier ones. Anybody can request a `forgot` link, so that kind
+   * replaces only other `forgot` links.
+   */
   async issue(who: Recipient, { lifetime, ...wish }: Wish): Promise<{ token: string; link: Link }> {
     const { store, register, clock } = this.#deps;
     const { source, user } = who;
@@ -51,7 +54,7 @@ export class LinkStore {
     const isForgot = ({ purpose }: Link): boolean => purpose === 'forgot';
     await this.#remove((await this.#of(who)).filter((other) => isForgot(other) || !isForgot(link)));
     await store.add(link);
-    // Of links that were made at the same time, every process keeps the same one.
+    // If several links were issued concurrently, every process picks the same one to keep.
     const rivals = (await this.#of(who)).filter((other) => isForgot(other) === isForgot(link));
     await this.#remove(rivals.sort((a, b) => b.created - a.created || (a.id < b.id ? -1 : 1)).slice(1));
     return { token, link };
@@ -72,7 +75,10 @@ export class LinkStore {
     return link.seal === this.#sealOf(who) && this.#endOf(link, who.source) === Number.POSITIVE_INFINITY;
   }
 
-  /** Deletes the links whose entries have changed or left, so that they stay ended if the very same entry returns. */
+  /**
+   * Deletes the links whose account's entry has changed or was removed, so that they stay invalid if the same entry
+   * returns.
+   */
   async sweep(): Promise<Swept> {
     const { store, owners, clock } = this.#deps;
     const over: Link[] = [];
@@ -95,7 +101,7 @@ export class LinkStore {
   async spend({ id }: Link, { backend }: Source, write: () => Promise<boolean>): Promise<void> {
     const { store, clock } = this.#deps;
     const holder = newToken();
-    // After a crash, a file shows whether the password was written. A directory may not, so its link stays claimed.
+    // After a crash, a file shows whether the password was written. A directory may not, so there the claim never expires.
     const until = backend?.announcesChanges ? clock() + CLAIM_MS : Number.MAX_SAFE_INTEGER;
     await store.update([id], (link) =>
       link.claim && link.claim.until > clock() ? undefined : { ...link, claim: { holder, until } },
@@ -105,7 +111,7 @@ export class LinkStore {
       if ((await store.find(id))?.claim?.holder === holder) isUsed = await write();
     } finally {
       const release = (link: Link) => (link.claim?.holder === holder ? { ...link, claim: undefined } : undefined);
-      // If this fails, the claim keeps the link closed, and the caller must still learn what became of the password.
+      // A failure is ignored. The claim still blocks the link, and the caller must learn whether the password was set.
       await (isUsed ? store.remove([id]) : store.update([id], release)).catch(() => {});
     }
   }
@@ -125,7 +131,10 @@ export class LinkStore {
     return links.filter((link) => this.#isOf(link, source));
   }
 
-  /** Another site may have a file with the very same lines. A link is for the one file that its password would go to. */
+  /**
+   * Whether a link belongs to a source. The file is compared too, because another site may have a file with identical
+   * lines, and the link must set the password only in the file that it was issued for.
+   */
   #isOf({ source: key = '', file }: Link, source: Source): boolean {
     const { register } = this.#deps;
     const place = register.bindingOf(source)?.place;
@@ -144,8 +153,8 @@ export class LinkStore {
   }
 
   /**
-   * Returns when a link ends, by the changes to its entry that this process has seen. Like a session, it outlasts a
-   * short gap while the file is rewritten.
+   * Returns when a link becomes invalid, given the changes to its account's entry that this process has seen. Like a
+   * session, a link survives if the entry is missing briefly while the file is rewritten.
    */
   #endOf({ user, created, entry }: Link, { backend, realm }: Source): number {
     let end = Number.POSITIVE_INFINITY;

@@ -12,7 +12,7 @@ export function ticketsOf({ backend, realm }: Source, tickets: Iterable<TicketCo
   );
 }
 
-/** Why no link can work for any account of a source, with the cure. */
+/** Returns why a source's accounts cannot get links and how to fix that, or undefined if they can. */
 export function whyNoLinks(source: Source, tickets: Iterable<TicketConfig>): string | undefined {
   const { backend, label } = source;
   if (backend === undefined) return `The passwords of ${label} are kept by its provider or its own login page.`;
@@ -24,7 +24,7 @@ export function whyNoLinks(source: Source, tickets: Iterable<TicketConfig>): str
   return undefined;
 }
 
-/** Returns a backend that the login page asks before the account's own, and that has the same name in it. */
+/** Returns the name of a backend that has the same user name, and that the login page asks before the account's own. */
 export async function shadowOf(
   { source, user }: AccountName,
   { login = [], realm }: TicketConfig,

@@ -33,7 +33,7 @@ export class MailNotices {
   listen(): void {
     const { events, people, clock } = this.#deps;
     events.listen((event, source) => this.#hear(event, source));
-    // Whoever has the new address can reset the password, so the former one must learn of it.
+    // Whoever has the new address can reset the password, so a notice goes to the former address.
     people.onAddressChange((account, former, actor) =>
       this.#post(former, account, { kind: 'changed', time: clock(), actor }),
     );

@@ -36,7 +36,7 @@ const newPassword: News = (user, site) => [
   t`The password of your account ${user} at ${site} was changed.`,
 ];
 
-/** The invitee is still told, because someone else may have used the link. */
+/** The invitee gets a notice even for their first password, because someone else may have used the link. */
 const firstPassword: News = (_user, site) => [t`Your invitation to ${site}`, t`Your password is set`];
 const otherFactors =
   (sentence: (user: string, site: string) => Phrase): News =>
@@ -63,7 +63,10 @@ const NEWS: Partial<Record<EventKind, News>> = {
  */
 export const isNews = (kind: EventKind): boolean => kind !== 'changed' && kind in NEWS;
 
-/** A notice holds no link, so that people need not learn to trust one. Undefined for an event that is worth no mail. */
+/**
+ * Words the notice for an event, or returns undefined if the event needs none. Notices contain no links, so that users do
+ * not learn to trust links in such mails.
+ */
 export function noticeMail(
   { kind, time, actor, isFirstPassword }: NoticeEvent,
   user: string,

@@ -17,10 +17,7 @@ export interface Recipient extends AccountName {
   readonly email: string | undefined;
 }
 
-/**
- * Looks an account up, and takes no cached answer from before `now`. Throws an OutageError while the source cannot
- * answer.
- */
+/** Looks an account up, ignoring cached answers from before `now`. Throws an OutageError while the source is unavailable. */
 export async function findRecipient(
   { source, user: written }: AccountName,
   roster: Roster,

@@ -18,6 +18,6 @@ async function count(ledger: GuessLedger, key: string, limit: number, window: nu
 export const countForAddress = (ledger: GuessLedger, address: string): Promise<number> =>
   count(ledger, subscriberOf(address), 10, 15 * MINUTE);
 
-/** The window is as long as a link's lifetime, so whoever is refused another mail already has a link that works. */
+/** The window equals a link's lifetime, so a user who hits the limit already has a valid link. */
 export const countForAccount = (ledger: GuessLedger, sourceKey: string, user: string): Promise<number> =>
   count(ledger, idOf(`${sourceKey} ${user}`), 3, RESET_LIFETIME_MS);

@@ -61,13 +61,16 @@ export class AccountCredentials {
     return ids.length;
   }
 
-  /** Half sign-ins end first, so that none becomes a session in between. Returns the number of sessions that ended. */
+  /**
+   * Ends the account's sessions, and returns their number. Half sign-ins end first, so that none becomes a session
+   * meanwhile.
+   */
   async endSessions(account: AccountName, reach: Reach, keep?: readonly string[]): Promise<number> {
     await this.end(this.#state.halfSignIns, account, reach);
     return this.end(this.#state.sessions, account, reach, keep);
   }
 
-  /** Returns the record, if it was one of this account's. */
+  /** Revokes the record with this id and returns it, provided that it belongs to the account. */
   async endOne<Entry extends OwnedRecord>(
     store: RecordStore<Entry>,
     account: AccountName,

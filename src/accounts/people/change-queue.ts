@@ -2,7 +2,7 @@ import type { Clock } from '../../clock.ts';
 import { type Resolved, resolveName } from './lookup.ts';
 import type { AccountName } from './person.ts';
 
-/** Runs changes to accounts one at a time, so that a form which is sent twice finds what the first post has done. */
+/** Runs changes to accounts one at a time, so that a form that is submitted twice sees the result of the first submission. */
 export class ChangeQueue {
   readonly #clock: Clock;
   #last: Promise<unknown> = Promise.resolve();

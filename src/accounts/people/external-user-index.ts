@@ -10,9 +10,9 @@ import type { PersonSummary } from './person.ts';
 import { isFile } from './roster.ts';
 import { forEachInSlices } from './time-slices.ts';
 
-/** How long a search waits for a new list before it takes the last one. */
+/** How long a search waits for a fresh list before it uses the previous one. */
 const WAIT_MS = 150;
-/** A list that was slow to make is kept for this many times as long, so that searches cannot keep the store busy. */
+/** A list that was slow to build is cached for this multiple of its build time, so that searches cannot overload the store. */
 const REST_FACTOR = 20;
 const QUICK_MS = 50;
 
@@ -38,7 +38,10 @@ export class ExternalUserIndex {
     this.#deps = deps;
   }
 
-  /** If the store has very many records, the list may be some seconds old, and the first one is empty. */
+  /**
+   * Returns the users by source. With a very large store, the list may be some seconds old, and the first call returns
+   * none.
+   */
   async list(): Promise<Listing> {
     if (performance.now() < this.#keptUntil) return this.#last;
     this.#listing ??= this.#read().finally(() => {

@@ -6,7 +6,7 @@ import type { Source } from '../sources.ts';
 import { namesakeIn, readersOf } from './group-files.ts';
 import type { AccountName } from './person.ts';
 
-// Who may change a password file or a group file, and with which rights that is done.
+// Decides who may change a password file or a group file, and with which file permissions the change is made.
 
 type FileEditor = Required<AccountEditor>;
 
@@ -33,7 +33,8 @@ export function editorFor(source: Source, actor: Actor, cure: string): FileEdito
 export interface FileEditsDeps {
   readonly backends: ReadonlyMap<string, Backend>;
   /**
-   * Runs an edit with the rights of whoever ran the command. The command itself uses the store as the gateway's user.
+   * Runs an edit with the file permissions of the user who ran the command. The rest of the command runs as the gateway's
+   * user, to access the store.
    */
   readonly withFileRights?: (edit: () => Promise<void>) => Promise<void>;
 }
@@ -49,7 +50,7 @@ export class FileEdits {
     return this.#deps.withFileRights?.(edit) ?? edit();
   }
 
-  /** Takes a name out of its groups, except where they are those of a namesake too. */
+  /** Removes a user from their groups. It skips the group file of `except`, and any group file that a namesake also uses. */
   async leaveGroups(who: AccountName, except?: Backend): Promise<void> {
     const { backends } = this.#deps;
     for (const reader of readersOf(who, backends.values())) {

@@ -2,7 +2,7 @@ import type { Backend } from '../../backends/backend.ts';
 import { TicketgateError } from '../../errors.ts';
 import type { AccountName } from './person.ts';
 
-// A group file has only names. So it cannot tell apart the namesakes of two password files, or of two realms.
+// A group file lists only user names, so it cannot distinguish namesakes from two password files or from two realms.
 
 const fileOf = (backend: Backend): string | undefined => backend.traits('').file?.realPath;
 

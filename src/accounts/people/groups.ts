@@ -13,7 +13,7 @@ export interface GroupsPage extends Omit<PeoplePage, 'people'> {
   readonly groups: readonly Group[];
 }
 
-/** The groups of the people whom a search can list. `text` is a part of a group's name. */
+/** Searches the groups of all users that `searchPeople` can list. `text` matches any part of a group's name. */
 export async function searchGroups(query: Omit<PeopleQuery, 'where'>, deps: SearchDeps): Promise<GroupsPage> {
   const sizes = new Map<Source, Map<string, number>>();
   function count({ source, groups }: Listed): false {

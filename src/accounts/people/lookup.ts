@@ -21,10 +21,11 @@ export interface LookupDeps {
   readonly clock: Clock;
 }
 
-/** A name in its source's own spelling, with what the source says of it. */
+/** A user name as its source spells it, together with the result of looking it up. */
 export interface Resolved extends Principal, AccountName {
   /**
-   * Whether the source has the name, or undefined if it cannot be asked. A locked entry is there, but gives no account.
+   * Whether the source has the name, or undefined if it cannot be asked. For a locked entry this is true, but `account`
+   * is undefined.
    */
   readonly isThere: boolean | undefined;
 }
@@ -48,7 +49,7 @@ export async function resolveName({ source, user: typed }: AccountName, clock: C
   };
 }
 
-/** The roster must have been read. Undefined for a name that the file lacks. */
+/** Returns the summary of a password file's user, or undefined if the file lacks the name. Call `roster.read` first. */
 export async function summaryInFile({ source, user }: AccountName, roster: Roster): Promise<PersonSummary | undefined> {
   const { backend, realm } = source;
   const account = await backend?.lookup(user, realm);
@@ -60,21 +61,21 @@ export async function summaryInFile({ source, user }: AccountName, roster: Roste
   return { source, user, state, name, email, groups: entry.groups };
 }
 
-/** All that the gateway knows of an account. Undefined where the source says that there is none. */
+/** Returns all that the gateway knows about an account, or undefined if the source says that it does not exist. */
 export async function findPerson(wanted: AccountName, deps: LookupDeps): Promise<Person | undefined> {
   const { state, roster, owners, factors, credentials, clock } = deps;
   const who = await resolveName(wanted, clock);
   const { source, user, account, isThere } = who;
   await roster.read();
   const disabledAt = roster.recordsOf(source, user).find(({ disabled }) => disabled !== undefined)?.disabled;
-  // The mark of a disabled account outlasts a directory's entry, so an admin must still be able to find and clear it.
+  // An account stays marked as disabled after its directory entry is deleted, so an admin must still be able to find it.
   if (isThere === false && (isFile(source) || disabledAt === undefined)) return undefined;
 
   const hasStore = state.people.exists();
   let sessions = hasStore ? await credentials.list(state.sessions, who) : [];
   let tokens = hasStore ? await credentials.list(state.tokens, who) : [];
   let shares = hasStore ? await credentials.list(state.shares, who) : [];
-  // Records from an earlier password or an earlier holder of the name admit nobody, so they are left out.
+  // Records from an earlier password or an earlier holder of the name are no longer valid, so they are left out.
   if (account && sessions.length > 0) sessions = await owners.belongingTo(who, sessions, RULES.session);
   if (account && tokens.length > 0) tokens = await owners.belongingTo(who, tokens, RULES.token);
   if (account && shares.length > 0) shares = await owners.belongingTo(who, shares, RULES.share);

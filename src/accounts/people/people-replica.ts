@@ -9,7 +9,7 @@ import { keyOf, type NameEntry, type PersonRecord } from './record.ts';
 const MAX_ATTEMPTS = 200;
 const NONE: readonly PersonRecord[] = [];
 
-/** There is one copy for each store, so that a reload reads nothing again. */
+/** There is one replica for each store, so that a reload need not read all records again. */
 const replicas = new WeakMap<FollowedTexts, PeopleReplica>();
 
 /** This process's copy of the records of all people, so that a request need not ask the store. */
@@ -23,7 +23,7 @@ export class PeopleReplica {
   #entries = new Map<string, NameEntry>();
   #position: FeedPosition | undefined;
   #reading: Promise<void> = Promise.resolve();
-  /** The entries with a disabled account that the store has lost, until they are written back. */
+  /** Entries with a disabled account that the store has lost. They stay here until they are written back. */
   readonly #lost = new Map<string, NameEntry>();
 
   static of(store: FollowedTexts, clock: Clock, log: Logger): PeopleReplica {
@@ -103,7 +103,11 @@ export class PeopleReplica {
     }
   }
 
-  /** A store that was emptied, or that has gone back to an older copy, must enable nobody. */
+  /**
+   * Replaces the replica with a full read of the store. If the store was emptied or restored from an older backup, that
+   * must not enable any disabled account. Newer entries with a disabled account are therefore kept, and written back
+   * later.
+   */
   #startAnew(stored: Map<string, NameEntry>): void {
     for (const [key, entry] of this.#entries) {
       const hasMark = entry.records.some(({ disabled }) => disabled !== undefined);

@@ -22,14 +22,14 @@ export interface PeopleDeps extends Omit<SearchDeps, 'externalUsers'>, ExternalU
   readonly changes: ChangeQueue;
   readonly events: Pick<Events, 'record'>;
   readonly passwords: Pick<Passwords, 'check'>;
-  /** The site's host name, which a new password must not be made of. */
+  /** The site's host name, which a new password must not be based on. */
   readonly host: string | undefined;
 }
 
 export interface NewPerson extends PersonDetails {
-  /** Without a password the person is invited, and whoever makes the link records that event. */
+  /** Without a password, the account is added as invited. The caller that issues the link then records the event. */
   readonly password?: string;
-  /** Refuses with `user-exists` if the file has anybody. */
+  /** If this is set, `add` fails with `user-exists` unless the file has no users. */
   readonly isFirst?: boolean;
 }
 
@@ -45,10 +45,10 @@ const unknown = ({ source, user }: AccountName): TicketgateError =>
   new TicketgateError('unknown-user', `There is no user ${user} in ${source.label}.`);
 
 /**
- * What operators do with accounts, from the command line and from the admin pages. A refusal is a TicketgateError with a
- * code of `AccountEditor`, or with one of these:
- * - `bad-name`, `bad-email`: of the full name and the address
- * - `not-a-file`: only the directory or the provider can do that
+ * The operations on accounts that the command line and the admin pages offer. A refusal is a TicketgateError with one of
+ * the codes of `AccountEditor`, or with one of these:
+ * - `bad-name`, `bad-email`: the full name or the e-mail address is not valid
+ * - `not-a-file`: the change can be made only in the directory or at the provider
  * - `not-writable`: a page would change a file whose backend is not `writable`
  */
 export class People {
@@ -95,7 +95,7 @@ export class People {
     return searchGroups(query, this.#deps);
   }
 
-  /** Throws what `add` would, apart from the password. */
+  /** Throws the errors that `add` would throw, except those about the password. It changes nothing. */
   async checkNew(account: AccountName, details: PersonDetails, actor: Actor): Promise<void> {
     await this.#checkNew(await resolveName(account, this.#deps.clock), details, actor);
   }
@@ -151,8 +151,8 @@ export class People {
   }
 
   /**
-   * Ends the sessions, the tokens and the links for good. A page leaves the line of a file alone unless it is
-   * `writable`.
+   * Disables an account, and permanently revokes its sessions, tokens and links. It also locks the account's line in a
+   * password file. From the admin pages, it does that only if the backend is `writable`.
    */
   disable(account: AccountName, actor: Actor): Promise<Ended> {
     return this.#deps.changes.run(account, async (who) => {
@@ -160,7 +160,8 @@ export class People {
       if (who.isThere === false) throw unknown(who);
       const { editor } = source.backend ?? {};
       const locks = editsFiles(editor) && mayEdit(editor, actor);
-      // The mark and the lock each keep the person out of this gateway, so both are tried even if one fails.
+      // Either the mark in the store or the locked line keeps the user out of this gateway, so both are tried even if one
+      // fails.
       const marked = await this.#records.mark(who).catch((error: unknown) => ({ error }));
       const locked =
         locks && (await this.#files.edit(() => editor.lock(user, source.realm)).catch((error: unknown) => ({ error })));
@@ -175,7 +176,7 @@ export class People {
     });
   }
 
-  /** Brings back the password, the factors and the groups. Says whether the account was disabled. */
+  /** Enables an account again, with its earlier password, factors and groups. Returns whether it was disabled. */
   enable(account: AccountName, actor: Actor): Promise<boolean> {
     return this.#deps.changes.run(account, async (who) => {
       const { source, user } = who;
@@ -193,8 +194,8 @@ export class People {
   }
 
   /**
-   * Removes an account, or what is left of one whose entry is gone. The account is disabled first and that mark is
-   * cleared last, so a removal that is cut short admits nobody, and can be repeated.
+   * Removes an account, or its leftover records if its entry is already gone. The account is marked as disabled first,
+   * and the mark is cleared last. An interrupted removal therefore lets nobody in, and can be repeated.
    */
   remove(account: AccountName, actor: Actor): Promise<Ended & { readonly factors: number }> {
     return this.#deps.changes.run(account, async (who) => {
@@ -220,12 +221,16 @@ export class People {
     return hasLeftovers(account, this.#deps);
   }
 
-  /** Removes the second factors and ends the sessions, so that the next sign-in can enrol. Tokens go on. */
+  /**
+   * Removes the second factors and ends the sessions, so that the user can enrol at the next sign-in. API tokens stay
+   * valid.
+   */
   resetFactors(account: AccountName, actor: Actor): Promise<{ factors: number; sessions: number }> {
     const { factors, credentials } = this.#deps;
     return this.#deps.changes.run(account, async (who) => {
       const counts = { factors: 0, sessions: 0 };
-      // Whoever has the lost device may have signed in with it, and can enrol anew until that session has ended.
+      // Whoever has the lost device may be signed in, and can enrol again until that session ends. The reset is therefore
+      // repeated until no factor is left.
       for (let round = 0; round < MAX_RESET_ROUNDS; round++) {
         counts.factors += await factors.reset(who);
         counts.sessions += await credentials.endSessions(who, 'this-site');

@@ -65,7 +65,10 @@ export class PersonRecords {
     return this.#edit(account, ({ profile }) => ({ profile }));
   }
 
-  /** The profile of an earlier holder of the name gives nothing to the new one. */
+  /**
+   * Updates the full name and the e-mail address. Nothing is carried over from the profile of an earlier holder of the
+   * name.
+   */
   async changeProfile(account: AccountName, changes: PersonDetails): Promise<void> {
     const { source, user } = account;
     const line = await lineOf(source, user);
@@ -115,8 +118,8 @@ export class PersonRecords {
   }
 
   /**
-   * Merges the account's records into one. Records of a source that may have been this one stay until their mark is
-   * cleared.
+   * Applies a change, and merges the account's records into one. Records from a source that may be an earlier form of
+   * this one are kept separately, for as long as they hold a profile or a mark.
    */
   async #edit(
     { source, user }: AccountName,

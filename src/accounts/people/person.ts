@@ -19,9 +19,9 @@ export interface PersonSummary extends AccountName {
 }
 
 export interface Person extends PersonSummary {
-  /** False where the source cannot be asked and the gateway has no record of the name, so there may be no such person. */
+  /** False if the source cannot be asked and the gateway has no record of the name. The account may then not exist. */
   readonly isKnown: boolean;
-  /** Since when the gateway has the account marked as disabled. */
+  /** When the gateway marked the account as disabled. */
   readonly disabledAt?: number;
   /** Undefined while the gateway cannot tell which factors the account has. */
   readonly factors: readonly Factor[] | undefined;
@@ -31,7 +31,7 @@ export interface Person extends PersonSummary {
   readonly shares: readonly Share[];
 }
 
-/** What is left out stays as it is. An empty text removes the full name or the address. */
+/** An omitted field stays unchanged. An empty string removes the full name or the e-mail address. */
 export interface PersonDetails {
   readonly groups?: readonly string[];
   readonly name?: string;

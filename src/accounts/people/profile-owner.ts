@@ -4,17 +4,18 @@ import type { SourceRegister } from '../register/register.ts';
 import type { Source } from '../sources.ts';
 import type { Gap, Profile } from './record.ts';
 
-// A profile belongs to a person and not to a name, because reset links go to its address. It outlasts new passwords and
-// locks. Once its owner has left the file, it counts again only when the very same line is back.
+// A profile belongs to a person and not to a user name, because reset links are mailed to its address. It survives
+// password changes and locks. Once its owner has been removed from the file, it applies again only if the identical line
+// returns.
 
 /**
- * A line without a password cannot be recognised. If it vanishes, it counts as the same only if it is back within this
- * time.
+ * A line without a password has nothing to identify it by. If it disappears, it counts as the same line only if it
+ * returns within this time.
  */
 const LOCKED_RETURN_MS = 60_000;
 const LOCKED = stampOfSecret(undefined);
 
-/** What this process's copy of the file shows of a name. `stamp` is that of a line with a password. */
+/** What this process's copy of the file has for a user name. Only a line with a password has a `stamp`. */
 export type Line = { readonly stamp: string } | 'locked' | 'missing';
 
 export interface Ownership {
@@ -42,7 +43,7 @@ export function ownershipOf(
       .of(accountKey(user, realm))
       .find(({ type, at, undoneAt }) => type === 'removed' && at > profile.seen && undoneAt === undefined);
     if (left) return { place: place.key, since: left.at, entry: left.stamp && register.hash(user, left.stamp) };
-    // Another node's copy may only lag behind.
+    // A missing line counts only in the copy that last had the owner. Another node's copy may just be out of date.
     if (line === 'missing' && isHere(profile.place)) return { place: place.key, since: now };
     const isReplaced = profile.place === place.key && place.since > profile.seen && source.id === undefined;
     return isReplaced ? { place: place.key, since: place.since } : undefined;
@@ -59,14 +60,14 @@ export function ownershipOf(
   // The profile is newer than the file that this process has read.
   if (now <= profile.seen) return { stands, next: profile };
   if (!stands) return { stands, next: gap === profile.gap ? profile : { ...profile, gap } };
-  // A copy of the file that still has the line cannot close a gap that another copy has.
+  // Only the copy of the file in which the gap was seen can close it. Another copy may still have the old line.
   const isUnchanged = gap === undefined ? (entry ?? profile.entry) === profile.entry : !isHere(gap.place);
   if (isUnchanged) return { stands, next: profile };
   const confirmed = { seen: Math.max(now, place.since), place: place.key, gap: undefined };
   return { stands, next: { ...profile, ...confirmed, entry: entry ?? profile.entry } };
 }
 
-/** Whether nothing suggests that the owner of a line has ever left, so that the line need not be compared. */
+/** Whether there is no sign that the profile's owner has ever left the file. The line then need not be compared. */
 export function isUndoubted(profile: Profile, source: Source, user: string, register: SourceRegister): boolean {
   const place = register.bindingOf(source)?.place;
   if (profile.gap !== undefined || place === undefined) return false;

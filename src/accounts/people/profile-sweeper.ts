@@ -22,8 +22,8 @@ export interface ProfileSweeperDeps {
 }
 
 /**
- * Notes in the store whose lines have changed or left, so that a restart forgets nothing. Deletes a profile 30 days
- * after its owner has left.
+ * Notes in the stored profiles which lines have changed or were removed, so that this survives a restart. Deletes a
+ * profile 30 days after its owner was removed.
  */
 export class ProfileSweeper {
   readonly #deps: ProfileSweeperDeps;
@@ -35,8 +35,8 @@ export class ProfileSweeper {
   }
 
   /**
-   * Looks at every profile at the start, when a file moves, and every hour. After any other change of a file it looks
-   * only at those that the change can concern. A sweep that fails is due again.
+   * Checks every profile at startup, when a file moves, and every hour. After any other change to a file, it checks only
+   * the profiles that the change can affect. A failed sweep is retried at the next call.
    */
   async sweepIfDue(isStopped: () => boolean): Promise<void> {
     const { replica, sources, register, clock } = this.#deps;
@@ -86,7 +86,7 @@ export class ProfileSweeper {
     const isUnchanged = (other: PersonRecord): boolean => JSON.stringify(other) === JSON.stringify(record);
     const replacement = profile === undefined && disabled === undefined ? [] : [{ ...record, profile }];
     await replica.edit(user, (records) => records.flatMap((one) => (isUnchanged(one) ? replacement : one)));
-    // SQLite writes on the event loop.
+    // SQLite writes block the event loop, so other work gets a turn after each one.
     await nextTurn();
     const step = stepBetween(before, profile);
     if (step) log.info({ source: source.name, user }, `the full name and the e-mail address ${step}`);
@@ -94,8 +94,9 @@ export class ProfileSweeper {
 }
 
 /**
- * Picks the records that a change of the files may concern. A line that has changed or left is in its file's history,
- * but one that has got its first password or has returned may not be.
+ * Returns a filter for the records that a change to the files may affect. A changed or removed line is in its file's
+ * history. A line that has got its first password or has returned may not be, so profiles without an entry or with a gap
+ * always pass.
  */
 function concernedByChangesIn(files: readonly Source[]): (record: PersonRecord) => boolean {
   const names = new Set<string>();

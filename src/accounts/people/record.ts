@@ -7,7 +7,7 @@ import { foldUserName } from '../user-names.ts';
 export interface Profile {
   readonly name?: string;
   readonly email?: string;
-  /** A keyed hash of the owner's line, as it last was while it had a password. */
+  /** A keyed hash of the last version of the owner's line that had a password. */
   readonly entry?: string;
   /** When and in which copy of the file the owner was last confirmed. */
   readonly seen: number;
@@ -19,7 +19,7 @@ export interface Profile {
 export interface Gap {
   readonly place: string;
   readonly since: number;
-  /** A keyed hash of the line that left, where it is known. */
+  /** A keyed hash of the line that was removed, if it is known. */
   readonly entry?: string;
 }
 
@@ -27,13 +27,13 @@ export interface PersonRecord extends Pick<Owner, 'user' | 'backend' | 'ticket'>
   /** The key of the account's source in the register. */
   readonly source: string;
   readonly profile?: Profile;
-  /** When the account was disabled. This mark holds for the name, whichever entry has it, and never expires. */
+  /** When the account was disabled. This mark applies to the user name, even with a new entry, and never expires. */
   readonly disabled?: number;
 }
 
 /**
- * The records of one name, in any spelling and of any source. An empty entry stays in the store, so that a missing
- * entry shows a loss.
+ * The records of one user name, in any spelling and from any source. An entry without records is kept in the store, so
+ * that a missing entry indicates data loss.
  */
 export interface NameEntry {
   /** Rises with every change. */

@@ -22,7 +22,7 @@ export class Revocations {
     this.#deps = deps;
   }
 
-  /** Half sign-ins end too. Returns the number of sessions. */
+  /** Ends the account's sessions and half sign-ins. Returns the number of sessions that it has ended. */
   endSessions(account: AccountName, actor: Actor): Promise<number> {
     const { credentials, changes } = this.#deps;
     return changes.run(account, async (who) => {

@@ -8,7 +8,7 @@ import { type Line, ownershipOf } from './profile-owner.ts';
 import { ProfileSweeper, type ProfileSweeperDeps } from './profile-sweeper.ts';
 import { keyOf, type PersonRecord, type Profile } from './record.ts';
 
-/** With the time for a read, a change by another process takes effect within a second. */
+/** This interval leaves time for the read, so that a change by another process takes effect within a second. */
 const POLL_MS = 500;
 
 /** This text is for the log and for `explain`. No client sees it. */
@@ -30,7 +30,7 @@ export class Roster {
   version = 0;
   readonly #deps: RosterDeps;
   readonly #described = new WeakMap<Account, { readonly version: number; readonly account: Account }>();
-  /** How the latest reading has ended. */
+  /** The outcome of the latest read. */
   #state: 'unread' | 'read' | 'failed' = 'unread';
   #reading: Promise<unknown> = Promise.resolve();
   #nextReading: Promise<void> | undefined;
@@ -49,7 +49,7 @@ export class Roster {
       try {
         await replica.catchUp();
         const { version } = replica;
-        // A new record may be of a source that a command has just registered.
+        // A new record may belong to a source that a command has only just registered, so the register is read again.
         if (!replica.isEmpty) await (version === this.version ? register.refreshFor() : register.reread());
         this.version = version;
         this.#state = 'read';
@@ -62,14 +62,15 @@ export class Roster {
     return this.#nextReading;
   }
 
-  /** Await this before a question about a source. It asks the store only at the start and during an outage. */
+  /** Await this before asking about a source's accounts. It reads the store only at startup and during an outage. */
   ready(source: Source): Eventually<void> {
     return this.#state === 'read' ? undefined : this.refresh(source);
   }
 
   /**
-   * Like `ready`, but always asks. In an outage it throws. Only a file goes on with what was last read, because there
-   * the line of a disabled person is locked too, and a site that needs no store must run without one.
+   * Like `ready`, but always reads the store, and throws during an outage. For a password file, an outage is ignored and
+   * the last data is used. That is because a disabled user's line is locked as well, and a site that needs no store must
+   * keep running without one.
    */
   refresh(source: Source): Eventually<void> {
     const { replica, isShared } = this.#deps;
@@ -77,7 +78,10 @@ export class Roster {
     return this.#state === 'failed' ? undefined : this.read().catch(() => {});
   }
 
-  /** Whether a record is of this account, or is from a time when its source may have been this one. */
+  /**
+   * Whether a record belongs to this account. That includes a record from a source that may be an earlier form of this
+   * one.
+   */
   concerns(record: PersonRecord, source: Source, user: string): boolean {
     const { register } = this.#deps;
     const isDirectory = source.backend !== undefined && !isFile(source);
@@ -103,7 +107,10 @@ export class Roster {
     return profile && ownershipOf(profile, { source, user, line }, register).stands ? profile : undefined;
   }
 
-  /** The account with its full name and address. It is the same object for as long as nothing in it changes. */
+  /**
+   * Returns the account with its full name and e-mail address. The same object is returned until one of its values
+   * changes.
+   */
   describe(source: Source, account: Account): Account {
     if (this.#deps.replica.isEmpty || !isFile(source)) return account;
     const known = this.#described.get(account);
@@ -115,7 +122,10 @@ export class Roster {
     return described;
   }
 
-  /** Completes a backend's verdict on a password. Every password of a disabled account counts as wrong. */
+  /**
+   * Applies the roster to a backend's verdict on a password. For a disabled account, every password counts as wrong. An
+   * accepted account gets its full name and e-mail address.
+   */
   async review(backend: Backend, realm: string, verdict: Verdict): Promise<Verdict> {
     const source = this.#deps.sources.ofBackend(backend, realm);
     await this.refresh(source);
@@ -125,7 +135,10 @@ export class Roster {
     return verdict.kind === 'accepted' ? { ...verdict, account: this.describe(source, verdict.account) } : verdict;
   }
 
-  /** Polls the store, also one that a command creates later. Returns the function that stops the polling. */
+  /**
+   * Polls the store, even if it does not exist yet, since a command may create it. Returns the function that stops the
+   * polling.
+   */
   watch({ logsOutages }: { readonly logsOutages: boolean }): () => void {
     const { log, sources } = this.#deps;
     if (sources.all.length === 0) return () => {};

@@ -54,7 +54,7 @@ interface Hit {
 
 type Matcher = (text: string | undefined) => boolean;
 
-/** Looks its groups up only if they are asked for, because that takes longer than all the rest of a search. */
+/** Looks up a user's groups only when they are read, because that takes longer than all the rest of a search. */
 class Candidate implements Listed {
   readonly source: Source;
   readonly user: string;
@@ -71,11 +71,14 @@ class Candidate implements Listed {
   }
 }
 
-/** Keeps the first few hits after a position, so that nobody has to sort 100,000. */
+/**
+ * Collects one page of search results. It keeps only the first few hits after the cursor, in sort order, so that a search
+ * never has to sort all users of a large file.
+ */
 export class FirstHits {
   total = 0;
   #hits: Hit[] = [];
-  /** No key from here on can be among the first. */
+  /** Hits that sort after this key cannot be on the page. */
   #bound: string | undefined;
   readonly #after: string;
   readonly #count: number;
@@ -92,7 +95,7 @@ export class FirstHits {
     this.total++;
     const folded = user.toLowerCase();
     if (this.#bound !== undefined && folded > this.#bound) return;
-    // No name holds a tab, which sorts before all that one can hold.
+    // A tab separates the parts, because no name contains one and it sorts before every character that a name can contain.
     const key = `${folded}\t${user}\t${source.label}`;
     if (key <= this.#after) return;
     if (this.#hits.push({ key, source, person: person ?? { user } }) >= 4 * this.#count)
@@ -159,7 +162,10 @@ function searchFile(source: Source, matches: Matcher, byProfile: ReadonlySet<str
   return forEachInSlices(names, (user) => (matches(user) || byProfile.has(user)) && hits.offer(source, user));
 }
 
-/** It goes through the records in their own order, which is several times faster than looking one up for each name. */
+/**
+ * Returns the users whose full name or e-mail address matches. Iterating over the records is several times faster than
+ * looking up the record of each name.
+ */
 async function searchProfiles(source: Source, matches: Matcher, deps: SearchDeps): Promise<Set<string>> {
   const { replica, roster, register } = deps;
   const found = new Set<string>();

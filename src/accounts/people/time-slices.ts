@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-/** A proxied request needs several turns of the event loop, and waits for a slice in each. */
+/** Slices are short, because a proxied request needs several turns of the event loop and waits for one slice in each. */
 const SLICE_MS = 0.5;
 /** The clock is read only after this many steps, because reading it costs more than most steps do. */
 const STEPS = 128;

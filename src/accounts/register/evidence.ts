@@ -3,7 +3,7 @@ import { providerOf } from '../external-account.ts';
 import type { Source } from '../sources.ts';
 import { type Evidence, keyedHash, type Sample } from './format.ts';
 
-/** What a source of this configuration looks like now. */
+/** Collects the properties by which the register recognises a source. */
 export function evidenceOf({ backend, ticket, realm, oidc }: Source, salt: string): Evidence {
   if (backend !== undefined) {
     const { sample, ...traits } = backend.traits(realm);
@@ -20,7 +20,7 @@ export function evidenceOf({ backend, ticket, realm, oidc }: Source, salt: strin
   };
 }
 
-/** Compares the range of ranks for which both samples have every entry of their files. */
+/** Counts what two samples have in common. It compares only the range of ranks that both samples cover completely. */
 export function overlapOf(one: Sample, other: Sample): Overlap {
   const lastRank = ({ total, entries }: Sample): number =>
     entries.length < total ? (entries.at(-1)?.[0] ?? 0) : Number.POSITIVE_INFINITY;

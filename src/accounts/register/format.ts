@@ -7,7 +7,10 @@ export interface Register {
   /** The key of every hash in the register and in the records. */
   readonly salt: string;
   readonly sources: RegisteredSource[];
-  /** For each name that a record without a source may have, the keys of the sources that first had it. */
+  /**
+   * Assigns old records that have no `source`. For each backend or ticket name, it lists the keys of the first sources
+   * that had this name.
+   */
   readonly heirs: Record<string, string[]>;
 }
 
@@ -37,9 +40,9 @@ export interface Site {
   readonly location: string;
 }
 
-/** What a source is known by at one of its places. */
+/** The properties by which a source is recognised at one of its places. */
 export interface Evidence {
-  /** All settings that decide which person a name means, except where the source is. */
+  /** All settings that decide which person a user name refers to, apart from the source's location. */
   readonly kind: string;
   readonly file?: FilePlace;
   readonly sample?: Sample;
@@ -52,13 +55,13 @@ export interface Evidence {
 /** One copy of a password file, one set of a directory's servers, or one configuration's ticket. */
 export interface Place extends Site, Evidence {
   readonly key: string;
-  /** The name in the configuration that last described it. */
+  /** The name that the source had in the configuration that last used this place. */
   readonly name: string;
   /** The real path of the state folder, for SQLite. */
   readonly store?: string;
   /** When the place was first seen, or when its file was last replaced by an unrelated one. */
   readonly since: number;
-  /** The place of another host whose file it seems to have taken over, as a new container does. */
+  /** The key of a place on another host that this one seems to replace, as when a container is created anew. */
   readonly follows?: string;
   /** The keys of other sources whose file has had the very same entries as this one. */
   readonly twins?: readonly string[];
@@ -69,7 +72,7 @@ export interface Place extends Site, Evidence {
 export interface Sample {
   /** The number of entries in the whole file. */
   readonly total: number;
-  /** The entries are sorted by rank. A locked entry has no hash. */
+  /** The entries are sorted by rank, which is a hash of the user name. A locked entry has null as its `hash`. */
   readonly entries: readonly (readonly [rank: number, hash: string | null])[];
 }
 

@@ -1,7 +1,7 @@
 import { overlapOf } from './evidence.ts';
 import type { Evidence, Place, RegisteredSource, Sample, Site } from './format.ts';
 
-/** A source as one gateway finds it now. */
+/** A source as one gateway currently sees it. */
 export interface Sighting extends Site, Evidence {
   readonly name: string;
   readonly store?: string;
@@ -12,17 +12,17 @@ export interface Match {
   readonly strength: number;
   /** Undefined for a place that is new to the source. */
   readonly place?: Place;
-  /** For a new place: the one on another host that has the same paths and the most similar file. */
+  /** For a new place, this is the place on another host that has the same paths and the most similar file. */
   readonly follows?: Place;
 }
 
-/** Whether nothing is at a path of this machine any more. */
+/** Whether a path no longer exists on this machine. */
 export type IsGone = (path: string) => boolean;
 
 /** The strength of a match by place. It is higher than the number of entries that two samples can share. */
 const SAME_PLACE = 1000;
 
-/** Whether the evidence shows that a registered source is the one that was sighted. Names alone never do. */
+/** Returns a match if the evidence shows that the sighting is this registered source. An equal name is never enough. */
 export function match(source: RegisteredSource, sighting: Sighting, isGone: IsGone): Match | undefined {
   const places = source.places.filter(({ kind }) => kind === sighting.kind).sort((a, b) => b.seen - a.seen);
   if (sighting.file) return matchFile(places, source.earlier, sighting, isGone);
@@ -48,7 +48,7 @@ function matchFile(places: Place[], earlier: Sample[], sighting: Sighting, isGon
   const isReplica = (place: Place): boolean =>
     !isHere(place) && place.location === sighting.location && place.file?.path === file?.path;
 
-  /** How many entries a known version shares with this one, if they are enough to show the same file. */
+  /** Returns how many entries a known version shares with this file, or 0 if they are too few to prove that it is the same. */
   const shared = (known: Sample | undefined, place?: Place): number => {
     if (known === undefined) return 0;
     const { entries, sizes } = overlapOf(sample, known);
@@ -68,13 +68,16 @@ function matchFile(places: Place[], earlier: Sample[], sighting: Sighting, isGon
   return moved ? { strength, place: moved.place } : { strength, follows: followed?.place };
 }
 
-/** Two of three must be the same: a key, the URL and the configuration. So each of them can change by itself. */
+/**
+ * Matches an external page or a provider. Two of three properties must be the same: a key, the URL, and the configuration
+ * that defines it. Any one of them can therefore change without making it a new source.
+ */
 function matchParty(places: Place[], sighting: Sighting, isGone: IsGone): Match | undefined {
   const { party, host, location, name } = sighting;
   let best: Match | undefined;
   for (const place of places) {
     const isOwn = place.host === host && place.location === location && place.name === name;
-    // A container has a new host name at each start. A path such as /login is too common to go by.
+    // A container gets a new host name at each start. A relative URL such as /login is too common to identify a page.
     const mayHaveMoved =
       place.name === name &&
       URL.canParse(party?.url ?? '') &&

@@ -10,22 +10,19 @@ const MAX_PLACES = 64;
 const MAX_NAMES = 256;
 const MAX_EARLIER = 8;
 
-/** Where a source of this configuration stands in the register. */
+/** Links a source of this configuration to its entry and its place in the register. */
 export interface Binding {
   readonly source: RegisteredSource;
   readonly place: Place;
   /** The sources whose records are accepted: this one, and any whose file has the very same entries. */
   readonly accepts: readonly RegisteredSource[];
-  /**
-   * The keys of the places whose file has since become another site's, with other people. They say nothing about this
-   * one.
-   */
+  /** The keys of the places whose file now belongs to another site and has other users. Their notes in records are ignored. */
   readonly strangers: ReadonlySet<string>;
   /** The sighting from which this binding was made, as JSON. */
   readonly basis: string;
 }
 
-/** What the operator should know, because some records may be refused from now on. */
+/** A finding that the operator is warned about, because some records may be refused from now on. */
 export interface Doubt {
   readonly source: Source;
   readonly cause: 'changed' | 'replaced' | 'name-shared' | 'id-shared';
@@ -76,7 +73,7 @@ export function reconcile(
       (other) =>
         other !== registered && (place.twins?.includes(other.key) || isTwin(other, source, sightings.get(source))),
     );
-    // The twins are stored, because the files will not stay the same.
+    // Twins are sources whose files have identical entries. They are stored, because the files will diverge later.
     if (twins.length > (place.twins?.length ?? 0))
       putPlace(registered, { ...place, twins: twins.map(({ key }) => key) });
     const strangers = registered.places.filter(
@@ -95,7 +92,10 @@ export function reconcile(
 
 type Placed = [source: RegisteredSource, placeKey: string];
 
-/** A gateway that has seen nothing new writes nothing, or one that lags would undo what the others have written. */
+/**
+ * Reuses the saved binding if the source has not changed, and only refreshes its heartbeat. Otherwise a gateway with an
+ * outdated file would overwrite what the others have written.
+ */
 function keepSaved(
   register: Register,
   source: Source,
@@ -167,7 +167,7 @@ function enter(
   return [registered, place.key];
 }
 
-/** An id that is known decides. Otherwise the evidence does, among the sources that have no other id. */
+/** Finds a source in the register. A known `id` decides. Otherwise the best match wins, among the sources with no other id. */
 function recognise(
   { sources }: Register,
   pin: string | undefined,
@@ -188,16 +188,19 @@ function recognise(
 function pinOf({ id, realm, backend, ticket, oidc }: Source): string | undefined {
   if (id === undefined) return undefined;
   if (backend) return JSON.stringify(['backend', id, realm]);
-  // A ticket's id cannot say which of several providers is which.
+  // If providers share their ticket's id, the id alone does not identify one, so the issuer and the user claim are added.
   const isShared = oidc !== undefined && oidc.id === undefined && (realm !== '' || ticket?.oidc?.length !== 1);
   return JSON.stringify(['ticket', id, isShared ? providerOf(oidc) : '']);
 }
 
-/** A ticket keeps its id while its one provider becomes one of several. */
+/** Whether two pins have the same ticket id. A pin changes when a ticket's only provider becomes one of several. */
 const areOfOneTicket = (pin: string, other: string): boolean =>
   pin.startsWith('["ticket",') && other.startsWith(`${pin.split(',', 2).join()},`);
 
-/** Two nodes may have begun with different files, and been given the same one since. */
+/**
+ * Whether another source's file has identical entries. Two nodes may start with different files and get the same one
+ * later.
+ */
 function isTwin(other: RegisteredSource, source: Source, sighting: Sighting | undefined): boolean {
   if (!sighting?.sample?.entries.some(([, hash]) => hash !== null)) return false;
   if (source.id !== undefined && other.pin !== undefined) return false;

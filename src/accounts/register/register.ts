@@ -13,7 +13,7 @@ import { keyedHash, type Naming, type Register, type RegisteredSource, type Site
 import type { Sighting } from './recognition.ts';
 import { type Binding, type Doubt, heirNameOf, isSameSite, newKey, type Reconciled, reconcile } from './reconcile.ts';
 
-/** How long the register is relied on while nothing suggests that it has changed. */
+/** How long the register is cached while nothing suggests that it has changed. */
 const FRESH_MS = 10_000;
 const MAX_SAVE_ATTEMPTS = 50;
 
@@ -32,7 +32,7 @@ const DOUBTS: Readonly<Record<Doubt['cause'], string>> = {
 /** The register as it was last read, with what this gateway has to add. */
 interface View extends Reconciled {
   readonly register: Register;
-  /** What the store held, and what it should hold. */
+  /** `stored` is the JSON that was read from the store. `wanted` is that JSON with this gateway's additions. */
   readonly stored: string | undefined;
   readonly wanted: string;
   readonly version: number;
@@ -45,7 +45,10 @@ export interface RegisterDeps {
   readonly log: Logger;
 }
 
-/** Matches each source of one configuration with a source in the store. That needs a read, and never a write. */
+/**
+ * Matches each source of one configuration with a source in the store's register. Matching only reads the store, and
+ * `save` writes the result.
+ */
 export class SourceRegister {
   readonly #sources: Sources;
   readonly #config: Pick<Config, 'location' | 'state'>;
@@ -83,7 +86,7 @@ export class SourceRegister {
     await this.#read();
   }
 
-  /** Settles once the store holds the present bindings. No record may be stored with one of their keys before that. */
+  /** Writes the current bindings to the store. Await this before storing a record that refers to one of their keys. */
   async save(): Promise<void> {
     for (let attempt = 0; attempt < MAX_SAVE_ATTEMPTS; attempt++) {
       const { stored, wanted, bindings, doubts } = await this.#read();
@@ -101,7 +104,7 @@ export class SourceRegister {
     return this.#view?.bindings.get(source);
   }
 
-  /** Like `bindingOf`, for a caller that is about to store a record. Nothing can be stored for such an empty file. */
+  /** Like `bindingOf`, but throws for an empty file that has no binding. Use it before storing a record. */
   requireBinding(source: Source): Binding {
     const binding = this.bindingOf(source);
     if (binding === undefined) throw new OutageError('backend-unavailable', `the file of ${source.name} is empty`);
@@ -112,7 +115,10 @@ export class SourceRegister {
     return keyedHash(this.#view?.register.salt ?? '', 'entry', ...parts);
   }
 
-  /** The sources of this configuration that a record may be of. There are several only for realms of one htdigest file. */
+  /**
+   * Returns the configured sources that a record may belong to. There are several only for the realms of one htdigest
+   * file.
+   */
   candidatesFor(record: Owner): Source[] {
     const name = sourceNameOf(record);
     const keys = this.#keysOf(record);
@@ -120,14 +126,14 @@ export class SourceRegister {
       this.bindingOf(source)?.accepts.find(({ key }) => keys.includes(key));
     const named = this.#sources.named(name).filter(accepted);
     if (named.length > 0) return narrowToProvider(named, record);
-    // Only an id lets records follow a new name: two backends may read one file, each with its own groups.
+    // Records follow a renamed source only if it has an id, because two backends may read one file with different groups.
     const renamed = this.#sources.all.filter(
       (source) => source.id !== undefined && accepted(source)?.names.some((naming) => naming.name === name),
     );
     return narrowToProvider(renamed, record);
   }
 
-  /** Whether a source takes what is stored under a key of the register. */
+  /** Whether a source accepts the records that are stored under this key of the register. */
   accepts(source: Source, key: string): boolean {
     return this.bindingOf(source)?.accepts.some((accepted) => accepted.key === key) === true;
   }
@@ -149,15 +155,15 @@ export class SourceRegister {
   }
 
   /**
-   * Whether a record that no source accepts now may be of this source. That is so if its source had the same name at
-   * this site.
+   * Whether a record that no source accepts may come from an earlier form of this source. That is the case if the
+   * record's source had the same name at this site.
    */
   mayHaveBeen({ name, realm }: Source, record: Owner & { readonly source: string }): boolean {
     if (this.#sources.all.some((source) => this.accepts(source, record.source))) return false;
     const { host, location } = this.#site;
     const hasMoved = (site: Site): boolean => site.host === host && !existsSync(site.location);
     const namings = this.#namingsOf(record);
-    // The register itself was lost.
+    // The register was lost, so only the names can be compared.
     if (namings.length === 0) return sourceNameOf(record) === name;
     return namings.some(
       (naming) => naming.name === name && naming.realm === realm && (naming.location === location || hasMoved(naming)),
@@ -171,8 +177,8 @@ export class SourceRegister {
   }
 
   /**
-   * On a machine that only runs commands, an empty file may stand in for the password file. The record's name must then
-   * have meant one source alone, and only on other machines.
+   * Whether an empty local file stands in for the record's password file, as it may on a machine that only runs commands.
+   * This requires that the record's backend name has only ever referred to one source, and only on other machines.
    */
   isStoodInFor(record: Owner): boolean {
     const name = sourceNameOf(record);
@@ -194,7 +200,7 @@ export class SourceRegister {
     return this.#namingsOf(record).some(({ location }) => location !== this.#site.location && existsSync(location));
   }
 
-  /** Whether a record from before the register is still waiting for a configuration with its name. */
+  /** Whether a record is older than the register, and no configuration with its backend or ticket name has claimed it yet. */
   isUnclaimed(record: Owner): boolean {
     return this.#keysOf(record).length === 0;
   }
@@ -209,7 +215,7 @@ export class SourceRegister {
     return this.#view?.register.sources.flatMap(({ key, names }) => (keys.includes(key) ? names : [])) ?? [];
   }
 
-  /** The read begins after this call. Callers that wait at the same time share one. */
+  /** Reads the register. The read begins after this call, and concurrent callers share one read. */
   #read(): Promise<View> {
     this.#nextReading ??= this.#reading.then(async () => {
       this.#nextReading = undefined;
@@ -227,14 +233,14 @@ export class SourceRegister {
     const { version } = this;
     if (last && last.stored === stored && last.version === version && Math.abs(now - last.readAt) < FRESH_MS)
       return last;
-    // A Redis that was emptied is given what this gateway knew.
+    // If Redis was emptied, the register is restored from this gateway's last copy.
     const register = parse(stored ?? last?.wanted);
     const sightings = new Map(this.#sources.all.map((source) => [source, this.#sightingOf(source, register.salt)]));
     const reconciled = reconcile(register, sightings, { now, saved: this.#saved, isGone: (path) => !existsSync(path) });
     return { ...reconciled, register, stored, wanted: JSON.stringify(register), version, readAt: now };
   }
 
-  /** Taking a sample goes through a whole file, so it is done once for each version. */
+  /** Caches the sighting for each version of a file, because taking a sample scans the whole file. */
   #sightingOf(source: Source, salt: string): Sighting {
     const of = `${salt} ${source.backend?.version}`;
     const known = this.#sightings.get(source);
@@ -248,8 +254,8 @@ export class SourceRegister {
 }
 
 /**
- * Providers with one issuer are one source to the register. A record stays with the one that has its name or its
- * client.
+ * The register treats providers with the same issuer as one source. This picks the provider that has the record's
+ * provider name, or else those that have an `id` or the record's client id.
  */
 function narrowToProvider(sources: Source[], { via }: Owner): Source[] {
   if (via === undefined) return sources;

@@ -22,7 +22,7 @@ export interface IssuedShare {
   readonly share: Share;
 }
 
-/** A query may hold an application's secrets, so an event has only the names in it. */
+/** Builds the event for a share link. It has only the names of the query's parameters, because the values may be secrets. */
 export const shareEvent = (
   kind: 'share-created' | 'share-revoked',
   { address }: Share,
@@ -51,14 +51,17 @@ export class Shares extends Grants<Share> {
     const { sharesPerPerson } = LIMITS;
     if ((await this.of(who)).length < sharesPerPerson) {
       await store.add(share);
-      // Other requests may have counted at the same time.
+      // The links are counted again, because concurrent requests may have passed the first check too.
       if ((await this.of(who)).length <= sharesPerPerson) return { token, share };
       await store.remove([share.id]);
     }
     throw new TicketgateError('too-many-shares', `A user may have ${sharesPerPerson} links. Revoke one first.`);
   }
 
-  /** Applies new claims from a provider or an external page. The user's links lose what the user has lost, and gain nothing. */
+  /**
+   * Applies new claims from a provider or an external page. Groups, addresses and domains that the user has lost are
+   * removed from their links. Nothing is added to a link.
+   */
   async narrow(who: Principal): Promise<void> {
     const { store } = this.#deps;
     const now = who.claims;

@@ -2,7 +2,7 @@ import { parseBasicHeader } from '../basic-header.ts';
 
 const BEARER = /^bearer +(tgt_.*)$/is;
 const WHOLE_TOKEN = /^tgt_[\w-]{43}$/;
-/** The length of "Basic ", followed by a colon and a token in base64. */
+/** The length of the shortest Basic header that can hold a token: "Basic ", and then a colon and the token in base64. */
 const SHORTEST_BASIC = 70;
 
 export interface SentToken {
@@ -11,7 +11,7 @@ export interface SentToken {
   readonly user?: string;
 }
 
-/** One of the gateway's API tokens, as a Bearer token or a Basic password. Undefined for any other credentials. */
+/** Extracts an API token that was sent as a Bearer token or as a Basic password. Returns undefined for other credentials. */
 export function tokenIn(authorization: string): SentToken | undefined {
   const token = BEARER.exec(authorization)?.[1];
   if (token !== undefined) return { token };

@@ -13,7 +13,8 @@ export function createBearerScheme(policy: PolicyConfig, tokens: Tokens): Header
     claims: (header) => tokenIn(header) !== undefined,
     challenges() {
       const realm = `realm=${quote(toHeaderBytes(policy.realm))}`;
-      // git sends a token only when it is asked for Basic. Beside Digest, that would draw passwords out in clear.
+      // git sends a token only after a Basic challenge. That challenge is added only if the policy has no `methods`,
+      // because next to Digest it would make clients send their passwords in clear.
       return [...(policy.methods.length === 0 ? [`Basic ${realm}, charset="UTF-8"`] : []), `Bearer ${realm}`];
     },
     authenticate(request, header) {

@@ -5,13 +5,13 @@ import type { GateRequest } from '../../http/request.ts';
 import { readTargetForRouter, type Target } from '../../http/target.ts';
 import type { ApiToken } from '../../state/record-types.ts';
 
-/** What a token may not do that a request asks for; undefined if nothing. */
+/** Returns why a request is outside a token's scope, or undefined if it is within it. */
 export function beyondScope({ path, methods }: ApiToken, request: GateRequest): string | undefined {
   if (methods && !askedMethods(request).every((asked) => methods.includes(asked)))
     return `the token is for ${methods.join(', ')}`;
   if (path === '/') return undefined;
   if (!isBelow(path, request.target)) return `the token is for ${path}`;
-  // WebDAV's COPY and MOVE write there.
+  // WebDAV's COPY and MOVE write to the path in Destination, so that must be in scope too.
   const { destination } = request.headers;
   if (destination === undefined) return undefined;
   const resource = readResource(String(destination));

@@ -7,7 +7,7 @@ import { LIMITS } from '../../limits.ts';
 import { DIGEST_ALGORITHMS } from '../../passwords/digest-algorithms.ts';
 import { type Rejected, rejected } from '../scheme.ts';
 
-/** Apart from the claim, values are as sent, with one character for each byte: the client hashed those bytes. */
+/** All values except `claim` are kept as sent, with one character for each byte, because the client hashed those bytes. */
 export interface DigestCredentials {
   readonly kind: 'credentials';
   readonly claim: DigestClaim;

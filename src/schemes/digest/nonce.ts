@@ -2,7 +2,7 @@ import { createHmac, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { sameDigest } from '../../passwords/compare.ts';
 
-// A nonce is `expiry.random.signature`. It proves itself, so handing one out costs no memory.
+// A nonce has the form `expiry.random.signature`. The signature is enough to verify it, so issuing one stores nothing.
 
 const LIFETIME_MS = 10 * 60_000;
 
@@ -23,7 +23,7 @@ export function nonceExpiry(key: string, nonce: string): number | undefined {
   if (verified.get(nonce) === key) return Number.parseInt(nonce, 36);
   const dot = nonce.lastIndexOf('.');
   const signed = sameDigest(nonce.slice(dot + 1), sign(key, nonce.slice(0, dot)));
-  // A copy, because a slice would keep the whole header alive.
+  // The nonce is copied, because a substring would keep the whole header in memory.
   if (signed) verified.set(Buffer.from(nonce).toString(), key);
   return signed ? Number.parseInt(nonce, 36) : undefined;
 }

@@ -6,8 +6,8 @@ function hashBytes(algorithm: DigestAlgorithm, bytes: string): string {
 }
 
 /**
- * The `response` of RFC 7616 section 3.4.1. With an empty method it is the `rspauth` of section 3.5. A `-sess` algorithm
- * makes its session key from `keyCnonce`.
+ * Computes the `response` of RFC 7616 section 3.4.1. With an empty method, the result is the `rspauth` of section 3.5. A
+ * `-sess` algorithm derives its session key from `keyCnonce`.
  */
 export function digestResponse(
   credentials: DigestCredentials,

@@ -23,7 +23,10 @@ import { type DigestCredentials, parseDigestHeader } from './header.ts';
 import { makeNonce, nonceExpiry } from './nonce.ts';
 import { digestResponse } from './response.ts';
 
-/** Strongest first, as RFC 7616 section 3.7 asks. SHA-512-256 is left out: few clients know it, and some cut SHA-512 short. */
+/**
+ * The strongest hash comes first, as RFC 7616 section 3.7 asks. SHA-512-256 is left out, because few clients support it
+ * and some wrongly compute a truncated SHA-512.
+ */
 const DEFAULT_HASHES = ['SHA-256', 'MD5'] as const;
 
 const DECOY = [randomBytes(32).toString('hex')];
@@ -43,13 +46,14 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
   const { policy, source, roster, secrets, ledger, throttle, events, clock } = options;
   const { realm } = policy;
   const identityOf = identitiesFor('digest');
-  // Every response differs, so an outdated password shows only by fitting what its user last signed in with.
+  // The last two password hashes with which each user signed in. Every Digest response is different, so only these hashes
+  // let the throttle recognise a client that keeps retrying an outdated password.
   const lastUsed = boundedCache<string, { ha1: string; before: string | undefined }>(LIMITS.activeAccounts);
 
   function offers(): readonly DigestOffer[] {
     if (policy.algorithms) return policy.algorithms;
     const common = secrets.commonAlgorithms(realm, DEFAULT_HASHES);
-    // Where no algorithm suits everyone, offering both lets each user in with some client.
+    // If no algorithm works for all users, both are offered, so that every user can sign in with some client.
     return (common.length > 0 ? common : DEFAULT_HASHES).map((hash) => ({ hash, session: false }));
   }
 
@@ -74,13 +78,17 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
     if (!algorithm.session || Number.parseInt(nc, 16) <= 1) return verify(request, header, credentials, undefined);
     if (request.spent?.includes('digest')) return verify(request, header, credentials, knownFirstCnonce(nonce));
     return andThen(ledger.key(), (key) => {
-      // The first cnonce has expired with its nonce, so a right response may look wrong. No password is tested, so none is revealed.
+      // The first cnonce expires with its nonce, so a correct response could look wrong. This answer does not depend on
+      // the password, so it reveals nothing about it.
       if ((nonceExpiry(key, nonce) ?? 0) <= clock()) return rejected('digest-stale');
       return andThen(findFirstCnonce(ledger, nonce), (first) => verify(request, header, credentials, first));
     });
   }
 
-  /** Some clients keep the session key of `firstCnonce`, and others make it anew from each cnonce. */
+  /**
+   * Accepts both kinds of `-sess` client: some keep the session key from `firstCnonce`, and others derive it from each
+   * cnonce.
+   */
   function verify(
     request: GateRequest,
     header: string,
@@ -101,7 +109,7 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
     const detail = roster.isDisabled(source, user) ? DISABLED : undefined;
     if (secret === undefined || ha1 === undefined || detail) {
       const outdated = [last?.ha1, last?.before].find(fits);
-      // The method is signed too, so the same header can test another password.
+      // The response also covers the method, so the same header with another method counts as another guess.
       const blocked = throttle.settle({ address, user, password: outdated ?? request.method + header }, true);
       const wrong: Rejected = secret
         ? { kind: 'rejected', reason: 'wrong-password', user, detail }
@@ -122,7 +130,10 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
     });
   }
 
-  /** The nonce is checked last, because only a right response may be told `stale` or take up memory. */
+  /**
+   * Checks the nonce and records its count. This comes after the password check, because only a correct response may be
+   * answered with `stale` or take up memory in the ledger.
+   */
   function useCount(
     credentials: DigestCredentials,
     key: string,
@@ -152,9 +163,9 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
       return waiting ? waiting.then(() => authenticate(request, header)) : authenticate(request, header);
     },
     async challenges(reason) {
-      // One nonce for all: wget and Python requests mix the parameters of several challenges.
+      // All challenges share one nonce, because wget and Python's requests mix the parameters of several challenges.
       const nonce = makeNonce(await ledger.key(), clock());
-      // A browser that resends a request after a lost connection repeats its count, and must not prompt for that.
+      // A browser that resends a request after a lost connection repeats its count. `stale` keeps it from prompting the user.
       const stale = reason === 'digest-stale' || reason === 'digest-replayed';
       const rest = `nonce="${nonce}", charset=UTF-8${policy.userhash ? ', userhash=true' : ''}${stale ? ', stale=true' : ''}`;
       return offers().map(
@@ -168,7 +179,10 @@ function nameOf({ hash, session }: DigestOffer): string {
   return session ? `${hash}-sess` : hash;
 }
 
-/** RFC 7616 section 3.4.6. The spelling may differ, because a proxy in between may have changed the request line. */
+/**
+ * Whether `uri` names the request's target (RFC 7616 section 3.4.6). The spelling may differ, because a proxy may have
+ * rewritten the request line.
+ */
 function namesTarget(uri: string, request: GateRequest): boolean {
   if (uri === request.url) return true;
   const origin = `${request.scheme}://${request.authority}/`;

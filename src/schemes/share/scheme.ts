@@ -8,7 +8,7 @@ import { type LinkAccepted, type LinkScheme, type Rejected, rejected } from '../
 
 export type ShareLookup = Pick<Shares, 'verifierFor' | 'noteUse'>;
 
-/** Each maker keeps the same object, so that the signed assertion for it can be cached. */
+/** Caches one Sharer object for each maker, so that the signed assertion for it can be cached too. */
 const sharers = new WeakMap<Identity, Sharer>();
 
 function sharerOf(maker: Identity): Sharer {

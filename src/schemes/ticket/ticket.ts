@@ -27,7 +27,7 @@ import { loopCookie } from './loop-cookie.ts';
 
 export type TicketOutcome = (SessionAccepted & Pick<Accepted, 'responseHeaders'>) | Rejected;
 
-/** Someone for whom an external page or a provider vouches. */
+/** A user whom an external page or a provider has signed in. */
 export type ExternalAccount = Claims &
   Pick<NewSessionOwner, 'password' | 'idToken' | 'grant' | 'assurance'> & { readonly oidc?: OidcConfig };
 
@@ -85,7 +85,10 @@ export class Ticket {
     return undefined;
   }
 
-  /** The token of a session that `authenticate` has accepted for this request. A host that was handed it has none. */
+  /**
+   * Returns the token of a session that `authenticate` has accepted for this request, or undefined if a host token was
+   * used.
+   */
   tokenOf(
     { claims, responseHeaders = [] }: Exclude<TicketOutcome, Rejected>,
     request: GateRequest,
@@ -96,7 +99,10 @@ export class Ticket {
       .find((token) => idOf(token) === claims.id);
   }
 
-  /** Gives the request's host a session of the origin. The outcome's response headers set a cookie for that host alone. */
+  /**
+   * Completes a hand-over of a session to the request's host. The outcome's response headers set a cookie for that host
+   * only.
+   */
   async takeOver(grant: HostGrant, request: GateRequest): Promise<TicketOutcome> {
     const hostToken = await this.#hostTokens.issue(this, grant, request);
     const outcome = await this.#hostTokens.resume(this, hostToken, request);
@@ -105,7 +111,10 @@ export class Ticket {
     return { ...outcome, responseHeaders: this.#cookie(HOST_TOKEN + hostToken, request, maxAge, true) };
   }
 
-  /** Someone who has just given their password, or been vouched for, with their source. */
+  /**
+   * Returns the owner for a new session, for a user who has just signed in with a password, a provider or an external
+   * page.
+   */
   principalOf(who: Holding | ExternalAccount): NewSessionOwner {
     if (!('account' in who)) {
       return {
@@ -129,7 +138,7 @@ export class Ticket {
     terms?: SessionTerms,
     factor?: Means,
   ): Promise<TicketOutcome> {
-    // An external page reports a user's groups only in a hand-off, so share links follow them from here.
+    // An external page reports a user's groups only in a hand-off, so this is the only chance to update their share links.
     if (!('account' in who) && !who.oidc) await this.#shares.narrow(this.principalOf(who));
     const outcome = await this.#start(this.principalOf(who), request, terms);
     const means = factor ?? ('account' in who ? 'password' : who.oidc ? 'provider' : 'hand-off');
@@ -153,7 +162,7 @@ export class Ticket {
   ): Promise<TicketOutcome> {
     const { user } = newcomer.claims;
     await this.#roster.refresh(newcomer.source);
-    // Not a 401, which would send the browser back to the page that has just vouched for it.
+    // This is not a 401, which would send the browser back to the page that has just signed the user in.
     if (this.#roster.isDisabled(newcomer.source, user))
       return { kind: 'rejected', reason: 'not-allowed', user, detail: DISABLED };
     const token = await this.#sessions.start(this, newcomer, request, terms);
@@ -178,7 +187,7 @@ export class Ticket {
   async signOut(request: GateRequest): Promise<string[]> {
     const values = cookieValues(request.headers.cookie, this.config.cookie);
     const ended = await this.#endSessions(values, request);
-    // Sessions that a new sign-in replaces get no event of a sign-out.
+    // No `signed-out` event is recorded for sessions that a new sign-in replaces.
     for (const session of request.purpose === 'sign-out' ? ended : [])
       await this.#events.recordFor(session, { kind: 'signed-out', actor: actorOf(request, { user: session.user }) });
     for (const value of values.filter((value) => HAND_OFF.test(value))) await this.#spend(value);
@@ -212,7 +221,7 @@ export class Ticket {
 
   async #tryEach(values: readonly string[], request: GateRequest): Promise<TicketOutcome> {
     let failure: Rejected | undefined;
-    // Hand-offs first: a new sign-in replaces an older session.
+    // Hand-offs are tried first, because a new sign-in replaces an older session.
     for (const value of values.filter((value) => HAND_OFF.test(value) && !request.spent?.includes('ticket'))) {
       const handOff = await this.#spend(value);
       if (handOff.kind !== 'rejected')
@@ -223,7 +232,7 @@ export class Ticket {
       const outcome = await this.#resume(value, request);
       if (outcome === undefined) continue;
       if (outcome.kind === 'rejected') failure ??= outcome;
-      // The token has come back, so the redirects that were counted were no loop.
+      // The browser has sent the session cookie back, so there is no redirect loop, and the counter is removed.
       else if (request.headers.cookie?.includes(`${LOOP_COOKIE}=`) && kindOf(request) === 'page')
         return { ...outcome, responseHeaders: loopCookie('') };
       else return outcome;

@@ -5,7 +5,7 @@ import { ADDRESS_SLOTS, type AddressLedger } from '../ledgers.ts';
 export function memoryAddresses(): AddressLedger {
   const slots: string[] = [];
   let count = 0;
-  // Gateways that share no ledger should not begin at the same place.
+  // The start is random, so that gateways that do not share a ledger are unlikely to pick the same slot.
   let turn = randomInt(ADDRESS_SLOTS);
   return {
     add(sealed) {

@@ -2,10 +2,7 @@ import type { BindLedger, RefusedBind } from '../../bind-ledger.ts';
 import { boundedCache } from '../../bounded-cache.ts';
 import type { Clock } from '../../clock.ts';
 
-/**
- * Keeps binds in the memory of one process. Beyond its capacity it forgets the passwords that were last tried longest
- * ago.
- */
+/** Keeps LDAP bind attempts in the memory of one process. When it is full, it evicts the least recently tried passwords. */
 export function memoryBinds(clock: Clock, capacity = 100_000): BindLedger {
   const binds = boundedCache<string, { refused?: RefusedBind; until: number }>(capacity);
   return {

@@ -11,10 +11,7 @@ interface Entry {
 
 const NONE: readonly Entry[] = [];
 
-/**
- * Keeps guesses in the memory of one process. Beyond its capacity it forgets the addresses that have been quiet for
- * longest.
- */
+/** Keeps guesses in the memory of one process. When it is full, it evicts the least recently active addresses. */
 export class MemoryGuesses implements GuessLedger {
   readonly #clock: Clock;
   /** The guesses of each address, oldest first. */

@@ -13,7 +13,7 @@ interface Counts {
   readonly cnonce: string | undefined;
 }
 
-/** Keeps nonce counts in the memory of one process. A restart makes a new key, and with it every older nonce stale. */
+/** Keeps nonce counts in the memory of one process. A restart creates a new key, which makes all earlier nonces stale. */
 export class MemoryNonces implements NonceLedger {
   readonly #key = randomBytes(32).toString('base64url');
   readonly #clock: Clock;

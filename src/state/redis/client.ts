@@ -18,7 +18,7 @@ const COMMON = {
 
 const tlsOf = ({ url, ca }: RedisConfig): RedisOptions['tls'] => (url.startsWith('rediss:') ? { ca } : undefined);
 
-/** A client for one connection. It queues nothing, repeats nothing and does not reconnect. */
+/** Creates a client for a single connection. It has no offline queue, and neither retries commands nor reconnects. */
 export function createClient(config: RedisConfig, attempt: number): Redis {
   const url = new URL(config.url);
   const host = withoutBrackets(url.hostname);
@@ -37,7 +37,7 @@ export function createClient(config: RedisConfig, attempt: number): Redis {
     const servername = isIP(host) ? undefined : host;
     return new Redis({ ...options, host, port: Number(url.port || 6379), tls: tls && { ...tls, servername } });
   }
-  // Each attempt asks another Sentinel first: one that is cut off goes on naming the old master.
+  // Each attempt starts with a different Sentinel, because one that is cut off from the others keeps naming the old master.
   const first = attempt % sentinels.length;
   return new Redis({
     ...options,
@@ -57,7 +57,7 @@ export function createClient(config: RedisConfig, attempt: number): Redis {
 /** Connects, signs in and selects the database. */
 export async function handshake(client: Redis, config: RedisConfig): Promise<void> {
   const url = new URL(config.url);
-  // The promises only say that the connection has closed. The cause comes as an event.
+  // The rejected promises only say that the connection was closed. The real cause arrives as an `error` event.
   let cause: unknown;
   client.on('error', (error) => {
     cause ??= error;
@@ -69,8 +69,8 @@ export async function handshake(client: Redis, config: RedisConfig): Promise<voi
     // The `db` option is avoided, because it leaves the client in database 0 if Redis refuses the number.
     const database = Number(url.pathname.slice(1));
     if (database !== 0) await client.select(database);
-    // A server whose default user needs no password answers even after it has refused AUTH. This waits for that
-    // refusal.
+    // If its default user needs no password, a server keeps answering after it has refused AUTH. This round trip ensures
+    // that such a refusal has arrived.
     await client.info('server');
   } catch (error) {
     if (sentinelFailures.length === config.sentinels?.length) throw noMasterError(url.hostname, sentinelFailures);
@@ -81,7 +81,10 @@ export async function handshake(client: Redis, config: RedisConfig): Promise<voi
 
 export class NoMasterError extends Error {}
 
-/** ioredis calls the Sentinels unreachable even if they have answered, and names only the failure of the last one. */
+/**
+ * Builds a more precise error than ioredis, which calls the Sentinels unreachable even if they have answered, and reports
+ * only the last one's failure.
+ */
 function noMasterError(master: string, failures: readonly string[]): Error {
   // The failures are sorted, because each attempt asks in another order, and a changed message is logged again.
   const others = failures.filter((failure) => !failure.endsWith('invalid reply: null')).sort();
@@ -99,8 +102,9 @@ export interface FailoverListener {
 }
 
 /**
- * Tells when a Sentinel names a new master, since the old one may go on answering for a while. Returns the function
- * that ends the watch. ioredis's own `failoverDetector` writes to the console whenever a Sentinel is down.
+ * Calls `onFailover` when a Sentinel names a new master, because the old master may keep answering for a while. Returns
+ * the function that stops the watch. ioredis's own `failoverDetector` is not used, because it writes to the console
+ * whenever a Sentinel is down.
  */
 export function watchFailovers(config: RedisConfig, { onFailover, onRefusal }: FailoverListener): () => void {
   const { hostname: master } = new URL(config.url);

@@ -12,7 +12,10 @@ import type { Keys, Script } from './script.ts';
 
 /** How often a connection is tested, or a lost one tried again. */
 const BEAT_MS = 500;
-/** A script is sent again when the epoch has changed, which it does all the time while Redis evicts. */
+/**
+ * How often a script is sent before giving up. It is resent when the epoch has changed, which happens constantly while
+ * Redis evicts keys.
+ */
 const MAX_SENDS = 3;
 
 type Argument = string | number;
@@ -37,7 +40,7 @@ export class Connection {
   #link: Link | undefined;
   #failure: TicketgateError | undefined;
   #epochKey = '';
-  /** The part of the names of keys that stands for the epoch. */
+  /** The id of the current epoch, as it appears in key names. script.ts explains epochs. */
   #epoch = '';
   #attempts = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -50,7 +53,8 @@ export class Connection {
   }
 
   /**
-   * Throws an OutageError for a failure that may pass, and a plain TicketgateError for one that the operator must fix.
+   * Connects. Throws an OutageError for a temporary failure, and a plain TicketgateError for one that the operator must
+   * fix.
    */
   async open(): Promise<void> {
     await this.#start();
@@ -68,7 +72,7 @@ export class Connection {
     const link = this.#link;
     if (link === undefined) throw new OutageError('state-unavailable', this.#failure?.message ?? 'the store is closed');
     try {
-      // The compiler cannot read Lua.
+      // The cast is needed because the compiler cannot know what a Lua script returns.
       return (await this.#evaluate(link, script, keys, args)) as Reply;
     } catch (error) {
       if (!leavesConnectionUsable(error)) this.#drop(link.client, error);

@@ -12,9 +12,9 @@ import {
 import type { Connection } from './connection.ts';
 import { type Keys, script } from './script.ts';
 
-// The hash `events` holds each event under its id: its place in the indexes as one line of JSON, and then its own JSON.
-// Three sorted sets list the id: that of its lane, that of its source and kind, and that of its account and kind. All
-// scores are 0, so they sort by id.
+// The hash `events` holds each event under its id. The value has two lines of JSON: the event's `Position`, which names
+// its indexes, and the event itself. Three sorted sets index the id: by lane, by source and kind, and by account and
+// kind. All scores are 0, so the sets sort by id.
 
 const REMOVAL_STEP = 2 * EVENT_STEP;
 /**
@@ -22,7 +22,7 @@ const REMOVAL_STEP = 2 * EVENT_STEP;
  */
 const MAXMEMORY_PER_EVENT = 4 * 1024;
 
-/** The keys are the hash, and the three indexes of each event. Returns the ids that an account has too many of. */
+/** The keys are the hash, and then the three indexes of each event. Returns the ids of the events over an account's limit. */
 const ADD = script(
   'addEvents',
   'perAccount, ...',
@@ -42,7 +42,7 @@ const ADD = script(
   return surplus`,
 );
 
-/** The keys are the lanes, and the further arguments their limits. */
+/** Finds the events that are too old or over their lane's limit. The keys are the lanes, and `...` holds their limits. */
 const FIND_SURPLUS = script(
   'findSurplusEvents',
   'firstKept, total, ...',
@@ -89,7 +89,7 @@ const index = (source: string, kind: string, name?: string): string =>
   `events:of:${source}:${kind}${name ? `:${name}` : ''}`;
 const positionOf = ({ lane, source, kind, name }: EventRow): Position => [lane, source, kind, name];
 
-/** An event without a name has the index of its kind twice. */
+/** Returns the keys for ADD and REMOVE. For an event without a name, the index of its kind replaces that of the account. */
 const keysOf = (positions: readonly Position[]): Keys =>
   named([
     'events',
@@ -104,7 +104,7 @@ export function redisEvents(db: Connection, clock: Clock, limits: EventLimits): 
   const read = async (ids: readonly string[]): Promise<(string | null)[]> =>
     ids.length === 0 ? [] : db.run(READ, named(['events']), ...ids);
 
-  /** An id whose event is gone, as after an eviction, is taken off `lane` alone. */
+  /** Removes events. If an event's data is gone, as after an eviction, its id is removed only from the index of `lane`. */
   async function remove(ids: readonly string[], lane = ''): Promise<void> {
     const positions = (await read(ids)).map(
       (text): Position => (text === null ? [lane, '', '', ''] : JSON.parse(text.slice(0, text.indexOf('\n')))),

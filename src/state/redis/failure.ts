@@ -2,11 +2,11 @@ import type { RedisConfig } from '../../config/config.ts';
 import { messageOf, OutageError, TicketgateError } from '../../errors.ts';
 
 /**
- * The errors that a retry cannot cure. Redis starts an error with a code word, and so do the prelude and
+ * Matches the errors that a retry cannot fix. Redis starts an error with a code word, and so do the prelude and
  * `checkFitness`.
  */
 const LASTING = /\b(?:SCHEMA|UNFIT|WRONGPASS|NOAUTH|NOPERM)\b|DB index|certificate/;
-/** Inside a script there is no NOPERM, and the words depend on the version. */
+/** Matches a missing ACL permission. Inside a script, Redis reports it without NOPERM, in words that depend on its version. */
 export const MISSING_RIGHT = /^(?:ERR )?(?:NOPERM|The user executing the script|ACL failure in script)\b/;
 export const REFUSES_WRITES = /\b(?:NOREPLICAS|MISCONF|READONLY)\b/;
 
@@ -16,14 +16,14 @@ export const rightsFor = ({ prefix }: RedisConfig): string =>
 /** The text of an error from Redis, without the parts that must not be logged. */
 export const textOf = (error: unknown): string =>
   messageOf(error)
-    // Redis repeats the arguments of a command that it does not know, and that may be AUTH.
+    // Redis echoes the arguments of an unknown command. If that command is AUTH, they include the password.
     .replace(/, with args beginning with.*/s, '')
     // The script's id is dropped, so that one cause always gives the same message.
     .replace(/ script: \w+, on @user_script.*/s, '');
 
 /**
- * Returns an OutageError, or a plain error if the operator must act. It has no `cause`: ioredis puts a command's
- * arguments there.
+ * Returns an OutageError, or a plain TicketgateError if the operator must act. The error has no `cause`, because
+ * ioredis's errors include the command's arguments, which may be secret.
  */
 export function failureOf(error: unknown, config: RedisConfig): TicketgateError {
   const said = textOf(error);

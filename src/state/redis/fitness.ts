@@ -3,8 +3,8 @@ import type { RedisConfig } from '../../config/config.ts';
 import { SCHEMA_VERSION } from './script.ts';
 
 /**
- * Notes in `meta` that this server may have lost records, unless the schema is that of another release. The script's
- * first write needs no memory, so that a full Redis accepts it.
+ * Notes in `meta` that this server may have lost records, unless the schema is that of another release. The script starts
+ * with HDEL, because a full Redis refuses a script only if its first write needs memory.
  */
 const MARK_UNFIT = `
 local version, unfit = unpack(redis.call('HMGET', KEYS[1], 'version', 'unfit'))
@@ -16,7 +16,10 @@ end`;
 type Info = ReadonlyMap<string, string>;
 
 interface Fault {
-  /** A `passing` fault may end with a failover. With a `lossy` one, records may have been lost already. */
+  /**
+   * A `passing` fault may end with a failover. A `lasting` one needs the operator. A `lossy` one does too, and may
+   * already have lost records.
+   */
   readonly kind: 'passing' | 'lasting' | 'lossy';
   readonly cause: string;
   readonly cure: string;
@@ -54,8 +57,8 @@ export async function checkFitness(client: Redis, config: RedisConfig): Promise<
   const process = info.get('run_id') ?? '';
   const fault = faultOf(info, config);
   if (fault === undefined) return process;
-  // A restart may cure the fault, and would hide the loss, so it is noted now. If that fails, the next attempt repeats
-  // it.
+  // A restart may fix the setting and would then hide the data loss, so the loss is noted now. If this write fails, the
+  // next connection attempt retries it.
   if (fault.kind === 'lossy' && config.durable)
     await client.eval(MARK_UNFIT, 1, `${config.prefix}meta`, process).catch(() => {});
   throw new Error(`${fault.kind === 'passing' ? '' : 'UNFIT '}${fault.cause}; ${fault.cure}`);

@@ -22,7 +22,7 @@ export const KEY_COMMANDS = {
 
 const NEEDS = Object.entries(KEY_COMMANDS).map(([command, args]) => `need('${command}', ${['meta', ...args].join()})`);
 
-/** Lua that asks for the right to each of those commands on `meta`, and runs none. */
+/** Lua code that checks the user's permission for each of those commands on `meta`, without running any of them. */
 export const CHECK_RIGHTS = `local function need(command, ...)
   -- Redis 6 cannot be asked.
   if redis.acl_check_cmd and not redis.acl_check_cmd(command, ...) then
@@ -33,9 +33,9 @@ need('EVALSHA', '', '0')
 ${NEEDS.join('\n')}`;
 
 /**
- * Fails unless the user has every right that the scripts need, and the server takes writes. A master that refuses them
- * may have been replaced, and cannot store a revocation. The write needs no memory, so a full server passes, and as a
- * rule it changes nothing, so nothing goes to the disk or to a replica.
+ * Fails unless the user has every permission that the scripts need, and the server accepts writes. A master that refuses
+ * writes may have been replaced, and cannot store a revocation. The test write needs no memory, so it succeeds on a full
+ * server. It normally changes nothing, so nothing is written to disk or replicated.
  */
 export const HEARTBEAT = script(
   'heartbeat',

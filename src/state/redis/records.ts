@@ -5,8 +5,8 @@ import type { Connection } from './connection.ts';
 import { scanMembers } from './scan.ts';
 import { type Keys, PAGE, script } from './script.ts';
 
-// Each record is a hash. Its id is listed in sorted sets, scored by its expiry: one of all records, one of its user's,
-// and one for each of its aliases. Removing a record leaves its id in the aliases' sets until it expires.
+// Each record is a Redis hash. Its id is indexed in sorted sets, scored by its expiry: one set for all records, one for
+// its user, and one for each of its aliases. Removing a record leaves its id in the alias sets until it expires.
 
 /** The keys are the record and its indexes. */
 const ADD = script(
@@ -29,7 +29,10 @@ const READ = script(
   return found`,
 );
 
-/** Takes for each record the text that was read and the new text. Says of each whether it was replaced. */
+/**
+ * Compare-and-swap. The arguments are the expected and the new JSON of each record. Returns for each whether it was
+ * replaced.
+ */
 const SWAP = script(
   'swapRecords',
   '...',
@@ -50,8 +53,8 @@ const IS_LISTED = script(
 );
 
 /**
- * The keys are the revisions, everyone's index, and each record with its user's index. A full Redis refuses a script
- * only if its first write needs memory, so deleting comes first.
+ * The keys are the hash of revisions, the index of all records, and then each record followed by its user's index. The
+ * script deletes first, because a full Redis refuses a script only if its first write needs memory.
  */
 const REMOVE = script(
   'removeRecords',
@@ -76,8 +79,9 @@ function* pagesOf(ids: readonly string[]): Generator<string[]> {
 }
 
 /**
- * With the lifetime `epoch`, records end when Redis may have lost a write, so that no removal is ever undone. With
- * `data` they last as long as Redis keeps them, and an older snapshot brings back those that were removed since.
+ * Creates the store for one kind of record. With the lifetime `epoch`, all records end when Redis may have lost a write,
+ * so a revocation is never undone. With `data`, records last as long as Redis keeps them, and restoring an older snapshot
+ * brings back those that were revoked since.
  */
 export function redisRecords<Entry extends StoredRecord>(
   db: Connection,
@@ -135,8 +139,8 @@ export function redisRecords<Entry extends StoredRecord>(
       const [json] = await read('json', [id]);
       const record = parse(json);
       if (record === undefined || lifetime === 'epoch') return record;
-      // Such a record outlasts an eviction. If one of its indexes was evicted, nobody could revoke it, so it counts as
-      // lost.
+      // A record with the lifetime `data` stays valid when Redis evicts other keys. If one of its indexes was evicted,
+      // nobody could list or revoke it, so it is treated as lost.
       return (await db.run(IS_LISTED, named([indexName(), indexName(record.user)]), id)) === 1 ? record : undefined;
     },
     list: (user) => listIndex(indexName(user)),

@@ -10,13 +10,14 @@ export const CHECK_SCHEMA = `if version and version ~= '1' and version ~= '${SCH
 end`;
 
 /**
- * Runs before every script, in the same atomic step. An epoch is a time in which Redis has lost no write. One begins
+ * Runs before every script, in the same atomic step. An epoch is a period in which Redis has lost no write. A new one
+ * begins:
  * - when `meta` is missing, or was written by another server process, whose last writes this one may lack;
- * - when Redis has evicted a key. Each script asks, because a replay must not get in before the next heartbeat;
+ * - when Redis has evicted a key. Every script checks this, so that no replay succeeds before the next heartbeat;
  * - when a durable server was found `unfit`, and has since been restarted, which resets its count of evictions.
  *
- * Keys under `live` belong to the epoch, so that a new one disowns them all at once; Redis then expires them. The
- * caller names those keys, so the body runs only if the caller has the current epoch.
+ * The names of `live` keys contain the epoch, so a new epoch invalidates them all at once, and Redis expires them later.
+ * The caller builds these names, so the script's body runs only if the caller knows the current epoch.
  */
 const PRELUDE = `
 local meta = KEYS[1]
@@ -47,10 +48,7 @@ export interface Script {
   readonly lua: string;
 }
 
-/**
- * What the names of keys start with: `lasting` ones stay as long as Redis keeps them, and `live` ones end with the
- * epoch.
- */
+/** The prefixes of key names. `lasting` keys stay as long as Redis keeps them, and `live` keys are valid for one epoch. */
 export interface Prefixes {
   readonly lasting: string;
   readonly live: string;
@@ -60,8 +58,8 @@ export interface Prefixes {
 export type Keys = (prefixes: Prefixes) => readonly string[];
 
 /**
- * `body` is that of a Lua function, which sees the prelude's variables, and the caller's keys in `keys`. Its arguments
- * arrive as strings.
+ * Builds a script from the prelude and `body`, which is the body of a Lua function. The body can use the prelude's
+ * variables, and finds the caller's keys in `keys`. Its arguments arrive as strings.
  */
 export function script(name: string, parameters: string, body: string): Script {
   const lua = `${PRELUDE}

@@ -3,12 +3,15 @@ import type { Connection } from './connection.ts';
 import { scanMembers } from './scan.ts';
 import { type Keys, script } from './script.ts';
 
-// All texts are fields of one hash, so that Redis can lose them only together. A sorted set lists the fields, because
-// the rights that the gateway asks for do not include HSCAN.
+// All texts are fields of one hash, so that Redis can lose them only together. A sorted set lists the fields, because the
+// ACL permissions that the gateway requires do not include HSCAN.
 
 const READ = script('readText', 'key', `return redis.call('HGET', keys[1], key)`);
 
-/** Takes for each text its key, what was read, and what is to be stored. An empty text stands for none. */
+/**
+ * Compare-and-swap. The arguments are the key, the expected value and the new value of each text. An empty string means
+ * that the text is absent.
+ */
 const SWAP = script(
   'swapTexts',
   '...',

@@ -45,8 +45,8 @@ export function sqliteEvents(db: Connection, clock: Clock, limits: EventLimits):
           remove(sql, sql(`${OF_ACCOUNT} ORDER BY id DESC LIMIT ${REMOVAL_STEP} OFFSET ${limits.perAccount}`).all(row));
         trimLanes(sql);
       };
-      // Only changes are synced. Anyone can cause the other events, and must not be able to keep the process waiting
-      // for the disk.
+      // Only the lane `changes` is synced to disk. Anyone can cause events in the other lanes, and must not be able to
+      // keep the process waiting for the disk.
       return rows.some(({ lane }) => lane === 'changes') ? db.transaction(work) : db.unsyncedTransaction(work);
     },
     list: ({ sources, kinds, name, from, before, limit }) =>

@@ -5,7 +5,7 @@ import type { FollowedTexts } from '../shared-texts.ts';
 
 const PAGE = 500;
 
-/** A file in a folder that this user cannot enter is assumed to exist. */
+/** Whether a file exists. If its folder cannot be accessed, the file is assumed to exist. */
 function mayExist(file: string): boolean {
   try {
     return statSync(file, { throwIfNoEntry: false }) !== undefined;

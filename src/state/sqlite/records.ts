@@ -4,7 +4,7 @@ import type { Clock } from '../../clock.ts';
 import type { Connection } from '../../sqlite/connection.ts';
 import type { RecordStore, StoredRecord } from '../records.ts';
 
-/** SQLite works on the event loop, so a long list is read in pieces. */
+/** SQLite calls block the event loop, so long lists are processed in pages of this size. */
 const PAGE = 1000;
 
 export function sqliteRecords<Entry extends StoredRecord>(

@@ -3,10 +3,11 @@ import { fromClientBytes } from '../../../http/header-text.ts';
 import { type BadHandOff, badHandOff, type HandOff } from './hand-off.ts';
 import { checkClaims, FieldError, type HandOffClaims } from './hand-off-claims.ts';
 
-// mod_auth_ticket's own construction, which no library has. docs/reference/login-pages.md says why it is weak.
+// This construction is specific to mod_auth_ticket, so no library implements it. docs/reference/login-pages.md says
+// why it is weak.
 
 const STEP_S = 5;
-/** Only hex in the data: MD5's padding cannot be spelled in it, which rules out length extension. */
+/** The data must be hex. MD5's padding bytes are not hex digits, so this rules out a length extension attack. */
 const SHAPE = /^([\da-f]{32}):((?:[\da-f]{2})+)$/i;
 const BASE64 = /^[a-z\d+/]+={0,2}$/i;
 

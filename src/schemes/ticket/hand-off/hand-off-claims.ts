@@ -15,10 +15,10 @@ export type HandOffClaims = Pick<HandOff, 'user' | 'groups' | 'name' | 'email' |
 
 export type UncheckedClaims = { readonly [Field in keyof HandOffClaims]?: unknown };
 
-/** Its message names the field and never quotes the value. */
+/** An invalid field of a hand-off. The message names the field, and never quotes its value. */
 export class FieldError extends Error {}
 
-/** One set of rules for reading and issuing, so that nothing is issued that the gateway would refuse. */
+/** Validates the claims of a hand-off. Reading and issuing both use it, so nothing is issued that the gateway would refuse. */
 export function checkClaims({ user, groups, name, email, password }: UncheckedClaims): HandOffClaims {
   return {
     user: checkName('the user name', user, LIMITS.userBytes),

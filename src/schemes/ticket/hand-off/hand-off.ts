@@ -1,9 +1,12 @@
 import type { Assurance } from '../../../config/auth-config.ts';
 
-/** A login page's signed statement of who has signed in. It is genuine and fresh; whether it was used before is not yet known. */
+/**
+ * A login page's signed statement of who has signed in. Its signature and its age have been verified, but not whether it
+ * has been used before.
+ */
 export interface HandOff {
   readonly kind: 'hand-off';
-  /** The id is the same for every spelling of one hand-off, and of no use in forging one. */
+  /** The id is the same for every encoding of one hand-off. Knowing it does not help to forge a hand-off. */
   readonly id: string;
   /** The earliest time at which it could have been accepted. */
   readonly validFrom: number;

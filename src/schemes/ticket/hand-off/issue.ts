@@ -29,7 +29,7 @@ export interface IssueTicketOptions {
 }
 
 /**
- * Makes the cookie value with which a login page hands a user to the gateway. It is good once.
+ * Creates the cookie value with which a login page hands a user to the gateway. The value can be used once.
  * For options that the gateway would refuse, it rejects with an error whose `code` is `bad-ticket-options`.
  */
 export async function issueTicket(options: IssueTicketOptions): Promise<string> {

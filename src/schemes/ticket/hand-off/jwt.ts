@@ -52,7 +52,7 @@ export async function readJwt(
     clockTolerance: SKEW_S,
     currentDate: new Date(now),
   };
-  // A short key that is there for crypt: could be guessed from one token, so it vouches for none.
+  // Short keys are allowed only for `crypt:`. They are skipped here, because one could be brute-forced from a single JWT.
   for (const key of keys.filter((key) => Buffer.byteLength(key) >= JWT_KEY_BYTES)) {
     try {
       return handOffOf((await jwtVerify(token, Buffer.from(key), options)).payload, cookie);
@@ -71,7 +71,7 @@ function handOffOf(payload: JWTPayload, cookie: string): HandOff {
   }
   return {
     kind: 'hand-off',
-    // Not from the token's text: base64 has several spellings of one signature.
+    // The id comes from `jti` and not from the token's text, because one signature has several valid base64 encodings.
     id: createHash('sha256')
       .update(JSON.stringify(['jwt', cookie, checkText('jti', jti)]))
       .digest('base64url'),
