@@ -3,7 +3,7 @@ import type { DirectoryGroups } from './directory-groups.ts';
 import type { AccountEditor } from './editor.ts';
 import type { History } from './history.ts';
 
-/** No backend can hold a name that starts with this. */
+/** A prefix that no user name can have. It turns any name into one that no backend knows. */
 export const NOBODY = ':';
 
 /** A user as a backend knows them. A backend returns the same object for as long as nothing in it changes. */
@@ -17,20 +17,20 @@ export interface Account {
   readonly email?: string;
   /** Changes when the password does. It is as secret as the stored password: never log it, and store only a keyed hash. */
   readonly stamp: string;
-  /** A permanent id, if the backend has one. It tells this entry from a later one of the same name. */
+  /** A permanent id, if the backend has one. It distinguishes this entry from a later one with the same name. */
   readonly entryId?: string;
   /** The distinguished name, for an account in a directory. */
   readonly dn?: string;
 }
 
-/** `detail` gives the log the cause and the cure. No client sees it. */
+/** The result of a password check. `detail` explains the cause and the fix in the log, and no client sees it. */
 export type Verdict =
   | { readonly kind: 'accepted'; readonly account: Account }
   | {
       readonly kind: 'wrong-password';
       readonly user: string;
       readonly detail?: string;
-      /** Present if the password is right, but serves only to choose a new one. */
+      /** Present if the password is right but has expired, so that it can only be used to set a new one. */
       readonly expired?: Account;
     }
   | { readonly kind: 'unknown-user'; readonly detail?: string };
@@ -42,22 +42,22 @@ export interface SignIn extends AccountSnapshot {
   readonly created: number;
 }
 
-/** The evidence by which the register recognises a source after a restart or a move. */
+/** The properties by which `SourceRegister` recognises a source after a restart, or after the source has moved. */
 export interface Traits {
-  /** All settings that decide who a name is, but for the place. */
+  /** All settings that decide which account a name refers to, except for the file's path or the servers' addresses. */
   readonly kind: string;
   /** A directory's servers. */
   readonly addresses?: readonly string[];
   readonly file?: FilePlace;
-  /** Some of a file's entries, by rising rank; and how many it has in all. */
+  /** A sample of a file's entries in ascending order of `rank`, and the total number of entries. */
   readonly sample?: { readonly entries: readonly SampledEntry[]; readonly total: number };
 }
 
 export interface FilePlace {
-  /** As it is configured, and with all links resolved. */
+  /** `path` is as configured, and `realPath` has all symbolic links resolved. */
   readonly path: string;
   readonly realPath: string;
-  /** The device, the inode and its time of birth, where the file system has one. */
+  /** The device, the inode and its creation time. Undefined if the file system records no creation time. */
   readonly inode?: string;
 }
 
@@ -72,35 +72,39 @@ export interface SampledEntry {
 /** A source of accounts. Every method throws an OutageError while the source cannot answer. */
 export interface Backend {
   readonly name: string;
-  /** Changes whenever an earlier answer may have stopped being true, also when an outage begins. */
+  /** Changes whenever an earlier result may have become outdated, and when an outage begins. */
   readonly version: number;
-  /** Whether `version` also changes when an account does. A directory does not tell. */
+  /** Whether `version` changes whenever an account changes. It is false for a directory, which reports no changes. */
   readonly announcesChanges: boolean;
   /** Whether the backend can confirm that an account still exists, without being given its password. */
   readonly canConfirm: boolean;
   /** Whether each realm has accounts of its own. */
   readonly hasRealms: boolean;
-  /** The latest time at which its answers were known to be up to date. */
+  /** The latest time at which the backend's data was known to be up to date. */
   readonly currentAt: number;
   readonly history: History;
   /** Describes the source as it was last read. It never throws, not even during an outage. */
   traits(realm: string): Traits;
-  /** Whether it lacks a name that it held within the last minute. */
+  /** Whether the name was removed from this backend within the last minute. */
   lostLately(user: string, realm: string): boolean;
-  /** Whether the name is this backend's to decide, even if its account is locked. Without a realm, in any. */
+  /** Whether this backend has the name, even if its account is locked. Without `realm`, all realms are searched. */
   knows(user: string, realm?: string): Promise<boolean>;
-  /** `realm` matters to htdigest files alone. An unknown user costs as much as a known one. */
+  /** Checks a password. Only htdigest files use `realm`. The check takes as long for an unknown user as for a known one. */
   verify(user: string, password: string, realm: string): Promise<Verdict>;
-  /** The account of someone who signed in earlier; undefined once they no longer could. */
+  /** Looks up the account of a user who signed in earlier. Returns undefined if that user could no longer sign in. */
   lookup(user: string, realm: string, signIn?: SignIn): Promise<Account | undefined>;
   /**
-   * Why the right password would be refused now although `lookup` finds the account, with the cure. Present where such
-   * a lock exists. It ends no session, but must stop a sign-in without a password.
+   * Explains why even the right password would be refused now, and how to fix that, although `lookup` finds the
+   * account. Only backends with such locks have this method. The lock ends no session, but it must stop a passwordless
+   * sign-in.
    */
   whyLocked?(account: Account): Promise<string | undefined>;
-  /** Drops what is remembered of someone whose password has changed. Present where `version` would not tell of that. */
+  /** Clears the cached data of a user whose password has changed. Only backends that cannot notice the change have it. */
   forget?(user: string): void;
-  /** Present where a sign-in takes other names too, such as an address: the account's own name, even if it is locked. */
+  /**
+   * Resolves an alternative sign-in name, such as an e-mail address, to the account's own name, even if the account is
+   * locked. Only backends that accept such names have this method.
+   */
   nameBehind?(typed: string): Promise<string | undefined>;
   /** The real path of its group file. */
   readonly groupFile?: string;
@@ -114,19 +118,19 @@ export interface Backend {
   /** The names that differ from this one at most in letter case, including recently removed ones. Only files have it. */
   spellings?(user: string, realm: string): readonly string[];
   snapshot?(account: Account): AccountSnapshot | undefined;
-  /** Present where the backend holds what Digest needs. */
+  /** Present if the backend stores the secrets that Digest authentication needs. */
   readonly digest?: DigestSource;
   /** Present where its accounts can be changed. */
   readonly editor?: AccountEditor;
   close(): Promise<void>;
 }
 
-/** Whom a Digest request names: a user, or with `userhash` the lower-case hex of H(user:realm). */
+/** The user that a Digest request names, either directly or as `userhash`, the lower-case hex of H(user:realm). */
 export type DigestClaim = { readonly user: string } | { readonly userhash: string };
 
 export interface DigestSecret {
   readonly user: string;
-  /** Made on demand: a request that fails leaves nothing behind. */
+  /** Builds the account on demand, so that a failed request adds nothing to the cache of accounts. */
   account(): Account;
   /** Lower-case hex of H(user:realm:password), once for each way that a client may encode that text. */
   readonly ha1: readonly string[];

@@ -13,7 +13,10 @@ export interface Holding {
   readonly account: Account;
 }
 
-/** Backends in order. The first that knows a name decides, and one that cannot answer lets no later one decide. */
+/**
+ * An ordered list of backends. The first backend that knows a name decides for it. If a backend is unavailable, the
+ * chain fails and does not fall through to a later one.
+ */
 export class BackendChain {
   readonly #members: readonly Backend[];
   readonly #last: Backend;
@@ -29,7 +32,7 @@ export class BackendChain {
     return new BackendChain(names.flatMap((name) => backends.get(name) ?? []));
   }
 
-  /** Whether the accounts that a backend has in `ownRealm` are among those that the chain finds in `realm`. */
+  /** Whether the chain, when it is asked about `realm`, includes the accounts that `backend` has in `ownRealm`. */
   has(backend: Backend, ownRealm: string, realm: string): boolean {
     return this.#members.includes(backend) && (!backend.hasRealms || ownRealm === realm.normalize('NFC'));
   }
@@ -41,25 +44,25 @@ export class BackendChain {
     return sum;
   }
 
-  /** Whether every member tells of its changes, so that an answer holds until `version` changes. */
+  /** Whether every member reports its changes, so that a cached result stays valid until `version` changes. */
   get announcesAllChanges(): boolean {
     return this.#members.every((backend) => backend.announcesChanges);
   }
 
-  /** Corrects the letter case and stray spaces of a name typed into a form, but only if exactly one account fits. */
+  /** Corrects the letter case and stray spaces of a name typed into a form, but only if exactly one account matches. */
   async intendedName(typed: string, realm: string): Promise<string> {
     const bare = trimInvisible(typed);
     const files = this.#members.filter((backend) => backend.spellings);
     const directories = this.#members.filter((backend) => !backend.spellings);
     try {
-      // Some names do end in a joiner.
+      // Some real names end in an invisible character, such as a zero-width joiner.
       if (bare !== typed && (await anyClaims(files, typed, realm))) return typed;
       if (await anyClaims(files, bare, realm)) return bare;
       const [only, another] = new Set(files.flatMap((backend) => backend.spellings?.(bare, realm) ?? []));
       if (only === undefined || another !== undefined) return bare;
       return (await anyClaims(directories, bare, realm)) ? bare : only;
     } catch (error) {
-      // The check of the password reports the outage, unless an earlier backend decides.
+      // The password check that follows will report the outage, unless an earlier backend knows the name.
       if (error instanceof OutageError) return bare;
       throw error;
     }
@@ -82,8 +85,8 @@ export class BackendChain {
       verdict = { kind: 'wrong-password', user: account.user, detail };
     }
     if (verdict.kind !== 'accepted') {
-      // Every failure costs one check in each backend, so its duration does not tell where a name lives.
-      // The others get a stand-in of the same length: a password is for its own backend alone.
+      // Every failure costs one check in each backend, so that its duration does not reveal which backend has the name.
+      // The other backends get a dummy password of the same length, because they must not see the real one.
       const standIn = 'x'.repeat(Buffer.byteLength(password));
       for (const other of this.#members) {
         if (other !== backend) await other.verify(NOBODY + user, standIn, realm).catch(() => {});
@@ -99,7 +102,7 @@ export class BackendChain {
     return { backend, account };
   }
 
-  /** Whether no earlier member decides for this account's name. */
+  /** Whether the account's backend is the one that decides for this name, because no earlier backend has the name. */
   async leavesTo(holding: Holding, user: string, realm: string): Promise<boolean> {
     const { backend } = holding;
     return (
@@ -107,7 +110,10 @@ export class BackendChain {
     );
   }
 
-  /** A directory takes ANN for ann, and may hold an Ann. Neither must be a way around an earlier backend's ann. */
+  /**
+   * Whether an earlier backend has the account's name in another spelling. A directory accepts ANN for ann, and may
+   * have an entry Ann. Neither spelling may bypass the ann of an earlier backend.
+   */
   async #isShadowed({ backend, account }: Holding, typed: string, realm: string): Promise<boolean> {
     const spellings = new Set(backend.announcesChanges ? [] : [account.user, account.user.toLowerCase()]);
     spellings.delete(typed);
@@ -116,7 +122,10 @@ export class BackendChain {
     return false;
   }
 
-  /** The first member that holds the name. The search stops at `atLatest`, which is not asked. */
+  /**
+   * Returns the first member that has the name. If the search reaches `atLatest`, it returns that one without asking
+   * it.
+   */
   async responsibleFor(user: string, realm: string, atLatest = this.#last): Promise<Backend> {
     for (const backend of this.#members) {
       if (backend === atLatest || (await claims(backend, user, realm))) return backend;
@@ -125,7 +134,10 @@ export class BackendChain {
   }
 }
 
-/** A name that has just vanished may be on its way back, in a file that is still being written. */
+/**
+ * Whether a backend has the name or has just lost it. A lost name may return, because its file may still be being
+ * written.
+ */
 async function claims(backend: Backend, user: string, realm: string): Promise<boolean> {
   return (await backend.knows(user, realm)) || backend.lostLately(user, realm);
 }

@@ -2,13 +2,16 @@ import type { Requirement } from '../config/requirement.ts';
 import { foldName, parseDn } from '../text/dn.ts';
 
 export interface DirectoryGroups {
-  /** As the directory spells them. */
+  /** The groups' DNs, as the directory spells them. */
   readonly dns: readonly string[];
   readonly keys: ReadonlySet<string>;
   readonly foldedNames: ReadonlySet<string>;
 }
 
-/** The groups of an account in a directory. The DNs stand apart, so that none reaches a header and no hand-off can claim one. */
+/**
+ * Builds the groups of a directory account. The DNs are kept separate from the group names, so that no DN reaches a
+ * header and no hand-off can claim one.
+ */
 export function groupsFromDns(dns: readonly string[]): { groups: readonly string[]; directoryGroups: DirectoryGroups } {
   const parsed = dns.flatMap((dn) => parseDn(dn) ?? []);
   const groups = Object.freeze([...new Set(parsed.map(({ name }) => name))].sort());
@@ -16,7 +19,10 @@ export function groupsFromDns(dns: readonly string[]): { groups: readonly string
   return { groups, directoryGroups: { dns, keys, foldedNames: new Set(groups.map(foldName)) } };
 }
 
-/** A DN is compared with DNs alone: anyone who may create a group could give it another's DN as its name. */
+/**
+ * Whether a directory account meets a requirement. A required DN is compared only with DNs and never with names,
+ * because anyone who may create a group could name it after another group's DN.
+ */
 export function directoryAdmits(user: string, groups: DirectoryGroups, { users, directory }: Requirement): boolean {
   if (users.has(user)) return true;
   if (directory === undefined) return false;

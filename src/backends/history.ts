@@ -3,34 +3,40 @@ import type { Mark } from './file/line-marks.ts';
 import { type JournalPlace, RemovalJournal } from './removal-journal.ts';
 
 const MINUTE = 60_000;
-/** As long as any record can wait for its owner. */
+/** The longest time for which a record is kept while its owner is missing. */
 const KEPT_MS = 30 * 24 * 60 * MINUTE;
 const MAX_ACCOUNTS = 250_000;
 const MAX_EVENTS = 8;
 
 /** The removal of an entry, or a change to its password. */
 export interface EntryChange {
-  /** `unusable` is an entry that is locked or cut short, or that went with its whole file. */
+  /** `unusable` means that the entry was locked or truncated, or that the whole file was replaced by an unrelated one. */
   readonly type: 'removed' | 'unusable' | 'password-changed';
   readonly at: number;
-  /** The stamp of the entry that left, where it is known. */
+  /** The entry's stamp before the change, if it is known. */
   readonly stamp?: string;
-  /** The mark of an entry without a password. It tells an invited newcomer from a locked account of the same name. */
+  /**
+   * The mark of an entry without a password. It distinguishes a newly invited user from a locked account of the same
+   * name.
+   */
   readonly mark?: Mark;
-  /** When the very same entry was back. */
+  /** The time at which an identical entry reappeared. */
   undoneAt?: number;
 }
 
-/** No user name has a colon, but for a directory's, and a directory has no realms. */
+/** The key is unambiguous, because only a directory's user names can contain a colon, and a directory has no realms. */
 export const accountKey = (user: string, realm: string): string => `${user}:${realm}`;
 
 export const userOfKey = (key: string): string => key.slice(0, key.indexOf(':'));
 
 const NONE: readonly EntryChange[] = [];
 
-/** What this process has seen happen to the accounts of one file or directory. It outlasts reloads, and needs no store. */
+/**
+ * The changes that this process has observed in the accounts of one file or directory. It survives reloads, and needs
+ * no store.
+ */
 export class History {
-  /** Rises with every change. */
+  /** Increases with every change. */
   revision = 0;
   protected readonly clock: Clock;
   readonly #journal: RemovalJournal | undefined;
@@ -53,7 +59,7 @@ export class History {
 
   add(key: string, event: EntryChange): void {
     const events = this.#events.get(key);
-    // A literal, because a push onto an empty array makes room for seventeen, and most accounts have one event.
+    // An array literal saves memory: a push onto an empty array allocates 17 slots, and most accounts have one event.
     if (events === undefined) this.#events.set(key, [event]);
     // The first event and the latest ones matter most, so the second is dropped.
     else if (events.push(event) > MAX_EVENTS) events.splice(1, 1);
@@ -76,7 +82,7 @@ export class History {
     return (this.#journal?.oldest ?? Number.POSITIVE_INFINITY) + MINUTE;
   }
 
-  /** Forgets what nothing needs any more, given that the store knows of all that happened before `storedUntil`. */
+  /** Drops the events that are no longer needed. The store must already have all changes from before `storedUntil`. */
   prune(storedUntil: number): void {
     const settled = Math.min(storedUntil, this.clock() - MINUTE);
     this.#journal?.discardBefore(settled);
@@ -91,18 +97,21 @@ export class History {
   }
 }
 
-/** The histories of one process, by what they are about. */
+/** The histories of one process, one for each file or directory. */
 export class Histories {
   readonly #kept = new Map<string, History>();
 
   readonly #journals: JournalPlace | undefined;
 
-  /** Without a place for journals, a history ends with its process. */
+  /** Without `journals`, a history is lost when its process ends. */
   constructor(journals?: JournalPlace) {
     this.#journals = journals;
   }
 
-  /** Each kind of backend has its own subjects, and its own class. */
+  /**
+   * Returns the history of `subject`, which identifies a file or a directory. If there is none, it creates one of class
+   * `kind`.
+   */
   open<Kind extends History>(
     subject: string,
     kind: new (clock: Clock, journal?: RemovalJournal) => Kind,

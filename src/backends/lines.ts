@@ -7,7 +7,7 @@ export interface SourceLine {
   readonly text: string;
 }
 
-/** The lines of a file, whatever ends them, without blank lines and comments. */
+/** Yields the lines of a file except for blank lines and comments. A line may end in LF, CRLF or CR. */
 export function* contentLines(source: string): Generator<SourceLine> {
   const lineEnd = /\r\n?|\n/g;
   for (let line = 1, start = 0; start < source.length; line++) {
@@ -24,17 +24,23 @@ export function splitAtColon(text: string): readonly [before: string, after: str
   return colon < 0 ? [text, undefined] : [text.slice(0, colon), text.slice(colon + 1)];
 }
 
-/** A name as it is looked up. */
+/** Normalises a name for look-ups. */
 export function cleanName(written: string): string {
   return written.trim().normalize('NFC');
 }
 
-/** One spelling for the names that differ only in letter case. It takes two rounds to get from ẞ through ß to ss. */
+/**
+ * Gives the same result for names that differ only in letter case. It folds twice, because ẞ becomes ß and only then
+ * ss.
+ */
 export function foldNameCase(name: string): string {
   return foldCase(foldCase(name)).normalize('NFC');
 }
 
-/** Why a clean name cannot be used. Names go into headers and logs. */
+/**
+ * Returns why a result of `cleanName` is not a valid name. The rules are strict, because names go into headers and
+ * logs.
+ */
 export function nameProblem(name: string): string | undefined {
   if (name === '') return 'is empty';
   if (/\p{Cc}/u.test(name))

@@ -14,17 +14,20 @@ export interface BackendDeps {
   readonly log: Logger;
   readonly clock: Clock;
   readonly verifier: PasswordVerifier;
-  /** A gateway passes its own histories, which outlast its reloads. */
+  /** A gateway passes its own histories, so that they survive its reloads. */
   readonly histories?: Histories;
-  /** They say which Digest algorithms a new password needs. */
+  /** The routes decide which Digest algorithms a new password needs. */
   readonly routes?: Config['routes'];
-  /** Whether to recover a file whose last write was interrupted. A command that only looks leaves it as it is. */
+  /** Whether to recover a file whose last write was interrupted. Read-only commands leave the file unchanged. */
   readonly recovers?: boolean;
   /** Present in a gateway whose throttle is on. */
   readonly passwordMemory?: PasswordMemory;
 }
 
-/** Where all workers and nodes note the passwords that a directory has refused, and for how many milliseconds. */
+/**
+ * The ledgers in which all workers and nodes record the passwords that a directory has refused. `window` is how long a
+ * refusal is kept, in milliseconds.
+ */
 export interface PasswordMemory {
   readonly ledgers: { readonly binds: BindLedger; readonly nonces: { key(): Eventually<string> } };
   readonly window: number;
@@ -36,12 +39,12 @@ export interface CommonKeys {
   readonly id?: string;
 }
 
-/** One type of backend. Every configuration loads all of these, so `open` imports any large library itself. */
+/** One type of backend. All modules are loaded for every configuration, so `open` must import any large library lazily. */
 export interface BackendModule<Schema extends z.ZodObject = z.ZodObject, Resolved extends object = object>
   extends BackendDefinition<Schema, Resolved> {
   /** Throws a TicketgateError that names the cause if a file cannot be read. Broken lines are only logged. */
   open(name: string, config: Resolved & CommonKeys, deps: BackendDeps): Promise<Backend>;
-  /** What `ticketgate doctor` tries. */
+  /** Returns the probes that `ticketgate doctor` runs for this backend. */
   probes?(name: string, config: Resolved & CommonKeys): Promise<Probe[]>;
 }
 

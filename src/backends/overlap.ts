@@ -1,16 +1,16 @@
 /** How much two versions of a password file have in common. */
 export interface Overlap {
-  /** The number of accounts in each. */
+  /** The number of accounts in each version. */
   readonly sizes: readonly [number, number];
   /** How many names are in both. */
   readonly names: number;
-  /** How many of those have the very same entry. */
+  /** How many of the shared names have an identical entry in both. */
   readonly entries: number;
 }
 
 /**
- * Whether two non-empty versions are too different for one to be an edit of the other. New passwords for everyone keep the names,
- * and a file that is caught half written keeps its first lines.
+ * Whether two non-empty versions are too different for one to be an edit of the other. Changing every password does not
+ * count, because the names stay. Nor does a half-written file, because its first lines stay.
  */
 export function isUnrelated({ sizes, names, entries }: Overlap): boolean {
   const smaller = Math.min(...sizes);

@@ -13,13 +13,14 @@ export interface JournalPlace extends Pick<Config, 'location' | 'state'> {
 }
 
 /**
- * The names that were seen missing, on the local disk for a minute and until the store has been told. So a process that
- * starts meanwhile lets no namesake step in, and does not take the next holder of a name for the last one.
+ * Keeps removed user names on the local disk, for at least a minute and until the store has recorded them. A process
+ * that starts in that time then knows of the removals. It does not let a namesake from a later backend sign in, and
+ * does not mistake a new account of that name for the old one.
  */
 export class RemovalJournal {
   readonly #place: JournalPlace;
   readonly #prefix: string;
-  /** With the time of the latest removal in each. */
+  /** Maps the name of each journal file to the time of its latest removal. */
   readonly #files = new Map<string, number>();
   #unwritten: Removal[] = [];
 
@@ -28,7 +29,7 @@ export class RemovalJournal {
     this.#prefix = `state.db-missing-${hash('sha256', `${place.location} ${subject}`, 'hex').slice(0, 16)}-`;
   }
 
-  /** What earlier processes have left, oldest first. */
+  /** Returns the removals that earlier processes have recorded, oldest first. */
   read(): Removal[] {
     const found: Removal[][] = [];
     this.#attempt((folder) => {
@@ -44,7 +45,7 @@ export class RemovalJournal {
     return found.flat().sort(([, a], [, b]) => a - b);
   }
 
-  /** The removals of one moment share a file, which is written before any request hears of them. */
+  /** Records a removal. Removals that happen together share one file, which is written before any request can see them. */
   add(key: string, at: number): void {
     if (this.#unwritten.push([key, at]) > 1) return;
     queueMicrotask(() => {
@@ -70,7 +71,7 @@ export class RemovalJournal {
     }
   }
 
-  /** A failure costs only the memory across a restart, so it stops nothing. */
+  /** Runs `work` and only logs its errors, because a failure merely loses the removals across a restart. */
   #attempt(work: (folder: string) => unknown, mayCreate?: 'may make the folder'): void {
     const { state, log } = this.#place;
     try {
@@ -81,7 +82,10 @@ export class RemovalJournal {
   }
 }
 
-/** For a site without a state folder: the one that systemd gives the service, or else a private one among the temporary files. */
+/**
+ * The journal folder for a site without a state folder. It is systemd's state directory, or else a private temporary
+ * folder.
+ */
 export const spareJournalFolder = (): string => givenFolder() || join(tmpdir(), `ticketgate-${userId()}`);
 
 const givenFolder = (): string | undefined => process.env.STATE_DIRECTORY?.split(':')[0];

@@ -25,15 +25,15 @@ export interface NewSecret {
   /** A hash for an htpasswd file, and the password itself for the others. */
   readonly value: string;
   readonly routes: RouteAlgorithms;
-  /** The present password, which shows the algorithm of an htdigest line. */
+  /** The current password. It reveals which algorithm an existing htdigest line was made with. */
   readonly current?: string | undefined;
 }
 
-/** One account in one version of a file. Each edit gives the file's new content. */
+/** The lines of one account in one version of a file. Each edit returns the file's new content. */
 export class AccountLines {
   readonly #bytes: Buffer;
   readonly #account: FileAccount;
-  /** The line that counts comes first. */
+  /** The account's lines in file order. The first one is in effect. */
   readonly #own: Line[] = [];
   /** Another realm of the file that has the same name. */
   readonly otherRealm: string | undefined;
@@ -104,18 +104,19 @@ export class AccountLines {
     const edited = this.exists
       ? this.#changeSecrets(() => value)
       : editLines(this.#bytes, { changes: new Map(), append: [`${user}:${value}`] });
-    // It would shut out this user, and everyone since the comment's start.
+    // If the account has vanished, its password has closed an open block comment. That would lock out this user, and
+    // every user after the start of the comment.
     if (!new AccountLines(edited, this.#account).exists)
       throw cannotHold('would close a comment that the file leaves open');
     return edited;
   }
 
-  /** `change` gets all that follows the name and the realm. */
+  /** Rewrites each line of the account. `change` receives the text after the name and the realm. */
   #changeSecrets(change: (secret: string, line: Line) => string): Buffer {
     const changes = new Map<number, (text: string) => string>();
     for (const entry of this.#own) {
       const realm = 'realm' in entry ? entry.realm : undefined;
-      // An htdigest line without a realm shuts the name out already, in every realm.
+      // An htdigest line without a realm already locks the user out of every realm.
       if (this.#account.type === 'htdigest' && realm === undefined) continue;
       const leading = 1 + (realm?.split(':').length ?? 0);
       changes.set(entry.line, (text) => {
@@ -131,7 +132,7 @@ export class AccountLines {
 
 const isLocked = (line: Line): boolean => line.problem !== undefined && line.mark === 'locked';
 
-/** A lock with nothing behind it, as `ann:*`, leaves an account that waits for a password. */
+/** Removes the lock mark. If no secret follows the mark, as in `ann:*`, the account becomes an invited one. */
 function withoutLock(secret: string): string {
   if (LOCK_PREFIX.test(secret)) return secret.replace(LOCK_PREFIX, '');
   const [, space = '', rest = ''] = /^(\s*)[!*]+(.*)$/s.exec(secret) ?? [];

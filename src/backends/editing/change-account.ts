@@ -12,7 +12,7 @@ export type Action =
       readonly groups: readonly string[];
       readonly isFirst?: boolean;
     }
-  /** With `replaces`, only while that is the stored secret. */
+  /** If `replaces` is given, the password is changed only if the stored secret still equals it. */
   | { readonly kind: 'set-password'; readonly secret: NewSecret; readonly replaces: string | undefined }
   | { readonly kind: 'set-groups'; readonly groups: readonly string[] }
   | { readonly kind: 'remove'; readonly keepsGroups?: boolean }
@@ -32,8 +32,8 @@ export const notPresentPassword = (): TicketgateError =>
   new TicketgateError('wrong-password', 'That is not the present password.');
 
 /**
- * Makes one change under the password file's lock. The group file is always written first. A crash in between then
- * leaves a removed user without groups, or groups with a name that nobody has yet, and never lets a new user inherit
+ * Makes one change while holding the password file's lock. The group file is always written first. A crash between the
+ * two writes can leave a user without groups, or a group member without an account. It can never let a new user inherit
  * the groups of an earlier one.
  */
 export async function changeAccount({ file, groupFile, account, action, patience }: AccountChange): Promise<void> {
@@ -59,7 +59,8 @@ export async function changeAccount({ file, groupFile, account, action, patience
         await editGroups((before) => {
           if (otherRealm !== undefined) return requireSameGroups(before, user, action.groups, otherRealm);
           const after = setGroups(before, user, action.groups);
-          // Groups that the name had already may be those of a namesake in another password file.
+          // Roll back only if this edit changed the groups. Unchanged ones may belong to a namesake in another password
+          // file.
           hasGroupsTooEarly = !after.equals(before);
           return after;
         });
@@ -82,13 +83,13 @@ export async function changeAccount({ file, groupFile, account, action, patience
   try {
     await changeFile(file, { patience }, async (bytes) => ({ bytes: await edit(bytes) }));
   } catch (error) {
-    // The first failure is the one to report.
+    // A failed rollback is ignored, so that the original error is reported.
     if (hasGroupsTooEarly) await giveGroups([]).catch(() => undefined);
     throw error;
   }
 }
 
-/** A group file knows no realms, so groups for the new account would also be those of its namesake. */
+/** A group file has no realms, so the new account must get the same groups as its namesake in another realm. */
 function requireSameGroups(bytes: Buffer, user: string, wanted: readonly string[], realm: string): Buffer {
   const present = groupsOf(bytes, user);
   if (present.length === wanted.length && present.every((group) => wanted.includes(group))) return bytes;

@@ -13,17 +13,17 @@ const CAUSES: Readonly<Record<string, string>> = {
 };
 
 export interface ChangeOptions {
-  /** Makes the file if it is missing. */
+  /** Creates the file if it is missing. */
   readonly create?: boolean;
   /** How long to wait for the lock, in milliseconds. */
   readonly patience?: number;
-  /** What to say if there is no such file. */
+  /** The cause that the error message gives if the file does not exist. */
   readonly ifMissing?: string;
 }
 
 export const whyUnwritable = (error: unknown): string => CAUSES[codeOf(error) ?? ''] ?? whyUnreadable(error);
 
-/** Reads, edits and writes a file under its lock. On the way it recovers from a write that was interrupted. */
+/** Reads, edits and writes a file while holding its lock. This also recovers the file from an interrupted write. */
 export async function changeFile<Result extends { readonly bytes: Buffer }>(
   path: string,
   { create = false, patience = LIMITS.fileLockTime, ifMissing }: ChangeOptions,

@@ -4,7 +4,7 @@ import { parentPort } from 'node:worker_threads';
 import { TicketgateError } from '../../errors.ts';
 import { type AccountChange, changeAccount } from './change-account.ts';
 
-/** An error loses its class and its code on the way out of a thread. */
+/** Errors are sent as plain data, because an error loses its class and its code when it is posted from a thread. */
 export type ChangeFailure = Pick<TicketgateError, 'code' | 'message'>;
 
 parentPort?.on('message', async (change: AccountChange) => {

@@ -5,9 +5,9 @@ import { decodeText } from '../../text/decode.ts';
 import { type HtdigestLine, type Names, parseHtdigest } from '../file/password-lines.ts';
 import type { DigestUser } from './htdigest-edits.ts';
 
-/** What the Digest routes of one realm offer. */
+/** The algorithms that the Digest routes of one realm offer. */
 export interface RouteAlgorithms {
-  /** Those that a route's `algorithms` names. */
+  /** The algorithms that some route lists in `algorithms`. */
   readonly named: readonly DigestAlgorithm[];
   /** Whether a route offers whichever of SHA-256 and MD5 all users have. */
   readonly adapts: boolean;
@@ -29,7 +29,7 @@ function* usableLines(text: string, realm: string, names?: Names): Generator<Htd
   for (const entry of parseHtdigest(text, names)) if (entry.problem === undefined && entry.realm === realm) yield entry;
 }
 
-/** Chooses the algorithms to pass to `setDigests`. That function adds those for which the user clearly has a line already. */
+/** Chooses the algorithms to pass to `setDigests`, which adds the algorithms of the user's existing lines by itself. */
 export function algorithmsFor(
   bytes: Buffer,
   { user, realm }: DigestUser,
@@ -39,7 +39,7 @@ export function algorithmsFor(
   const { text } = decodeText(bytes);
   const own = [...usableLines(text, realm, new Set([user]))];
   const ownLong = own.flatMap(({ hash }) => (hash.length === 64 ? hash : []));
-  // A line of 64 digits does not show which algorithm made it.
+  // A hash of 64 hex digits may be SHA-256 or SHA-512-256, so the routes decide which is assumed.
   const long = new Set<DigestAlgorithm>(named.filter((algorithm) => algorithm !== 'MD5'));
   if (adapts || long.size === 0) long.add('SHA-256');
 
@@ -52,7 +52,8 @@ export function algorithmsFor(
     return proven.length > 0 ? proven : [...long];
   }
 
-  // A new user must answer every route, and must not take an algorithm away from the others.
+  // A new user needs a hash for every route. They also need each algorithm that all other users have, because a route
+  // offers an algorithm only if everyone has it.
   const [withMd5, withLong, all] = [new Set<string>(), new Set<string>(), new Set<string>()];
   for (const entry of usableLines(text, realm)) {
     all.add(entry.user);
@@ -64,6 +65,6 @@ export function algorithmsFor(
   if (all.size > 0 && allHaveLong) for (const algorithm of long) chosen.add(algorithm);
   const hasNoModel = all.size === 0 || !(allHaveMd5 || allHaveLong);
   if (adapts && hasNoModel) chosen.add('SHA-256').add('MD5');
-  // Apache knows no other.
+  // The default is MD5, the only algorithm that Apache supports.
   return chosen.size > 0 ? [...chosen] : ['MD5'];
 }

@@ -10,7 +10,7 @@ import { writeBackup } from './write.ts';
 export interface Target {
   readonly file: string;
   readonly type: HashedType;
-  /** Start from nothing, and keep a backup of what was there. */
+  /** Starts with an empty file, and keeps a backup of any previous content. */
   readonly create: boolean;
 }
 
@@ -29,14 +29,14 @@ export async function editFile<Result extends Edit>(
   });
 }
 
-/** Changes nothing. It lets a wrong path show before the password is typed twice. */
+/** Checks that the file can be edited, without changing it. This reports a wrong path before the password prompt. */
 export async function checkEditable(target: Target): Promise<void> {
   if (!target.create) {
     await editFile(target, (bytes) => ({ bytes, found: false }));
     return;
   }
   loadLock();
-  // The edit itself reports why a file cannot be read or made.
+  // The edit itself reports why a file cannot be read or created.
   const reading = await readWhole(target.file).catch(() => undefined);
   if (reading) requireReplaceable(target.file, reading.text);
 }

@@ -4,7 +4,7 @@ import { decodeText, type TextEncoding } from '../../text/decode.ts';
 import { encodeLine } from '../../text/encode.ts';
 
 export interface LineEdits {
-  /** By line number, from 1. A change that returns undefined removes its line, with the line end. */
+  /** The changes by line number, counted from 1. A change that returns undefined removes the line and its line end. */
   readonly changes: ReadonlyMap<number, (text: string) => string | undefined>;
   readonly append: readonly string[];
 }
@@ -18,7 +18,7 @@ export function editLines(bytes: Buffer, { changes, append }: LineEdits): Buffer
   const wide = encoding === 'utf-16le' || encoding === 'utf-16be';
   if (wide && bytes.length % 2 === 1) throw unsafe('it is UTF-16 with a stray byte');
   const start = bom ? (wide ? 2 : 3) : 0;
-  // One character for each code unit, so that a position in it gives a position in the bytes.
+  // `units` has one character for each code unit, so that an index into it converts directly to a byte offset.
   const units = wide ? text : bytes.toString('latin1', start);
   const offsetOf = (unit: number): number => start + unit * (wide ? 2 : 1);
 
@@ -34,7 +34,7 @@ export function editLines(bytes: Buffer, { changes, append }: LineEdits): Buffer
     const isUnended = whole === content;
     if (changed === undefined) lacksLastLineEnd &&= !isUnended;
     else parts.push(encodeLine(changed, wide ? encoding : narrowEncoding(raw, encoding)));
-    // Without a line end, a running gateway would hold the line back as the work of a stalled writer.
+    // A shortened last line needs a line end. Without one, a running gateway would ignore it as an unfinished write.
     looksCutShort = isUnended && changed !== undefined && changed !== old && old.startsWith(changed);
     copied = offsetOf(index + (changed === undefined ? whole : content).length);
   }
@@ -44,14 +44,14 @@ export function editLines(bytes: Buffer, { changes, append }: LineEdits): Buffer
   if (lacksLastLineEnd && (append.length > 0 || looksCutShort)) parts.push(lineEnd);
   for (const added of append) parts.push(encodeLine(added, encoding), lineEnd);
   const edited = Buffer.concat(parts);
-  // UTF-16 without a mark is known only by its zero bytes, and an edit can leave too few.
+  // UTF-16 without a byte-order mark is detected only by its zero bytes, and an edit can leave too few of them.
   if (wide && !bom && edited.length > 0 && decodeText(edited).encoding !== encoding) {
     throw unsafe('it is UTF-16 without a byte-order mark, and would no longer be recognised');
   }
   return edited;
 }
 
-/** In the order of the text. It only counts the other lines, which may be very many. */
+/** Yields the lines to change, in file order. The other lines are only counted, because there may be very many. */
 function* linesToChange(units: string, changes: LineEdits['changes']) {
   const next = /[^\r\n]*(\r\n?|\n)?/y;
   let line = 1;
@@ -64,12 +64,15 @@ function* linesToChange(units: string, changes: LineEdits['changes']) {
   }
 }
 
-/** The line end in front keeps the line's first bytes from being taken for a byte-order mark. */
+/** Decodes one line. The newline in front stops the line's first bytes from being read as a byte-order mark. */
 function decodeNarrow(line: Buffer): string {
   return decodeText(Buffer.concat([Buffer.from('\n'), line])).text.slice(1);
 }
 
-/** A line keeps its own encoding. One that is all ASCII has the file's. */
+/**
+ * Chooses the encoding of a changed line. It stays in Windows-1252 if it was not valid UTF-8, and otherwise gets the
+ * file's.
+ */
 function narrowEncoding(line: Buffer, ofFile: TextEncoding): TextEncoding {
   return isUtf8(line) ? ofFile : 'windows-1252';
 }

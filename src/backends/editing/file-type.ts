@@ -5,7 +5,7 @@ import { type BrokenLine, parseHtdigest, parseHtpasswd, type UserLine } from '..
 
 export type HashedType = 'htpasswd' | 'htdigest';
 
-/** The format in which more of the lines are valid. Undefined if no line is valid in either. */
+/** Returns the format in which more of the lines are valid, or undefined if no line is valid in either. */
 export function detectType(text: string): HashedType | undefined {
   const [htpasswd, htdigest] = [countGood(parseHtpasswd(text)), countGood(parseHtdigest(text))];
   if (htdigest > htpasswd) return 'htdigest';
@@ -18,7 +18,10 @@ function countGood(entries: Iterable<BrokenLine | UserLine>): number {
   return count;
 }
 
-/** Guards against a mistyped path. A broken line among good ones passes: it must not stop a user's removal. */
+/**
+ * Throws unless the file is of the given type, which guards against a mistyped path. A broken line among valid ones is
+ * tolerated, because it must not prevent the removal of a user.
+ */
 export function requireType(file: string, text: string, type: HashedType): void {
   const refuse = (cause: string): never => {
     throw new TicketgateError('not-a-password-file', `${file} is not an ${type} file: ${cause}.`);
@@ -30,7 +33,8 @@ export function requireType(file: string, text: string, type: HashedType): void 
     if (!entry.text.includes(':')) refuse(`line ${entry.line} has no colon`);
     if (/^[^:]*:(?:\s|[^:\s]+\s+\S)/.test(entry.text)) refuse(`line ${entry.line} looks like one of a group file`);
   }
-  // In YAML, a word of 13 letters passes for a DES hash, and a list may hold entries. Neither is a bare line.
+  // A YAML file can look valid: a word of 13 letters passes for a DES hash, and a list may contain real entries. So the
+  // file is accepted at once only if it has an entry that is neither indented nor a list item.
   if (found && lines.some((entry) => !/^\s|^-\s/.test(entry.text) && ENTRY.test(entry.text))) return;
   const withValue = lines.filter((entry) => found || !entry.text.endsWith(':'));
   if (!areMostlyEntries(withValue)) refuse('most of its lines are not a user name, a colon and a hash');
@@ -39,9 +43,9 @@ export function requireType(file: string, text: string, type: HashedType): void 
 const linesOf = (text: string): FileLine[] =>
   [...fileLines(text)].filter(({ fault }) => fault?.code !== 'foreign-comment');
 
-/** A name, and a value right after its colon: YAML and group files have a space there, and a URL has slashes. */
+/** Matches a name with a value directly after its colon. YAML and group files have a space there, and a URL has slashes. */
 const ENTRY = /^\s*[^\s:"{}<>=()\p{Cc}][^:"{}<>=()\p{Cc}]*:(?!\/\/)[^\s\p{Cc}]\P{Cc}*$/u;
-/** The numbers of /etc/passwd, /etc/shadow and /etc/group. */
+/** Matches the lines of /etc/passwd, /etc/shadow and /etc/group, whose third field is a number. */
 const UNIX_ENTRY = /^[^:]*:[^:]*:\d+:/;
 
 function areMostlyEntries(lines: readonly FileLine[]): boolean {

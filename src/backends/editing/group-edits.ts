@@ -6,7 +6,7 @@ import { continuedLines, type GroupLine, mentions, readGroup } from '../file/gro
 import { type Member, parseMembers } from '../file/group-members.ts';
 import { editLines } from './edit-lines.ts';
 
-/** A group whose line is this long goes on in a new one. */
+/** Once a group's line has this many characters, further members are added on a new line. */
 const FULL_LINE = 4000;
 
 type Changes = Map<number, () => string | undefined>;
@@ -31,7 +31,7 @@ function groupsIn(lines: readonly GroupLine[], user: string): string[] {
   return [...groups];
 }
 
-/** Makes the user a member of these groups and of no others. A group that loses its last member keeps its line. */
+/** Makes the user a member of exactly these groups. A group that loses its last member keeps its line. */
 export function setGroups(bytes: Buffer, user: string, groups: readonly string[]): Buffer {
   const lines = linesOf(bytes);
   const [wanted, missing] = [new Set(groups), new Set(groups)];
@@ -57,14 +57,17 @@ export function setGroups(bytes: Buffer, user: string, groups: readonly string[]
       applyCuts(entry, [{ start: end, end, text: ` ${asMember(user)}${space}` }], changes);
     }
   }
-  // Otherwise the new line would continue the last one.
+  // If the file ends in a backslash, a blank line stops the new line from being read as a continuation.
   if (append.length > 0 && lines.at(-1)?.parts.at(-1)?.endsWith('\\')) append.unshift('');
   const edited = editLines(bytes, { changes, append });
   if (edited !== bytes) requireSameOthers(lines, linesOf(edited), user, wanted);
   return edited;
 }
 
-/** A name that leaves can change how stray quotes and comment marks around it are read. */
+/**
+ * Throws unless the edit changed only this user's groups, and changed them as wanted. Removing a name can change how
+ * stray quotes and comment marks around it are parsed.
+ */
 function requireSameOthers(before: GroupLine[], after: GroupLine[], user: string, wanted: ReadonlySet<string>): void {
   const tally = (counts: Map<string, number>, key: string, step: number) =>
     counts.set(key, (counts.get(key) ?? 0) + step);
@@ -84,7 +87,7 @@ function requireSameOthers(before: GroupLine[], after: GroupLine[], user: string
   );
 }
 
-/** Each name goes with the space before it. */
+/** Returns the cuts that remove these members, each together with the white space before it. */
 function removalsOf(text: string, own: readonly Member[]): Cut[] {
   return own.map(({ start, end }) => {
     let from = start;
@@ -94,7 +97,7 @@ function removalsOf(text: string, own: readonly Member[]): Cut[] {
   });
 }
 
-/** `cuts` are in the order of the line. */
+/** Applies cuts to a line that may span several physical lines. `cuts` must be sorted by position. */
 function applyCuts({ line, parts, text: joined }: GroupLine, cuts: readonly Cut[], changes: Changes): void {
   let [offset, next] = [0, 0];
   const texts = parts.map((part) => {
@@ -119,7 +122,10 @@ function applyCuts({ line, parts, text: joined }: GroupLine, cuts: readonly Cut[
   }
 }
 
-/** The name as a word that both the gateway and Apache read back. Apache takes a backslash before a quote or a backslash for an escape. */
+/**
+ * Quotes the name if needed, so that both the gateway and Apache read it back unchanged. Apache treats a backslash
+ * before a quote or another backslash as an escape, so such names are refused.
+ */
 function asMember(user: string): string {
   const words = /\\(?:[\\"']|$)/.test(user) ? [] : [user, `"${user}"`, `'${user}'`];
   const found = words.find((word) => {

@@ -15,7 +15,7 @@ export interface DigestUser {
 
 type Entry = HtdigestLine | BrokenLine;
 
-/** Gives all of the user's lines in the realm the new password: one left out would keep the old one valid. */
+/** Sets the new password on all of the user's lines in the realm. A skipped line would keep the old password valid. */
 export function setDigests(
   bytes: Buffer,
   who: DigestUser,
@@ -36,7 +36,7 @@ export function setDigests(
   const missing = new Set(algorithms);
   const changes = new Map<number, (text: string) => string | undefined>();
   for (const entry of own) {
-    // A broken or surplus line has no algorithm, and goes.
+    // Each line is removed unless it is assigned an algorithm below. That drops broken and surplus lines.
     changes.set(entry.line, () => undefined);
     if (entry.problem !== undefined) continue;
     const algorithm = [...missing].find((each) => (each === 'MD5') === isMd5(entry));
@@ -76,7 +76,7 @@ function chooseAlgorithms(asked: readonly DigestAlgorithm[], model: HtdigestLine
   const chosen = new Set(asked);
   const long = new Set(model.filter((entry) => !isMd5(entry)).map(({ hash }) => hash)).size;
   if (long > 1) chosen.add('SHA-256').add('SHA-512-256');
-  // A single line of 64 digits does not show which of the two it is.
+  // A single hash of 64 digits may be SHA-256 or SHA-512-256. SHA-256 is assumed unless the other was requested.
   if (long === 1 && !chosen.has('SHA-512-256')) chosen.add('SHA-256');
   if (model.some(isMd5) || chosen.size === 0) chosen.add('MD5');
   return DIGEST_ALGORITHMS.filter((algorithm) => chosen.has(algorithm));

@@ -11,12 +11,15 @@ export interface Edit {
   readonly found: boolean;
 }
 
-/** Every line that claims the name, the one that counts first. */
+/** Returns all lines with this user name, in file order. The first one is in effect. */
 export function linesOfUser(text: string, user: string): (HtpasswdLine | BrokenLine)[] {
   return [...parseHtpasswd(text, new Set([cleanName(user)]))];
 }
 
-/** Repeated lines change too, as with Apache, so that removing the first one does not bring an old password back. */
+/**
+ * Sets a user's hash. As in Apache, duplicate lines change too, so that removing the first line does not bring an old
+ * password back.
+ */
 export function setHash(bytes: Buffer, user: string, hash: string): Edit {
   const replace = (text: string): string =>
     text.includes(':')

@@ -13,8 +13,8 @@ export interface NativeFiles {
 }
 
 /**
- * The package has no types. It is native, so only a process that may write loads it.
- * Its version is pinned: 1.6.0 crashes Node 20 as it loads.
+ * Loads fs-native-extensions, which has no types. It is a native module, so only a process that may write loads it. Its
+ * version is pinned, because loading 1.6.0 crashes Node 20.
  */
 export function loadLock(): NativeFiles {
   try {
@@ -28,9 +28,11 @@ export function loadLock(): NativeFiles {
 }
 
 /**
- * Opens a file under the kernel's exclusive lock, until the handle is closed. Unlike a lock file, it ends with a
- * killed process, needs no writable folder, and holds between a container and its host. It is tried again and again
- * for `patience` milliseconds, because a wait in the kernel would take one of libuv's threads and have no end.
+ * Opens a file with the kernel's exclusive lock, which is held until the handle is closed. Unlike a lock file, this
+ * lock is released when the process is killed, needs no writable folder, and works between a container and its host.
+ *
+ * The lock is polled for `patience` milliseconds, because a blocking wait would occupy one of libuv's threads and could
+ * not time out.
  */
 export async function openLocked(path: string, create: boolean, patience: number): Promise<FileHandle> {
   const { tryLock } = loadLock();
@@ -50,7 +52,7 @@ export async function openLocked(path: string, create: boolean, patience: number
   throw new Error('another program has kept it locked for too long');
 }
 
-/** The writer before may have renamed a new file over the one that was opened. */
+/** Whether `path` still refers to the open file. The previous writer may have renamed a new file over it. */
 async function isStillAt(path: string, file: FileHandle): Promise<boolean> {
   const [opened, named] = await Promise.all([file.stat({ bigint: true }), stat(path, { bigint: true })]);
   return opened.dev === named.dev && opened.ino === named.ino;

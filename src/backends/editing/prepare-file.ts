@@ -5,10 +5,10 @@ import type { BackendDeps } from '../module.ts';
 import { changeFile } from './change-file.ts';
 import { WRITABLE_CURE, whyNotWritable } from './write-access.ts';
 
-/** Whoever holds the lock for longer is a writer, and recovers the file anyway. */
+/** The lock timeout. A process that holds the lock for longer is a writer, and will recover the file itself. */
 const PATIENCE = 2000;
 
-/** As a backend opens: recovers from an interrupted write, and says if a `writable` file cannot be written. */
+/** Runs when a backend opens. It recovers from an interrupted write, and warns if a `writable` file cannot be written. */
 export async function prepareFile(
   { place: { path }, hasJournal }: Pick<WatchedFile<unknown>, 'place' | 'hasJournal'>,
   writable: boolean,

@@ -6,15 +6,18 @@ import { messageOf, TicketgateError } from '../../errors.ts';
 import { type AccountChange, changeAccount } from './change-account.ts';
 import type { ChangeFailure } from './change-thread.ts';
 
-/** Editing this much takes a few milliseconds, which is less than starting a thread does. */
+/** Files up to this size are edited on the main thread. That takes a few milliseconds, less than starting a thread. */
 const SMALL_BYTES = 32 * 1024;
 
 const IDLE_MS = 10_000;
 
-/** Starting a thread takes longer than most changes do, and removing a user makes three of them. */
+/**
+ * An idle thread is kept for reuse. Starting one takes longer than most changes, and removing a user takes three
+ * changes.
+ */
 let idle: { readonly thread: Worker; readonly timer: NodeJS.Timeout } | undefined;
 
-/** Makes a change without holding up the event loop. */
+/** Makes a change without blocking the event loop. */
 export async function runChange(change: AccountChange): Promise<void> {
   // The change itself reports a file that cannot be read.
   const sizeOf = async (path?: string): Promise<number> =>

@@ -5,7 +5,7 @@ import { loadLock } from './lock.ts';
 export const WRITABLE_CURE =
   "move it to a folder such as /var/lib/ticketgate and give it to the gateway's user, or remove writable";
 
-/** Why this process could not change the file; undefined if it could. */
+/** Returns why this process cannot change the file, or undefined if it can. */
 export async function whyNotWritable(path: string): Promise<string | undefined> {
   try {
     loadLock();

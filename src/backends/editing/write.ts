@@ -11,7 +11,7 @@ import { copyAttributes } from './file-attributes.ts';
 /** Errors that rule out a rename: the file is a mount point, its folder is not writable, or its owner or attributes cannot be copied. */
 const CANNOT_REPLACE = new Set(['EBUSY', 'EXDEV', 'EROFS', 'EACCES', 'EPERM', 'EINVAL', 'ENOTSUP', 'ENAMETOOLONG']);
 
-/** What the file was when it was read. */
+/** The state of the file when it was read. */
 interface Version {
   readonly stats: BigIntStats;
   readonly bytes: Buffer;
@@ -22,17 +22,20 @@ export function requireWithinLimit(length: number): void {
     throw new Error(`it would be larger than ${LIMITS.passwordFileBytes / 2 ** 20} MiB`);
 }
 
-/** Gives the locked `file` new content: by renaming over `path`, its real path, or else in place. */
+/**
+ * Replaces the content of the locked `file`, whose real path is `path`. It renames a new file over it if possible, and
+ * otherwise writes in place.
+ */
 export async function replaceContent(path: string, file: FileHandle, old: Version, bytes: Buffer): Promise<void> {
-  // Editors and Apache's programs take no lock, so this is asked at the last moment.
+  // Editors and Apache's tools take no lock, so the file is checked for changes just before the write.
   const requireUnchanged = async (): Promise<void> => {
     if (stampOf(await file.stat({ bigint: true })) !== stampOf(old.stats))
       throw new Error('another program changed it at the same moment; try again');
   };
   const inPlace = (): Promise<void> => requireUnchanged().then(() => overwrite(file, old.bytes, bytes));
-  // A rename would leave the old passwords under the file's other names.
+  // A rename would leave the old passwords in the file's other hard links.
   if (old.stats.nlink > 1n) return inPlace();
-  // Under the lock a fixed name is safe, and it lets the next write remove what a killed one has left.
+  // A fixed name is safe while the lock is held. It also lets the next write clean up after a killed process.
   const staged = join(dirname(path), `${basename(path)}.ticketgate-new`);
   try {
     await rm(staged, { force: true });
@@ -40,7 +43,7 @@ export async function replaceContent(path: string, file: FileHandle, old: Versio
     await requireUnchanged();
     await rename(staged, path);
   } catch (error) {
-    // In a read-only folder even removing nothing fails.
+    // In a read-only folder, `rm` fails even if the file does not exist.
     await rm(staged, { force: true }).catch(() => undefined);
     if (!CANNOT_REPLACE.has(codeOf(error) ?? '')) throw error;
     return inPlace();
@@ -69,7 +72,7 @@ async function writeNew(path: string, bytes: Buffer, like?: FileHandle): Promise
     if (like) {
       const { uid, gid, mode } = await like.stat();
       const own = await file.stat();
-      // A sandbox may forbid the call itself, as systemd's SystemCallFilter=~@privileged does.
+      // chown is called only if needed, because a sandbox may forbid it, as systemd's SystemCallFilter=~@privileged does.
       if (own.uid !== uid || own.gid !== gid) await file.chown(uid, gid);
       copyAttributes(like.fd, file.fd);
       await file.chmod(mode & 0o7777);
@@ -88,7 +91,7 @@ const widthOf = (bytes: Buffer): string | undefined => /^utf-16.*/.exec(decodeTe
 /** Writes in place. The journal is written first and also reserves the space, so a full disk stops the write before any old byte changes. */
 async function overwrite(file: FileHandle, old: Buffer, bytes: Buffer): Promise<void> {
   if (!bytes.equals(old.subarray(0, bytes.length))) {
-    // Only -c changes the encoding, and it has made a backup.
+    // Only the option -c changes the encoding. It has already made a backup, so the old content needs no journal.
     if (old.length > 0 && widthOf(old) !== widthOf(bytes)) {
       await file.truncate(0);
       return overwrite(file, Buffer.alloc(0), bytes);
@@ -115,7 +118,7 @@ async function writeAt(file: FileHandle, bytes: Buffer, position: number): Promi
   }
 }
 
-/** Makes a rename or a new file durable. The change is made by now, so a folder that cannot be opened or synced is no failure. */
+/** Makes a rename or a new file durable. Errors are ignored, because the change itself has already succeeded. */
 async function syncFolder(path: string): Promise<void> {
   const folder = await open(path, 'r').catch(() => undefined);
   await folder?.sync().catch(() => undefined);

@@ -3,7 +3,7 @@ import { foldNameCase } from '../lines.ts';
 
 /** Finds the names that differ only in letter case. */
 export class CaseIndex {
-  /** Most names are their own folded form, and take no room here. */
+  /** Maps a folded name to its other spellings. Most names equal their folded form, and need no entry. */
   readonly #unfolded = new Map<string, string[]>();
 
   constructor(...lists: Iterable<string>[]) {
@@ -15,7 +15,10 @@ export class CaseIndex {
     }
   }
 
-  /** The folded form is always among them, so the caller has to ask whether each exists. */
+  /**
+   * Returns the possible spellings of a name. The folded form is always included, so the caller must check that each
+   * exists.
+   */
   candidates(name: string): string[] {
     const folded = foldNameCase(name);
     return [folded, ...(this.#unfolded.get(folded) ?? [])];

@@ -5,9 +5,9 @@ import type { DigestClaim, DigestSecret, DigestSource } from '../backend.ts';
 import { FileBackend } from './file-backend.ts';
 import type { DigestUsers } from './users.ts';
 
-/** A file backend that also holds what Digest needs. */
+/** A file backend that also provides the secrets for Digest authentication. */
 export class DigestFileBackend extends FileBackend<DigestUsers> {
-  /** For each version of the file: by algorithm and realm, the user of each userhash. Built on first use. */
+  /** Maps each userhash to its user, separately for each file version, algorithm and realm. It is built on first use. */
   readonly #userhashes = new WeakMap<DigestUsers, Map<string, ReadonlyMap<string, string>>>();
 
   readonly digest: DigestSource = {
@@ -18,11 +18,11 @@ export class DigestFileBackend extends FileBackend<DigestUsers> {
     secret: (claim, realm, algorithm) => this.#secret(claim, realm, algorithm),
   };
 
-  /** A known user who cannot sign in this way has no `ha1`, so that a later backend does not decide for the name. */
+  /** A known user who cannot use Digest gets an empty `ha1` and not undefined, so that no later backend is tried. */
   #secret(claim: DigestClaim, realm: string, algorithm: DigestAlgorithm): DigestSecret | undefined {
     const users = this.users();
     const user = 'user' in claim ? claim.user : (this.#byUserhash(users, realm, algorithm).get(claim.userhash) ?? '');
-    // Before the test for the name, so that an unknown user takes as long.
+    // This is computed before the name is checked, so that an unknown user takes as long as a known one.
     const ha1 = users.ha1(user, realm, algorithm);
     if (!users.knows(user, realm)) return undefined;
     return { user, ha1, account: () => this.account(user, realm) };

@@ -4,9 +4,12 @@ import { holdsWholeHash } from '../../passwords/misplaced-hash.ts';
 import { trimInvisible } from '../../text/invisible.ts';
 import { invisibleWarning, type LineWarning } from './file-lines.ts';
 
-/** A YAML list's dash, a variable or label with its `=`, a shell's command, or an opening quote or bracket. */
+/** Matches leftovers of pasted text: a YAML dash, an assignment, a shell command, or an opening quote or bracket. */
 const PASTED_START = /^(?:-\s|(?:echo|export|printf)\s|[A-Z][A-Z\d_]{3,}=|[\w.-]*users=|["“„«`[{])/;
-/** 80 bits or more in base32. A short one needs a digit, to tell it from a word in capitals. */
+/**
+ * Matches a one-time password secret of 80 bits or more in base32. A short one must contain a digit, so that a word in
+ * capitals does not match.
+ */
 const ONE_TIME_SECRET = /^(?:[A-Z2-7]{26,}=*|[a-z2-7]{32}|(?=[A-Z]*[2-7])(?:[A-Z2-7]{8}){2,3}|otpauth)$/;
 
 export function nameDoubt(user: string): LineWarning | undefined {

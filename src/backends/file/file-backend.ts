@@ -33,10 +33,10 @@ export class FileBackend<Index extends Users> implements Backend {
   readonly history: History;
   readonly editor: AccountEditor | undefined;
   readonly #parts: FileBackendParts<Index>;
-  /** Only of users who have signed in, so that a large file costs no more than its index. */
+  /** Caches only the accounts of users who have signed in, so that a large file needs no more memory than its index. */
   readonly #accounts = new Map<string, Account>();
   #accountsVersion = 0;
-  /** For each version of the file, by realm. Built on first use. */
+  /** One index for each file version and realm. It is built on first use. */
   readonly #caseIndexes = new WeakMap<Index, Map<string, CaseIndex>>();
 
   constructor(parts: FileBackendParts<Index>) {
@@ -85,7 +85,7 @@ export class FileBackend<Index extends Users> implements Backend {
     const users = this.users();
     const indexes = getOrCreate(this.#caseIndexes, users, () => new Map<string, CaseIndex>());
     const index = getOrCreate(indexes, realm, () => {
-      // The history has a version's removals before that version is in force.
+      // Removals are added to the history before their version takes effect, so the history is complete at this point.
       const former = Array.from(this.history.all.keys(), userOfKey);
       return new CaseIndex(users.names(realm), former);
     });
@@ -100,14 +100,14 @@ export class FileBackend<Index extends Users> implements Backend {
     const attempt = { backend: this.name, user, password, realm };
     const users = this.users();
     const right = isUsablePassword(password) && (await users.check(attempt, this.#parts.verifier));
-    // The file may have changed while the hash waited its turn.
+    // The file may have changed while the check waited for a hashing thread.
     const latest = this.users();
     if (right && latest !== users) return this.verify(user, password, realm);
     if (right) return { kind: 'accepted', account: this.account(user, realm) };
     return users.knows(user, realm) ? { kind: 'wrong-password', user } : { kind: 'unknown-user' };
   }
 
-  /** Also true of a user whose line is locked or broken. */
+  /** Also returns true for a user whose line is locked or broken. */
   async knows(user: string, realm?: string): Promise<boolean> {
     return this.users().knows(user, realm);
   }
@@ -139,7 +139,7 @@ export class FileBackend<Index extends Users> implements Backend {
       known.groups.every((group, at) => group === groups[at])
     )
       return known;
-    // A copy, because a slice of the file's text would keep all of that text in memory after a reload.
+    // The strings are copied, because a slice of the file's text would keep the whole text in memory after a reload.
     const account = structuredClone({ user, groups, stamp });
     this.#accounts.set(accountKey(account.user, this.#realm(realm)), account);
     return account;

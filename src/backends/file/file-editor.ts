@@ -12,7 +12,10 @@ import { kindOfMark, type Mark } from './line-marks.ts';
 import type { Users } from './users.ts';
 import type { WatchedFile } from './watched-file.ts';
 
-/** bcrypt reads 72 bytes, and the last must be the NUL that ends the password: otherwise every longer one matches too. */
+/**
+ * bcrypt reads 72 bytes, which must include the terminating NUL. Otherwise any longer password with the same start
+ * would match too.
+ */
 const BCRYPT_BYTES = 71;
 /** New bcrypt hashes get the highest cost that the file already has, up to this limit. */
 const FOLLOWED_COST = 12;
@@ -139,7 +142,7 @@ export class FileEditor implements AccountEditor {
     };
   }
 
-  /** The cost is never lower than that of the user's present hash. */
+  /** Hashes a new password. The cost is never lower than that of the user's current hash in the same format. */
   #hash({ user, realm }: FileAccount, password: string): Promise<string> {
     const users = this.#parts.passwords.last;
     const format = Buffer.byteLength(password) <= BCRYPT_BYTES ? 'bcrypt' : 'sha512-crypt';
@@ -155,7 +158,10 @@ export class FileEditor implements AccountEditor {
     });
   }
 
-  /** One change at a time, so that a process has at most one thread for it. The wait counts towards the lock's time limit. */
+  /**
+   * Runs changes one at a time, so that they need at most one thread. Time in the queue counts towards the lock
+   * timeout.
+   */
   async #change(account: FileAccount, action: Action): Promise<void> {
     const { passwords, groups } = this.#parts;
     if (this.#waiting >= LIMITS.waitingFileChanges)
@@ -171,7 +177,7 @@ export class FileEditor implements AccountEditor {
         const patience = deadline - performance.now();
         await runChange({ file: passwords.place.path, groupFile: groups?.place.path, account, action, patience });
       } finally {
-        // In the order of the writes.
+        // The files are reloaded in the order in which they were written.
         await groups?.refresh();
         await passwords.refresh();
         this.#waiting--;

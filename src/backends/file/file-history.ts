@@ -7,10 +7,10 @@ import type { Earlier } from './watched-file.ts';
 const STEPS_PER_TURN = 5000;
 const MAX_NAMED = 20;
 const LOCKED = stampOfSecret(undefined);
-/** Locked lines all look alike, so one counts as the same account again only if it returns within this time. */
+/** All locked lines look alike, so a removed one counts as the same account only if it returns within this time. */
 const LOCKED_RETURN_MS = 60_000;
 
-/** How many names a version lacks, and the first few of them. */
+/** How many names were removed in a new version, and the first few of them. */
 interface Removed {
   count: number;
   readonly users: string[];
@@ -21,14 +21,14 @@ interface Version {
   readonly realPath: string;
 }
 
-/** Learns what happens to accounts by comparing each version of a password file with the one before. */
+/** Records changes to accounts by comparing each version of a password file with the previous one. */
 export class FileHistory extends History {
   #last: Version | undefined;
   #comparing: Promise<unknown> = Promise.resolve();
 
-  /** To be awaited before the version is put in force. */
+  /** Compares a version with the previous one. The caller must await this before the version takes effect. */
   observe(version: Version, at: number, earlier?: Earlier<Users>): Promise<Removed> {
-    // During a reload, the backends of two configurations report on one file.
+    // Comparisons are queued, because during a reload the old and the new backend both report on the same file.
     const removed = this.#comparing.then(() => this.#compare(version, at, earlier));
     this.#comparing = removed;
     return removed;
@@ -61,12 +61,13 @@ export class FileHistory extends History {
         let type: EntryChange['type'] = 'password-changed';
         if (!next.users.knows(user, realm)) type = 'removed';
         else if (before === undefined) continue;
-        // A line that is cut short, or the first of a user's two htdigest lines, is a part of the whole.
+        // If one secret contains the other, the file may be half written: a line is truncated, or only the first of a
+        // user's two htdigest lines is there. That does not count as a password change.
         else if (isAnotherFile || after === undefined || before.includes(after) || after.includes(before))
           type = 'unusable';
         if (type === 'removed' && ++removed.count <= MAX_NAMED) removed.users.push(user);
         const event = { type, at, stamp: stampOfSecret(before), mark: last.users.markOf(user, realm) };
-        // A copy, because a slice of the file's text would keep all of that text in memory.
+        // The key is copied, because a slice of the file's text would keep the whole text in memory.
         found.push([Buffer.from(accountKey(user, realm)).toString(), event]);
         if (++steps % STEPS_PER_TURN === 0) await nextTurn();
       }

@@ -1,4 +1,4 @@
-// What password files and group files have in common: lines that are no entries, and names that are not what they seem.
+// Parsing that password files and group files share: it detects lines that are not entries, and misleading names.
 
 import type { WarningCode } from '../../config/warnings/codes.ts';
 import { findInvisible } from '../../text/invisible.ts';
@@ -12,18 +12,21 @@ export interface LineWarning {
 }
 
 export interface FileLine extends SourceLine {
-  /** Why the line is no entry, in any format. */
+  /** Why the line is not a valid entry in any file format. */
   readonly fault?: LineWarning;
 }
 
-/** The comment marks of INI files, C, SQL and HTML, and their full-width forms. A `#` is ours, unless hidden. */
+/**
+ * The comment marks of INI files, C, SQL and HTML, and full-width forms. `#` is the gateway's own mark, and is listed
+ * for the case that an invisible character precedes it.
+ */
 const MARKS = String.raw`;|\/\/|\/\*|--|<!--|#|＃|；`;
 const MARK_OF_WORD = new RegExp(String.raw`^\p{Cf}*(${MARKS})`, 'u');
-/** Java's properties and batch files have marks for whole lines only. */
+/** Adds `!` of Java properties and `REM` of batch files, which start a comment only at the start of a line. */
 const MARK_OF_LINE = new RegExp(String.raw`^[\s\p{Cf}]*(${MARKS}|!|REM(?=\s))`, 'u');
 const BLOCK_ENDS: Readonly<Record<string, string>> = { '/*': '*/', '<!--': '-->' };
 
-/** Read as UTF-8, text in UTF-16 has a NUL beside each ASCII character, and its CRLF makes lines of one NUL. */
+/** When UTF-16 is read as UTF-8, each ASCII character has a NUL beside it, and each CRLF produces a line of one NUL. */
 const UTF16_TEXT = /\0[^\0]\0[^\0]\0/;
 const UTF16: LineWarning = {
   code: 'file-encoding',
@@ -35,8 +38,8 @@ const UTF16: LineWarning = {
 export const commentMarkOf = (word: string): string | undefined => MARK_OF_WORD.exec(word)?.[1];
 
 /**
- * The lines that are neither blank nor `#` comments. A run of lines in UTF-16 counts as one. With `names`, the lines of
- * other names may be left out.
+ * Yields the lines that are neither blank nor `#` comments. Consecutive lines in UTF-16 are yielded as one. If `names`
+ * is given, lines with other names may be skipped.
  */
 export function* fileLines(source: string, names?: ReadonlySet<string>): Generator<FileLine> {
   const blockEndAfter = blockEndFinder(source);
@@ -67,7 +70,10 @@ function foreignComment(cause: string): LineWarning {
   return { code: 'foreign-comment', message: `${cause}; to make a comment, use # at the start of the line` };
 }
 
-/** Finds the line that closes a block comment, or 0. Each search goes on from the last, so all take linear time. */
+/**
+ * Returns a function that finds the line that closes a block comment, or 0 if none does. Each search continues where
+ * the last one ended, so the total time is linear.
+ */
 function blockEndFinder(source: string): (after: number, end: string) => number {
   const searches = new Map<string, Iterator<SourceLine>>();
   return (after, end) => {

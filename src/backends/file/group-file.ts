@@ -8,11 +8,11 @@ import type { Earlier, FileFormat } from './watched-file.ts';
 /** Each user's groups, in the order of the file. */
 export type Memberships = NameTable<readonly string[]>;
 
-/** `x:1001:ann,bob` in /etc/group, and `!::ann` in /etc/gshadow. */
+/** Matches the text after the first colon of a line in /etc/group (`x:1001:ann,bob`) or /etc/gshadow (`!::ann`). */
 const UNIX_FIELDS = /^[^\s:]*:[^\s:]*:/;
 
 const CONTINUED = /\\\r?(?:\n|$)/;
-/** Beyond these, comparing two versions would hold up requests, and the file is indexed whole. */
+/** Above these limits, comparing two versions would delay requests, so the whole file is indexed again. */
 const MAX_COMPARED_CHARACTERS = 128 * 1024;
 const MAX_CHANGED_MEMBERS = 16;
 
@@ -24,11 +24,11 @@ export interface GroupLine extends FileLine {
 interface Group {
   readonly group: string;
   readonly members: Iterable<Member>;
-  /** Complete once the members have been read. */
+  /** This list is complete only after `members` has been iterated. */
   readonly warnings: readonly LineWarning[];
 }
 
-/** Apache's `group: ann bob "Cy Roe"`. */
+/** Parses a line in Apache's format, such as `group: ann bob "Cy Roe"`. */
 export function readGroup({ text, fault }: FileLine): Group {
   const [name, rest] = splitAtColon(text);
   const group = cleanName(name);
@@ -72,10 +72,13 @@ export function* continuedLines(source: string): Generator<GroupLine> {
   if (open) yield open;
 }
 
-/** Reading a line's members takes far longer than this. */
+/** A quick test of whether a line may list the user. Parsing the line's members takes far longer. */
 export const mentions = ({ text }: FileLine, user: string): boolean => text.normalize('NFC').includes(user);
 
-/** Each member's groups in these lines, as one text. Undefined if a line has a warning, which must not be missed. */
+/**
+ * Maps each member in these lines to their groups, joined into one string. Returns undefined if a line has a warning,
+ * so that the whole file is indexed and the warning is logged.
+ */
 function groupListsIn(lines: string): Map<string, string> | undefined {
   const lists = new Map<string, string>();
   for (const entry of fileLines(lines)) {
@@ -94,7 +97,7 @@ function changedMembers(hunks: readonly Hunk[], _before: Memberships, source: st
   for (const { removed, added } of hunks) {
     const [before, after] = [groupListsIn(removed), groupListsIn(added)];
     if (!before || !after) return undefined;
-    // Copies, because a slice would keep the whole of this version in memory.
+    // The names are copied, because a slice would keep this version's whole text in memory.
     for (const name of [...before.keys(), ...after.keys()])
       if (before.get(name) !== after.get(name)) names.add(structuredClone(name));
     if (names.size > MAX_CHANGED_MEMBERS) return undefined;
@@ -104,7 +107,7 @@ function changedMembers(hunks: readonly Hunk[], _before: Memberships, source: st
 
 export const groupFormat: FileFormat<Memberships> = {
   label: 'group file',
-  // Cut short, `anna` is `ann`, and `ann roe` in quotes is an open quote.
+  // The last word is dropped, because truncation can turn `anna` into `ann`, or leave a quote unclosed.
   withoutTruncatedPart: (line) => line.slice(0, line.search(/(?<![^\s:])[^\s:]*$/)),
   changedNames: changedMembers,
   *index(source, warn, earlier) {
@@ -120,7 +123,8 @@ export const groupFormat: FileFormat<Memberships> = {
       }
       for (const { code, message } of warnings) warn(code, entry.line, message);
     }
-    // Afterwards, because a search at each step would take quadratic time for a user in many groups.
+    // Duplicates are removed at the end, because a search on each insert would take quadratic time for a user in many
+    // groups.
     for (const [member, groups] of memberships) {
       if (groups.length > 1) memberships.set(member, [...new Set(groups)]);
       yield;

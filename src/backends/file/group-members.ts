@@ -3,22 +3,25 @@ import { commentMarkOf, invisibleWarning, type LineWarning } from './file-lines.
 
 export interface Member {
   readonly name: string;
-  /** Where its word stands in the line, with any quotes. */
+  /** The position of the name in the line, including any quotes. */
   readonly start: number;
   readonly end: number;
 }
 
 export interface Members {
-  /** Those that could be read, also where the line has a problem. */
+  /** The members that could be parsed, even if the line has a problem. */
   readonly members: readonly Member[];
-  /** At most one of each code. */
+  /** At most one warning for each code. */
   readonly warnings: readonly LineWarning[];
 }
 
 const ORDINARY_NAME = /^\w[\w.@+-]{0,63}$/;
 const SINGLE = "'‘’‚‛`´";
 const LETTER = String.raw`[\p{L}\p{M}\p{N}]`;
-/** Any quotation mark, but for an apostrophe after a word, and for one between two letters, as in Hebrew abbreviations. */
+/**
+ * Matches any quotation mark, except an apostrophe after a letter, and a mark between two letters as in Hebrew
+ * abbreviations.
+ */
 const OPENING_QUOTE = new RegExp(
   String.raw`(?<!${LETTER})(?:[${SINGLE}]|\p{Quotation_Mark})|(?![${SINGLE}])\p{Quotation_Mark}(?!${LETTER})`,
   'u',
@@ -37,30 +40,33 @@ const SEPARATORS: Readonly<Record<string, string>> = {
   ':': 'a name holds a colon; give each group a line of its own, as in ops: ann bob',
 };
 
-/** What follows the colon in a group's line. */
+/** Parses the text after the colon of a group's line. */
 export function parseMembers(text: string): Members {
   const warnings: LineWarning[] = [];
   return { members: [...readMembers(text, 0, warnings)], warnings };
 }
 
-/** Reads from `start` on, and adds to `warnings`. One member at a time, because a line may have a hundred thousand. */
+/**
+ * Yields the members from position `start` on, and adds problems to `warnings`. It is a generator, because one line may
+ * have a hundred thousand members.
+ */
 export function* readMembers(text: string, start: number, warnings: LineWarning[]): Generator<Member> {
   const note = (warning: LineWarning | undefined): void => {
     if (warning && !warnings.some(({ code }) => code === warning.code)) warnings.push(warning);
   };
   const problem = (message: string): void => note({ code: 'group-line', message });
 
-  // A quote that a letter follows closes nothing: it is an apostrophe, or opens the next name.
+  // A quote followed by a letter is not a closing quote. It is an apostrophe, or it opens the next name.
   const words = /(?:"([^"]*)"|'([^']*)')(?![\p{L}\p{N}])|\S+/gu;
   words.lastIndex = start;
   for (let found = words.exec(text); found; found = words.exec(text)) {
     const word = found[0];
-    // Most words are such, and the tests below take several times as long as all the rest.
+    // This is the fast path for most names. The checks below take several times as long as the rest of the loop.
     if (ORDINARY_NAME.test(word)) {
       yield { name: word, start: found.index, end: found.index + word.length };
       continue;
     }
-    // Apache would make members of the words of a comment.
+    // A comment ends the list. Apache would treat the comment's words as members.
     const mark = commentMarkOf(word);
     if (mark !== undefined) {
       const message = `the members end at ${mark}, which starts a comment in other formats; use # instead`;
@@ -68,12 +74,12 @@ export function* readMembers(text: string, start: number, warnings: LineWarning[
       break;
     }
     const quoted = found[1] ?? found[2];
-    // The words after a quote are parts of one name, not members.
+    // The words after a misplaced opening quote belong to one name, and must not become separate members.
     const opening = quoted === undefined ? OPENING_QUOTE.exec(word) : null;
     if (opening) {
       const closing = SINGLE.includes(opening[0]) ? CLOSING_SINGLE : CLOSING_DOUBLE;
       closing.lastIndex = found.index + opening.index + 1;
-      // As in Apache, only its like closes a straight quote at the start of a word.
+      // As in Apache, a straight quote at the start of a word is closed only by the same character.
       const isClosed = closing.test(text) && !(/^["']/.test(word) && !text.includes(opening[0], found.index + 1));
       problem(isClosed ? ODD_QUOTES : UNCLOSED);
       if (!isClosed || text.slice(found.index, closing.lastIndex).split(/\s+/).some(commentMarkOf)) break;

@@ -7,9 +7,12 @@ const BLOCK_CHARACTERS = 4096;
 const MAX_CHANGED_LINES = 64;
 const MAX_HUNK_CHARACTERS = 128 * 1024;
 
-/** Whether each line means the same when it is read alone, ends with LF or CRLF, and spells its name as it is looked up. */
+/**
+ * Whether lines can be found by a plain text search. That requires a text in NFC, with LF or CRLF line ends, and
+ * without block comments or UTF-16, which make a line's meaning depend on other lines.
+ */
 export function isSearchable(source: string): boolean {
-  // Hashes are full of slashes, which make a search for the pair slow.
+  // The star is tested alone first, because hashes are full of slashes, which slow down a search for both characters.
   if (source.includes('*') && source.includes('/*')) return false;
   if (source.includes('<!--') || source.includes('\0')) return false;
   if (source.includes('\r') && /\r(?!\n)/.test(source)) return false;
@@ -20,7 +23,7 @@ const endOfLine = (source: string, at: number): number => source.indexOf('\n', a
 const startOfLine = (source: string, at: number): number => (at === 0 ? 0 : source.lastIndexOf('\n', at - 1) + 1);
 export const nameOf = (line: string): string => cleanName(splitAtColon(line)[0]);
 
-/** The lines of a searchable text that start with one of the names. */
+/** Yields the lines that start with one of the names. `source` must pass `isSearchable`. */
 export function* linesNaming(source: string, names: ReadonlySet<string>): Generator<SourceLine> {
   const words = Array.from(names, escapeRegex);
   const mention = new RegExp(`(?:${words.join('|')})(?![^\\s:])`, 'g');
@@ -29,18 +32,18 @@ export function* linesNaming(source: string, names: ReadonlySet<string>): Genera
     for (const first = startOfLine(source, found.index); start < first; line++) start = endOfLine(source, start);
     mention.lastIndex = endOfLine(source, start);
     const text = source.slice(start, mention.lastIndex).replace(/\r?\n$/, '');
-    // A copy, because a slice would keep the whole of this version in memory.
+    // The line is copied, because a slice would keep this version's whole text in memory.
     if (names.has(nameOf(text)) && /^\s*[^\s#]/.test(text)) yield { line, text: structuredClone(text) };
   }
 }
 
-/** Whole lines that stand at the same place of two versions. */
+/** One difference between two versions: the whole lines that were removed and added at one place. */
 export interface Hunk {
   removed: string;
   added: string;
 }
 
-/** Where two versions differ. Undefined where much has changed, or a search would not do. */
+/** Returns the differences between two versions, or undefined if there are too many or a version is not searchable. */
 export function hunksBetween(before: string, after: string): Hunk[] | undefined {
   const hunks: Hunk[] = [];
   let [old, next] = [before, after];
@@ -51,7 +54,7 @@ export function hunksBetween(before: string, after: string): Hunk[] | undefined 
     const hunk = (same === 0 && hunks.pop()) || { removed: '', added: '' };
     hunks.push(hunk);
     const [oldLine, nextLine] = [old.slice(0, endOfLine(old, 0)), next.slice(0, endOfLine(next, 0))];
-    // A wrong guess only makes the hunk larger.
+    // This guesses whether a line was removed or added. A wrong guess only makes the hunk larger.
     if (next === '' || old.slice(0, MAX_HUNK_CHARACTERS).includes(`\n${nextLine}`)) {
       hunk.removed += oldLine;
       old = old.slice(oldLine.length);

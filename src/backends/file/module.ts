@@ -27,7 +27,10 @@ const schema = section({
 
 export type FileBackendModule = BackendModule<typeof schema, z.output<typeof schema>>;
 
-/** The module of a backend that reads a password file in `format`, and a group file. Without `editedAs`, it never changes them. */
+/**
+ * Creates the module of a backend that reads a password file in `format`, and a group file. Without `editedAs`, the
+ * backend is read-only.
+ */
 export function fileBackendModule<Index extends Users>(
   format: FileFormat<Index>,
   BackendClass: new (parts: FileBackendParts<Index>) => Backend,

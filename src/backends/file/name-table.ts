@@ -1,4 +1,4 @@
-/** What an index needs of a Map. */
+/** The part of Map's interface that an index needs. */
 export interface NameTable<Value> extends Iterable<[string, Value]> {
   readonly size: number;
   has(name: string): boolean;
@@ -7,12 +7,12 @@ export interface NameTable<Value> extends Iterable<[string, Value]> {
 }
 
 /**
- * The table of an earlier version without some names, which may then be set anew. It leaves that version as it is, and
- * shares its entries, because copying 100,000 of them takes longer than all the rest of a reload.
+ * An overlay on the table of an earlier version, which hides some names and can set them again. The earlier table is
+ * not modified. Its entries are shared, because copying 100,000 of them takes longer than the rest of a reload.
  */
 export class PatchedTable<Value> implements NameTable<Value> {
   readonly #base: NameTable<Value>;
-  /** Those of the base's names that no longer count. */
+  /** The names whose entries in the base table no longer apply. */
   readonly #hidden: Set<string>;
   readonly #own: Map<string, Value>;
 

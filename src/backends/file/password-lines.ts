@@ -24,7 +24,7 @@ export interface UserLine {
 
 export interface BrokenLine {
   readonly line: number;
-  /** Present where the line still claims a name, which a later line then cannot take. */
+  /** Present if the broken line still has a user name. A later line with that name is then ignored. */
   readonly user?: string;
   readonly realm?: string;
   /** The cause and the cure. */
@@ -33,7 +33,7 @@ export interface BrokenLine {
   readonly code?: WarningCode;
   /** Present if the account is locked or invited. */
   readonly mark?: Mark;
-  /** Whether the line is marked exactly as ticketgate marks it, and so gets no warning. */
+  /** True if the line is marked exactly as ticketgate marks it. Such a line gets no warning. */
   readonly isSound?: boolean;
 }
 
@@ -65,7 +65,7 @@ export interface HtdigestLine extends UserLine {
   readonly hash: string;
 }
 
-/** `user:password`. Everything after the first colon is the password, spaces included. */
+/** Parses `user:password` lines. Everything after the first colon is the password, including spaces. */
 export function parsePlain(source: string, names?: Names): Generator<PlainLine | BrokenLine> {
   return parseUsers<PlainLine>(source, names, (line, user, password) => {
     const mark = markOf(password);
@@ -82,7 +82,7 @@ export function parsePlain(source: string, names?: Names): Generator<PlainLine |
   });
 }
 
-/** `user:hash`, or `user:hash:comment`. */
+/** Parses `user:hash` and `user:hash:comment` lines. */
 export function parseHtpasswd(source: string, names?: Names): Generator<HtpasswdLine | BrokenLine> {
   return parseUsers<HtpasswdLine>(source, names, (line, user, rest) => {
     const [field, comment] = splitAtColon(rest);
@@ -106,17 +106,20 @@ export function parseHtpasswd(source: string, names?: Names): Generator<Htpasswd
   });
 }
 
-/** Why an htpasswd line has no usable hash, where the whole line tells more than the hash's field. */
+/** Explains why an htpasswd line has no usable hash, for causes that show only when the hash field is seen in context. */
 function causeInLine(rest: string): string | undefined {
   const wrapping = wrappingProblem(rest, (hash) => identifyHash(hash).format !== undefined);
   if (wrapping !== undefined) return wrapping;
   return HTDIGEST_FIELDS.test(rest) ? 'this is an htdigest line; give the backend type: htdigest' : undefined;
 }
 
-/** The realm may hold colons. A field after the hash is lighttpd's userhash, which is computed instead. */
+/**
+ * The realm may contain colons. A field after the hash is lighttpd's userhash, which the gateway ignores and computes
+ * itself.
+ */
 const HTDIGEST_FIELDS = /^(.*?):\s*([0-9a-f]{32}|[0-9a-f]{64})\s*(?::|$)/i;
 
-/** `user:realm:hash`. */
+/** Parses `user:realm:hash` lines. */
 export function parseHtdigest(source: string, names?: Names): Generator<HtdigestLine | BrokenLine> {
   return parseUsers<HtdigestLine>(source, names, (line, user, rest) => {
     const [, realm, hash] = HTDIGEST_FIELDS.exec(rest) ?? [];
@@ -144,7 +147,7 @@ function whyNoDigest(rest: string): string {
   return `${cause}; remove the line, and set the password again with ticketgate htdigest`;
 }
 
-/** Whether what stands in a realm's place has swallowed a hash field. */
+/** Whether the text that was parsed as a realm contains a hash field. */
 export const holdsHash = (realm: string): boolean => /:.*[0-9a-f]{31}/i.test(realm);
 
 const LINE_CHARACTERS = 8192;
@@ -160,7 +163,7 @@ function* parseUsers<Good>(
     if (names && (!names.has(user) || fault?.code === 'foreign-comment')) continue;
     const badName = nameProblem(user);
     if (fault) {
-      // A comment claims no name, but a line does if text in UTF-16 was added to its end.
+      // A comment reserves no user name. A line that is broken because UTF-16 text was appended to it keeps its name.
       const claims = fault.code !== 'foreign-comment' && !badName;
       yield { line, user: claims ? user : undefined, problem: fault.message, code: fault.code };
     } else if (badName) yield { line, problem: `the user name ${badName}; correct the name` };

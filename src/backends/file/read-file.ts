@@ -9,7 +9,7 @@ import { withoutJournal } from './write-journal.ts';
 export interface Reading extends DecodedText {
   readonly stats: BigIntStats;
   readonly realPath: string;
-  /** Whether a write in place is under way, or was interrupted. The text is whole all the same. */
+  /** Whether an in-place write is in progress or was interrupted. `text` is a consistent version in either case. */
   readonly hasJournal: boolean;
 }
 
@@ -28,7 +28,7 @@ export function requireRegular(stats: BigIntStats): void {
     throw new Error(`it is larger than ${LIMITS.passwordFileBytes / 2 ** 20} MiB`);
 }
 
-/** Reads a file that did not change while it was read. */
+/** Reads a whole file, and retries if the file changes during the read. */
 export async function readWhole(path: string): Promise<Reading> {
   for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
     const realPath = await realpath(path);

@@ -5,24 +5,27 @@ import type { Earlier } from './watched-file.ts';
 
 const SAMPLE_SIZE = 64;
 
-/** For each version of a file, by realm. Taking one reads every name without a pause. */
+/** Caches the samples by file version and realm, because taking one reads every name without yielding to the event loop. */
 const samples = new WeakMap<Users, Map<string, SampledEntry[]>>();
 
-/** FNV-1a. It only has to put names into the same arbitrary order everywhere. */
+/** Hashes a name with FNV-1a. The hash only has to give names the same arbitrary order in every process. */
 function rankOf(name: string): number {
   let rank = 0x811c9dc5;
   for (let at = 0; at < name.length; at++) rank = Math.imul(rank ^ name.charCodeAt(at), 0x01000193);
-  // Without this, names that differ in their last letter would be neighbours.
+  // Without this final mixing, names that differ only in their last letter would get similar ranks.
   return Math.imul(rank ^ (rank >>> 15), 0x85ebca6b) >>> 0;
 }
 
-/** The entries whose names have the lowest ranks, in that order. Two files that share names pick the same ones. */
+/**
+ * Returns the entries with the lowest ranks, in ascending order. So two files with the same names yield the same
+ * sample.
+ */
 export function sampleOf(users: Users, realm: string): SampledEntry[] {
   const taken = getOrCreate(samples, users, () => new Map<string, SampledEntry[]>());
   return getOrCreate(taken, realm, () => takeSample(users, realm));
 }
 
-/** Gives a new version those samples of the one before that no changed name belongs in. */
+/** Reuses the previous version's samples for a new version, unless a changed name ranks low enough to affect them. */
 export function inheritSamples(users: Users, { content, names }: Earlier<Users>): void {
   const lowest = Math.min(...Array.from(names, rankOf));
   const stays = (sample: SampledEntry[]): boolean => lowest > (sample[SAMPLE_SIZE - 1]?.rank ?? lowest);

@@ -1,13 +1,16 @@
 import { splitAtColon } from '../lines.ts';
 
-/** The kernel and the disk stop a write only at a multiple of this. */
+/** An interrupted write always stops at a multiple of this size, because the kernel and the disk write whole blocks. */
 const BLOCK_BYTES = 512;
 
 interface Overwrite {
-  /** Whole lines, and what was being written over them. The two have the same length. */
+  /**
+   * `before` is the old text, in whole lines, and `patch` is the text that was overwriting it. Both have the same
+   * length.
+   */
   readonly before: string;
   readonly patch: string;
-  /** Where they stood, in code units of `width` bytes. */
+  /** The position of that text in the file, in code units of `width` bytes. */
   readonly start: number;
   readonly width: number;
 }
@@ -16,9 +19,9 @@ const linesOf = (text: string): string[] => text.match(/[^\r\n]+/g) ?? [];
 const nameOf = (line: string): string => splitAtColon(line)[0];
 
 /**
- * For a file that was edited after a write had stopped. Where the write stopped part of the way, one line has a new
- * beginning and an old end, and may pair a name with someone else's hash. This finishes the write around that line, for
- * every name that the later edit left alone.
+ * Repairs a file that someone edited after an interrupted write. At the point where the write stopped, one line has a
+ * new beginning and an old end, and may pair a name with another user's hash. This function completes the write from
+ * that line on, except for the names that the later edit changed.
  */
 export function mendTear(edited: string, overwrite: Overwrite): string {
   const { before, patch } = overwrite;
@@ -28,7 +31,7 @@ export function mendTear(edited: string, overwrite: Overwrite): string {
   const tear = findTear(unknown, overwrite);
   if (tear === undefined) return edited;
 
-  // How many times too often each line stood in the torn file.
+  // Counts how many surplus copies of each line the interrupted write left in the file.
   const surplus = new Map<string, number>();
   for (const line of linesOf(before.slice(tear.from).replace(/^[^\r\n]*/, '')))
     surplus.set(line, (surplus.get(line) ?? 0) + 1);
@@ -39,7 +42,7 @@ export function mendTear(edited: string, overwrite: Overwrite): string {
     return count === 0;
   });
   const removedSince = [...surplus].flatMap(([line, count]) => (count > 0 && !present.has(line) ? line : []));
-  // Lines before the overwritten part are unknown too, but no edit made them.
+  // Lines before the overwritten part are also in `unknown`, but the later edit did not add them.
   const addedSince = linesOf(edited.slice(overwrite.start)).filter((line) => unknown.has(line) && line !== tear.line);
   const touched = new Set([...removedSince, ...addedSince].map(nameOf));
 

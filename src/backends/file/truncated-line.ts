@@ -1,15 +1,15 @@
 import { contentLines } from '../lines.ts';
 
-/** A last line with no line end, which may be as its author meant it or may be cut short. */
+/** A last line without a line end. It may be complete, or a write may have stopped in the middle of it. */
 export interface TruncatedLine {
   readonly line: number;
-  /** The file without the part that could admit someone if it is cut short. */
+  /** The file's text without the part of the last line that could admit the wrong person if it is truncated. */
   readonly safeText: string;
-  /** It stops in the middle of a password or name that the earlier version has in full. */
+  /** Whether the line stops in the middle of a password or name that is complete in the earlier version. */
   readonly cutsEarlierLine: boolean;
 }
 
-/** Undefined where the text ends safely, or with a line that the earlier version has too. */
+/** Returns undefined if truncation of the last line would be harmless, or if the earlier version has the same line. */
 export function findTruncatedLine(
   text: string,
   earlier: string,
@@ -31,7 +31,7 @@ export function findTruncatedLine(
   return { line, safeText: text.slice(0, start) + safe, cutsEarlierLine };
 }
 
-/** Whether the text's author leaves out the last line end, as Notepad's users do. */
+/** Whether the text ends without a line end, as files saved with Notepad often do. */
 export function lacksLastLineEnd(text: string): boolean {
   return text !== '' && !/[\r\n]/.test(text.slice(-1));
 }

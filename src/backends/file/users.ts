@@ -18,21 +18,21 @@ interface Attempt {
   readonly realm: string;
 }
 
-/** One version of a password file, indexed. A locked or broken line makes its user known, with no right password. */
+/** The index of one version of a password file. A user with a locked or broken line is known, but no password matches. */
 export interface Users {
-  /** One empty name, where the format has no realms. */
+  /** A format without realms yields one empty string. */
   realms(): Iterable<string>;
   names(realm: string): Iterable<string>;
   count(realm: string): number;
-  /** Without a realm, in any realm. */
+  /** Without `realm`, all realms are searched. */
   knows(user: string, realm?: string): boolean;
-  /** What is stored for a user who can sign in. */
+  /** Returns the stored hash or password, or undefined if the user cannot sign in. */
   secretOf(user: string, realm: string): string | undefined;
   /** The mark of a user whose first line is locked or invited. */
   markOf(user: string, realm: string): Mark | undefined;
   /** Present where the format has slow hashes. */
   readonly effort?: Effort;
-  /** Does the same work for a user that it does not know. */
+  /** Checks a password. It does the same amount of work for an unknown user. */
   check(attempt: Attempt, verifier: Verifier): boolean | Promise<boolean>;
 }
 
@@ -42,10 +42,10 @@ export interface DigestUsers extends Users {
   ha1(user: string, realm: string, algorithm: DigestAlgorithm): readonly string[];
 }
 
-/** Released sessions are tied to this very hash. */
+/** Sessions stored by released versions depend on exactly this hash, so it must not change. */
 export const stampOfSecret = (secret: string | undefined): string => hash('sha256', secret ?? '', 'base64');
 
-/** By name. The secret is undefined where the line is broken or shut. */
+/** Maps each name to its secret, which is undefined for a broken, locked or invited line. */
 type Secrets = Table<string | undefined> & { readonly marks: Table<Mark> };
 
 /** The index of a format that has one secret for each name, and no realms. */
@@ -69,7 +69,7 @@ export function withoutRealms<Given extends Table<string | undefined> & Partial<
 
 export const REPEATED_WARNING = 'this line is ignored: an earlier line names the same user; remove one of the two';
 
-/** Reports what is wrong or doubtful in a line, taken by itself. */
+/** Reports the problems and doubts that a line has on its own, regardless of other lines. */
 export function warnOfLine(entry: UserLine | BrokenLine, warn: Warn): void {
   if (entry.problem !== undefined) {
     if (!entry.isSound) warn(entry.code ?? 'unusable-line', entry.line, `this line admits nobody: ${entry.problem}`);
@@ -78,14 +78,17 @@ export function warnOfLine(entry: UserLine | BrokenLine, warn: Warn): void {
   for (const doubt of [nameDoubt(entry.user), entry.doubt]) if (doubt) warn(doubt.code, entry.line, doubt.message);
 }
 
-/** The names of the changed lines. Undefined if one of those claims none, because its warning would be missed. */
+/**
+ * Returns the user names in the changed lines. If one of the lines has no valid name, it returns undefined, so that the
+ * whole file is indexed and the line's warning is logged.
+ */
 export function namesIn(hunks: readonly Hunk[]): Set<string> | undefined {
   const lines = hunks.flatMap(({ removed, added }) => [...fileLines(removed), ...fileLines(added)]);
   if (lines.some(({ text, fault }) => fault || nameProblem(nameOf(text)))) return undefined;
   return new Set(lines.map(({ text }) => nameOf(text)));
 }
 
-/** Each user's secret from the first line that names them. */
+/** Builds the table of secrets. If a user has several lines, the first one wins. */
 export function* firstSecrets<Good extends UserLine>(
   lines: Iterable<Good | BrokenLine>,
   warn: Warn,

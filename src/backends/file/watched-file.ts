@@ -11,7 +11,7 @@ import { type Reading, readWhole, whyUnreadable } from './read-file.ts';
 import { findTruncatedLine, lacksLastLineEnd } from './truncated-line.ts';
 
 const POLL_TIME = 150;
-/** A file that is still changing after so many polls is read anyway, or a removal would never take effect. */
+/** A file that is still changing after this many polls is read anyway. Otherwise a removal might never take effect. */
 const RESTLESS_POLLS = 3;
 const GRACE_TIME = 1000;
 const TRUNCATED_LINE_TIME = 5000;
@@ -19,14 +19,14 @@ const TRUNCATED_LINE_TIME = 5000;
 const COARSE_STAMP_TIME = 3000;
 const MAX_WARNINGS = 20;
 const STEPS_PER_TURN = 1000;
-/** A smaller file is always indexed whole, which also repeats all of its warnings. */
+/** A file below this size is always indexed in full, which also logs all of its warnings again. */
 const LARGE_CHARACTERS = 256 * 1024;
-/** A large file is indexed whole again after this many names have been patched. */
+/** A large file is indexed in full again once this many names have been updated incrementally. */
 const MAX_PATCHED_NAMES = 2000;
 
 export type Warn = (code: WarningCode, line: number, message: string) => void;
 
-/** The version before, which differs in the lines of these names alone. */
+/** The previous version's index, and the names whose lines have changed since. All other lines are the same. */
 export interface Earlier<Content> {
   readonly content: Content;
   readonly names: ReadonlySet<string>;
@@ -36,11 +36,11 @@ export interface FileFormat<Content> {
   /** For messages, such as `group file`. */
   readonly label: string;
   readonly hasRealms?: boolean;
-  /** The line without a last part that could admit the wrong person if it were cut short. */
+  /** Removes the end of a line if truncation there could admit the wrong person. */
   withoutTruncatedPart(line: string): string;
   /** Yields after each small step, so that a large file does not stall requests. */
   index(source: string, warn: Warn, earlier?: Earlier<Content>): Generator<void, Content>;
-  /** The names that a change touches, if `index` can take all others over from the version before. */
+  /** Returns the names that a change affects, or undefined if `index` cannot reuse the previous version for the others. */
   changedNames?(hunks: readonly Hunk[], before: Content, source: string): ReadonlySet<string> | undefined;
 }
 
@@ -49,7 +49,7 @@ export interface WatchOptions<Content> {
   readonly format: FileFormat<Content>;
   readonly log: Logger;
   readonly clock: Clock;
-  /** Sees each version before it is put in force. */
+  /** Called with each version before it takes effect. */
   inspect?(content: Content, realPath: string, earlier: Earlier<Content> | undefined): Promise<void>;
 }
 
@@ -58,7 +58,7 @@ export interface WatchOptions<Content> {
  * network file systems.
  */
 export class WatchedFile<Content> {
-  /** Rises with each reload, and when an outage begins. */
+  /** Increases with each reload, and when an outage begins. */
   version = 0;
   /** The latest time at which the file was known to have the content that is in force. */
   currentAt: number;
@@ -67,19 +67,19 @@ export class WatchedFile<Content> {
   readonly #options: WatchOptions<Content>;
   #content: Content;
   #textInForce: string;
-  /** The last reading that was taken in full. */
+  /** The last reading that was accepted in full, with no truncated line left out. */
   #trusted: Reading;
   #seenStamp: string;
   #patchedNames = 0;
   #restlessPolls = 0;
   #changedAt: number;
-  /** When the file must be read although its stamp is the same. */
+  /** The time at which the file must be read again, even if its stamp has not changed. */
   #rereadAt = Number.POSITIVE_INFINITY;
   #failingSince: number | undefined;
   #outage: string | undefined;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
-  /** Readings take turns, so that an older one never replaces a newer. */
+  /** Reads are queued, so that an older version never replaces a newer one. */
   #turn: Promise<void> = Promise.resolve();
 
   static async open<Content>(options: WatchOptions<Content>): Promise<WatchedFile<Content>> {
@@ -110,17 +110,17 @@ export class WatchedFile<Content> {
     return this.#content;
   }
 
-  /** The content in force, or during an outage the last that was. */
+  /** The current content. During an outage, this is the last content that could be read. */
   get last(): Content {
     return this.#content;
   }
 
-  /** Whether the file had the journal of an unfinished write when it was last taken in full. */
+  /** Whether the file contained the journal of an unfinished write when it was last accepted in full. */
   get hasJournal(): boolean {
     return this.#trusted.hasJournal;
   }
 
-  /** Puts what this process has just written in force, without waiting for the file to rest. It never throws. */
+  /** Reloads the file right after this process has written it, without waiting for it to stop changing. It never throws. */
   refresh(): Promise<void> {
     return this.#inTurn(async () => {
       const now = this.#options.clock();
@@ -152,7 +152,7 @@ export class WatchedFile<Content> {
     const now = this.#options.clock();
     const stamp = stampOf(await stat(this.#options.path, { bigint: true }));
     if (stamp !== this.#seenStamp) {
-      // A writer may be at work, so the file is read once it has been the same for one poll.
+      // A write may be in progress, so the file is read only after it has stayed unchanged for one poll.
       this.#seenStamp = stamp;
       this.#changedAt = now;
       this.#rereadAt = Number.NEGATIVE_INFINITY;
@@ -196,7 +196,7 @@ export class WatchedFile<Content> {
     return names && { content: this.#content, names };
   }
 
-  /** The text to put in force: all of it, unless a writer may have stopped in the middle of the last line. */
+  /** Returns the text to use. That is the whole text, unless a writer may have stopped in the middle of the last line. */
   #safeText({ text, stats }: Reading, settled: boolean): string {
     const { path, format, log, clock } = this.#options;
     const end = findTruncatedLine(text, this.#trusted.text, format.withoutTruncatedPart);
@@ -212,7 +212,10 @@ export class WatchedFile<Content> {
     return end.safeText;
   }
 
-  /** Where times are whole seconds, a second write within the same second leaves the stamp as it is. */
+  /**
+   * Schedules another read if timestamps have only whole seconds, because a second write may then leave the stamp
+   * unchanged.
+   */
   #rereadIfCoarse({ stats }: Reading): void {
     const now = this.#options.clock();
     const coarse = stats.ctimeNs % 1_000_000_000n === 0n;
@@ -230,7 +233,7 @@ export class WatchedFile<Content> {
 }
 
 function placeOf(path: string, { realPath, stats: { dev, ino, birthtimeNs } }: Reading): FilePlace {
-  // Without the time of birth, a new file that is given a free inode would pass for the old one.
+  // Without the creation time, a new file that reuses a freed inode would be mistaken for the old one.
   return { path, realPath, inode: birthtimeNs > 0n ? `${dev}:${ino}:${birthtimeNs}` : undefined };
 }
 
@@ -249,7 +252,7 @@ async function buildIndex<Content>(
   if (encoding === 'windows-1252' || encoding === 'mixed') {
     warn('file-encoding', undefined, 'lines that are not UTF-8 were read as Windows-1252; save the file as UTF-8');
   }
-  // Counted by code, so that a kind that is silenced does not crowd out the others.
+  // Warnings are limited per code, so that a silenced kind of warning does not use up the limit for the others.
   const counts = new Map<WarningCode, number>();
   const warnOfLine: Warn = (code, line, message) => {
     const count = (counts.get(code) ?? 0) + 1;

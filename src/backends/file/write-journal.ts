@@ -1,19 +1,23 @@
-// The journal of a write in place. It is a run of comment lines at the end of the very file that is written, so it needs
-// no writable folder, is as private as the file, and is found through every hard link and bind mount.
+// The journal that makes an in-place write safe. It consists of comment lines at the end of the file that is being
+// written. So it needs no writable folder, has the file's permissions, and is found through every hard link and bind
+// mount.
 //
-// The writer appends line ends and the journal, overwrites the content, and cuts the journal off. Between any two of
-// those steps, or within one, `withoutJournal` gives the old content or the new.
+// The writer appends line ends and the journal, overwrites the content, and then truncates the journal away. Wherever
+// the writer is interrupted, `withoutJournal` returns either the old content or the new.
 
 import { hash } from 'node:crypto';
 import { decodeText } from '../../text/decode.ts';
 import { mendTear } from './torn-write.ts';
 
 const MARK = '#ticketgate-journal';
-/** In narrow text, and in UTF-16 of either byte order. */
+/** The mark's bytes in UTF-8 or Windows-1252, and in UTF-16 of either byte order. */
 const MARK_BYTES = [Buffer.from(MARK), Buffer.from(MARK, 'utf16le').subarray(0, -1)];
 /** A recovery that is interrupted leaves a second journal after the first, with a higher number. */
 const JOURNAL_LINE = new RegExp(String.raw`(?<![^\r\n])${MARK} (\d{1,6}) ([^\r\n:]*)(?:\r\n?|\n|$)`, 'g');
-/** Every line has this length and starts at a multiple of it, so a write that stops at a block's end leaves whole lines. */
+/**
+ * Every journal line has this length and starts at a multiple of it, so a write that stops at a block boundary leaves
+ * whole lines.
+ */
 const LINE_UNITS = 128;
 const DATA_UNITS = 96;
 const CHECKSUM_UNITS = 64;
@@ -22,13 +26,13 @@ const CHECKSUM_UNITS = 64;
 interface Splice {
   readonly oldLength: number;
   readonly newLength: number;
-  /** Where the journal begins. Both contents are padded to here with line ends. */
+  /** The position at which the journal begins. The old and the new content are both padded with line ends up to here. */
   readonly paddedLength: number;
-  /** Of the first line that is overwritten. */
+  /** The position of the first line that is overwritten. */
   readonly start: number;
-  /** What is overwritten. */
+  /** The old text that is overwritten. */
   readonly before: string;
-  /** What takes its place: this, and then the last `moved` units of the old content. */
+  /** The new text is `inserted`, followed by the last `moved` code units of the old content. */
   readonly inserted: string;
   readonly moved: number;
 }
@@ -58,14 +62,14 @@ const WIDE: Readonly<Record<string, Units>> = {
 const unitsOf = (bytes: Buffer): Units => WIDE[decodeText(bytes).encoding] ?? NARROW;
 
 export interface WritePlan {
-  /** To append, and to have on the disk before anything else is written. */
+  /** The bytes to append. They must be synced to disk before anything else is written. */
   readonly journal: Buffer;
-  /** To write at `position`, before the file is cut to its new length. */
+  /** The bytes to write at `position`, before the file is truncated to its new length. */
   readonly patch: Buffer;
   readonly position: number;
 }
 
-/** Both contents must be UTF-16 of one byte order, or neither. */
+/** Plans an in-place write. If either content is UTF-16, both must be, with the same byte order. */
 export function planWrite(oldBytes: Buffer, newBytes: Buffer): WritePlan {
   const units = unitsOf(oldBytes);
   const old = units.read(oldBytes);
@@ -97,7 +101,7 @@ function spliceOf(old: string, next: string): Splice {
   const padded = old.padEnd(paddedLength, '\n');
   if (old.length !== next.length)
     return { ...common, before: padded.slice(start), inserted: next.slice(start, next.length - moved), moved };
-  // As when one bcrypt hash replaces another: the lines after it stay where they are.
+  // The length is unchanged, as when one bcrypt hash replaces another, so the following lines need not be rewritten.
   const end = padded.indexOf('\n', old.length - moved) + 1;
   return { ...common, before: padded.slice(start, end), inserted: next.slice(start, end), moved: 0 };
 }
@@ -106,7 +110,10 @@ function patchOf({ oldLength, start, before, inserted, moved }: Splice): string 
   return (inserted + before.slice(oldLength - start - moved, oldLength - start)).padEnd(before.length, '\n');
 }
 
-/** The content of a file that may be in the middle of a write. The very same buffer if it has no journal. */
+/**
+ * Returns the consistent content of a file that may be in the middle of a write. Without a journal, it returns `bytes`
+ * itself.
+ */
 export function withoutJournal(bytes: Buffer): Buffer {
   if (!MARK_BYTES.some((mark) => bytes.includes(mark))) return bytes;
   const units = unitsOf(bytes);
@@ -117,7 +124,7 @@ export function withoutJournal(bytes: Buffer): Buffer {
   return units.write(text);
 }
 
-/** The highest number of a journal below `limit`, or 0. */
+/** Returns the highest journal number below `limit`, or 0 if there is none. */
 function lastJournal(text: string, limit: number): number {
   let last = 0;
   for (const [, number] of text.matchAll(JOURNAL_LINE))
@@ -138,7 +145,7 @@ function settle(text: string, number: number, units: Units): string {
   const [body, appended] = [rest.slice(0, bodyLength), rest.slice(bodyLength)];
   const [header = '', ...data] = payloads;
   const splice = parseSplice(data.join(''));
-  // With half a journal, nothing has been overwritten yet.
+  // If the journal is incomplete, nothing has been overwritten yet.
   const content = splice ? contentOf(body, splice, units) : withoutPadding(body, Number(/\d+/.exec(header)?.[0] ?? 0));
   return appended === '' || /^$|[\r\n]/.test(content.slice(-1)) ? content + appended : `${content}\n${appended}`;
 }
@@ -156,11 +163,14 @@ function contentOf(body: string, splice: Splice, { width }: Units): string {
   if (isInPlace && found === before) return body.slice(0, oldLength);
   if (isInPlace && isMixOf(found, before, patch))
     return (body.slice(0, start) + patch + body.slice(start + patch.length)).slice(0, newLength);
-  // Someone has edited the file since, and what they saved stays.
+  // Someone has edited the file since the interrupted write. Their changes are kept.
   return withoutBlankEnd(mendTear(body, { before, patch, start, width }));
 }
 
-/** After a power cut, any of the blocks may have been written. */
+/**
+ * Whether each character comes from one of the two texts. After a power cut, any subset of the blocks may have been
+ * written.
+ */
 function isMixOf(found: string, one: string, other: string): boolean {
   for (let at = 0; at < found.length; at++) if (found[at] !== one[at] && found[at] !== other[at]) return false;
   return true;

@@ -11,18 +11,18 @@ import type { FileFormat } from '../file/watched-file.ts';
 /** One user's lines in one realm. */
 interface Hashes {
   md5: string | undefined;
-  /** The first line of 64 digits, which does not show whether it is SHA-256 or SHA-512-256. */
+  /** The first hash of 64 hex digits. The line does not say whether it is SHA-256 or SHA-512-256. */
   long: string | undefined;
-  /** A second one serves SHA-512-256 alone, so that a repeated SHA-256 line is not a second password. */
+  /** A second hash of 64 digits is used only for SHA-512-256, so that a duplicate SHA-256 line is not a second password. */
   secondLong: string | undefined;
-  /** A broken line shadows those after it. */
+  /** Set by a broken or locked line. The user's later lines are then ignored. */
   closed: boolean;
 }
 
 interface Realm {
   readonly users: Table<Hashes>;
   readonly marks: Table<Mark>;
-  /** How many users have a usable line, one of 32 digits, and one of 64. */
+  /** How many users have any usable hash, how many have one of 32 digits, and how many have one of 64. */
   readonly count: { usable: number; md5: number; long: number };
 }
 
@@ -38,7 +38,7 @@ export const htdigestFormat: FileFormat<RealmUsers> = {
   changedNames: (hunks, before) => (before.closedEverywhere.size === 0 ? namesIn(hunks) : undefined),
   *index(source, warn, earlier) {
     const realms = earlier ? yield* realmsWithout(earlier.content.byRealm, earlier.names) : new Map<string, Realm>();
-    /** Users with a line so broken that it names no realm. It shadows their later lines in every realm. */
+    /** The users who have a line without a realm. Their later lines are ignored in every realm. */
     const closedEverywhere = new Set<string>();
     for (const entry of parseHtdigest(source, earlier?.names)) {
       const { line, user } = entry;
@@ -93,7 +93,7 @@ function close(realm: Realm, user: string, mark: Mark | undefined): void {
   hashesOf(realm, user).closed = true;
 }
 
-/** False where earlier lines leave no place for the hash. */
+/** Adds a hash to a user. Returns false if an earlier line overrides it. */
 function add(realm: Realm, user: string, hash: string): boolean {
   const hashes = hashesOf(realm, user);
   const longPlace = hashes.long === undefined ? 'long' : 'secondLong';

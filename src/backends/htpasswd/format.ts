@@ -16,7 +16,7 @@ export interface HashedUsers extends FlatUsers {
 
 export const htpasswdFormat: FileFormat<HashedUsers> = {
   label: 'password file',
-  // A hash that is cut short matches nothing, but a password in clear does.
+  // A truncated hash matches nothing, but a truncated clear-text password would be accepted.
   withoutTruncatedPart: (line) => line.replace(/(\{PLAIN\})[^:]*$/, '$1'),
   changedNames: namesIn,
   *index(source, warn, earlier) {

@@ -3,15 +3,15 @@ import { DISABLED, EXPIRED } from './bind.ts';
 import { valuesOf } from './entries.ts';
 import { fromGeneralizedTime, fromWindowsTime, START_OF_1601 } from './times.ts';
 
-/** Active Directory's marks of an account that may no longer be used. They count in any directory that has them. */
+/** Active Directory's attributes for a disabled or expired account. They are honoured in any directory that has them. */
 export const STATE_ATTRIBUTES = ['userAccountControl', 'accountExpires'];
 
-/** When a password was last wrong, in Active Directory and in OpenLDAP with ppolicy. */
+/** The attributes with the time of the last wrong password, in Active Directory and in OpenLDAP with ppolicy. */
 export const FAILURE_ATTRIBUTES = ['badPasswordTime', 'pwdFailureTime'];
 
 const ACCOUNT_DISABLED = 0x2;
 
-/** By the server's clock. It is 0 if the entry shows no wrong password. */
+/** Returns the time of the entry's last wrong password by the server's clock, or 0 if it shows none. */
 export function lastFailureOf(entry: Entry): number {
   const times = [
     ...valuesOf(entry, 'badPasswordTime').map(fromWindowsTime),
@@ -20,7 +20,10 @@ export function lastFailureOf(entry: Entry): number {
   return times.reduce((latest, time) => (time > latest ? Math.floor(time) : latest), 0);
 }
 
-/** Why the account is disabled or expired, with the cure. A lockout is not among these: any stranger can cause one. */
+/**
+ * Explains why the account is disabled or expired, and how to fix that. A lockout does not count, because any stranger
+ * can cause one.
+ */
 export function whyClosed(entry: Entry, now: number): string | undefined {
   const flags = valuesOf(entry, 'userAccountControl').find((value) => Number(value) & ACCOUNT_DISABLED);
   if (flags !== undefined) return `${DISABLED.join('; ')}. Its userAccountControl is ${Number(flags)}`;

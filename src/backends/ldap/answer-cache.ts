@@ -2,7 +2,7 @@ import { boundedCache } from '../../bounded-cache.ts';
 import type { Clock } from '../../clock.ts';
 import { LIMITS } from '../../limits.ts';
 
-/** Recent answers by key. Callers with the same question at the same time share one answer. */
+/** Caches a directory's recent answers by key. Concurrent calls with the same key share one request. */
 export class AnswerCache<Value> {
   readonly #kept = boundedCache<string, { readonly value: Value; readonly asked: number }>(LIMITS.activeAccounts);
   readonly #pending = new Map<string, { readonly answer: Promise<Value>; readonly asked: number }>();
@@ -10,14 +10,14 @@ export class AnswerCache<Value> {
   readonly #clock: Clock;
   readonly #holds: (value: Value) => boolean;
 
-  /** An answer is kept and given again only while `holds` is true of it. */
+  /** An answer is cached, and served from the cache, only while `holds` returns true for it. */
   constructor(lifetime: number, clock: Clock, holds: (value: Value) => boolean) {
     this.#lifetime = lifetime;
     this.#clock = clock;
     this.#holds = holds;
   }
 
-  /** No answer is given whose question was asked before `since`. */
+  /** Returns the cached answer, or calls `ask`. An answer that was requested before `since` is never returned. */
   async get(key: string, ask: () => Promise<Value>, since = 0): Promise<Value> {
     const now = this.#clock();
     const isFresh = (asked: number): boolean => asked >= since && asked <= now && now - asked < this.#lifetime;

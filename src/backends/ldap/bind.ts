@@ -10,15 +10,15 @@ export interface BindRefusal {
   readonly code: number;
   /** What the directory said, in its own codes and words. */
   readonly answer: string;
-  /** False where the password may be right, and the state of the account is in the way. */
+  /** False if the password may be right, and the account's state caused the refusal. */
   readonly isWrongPassword: boolean;
-  /** Whether the password is right, and has expired or must be changed. */
+  /** Whether the password is right, but has expired or must be changed. */
   readonly isExpired: boolean;
-  /** Whether the connection is bound all the same, so that the password can be changed on it. */
+  /** Whether the connection is bound despite the refusal, so that the password can be changed on it. */
   readonly isBound?: true;
   /** Whether the answer has one of Active Directory's codes. */
   readonly isFromDomain: boolean;
-  /** Whether the directory applies a password policy to the entry, and so notes when its password changes. */
+  /** Whether the directory applies a password policy to the entry, and therefore records when its password changes. */
   readonly hasPolicy: boolean;
 }
 
@@ -34,8 +34,8 @@ export const EXPIRED: Explanation = ['the account has expired', 'move or clear i
 const UNWILLING: Explanation = ['the directory does not let the account sign in', 'look at its state in the directory'];
 
 /**
- * The results of a bind that concern the account and not the server (RFC 4511 appendix A). Servers differ in which they
- * give for a locked account.
+ * The bind results that concern the account and not the server (RFC 4511 appendix A). Servers differ in which result
+ * they return for a locked account.
  */
 const RESULTS = new Map<number, readonly [name: string, Explanation]>([
   [19, ['constraintViolation', UNWILLING]],
@@ -63,14 +63,17 @@ const DOMAIN_CODES = new Map<string, Explanation>([
   ['775', LOCKED],
 ]);
 
-/** The errors that a bind can have, by number (draft-behera-ldap-password-policy section 6.2). */
+/** The password policy errors that a bind can return, indexed by number (draft-behera-ldap-password-policy section 6.2). */
 const POLICY_ERRORS: readonly (readonly [name: string, Explanation])[] = [
   ['passwordExpired', PASSWORD_EXPIRED],
   ['accountLocked', LOCKED],
   ['changeAfterReset', MUST_CHANGE],
 ];
 
-/** Without this control, OpenLDAP answers an expired password exactly as a wrong one. ldapts fills in the answer. */
+/**
+ * Without this control, OpenLDAP reports an expired password exactly like a wrong one. ldapts parses the server's
+ * response into the same object.
+ */
 export class PasswordPolicyControl extends Control {
   isAnswered = false;
   error: number | undefined;
@@ -91,8 +94,9 @@ export class PasswordPolicyControl extends Control {
 }
 
 /**
- * Undefined if the directory takes the password. A fault of the server is thrown. With `heedsPolicy`, a bind also counts as
- * refused if the password policy has let it through only so that the password can be changed.
+ * Binds, and returns the refusal, or undefined if the directory accepts the password. Server errors are thrown. With
+ * `heedsPolicy`, a bind also counts as refused if the password policy allowed it only so that the password can be
+ * changed.
  */
 export async function tryBind(
   client: Client,
@@ -135,7 +139,10 @@ function restrictionOf({ error, isGrace }: PasswordPolicyControl): BindRefusal |
 
 export const wordsOf = (error: ResultCodeError): string => error.message.replace(/ Code: 0x\w+$/, '');
 
-/** A server may repeat what it was sent. */
+/**
+ * Quotes a server's message for the log. The message is dropped if it contains a password, because a server may echo
+ * its input.
+ */
 export function quoted(words: string, ...passwords: readonly string[]): string {
   const printable = words.replace(/\p{Cc}+/gu, ' ').trim();
   if (printable === '' || passwords.some((password) => words.includes(password))) return '';

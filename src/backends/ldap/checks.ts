@@ -67,7 +67,7 @@ function checkEncryption({ at, value }: Directory, report: Report): void {
   }
 }
 
-/** With userDn alone, the directory is only ever asked with a user's own password. */
+/** Checks a directory that has userDn and no bindDn. The gateway can query it only with a user's own password. */
 function checkWithoutLookups(name: string, partial: PartialConfig, report: Report): void {
   const cure = 'give it a bindDn, or a filter in place of userDn';
   const expectLast = (names: readonly string[] | undefined, at: KeyPath) => {

@@ -6,13 +6,13 @@ import { withoutBrackets } from '../../http/hosts.ts';
 export interface Server {
   readonly url: string;
   readonly startTls: boolean;
-  /** Undefined for Node's own authorities. */
+  /** Undefined means that Node's default certificate authorities are trusted. */
   readonly trust: tls.SecureContext | undefined;
 }
 
 /**
- * Runs `work` on a connection of its own, encrypted as configured, and closes it. No connection is kept, so none can
- * go stale, and none is ever bound as someone else.
+ * Runs `work` on a new connection, encrypted as configured, and then closes it. Connections are never reused, so none
+ * can go stale or still be bound as another user.
  */
 export async function withConnection<Result>(
   { url, startTls, trust }: Server,
@@ -23,7 +23,7 @@ export async function withConnection<Result>(
   const secure = protocol === 'ldaps:';
   const host = withoutBrackets(hostname);
   const port = Number(writtenPort || (secure ? 636 : 389));
-  // Without `host`, an upgraded socket's certificate may be compared with "localhost".
+  // Without `host`, Node may check the certificate against "localhost" after StartTLS.
   const verified = {
     host,
     servername: net.isIP(host) ? undefined : host,
@@ -36,11 +36,11 @@ export async function withConnection<Result>(
   const failure = new Promise<never>((_, reject) => {
     fail = reject;
   });
-  // After a drop ldapts would connect again, unbound and without StartTLS, and send the next password in clear.
+  // After a disconnect, ldapts would reconnect without a bind or StartTLS, and send the next password in clear.
   function onlyOnce<Socket extends net.Socket>(connect: () => Socket): Socket {
     if (socket) throw new Error('the connection was closed');
     const opened = connect();
-    // Put off, so that the error which closed it comes first.
+    // The failure is deferred, so that the error that closed the socket is reported first.
     opened.setNoDelay().once('close', () => setImmediate(fail, new Error('the connection was closed')));
     socket = opened;
     return opened;
@@ -59,7 +59,7 @@ export async function withConnection<Result>(
   const timer = setTimeout(fail, milliseconds, new Error(`no answer within ${Math.round(milliseconds)} ms`));
   try {
     const result = await Promise.race([converse(), failure]);
-    // An unbind has no answer to wait for.
+    // An unbind request has no response to wait for.
     client.unbind().catch(() => {});
     return result;
   } finally {

@@ -3,9 +3,9 @@ import { LIMITS } from '../../limits.ts';
 import { foldName } from '../../text/dn.ts';
 import { accountKey, type EntryChange, History } from '../history.ts';
 
-/** Learns what happens to a directory's accounts from its answers, since a directory announces nothing. */
+/** Infers changes to a directory's accounts from the results of queries, because a directory reports no changes. */
 export class DirectoryHistory extends History {
-  /** By folded name, for names that the directory has held: what it said when it was last asked. */
+  /** The latest known state of each name that the directory has had, by folded name. */
   readonly #last = boundedCache<string, { readonly entryId?: string; readonly removal?: EntryChange }>(
     LIMITS.activeAccounts,
   );
@@ -17,7 +17,7 @@ export class DirectoryHistory extends History {
     this.#last.set(folded, { entryId: entryId ?? (last?.removal ? undefined : last?.entryId) });
   }
 
-  /** For a name that owns a record. */
+  /** Records that a name is missing. Call it only for a name that is known to have had an account. */
   noteMissing(user: string): void {
     const folded = foldName(user);
     const last = this.#last.get(folded);
@@ -27,7 +27,7 @@ export class DirectoryHistory extends History {
     for (const name of new Set([user, folded])) this.add(accountKey(name, ''), removal);
   }
 
-  /** For a name as anyone may type it. */
+  /** Records a result for a name that a client typed. A missing name counts as removed only if it was seen before. */
   noteAnswer(typed: string, isHeld: boolean): void {
     if (isHeld) this.notePresent(typed);
     else if (this.#last.has(foldName(typed))) this.noteMissing(typed);

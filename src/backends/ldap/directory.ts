@@ -34,7 +34,7 @@ export interface DirectoryParts {
 /** A verdict, with the entry if the directory has refused its password. */
 type Outcome = Verdict & { readonly refusedEntry?: Entry };
 
-/** How far a server's coarse clock may lag behind ours. */
+/** How far a server's coarse clock may lag behind the gateway's. */
 const CLOCK_TICK_MS = 20;
 
 const unknown = (detail: string): Verdict => ({ kind: 'unknown-user', detail });
@@ -43,7 +43,7 @@ const NAMELESS = 'the entry shows no usable name; correct userAttribute, or let 
 
 /** The operations on a directory's accounts: look-up, sign-in and a change of password. It caches no answer. */
 export class Directory {
-  /** False with `userDn` and no service account: then only a user's own password opens the directory. */
+  /** False with `userDn` and no service account. The directory can then be queried only with a user's own password. */
   readonly looksUp: boolean;
   readonly #parts: DirectoryParts;
   readonly #users: UserEntries;
@@ -80,7 +80,10 @@ export class Directory {
     });
   }
 
-  /** The only check that works without `looksUp`. A missing entry does not count as closed, because it may just be hidden. */
+  /**
+   * Whether an anonymous read shows the account as disabled or expired. This is the only check that works without
+   * `looksUp`. A missing entry does not count, because it may just be hidden.
+   */
   async showsAsClosed(user: string): Promise<boolean> {
     const entry = await this.#parts.servers.ask((client) => this.#readAnonymously(client, user));
     return entry !== undefined && whyClosed(entry, this.#parts.clock()) !== undefined;
@@ -104,16 +107,19 @@ export class Directory {
     return verdict;
   }
 
-  /** Takes about as long as a failed sign-in, and tells the directory no name and no password. */
+  /** Takes about as long as a failed sign-in, but sends no real name or password to the directory. */
   async decoy(): Promise<void> {
     await this.signIn(randomUUID(), randomUUID());
   }
 
-  /** With `current`, as the user wherever the directory lets them bind. Without it, as the service account. */
+  /**
+   * Sets a password. With `current`, it acts as the user if the directory lets them bind, and otherwise as the service
+   * account.
+   */
   async setPassword(user: string, password: string, current?: string): Promise<void> {
     const { name, config } = this.#parts;
     const write = new PasswordWrite(name, password, current);
-    // A refusal is handed out as a value, because what is thrown here counts as a failure of the server.
+    // A refusal is returned and not thrown, because an exception in this callback counts as a server failure.
     const outcome = await this.#asService(async (client): Promise<Entry | TicketgateError> => {
       write.assertNotLost();
       const entry = await this.#entryOf(client, user);
@@ -124,7 +130,7 @@ export class Directory {
       const isUser = current !== undefined && (refused === undefined || isBound === true);
       if (!isUser && config.service === undefined) return write.withoutService();
       if (!isUser && refused) await this.#service.bind(client);
-      // Without a service account, a domain shows an entry only after its user's bind.
+      // Without a service account, Active Directory shows an entry only after its user has bound, so it is read again.
       const [seen = entry] = this.looksUp || refused ? [] : await this.#users.matching(client, user);
       const isDomain = isFromDomain || isInDomain(seen);
       return (await write.send(client, entry.dn, { isUser, isDomain })) ?? seen;
@@ -151,7 +157,7 @@ export class Directory {
 
   async #searchThenBind(client: Client, typed: string, password: string): Promise<Outcome> {
     const entries = await this.#users.matching(client, typed);
-    // Also for a name that was found, so that the time does not tell.
+    // This search runs even if the name was found, so that the timing does not reveal which names exist.
     const [excluded] = await this.#users.matchingByNameAlone(client, typed);
     const entry = this.#only(entries);
     const user = entry && this.#userOf(entry);
@@ -176,14 +182,14 @@ export class Directory {
   }
 
   async #bindThenRead(client: Client, typed: string, password: string): Promise<Outcome> {
-    // Where anyone may read the entry, it shows whether a password that was wrong may have become right.
+    // If the entry can be read anonymously, it shows whether the password has changed since an earlier refusal.
     const visible = await this.#readAnonymously(client, typed);
     const refusedEntry = { ...visible, dn: this.#users.dnOf(typed) };
     const folded = foldName(typed.normalize('NFKC'));
     const refused = await this.#binds.tryPassword(client, refusedEntry, password, typed);
     if (refused) {
       const { detail } = refused;
-      // Such a connection may not search.
+      // A connection with an expired password may not search, so the name comes from the anonymous read or from the DN.
       const user = this.#leadsToChange(refused) && this.#userOf(visible ?? { dn: this.#users.dnOf(folded) });
       if (user)
         return { kind: 'wrong-password', user, detail, expired: { user, ...groupsFromDns([]), stamp: NO_STAMP } };
@@ -218,7 +224,7 @@ export class Directory {
     return Boolean(writable && isExpired && (isBound || service));
   }
 
-  /** It never repeats the name as typed, which may be a password in the wrong field. */
+  /** Explains why no entry was found. It never quotes the typed name, which may be a password in the wrong field. */
   #whyMissing(excluded: Entry | undefined): string {
     const { config, clock } = this.#parts;
     if (excluded) {
@@ -276,8 +282,8 @@ export class Directory {
 }
 
 /**
- * `pwdChangedTime` has whole seconds. A refusal is held back until that second is over, so that a password which is set
- * after it always shows as a change.
+ * Delays a refusal until the second of the entry's last password change is over. `pwdChangedTime` has only whole
+ * seconds, so a password that is set after the refusal might otherwise not show as a change.
  */
 async function outlastChange(entry: Entry, now: number): Promise<void> {
   const [changed = ''] = valuesOf(entry, 'pwdChangedTime');

@@ -2,10 +2,10 @@ import { AndFilter, type Client, EqualityFilter } from 'ldapts';
 import { foldName } from '../../text/dn.ts';
 import { readEntry, searchBelow, valuesOf } from './entries.ts';
 
-/** Leaves out computers and contacts. */
+/** A filter that excludes computers and contacts. */
 export const DOMAIN_USERS = '(objectCategory=person)(objectClass=user)';
 
-/** An Active Directory domain, and the names that it goes by. */
+/** An Active Directory domain, with its DNS name and its NetBIOS name. */
 export class Domain {
   readonly dnsName: string;
   #shortName: string | undefined;
@@ -14,13 +14,16 @@ export class Domain {
     this.dnsName = dnsName;
   }
 
-  /** The NetBIOS name, which need not be the first label. Undefined if the server shows no such domain. */
+  /**
+   * Returns the NetBIOS name, which may differ from the first DNS label, or undefined if the server shows no such
+   * domain.
+   */
   async shortName(client: Client): Promise<string | undefined> {
     this.#shortName ??= await this.#readShortName(client);
     return this.#shortName;
   }
 
-  /** The `ann` of `CORP\ann` or `ann@corp.example.test`. Undefined for a name that is not marked as this domain's. */
+  /** Extracts `ann` from `CORP\ann` or `ann@corp.example.test`. Returns undefined unless the name has this domain in it. */
   async accountNameIn(client: Client, typed: string): Promise<string | undefined> {
     const [, prefix, after] = /^([^\\]+)\\([^\\]+)$/.exec(typed) ?? [];
     if (prefix !== undefined) {
@@ -32,7 +35,7 @@ export class Domain {
   }
 
   async #readShortName(client: Client): Promise<string | undefined> {
-    // The configuration lies below the forest's first domain, which may be another.
+    // The configuration partition is below the forest's root domain, which may not be this domain.
     const root = await readEntry(client, '', { attributes: ['configurationNamingContext'] });
     const [configuration] = root ? valuesOf(root, 'configurationNamingContext') : [];
     if (configuration === undefined) return undefined;

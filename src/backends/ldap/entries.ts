@@ -1,7 +1,7 @@
 import { type Client, type Entry, InvalidDNSyntaxError, NoSuchObjectError, type SearchOptions } from 'ldapts';
 import { messageOf } from '../../errors.ts';
 
-/** The other names of the standard attributes for people (RFC 4519 and 4524). A server answers with the first name. */
+/** Maps the aliases of standard attributes (RFC 4519 and 4524) to their primary names, which servers use in responses. */
 const FIRST_NAMES = new Map(
   Object.entries({
     uid: ['userid', '0.9.2342.19200300.100.1.1'],
@@ -11,12 +11,15 @@ const FIRST_NAMES = new Map(
     givenname: ['gn', '2.5.4.42'],
   }).flatMap(([first, others]) => others.map((other) => [other, first] as const)),
 );
-/** `timeout` bounds every search. Left alone, ldapts asks the server to give up after ten seconds. */
+/** The backend's `timeout` already limits every search. By default, ldapts asks the server to give up after ten seconds. */
 const NO_TIME_LIMIT = { timeLimit: 0 };
 /** Asks for no attribute (RFC 4511 section 4.5.1.8). */
 export const NO_ATTRIBUTES = ['1.1'];
 
-/** Servers spell attribute names their own way, and Active Directory adds `;range=` to those of long lists. */
+/**
+ * Normalises an attribute name. Servers differ in their spelling, and Active Directory appends `;range=` for long
+ * lists.
+ */
 export function attributeKey(attribute: string): string {
   const name = attribute.toLowerCase().replace(/;range=.*/, '');
   return FIRST_NAMES.get(name) ?? name;
@@ -31,7 +34,7 @@ export function valuesOf(entry: Entry, attribute: string): string[] {
   return rawValuesOf(entry, attribute).filter((value) => typeof value === 'string');
 }
 
-/** Referrals are neither followed nor counted. A missing base is a fault, not an empty result. */
+/** Searches a subtree. Referrals are ignored. A missing base is an error, not an empty result. */
 export async function searchBelow(client: Client, base: string, options: SearchOptions): Promise<Entry[]> {
   try {
     return (await client.search(base, { ...options, ...NO_TIME_LIMIT, scope: 'sub' })).searchEntries;
@@ -45,7 +48,7 @@ export function searchFailure(base: string, error: unknown): Error {
   return new Error(`cannot search ${base}: ${cause}`, { cause: error });
 }
 
-/** Undefined if there is no such entry, or none that this connection may see. */
+/** Returns undefined if the entry does not exist, or if this connection may not see it. */
 export async function readEntry(client: Client, dn: string, options: SearchOptions): Promise<Entry | undefined> {
   try {
     return (await client.search(dn, { ...options, ...NO_TIME_LIMIT, scope: 'base' })).searchEntries[0];

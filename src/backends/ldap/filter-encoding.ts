@@ -17,8 +17,8 @@ const SUBSTRING = { initial: 0x80, any: 0x81, final: 0x82 };
 const EXTENSIBLE = { rule: 0x81, attribute: 0x82, value: 0x83, inDn: 0x84 };
 
 /**
- * A filter whose values reach the server byte for byte (RFC 4511 section 4.5.1). ldapts reads each escape as a
- * character and encodes it again, and most of its own filters cannot hold bytes.
+ * A filter whose values reach the server byte for byte (RFC 4511 section 4.5.1). ldapts would decode each escape as a
+ * character and encode it again, and most of its own filter classes cannot hold raw bytes.
  */
 export class ExactFilter extends Filter {
   readonly type: Filter['type'];

@@ -1,12 +1,12 @@
-/** The text of a search filter (RFC 4515), with the spaces and the older escapes that ldapsearch also takes. */
+/** Parses a search filter (RFC 4515). Like ldapsearch, it also accepts extra spaces and the older style of escapes. */
 
-/** As in OpenLDAP. */
+/** OpenLDAP has the same limit. */
 const MAX_DEPTH = 1000;
 
 export type Comparison = { readonly attribute: string } & (
   | { readonly kind: '=' | '>=' | '<=' | '~='; readonly value: Buffer }
   | { readonly kind: 'present' }
-  /** What stands before, between and after the stars. */
+  /** `pieces` are the parts before, between and after the asterisks. */
   | { readonly kind: 'substrings'; readonly pieces: readonly Buffer[] }
   | { readonly kind: 'extensible'; readonly rule: string; readonly inDn: boolean; readonly value: Buffer }
 );
@@ -17,7 +17,10 @@ const OPENING = /\(\s*([&|!]?)\s*/y;
 const ITEM = /((?:\\.|[^\\()])*)\)\s*/sy;
 const CLOSING = /\)\s*/y;
 const SIMPLE = /^([\w.;-]+)([<>~]?=)(.*)$/s;
-/** Without `:=` no server knows the rule. Such a filter gets a warning, and is sent as it stands. */
+/**
+ * This also accepts a matching rule without `:=`, which no server understands. Such a filter gets a warning, but is
+ * sent.
+ */
 const EXTENSIBLE = /^([\w.;-]*)(:dn(?=:|$))?(?::(?!=)([^:]*))?(?::=(.*))?$/is;
 const ESCAPE = /\\(?:([\da-f]{2})|([*()\\]))?/gi;
 

@@ -46,7 +46,7 @@ function comparisonsIn(filter: string): Comparison[] {
   try {
     return leavesOf(parseFilter(filter));
   } catch {
-    // Opening the backend reports this.
+    // The syntax error is reported when the backend is opened.
     return [];
   }
 }

@@ -20,7 +20,7 @@ const VALUES_PER_SEARCH = 100;
 export const TOKEN_GROUPS_CURE =
   'add the service account to the Windows Authorization Access Group, and see that a global catalog is up';
 
-/** What `findGroups` reads of the user's own entry. */
+/** Returns the attributes that `findGroups` reads from the user's own entry. */
 export function groupAttributes({ member, primary }: LdapGroupsConfig): string[] {
   return [...(member === 'memberOf' ? ['memberOf'] : []), ...(primary ? ['gidNumber'] : [])];
 }
@@ -55,18 +55,18 @@ export async function findGroups(
 }
 
 /**
- * The same in Active Directory. `tokenGroups` has the SIDs of the user's security groups, nested and primary ones too,
- * and is computed only for a read of the one entry.
+ * Finds a user's groups in Active Directory. `tokenGroups` has the SIDs of the user's security groups, including nested
+ * and primary ones. The server computes it only when that single entry is read.
  */
 export async function findDomainGroups(client: Client, config: LdapGroupsConfig, { dn }: Entry): Promise<string[]> {
   const entry = await readEntry(client, dn, { attributes: ['tokenGroups'], explicitBufferAttributes: ['tokenGroups'] });
   const sids = entry ? rawValuesOf(entry, 'tokenGroups') : [];
-  // Every user has a primary group.
+  // Every user has a primary group, so an empty list means that the attribute is hidden.
   if (sids.length === 0) throw new LimitError(`it shows no tokenGroups for ${dn}; ${TOKEN_GROUPS_CURE}`);
   if (sids.length > MAX_GROUPS) throw new LimitError(`the user is in more than ${MAX_GROUPS} groups`);
   const dns: string[] = [];
   for (const filter of anyOf('objectSid', sids)) {
-    // A SID has one entry, so there is no need for paging, which takes Samba six times as long.
+    // Each SID matches one entry, so the search needs no paging, which would take six times as long in Samba.
     dns.push(...(await searchBelow(client, config.baseDn, { filter, attributes: NO_ATTRIBUTES })).map(({ dn }) => dn));
   }
   return dns.sort();
@@ -86,7 +86,7 @@ function* anyOf(attribute: string, values: readonly (string | Buffer)[]): Genera
   }
 }
 
-/** RFC 2307. The class matters, since other users have the same gidNumber. */
+/** Finds the user's primary group (RFC 2307). The filter needs the object class, because users have a gidNumber too. */
 async function primaryGroups(client: Client, config: LdapGroupsConfig, entry: Entry): Promise<string[]> {
   const [gidNumber] = valuesOf(entry, 'gidNumber');
   if (gidNumber === undefined) return [];

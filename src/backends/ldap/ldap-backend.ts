@@ -23,16 +23,16 @@ import { Directory, type DirectoryParts, NO_STAMP } from './directory.ts';
 import type { DirectoryHistory } from './directory-history.ts';
 import type { Servers } from './servers.ts';
 
-/** The two standard ports of one host are one server. */
+/** Reduces a URL to its host and port. The standard ports 389 and 636 of one host count as the same server. */
 const addressOf = (url: string): string => url.replace(/^ldaps?:\/\//, '').replace(/:(?:389|636)$/, '');
 
-/** The settings that decide which entry a name is. */
+/** Returns a key made of the settings that decide which entry a name refers to. */
 export function settingsKeyOf({ users }: DirectoryParts['config']): string {
   const where = 'dn' in users ? [parseDn(users.dn)?.key] : [parseDn(users.baseDn)?.key, users.filter];
   return JSON.stringify(['ldap', ...where, users.attribute.toLowerCase()]);
 }
 
-/** Accounts from a directory, with a short memory of its answers. */
+/** Provides accounts from a directory, and caches the directory's answers for a short time. */
 export class LdapBackend implements Backend {
   readonly name: string;
   readonly announcesChanges = false;
@@ -50,11 +50,11 @@ export class LdapBackend implements Backend {
   readonly #names: AnswerCache<boolean>;
   readonly #verdicts: AnswerCache<Verdict>;
   readonly #accounts: AnswerCache<Account | undefined>;
-  /** For a directory without look-ups: the users whose entry it last showed as disabled or expired. */
+  /** For a directory without look-ups, these are the users whose entries were disabled or expired when last read. */
   readonly #closed = boundedCache<string, true>(LIMITS.activeAccounts);
   readonly #closures: AnswerCache<boolean>;
   #changes = 0;
-  /** Counts the calls of `forget`, so that a sign-in under way can tell that a password has changed. */
+  /** Counts the calls of `forget`, so that a sign-in in progress can detect that a password has changed. */
   #forgotten = 0;
 
   constructor(parts: DirectoryParts, history: DirectoryHistory) {
@@ -121,7 +121,7 @@ export class LdapBackend implements Backend {
     return this.#verdicts.get(key, async () => {
       const forgotten = this.#forgotten;
       const verdict = await this.#directory.signIn(typed, password);
-      // The answer may be from before a change of this password, and must not be remembered.
+      // A password was changed during the sign-in. The result may be outdated, so it must not be cached.
       if (forgotten !== this.#forgotten) return verdict;
       return verdict.kind === 'accepted' ? { kind: 'accepted', account: this.#note(verdict.account) } : verdict;
     });
@@ -136,7 +136,7 @@ export class LdapBackend implements Backend {
       if (account === undefined && this.#latest.delete(user)) this.#changes++;
       return account && this.#note(account);
     };
-    // An answer from before the sign-in may show an earlier password, and would end the new session.
+    // A result cached before the sign-in may reflect an older password, and would end the new session.
     return this.#accounts.get(user, ask, signIn?.created);
   }
 
@@ -160,11 +160,11 @@ export class LdapBackend implements Backend {
       : { groups: account.directoryGroups?.dns, name: account.name, email: account.email };
   }
 
-  /** No connection outlives its question. */
+  /** There is nothing to close, because each query closes its own connection. */
   async close(): Promise<void> {}
 
   async #setPassword(user: string, password: string, current: string | undefined): Promise<void> {
-    // An empty one would be an anonymous bind, or ask the server to make a password up.
+    // An empty password would cause an anonymous bind, or ask the server to generate a password.
     if (!isUsablePassword(password)) throw new TicketgateError('bad-password', 'the new password is empty or unusable');
     if (current !== undefined && !isUsablePassword(current))
       throw new TicketgateError('wrong-password', 'the present password is empty or unusable');
@@ -190,7 +190,10 @@ export class LdapBackend implements Backend {
     return groups && { user, ...groupsFromDns(groups), name, email, stamp: NO_STAMP };
   }
 
-  /** These sessions do not need the directory, so its last answer stands during an outage. */
+  /**
+   * Whether the account is disabled or expired. Sessions with a snapshot do not need the directory, so the last result
+   * stays valid during an outage.
+   */
   async #isClosed(user: string): Promise<boolean> {
     try {
       if (await this.#directory.showsAsClosed(user)) this.#closed.set(user, true);
@@ -201,7 +204,7 @@ export class LdapBackend implements Backend {
     return this.#closed.has(user);
   }
 
-  /** Gives the earlier object if nothing has changed. */
+  /** Records the latest version of an account. Returns the previous object if nothing has changed. */
   #note(account: Account): Account {
     this.history.notePresent(account.user, account.entryId);
     const known = this.#latest.get(account.user);

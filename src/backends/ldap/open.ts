@@ -36,7 +36,7 @@ function checkFilter(name: string, filter: string): void {
 export function readAuthorities(file: string): SecureContext {
   const { text } = readText(file);
   try {
-    // Node would take any text, and then trust nobody.
+    // Node would accept any text and then trust no certificate, so the text is parsed first.
     new X509Certificate(text);
     return createSecureContext({ ca: text });
   } catch (error) {

@@ -10,15 +10,16 @@ import { NO_ATTRIBUTES } from './entries.ts';
 
 const PAGE_SIZE = 500;
 
-/** Not public in ldapts, so package.json allows only patch releases. */
+/** These methods are private in ldapts, so package.json allows only patch releases of it. */
 interface ClientInternals {
   _nextMessageId(): number;
   _send(request: SearchRequest): Promise<SearchResponse>;
 }
 
 /**
- * The DNs that a filter selects below `baseDN`, for a client that is connected. Only an empty cookie ends the search
- * (RFC 2696 section 3). ldapts also stops at a page without entries, and shows its callers no cookie.
+ * Yields the DNs that match a filter below `baseDN`. The client must already be connected. Only an empty cookie ends
+ * the search (RFC 2696 section 3). The paging of ldapts is not used, because it also stops at an empty page and hides
+ * the cookie.
  */
 export async function* pagedDns(client: Client, baseDN: string, filter: Filter): AsyncGenerator<string> {
   const internals = client as unknown as ClientInternals;

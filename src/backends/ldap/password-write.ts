@@ -28,7 +28,7 @@ const notPermitted = (detail: string): RefusedPasswordError =>
     t`This site has no permission to set your password in the directory. Ask whoever runs this site.`,
   );
 
-/** One new password on its way to a directory, over whichever of its servers takes it. */
+/** One password change in a directory, which may be tried on several of its servers in turn. */
 export class PasswordWrite {
   readonly #directory: string;
   readonly #password: string;
@@ -41,7 +41,10 @@ export class PasswordWrite {
     this.#current = current;
   }
 
-  /** A change whose answer was lost may have been made, and then the next server would count a wrong password. */
+  /**
+   * Throws if an earlier attempt got no response. That attempt may have succeeded, and the next server would then count
+   * the old password as a wrong one.
+   */
   assertNotLost(): void {
     if (!this.#isUnanswered) return;
     const cause = `the directory ${this.#directory} did not answer a change of password, which may have been made`;
@@ -52,7 +55,7 @@ export class PasswordWrite {
     return notPermitted(`only a service account can set this password; give ${this.#directory} a bindDn that may`);
   }
 
-  /** Undefined if the directory has taken the password. A fault of the server is thrown. */
+  /** Returns the refusal, or undefined if the directory has accepted the password. Server errors are thrown. */
   async send(client: Client, dn: string, way: Way): Promise<TicketgateError | undefined> {
     const policy = new PasswordPolicyControl();
     this.#isUnanswered = true;

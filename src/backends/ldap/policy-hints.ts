@@ -1,10 +1,13 @@
 import { type Phrase, t } from '../../pages/phrase.ts';
 
 const CONSTRAINT_VIOLATION = 19;
-/** Windows gives this one error for every rule of a domain's policy. Samba adds words that name the rule. */
+/** Windows returns this same error for every rule of a domain's policy. Samba adds text that names the rule. */
 const PASSWORD_RESTRICTION = /^0000052D\b/i;
 
-/** Each with its error in the policy control (draft-behera-ldap-password-policy section 6.2), and servers' words for it. */
+/**
+ * Each rule has its error number in the policy control (draft-behera-ldap-password-policy section 6.2), a pattern for
+ * servers' messages about it, and a hint for the user.
+ */
 const RULES: readonly (readonly [error: number, words: RegExp, hint: Phrase])[] = [
   [
     7,
@@ -27,7 +30,7 @@ const RULES: readonly (readonly [error: number, words: RegExp, hint: Phrase])[] 
 
 const ANY_RULE = t`The directory's rules refuse this password. It may be too short, not complex enough or used before, or your last change may be too recent.`;
 
-/** Undefined where the answer to a change is not about the directory's rules for passwords. */
+/** Returns a hint for the user, or undefined if the change was not refused because of the directory's password policy. */
 export function policyHint(code: number, policyError: number | undefined, words: string): Phrase | undefined {
   const named = RULES.find(([error]) => error === policyError);
   if (named) return named[2];

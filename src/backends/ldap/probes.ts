@@ -12,14 +12,14 @@ import { canConfirm, type LdapBackendConfig } from './schema.ts';
 import { LimitError } from './servers.ts';
 import { PASSWORD_ATTRIBUTES, showsPasswordChanges, userFilter } from './user-entries.ts';
 
-/** How many users are looked at. With ppolicy, only those who have changed their password show it. */
+/** How many users are sampled. With ppolicy, only users who have changed their password have a change time. */
 const SAMPLE = 50;
 
 export function directoryProbes(name: string, config: LdapBackendConfig): Probe[] {
   return config.url.map((url) => ({
     kind: 'directory',
     subject: `${name} ${url}`,
-    // The connection's own timeout comes first.
+    // This is longer than the connection's timeout, so that the connection times out first.
     timeout: config.timeout + 1000,
     run: () => tryServer(url, config),
   }));
@@ -31,14 +31,14 @@ async function tryServer(url: string, config: LdapBackendConfig): Promise<Findin
   try {
     return await withConnection({ url, startTls, trust }, timeout, (client) => examine(client, config));
   } catch (error) {
-    // `examine` has dealt with the server's answers to all other operations.
+    // `examine` handles the error results of all other operations, so this one comes from StartTLS.
     if (error instanceof ResultCodeError)
       return [failure(`it refuses StartTLS: ${error.message.trim()}`, 'give the server a certificate')];
     return [connectionFailure(error, 'name its authority in caFile, and use a host in url that it covers')];
   }
 }
 
-/** The server's refusal of an operation, or its result. A lost connection is thrown. */
+/** Returns an operation's result, or the error with which the server refused it. A connection error is thrown. */
 function orRefusal<Result>(operation: Promise<Result>): Promise<Result | Error> {
   return operation.catch((error: unknown) => {
     if (error instanceof Error && [error, error.cause].some((cause) => cause instanceof ResultCodeError)) return error;

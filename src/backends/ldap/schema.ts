@@ -39,7 +39,10 @@ function parseDomain(written: string): string {
 const dn = text.refine((value) => parseDn(value) !== undefined, 'must be a DN such as dc=example,dc=test');
 const attribute = z.string().regex(/^[a-z][\w-]*$/i, 'must be the name of an attribute, such as uid');
 
-/** False unless it is written. With activeDirectory, the checks must see whether it is. */
+/**
+ * The default is false, but it is not filled in, because the checks for activeDirectory must see whether the key was
+ * set.
+ */
 const groupSwitch = z.boolean().optional().meta({ default: false });
 
 const groups = section({
@@ -120,5 +123,5 @@ type Resolved = Readonly<ReturnType<typeof resolveDirectory>>;
 export type LdapBackendConfig = Resolved & CommonKeys;
 export type LdapGroupsConfig = Readonly<z.output<typeof groups>>;
 
-/** With userDn and no service account, the directory can be asked only with a user's own password. */
+/** Whether users can be looked up. With userDn and no service account, every query needs the user's own password. */
 export const canConfirm = ({ users, service }: Resolved): boolean => !('dn' in users) || service !== undefined;

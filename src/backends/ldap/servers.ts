@@ -6,7 +6,7 @@ import type { Logger } from '../../log/logger.ts';
 import { withConnection } from './connection.ts';
 import type { LdapBackendConfig } from './schema.ts';
 
-/** How many questions may wait for a connection. */
+/** How many queries may wait for a connection. */
 const MAX_WAITING = 1000;
 
 export interface ServersOptions {
@@ -16,7 +16,7 @@ export interface ServersOptions {
   readonly log: Logger;
 }
 
-/** A server has answered, but a limit keeps it from answering this one question in full. It is not down. */
+/** The server has responded, but a limit prevents a complete result for this query. The server does not count as down. */
 export class LimitError extends Error {}
 
 /** The servers of one directory. The one that answered last is asked first. */
@@ -41,7 +41,7 @@ export class Servers {
   async ask<Result>(work: (client: Client) => Promise<Result>): Promise<Result> {
     const { timeout, connections } = this.#options.config;
     const deadline = performance.now() + timeout;
-    // Half the time is kept for the servers, so that a long wait is not blamed on them.
+    // The wait for a connection gets only half of the timeout, so that a long wait is not blamed on the servers.
     const wait = { timeout: timeout / 2, maxWaiting: MAX_WAITING };
     if (!(await this.#slots.acquire(connections, wait))) throw this.#outage('all connections are busy');
     try {
@@ -64,7 +64,7 @@ export class Servers {
         this.#preferred = config.url.indexOf(url);
         return result;
       } catch (error) {
-        // The state store has failed, or the password is held back. Neither is this server's fault.
+        // The store has failed, or the password may not be sent again yet. Neither is this server's fault.
         if (error instanceof OutageError) throw error;
         // Where a name has several addresses, Node's error has a code and no message.
         const detail = messageOf(error).trim() || codeOf(error);

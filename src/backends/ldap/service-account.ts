@@ -3,7 +3,10 @@ import { tryBind } from './bind.ts';
 import type { LdapBackendConfig } from './schema.ts';
 import { sent, type WrongPasswords } from './wrong-passwords.ts';
 
-/** The account that searches. A stale `bindPassword` must not lock it in a domain either. */
+/**
+ * Binds as the account that searches. An outdated `bindPassword` is not retried, because Active Directory would lock
+ * the account.
+ */
 export class ServiceAccount {
   readonly #config: LdapBackendConfig;
   readonly #wrongPasswords: WrongPasswords;
@@ -17,7 +20,7 @@ export class ServiceAccount {
     this.#wrongPasswords = wrongPasswords;
   }
 
-  /** Without a service account, makes the connection anonymous. */
+  /** Binds the connection as the service account, or anonymously if there is none. */
   async bind(client: Client): Promise<void> {
     const { service, url } = this.#config;
     if (service === undefined) return client.bind('', '');
@@ -25,7 +28,8 @@ export class ServiceAccount {
     const bind = async () => {
       const refusal = await tryBind(client, dn, password);
       this.#isUnlikelyToLock = !refusal?.isFromDomain;
-      // Other directories give this answer also while they are being loaded, and one replica may give it alone.
+      // Only Active Directory's "wrong password" is remembered. Other directories also return it while they are loading
+      // their data, and a single replica may return it while the others do not.
       return refusal && { ...refusal, isWrongPassword: refusal.isWrongPassword && refusal.isFromDomain };
     };
     const account = JSON.stringify([url.toSorted(), dn]);
@@ -35,7 +39,7 @@ export class ServiceAccount {
     this.#trial = trial.catch(() => {});
     const tried = await trial;
     const refusal = tried === 'needless' ? await bind() : undefined;
-    // The password has just gone stale.
+    // The password has just stopped being valid. The refusal is recorded, so that the password is not sent again.
     if (refusal?.isWrongPassword) await this.#wrongPasswords.tryOnce({ account, password, bind: async () => refusal });
     const refused = tried === 'needless' ? sent(refusal) : tried;
     if (refused) throw new Error(`the service account was refused; check bindDn and bindPassword: ${refused.detail}`);

@@ -10,7 +10,7 @@ import type { ServiceAccount } from './service-account.ts';
 import { idOf, LOCKED_SINCE, REVISION, showsPasswordChanges, stampOf, type UserEntries } from './user-entries.ts';
 import type { Refused, WrongPasswords } from './wrong-passwords.ts';
 
-/** By default, Active Directory goes on taking the old password for this long. */
+/** By default, Active Directory still accepts the old password for this long after a change. */
 const OLD_PASSWORD_MS = 60 * 60_000;
 const REPLACED = 'the password has just been replaced; correct it wherever the user has saved it';
 
@@ -44,12 +44,12 @@ export class UserBinds {
     return refused;
   }
 
-  /** Binds as an entry that does not exist, so that every refusal takes the time of a bind. A failure is no outage. */
+  /** Binds as an entry that does not exist, so that every refusal takes as long as a real bind. Errors are ignored. */
   async decoy(client: Client): Promise<void> {
     await tryBind(client, this.#users.dnOf(randomUUID()), randomUUID()).catch(() => {});
   }
 
-  /** Refuses a replaced password for as long as a domain may still take it. */
+  /** Refuses a replaced password for as long as Active Directory may still accept it. */
   async retire(entry: Entry, password: string, typed: string): Promise<void> {
     await this.#wrongPasswords.retire({ account: this.#keyOf(entry, typed), password }, REPLACED, OLD_PASSWORD_MS);
   }
@@ -62,7 +62,10 @@ export class UserBinds {
     return JSON.stringify([idOf(entry) ?? [this.#config.url.toSorted(), usualDn], stampOf(entry)]);
   }
 
-  /** OpenLDAP calls every password of a locked account wrong. A bind clears the mark of a lock that has run out. */
+  /**
+   * Whether the account is locked. OpenLDAP reports every password of a locked account as wrong. A bind clears the
+   * attribute of an expired lock, so the entry is read again after the bind.
+   */
   async #isStillLocked(client: Client, entry: Entry): Promise<boolean> {
     const [since] = valuesOf(entry, LOCKED_SINCE);
     if (since === undefined) return false;

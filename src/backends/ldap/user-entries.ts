@@ -11,18 +11,18 @@ import { ExactFilter } from './filter-encoding.ts';
 import { findDomainGroups, findGroups, groupAttributes } from './groups.ts';
 import type { LdapBackendConfig } from './schema.ts';
 
-/** What changes when a name passes to a new entry. */
+/** The attributes that change when a name is given to a new entry. */
 const ID_ATTRIBUTES = ['entryUUID', 'objectGUID'];
-/** What changes with the password. A directory shows some of them or none. */
+/** The attributes that change with the password. A directory may show some of them or none. */
 export const PASSWORD_ATTRIBUTES = ['pwdChangedTime', 'pwdLastSet', 'krbLastPwdChange', 'userPassword'];
 const STAMP_ATTRIBUTES = [...ID_ATTRIBUTES, ...PASSWORD_ATTRIBUTES];
-/** OpenLDAP's: the one changes with every write to the entry, and the other is there while ppolicy may have it locked. */
+/** OpenLDAP changes the first attribute on every write to the entry. The second is set while ppolicy may have it locked. */
 export const REVISION = 'entryCSN';
 export const LOCKED_SINCE = 'pwdAccountLockedTime';
 const COMPARISON = /\((?:\\.|[^\\()])*\)/gs;
 const TOO_MANY: Entry[] = [{ dn: 'more than the server lists' }, { dn: 'and others' }];
 
-/** Not `replaceAll`, which would read `$&` in a name as a pattern. */
+/** This avoids `replaceAll`, which would interpret `$&` in a name as a replacement pattern. */
 const fill = (template: string, value: string): string => template.split('$').join(value);
 
 export const showsPasswordChanges = (entry: Entry): boolean =>
@@ -40,7 +40,7 @@ export const stampOf = (entry: Entry): string =>
 
 export const idOf = (entry: Entry): string | undefined => marksOf(entry, ID_ATTRIBUTES).flat().join() || undefined;
 
-/** A filter's comparisons with the name, without its other conditions. Undefined if it has no others. */
+/** Reduces a filter to its comparisons with the user name. Returns undefined if the filter has no other conditions. */
 function withoutConditions(filter: string): string | undefined {
   const all = filter.match(COMPARISON) ?? [];
   const ofName = all.filter((comparison) => comparison.includes('$'));
@@ -55,7 +55,7 @@ interface Place {
   readonly filter: string;
 }
 
-/** Where a directory keeps its users, and how an entry becomes an account. */
+/** Finds the entries of a directory's users, and converts them to accounts. */
 export class UserEntries {
   readonly #config: LdapBackendConfig;
   readonly #options: SearchOptions;
@@ -71,7 +71,7 @@ export class UserEntries {
     this.#options = { attributes, explicitBufferAttributes: ['objectGUID', 'userPassword'] };
   }
 
-  /** The DN that `userDn` gives this name, or one below `baseDn`. */
+  /** Returns the DN that `userDn` gives this name. Without `userDn`, it makes up a DN below `baseDn`. */
   dnOf(name: string): string {
     const { users } = this.#config;
     return 'dn' in users ? fill(users.dn, escapeDnValue(name)) : `cn=${escapeDnValue(name)},${users.baseDn}`;
@@ -87,7 +87,10 @@ export class UserEntries {
     return this.#searchTyped(client, users, typed);
   }
 
-  /** The same if the filter had no condition but the name. It serves the log alone, so a refused search finds nothing. */
+  /**
+   * Like `matching`, but ignores the filter's other conditions. The result is only for the log, so a refused search
+   * returns no entries.
+   */
   async matchingByNameAlone(client: Client, typed: string): Promise<Entry[]> {
     const { users } = this.#config;
     const filter = 'filter' in users ? withoutConditions(users.filter) : undefined;
@@ -98,12 +101,12 @@ export class UserEntries {
     });
   }
 
-  /** The entries that have an account's own name, which a filter such as (mail=$) may not take. */
+  /** Finds entries by an account's own name, which a filter such as (mail=$) may not match. */
   async named(client: Client, user: string): Promise<Entry[]> {
     const { users } = this.#config;
     if ('dn' in users) return this.matching(client, user);
     const entries = await this.#searchBy(client, users, users.attribute, user);
-    // A command may be given any of the names of a domain's account.
+    // On the command line, an Active Directory account may also be named as DOMAIN\name or name@domain.
     return entries.length === 0 && this.#domain && /[\\@]/.test(user) ? this.matching(client, user) : entries;
   }
 
@@ -111,9 +114,9 @@ export class UserEntries {
     const accountName = await this.#domain?.accountNameIn(client, typed);
     const asTyped = await this.#search(client, place.baseDn, fill(place.filter, Filter.escape(typed)));
     if (accountName === undefined) return asTyped;
-    // Both searches are always made, so that the time does not tell which names exist.
+    // Both searches always run, so that the timing does not reveal which names exist.
     const inDomain = await this.#searchBy(client, place, 'sAMAccountName', accountName);
-    // As in Windows, a userPrincipalName wins over another account's name followed by the domain.
+    // As in Windows, a matching userPrincipalName wins over another account whose sAMAccountName@domain also matches.
     return asTyped.length > 0 && !typed.includes('\\') ? asTyped : inDomain;
   }
 
@@ -122,7 +125,10 @@ export class UserEntries {
     return this.#search(client, baseDn, `(&(${attribute}=${value})(|${fill(filter, value)}${fill(filter, '*')}))`);
   }
 
-  /** Without a size limit of ours: ldapts would then hide that the server's own limit has cut the result to one entry. */
+  /**
+   * The search sets no size limit. With one, ldapts would hide that the server's own limit has cut the result to one
+   * entry.
+   */
   async #search(client: Client, baseDn: string, filter: string): Promise<Entry[]> {
     try {
       return await searchBelow(client, baseDn, { ...this.#options, filter: userFilter(this.#config, filter) });
@@ -141,7 +147,7 @@ export class UserEntries {
     return user === undefined || nameProblem(user) ? undefined : user;
   }
 
-  /** An attribute of the entry that was not asked for by this name: the server's own name for one that was. */
+  /** Finds a returned attribute that was not requested under that name. It is the server's own name for a requested one. */
   renamedAttribute(entry: Entry): string | undefined {
     const asked = new Set(['dn', ...(this.#options.attributes ?? [])].map(attributeKey));
     return Object.keys(entry).find((name) => !name.includes(';') && !asked.has(attributeKey(name)));

@@ -10,19 +10,19 @@ import type { PasswordMemory } from '../module.ts';
 import { type BindRefusal, describeRefusal } from './bind.ts';
 
 const POLL_MS = 20;
-/** What a domain allows between its clocks. */
+/** The clock skew that an Active Directory domain tolerates. */
 const CLOCK_SKEW_MS = 5 * 60_000;
 const LOST =
   "the directory's answer to this password was lost, and sending it again could lock the account; " +
   'wait until throttle.window has passed or set a new password, and raise timeout if the directory is slow';
 
 export interface BindAttempt {
-  /** The same under all of an account's names, and another once its password has changed. */
+  /** A key that is the same for all of an account's names, and changes when its password changes. */
   readonly account: string;
   readonly password: string;
   /** Changes with any write to the entry. It is given where the entry shows no sign of a password change. */
   readonly revision?: string;
-  /** When the entry last had a wrong password, or 0. Without it, a lost answer holds nothing back. */
+  /** The time of the entry's last wrong password, or 0. If it is undefined, a lost response never blocks a retry. */
   readonly lastFailure?: number;
   /** Sends the password. */
   bind(): Promise<BindRefusal | undefined>;
@@ -37,15 +37,18 @@ export interface Refused {
   readonly refusal?: BindRefusal;
 }
 
-/** Sends a directory each wrong password once in the throttle's window, so that a stale one cannot lock its account. */
+/**
+ * Sends each wrong password to a directory only once per throttle window, so that an outdated one cannot lock its
+ * account.
+ */
 export class WrongPasswords {
   readonly #memory: PasswordMemory | undefined;
   readonly #timeout: number;
   readonly #clock: Clock;
-  /** The passwords that were right when they were last answered. An outage must not hold them back. */
+  /** The passwords that the directory accepted the last time. A lost response during an outage must not block them. */
   readonly #accepted = boundedCache<string, true>(LIMITS.activeAccounts);
 
-  /** No bind takes longer than `timeout`. */
+  /** `timeout` is the longest time that a bind can take. */
   constructor(memory: PasswordMemory | undefined, timeout: number, clock: Clock) {
     this.#clock = clock;
     this.#memory = memory;
@@ -53,8 +56,9 @@ export class WrongPasswords {
   }
 
   /**
-   * Undefined if the directory takes the password. While it is being tried elsewhere, this waits for the result.
-   * A password whose answer was lost may be right, so it gets a second try, unless the entry shows that it failed.
+   * Returns the refusal, or undefined if the directory accepts the password. If the same password is already being
+   * checked, this waits for that check. A password whose response was lost may be right, so it is retried once, unless
+   * the entry shows that it failed.
    */
   async tryOnce(attempt: BindAttempt): Promise<Refused | undefined> {
     const memory = this.#memory;
@@ -69,7 +73,7 @@ export class WrongPasswords {
     throw new OutageError('backend-unavailable', LOST);
   }
 
-  /** Refuses a password for a while that the directory would still take. */
+  /** Refuses a password for `lifetime` milliseconds, although the directory would still accept it. */
   async retire(attempt: Pick<BindAttempt, 'account' | 'password'>, detail: string, lifetime: number): Promise<void> {
     const ledgers = this.#memory?.ledgers;
     await ledgers?.binds.refuse(keyOf(attempt, await ledgers.nonces.key()), { detail }, lifetime);
@@ -93,7 +97,8 @@ export class WrongPasswords {
       const refusal = await attempt.bind();
       if (refusal) this.#accepted.delete(key);
       else this.#accepted.set(key, true);
-      // A password policy writes to the entry at every failure, and shows a new password by itself.
+      // The revision is ignored under a password policy, which writes to the entry on every failure and records
+      // password changes itself.
       const revision = refusal?.hasPolicy ? undefined : attempt.revision;
       if (refusal?.isWrongPassword) note = { detail: describeRefusal(refusal), revision };
       return sent(refusal);
@@ -112,7 +117,10 @@ export class WrongPasswords {
 export const sent = (refusal: BindRefusal | undefined): Refused | undefined =>
   refusal && { detail: describeRefusal(refusal), wasSent: true, refusal };
 
-/** As in the throttle, 24 bits tell an account's passwords apart, and are too few to recover one from. */
+/**
+ * As in the throttle, the key has only 24 bits of the password's MAC. That distinguishes an account's passwords, but is
+ * too little to recover one.
+ */
 function keyOf({ account, password }: Pick<BindAttempt, 'account' | 'password'>, secret: string): string {
   const mac = (text: string) => createHmac('sha256', secret).update(text).digest('base64url');
   return mac(`bind:${account}`).slice(0, 22) + mac(`bind:${account}\0${password}`).slice(0, 4);
