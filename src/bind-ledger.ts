@@ -2,7 +2,7 @@ import type { Eventually } from './eventually.ts';
 
 // The directory backend uses this ledger, and the state store implements it. Neither folder may import the other.
 
-/** A password that a directory has found wrong, or may have. */
+/** A password that a directory has rejected, or may have rejected if its answer was lost. */
 export interface RefusedBind {
   /** The cause of the refusal, for the log. */
   readonly detail: string;
@@ -15,11 +15,11 @@ export interface RefusedBind {
   readonly lostAfter?: number;
 }
 
-/** Remembers which passwords directories have refused, and which they are being asked about. Each step is atomic. */
+/** Records which passwords a directory has refused, and which are being checked right now. Each operation is atomic. */
 export interface BindLedger {
   /**
-   * The first caller gets `begun`. All others get `running` until it calls `refuse` or `withdraw`, or for `lifetime`
-   * milliseconds.
+   * Starts a check of a password, or returns its recorded refusal. The first caller gets `begun`. Other callers get
+   * `running` until the first one calls `refuse` or `withdraw`, or until `lifetime` milliseconds have passed.
    */
   begin(key: string, revision: string, lifetime: number): Eventually<'begun' | 'running' | RefusedBind>;
   refuse(key: string, refused: RefusedBind, lifetime: number): Eventually<void>;

@@ -11,7 +11,7 @@ export const LIMITS = {
   /** How many 1xx responses an upstream may send before its final one. */
   interimResponses: 100,
   urlBytes: 8 * KIB,
-  /** The size of each cache of accounts, sessions or tokens: 100,000 active entries, and room for replaced ones. */
+  /** The size of each cache of accounts, sessions or tokens. It fits 100,000 active entries plus outdated ones. */
   activeAccounts: 150_000,
   userBytes: 255,
   passwordBytes: KIB,
@@ -26,7 +26,7 @@ export const LIMITS = {
   rescuedFormBytes: 4 * MIB,
   ownFormBytes: 64 * KIB,
   passwordFileBytes: 256 * MIB,
-  /** How long a change to a password or group file waits for its turn, and how many may wait in one process. */
+  /** How long a change to a password or group file waits for the lock, and how many changes may wait in one process. */
   fileLockTime: 30_000,
   waitingFileChanges: 256,
   /** How many groups one change can give a user. */
@@ -41,7 +41,7 @@ export const LIMITS = {
   fetchedBytes: 4 * MIB,
   /** How many names `tls: auto` gets certificates for. */
   acmeNames: 1000,
-  /** How long one request to the certificate authority may take, the size of its answer, and the wait for an order. */
+  /** The timeout of one request to the certificate authority, the size of its response, and the timeout of an order. */
   acmeRequestTime: 20_000,
   acmeAnswerBytes: 256 * KIB,
   acmeOrderTime: 180_000,
@@ -52,13 +52,16 @@ export const LIMITS = {
   identityNames: 64,
   /** The size of a tag or an href element in a WebDAV 207 response whose addresses are mapped. */
   hrefBytes: 32 * KIB,
-  /** The address of a share link, how long one may last, and how many one person may have. */
+  /** The length of a share link's address, its longest lifetime, and how many links one person may have. */
   sharedAddressBytes: 2 * KIB,
   shareDays: 90,
   sharesPerPerson: 100,
   reroutes: 8,
   repeatedRewrites: 100,
-  /** Without a `cache` key: the largest static file in memory, all of them together, and how long one is trusted. */
+  /**
+   * The static file cache of a route without a `cache` key: the size of one file, the total size, and how long a cached
+   * file is used without a check.
+   */
   keptFileBytes: 256 * KIB,
   keptFilesBytes: 16 * MIB,
   keptFileTime: 500,

@@ -5,7 +5,7 @@ export type Finding =
   | { readonly status: 'ok'; readonly message: string; readonly cure?: undefined }
   | { readonly status: 'warning' | 'failure'; readonly message: string; readonly cure: string };
 
-/** Tries one thing that a configuration relies on. It changes nothing, and contacts only what the gateway would. */
+/** Tests one thing that a configuration relies on. It changes nothing, and contacts only what the gateway would. */
 export interface Probe {
   /** What is probed, such as `upstream`. Programs that read the JSON output may rely on it. */
   readonly kind: string;

@@ -123,7 +123,8 @@ export interface Refusal {
   readonly cure?: string;
   readonly provider?: string;
   /**
-   * Goes only to the log. It is set only if a backend knows the name, since an unknown one may be a mistyped password.
+   * The user name, for the log only. It is set only if a backend knows the name, because an unknown name may be a
+   * password that was typed into the wrong field.
    */
   readonly user?: string;
   /** Response headers, as a flat list of names and values. */

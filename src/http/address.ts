@@ -1,6 +1,6 @@
 import type { GateRequest } from './request.ts';
 
-/** An address from a header or a listing, split without changing a byte. */
+/** A URL from a header or a listing, split into its parts without changing a byte. */
 export interface Address {
   /** Such as `https://a.test` or `//a.test`; empty for a bare path. */
   readonly origin: string;
@@ -11,23 +11,23 @@ export interface Address {
 }
 
 const ADDRESS = /^((?:https?:)?\/\/[^/\\?#]*)?(\/[^?#]*)?([?#].*)?$/is;
-/** Programs disagree about where the host ends in anything odder. */
+/** Only these simple origins are accepted, because programs disagree about where the host ends in unusual ones. */
 const PLAIN_ORIGIN = /^https?:\/\/(?:[\w.~%+:-]*@)?([\w.-]+|\[[\da-f:.]+\])(?::(\d{0,5}))?$/i;
 
-/** Undefined for a relative address, and for one of another scheme. */
+/** Returns undefined for a relative path, and for a scheme other than http or https. */
 export function splitAddress(address: string): Address | undefined {
   const [, origin = '', path, suffix = ''] = ADDRESS.exec(address) ?? [];
   return origin === '' && path === undefined ? undefined : { origin, path: path ?? '/', suffix };
 }
 
-/** In lower case and without a last dot, as in a request. Undefined if the origin is not a plain one. */
+/** Returns the host in lower case and without a trailing dot, as in `GateRequest`, or undefined for an unusual origin. */
 export function hostOfOrigin(origin: string): string | undefined {
   return PLAIN_ORIGIN.exec(origin)?.[1]?.toLowerCase().replace(/\.$/, '');
 }
 
 /**
- * Whether an origin names the host and port that the client asked for. The scheme may differ, because neither the gateway
- * nor the application always knows that TLS ends in front of it.
+ * Whether an origin has the host and port that the client requested. The scheme may differ, because the gateway and the
+ * application do not always know that a proxy in front of them terminates TLS.
  */
 export function isClientOrigin(origin: string, request: Pick<GateRequest, 'scheme' | 'host' | 'authority'>): boolean {
   const named = origin.startsWith('//') ? `${request.scheme}:${origin}` : origin;

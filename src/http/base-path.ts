@@ -1,6 +1,9 @@
 import { decodePath } from './target.ts';
 
-/** The path of a server's URL in the configuration, with its escapes and no last slash; empty if it has none. */
+/**
+ * Returns the path of a configured server URL, still escaped and without a trailing slash. It is empty if there is
+ * none.
+ */
 export function basePathOf(url: string): string {
   const start = url.startsWith('unix:') ? -1 : url.indexOf('/', url.indexOf('//') + 2);
   return start === -1 ? '' : url.slice(start);
@@ -9,8 +12,8 @@ export function basePathOf(url: string): string {
 export const withoutBasePath = (url: string): string => url.slice(0, url.length - basePathOf(url).length);
 
 /**
- * What follows `base` in `path`: nothing, or a slash and more. Undefined unless `base` is whole segments of it. Both may
- * have escapes, which need not be alike.
+ * Returns the part of `path` after `base`, which is empty or starts with a slash. Returns undefined unless `path`
+ * starts with the whole segments of `base`. The two may be percent-encoded in different ways.
  */
 export function pathBelow(base: string, path: string): string | undefined {
   if (base === '') return path;

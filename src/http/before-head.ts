@@ -2,8 +2,8 @@ import type { ServerResponse } from 'node:http';
 import { appendHeaders } from './write-head.ts';
 
 /**
- * Calls `edit` at the last moment before the head is written, whoever writes it and however. By then the status and all
- * headers are set on the response. If `edit` sends an answer of its own, the one that was on its way is discarded.
+ * Calls `edit` just before the response head is written, by whatever code or method. By then the status and all headers
+ * are set on the response. If `edit` sends a response of its own, the original one is discarded.
  */
 export function beforeHead(res: ServerResponse, edit: () => void): void {
   const { writeHead, write, end } = res;
@@ -26,8 +26,8 @@ export function beforeHead(res: ServerResponse, edit: () => void): void {
 }
 
 /**
- * For an `edit` that only changes headers. It runs after those of `beforeHead` that are added later, and leaves `write` and
- * `end` as they have made them.
+ * Like `beforeHead`, for an `edit` that only changes headers. It runs after any `beforeHead` edits that are added
+ * later, and does not undo their changes to `write` and `end`.
  */
 export function editHeadersLast(res: ServerResponse, edit: () => void): void {
   const { writeHead } = res;
@@ -39,7 +39,7 @@ export function editHeadersLast(res: ServerResponse, edit: () => void): void {
   Object.assign(res, { writeHead: intercept });
 }
 
-/** Takes the arguments of `writeHead` after the status. */
+/** Sets the headers that were passed to `writeHead`. `rest` holds its arguments after the status. */
 function setGivenHeaders(res: ServerResponse, rest: readonly unknown[]): void {
   const given = rest.find((argument) => typeof argument === 'object' && argument !== null) ?? {};
   if (Array.isArray(given)) appendHeaders(res, given.flat());

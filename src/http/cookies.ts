@@ -2,9 +2,9 @@ import { stringifySetCookie } from 'cookie';
 
 export interface CookieOptions {
   readonly path: string;
-  /** Lower case, without a first dot. */
+  /** In lower case, without a leading dot. */
   readonly domain?: string;
-  /** Undefined means: whenever the request came over HTTPS. */
+  /** If undefined, the cookie is secure whenever the request came over HTTPS. */
   readonly secure?: boolean;
   readonly httpOnly: boolean;
   readonly sameSite: 'lax' | 'strict' | 'none';
@@ -14,11 +14,11 @@ export interface CookieOptions {
 
 /** Counts the redirects to a login page. */
 export const LOOP_COOKIE = 'ticketgate.loop';
-/** Ties a hand-over to the browser that asked for it. With that prefix, no sibling host can set it. */
+/** Ties a hand-over to the browser that requested it. The `__Host-` prefix stops a sibling host from setting the cookie. */
 export const HAND_OVER_COOKIES = { http: 'ticketgate.hand-over', https: '__Host-ticketgate.hand-over' } as const;
 export const CSRF_COOKIE = 'ticketgate.csrf';
 
-/** A browser sends one cookie of a name for each domain and path that it was set with. */
+/** A browser may send several cookies with one name, one for each domain and path. Only this many are read. */
 const MAX_OF_ONE_NAME = 4;
 
 const nameOf = (pair: string): string => pair.slice(0, Math.max(pair.indexOf('='), 0)).trim();
@@ -44,7 +44,7 @@ function decode(written: string): string {
   }
 }
 
-/** A Cookie header without the named cookies. The others keep their bytes. */
+/** Removes the named cookies from a Cookie header, and leaves the others unchanged. */
 export function withoutCookies(header: string, names: ReadonlySet<string>): string {
   return header
     .split(';')

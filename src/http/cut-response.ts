@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 
-/** Ends a response that has begun, in a way that tells the client that it is not whole. */
+/** Aborts a response that has begun, in a way that shows the client that it is incomplete. */
 export function cutResponse({ httpVersion, socket }: IncomingMessage, res: ServerResponse): void {
-  // HTTP/1.0 has no chunks, so an orderly close would pass for the end of the body. Only plain TCP can be reset.
+  // HTTP/1.0 has no chunks, so a normal close would look like the end of the body. Only plain TCP can be reset.
   if (httpVersion === '1.0' && socket.writable && socket.localPort !== undefined && !('encrypted' in socket))
     socket.resetAndDestroy();
   res.destroy();

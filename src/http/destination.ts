@@ -9,22 +9,22 @@ export interface NamedResource {
   readonly kind: 'resource';
   /** Empty for a bare path. */
   readonly origin: string;
-  /** The path and query, to be read like a request's. */
+  /** The path and query, which must be parsed like a request target. */
   readonly url: string;
 }
 
 const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i;
-/** What one server takes for the end of a segment, and another does not. */
+/** Matches the characters that some servers treat as the end of a segment and others do not. */
 const DOUBTFUL_SEPARATOR = /\/\/|[\\;]|%2f|%5c|%3b/i;
 const TWO_DOTS = /(?:\.|%2e){2}/i;
 
-/** The header that says where a MOVE or COPY writes. */
+/** Returns the Destination header of a MOVE or COPY request. */
 export function destinationOf(request: GateRequest): string | undefined {
   const { destination } = request.headers;
   return destination !== undefined && /MOVE|COPY/.test(askedMethods(request).join()) ? String(destination) : undefined;
 }
 
-/** Refuses whatever a server could read as another place than the gateway does. */
+/** Parses a WebDAV address. It refuses one that a server could resolve to a different resource than the gateway does. */
 export function readResource(written: string): NamedResource | Refusal {
   if (written.length > LIMITS.urlBytes) return refusal('bad-destination', 'the address is too long');
   // Some clients leave spaces unescaped.

@@ -1,7 +1,7 @@
 import type { GateRequest } from './request.ts';
 import { decodePath, type Target } from './target.ts';
 
-/** The parts of a route that say how its application gets a path. */
+/** The route settings that decide in which form the application receives a path. */
 interface PathSettings {
   readonly paths: 'guarded' | 'exact';
   readonly stripPrefix: string;
@@ -9,8 +9,8 @@ interface PathSettings {
 }
 
 /**
- * The request with the `rawPath` that the route's application gets. For `paths: exact` that has the empty segments, but
- * none inside the route's own path: to such an application `//dav/x` would lie outside `/dav/`.
+ * Returns the request with the `rawPath` that the route's application receives. With `paths: exact`, empty segments are
+ * kept, except within the route's own prefix. To such an application, `//dav/x` would be outside `/dav/`.
  */
 export function asPassedOn(request: GateRequest, route: PathSettings): GateRequest {
   if (route.paths !== 'exact') return request;
@@ -22,13 +22,13 @@ export function asPassedOn(request: GateRequest, route: PathSettings): GateReque
   };
 }
 
-/** The further decoded paths that an application may read into the empty segments that it gets. */
+/** Returns the other decoded paths that an application may understand when it receives a path with empty segments. */
 export function unmergedReadings(target: Target, route: PathSettings): string[] {
   const path = exactPathFor(target, route);
   if (path === target.rawPath) return [];
   const prefix = strippedFrom(target, route);
   const rest = `/${path.split('/').slice(prefix.split('/').length).join('/')}`;
-  // A URL parser takes the `a` of `//a/b` for a host.
+  // A URL parser treats the `a` of `//a/b` as a host.
   const afterHost = /^\/{2,}[^/]*(.*)/.exec(rest)?.[1];
   const asUrl = afterHost === undefined ? [] : [prefix + decodePath(afterHost || '/').replace(/\/{2,}/g, '/')];
   return [decodePath(path), ...asUrl];

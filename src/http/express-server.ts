@@ -2,8 +2,8 @@ import { IncomingMessage, type ServerOptions, ServerResponse } from 'node:http';
 import type { Express } from 'express';
 
 /**
- * The options of a server for an Express app. Express sets the prototype of every request and response, which halves the request
- * rate. Here they are born with those prototypes, so that it has nothing to change.
+ * Returns the server options for an Express app. Express sets the prototype of every request and response, which halves
+ * the request rate. With these options they are created with those prototypes, so Express has nothing to change.
  */
 export function expressServerOptions(app: Express): ServerOptions {
   class Request extends IncomingMessage {}

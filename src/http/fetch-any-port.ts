@@ -13,7 +13,7 @@ export interface FetchOptions {
   readonly signal?: AbortSignal;
 }
 
-/** No whole answer arrived. The message never has the address, which may hold a password. */
+/** No complete response arrived. The message never includes the URL, which may contain a password. */
 export class NoAnswerError extends TicketgateError {
   override readonly name: string = 'NoAnswerError';
 
@@ -29,13 +29,13 @@ interface Answer {
 }
 
 /**
- * Like `fetch`, but also for the ports that browsers block. It follows no redirect. It reads the whole body first, so an
- * answer that stalls or breaks off is a NoAnswerError and does not pass for a malformed one.
+ * Like `fetch`, but also works for the ports that browsers block. It follows no redirects. It reads the whole body
+ * before it returns, so a stalled or truncated response is a NoAnswerError and is not mistaken for a malformed one.
  */
 export async function fetchAnyPort(address: string, options: FetchOptions): Promise<Response> {
   const { signal } = options;
   try {
-    // fetch comes first, because an operator or a host program may have given it a proxy.
+    // fetch is tried first, because an operator or a host program may have configured a proxy for it.
     const body = options.body instanceof Uint8Array ? new Uint8Array(options.body) : options.body;
     const answer = await fetch(address, { ...options, body, redirect: 'manual' }).catch((error: unknown) => {
       if (messageOf(causeOf(error)) !== 'bad port') throw causeOf(error);
@@ -57,7 +57,7 @@ async function requestDirectly(url: URL, { method, headers, body, signal }: Fetc
   const content = !body || body instanceof Uint8Array ? body : Buffer.from(await new Response(body).arrayBuffer());
   const fields = { ...Object.fromEntries(new Headers(headers)), 'accept-encoding': 'identity', connection: 'close' };
   const request = (url.protocol === 'https:' ? https : http).request(url, { method, headers: fields, signal });
-  // An error after the head also ends the reading of the body.
+  // An error after the head can be ignored here, because reading the body fails too.
   request.on('error', () => {}).end(content);
   const incoming: http.IncomingMessage = (await once(request, 'response', { signal }))[0];
   const lines = Object.entries(incoming.headersDistinct).flatMap(([name, values = []]) =>
@@ -84,7 +84,10 @@ async function readWhole({ status, headers, body }: Answer): Promise<Response> {
   return new Response(WITHOUT_BODY.has(status) ? null : bytes, { status, headers });
 }
 
-/** Where the end of the connection ends the body (RFC 9112 section 6.3), only the content shows that some is missing. */
+/**
+ * Detects truncated JSON. If closing the connection ends the body (RFC 9112 section 6.3), only the content can show
+ * that.
+ */
 function isCutJson(headers: Headers, bytes: Buffer): boolean {
   const isFramed = headers.has('content-length') || headers.has('transfer-encoding');
   if (isFramed || !/json/i.test(headers.get('content-type') ?? '')) return false;

@@ -1,17 +1,20 @@
 import { readdirSync, readFileSync } from 'node:fs';
 
-/** For a system that states no limit. */
+/** The limit on open files that is assumed if the system reports none. */
 const ASSUMED_OPEN_FILES = 65_536;
-/** For the hashing threads, the store, directories, scripts' pipes, and what a reload opens. */
+/**
+ * These are reserved for the hashing threads, the store, directories, scripts' pipes, and the files that a reload
+ * opens.
+ */
 const RESERVED_FILES = 48;
 const LEAST_CONNECTIONS = 8;
 
 /** How a process divides the files that it may open. Sockets and pipes count as files. */
 export interface FileBudget {
   readonly openFiles: number;
-  /** Each has two files: its socket, and the upstream connection or the file that its request needs. */
+  /** Each client connection counts as two files: its socket, and the upstream connection or file that its request needs. */
   readonly connections: number;
-  /** HTTP/2 requests beyond the first of their connection. Each has one file. */
+  /** The HTTP/2 requests beyond the first of their connection. Each counts as one file. */
   readonly extraStreams: number;
   readonly adminConnections: number;
   readonly idleUpstreamConnections: number;
@@ -19,7 +22,7 @@ export interface FileBudget {
 
 let budget: FileBudget | undefined;
 
-/** Worked out at the first call, so that must come before clients connect. */
+/** The budget is calculated on the first call, which must therefore happen before clients connect. */
 export function fileBudget(): FileBudget {
   budget ??= divide(readOpenFileLimit(), countOpenFiles());
   return budget;
@@ -40,7 +43,7 @@ function readOpenFileLimit(): number {
   try {
     stated = /^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'latin1'))?.[1];
   } catch {
-    // Without /proc, only the diagnostic report has it, and that is much slower.
+    // Without /proc, only Node's diagnostic report has the limit, and creating it is much slower.
     const report: { userLimits?: { open_files?: { soft?: unknown } } } = process.report.getReport();
     stated = report.userLimits?.open_files?.soft;
   }
@@ -51,7 +54,7 @@ function countOpenFiles(): number {
   try {
     return readdirSync('/dev/fd').length;
   } catch {
-    // About what Node itself opens.
+    // Node itself opens about this many files.
     return 32;
   }
 }

@@ -5,8 +5,8 @@ const MAX_ADDRESSES = 500;
 type HashOfSecret = (address: string, secret: string) => string;
 
 /**
- * Remembers the latest result for each client address. Hashing is a twentieth of a proxied request, and a busy client
- * sends one secret many times a second.
+ * Caches the latest hash for each client address. Hashing takes a twentieth of a proxied request's time, and a busy
+ * client sends the same secret many times a second.
  */
 export function hashByAddress(compute: HashOfSecret): HashOfSecret {
   const latest = new Map<string, { readonly secret: string; readonly hash: string }>();
@@ -20,7 +20,7 @@ export function hashByAddress(compute: HashOfSecret): HashOfSecret {
   };
 }
 
-/** People may share an address, so the time taken must not tell how much of another's secret a guess has right. */
+/** Compares in constant time. Users may share an address, so the timing must not reveal how much of a guess is right. */
 function isSameText(sent: string, kept: string): boolean {
   let difference = sent.length ^ kept.length;
   for (let at = 0; at < sent.length; at++) difference |= sent.charCodeAt(at) ^ kept.charCodeAt(at % kept.length);

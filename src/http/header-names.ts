@@ -16,7 +16,7 @@ export const HOP_BY_HOP: ReadonlySet<string> = new Set([
   'upgrade',
 ]);
 
-/** What neither a route nor a hook may change. */
+/** The headers that frame a message. Neither a route nor a hook may change them. */
 export const FRAMING: ReadonlySet<string> = new Set([...HOP_BY_HOP, 'content-length', 'expect', 'trailer']);
 
 /** RFC 9113 section 8.2.2: a message in HTTP/2 may not have these. */
@@ -24,7 +24,7 @@ export const CONNECTION_SPECIFIC: ReadonlySet<string> = new Set(
   'connection http2-settings keep-alive proxy-connection te transfer-encoding upgrade'.split(' '),
 );
 
-/** Routes and hooks may name these identity headers, because those written for 0.1.0 were free to. */
+/** Routes and hooks may set these identity headers, so that configurations and hooks written for 0.1.0 keep working. */
 export const EDITABLE_IDENTITY_HEADERS: readonly string[] = [
   'remote-source',
   'remote-can-share',
@@ -42,19 +42,28 @@ export const IDENTITY_HEADERS: ReadonlySet<string> = new Set([
   'remote-assertion',
 ]);
 
-/** Frameworks believe these about the client, or serve the path in them instead of the one that was checked. */
+/**
+ * Only proxies may send these headers. Frameworks trust what they say about the client, or serve the path in them
+ * instead of the one that was checked.
+ */
 export const PROXIES_ONLY = /^(?:x-forwarded-.*|forwarded|x-real-ip|x-original-ur[li]|x-rewrite-url)$/;
 
-/** In a question of forward-auth: those of these headers that the proxy removes or replaces. Any other is refused. */
+/**
+ * In a forward-auth request, this lists the `PROXIES_ONLY` headers that the proxy removes or replaces. A request with
+ * any other such header is refused.
+ */
 export const REMOVES_HEADER = 'Ticketgate-Removes';
 
-/** In a question of ingress-nginx: the host by which it routes. */
+/** In a forward-auth request from ingress-nginx, this holds the host name by which the controller routes. */
 export const SERVER_NAME_HEADER = 'Ticketgate-Server-Name';
 
-/** In a question of ingress-nginx: the client's Upgrade, which the controller passes on whatever it names. */
+/**
+ * In a forward-auth request from ingress-nginx, this holds the client's Upgrade header. The controller passes that
+ * header on to the application, whatever protocol it names.
+ */
 export const UPGRADE_HEADER = 'Ticketgate-Upgrade';
 
-/** What a route's `identityHeaders` can send, each with the header whose value it repeats. */
+/** The fields that a route's `identityHeaders` can send, each with the standard header that has the same value. */
 export const IDENTITY_FIELDS = {
   user: 'Remote-User',
   groups: 'Remote-Groups',
@@ -65,7 +74,7 @@ export const IDENTITY_FIELDS = {
 
 export type IdentityField = keyof typeof IDENTITY_FIELDS;
 
-/** One spelling for the names that CGI, PHP and WSGI make into one variable, such as Remote-User and remote_user. */
+/** Gives the same result for names that CGI, PHP and WSGI map to one variable, such as Remote-User and remote_user. */
 export function foldHeaderName(name: string): string {
   return name.toLowerCase().replace(/[^a-z\d]/g, '-');
 }

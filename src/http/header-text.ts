@@ -1,16 +1,16 @@
 import { isUtf8 } from 'node:buffer';
 
-// Node gives and takes header values with one character for each byte.
+// Node represents header values as strings with one character for each byte.
 
 const NON_ASCII = /[^\x00-\x7f]/;
 const SPACE = 0x20;
 
-/** Text as its UTF-8 bytes, for a header value. */
+/** Encodes text as UTF-8 for a header value. */
 export function toHeaderBytes(text: string): string {
   return NON_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text;
 }
 
-/** What a client typed: UTF-8 (curl, browsers), or else Latin-1 (Python requests). */
+/** Decodes text from a client as UTF-8 (curl, browsers) if that is valid, and otherwise as Latin-1 (Python requests). */
 export function fromClientBytes(bytes: Buffer): string {
   return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
 }
@@ -19,7 +19,7 @@ export function fromHeaderBytes(value: string): string {
   return NON_ASCII.test(value) ? fromClientBytes(Buffer.from(value, 'latin1')) : value;
 }
 
-/** Cuts a part out of `text` and trims it. `trim()` would take the byte A0 of a UTF-8 letter for a space. */
+/** Returns a trimmed slice of `text`. `trim()` would mistake the byte A0 of a UTF-8 character for a space. */
 export function trimHeaderBytes(text: string, from: number, to: number): string {
   let start = from;
   let end = to;

@@ -3,10 +3,10 @@ import { getSystemErrorName } from 'node:util';
 import { TicketgateError } from '../errors.ts';
 import { cannotListen, formatListenAddress, type ListenAddress, listenAt } from './listen.ts';
 
-/** A socket that is bound, and on which this process accepts nothing. Other processes can inherit its descriptor. */
+/** A bound socket on which this process accepts no connections. Other processes can inherit its descriptor. */
 export interface HeldSocket {
   readonly fd: number;
-  /** This also removes the file of a Unix socket, where the process may. */
+  /** This also removes the file of a Unix socket, if the process has permission. */
   close(): void;
 }
 
@@ -16,15 +16,16 @@ interface Handle extends HeldSocket {
 
 const UV_TCP_IPV6ONLY = 1;
 
-/** `mode` is that of a Unix socket's file. */
+/** Binds a socket without accepting on it. `mode` sets the permissions of a Unix socket's file. */
 export async function holdSocket(address: ListenAddress, mode: number): Promise<HeldSocket> {
-  // An ordinary server goes first: it looks the host up, clears a stale file, and names the cause of a failure.
+  // An ordinary server listens first, because it resolves the host, removes a stale socket file, and gives clear errors.
   const trial = net.createServer();
   await listenAt(trial, address).catch((cause) => Promise.reject(cannotListen(address, cause)));
   const bound = trial.address();
   trial.close();
   if ('path' in address) {
-    // Not with chmod: whoever can write to the folder could have put a link to a file of root's in the socket's place.
+    // The mode is set with the umask. chmod is unsafe, because anyone who can write to the folder could replace the
+    // socket with a link to one of root's files.
     const umask = process.umask(0o777 & ~mode);
     try {
       return bind(address, [address.path, -1, -1]);
@@ -34,14 +35,17 @@ export async function holdSocket(address: ListenAddress, mode: number): Promise<
   }
   const host = typeof bound === 'object' && bound !== null ? bound.address : address.host;
   const handle = bind(address, [host, address.port, net.isIP(host), undefined, address.ipv6Only ? UV_TCP_IPV6ONLY : 0]);
-  // libuv reports a port that is taken only at the next call.
+  // libuv reports that a port is in use only on the next call after the bind.
   const status = handle.getsockname({});
   if (status === 0) return handle;
   handle.close();
   throw failure(address, status);
 }
 
-/** Node's documented servers always accept. This is the function with which node:cluster binds a shared socket. */
+/**
+ * Binds with the internal function that node:cluster uses for shared sockets, because Node's public servers always
+ * accept.
+ */
 function bind(address: ListenAddress, args: readonly unknown[]): Handle {
   const result: Handle | number = Reflect.get(net, '_createServerHandle')(...args);
   if (typeof result === 'number') throw failure(address, result);

@@ -6,13 +6,13 @@ export function coversHost(pattern: string, host: string): boolean {
   return pattern[0] === '*' ? host.endsWith(pattern.slice(1)) : host === pattern;
 }
 
-/** The host, with the port that the client named unless that is the scheme's own. */
+/** Returns the host with the port that the client requested, unless that is the scheme's default port. */
 export function normalAuthority({ host, authority, scheme }: GateRequest): string {
   const port = Number(/:(\d+)$/.exec(authority)?.[1]);
   return port && port !== (scheme === 'https' ? 443 : 80) ? `${host}:${port}` : host;
 }
 
-/** An IPv6 address as a socket takes it. Any other host stays as it is. */
+/** Removes the brackets of an IPv6 address, as socket functions require. Any other host is unchanged. */
 export const withoutBrackets = (host: string): string => host.replace(/^\[|\]$/g, '');
 
 /** Takes an IPv6 address with or without its brackets. */

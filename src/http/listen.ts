@@ -7,7 +7,7 @@ import { clearSocketPath, nameUnixPeers } from './unix-socket.ts';
 export interface TcpAddress {
   host: string;
   port: number;
-  /** Keeps `::` from taking IPv4 too. */
+  /** Stops `::` from also accepting IPv4 connections. */
   ipv6Only?: boolean;
 }
 
@@ -48,12 +48,16 @@ export function cannotListen(address: ListenAddress, cause: unknown): Error {
 }
 
 export async function listenAt(server: Server, address: ListenAddress): Promise<void> {
-  // First, and not after a failure: node:cluster would not share a second attempt's socket with later workers.
+  // A stale socket is removed first and not after a failure, because node:cluster would not share the socket of a
+  // second attempt with later workers.
   if ('path' in address) await clearSocketPath(address.path);
   await once(server.listen(address), 'listening');
 }
 
-/** Starts listening, and returns the address with the port that was really taken. `fd` is a socket that is bound to it already. */
+/**
+ * Starts listening, and returns the address with the actual port. `fd` is a socket that is already bound to the
+ * address.
+ */
 export async function listen<Address extends ListenAddress>(
   server: Server,
   address: Address,
@@ -64,7 +68,7 @@ export async function listen<Address extends ListenAddress>(
     if (fd !== undefined) await once(server.listen({ fd }), 'listening');
     else {
       await listenAt(server, address);
-      // The proxy in front runs as another user. The folder's permissions say who may connect.
+      // The proxy in front runs as another user. The folder's permissions control who may connect.
       if ('path' in address) chmodSync(address.path, 0o666);
     }
   } catch (cause) {

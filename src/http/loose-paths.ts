@@ -8,7 +8,7 @@ const SLASH_NORMALIZATIONS: readonly Normalization[] = [
   (path) => path.replace(/%5c/gi, '/'),
 ];
 
-/** What some upstream does to a path that the gateway does not. */
+/** The normalizations that some upstreams apply to a path, but the gateway does not. */
 const NORMALIZATIONS: readonly Normalization[] = [
   ...SLASH_NORMALIZATIONS,
   (path) => path.replace(/;[^/]*/g, ''),
@@ -18,15 +18,18 @@ const NORMALIZATIONS: readonly Normalization[] = [
 const hasDotSegment = (path: string): boolean => /\/\.\.?(?:\/|$)/.test(path);
 
 /**
- * Every decoded path that an upstream may read into this one, by applying any of the normalizations in any order; the strict reading
- * is among them. Undefined if one of them has a dot segment.
+ * Returns every decoded path that an upstream may derive from this one by applying the normalizations in any
+ * combination and order. The strict reading is included. Returns undefined if any of them has a dot segment.
  */
 export function loosePaths(rawPath: string): string[] | undefined {
   const paths = readingsOf(rawPath, NORMALIZATIONS);
   return paths.some(hasDotSegment) ? undefined : paths;
 }
 
-/** The same for `paths: exact`, where `..;x` is a name. `..%2F` is still a dot segment: most servers decode before they split. */
+/**
+ * Like `loosePaths`, for `paths: exact`, where `..;x` is an ordinary name. `..%2F` is still a dot segment, because most
+ * servers decode a path before they split it.
+ */
 export function loosePathsOfExact(rawPath: string): string[] | undefined {
   if (readingsOf(rawPath, SLASH_NORMALIZATIONS).some(hasDotSegment)) return undefined;
   return readingsOf(rawPath, NORMALIZATIONS).filter((path) => !hasDotSegment(path));

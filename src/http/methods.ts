@@ -7,7 +7,7 @@ export const isGetOrHead = (method: string | undefined): boolean => method === '
 
 export const METHOD_OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
 
-/** The request's method, and those that frameworks take from a header or the query in its place. In upper case. */
+/** Returns the request's method and any overrides of it that frameworks read from a header or the query, in upper case. */
 export function askedMethods({ method, headers, target }: GateRequest): string[] {
   return [
     method,

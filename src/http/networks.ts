@@ -2,12 +2,12 @@ import ipaddr from 'ipaddr.js';
 import { TicketgateError } from '../errors.ts';
 
 export interface Network {
-  /** Four or sixteen. */
+  /** Four bytes for IPv4, or sixteen for IPv6. */
   readonly bytes: readonly number[];
   readonly bits: number;
 }
 
-/** The one spelling of an IP address, with IPv4-mapped IPv6 as IPv4; undefined for anything else. */
+/** Returns the canonical form of an IP address, or undefined for other text. An IPv4-mapped IPv6 address becomes IPv4. */
 export function canonicalAddress(text: string): string | undefined {
   // ipaddr.js also takes octal and short forms such as 010.1, which other programs read differently.
   if (ipaddr.IPv4.isValidFourPartDecimal(text)) return text;
@@ -47,13 +47,16 @@ export function addressRange({ bytes, bits }: Network): [string, string] {
   return [String(ipaddr.fromByteArray(first)), String(ipaddr.fromByteArray(last))];
 }
 
-/** The family and the network's bits as text. A network covers another just if its text begins the other's. */
+/**
+ * Returns the family and the prefix bits as text. One network covers another exactly if its text is a prefix of the
+ * other's.
+ */
 export function addressBits({ bytes, bits }: Network): string {
   const digits = bytes.map((byte) => byte.toString(2).padStart(8, '0'));
   return [bytes.length === 4 ? '4' : '6', ...digits].join('').slice(0, 1 + bits);
 }
 
-/** The network of one address. `address` is canonical, or any other text for a peer that has no IP address. */
+/** Returns the network that contains only this canonical address, or undefined for a peer without an IP address. */
 export function networkOf(address: string): Network | undefined {
   if (!ipaddr.isValid(address)) return undefined;
   const bytes = ipaddr.parse(address).toByteArray();

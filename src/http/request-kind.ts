@@ -20,7 +20,7 @@ export function originOf({ scheme, authority }: GateRequest): string {
   return URL.parse(`${scheme}://${authority}`)?.origin ?? '';
 }
 
-/** Where a browser says that a request was made. `unknown` means that no browser made it. */
+/** Returns where the browser says that the request came from. `unknown` means that it did not come from a browser. */
 export function senderOf(request: GateRequest): 'same-origin' | 'foreign' | 'unknown' {
   const { 'sec-fetch-site': site, origin } = request.headers;
   // `same-site` is not enough: a sibling host may belong to someone else.

@@ -3,14 +3,17 @@ import { LIMITS } from '../limits.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import { readTargetForRouter, type Target } from './target.ts';
 
-/** All that the decision may know of a request. It has been checked, and needs no connection. */
+/**
+ * Everything that the access decision may know about a request. It has been validated, and is independent of the
+ * connection.
+ */
 export interface GateRequest {
   readonly kind: 'request';
   readonly method: string;
   /** The path and query exactly as sent; for CONNECT, the host and port. */
   readonly url: string;
   readonly target: Target;
-  /** The client's own, where `target` has been rewritten. */
+  /** The target that the client sent. It is present if `target` has been rewritten. */
   readonly sent?: Target;
   /** How many rewrites with `repeat` have led to `target`. Undefined after any other change, which ends all rewriting. */
   readonly repeats?: number | undefined;
@@ -19,9 +22,9 @@ export interface GateRequest {
   readonly authority: string;
   /** Lower case, without port or last dot. */
   readonly host: string;
-  /** The client's canonical IP address; or `unix` or `unknown`, where there is none. */
+  /** The client's canonical IP address. For a client without one, it is `unix` or `unknown`. */
   readonly address: string;
-  /** The listener's; 0 for a Unix socket. */
+  /** The listener's port, or 0 for a Unix socket. */
   readonly port: number;
   /** Whether the peer is one of `trustedProxies`. */
   readonly viaTrustedProxy: boolean;
@@ -29,24 +32,24 @@ export interface GateRequest {
   /** A flat list of names and values, as sent. */
   readonly rawHeaders: readonly string[];
   readonly hasBody: boolean;
-  /** Where `target` is that of an `errorHandler`: the status of the error that it answers. */
+  /** The status of the original error, if the request has been rerouted to an `errorHandler`. */
   readonly errorStatus?: number;
-  /** The schemes that have admitted this very request before, and have used up what is good only once. */
+  /** The schemes that have already admitted this same request, and have consumed its single-use credentials. */
   readonly spent?: readonly SchemeName[];
-  /** The share link that the client has followed. `url` and `target` are without its parameter. */
+  /** The share link that the client has followed. Its parameter has been removed from `url` and `target`. */
   readonly link?: SentLink;
-  /** Signing out must work while a provider is down, so it causes no `recheck`. */
+  /** Marks a sign-out, which triggers no `recheck`, because it must work while a provider is down. */
   readonly purpose?: 'sign-out';
 }
 
 export interface SentLink {
-  /** Empty where the parameter is repeated, or is not the last. */
+  /** It is empty if the parameter is repeated, or is not the last one. */
   readonly token: string;
   /** The origin, and the path and the query as they were sent. No rewrite changes it. */
   readonly address: string;
 }
 
-/** The same request for another path and query, which are read like a client's. */
+/** Returns a copy of the request with another path and query, which are validated as if the client had sent them. */
 export function withUrl(request: GateRequest, url: string): GateRequest | Refusal {
   if (url.length > LIMITS.urlBytes) return refusal('url-too-long', 'after a rewrite');
   const target = readTargetForRouter(url);
@@ -60,5 +63,5 @@ export function announcesBody(headers: IncomingHttpHeaders): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
 }
 
-/** The ways in which a request can say who it comes from. */
+/** The schemes with which a request can authenticate. */
 export type SchemeName = 'basic' | 'digest' | 'ticket' | 'bearer';

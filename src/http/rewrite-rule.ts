@@ -8,7 +8,7 @@ export interface RewriteRule {
   /** A template for the path and query. Empty leaves the request alone. */
   readonly to: string;
   readonly capture?: Capture;
-  /** Whether the result is open to the rewrites again. */
+  /** Whether the rewrite rules are applied to the result again. */
   readonly repeat?: boolean;
 }
 
@@ -16,7 +16,7 @@ export function urlAfter({ match, to, capture }: RewriteRule, request: GateReque
   return fillTemplate(to, request, match.exec(normalUrl(request.target)) ?? [], { cap: groupsOf(capture, request) });
 }
 
-/** The result of a rule with `repeat`, marked as open to further rewrites. */
+/** Marks the result of a rule with `repeat` for further rewriting, or refuses it after too many rounds. */
 export function repeated({ repeats = 0 }: GateRequest, result: GateRequest): GateRequest | Refusal {
   return repeats < LIMITS.repeatedRewrites
     ? { ...result, repeats: repeats + 1 }

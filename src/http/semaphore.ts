@@ -1,17 +1,17 @@
 import type { ServerResponse } from 'node:http';
 
-/** A semaphore with the number of places that the caller allows it. A reload may change that while places are held. */
+/** A semaphore with the limit that the caller applies to it. A reload may change the limit while slots are held. */
 export type Claim = readonly [semaphore: Semaphore, limit: number];
 
 export interface Wait {
   readonly timeout: number;
-  /** The caller does not join a queue of this length. */
+  /** The caller gives up at once if this many are already waiting. */
   readonly maxWaiting?: number;
-  /** The wait ends when this response's client leaves. */
+  /** The wait ends when this response's client disconnects. */
   readonly res?: ServerResponse;
 }
 
-/** Places for work that runs at once. Those that wait get them in order, and whoever gets one must release it. */
+/** Limits how much work runs at once. Waiters get slots in order, and each slot must be released. */
 export class Semaphore {
   #held = 0;
   /** Each waiter with its limit. */
@@ -27,7 +27,7 @@ export class Semaphore {
     return true;
   }
 
-  /** False if the wait ended without a place. */
+  /** Returns false if the wait ended without a slot. */
   async acquire(limit: number, wait: Wait): Promise<boolean> {
     return this.tryAcquire(limit) || (await Semaphore.waitForAny([[this, limit]], wait)) !== undefined;
   }
@@ -41,7 +41,7 @@ export class Semaphore {
     }
   }
 
-  /** Waits for a place in any of these full semaphores. Undefined if the wait ended without one. */
+  /** Waits for a slot in any of these full semaphores. Returns the one that granted it, or undefined if none did. */
   static async waitForAny(claims: readonly Claim[], wait: Wait): Promise<Semaphore | undefined> {
     const { timeout, maxWaiting = Number.POSITIVE_INFINITY, res } = wait;
     if (res?.destroyed || claims.some(([semaphore]) => semaphore.waiting >= maxWaiting)) return undefined;

@@ -26,7 +26,10 @@ export function splitLink(link: string): { url: string; token: string | undefine
   };
 }
 
-/** Moves a token from the request's address to `link`, and drops one from its Referer, so that nothing else passes them on. */
+/**
+ * Moves a share token from the request's URL to `link`, and removes any from its Referer, so that no token is passed
+ * on.
+ */
 export function withLinkApart(request: GateRequest): GateRequest {
   const { referer } = request.headers;
   const cleaned = mayHoldLink(referer) ? { ...request, ...withPlainReferer(request, referer) } : request;

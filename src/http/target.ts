@@ -1,11 +1,14 @@
 import { escapeHighBytes, unescapeBuffer } from './percent.ts';
 
-/** The gateway's own URLs lie under it. */
+/** The prefix of the gateway's own URLs. */
 export const PORTAL_PREFIX = '/_gate/';
 
 /** A request target with its dot segments resolved and its slashes merged. */
 export interface Target {
-  /** Decoded, for rules. An escaped slash separates nothing, and stays `%2F`. Control characters stay escaped too. */
+  /**
+   * The decoded path, which rules match. An escaped slash is no separator and stays `%2F`. Control characters stay
+   * escaped too.
+   */
   readonly path: string;
   /** The same path with the client's escapes, for the upstream. */
   readonly rawPath: string;
@@ -15,7 +18,7 @@ export interface Target {
   readonly plain: boolean;
   /** `rawPath` with the empty segments that were sent, if there are any. Only `paths: exact` passes them on. */
   readonly unmergedPath?: string;
-  /** Whether the path had an escape that only a route with `paths: exact` takes. */
+  /** Whether the path had an escape that only a route with `paths: exact` accepts. */
   readonly needsExact?: boolean;
 }
 
@@ -23,18 +26,22 @@ const PLAIN_PATH = /^[\w\-.~!$&'()*+,=:@/]*$/;
 const NEEDS_RESOLVING = /\/[/.]/;
 const FORBIDDEN_IN_TARGET = /[^\x21-\x7e\x80-\xff]|#/;
 const FORBIDDEN_IN_PATH = /%(?![\da-f]{2})|%00/i;
-// Control characters and Unicode's line ends; and overlong UTF-8, which careless decoders take for ASCII such as `/` and `.`.
+// Matches control characters, Unicode line ends, and overlong UTF-8, which careless decoders read as ASCII such as `/`
+// or `.`.
 const RISKY_ESCAPE = /%[01]|%7f|%e2%80%a[89]|%c[01]|%e0%[89]|%f0%8/i;
-// A slash would split a segment, and `.` in a rule's regex would not match a line end.
+// A decoded slash would split a segment, and `.` in a rule's regex would not match a decoded line end.
 const STAYS_ESCAPED = /%(?:2f|[01][\da-f]|7f|e2%80%a[89])/gi;
 
-/** Reads an origin-form target, given as Node does: one character for each byte. Undefined if it is not allowed. */
+/**
+ * Parses an origin-form target that has one character for each byte, as Node provides it. Returns undefined if it is
+ * not allowed.
+ */
 export function readTarget(url: string): Target | undefined {
   const target = readTargetForRouter(url);
   return target?.needsExact ? undefined : target;
 }
 
-/** The same for a target that the router will judge, which refuses `needsExact` unless the route allows it. */
+/** Like `readTarget`, but also returns a target with `needsExact`. The router refuses that unless the route allows it. */
 export function readTargetForRouter(url: string): Target | undefined {
   if (url[0] !== '/' || FORBIDDEN_IN_TARGET.test(url)) return undefined;
   const mark = url.indexOf('?');
@@ -51,7 +58,10 @@ export function readTargetForRouter(url: string): Target | undefined {
   return { path, rawPath, search, plain: false, unmergedPath: resolved === rawPath ? undefined : resolved, needsExact };
 }
 
-/** RFC 3986 section 5.2.4, with `%2E` taken for a dot. `..` passes over empty segments, as if slashes were merged. */
+/**
+ * Removes dot segments (RFC 3986 section 5.2.4). `%2E` counts as a dot, and `..` skips empty segments, as if slashes
+ * were merged.
+ */
 function resolveDots(path: string): string {
   const kept: string[] = [];
   let endsInDots = false;
@@ -77,8 +87,8 @@ export function encodePath(path: string): string {
 }
 
 /**
- * The query for `queryRegex`: decoded, so that an escape cannot hide a word from a rule. Escapes that would change
- * its structure, and those of line ends and other control characters, stay in upper case.
+ * Decodes the query for `queryRegex`, so that an escape cannot hide a word from a rule. Escapes that would change the
+ * query's structure stay encoded, in upper case. So do those of line ends and other control characters.
  */
 export function decodeQuery(search: string): string {
   const guarded = search

@@ -7,7 +7,7 @@ import { codeOf } from '../errors.ts';
 /** The address of every peer of a Unix socket. */
 export const UNIX_PEER = 'unix';
 
-/** What fits in `sun_path`. Node cuts a longer path without a word. */
+/** The longest path that fits in `sun_path`. Node silently truncates a longer one. */
 const MAX_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
 /** The path in an upstream's `unix:PATH`; undefined for any other URL. */
@@ -21,7 +21,7 @@ export function whyTooLong(path: string): string | undefined {
   return `the socket's path has ${bytes} bytes, and the system allows ${MAX_PATH_BYTES}; choose a shorter one`;
 }
 
-/** Removes the socket that a killed process left at `path`. A live one stays, and so does any other file. */
+/** Removes a stale socket that a killed process left at `path`. It never removes a socket in use, or any other file. */
 export async function clearSocketPath(path: string): Promise<void> {
   const tooLong = whyTooLong(path);
   if (tooLong !== undefined) throw new Error(tooLong);
@@ -37,7 +37,10 @@ export async function clearSocketPath(path: string): Promise<void> {
   if (failure === 'ECONNREFUSED' && look()?.ctimeNs === found.ctimeNs) rmSync(path, { force: true });
 }
 
-/** A missing address cannot stand for a Unix peer: a TCP socket that was reset has none either. */
+/**
+ * Gives the peers of a Unix socket the address `unix`. A missing address would be ambiguous, because a TCP socket that
+ * was reset has none either.
+ */
 export function nameUnixPeers(server: Server): void {
   const name = (socket: Socket) =>
     Object.defineProperty(socket, 'remoteAddress', { value: UNIX_PEER, configurable: true });

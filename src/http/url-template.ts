@@ -14,7 +14,7 @@ const VALUES: Record<string, (request: GateRequest) => string> = {
   args: ({ target }) => target.search.slice(1),
 };
 
-/** A value has one character for each byte. */
+/** The filters work on strings that have one character for each byte. */
 const FILTERS: Record<string, (value: string) => string> = {
   lower: (value) => value.replace(/(?<!%.?)[A-Z]/g, (letter) => letter.toLowerCase()),
   upper: (value) => value.replace(/[a-z]/g, (letter) => letter.toUpperCase()),
@@ -40,7 +40,7 @@ export interface Capture {
 
 type Groups = readonly (string | undefined)[];
 
-/** Decoded text as it may stand anywhere in an address. In a query, `&` and its like would end its field. */
+/** Escapes decoded text for use anywhere in a URL. That includes `&` and the other separators of a query. */
 export const escapeCapture = (text: string): string => encodePath(text).replace(/[&;=+]/g, encodeURIComponent);
 
 export function groupsOf(capture: Capture | undefined, request: GateRequest): Groups {
@@ -54,7 +54,10 @@ export function groupsOf(capture: Capture | undefined, request: GateRequest): Gr
   return match.exec(text)?.map((group) => group && escapeCapture(group)) ?? [];
 }
 
-/** The path and query that rewrites and `urlRegex` see: needless escapes are undone, and the others are in upper case. */
+/**
+ * Returns the path and query that rewrites and `urlRegex` match. Needless escapes are decoded, and the others are in
+ * upper case.
+ */
 export function normalUrl({ rawPath, search }: Pick<Target, 'rawPath' | 'search'>): string {
   return escapeHighBytes(rawPath + search).replace(/%[\da-f]{2}/gi, (escaped) => {
     const character = String.fromCharCode(Number.parseInt(escaped.slice(1), 16));
@@ -62,12 +65,15 @@ export function normalUrl({ rawPath, search }: Pick<Target, 'rawPath' | 'search'
   });
 }
 
-/** The query that `rawQueryRegex` sees: the same, without the `?`, and with the escapes that RFC 3986 asks for. */
+/**
+ * Returns the query that `rawQueryRegex` matches. It is normalised as in `normalUrl`, has no `?`, and has all the
+ * escapes that RFC 3986 requires.
+ */
 export function normalQuery({ search }: Target): string {
   return normalUrl({ rawPath: '', search: search.slice(1).replace(/["<>[\\\]^`{|}]|%(?![\da-f]{2})/gi, escapeByte) });
 }
 
-/** The URL as it was sent, and with its path read as `path`. */
+/** Returns the normalised URL, and also its variant with `path` if that is another reading of the target's path. */
 export function urlsOf(target: Target, path: string): string[] {
   const sent = normalUrl(target);
   return path === target.path ? [sent] : [sent, normalUrl({ ...target, rawPath: encodePath(path) })];
@@ -77,7 +83,7 @@ export function matchesUrl(pattern: RegExp, target: Target, path: string): boole
   return urlsOf(target, path).some((url) => pattern.test(url));
 }
 
-/** An address in ASCII. The groups must have their escapes. */
+/** Fills in a template, and returns a URL in ASCII. The groups must already be percent-encoded. */
 export function fillTemplate(
   template: string,
   request: GateRequest,

@@ -7,8 +7,8 @@ export function appendHeaders(res: ServerResponse, headers: readonly string[]): 
 }
 
 /**
- * Writes a head from a flat list of names and values. Once anyone has set a header, Node 20's own method keeps only the
- * last line of each name, which would lose cookies and challenges.
+ * Writes a response head from a flat list of names and values. Once any header has been set, Node 20's `writeHead`
+ * keeps only the last line of each name, which would lose cookies and challenges.
  */
 export function writeHead(
   res: ServerResponse,

@@ -32,7 +32,7 @@ export interface AuthenticateOptions
   readonly backend?: string | BackendInput | readonly (string | BackendInput)[];
   /** A name from `tickets`, or the ticket itself. */
   readonly ticket?: string | z.input<typeof ticketSchema>;
-  /** Request headers that get the identity, in place of whatever the client sent. */
+  /** The request headers that are set to the identity. They replace whatever the client sent under those names. */
   readonly identityHeaders?: z.input<typeof identitySchema>;
 }
 

@@ -7,7 +7,7 @@ import { type RunningServer, supervise } from '../server/server.ts';
 import { acceptUpgrades, isHandshake } from '../server/upgrades.ts';
 import { type HostOptions, load } from './load.ts';
 
-/** Call it as the request listener of a server of your own, or let it listen. */
+/** Call it as the request listener of your own server, or call `listen` to open the configured listeners. */
 export interface Gateway {
   (req: IncomingMessage, res: ServerResponse): void;
   /** Makes a server of your own, from node:http or node:https, pass WebSocket handshakes and CONNECT to the gateway. */
@@ -35,7 +35,7 @@ export async function createGateway(input: ConfigInput | string, options: HostOp
   let hasWarned = false;
 
   function serve(req: IncomingMessage, res: ServerResponse): void {
-    // Node announces a handshake as an ordinary request only on a server that has no listener for upgrades.
+    // Node emits a handshake as an ordinary request only if the server has no `upgrade` listener.
     if (
       req.headers.upgrade !== undefined &&
       !hasWarned &&

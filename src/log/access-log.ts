@@ -15,13 +15,13 @@ export interface AccessEntry {
   readonly id: string;
   readonly address: string;
   readonly user: string | undefined;
-  /** The maker of the share link that admitted the request. */
+  /** The user who created the share link that admitted the request. */
   readonly sharedBy?: string;
   readonly method: string;
   readonly host: string | undefined;
   readonly url: string;
   readonly protocol: string;
-  /** 499 where the client left before an answer, as in nginx. */
+  /** As in nginx, the status is 499 if the client disconnected before the response. */
   readonly status: number;
   readonly bytes: number;
   readonly ms: number;
@@ -41,7 +41,7 @@ export function openAccessLog({ access, format }: LogConfig, log: Logger): Acces
   if (access === 'off') return undefined;
   const destination = access === 'stdout' ? 1 : (standardStreamAt(access.file) ?? access.file);
   const sink = typeof destination === 'string' ? new Sink(destination) : standardSink(destination);
-  // The logger reports what stderr loses.
+  // The logger already reports lines that are dropped on stderr.
   if (destination !== 2)
     sink.onLoss = (lines) => log.warn({ lines }, 'access log lines were dropped: the destination was slow or full');
   const render = format === 'json' ? JSON.stringify : combined;

@@ -8,7 +8,7 @@ export interface EventLog {
   close(): Promise<void>;
 }
 
-/** One JSON object a line. Any number of processes may append to the file. */
+/** Opens a log with one JSON object per line. Any number of processes may append to the file. */
 export function openEventLog(file: string, log: Logger): EventLog {
   const stream = standardStreamAt(file);
   const sink = stream === undefined ? new Sink(file) : standardSink(stream);

@@ -1,10 +1,10 @@
 const MAX_LENGTH = 2048;
-/** A field without a value may be a token itself, with base64's padding. */
+/** Matches a query field's name. A field without a value has none, because it may itself be a token with base64 padding. */
 const NAME = /^[^=]*=(?=[^=])/;
 /** A mail program may have escaped the `?` of a share link, which moves the token into the path. */
 const SHARE_TOKEN = /tgs_[\w-]{43}/g;
 
-/** A URL without the values in its query, or a password before its host: applications put keys and tokens there. */
+/** Removes a URL's query values and any credentials before its host, because applications put keys and tokens there. */
 export function loggableUrl(url: string): string {
   const cut = (url.includes('tgs_') ? url.replace(SHARE_TOKEN, '*') : url)
     .slice(0, MAX_LENGTH)

@@ -7,7 +7,7 @@ export type LogLevel = (typeof LEVELS)[number];
 
 type LogMethod = (fields: Record<string, unknown>, message: string) => void;
 
-/** A part of pino's interface, so that a program with the gateway inside can pass its own pino. */
+/** A subset of pino's interface, so that a program that embeds the gateway can pass its own pino logger. */
 export type Logger = Record<Exclude<LogLevel, 'fatal'>, LogMethod>;
 
 export interface ProcessLogger extends Logger {
@@ -20,7 +20,7 @@ function formatLine(level: LogLevel, fields: Record<string, unknown>, msg: strin
   try {
     return `${JSON.stringify({ level, time, ...fields, msg })}\n`;
   } catch {
-    // A field that JSON cannot hold must not fail the work that is being logged.
+    // A field that cannot be serialised must not make the logged operation fail.
     return `${JSON.stringify({ level, time, msg })}\n`;
   }
 }

@@ -7,13 +7,13 @@ const BATCH_MS = 10;
 const CLOSE_MS = 1000;
 
 /**
- * Where log lines go. Lines are written in batches, off the event loop. A destination that is slow or full costs
- * lines, never requests or memory.
+ * A destination for log lines, which are written in batches, off the event loop. If the destination is slow or full,
+ * lines are dropped, so that requests are not delayed and memory stays bounded.
  */
 export class Sink {
   readonly #fd: number;
   readonly #owned: boolean;
-  /** Hears how many lines were dropped, once the destination takes lines again. */
+  /** Called with the number of dropped lines, once the destination accepts lines again. */
   onLoss: (lines: number) => void = () => {};
   #waiting: string[] = [];
   #waitingChars = 0;
@@ -38,7 +38,7 @@ export class Sink {
     this.#writing ??= this.#drain();
   }
 
-  /** Waits briefly for the lines that are left. */
+  /** Waits briefly for the remaining lines to be written. */
   async close(): Promise<void> {
     if (this.#isClosed) return;
     this.#isClosed = this.#owned;
@@ -68,9 +68,9 @@ export class Sink {
 
 const standard = new Map<number, Sink>();
 
-/** The one sink of stdout or stderr. */
+/** Returns the shared sink for stdout or stderr. */
 export function standardSink(fd: 1 | 2): Sink {
-  // Node's stream makes a pipe non-blocking. A write that blocked would keep the process from ever exiting.
+  // Accessing Node's stream makes a pipe non-blocking. A blocked write would keep the process from ever exiting.
   const sink = standard.get(fd) ?? new Sink((fd === 1 ? process.stdout : process.stderr).fd ?? fd);
   standard.set(fd, sink);
   return sink;

@@ -6,8 +6,8 @@ const USUAL_NAMES = [
 ] as const;
 
 /**
- * The descriptor of stdout or stderr, if a path stands for one. It must not be opened anew: under systemd and in a
- * worker it is a socket, which cannot be opened by name.
+ * Returns the descriptor of stdout or stderr if the path refers to one of them. Such a path must not be opened: under
+ * systemd and in a worker, the stream is a socket, which cannot be opened by name.
  */
 export function standardStreamAt(path: string): 1 | 2 | undefined {
   const [fd] = USUAL_NAMES.find(([, names]) => names.test(path)) ?? USUAL_NAMES.find(([fd]) => leadsTo(path, fd)) ?? [];
@@ -20,7 +20,7 @@ function leadsTo(path: string, fd: number): boolean {
     const [named, open] = [statSync(path, { bigint: true }), fstatSync(fd, { bigint: true })];
     return !named.isFile() && named.dev === open.dev && named.ino === open.ino;
   } catch {
-    // It is a file that has yet to be made, or opening it will say what is wrong.
+    // The file does not exist yet, or opening it will report the problem.
     return false;
   }
 }

@@ -8,10 +8,10 @@ export interface Argon2Hash {
   readonly tag: Buffer;
 }
 
-/** `work` is the memory times the passes. One check at that bound takes seconds, and each thread may run one. */
+/** `work` is the memory times the passes. One check at that limit takes seconds, and every thread may be running one. */
 export const ARGON2_LIMITS = { memory: 256 * 1024, work: 2048 * 1024, lanes: 64 } as const;
 
-/** The least that OWASP's Password Storage Cheat Sheet names: 7 MiB with five passes. */
+/** The minimum that OWASP's Password Storage Cheat Sheet recommends: 7 MiB with five passes. */
 export const ARGON2_SOUND_WORK = 7168 * 5;
 
 /** RFC 9106 section 3.1. */
@@ -20,7 +20,10 @@ export const MIN_KIB_PER_LANE = 8;
 /** A salt has at least 8 bytes, and a tag at least 16. */
 const PHC = /^\$argon2id\$v=19\$((?:[mtp]=[1-9]\d{0,9}[,$]){3})([+/A-Za-z0-9]{11,342})\$([+/A-Za-z0-9]{22,342})$/;
 
-/** Undefined for a text that is no whole hash. Libraries differ in the order of the three settings. */
+/**
+ * Returns undefined unless the text is a complete hash. The three settings may be in any order, because libraries
+ * differ.
+ */
 export function parseArgon2(hash: string): Argon2Hash | undefined {
   const [, settings, salt, tag] = PHC.exec(hash) ?? [];
   if (settings === undefined || salt === undefined || tag === undefined) return undefined;
@@ -30,7 +33,7 @@ export function parseArgon2(hash: string): Argon2Hash | undefined {
   return { memory, passes, lanes, salt: Buffer.from(salt, 'base64'), tag: Buffer.from(tag, 'base64') };
 }
 
-/** Which limit a hash is beyond, if any. */
+/** Describes the limit that a hash exceeds, if any. */
 export function argon2Excess({ memory, passes, lanes }: Argon2Hash): string | undefined {
   if (memory > ARGON2_LIMITS.memory) return `needs too much memory: m may be at most ${ARGON2_LIMITS.memory} (256 MiB)`;
   if (memory * passes > ARGON2_LIMITS.work) return `takes too long: m times t may be at most ${ARGON2_LIMITS.work}`;

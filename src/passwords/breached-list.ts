@@ -8,7 +8,7 @@ import { unicodeForms } from './forms.ts';
 /** Longer than any line that could match. */
 const MAX_LINE = 4 * LIMITS.passwordBytes;
 
-/** The text in pieces, without its byte-order mark. */
+/** Yields the file's text in chunks, without its byte-order mark. */
 async function* textOf(file: string): AsyncGenerator<string> {
   let decoder: InstanceType<typeof TextDecoder> | undefined;
   for await (const bytes of createReadStream(file, { end: LIMITS.breachedListBytes })) {

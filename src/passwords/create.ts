@@ -7,7 +7,7 @@ import { create } from './worker.ts';
 /** The formats that Apache's htpasswd has a flag for. */
 export type WritableFormat = Exclude<HashFormat, 'argon2id' | 'md5-crypt' | 'salted-sha1'>;
 
-/** Blocks, so it is for the command line only. `cost` is bcrypt's cost or SHA-crypt's rounds. */
+/** Creates a hash synchronously, so it is for the command line only. `cost` is bcrypt's cost or SHA-crypt's rounds. */
 export function createHash(password: string, format: WritableFormat, cost: number): string {
   const bytes = Buffer.from(password);
   switch (format) {

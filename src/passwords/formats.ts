@@ -21,7 +21,7 @@ export interface UsableHash {
 
 export interface UnusableHash {
   readonly format?: undefined;
-  /** Why it admits nobody, and the cure. It never quotes the value. */
+  /** Why no password can match the hash, and how to fix that. It never quotes the value. */
   readonly problem: string;
 }
 

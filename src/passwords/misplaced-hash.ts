@@ -1,4 +1,4 @@
-// Recognises hashes that are wrapped in other text, or that stand where a password belongs. No result quotes its input.
+// Recognises hashes that are wrapped in other text, or that appear in place of a password. No result quotes its input.
 
 const CRYPT = '[./A-Za-z0-9]';
 const SALT = '[!-#%-~]';
@@ -46,25 +46,25 @@ const LEFTOVERS: readonly (readonly [pattern: RegExp, name: string])[] = [
   [/[\p{Cf}\p{Cc}]/u, 'an invisible character'],
 ];
 
-/** Whether a whole hash stands anywhere in the text, as it is or encoded. */
+/** Whether the text contains a complete hash anywhere, either literally or encoded. */
 export function holdsWholeHash(text: string): boolean {
-  // Every password of a plain file comes here, and nearly all end at this cheap test.
+  // Every password of a plain file is checked here, and this cheap test rules out nearly all of them.
   if (text.length < SHORTEST_HASH || !/[$%{]|[A-Za-z0-9+/]{32}/.test(text)) return false;
   return WHOLE_HASH.test(text) || encodingProblem(text) !== undefined;
 }
 
-/** The cause and the cure, where the text has a whole hash that is encoded or has other text around it. */
+/** Explains the problem and its fix, if the text contains a complete hash that is encoded or surrounded by other text. */
 export function wrappingProblem(text: string, isUsable: (hash: string) => boolean): string | undefined {
   const scheme = /^\s*(\{(?:[A-Z\d]{1,8}-|B)?CRYPT\})/i.exec(text)?.[1];
   if (scheme) return `${scheme} stands before the hash, as in a directory; remove it`;
   const found = WHOLE_HASH.exec(text);
   if (!found) return encodingProblem(text);
   const [before, after] = [text.slice(0, found.index), text.slice(found.index + found[0].length)];
-  // Letters that follow at once belong to a hash that is too long.
+  // Letters directly after the match mean that the hash is too long, and not that other text surrounds it.
   return isUsable(found[0]) && !/^[./A-Za-z0-9]+\s*$/.test(after) ? leftoverProblem(before, after) : undefined;
 }
 
-/** Says what stands around a hash. */
+/** Describes the stray text before or after a hash. */
 export function leftoverProblem(before: string, after: string): string {
   const [side, text] = after.trim() === '' ? ['before', before] : ['after', after];
   const names = LEFTOVERS.filter(([pattern]) => pattern.test(text)).map(([, name]) => name);
@@ -77,7 +77,10 @@ function encodingProblem(text: string): string | undefined {
   return ENCODINGS.find(([decode]) => WHOLE_HASH.test(decode(text)))?.[1];
 }
 
-/** Whether a value in no known format may still be a hash, which must never be declared a password in clear. */
+/**
+ * Whether a value in an unknown format may still be a hash. No message may suggest using such a value as a clear-text
+ * password.
+ */
 export function resemblesHash(value: string): boolean {
   if (/\$\S*\$|\{[\w.-]+\}|[0-9a-f]{16}|(?:^|["'])[./A-Za-z0-9]{13}["',;\s]/.test(value)) return true;
   return value.split(/[^\w./+=$-]/).some((run) => run.length >= SHORTEST_HASH && /[A-Z\d]/.test(run.slice(1)));

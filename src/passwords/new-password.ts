@@ -17,7 +17,7 @@ export interface PasswordRules {
   readonly breached?: string;
 }
 
-/** What a new password must not be made of, and how long it may be. */
+/** The details that a new password must not be based on, and the limits on its length. */
 export interface PasswordContext extends PasswordRules {
   readonly user: string;
   readonly name?: string;
@@ -35,13 +35,16 @@ const HINTS: Readonly<Record<Exclude<Rating, 'sound'>, Phrase>> = {
   personal: t`A password made of your name, your e-mail address or the name of this site is easy to guess. Try a few unrelated words.`,
 };
 
-/** The length that people are told, in characters. */
+/** The minimum length that is shown to users, in characters. */
 export const statedMinimumOf = ({ minLength = 0 }: PasswordRules): number => Math.max(MIN_PASSWORD_BYTES, minLength);
 
-/** Not the pool of the sign-ins, so that neither waits for the other. */
+/** This pool is separate from the one for sign-ins, so that neither waits for the other. */
 const pool = new HashPool();
 
-/** The hint with which a new password is refused, or undefined. Throws an OutageError when too many are waiting. */
+/**
+ * Returns a hint if the new password is refused, or else undefined. Throws an OutageError if too many checks are
+ * queued.
+ */
 export async function checkNewPassword(password: string, context: PasswordContext): Promise<Phrase | undefined> {
   const { user, name, email, host, title, minLength = 0, words = [], breached } = context;
   const bytes = Buffer.byteLength(password);
@@ -51,7 +54,7 @@ export async function checkNewPassword(password: string, context: PasswordContex
   if (bytes > maxBytes) {
     return t`This password is too long. It may have ${maxBytes} bytes, and a letter outside English takes two or more.`;
   }
-  // A password field takes no line break, hashes stop at a NUL, and U+FFFD stands for bytes that were no UTF-8.
+  // A password field accepts no line break, hashes stop at a NUL, and U+FFFD replaces bytes that were not valid UTF-8.
   if (/[\0\r\n\ufffd\p{Cs}]/u.test(password)) {
     return t`This password holds a line break, or a character that cannot be typed. Use another one.`;
   }

@@ -43,7 +43,7 @@ export class HashPool {
   }
 
   async #run<Result>(name: 'check' | 'create' | 'rate', task: CheckTask | CreateTask | RateTask): Promise<Result> {
-    // Not before the first hash, so that it does not delay the start.
+    // The library is loaded on first use, so that it does not delay startup.
     tinypool ??= await import('tinypool');
     if (this.#closed) throw new OutageError('backend-unavailable', 'password hashing has been shut down');
     if (this.#pending >= this.#limit) {
@@ -76,11 +76,14 @@ export class HashPool {
     return threads;
   }
 
-  /** Tinypool does not replace a dead thread for the tasks that wait, so they are failed and a new pool is made. */
+  /**
+   * Destroys a failed pool, because Tinypool does not replace a dead thread. Queued tasks fail, and the next task
+   * starts a new pool.
+   */
   async #discard(threads: Tinypool): Promise<void> {
     if (this.#threads !== threads) return;
     this.#threads = undefined;
-    // A thread that fails while it ends has no task left to tell.
+    // An error during shutdown is ignored, because no task is left to report it to.
     await threads.destroy().catch(() => undefined);
   }
 }

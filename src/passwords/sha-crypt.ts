@@ -14,8 +14,9 @@ export function newShaCrypt(algorithm: 'sha256' | 'sha512', password: Buffer, ro
 }
 
 /**
- * The last field of a `$5$` or `$6$` hash, by Ulrich Drepper's SHA-crypt specification. The unixcrypt package is of
- * no use here: it gets every password wrong whose length is a multiple of the digest's, such as 32 bytes for `$5$`.
+ * Computes the last field of a `$5$` or `$6$` hash, following Ulrich Drepper's SHA-crypt specification. The unixcrypt
+ * package is not used, because its result is wrong if the password's length is a multiple of the digest's, such as 32
+ * bytes for `$5$`.
  */
 export function shaCrypt(algorithm: 'sha256' | 'sha512', password: Buffer, salt: Buffer, rounds: number): string {
   const digestOf = (...parts: Buffer[]): Buffer => hash(algorithm, Buffer.concat(parts), 'buffer');
@@ -36,7 +37,10 @@ export function shaCrypt(algorithm: 'sha256' | 'sha512', password: Buffer, salt:
   return encode(digest);
 }
 
-/** Each group takes one byte from each third of the digest. The order rotates, in opposite ways for the two hashes. */
+/**
+ * Each group takes one byte from each third of the digest. Their order rotates, in opposite directions for the two
+ * hashes.
+ */
 function encode(digest: Buffer): string {
   const third = Math.floor(digest.length / 3);
   const isSha256 = digest.length === 32;

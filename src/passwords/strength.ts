@@ -13,7 +13,10 @@ export type Rating = 'sound' | 'common' | 'pattern' | 'personal';
 
 /** The guesses that a password must withstand, as a power of ten. It is where zxcvbn's score 3 begins. */
 const ENOUGH = 8;
-/** The same for the product of a password's parts. zxcvbn itself passes any three common ones in a row. */
+/**
+ * The threshold for the product of the guesses of a password's parts. zxcvbn alone accepts any three common words in a
+ * row.
+ */
 const ENOUGH_IN_PARTS = 6.5;
 /** zxcvbn's time grows faster than the length, so a long password is rated piece by piece. */
 const PIECES = /.{1,64}/gsu;
@@ -23,7 +26,7 @@ const SEPARATORS = /[\s_.,-]/g;
 const MAX_KNOWN_WORDS = 400;
 const MIN_KNOWN_BYTES = 3;
 
-/** zxcvbn's list is mostly English, and its keyboards are Latin. */
+/** zxcvbn's dictionary is mostly English and its keyboard layouts are Latin, so these words and key rows are added. */
 const IN_OTHER_LANGUAGES = [
   ...['passwort', 'motdepasse', 'contraseña', 'пароль', 'パスワード', '密码', '密碼'],
   ...['йцукен', 'йцукенгшщз', 'йцукенгшщзхъ', 'фывапр', 'фывапролджэ', 'ячсмит', 'ячсмитьбю'],
@@ -74,13 +77,14 @@ function ratePiece(piece: string): Rating {
   return parts.hasCommonPart ? 'common' : 'pattern';
 }
 
-/** Both numbers are powers of ten. */
+/** `guesses` and `product` are base-10 logarithms. */
 function analyse(text: string): { guesses: number; product: number; hasCommonPart: boolean } {
   const { guessesLog10, sequence } = zxcvbn.check(text);
   let [product, wider] = [0, 0];
   for (const { pattern, token, guessesLog10: ofPart } of sequence) {
     product += ofPart;
-    // zxcvbn gives any character ten guesses. Those of larger scripts get that for each of their bytes.
+    // zxcvbn counts ten guesses for any character. Characters of larger scripts get that factor for each of their UTF-8
+    // bytes.
     if (pattern === 'bruteforce') wider += Buffer.byteLength(token) - [...token].length;
   }
   const hasCommonPart = sequence.some(({ pattern }) => pattern === 'dictionary');
@@ -93,7 +97,10 @@ const withoutAccents = (text: string): string =>
     .replace(/[\u0300-\u036f]/g, '')
     .normalize('NFC');
 
-/** What is left without them, in any letter case, backwards or in look-alikes. Undefined if the text has none. */
+/**
+ * Removes the known words from the text, also in another letter case, backwards or with look-alike characters. Returns
+ * undefined if the text contains none of them.
+ */
 function withoutKnownWords(text: string, known: readonly string[]): string | undefined {
   const words = known
     .flatMap((item) => {

@@ -21,7 +21,7 @@ export interface VerifierOptions {
   readonly queueLimit?: number;
 }
 
-/** Checks passwords against slow hashes off the event loop, and remembers the right ones for a few minutes. */
+/** Checks passwords against slow hashes off the event loop, and caches successful checks for a few minutes. */
 export class PasswordVerifier {
   /** Totals since the start. A check counts as one hash, however many forms of the password it tries. */
   readonly counters = { cacheHits: 0, hashesComputed: 0 };
@@ -36,7 +36,7 @@ export class PasswordVerifier {
     this.#pool = new HashPool(options.queueLimit);
   }
 
-  /** Throws an OutageError when the queue is full. Unknown users take the same path, so timing tells nothing. */
+  /** Throws an OutageError if the queue is full. Unknown users take the same path, so that the timing reveals nothing. */
   async verify(check: PasswordCheck): Promise<boolean> {
     if (!isUsablePassword(check.password)) return false;
     const key = createHmac('sha256', this.#secret)

@@ -3,7 +3,7 @@ import { BCRYPT_COST, SHA_CRYPT_ROUNDS, type UsableHash } from './formats.ts';
 
 export const DIGEST_MD5_WEAKNESS = 'MD5 is the weakest Digest algorithm';
 
-/** Why a stolen hash would give its password away, if it would. */
+/** Explains why the password could be recovered from a stolen hash. Returns undefined if the hash is strong enough. */
 export function weaknessOf({ format, cost }: UsableHash): string | undefined {
   switch (format) {
     case 'argon2id':

@@ -20,9 +20,9 @@ export interface CheckTask {
   readonly password: string;
   /** Undefined for a user who is unknown or cannot sign in. */
   readonly hash: string | undefined;
-  /** The work that a refusal takes, whichever hash it was checked against. */
+  /** The work that every failed check must do, whatever the user's own hash costs. */
   readonly effort: Effort;
-  /** The memory of the file's costliest Argon2 hash. The same work takes longer in more memory. */
+  /** The memory of the file's costliest Argon2 hash. It matters because the same work takes longer with more memory. */
   readonly argon2Memory?: number;
 }
 
@@ -86,11 +86,12 @@ async function matches(password: string, hash: string, { format, cost }: UsableH
   }
 }
 
-/** Does the work that lies between the cost already `spent` on a format, 0 for none, and the cost that is `due`. */
+/** Does dummy work to raise the cost already `spent` on a format, which is 0 for none, to the cost that is `due`. */
 function padWork(password: string, format: HashFormat, spent: number, due: number): void {
   const bytes = Buffer.from(password);
   if (format === 'sha256-crypt' || format === 'sha512-crypt') {
-    // The set-up grows with the square of the password's length, so everyone pays for it twice.
+    // The set-up time grows with the square of the password's length, so every failed check must run the set-up exactly
+    // twice.
     if (spent === 0) shaCrypt(shaOf(format), bytes, DECOY_SALT, 0);
     shaCrypt(shaOf(format), bytes, DECOY_SALT, due - spent);
   } else if (format === 'bcrypt') {

@@ -10,13 +10,13 @@ import { getOrCreate } from '../get-or-create.ts';
 import type { Logger } from '../log/logger.ts';
 import { describeCertificate, type ServedCertificate } from './served-certificate.ts';
 
-/** What a pair of files had in them, or why they could not be read. */
+/** The content of a pair of files, or a string that says why they could not be read. */
 type Content = { readonly cert: string; readonly key: string } | string;
 
 interface Reading {
   readonly stamp: string | undefined;
   readonly content: Content;
-  /** Set once two looks in a row have found this content, so that nobody is likely to be writing. */
+  /** Set once two consecutive polls have found this content, so that a write is unlikely to be in progress. */
   isSettled?: true;
 }
 
@@ -34,8 +34,8 @@ export interface Replacement {
 }
 
 /**
- * Finds the certificate files that have been replaced. It polls their names: a watch would stay with the old file after
- * a rename, miss a link that is swapped further up, and hear nothing on a network's file system.
+ * Detects replaced certificate files by polling their paths. A file watcher would follow the old file after a rename,
+ * miss a swapped link in a parent folder, and get no events on a network file system.
  */
 export class CertificateFiles {
   readonly #log: Logger;
@@ -45,7 +45,7 @@ export class CertificateFiles {
     this.#log = log;
   }
 
-  /** Reads what has changed on disk since the last look. Returns undefined unless a new pair is ready to be served. */
+  /** Reads the files that have changed since the last poll. Returns undefined unless a new pair is ready to be served. */
   async look({ listen, user }: Pick<Config, 'listen' | 'user'>): Promise<Replacement | undefined> {
     // Listeners may share a pair, and it is read and logged once.
     const pairs = new Map<string, CertificateConfig>();
@@ -82,12 +82,15 @@ export class CertificateFiles {
     };
   }
 
-  /** Called after a reload, which has read the files itself, perhaps before their last change. */
+  /** Clears the cached readings after a reload. The reload has read the files itself, perhaps before their last change. */
   forget(): void {
     this.#readings.clear();
   }
 
-  /** Each content is returned once, so that a problem is logged once. */
+  /**
+   * Returns the files' content when it has just become stable. Each content is returned once, so a problem is logged
+   * once.
+   */
   #newlySettled(id: string, pair: CertificateConfig, stamp?: string, last?: Reading): Content | undefined {
     const isUnchanged =
       last?.isSettled && stamp !== undefined && stamp === last.stamp && typeof last.content !== 'string';
@@ -132,7 +135,7 @@ function judge(pair: CertificateConfig): UsablePair | string {
   const problems: string[] = [];
   const leaf = inspectPair(cert, { file: pair.keyFile, text: pair.key }, (_, message) => problems.push(message));
   if (leaf === undefined || problems.length > 0) return problems.join('; ');
-  // OpenSSL takes a chain that breaks off within a BEGIN line for one that has ended.
+  // OpenSSL accepts a chain that is truncated within a BEGIN line as complete.
   const lastLine = pair.cert.trimEnd().split('\n').at(-1) ?? '';
   if ('-----BEGIN CERTIFICATE-----'.startsWith(lastLine)) return `"${cert.file}" is cut short`;
   return { ...pair, described: describeCertificate(leaf, 'file') };

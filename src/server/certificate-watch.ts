@@ -16,7 +16,10 @@ export interface WatchOptions {
   readonly serving: Pick<Serving, 'renew' | 'certificates'>;
   readonly log: Logger;
   readonly clock: Clock;
-  /** Runs `step` while no reload does. It gets the configuration in force, and returns the one in force after it. */
+  /**
+   * Runs `step` while no reload is running. `step` receives the current configuration, and returns the one to use
+   * afterwards.
+   */
   betweenReloads(step: (config: Config) => Promise<Config>): Promise<void>;
 }
 
@@ -26,8 +29,8 @@ export interface CertificateWatch {
 }
 
 /**
- * Takes up replaced certificate files and warns of expiry. It runs in the process that has read the configuration: that
- * one holds root's files open, and logs once for all workers.
+ * Loads replaced certificate files and warns of expiry. It runs in the process that read the configuration, because
+ * that process holds root's files open and can log once for all workers.
  */
 export function watchCertificates(first: Config, options: WatchOptions): CertificateWatch {
   const { serving, log, clock, betweenReloads } = options;

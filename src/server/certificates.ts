@@ -12,7 +12,7 @@ export interface Certificates {
   /** The options of the server's own context, which has the first certificate. */
   readonly fallback: SecureContextOptions;
   readonly served: readonly ServedCertificate[];
-  /** The first certificate that has this very name, or else the first whose wildcard covers it. */
+  /** Selects the first certificate that has exactly this name, or else the first whose wildcard covers it. */
   contextFor(serverName: string): SecureContext | undefined;
 }
 
@@ -36,8 +36,8 @@ export function loadCertificates({ tls: configs = [], minTlsVersion = 'TLSv1.2' 
 }
 
 /**
- * A certificate chosen by SNI replaces the first only if their keys are of one type. Otherwise OpenSSL holds both and
- * goes by the order of algorithms, so those of the first certificate must come last.
+ * A certificate chosen by SNI replaces the default one only if their keys have the same type. Otherwise OpenSSL keeps
+ * both and picks by the order of algorithms, so the default certificate's algorithms must come last.
  */
 function preferOtherKeys(first: X509Certificate | undefined): SecureContextOptions {
   return first?.publicKey.asymmetricKeyType?.startsWith('rsa')

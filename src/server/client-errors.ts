@@ -47,7 +47,10 @@ function refusalOf(error: Error, socket: Duplex): Refusal | undefined {
     : undefined;
 }
 
-/** Node's own handler reads the same field: a refusal must not land inside another response. */
+/**
+ * Whether a response has begun on the socket, so that a refusal would land inside it. Node's own handler reads the same
+ * field.
+ */
 function isAnswering(socket: Duplex): boolean {
   const response: { headersSent: boolean } | null | undefined = Reflect.get(socket, '_httpMessage');
   return response?.headersSent === true;

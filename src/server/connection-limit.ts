@@ -3,13 +3,16 @@ import type { Socket } from 'node:net';
 import type { Logger } from '../log/logger.ts';
 import { socketBeneath } from './socket-beneath.ts';
 
-/** At the limit, how long a connection is safe from being closed before its first request, and after its last. */
+/**
+ * At the limit, these say how long a connection is safe from eviction before its first request, and after its latest
+ * one.
+ */
 const FIRST_REQUEST_MS = 2000;
 const NEXT_REQUEST_MS = 5000;
 const LOG_INTERVAL_MS = 60_000;
 /**
- * Node's keep-alive timeout starts again with every byte, and blank lines begin no request, so they could hold a connection
- * for ever. This is longer than that timeout and the time for a request's head together.
+ * Node's keep-alive timeout restarts with every byte, and blank lines do not begin a request, so a client could hold a
+ * connection for ever by sending them. This limit is longer than the keep-alive timeout and the head timeout together.
  */
 const LONGEST_IDLE_MS = 90_000;
 const IDLE_CHECK_MS = 1000;
@@ -18,7 +21,7 @@ interface Connection {
   readonly socket: Socket;
   /** The number of open requests. A WebSocket or a tunnel counts as one. */
   requests: number;
-  /** All requests of the connection share this listener for their end. */
+  /** All requests on the connection share this listener for their `close` event. */
   readonly endRequest: () => void;
   quietSince: number;
   /** The connection's neighbours in the idle list. */
@@ -27,8 +30,8 @@ interface Connection {
 }
 
 /**
- * A linked list, because every request leaves and rejoins it. Deleting and adding one key over and over in a Set of
- * 5,000 took 17 µs each time.
+ * The idle connections are in a linked list, because a connection leaves and rejoins it on every request. Repeatedly
+ * deleting and adding one key in a Set of 5,000 took 17 µs each time.
  */
 class IdleList {
   oldest: Connection | undefined;
@@ -56,8 +59,8 @@ class IdleList {
 }
 
 /**
- * Bounds the connections of some servers together. At the limit, a new connection takes the place of one that has no
- * open request, or else is closed. Node's `maxConnections` counts one server, and always drops the new connection.
+ * Limits the total connections of several servers. At the limit, a new connection evicts one that has no open request,
+ * or else is closed. Node's `maxConnections` counts only one server, and always drops the new connection.
  */
 export class ConnectionLimit {
   limit: number;
@@ -69,7 +72,7 @@ export class ConnectionLimit {
   // These three are in order of `quietSince`.
   /** The connections that have had no request yet. */
   readonly #unused = new Set<Connection>();
-  /** The unused connections that came when little room was left. */
+  /** The unused connections that arrived when the limit was nearly reached. */
   readonly #late = new Set<Connection>();
   /** The connections that are between requests. */
   readonly #idle = new IdleList();
@@ -91,7 +94,7 @@ export class ConnectionLimit {
     });
   }
 
-  /** Keeps the request's connection from being closed for another, until the response has ended. */
+  /** Protects the request's connection from eviction until the response has ended. */
   protect(req: IncomingMessage, res: ServerResponse): void {
     const connection = this.#bySocket.get(req.socket);
     if (connection === undefined) return;
@@ -152,7 +155,8 @@ export class ConnectionLimit {
   #pickToEvict(now: number): Connection | undefined {
     const [[unused], [late], idle] = [this.#unused, this.#late, this.#idle.oldest];
     if (unused && now - unused.quietSince >= FIRST_REQUEST_MS) return unused;
-    // In a flood of silent connections the late ones replace each other, so a client that speaks soon still gets in.
+    // In a flood of silent connections, the late ones evict each other, so a client that sends its request promptly
+    // still gets in.
     if (this.#late.size > this.limit / 8) return late;
     return idle && now - idle.quietSince >= NEXT_REQUEST_MS ? idle : undefined;
   }

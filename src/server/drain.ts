@@ -4,19 +4,22 @@ import { Server as TlsServer } from 'node:tls';
 import { socketBeneath } from './socket-beneath.ts';
 
 const SWEEP_MS = 50;
-/** For a client that connected just before the end, to finish its handshake and begin a request. */
+/** The time that a client gets to finish its handshake and begin a request, if it connected just before the drain. */
 const FIRST_REQUEST_MS = 1000;
 
 /**
- * Follows a server's connections, and returns the function that drains them. Node's own list lacks those that were
- * upgraded, speak HTTP/2 or are still in their handshake. `goAway` is called again and again while it drains.
+ * Tracks a server's connections, and returns a function that drains them. Node's own list omits connections that were
+ * upgraded, use HTTP/2 or are still in their handshake. `goAway` is called repeatedly during the drain.
  */
 export function prepareDrain(server: Server, goAway: () => void): (graceMs: number) => Promise<void> {
-  /** For each accepted socket, the one that carries its requests: none until the TLS handshake is over. */
+  /**
+   * Maps each accepted socket to the socket that carries its requests, which is undefined until the TLS handshake is
+   * done.
+   */
   const connections = new Map<Socket, Socket | undefined>();
   const plain = !(server instanceof TlsServer);
   server.on('connection', (socket: Socket) => {
-    // A connection whose upgrade was declined is announced again.
+    // A connection whose upgrade was declined is emitted a second time.
     if (connections.has(socket)) return;
     connections.set(socket, plain ? socket : undefined);
     socket.on('close', () => connections.delete(socket));

@@ -6,7 +6,10 @@ import type { ServedCertificate } from './served-certificate.ts';
 const REPEAT_MS = 86_400_000;
 const CURES = { file: 'renew it', acme: 'ticketgate doctor says why the authority has not renewed it' };
 
-/** Logs each certificate whose dates need attention: when that begins or gets worse, and then once a day. */
+/**
+ * Warns of certificates that expire soon or are not valid. It logs when a problem begins or gets worse, and then once a
+ * day.
+ */
 export class ExpiryWarnings {
   readonly #log: Logger;
   readonly #clock: Clock;
@@ -27,7 +30,10 @@ export class ExpiryWarnings {
     }
   }
 
-  /** Stays silent for a day about these certificates, of which the configuration's warnings have just said the same. */
+  /**
+   * Suppresses the warnings for these certificates for a day, because loading the configuration has just given the same
+   * ones.
+   */
   skipToday(certificates: readonly ServedCertificate[]): void {
     this.#takeDue(certificates);
   }

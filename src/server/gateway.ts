@@ -70,7 +70,10 @@ export async function openGateway(first: Config, options: GatewayOptions): Promi
     throw error;
   }
 
-  /** Closes a replaced site once its requests need it no more, or at a stop: its last events still need the store. */
+  /**
+   * Closes a replaced site once its requests have finished. At shutdown it is closed at once, while the store is still
+   * open for its last events.
+   */
   function retire(old: Site, oldLog: Observers['accessLog']): void {
     let stopWaiting = (): void => {};
     const stopping = new Promise<void>((resolve) => {

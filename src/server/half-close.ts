@@ -5,9 +5,9 @@ const PROBE_MS = 1000;
 const NOTHING = Buffer.alloc(0);
 
 /**
- * Lets a client that has announced its last request close its sending side, and still get the answer. Node has this
- * switch only for a whole server, where a keep-alive client that has left would go unnoticed. So it is on just while
- * Node handles the end of this socket. A request that is not whole by then is still cut.
+ * Lets a client that has announced its last request close its sending side and still get the response. Node has this
+ * setting only for a whole server, where it would hide that a keep-alive client has disconnected. So the setting is on
+ * only while Node handles this socket's `end` event. A request that is incomplete by then is still aborted.
  */
 export function allowHalfClose(server: Server, socket: Socket): void {
   socket.allowHalfOpen = true;
@@ -19,8 +19,9 @@ export function allowHalfClose(server: Server, socket: Socket): void {
 }
 
 /**
- * A client that has left looks the same, until its system answers data or a keep-alive probe with a reset. Nothing
- * reads the socket any more, so only a write can learn of that, and an empty one sends nothing.
+ * Detects a client that has disconnected. It looks like a half-closed one until its system answers data or a keep-alive
+ * probe with a reset. Nothing reads the socket any more, so only a write can notice the reset. An empty write does that
+ * without sending anything.
  */
 function watchForReset(socket: Socket): void {
   socket.setKeepAlive(true, 10 * PROBE_MS);

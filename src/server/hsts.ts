@@ -15,7 +15,7 @@ export class Hsts {
     this.headers = lifetime === undefined ? [] : ['Strict-Transport-Security', `max-age=${Math.ceil(lifetime / 1000)}`];
   }
 
-  /** Sets the header before anything can answer. An upstream's or a route's own header takes its place. */
+  /** Sets the header before any response can be sent. A header from an upstream or a route replaces it. */
   before(pipeline: Pipeline): Pipeline {
     return (req, res) => {
       appendHeaders(res, this.headers);

@@ -22,7 +22,7 @@ const KEEP_ALIVE_MS = 65_000;
 
 export interface Listener {
   readonly url: string;
-  /** Puts renewed certificates and proxies in force. The address stays, and so do the protocols. */
+  /** Applies new certificates, HSTS and trusted proxies. The address and the protocols cannot change. */
   update(config: ListenerConfig, trustedProxies: Config['trustedProxies']): void;
   certificates(): readonly ServedCertificate[];
   /** Stops accepting, and cuts the connections that are still open after `graceMs`. */
@@ -50,7 +50,7 @@ export async function openListener(
     maxHeaderSize: LIMITS.headBytes,
     headersTimeout: LIMITS.headTime,
     connectionsCheckingInterval: 1000,
-    // An upload may take any time, as long as it keeps a least speed: see handlers/request-body.ts.
+    // An upload may take any time, as long as it keeps a minimum rate: see handlers/request-body.ts.
     requestTimeout: 0,
     keepAliveTimeout: KEEP_ALIVE_MS,
     // The pipeline itself refuses a request without Host, and gives a reason.
@@ -61,7 +61,7 @@ export async function openListener(
     config.tls && (await import('./http2/service.ts')).createHttp2Service(serve, connections, KEEP_ALIVE_MS);
   const tls = config.tls && http2 && (await import('./tls.ts')).createTlsServer(options, config, http2.accept, source);
   const server = tls?.server ?? createServer(options);
-  // Node would silently drop the lines after the 2,000th. The size limit bounds them.
+  // Node would silently drop the header lines after the 2,000th. The size limit already bounds their number.
   server.maxHeadersCount = 0;
   server.on('request', (req, res) => {
     if (!res.shouldKeepAlive) allowHalfClose(server, req.socket);

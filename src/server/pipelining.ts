@@ -4,8 +4,8 @@ import type { Pipeline } from '../gateway/pipeline.ts';
 const MAX_WAITING = 64;
 
 /**
- * Holds a pipelined request until the one before it has been answered. Node never closes the response of a request
- * that is still in line, so whatever had been opened for it would stay open when the client leaves.
+ * Delays a pipelined request until the previous one has been answered. Node never closes the response of a request that
+ * is still queued, so any resources opened for it would leak when the client disconnects.
  */
 export function serializePipelined(pipeline: Pipeline): Pipeline {
   const waiting = new WeakMap<Socket, number>();

@@ -45,7 +45,7 @@ async function startServing(
   );
 }
 
-/** Adds the admin listener, reloading, and the watch over certificates. */
+/** Adds the admin listener, reloading, and the monitoring of certificates. */
 export async function supervise(
   serving: Serving,
   first: Config,

@@ -12,7 +12,7 @@ export interface Change {
 export interface Serving {
   /** The URL of each listener, with the port that it has bound. */
   readonly urls: readonly string[];
-  /** Does all of a reload that can fail. */
+  /** Does every step of a reload that can fail. */
   prepare(config: Config): Promise<Change>;
   /** Puts the listeners' new certificates in force, and changes nothing else. Never called during a reload. */
   renew(listen: Config['listen']): Promise<void>;

@@ -1,4 +1,7 @@
 import type { Socket } from 'node:net';
 
-/** The socket that was accepted for a TLS socket. No public property leads to it, and Unix peers have no port to match by. */
+/**
+ * Returns the raw socket beneath a TLS socket. No public property exposes it, and Unix peers have no port to match it
+ * by.
+ */
 export const socketBeneath = (socket: Socket): Socket => Reflect.get(socket, '_parent');

@@ -18,11 +18,17 @@ export interface TlsServer {
   readonly server: Server;
   /** New connections get these certificates. If one cannot be loaded, it throws and the old ones stay. */
   renew(config: ListenerConfig): void;
-  /** Every certificate that a client may get, from whatever source. The metric and the warning of expiry go by this. */
+  /**
+   * Lists every certificate that a client may get, from any source. The expiry metric and the expiry warnings use this
+   * list.
+   */
   certificates(): readonly ServedCertificate[];
 }
 
-/** An HTTP/1.1 server that gives its HTTP/2 connections away. node:http2's `allowHTTP1` would ignore `options`. */
+/**
+ * Creates an HTTPS server that passes HTTP/2 connections to `acceptHttp2`. node:http2's `allowHTTP1` would ignore
+ * `options`.
+ */
 export function createTlsServer(
   options: ServerOptions,
   config: ListenerConfig,

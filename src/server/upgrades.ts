@@ -33,15 +33,15 @@ export function acceptUpgrades(server: Server, pipeline: Pipeline): void {
 }
 
 /**
- * When Node declines an upgrade itself, it drops whatever arrived in one piece with the end of that request. The rest of
- * a pipelined request could then pass for a new one, so the answer closes the connection.
+ * When Node declines an upgrade itself, it drops any data that arrived in the same chunk as the end of that request.
+ * The rest of a pipelined request could then be parsed as a new one, so the response closes the connection.
  */
 function declineUpgradesWithBody(server: Server): void {
   function shouldUpgradeCallback(req: IncomingMessage): boolean {
     if (!announcesBody(req.headers)) return true;
     delete req.headersDistinct.upgrade;
     delete req.headers.upgrade;
-    // Node goes on reading `rawHeaders` up to their first length, and throws if they are shorter.
+    // Node goes on reading `rawHeaders` up to its original length, and throws if the list has become shorter.
     const lines = withoutHeaders(req.rawHeaders, ['upgrade']);
     while (lines.length < req.rawHeaders.length) lines.push('Connection', 'close');
     req.rawHeaders = lines;
@@ -55,7 +55,10 @@ function declineUpgradesWithBody(server: Server): void {
   Object.assign(server, { shouldUpgradeCallback });
 }
 
-/** Whether this is a WebSocket handshake (RFC 6455 section 4.1). It may have no body, which would be taken for frames. */
+/**
+ * Whether this is a WebSocket handshake (RFC 6455 section 4.1). It must have no body, which would be mistaken for
+ * frames.
+ */
 export function isHandshake({ method, httpVersion, headers }: IncomingMessage): boolean {
   return (
     method === 'GET' &&
@@ -65,7 +68,10 @@ export function isHandshake({ method, httpVersion, headers }: IncomingMessage): 
   );
 }
 
-/** Node announces an upgrade at once, even while requests that were pipelined before it are being answered. */
+/**
+ * Waits for the responses to earlier pipelined requests. Node emits an upgrade at once, even while those are in
+ * progress.
+ */
 function afterEarlierResponses(socket: Socket, proceed: () => void): void {
   if (!socket.writable) return;
   const earlier: ServerResponse | null | undefined = Reflect.get(socket, '_httpMessage');
@@ -82,7 +88,7 @@ function passDrain(socket: Socket, res: ServerResponse): void {
   res.once('finish', () => socket.off('drain', drain));
 }
 
-/** A response that closes with its connection. Any answer but the one that opens a tunnel is the last on it. */
+/** Creates a response on the request's raw socket. The connection is closed after it, unless it opens a tunnel. */
 function respondTo(req: IncomingMessage): ServerResponse {
   const { socket } = req;
   const res = new ServerResponse(req);

@@ -20,7 +20,7 @@ export function decodeText(bytes: Buffer): DecodedText {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return decodeUtf16(bytes.subarray(2), 'utf-16le', true);
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return decodeUtf16(bytes.subarray(2), 'utf-16be', true);
   const bom = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
-  // A file that starts with an entry or a comment in UTF-8 is not UTF-16, however much of that was appended.
+  // A file that starts with an entry or a comment in UTF-8 is not UTF-16, however much UTF-16 was appended to it.
   const unmarked = bom || /[:#]/.test(narrowFirstLine(bytes) ?? '') ? undefined : detectUtf16(bytes);
   if (unmarked) return decodeUtf16(bytes, unmarked, false);
   const body = bom ? bytes.subarray(3) : bytes;
@@ -34,8 +34,8 @@ export function narrowFirstLine(bytes: Buffer): string | undefined {
 }
 
 /**
- * In UTF-16 every ASCII character has a zero byte, always on the same side. Other text has none. With a `highest` above
- * zero, the first bytes of other alphabets count as well.
+ * Detects UTF-16 without a byte-order mark. In UTF-16, every ASCII character has a zero byte, always on the same side,
+ * and other encodings have no zero bytes. High bytes up to `highest` count too, which covers other alphabets.
  */
 export function detectUtf16(bytes: Buffer, highest = 0): 'utf-16le' | 'utf-16be' | undefined {
   const pairs = Math.min(bytes.length, SAMPLE_BYTES) >> 1;

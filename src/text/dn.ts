@@ -1,19 +1,19 @@
-/** One `type=value` and the separator after it (RFC 4514 section 3), with the spaces that people add. */
+/** Matches one `type=value` and the separator after it (RFC 4514 section 3). It also allows extra spaces. */
 const PART = /\s*([a-z][\w-]*|\d[\d.]*)\s*=((?:\\.|[^\\,+])*)([,+]|$)/isy;
 
 export interface Dn {
   /** The value of the first part: `dev` in `cn=dev,dc=test`. */
   readonly name: string;
-  /** The same for every spelling of the DN. Its only commas are those between the parts. */
+  /** A key that is the same for every spelling of the DN. Its only commas are those between the parts. */
   readonly key: string;
 }
 
-/** One spelling for names that differ only in letter case and spacing, as a directory compares them. */
+/** Normalises a name as a directory does for comparisons, which ignore letter case and extra spaces. */
 export function foldName(name: string): string {
   return name.normalize('NFC').toLowerCase().trim().replace(/ +/g, ' ');
 }
 
-/** Undefined for text that is no distinguished name. */
+/** Returns undefined if the text is not a distinguished name. */
 export function parseDn(text: string): Dn | undefined {
   const rdns: string[] = [];
   let parts: string[] = [];

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { type TextEncoding, WINDOWS_1252 } from './decode.ts';
 
-/** The inverse of `decodeText` for one line. UTF-8 stands in where Windows-1252 would not read back the same. */
+/** The inverse of `decodeText` for one line. It falls back to UTF-8 if Windows-1252 would not decode to the same text. */
 export function encodeLine(line: string, encoding: TextEncoding): Buffer {
   if (encoding === 'utf-16le') return Buffer.from(line, 'utf16le');
   if (encoding === 'utf-16be') return Buffer.from(line, 'utf16le').swap16();

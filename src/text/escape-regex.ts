@@ -1,2 +1,2 @@
-/** A pattern that matches this very text, also under the `u` flag. */
+/** Returns a pattern that matches the text literally, with or without the `u` flag. */
 export const escapeRegex = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');

@@ -3,7 +3,7 @@ const AT_ENDS = new RegExp(String.raw`^[\s${INVISIBLE}]+|(?<![\s${INVISIBLE}])[\
 const ANYWHERE = new RegExp(String.raw`[\s${INVISIBLE}]`, 'gu');
 /** Joiners and variation selectors are part of the spelling in Persian, in Indic scripts, in Japanese and in emoji. */
 const SPELLING = /(?<=[^\p{ASCII}\p{sc=Latin}\p{sc=Greek}\p{sc=Cyrillic}\p{Cf}])(?:\u200c|\u200d|\p{VS})/gu;
-/** Any space but the ordinary one passes for that one. */
+/** Matches invisible characters, and any white space that could be mistaken for an ordinary space. */
 const HIDDEN = new RegExp(String.raw`[${INVISIBLE}]|[^\S ]`, 'u');
 
 const NAMES: Readonly<Record<string, string>> = {
@@ -22,7 +22,7 @@ const NAMES: Readonly<Record<string, string>> = {
 /** Like `trim`, but it also drops the formatting characters that come along when text is copied. */
 export const trimInvisible = (text: string): string => text.replace(AT_ENDS, '');
 
-/** Without any white space or formatting character. */
+/** Removes all white space and formatting characters. */
 export const withoutInvisible = (text: string): string => text.replace(ANYWHERE, '');
 
 /** Names the first character that a reader cannot see, as in `U+200B (zero-width space)`. */

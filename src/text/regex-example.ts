@@ -1,6 +1,6 @@
 import { LOOKAROUND, OPTIONAL, QUANTIFIER, regexTokens } from './regex-tokens.ts';
 
-/** A longer pattern is not read, which also bounds the recursion. */
+/** A longer pattern is not analysed, which also bounds the recursion. */
 const MAX_SOURCE = 2000;
 const MAX_LENGTH = 500;
 const NO_CHARACTER = /^(?:[$^]|\\[bB])$/;
@@ -13,7 +13,7 @@ function characterFor(token: string): string {
   return FILLERS.find((filler) => pattern.test(filler)) ?? '';
 }
 
-/** A short text that probably matches. Lookarounds and backreferences are ignored, so the caller must test it. */
+/** Returns a short text that probably matches. Lookarounds and backreferences are ignored, so the caller must test it. */
 export function exampleMatch({ source }: RegExp): string {
   if (source.length > MAX_SOURCE) return '';
   const tokens = regexTokens(source);

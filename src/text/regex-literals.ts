@@ -6,12 +6,13 @@ type Literals = string[][];
 
 const PLAIN_GROUP = /^\((?:\?:|\?<[^=!].*)?$/s;
 const LITERAL = /^(?:\\[^\w\0]|[^.[\\\0])$/;
-/** A longer pattern is not read, which also bounds the recursion. */
+/** A longer pattern is not analysed, which also bounds the recursion. */
 const MAX_SOURCE = 2000;
 
 /**
- * What a text must contain to match `pattern`, with EDGE for its start and end. Whatever is not understood adds no
- * literal, so the result may ask too little but never too much. With `lowerCase`, it holds for the text in lower case.
+ * Returns the literals that a text must contain to match the pattern. EDGE stands for the text's start or end. Syntax
+ * that is not understood adds no literal, so the result may require too little but never too much. With `lowerCase`,
+ * the result applies to the text in lower case.
  */
 export function requiredLiterals({ source, flags }: RegExp, lowerCase = flags === 'i'): Literals {
   // The meaning of \k depends on the rest of the pattern.

@@ -1,32 +1,38 @@
 import { LOOKAROUND, OPTIONAL, QUANTIFIER } from './regex-tokens.ts';
 
-/** What is known of all the texts that a pattern is tried on. Each string lists characters; undefined allows any. */
+/**
+ * Describes all the texts that a pattern is tested against. Each string lists the possible characters, and undefined
+ * allows any.
+ */
 export interface TextShape {
   readonly first?: string;
   readonly rest?: string;
   readonly mayBeEmpty: boolean;
 }
 
-/** Where a pattern, or one of its alternatives, can go no further. */
+/** The token at which a pattern, or one of its alternatives, can no longer match. */
 export interface DeadEnd {
   readonly token: string;
   /** `start` is right after `^`, and `end` is after `$`. */
   readonly place: 'start' | 'inside' | 'end';
 }
 
-// The places in the text at which a match may stand, as a set of bits.
+// The positions in the text that a partial match may have reached, as bit flags.
 const START = 1;
 const INSIDE = 2;
 const END = 4;
 
-/** Word boundaries and back references, which may match no character. */
+/** Word boundaries and back references, which can match the empty string. */
 const MAYBE_EMPTY = /^\\[bB\d]/;
 
 interface Group {
-  /** The places before the group, and those at which its alternatives begin: none for a lookaround, which is not read. */
+  /**
+   * The positions before the group, and those at which its alternatives begin. `entry` is 0 for a lookaround, which is
+   * skipped.
+   */
   readonly before: number;
   readonly entry: number;
-  /** The places after the alternatives that have been read. */
+  /** The positions after the alternatives that have been analysed so far. */
   exits: number;
   hasAlternatives: boolean;
   deadEnd?: DeadEnd;
@@ -46,8 +52,9 @@ function placesAfter(token: string, places: number, { first, rest, mayBeEmpty }:
 }
 
 /**
- * Finds why a pattern can match no text of this shape. An alternative counts too, if it is one of the whole pattern or
- * stands right after `^`. Whatever is not understood is taken to match, so a result is always true. It takes one pass.
+ * Finds out in one pass why a pattern can match no text of this shape. It also reports an alternative that cannot
+ * match, if that is at the top level or directly after `^`. Syntax that is not understood is assumed to match, so there
+ * are no false positives.
  */
 export function findDeadEnd(tokens: readonly string[], shape: TextShape): DeadEnd | undefined {
   // A named back reference is not one token, and a modifier changes what a token matches.
@@ -59,7 +66,7 @@ export function findDeadEnd(tokens: readonly string[], shape: TextShape): DeadEn
 
   function endAlternative(): void {
     group.exits |= places;
-    // The `$` of `^(/|$)` does no harm.
+    // An alternative that fails only at its `$`, as in `^(/|$)`, is harmless and is not reported.
     const isLost = places === 0 && last?.token !== '$';
     if (isLost && (outer.length === 0 || group.entry === START)) group.deadEnd ??= last;
   }

@@ -1,4 +1,4 @@
-/** JSON leaves these as they are, though they can command a terminal, break a line, or turn text around. */
+/** JSON.stringify does not escape these characters, although they can control a terminal, break a line or reverse text. */
 const UNSAFE = /[\u007f-\u009f\u2028\u2029\p{Bidi_Control}]/gu;
 
 /** JSON that is safe to print, whatever its strings hold. */

@@ -1,11 +1,11 @@
-/** Stands before and after a text, so that a key can be tied to its start or its end. */
+/** Marks the start and the end of a text, so that a key can be anchored to either. */
 export const EDGE = '\0';
 
 interface TrieNode<Value> {
   /** The characters that lead here from the parent. */
   label: string;
   value: Value | undefined;
-  /** By the first character of their label. */
+  /** The children, by the first character of their labels. */
   children: Map<number, TrieNode<Value>> | undefined;
 }
 

@@ -17,7 +17,7 @@ interface HttpClient {
 }
 
 type Challenge = acme.Authorization['challenges'][number];
-/** Makes every worker and node answer the challenge. */
+/** Publishes a challenge, so that every worker and node can answer it. */
 type Publish = (challenge: PendingChallenge) => Promise<void>;
 
 const BAD_NONCE_RETRIES = 20;
@@ -28,12 +28,12 @@ const MAX_COMMON_NAME = 64;
 
 export const createKey = async (): Promise<string> => (await acme.crypto.createPrivateEcdsaKey('P-256')).toString();
 
-/** One account with one authority. `signal` ends every request and every wait. */
+/** One account with one certificate authority. `signal` aborts every request and every wait. */
 export class Authority {
   readonly #config: AcmeConfig;
   readonly #signal: AbortSignal;
   readonly #client: acme.Client;
-  /** Each answer brings a nonce for the next request. acme-client would ask for a new one every time. */
+  /** Each response carries a nonce for the next request. acme-client would fetch a new one every time. */
   readonly #nonces: string[] = [];
   /** For each URL, how long the authority has asked the gateway to wait before the next poll. */
   readonly #retryAfter = new Map<string, number>();
@@ -49,13 +49,13 @@ export class Authority {
     http.maxBadNonceRetries = BAD_NONCE_RETRIES;
   }
 
-  /** Creates the account, or finds it by its key and brings its address up to date. */
+  /** Creates the account, or finds it by its key and updates its contact address. */
   async register(): Promise<void> {
     const { email } = this.#config;
     await this.#client.createAccount({ termsOfServiceAgreed: true, contact: email ? [`mailto:${email}`] : [] });
   }
 
-  /** Proves the name by the first of `types` that the authority offers. */
+  /** Orders a certificate. Control of the name is proved with the first challenge in `types` that the authority offers. */
   async order(name: string, types: readonly ChallengeType[], publish: Publish): Promise<KeyPair> {
     const client = this.#client;
     const deadline = performance.now() + LIMITS.acmeOrderTime;
@@ -72,7 +72,7 @@ export class Authority {
       return found;
     };
 
-    // An authority remembers a proof for some time.
+    // The authority caches a successful validation for some time, so a challenge may not be needed.
     const authorization = order.status === 'ready' ? undefined : await readAuthorization();
     if (authorization && authorization.status !== 'valid') {
       const [type, challenge] = chooseChallenge(authorization, types);
@@ -104,7 +104,7 @@ export class Authority {
     return { type, cert: cert.toString(), key: key.toString() };
   }
 
-  /** Reads until the status is no longer `waiting`. A few failed reads must not cost a certificate that is being issued. */
+  /** Polls until the status differs from `waiting`. A few failed polls are retried, so that the order is not lost. */
   async #poll<Item extends { status: string }>(
     url: string,
     read: () => Promise<Item>,
@@ -126,7 +126,10 @@ export class Authority {
     }
   }
 
-  /** Throws for a refusal, whose type and Retry-After acme-client would drop. A bad nonce is left for it to retry. */
+  /**
+   * Throws a refusal as an AcmeProblem, because acme-client would drop its type and Retry-After. A badNonce response is
+   * returned instead, so that acme-client retries it.
+   */
   async #request(url: string, method: string, body: unknown): Promise<Answer> {
     const answer = await send(this.#config, { url, method, body }, this.#signal);
     const { status, headers, data } = answer;

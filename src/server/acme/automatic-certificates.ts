@@ -12,7 +12,7 @@ import { type ChallengeType, storeKeys } from './record.ts';
 import { nextAttempt } from './schedule.ts';
 
 const POLL_MS = 1000;
-/** How long a client, or a stop, waits for the store. */
+/** How long a client or a shutdown waits for the store. */
 const STORE_WAIT_MS = 1000;
 
 /** The certificates of `tls: auto` in one process. Each process serves them, and the one with the lease orders them. */
@@ -83,7 +83,7 @@ export class AutomaticCertificates {
   async close(): Promise<void> {
     this.#isClosed = true;
     clearInterval(this.#timer);
-    // The poll that is under way may be about to take the lease.
+    // A poll in progress may be about to take the lease, so it is awaited too.
     await settleOrTimeOut(Promise.all([this.#endOrders(), this.#poll()]));
   }
 
@@ -125,7 +125,10 @@ export class AutomaticCertificates {
     await orders?.end();
   }
 
-  /** After a restart, the log would otherwise be silent about a name that is waiting out a pause. */
+  /**
+   * Logs the missing certificates and pending retries. After a restart, the log would otherwise not mention a name in
+   * back-off.
+   */
   #announceMissing(): void {
     this.#mustAnnounce = false;
     const { config, records } = this.#plan;

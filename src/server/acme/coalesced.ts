@@ -1,6 +1,6 @@
 /**
- * Runs one `task` at a time, however many callers ask. Those that come during a run share the next one, so the run
- * that a caller waits for has begun after its call.
+ * Runs `task` one run at a time, however many callers there are. Calls during a run share the next run, so each caller
+ * waits for a run that began after its call.
  */
 export function coalesced(task: () => Promise<void>): () => Promise<void> {
   let last: Promise<unknown> = Promise.resolve();

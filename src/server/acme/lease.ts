@@ -20,8 +20,8 @@ const BEAT_MS = 3000;
 const ABANDONED_MS = 15_000;
 
 /**
- * The right to place orders, as every process sees it. The pending challenges are part of its text, so that they end
- * with a holder that crashes.
+ * The exclusive right to place orders, as seen by every process. The pending challenges are stored in the lease, so
+ * that they are removed with it if its holder crashes.
  */
 export class Lease {
   readonly #texts: SharedTexts;
@@ -44,7 +44,7 @@ export class Lease {
 
   readonly refresh = coalesced(async () => {
     const text = await this.#texts.read(this.#key).catch((error: unknown) => {
-      // The holder cannot write during an outage.
+      // The holder cannot send heartbeats during an outage, so that time does not count towards abandonment.
       this.#unchangedSince = undefined;
       throw error;
     });
@@ -54,7 +54,7 @@ export class Lease {
     this.#text = text;
   });
 
-  /** Removes a lease whose holder has fallen silent, and says whether it did. */
+  /** Removes the lease if its holder has stopped sending heartbeats. Returns whether it did. */
   async clearIfAbandoned(): Promise<boolean> {
     const now = this.#clock();
     if (!this.isTaken || now - (this.#unchangedSince ?? now) < ABANDONED_MS) return false;
@@ -72,7 +72,7 @@ export class Lease {
   }
 }
 
-/** The lease, in the process that has it. */
+/** The lease as seen by the process that holds it. */
 export class HeldLease {
   readonly #challenges = new Map<string, PendingChallenge>();
   readonly #write: () => Promise<void>;
@@ -82,7 +82,7 @@ export class HeldLease {
 
   constructor(texts: SharedTexts, key: string, holder: string, onLoss: () => void) {
     this.#write = coalesced(async () => {
-      // A write that seemed to fail may have happened, so the text is read again.
+      // A write that seemed to fail may have succeeded, so the stored lease is read again.
       const expected = await texts.read(key);
       const lease: StoredLease = { holder, beat: ++this.#beat, challenges: [...this.#challenges] };
       const next = this.#isReleased ? undefined : JSON.stringify(lease);
@@ -98,7 +98,7 @@ export class HeldLease {
     return this.#write();
   }
 
-  /** If the store fails, the next beat makes up for it. */
+  /** If the store fails, the next heartbeat writes the change. */
   async withdraw(name: string): Promise<void> {
     if (this.#challenges.delete(name)) await this.#write().catch(() => {});
   }

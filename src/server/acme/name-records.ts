@@ -13,8 +13,8 @@ export interface LoadedCertificate {
 }
 
 /**
- * This process's copy of one authority's records. A certificate in memory that is newer than the store's counts, and is
- * written back: the store may have been down when it arrived, or may have lost it since.
+ * This process's copy of one authority's records. If a certificate in memory is newer than the stored one, it wins and
+ * is written back. The store may have been down when the certificate arrived, or may have lost it since.
  */
 export class NameRecords {
   /** The certificates that are served, by name. One from an earlier authority stays until this authority has issued its own. */
@@ -42,7 +42,7 @@ export class NameRecords {
     return this.#records.get(name) ?? {};
   }
 
-  /** Takes up what other processes have stored. */
+  /** Loads the records that other processes have stored. */
   readonly refresh = coalesced(async () => {
     const revision = await this.#texts.read(this.#keys.revision);
     if (revision === this.#revision) return;
@@ -60,7 +60,7 @@ export class NameRecords {
     for (const name of [...this.#unsaved]) await this.update(name, (record) => record);
   }
 
-  /** Stores what `change` makes of the current record. Where that is undefined, nothing is stored. */
+  /** Applies `change` to the current record and stores the result. If `change` returns undefined, nothing is stored. */
   async update(name: string, change: (record: NameRecord) => NameRecord | undefined): Promise<NameRecord | undefined> {
     for (;;) {
       const revision = await this.#texts.read(this.#keys.revision);
@@ -96,7 +96,7 @@ export class NameRecords {
   #takeUp(name: string, stored: IssuedCertificate | undefined, own: IssuedCertificate | undefined): boolean {
     if (!stored) return false;
     if (stored.cert === own?.cert) return true;
-    // The authority's dates count first, because they come from one clock.
+    // The authority's dates are compared first, because they come from a single clock.
     if (own && (own.validFrom - stored.validFrom || own.obtained - stored.obtained) > 0) return false;
     try {
       this.#load(name, stored);

@@ -13,7 +13,7 @@ import { type ChallengeType, type NameRecord, storeKeys } from './record.ts';
 import { afterFailure, type Circumstances, countOrder, type FailedAttempt, renewalTime } from './schedule.ts';
 
 const ORDERS_AT_ONCE = 8;
-/** For this long, the names that are due share one failure to reach the authority. */
+/** A failure to reach the authority is reused for this long, for all names that are due. */
 const SHARED_OUTAGE_MS = 5000;
 
 /** The settings and records that a reload replaces. */
@@ -33,7 +33,7 @@ export interface OrderDeps {
   onProgress(): void;
 }
 
-/** The orders of one process, from when it takes the lease until nothing is due. */
+/** The orders of one process, from the time it takes the lease until no name is due. */
 export class Orders {
   readonly #deps: OrderDeps;
   readonly #lease: HeldLease;
@@ -60,7 +60,7 @@ export class Orders {
     return this.#running.size > 0 && !this.#stop.signal.aborted;
   }
 
-  /** Starts as many of these names as there is room for. */
+  /** Starts orders for these names, up to the limit on concurrent orders. */
   place(due: readonly string[], plan: () => Plan): void {
     for (const name of due) {
       if (this.#running.size >= ORDERS_AT_ONCE || this.#stop.signal.aborted) return;
@@ -73,7 +73,7 @@ export class Orders {
     }
   }
 
-  /** Gives up the orders that are under way. */
+  /** Aborts the orders in progress, and releases the lease. */
   end(): Promise<void> {
     this.#stop.abort();
     return this.#lease.release();
@@ -82,7 +82,8 @@ export class Orders {
   async #attempt(name: string, plan: () => Plan): Promise<void> {
     const { clock, log } = this.#deps;
     const { config, challenges, records } = plan();
-    // If a reload removes the name during its order, the earlier plan's records store the certificate. They serve nobody.
+    // If a reload removes the name during its order, the certificate is stored through the old plan's records, but not
+    // served.
     const recordsOfName = (): NameRecords => (plan().config.names.includes(name) ? plan().records : records);
     let authority: Authority;
     try {
@@ -148,7 +149,7 @@ export class Orders {
     const fallback = failed && plan.challenges.find((type) => type !== failed);
     const change = (record: NameRecord) =>
       afterFailure(record, { stage, failure, retryAfter, fallback }, circumstances);
-    // The line is logged also where the store fails.
+    // The failure is logged even if the store fails.
     let record = change(plan.records.get(name));
     try {
       record = (await plan.records.update(name, change)) ?? record;

@@ -1,4 +1,5 @@
-// What the store holds for ACME, as JSON. Every key starts with the directory's URL, so each authority has its own.
+// The ACME records in the store, which are JSON. Every key starts with the directory URL, so each authority has
+// separate ones.
 
 export type ChallengeType = 'http-01' | 'tls-alpn-01';
 
@@ -21,7 +22,7 @@ export interface Failure {
   readonly cure: string;
 }
 
-/** The attempts since the last certificate. */
+/** The state of the attempts since the last certificate was issued. */
 export interface Backoff {
   /** Each order is counted before it is placed, so that a gateway that keeps crashing backs off too. */
   readonly orders: number;
@@ -47,12 +48,12 @@ export interface NameRecord {
 export const storeKeys = (directory: string) => ({
   accountKey: `${directory} account`,
   lease: `${directory} lease`,
-  /** This text changes with every record, so that a process has one text to watch. */
+  /** This value changes whenever any record changes, so that a process has to poll only one key. */
   revision: `${directory} revision`,
   record: (name: string) => `${directory} name ${name}`,
 });
 
-/** A damaged text counts as none, so that the next order replaces it. */
+/** A damaged value is treated as missing, so that the next order replaces it. */
 export function parseStored<Stored extends object>(text: string | undefined): Partial<Stored> {
   try {
     return { ...JSON.parse(text ?? '{}') };

@@ -5,29 +5,35 @@ import type { Backoff, ChallengeType, Failure, IssuedCertificate, NameRecord } f
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
 const DAY = 24 * HOUR;
-/** Let's Encrypt gives one failed validation back every twelve minutes. */
+/** Let's Encrypt allows one more failed validation every twelve minutes, so this pause stays within its limit. */
 const SUSTAINABLE_PAUSE = 15 * MINUTE;
-/** These failures count against no limit on names. The cause of a failed connection is often a network that is not up yet. */
+/**
+ * These failures do not count towards any rate limit on names. A connection often fails only because the network is not
+ * up yet.
+ */
 const OUTAGE_PAUSES = {
   connection: { first: 2000, longest: 5 * MINUTE },
   outage: { first: 10_000, longest: HOUR },
 };
 /** The longest of Let's Encrypt's limits lasts a week. */
 const LONGEST_RETRY_AFTER = 7 * DAY;
-/** New settings skip a pause only this often, so that nodes whose settings differ cannot take turns without end. */
+/**
+ * At most this many different settings can skip a pause, so that nodes with different settings cannot retry in turn for
+ * ever.
+ */
 const SETTINGS_TRIED_AT_ONCE = 4;
 
-/** What lets one process try sooner than the stored back-off says. */
+/** The facts that may let a process retry sooner than the stored back-off allows. */
 export interface Circumstances {
   readonly now: number;
   /** A hash of the settings that can make an order fail. */
   readonly settings: string;
-  /** When this process started, or last reloaded. An operator does either after mending the cause. */
+  /** When this process started or last reloaded. An operator does one of the two after fixing the cause of a failure. */
   readonly reloadedAt: number;
 }
 
 export interface FailedAttempt {
-  /** Before an order is placed, a failure is `connection` if no request has reached the authority, and else `outage`. */
+  /** Before an order is placed, the stage is `connection` if no request reached the authority, and otherwise `outage`. */
   readonly stage: keyof typeof OUTAGE_PAUSES | 'order';
   readonly failure: Failure;
   readonly retryAfter?: number;
@@ -39,7 +45,7 @@ export interface FailedAttempt {
 export function renewalTime({ validFrom, validTo, obtained }: IssuedCertificate, now: number): number {
   const lifetime = validTo - validFrom;
   const due = validFrom + lifetime * (lifetime < 10 * DAY ? 1 / 2 : 2 / 3);
-  // To a clock that is far ahead, every new certificate looks old.
+  // If the local clock is far ahead, every new certificate looks due. So it is kept for at least a quarter of its lifetime.
   return obtained > now + HOUR ? due : Math.max(due, obtained + lifetime / 4);
 }
 
@@ -50,7 +56,7 @@ export function nextAttempt({ certificate, backoff }: NameRecord, circumstances:
 
 function endOfPause(backoff: Backoff, { now, settings, reloadedAt }: Circumstances): number {
   const { lastAttempt, retryAt, forbiddenUntil = 0 } = backoff;
-  // The record was written by a clock that has since been corrected.
+  // The record was written while a clock was wrong, and that clock has since been corrected.
   if (lastAttempt > now + DAY) return 0;
   if (!backoff.settings.includes(settings) && backoff.settings.length < SETTINGS_TRIED_AT_ONCE) return forbiddenUntil;
   const shortened = lastAttempt + (backoff.outages > 0 ? OUTAGE_PAUSES.outage.first : SUSTAINABLE_PAUSE);
@@ -72,7 +78,7 @@ export function afterFailure(record: NameRecord, attempt: FailedAttempt, circums
   const { now } = circumstances;
   const { orders = 0, outages: earlier = 0, settings: tried } = record.backoff ?? {};
   const outages = stage === 'order' ? 0 : earlier + 1;
-  // The first failed challenge is followed at once by the other.
+  // After the first failed challenge, the other type of challenge is tried at once.
   const failed = Math.max(orders, 1) - (fallback ? 1 : 0);
   const pause =
     stage === 'order' ? pauseAfterOrders(failed, record.certificate, now) : pauseAfterOutages(outages, stage);

@@ -27,7 +27,7 @@ export function automaticHandshake(
 
   const validators = new WeakSet<TLSSocket>();
   return {
-    // Only in TLS 1.3 does OpenSSL call this first. In TLS 1.2 it has chosen the certificate by now.
+    // OpenSSL calls this before SNICallback only in TLS 1.3. In TLS 1.2, it has already chosen the certificate.
     ALPNCallback(this: TLSSocket, { protocols: offered }) {
       const ordinary = protocols.find((protocol) => offered.includes(protocol));
       if (ordinary || !offered.includes(CHALLENGE_PROTOCOL) || this.getProtocol() !== 'TLSv1.3') return ordinary;

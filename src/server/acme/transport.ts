@@ -16,7 +16,7 @@ export interface Answer {
 /** RFC 8555 section 6.1 requires a User-Agent. */
 const USER_AGENT = 'ticketgate node-acme-client';
 
-/** Sends one request, which is neither repeated nor redirected. `body` is a JWS. */
+/** Sends one request, without retries or redirects. `body` is a JWS. */
 export function send(
   { directory, ca }: AcmeConfig,
   { url, method, body }: { url: string; method: string; body?: unknown },

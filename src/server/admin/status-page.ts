@@ -13,7 +13,7 @@ const counted = (count: number, noun: string): string =>
   `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 const joined = (parts: readonly (string | false | undefined)[]): string => parts.filter(Boolean).join(' · ');
 
-/** The values of headers and queries stay out: a route may match on a secret. */
+/** The values of headers and queries are left out, because a route may match on a secret. */
 function conditionsOf(conditions: Conditions): string {
   const { host, hostRegex, port, pathRegex, queryRegex, urlRegex, methods, from, headers, scheme } = conditions;
   return joined([
@@ -52,7 +52,7 @@ function routeItem({ label, conditions, auth, handler }: RouteConfig, counts: re
 <span class="quiet">${joined([label, accessOf(auth), target, counted(requests, 'request')])}</span></div></li>`;
 }
 
-/** Each worker judges a server by itself, so they can disagree. */
+/** Each worker tracks a server's health separately, so the workers can disagree. */
 function healthOf(reports: readonly ServerHealth[]): Html {
   const down = reports.filter(({ healthy }) => !healthy).length;
   if (reports.length === 0) return html`<mark>unknown</mark>`;

@@ -5,7 +5,7 @@ type Call = { id: number; method: string; args: unknown[] };
 type Result = { id: number; value?: unknown; failure?: { code: string; message: string } };
 type Message = Call | Result;
 
-/** A worker as its primary sees it, or the other way round. */
+/** The other end of the channel: a worker for the primary, or the primary for a worker. */
 export interface Peer {
   send(messages: Message[], done: (error: Error | null) => void): unknown;
   on(event: 'message', listener: (messages: Message[]) => void): unknown;
@@ -17,7 +17,10 @@ export type Caller<Theirs extends Methods<Theirs>> = <Name extends keyof Theirs 
   ...args: Parameters<Theirs[Name]>
 ) => Promise<Awaited<ReturnType<Theirs[Name]>>>;
 
-/** Calls between two processes. Those of one turn of the event loop travel together, and run in order. */
+/**
+ * Opens a channel for calls between two processes. The calls of one turn of the event loop are sent together, and run
+ * in order.
+ */
 export function openChannel<Theirs extends Methods<Theirs>>(peer: Peer, own: object): Caller<Theirs> {
   const waiting = new Map<number, (result: Result) => void>();
   let outgoing: Message[] = [];
@@ -57,7 +60,7 @@ export function openChannel<Theirs extends Methods<Theirs>>(peer: Peer, own: obj
       const id = nextId++;
       waiting.set(id, ({ value, failure }) => {
         waiting.delete(id);
-        // The other side is this same program, and has returned what its type says.
+        // The cast is safe, because the other side runs this same program and returns the declared type.
         if (failure === undefined) resolve(value as never);
         else reject(new TicketgateError(failure.code, failure.message));
       });

@@ -13,12 +13,15 @@ import { WorkerProcess } from './worker-process.ts';
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 5000;
 
-/** A worker's lines go out through its primary, so it must not serve the files that the primary writes them to. */
+/**
+ * A worker logs through the primary, so the files that receive the primary's output are added to those it must not
+ * serve.
+ */
 function forWorker(config: Config, isAuditedElsewhere: boolean): Config {
   return { ...config, isAuditedElsewhere, secretFiles: [...config.secretFiles, ...redirectedOutput()] };
 }
 
-/** Starts the workers, and replaces each that dies. `sockets` are the listeners', where root has bound them. */
+/** Starts the workers, and replaces each one that dies. `sockets` are the listeners' sockets, if root has bound them. */
 export async function startWorkers(first: Config, log: Logger, sockets?: readonly HeldSocket[]): Promise<Serving> {
   standardSink(1).onLoss = (lines) => log.warn({ lines }, 'access log lines were dropped: stdout was slow or full');
   const ledgers = memoryLedgers(Date.now);
@@ -26,7 +29,10 @@ export async function startWorkers(first: Config, log: Logger, sockets?: readonl
   const retired: Counts[] = [];
   let config = first;
   let closed = false;
-  /** This promise is pending during a reload, so that no worker starts with a configuration that is about to go. */
+  /**
+   * This promise is pending during a reload, so that no worker starts with a configuration that is about to be
+   * replaced.
+   */
   let reloading: Promise<void> | undefined;
 
   async function add(isAuditedElsewhere: boolean): Promise<readonly string[]> {

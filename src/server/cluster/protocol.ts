@@ -22,7 +22,7 @@ export interface PrimaryMethods {
 }
 
 export interface WorkerMethods {
-  /** Returns the listeners' URLs. `fds` are their sockets, where the worker has inherited them. */
+  /** Returns the listeners' URLs. `fds` are their sockets, if the worker has inherited them. */
   start(config: Config, nonceKey: string, fds?: readonly number[]): Promise<readonly string[]>;
   prepare(config: Config): Promise<void>;
   commit(): void;

@@ -42,7 +42,7 @@ export class WorkerProcess {
     this.#kill = () => child.kill('SIGKILL');
     relayLines(child.stdout, 1);
     relayLines(child.stderr, 2);
-    // A message to a worker that has just died causes this error. The exit is reported by itself.
+    // Sending to a worker that has just died causes this error. The exit is reported separately.
     child.on('error', () => {});
     this.exited = new Promise((resolve) => child.once('close', (code, signal) => resolve(signal ?? code ?? 0)));
     let hello = (): void => {};
@@ -72,7 +72,10 @@ export class WorkerProcess {
     return this.#started;
   }
 
-  /** A worker that hangs is killed, so that it can hold up no reload and keep no old rule in force. */
+  /**
+   * Prepares a reload. A worker that hangs is killed, so that it can neither block the reload nor keep old rules in
+   * force.
+   */
   async prepare(config: Config): Promise<void> {
     const deadline = setTimeout(this.#kill, PREPARE_MS);
     try {
@@ -96,7 +99,10 @@ export class WorkerProcess {
     return snapshot;
   }
 
-  /** A worker that is still starting, or is slow, gets the certificates too, but nobody waits long for it. */
+  /**
+   * Sends new certificates to the worker, even if it is slow or still starting. The wait for its reply has a short
+   * timeout.
+   */
   async renew(listen: Config['listen']): Promise<void> {
     await ifAnsweredSoon(Promise.resolve(this.#started).then(() => this.call('renew', listen)));
   }
@@ -129,7 +135,7 @@ function forkWorker(fds: readonly number[] | undefined): ChildProcess {
   return child;
 }
 
-/** Lines go through the primary, because large writes of several processes to one pipe would cut into each other's lines. */
+/** Relays a worker's output line by line, because large writes from several processes to one pipe would interleave. */
 function relayLines(stream: Readable | null, fd: 1 | 2): void {
   let rest = '';
   stream?.setEncoding('utf8').on('data', (text: string) => {

@@ -9,7 +9,7 @@ import type { PrimaryMethods, WorkerMethods } from './protocol.ts';
 // would open its debugger on USR1.
 for (const signal of ['SIGHUP', 'SIGUSR1'] as const) process.on(signal, () => {});
 
-// Node would load a static import before it runs the line above.
+// The import is dynamic, because Node would load a static import before it installs the signal listeners above.
 const { createLogger } = await import('../../log/logger.ts');
 const log = createLogger();
 let config: Config | undefined;

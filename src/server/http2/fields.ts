@@ -17,12 +17,16 @@ export type Http2Fields = Record<string, string | string[] | number | undefined>
 
 /** Objects made from this inherit no name, and are faster than those with no prototype at all. */
 const NO_FIELDS = Object.create(null);
-/** Each spelling is checked once. Its value is the name in lower case, or empty for a field that HTTP/2 forbids. */
+/**
+ * Caches the validated spellings. Each maps to the name in lower case, or to an empty string if HTTP/2 forbids the
+ * field.
+ */
 const knownNames = new Map<string, string>();
 
 /**
- * HTTP/1.1 response fields in a form that node:http2 takes, which throws on some names and on many repeated ones. Like
- * node:http, this throws on a name or value that could break out of its field. Every response passes here, in one loop.
+ * Converts HTTP/1.1 response fields for node:http2, which throws on some names and on many repeated fields. Like
+ * node:http, this throws on a name or value that could break out of its field. It is a single loop, because it runs for
+ * every response.
  */
 export function toHttp2Fields(given: GivenFields): Http2Fields {
   const fields: Http2Fields = Object.create(NO_FIELDS);

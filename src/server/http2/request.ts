@@ -4,7 +4,10 @@ import type { Socket } from 'node:net';
 import { LIMITS } from '../../limits.ts';
 import { type Refusal, refusal } from '../../reasons.ts';
 
-/** The methods that Node's HTTP/1.1 parser accepts. A `Post` would pass a rule about POST, and an upstream might obey it. */
+/**
+ * The methods that Node's HTTP/1.1 parser accepts. Others are refused: `Post` would bypass a rule about POST, and an
+ * upstream might still treat it as POST.
+ */
 const KNOWN_METHODS = new Set(METHODS);
 
 /**
@@ -41,7 +44,7 @@ export class Http2Request extends IncomingMessage {
     else this.#stream.resume();
   }
 
-  /** Gives up the stream of an unfinished body, where node:http would close the connection. */
+  /** Destroys only the stream of an unfinished body. node:http would close the whole connection. */
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     const stream = this.#stream;
     if (!this.readableEnded) {
@@ -55,7 +58,7 @@ export class Http2Request extends IncomingMessage {
   #receiveBody(): void {
     const stream = this.#stream;
     this.complete = stream.state.remoteClose === 1;
-    // Node ends the readable side for END_STREAM and for a reset alike. Only the first finds the stream still open.
+    // Node ends the readable side both for END_STREAM and for a reset. Only with END_STREAM is the stream still open.
     const push = stream.push.bind(stream);
     stream.push = (chunk, encoding) => {
       if (chunk === null && !stream.closed && !stream.destroyed) this.complete = true;
@@ -80,7 +83,10 @@ interface Head {
   readonly lines: string[];
 }
 
-/** RFC 9113 sections 8.2.3 and 8.3.1. A Host that differs from :authority stays as a second line, and is refused. */
+/**
+ * Converts the fields to an HTTP/1.1 head (RFC 9113 sections 8.2.3 and 8.3.1). A Host that differs from :authority is
+ * kept as a second Host line, so that the request is refused later.
+ */
 function readHead(fields: readonly string[]): Head {
   const lines: string[] = [];
   // CONNECT has no path.

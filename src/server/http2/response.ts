@@ -9,8 +9,8 @@ type Callback = (error?: Error | null) => void;
 const ignore = (): void => {};
 
 /**
- * The response of an HTTP/2 stream, with the methods, state and events that node:http gives one. Most responses leave in
- * one piece, so the listeners that only a streamed one needs are added when it begins.
+ * The response of an HTTP/2 stream, with the methods, state and events of a node:http response. Most responses are sent
+ * in one piece, so the listeners for streaming are added only when streaming begins.
  */
 export class Http2Response extends ServerResponse {
   readonly #stream: ServerHttp2Stream;
@@ -46,11 +46,11 @@ export class Http2Response extends ServerResponse {
     });
   }
 
-  /** The head leaves with the first part of the body. HTTP/2 has no reason phrase. */
+  /** The head is sent with the first part of the body. HTTP/2 has no reason phrase. */
   override writeHead(status: number, reason?: string | Headers, headers?: Headers): this {
     if (this.#fields) throw new Error('The head of this response has been written already.');
     const given = typeof reason === 'object' ? reason : headers;
-    // As in node:http, given fields are stored on the response only where some have been set on it before.
+    // As in node:http, the given fields are stored on the response only if it already has some.
     if (given === undefined) this.#fields = toHttp2Fields(this.getHeaders());
     else this.#fields = toHttp2Fields(this.getHeaderNames().length === 0 ? given : this.#merge(given));
     this.statusCode = status;
@@ -69,7 +69,7 @@ export class Http2Response extends ServerResponse {
 
   override flushHeaders(): void {
     if (!this.#fields) this.writeHead(this.statusCode);
-    // Without a body, the head would end the stream: it waits for end().
+    // If the response can have no body, its head would end the stream, so the head is not sent until end().
     if (this.#mayHaveBody()) this.#respond(this.#fields?.['content-length'] === undefined ? 'trailers' : 'body');
   }
 
@@ -114,7 +114,7 @@ export class Http2Response extends ServerResponse {
     return this;
   }
 
-  /** Resets the stream with an error code. Without one, a client may take what it has for the whole body. */
+  /** Resets the stream with an error code. Without one, a client may mistake a partial body for a complete one. */
   override destroy(error?: Error): this {
     if (this.destroyed) return this;
     this.destroyed = true;
@@ -167,8 +167,8 @@ export class Http2Response extends ServerResponse {
     if (this.#closed) return;
     this.#closed = true;
     const { req } = this;
-    // Discards what nobody has read of the body, which would keep the stream open. Ending a request that has no body
-    // takes several ticks, and matters only to those who listen.
+    // The unread part of the body is discarded, because it would keep the stream open. A request without a body is
+    // ended only if it has listeners, because that takes several ticks.
     if (!this.#stream.endAfterHeaders || req.listenerCount('close') + req.listenerCount('end') > 0)
       req.unpipe().resume();
     if (whole) this.emit('finish');

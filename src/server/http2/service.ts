@@ -63,7 +63,7 @@ export function createHttp2Service(pipeline: Pipeline, connections: ConnectionLi
     };
     let open = 0;
     const retireIfIdle = () => open === 0 && retire();
-    // The session's own timeout is no use here: pings postpone it, and it would end a quiet event stream.
+    // The session's own timeout is not used, because pings reset it, and because it would end a quiet event stream.
     const unused = setTimeout(retire, LIMITS.headTime).unref();
     let idle: NodeJS.Timeout | undefined;
     const firstStream = new Semaphore();
@@ -99,7 +99,7 @@ export function createHttp2Service(pipeline: Pipeline, connections: ConnectionLi
     });
   }
 
-  /** Without a place, the request is refused. */
+  /** Handles a request. `place` is the semaphore in which it holds a slot. Without a slot, the request is refused. */
   function run(req: Request, res: Response, place: Semaphore | undefined): void {
     if (res.destroyed) {
       place?.release();

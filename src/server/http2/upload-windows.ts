@@ -1,10 +1,10 @@
 import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 
 const MIB = 1024 * 1024;
-/** A client can send one window for each round trip: 20 MB a second where that takes 50 ms. */
+/** A client can send one window of data per round trip, which is 20 MB a second at a round-trip time of 50 ms. */
 export const STREAM_WINDOW = MIB;
 const CONNECTION_WINDOW = 4 * MIB;
-/** The protocol's default. All the streams of a connection fit into the limit with it. */
+/** The protocol's default window. With it, all streams of a connection together stay below `MAX_UNREAD_BYTES`. */
 const NARROW_WINDOW = 65_535;
 const MAX_WIDE_UPLOADS = 16;
 const MAX_UNREAD_BYTES = 32 * MIB;
@@ -33,7 +33,8 @@ export class UploadWindows {
       this.#uploads.delete(stream);
       this.#adjust();
     });
-    // A client can keep the wide windows by never acknowledging the narrow ones. A paused stream emits no event for data.
+    // A client can keep the wide windows by never acknowledging the narrow ones, so the limit is also enforced here.
+    // `push` is wrapped, because a paused stream emits no `data` event.
     const push = stream.push.bind(stream);
     stream.push = (chunk, encoding) => {
       if (chunk !== null && this.#isOverLimit())
@@ -53,7 +54,7 @@ export class UploadWindows {
   #adjust(): void {
     const mostUploads = this.#window === STREAM_WINDOW ? MAX_WIDE_UPLOADS : MAX_WIDE_UPLOADS / 2;
     const wanted = this.#uploads.size > mostUploads ? NARROW_WINDOW : STREAM_WINDOW;
-    // One change at a time, because Node ends a session that has ten outstanding.
+    // Settings are changed one at a time, because Node ends a session that has ten unacknowledged changes.
     if (wanted === this.#window || this.#awaitsAcknowledgement || this.#session.destroyed) return;
     this.#window = wanted;
     this.#awaitsAcknowledgement = true;

@@ -19,7 +19,10 @@ export interface BoundSockets {
 /** As for any Unix listener, the folder's permissions say who may connect. */
 const SOCKET_MODE = 0o666;
 
-/** Does all of a start that takes root, and then becomes `user`. Returns undefined if the process is that user already. */
+/**
+ * Does the startup steps that need root, and then switches to `user`. Returns undefined if the process is that user
+ * already.
+ */
 export async function bindAndGiveUpRoot(config: Config): Promise<BoundSockets | undefined> {
   if (config.user === undefined) return undefined;
   if (!isRoot()) return void expectToBe(config.user, config.group);
@@ -41,7 +44,10 @@ export async function bindAndGiveUpRoot(config: Config): Promise<BoundSockets | 
   }
 }
 
-/** Makes a command that root runs see what the gateway sees, and leave no file that the gateway cannot open. */
+/**
+ * Switches a command run by root to the gateway's user. It then has the gateway's access, and creates no file that the
+ * gateway cannot open.
+ */
 export function actAsGateway(config: Config, { usesState }: { usesState: boolean }): void {
   if (config.user === undefined || !isRoot()) return;
   const user = lookUpUser(config.user, config.group);
@@ -68,7 +74,10 @@ export function actAsGatewayBetweenEdits(config: Config): ((edit: () => Promise<
   };
 }
 
-/** Also checks that the user can read the installation, because modules, workers and pages may first be needed days later. */
+/**
+ * Switches to the user, and checks that it can read the installation. Some modules and files may first be needed days
+ * later.
+ */
 function giveUpRoot(user: SystemUser): void {
   const { resolve } = createRequire(import.meta.url);
   const worker = resolve('#dist/server/cluster/worker.js');

@@ -18,9 +18,9 @@ import { standardStreamAt } from '../../log/standard-stream.ts';
 import { programsOf } from '../programs/programs-of.ts';
 import type { SystemUser } from './system-user.ts';
 
-// Root gives the user what the gateway must write. That user may have been in these folders before, so every owner is
-// changed through a descriptor that was opened without following the user's links. A failure is passed over here: what
-// the user cannot write is reported when it is opened.
+// Root transfers the files that the gateway must write to the gateway's user. That user may have had access to these
+// folders before, so every owner is changed through a descriptor that was opened without following the user's links.
+// Failures are ignored here, because a file that the user cannot write is reported when it is opened.
 
 const { O_CREAT, O_DIRECTORY, O_NOFOLLOW, O_NONBLOCK, O_RDONLY } = constants;
 const STICKY = 0o1000;
@@ -29,7 +29,7 @@ const STATE_FILE = /^state\.db(?:$|-)/;
 
 interface Folder {
   readonly fd: number;
-  /** On Linux this leads to the open folder, even if that is renamed meanwhile. */
+  /** On Linux, this path refers to the open folder even if the folder is renamed. */
   readonly path: string;
 }
 
@@ -46,7 +46,10 @@ export function handOverState({ state, location }: Config, user: SystemUser): vo
   });
 }
 
-/** A folder that holds only the logs and their rotated copies goes with them, so that the user can start a new file. */
+/**
+ * Gives the log files to the user. A folder that holds only logs and their rotated copies is given too, so that the
+ * user can create new files.
+ */
 export function handOverLogs({ log: { access, events }, location }: Config, user: SystemUser): void {
   const files = [typeof access === 'string' ? [] : access.file, events ?? []]
     .flat()
@@ -62,7 +65,7 @@ export function handOverLogs({ log: { access, events }, location }: Config, user
   }
 }
 
-/** A folder below /run is gone after each boot. */
+/** Creates the missing folders for FastCGI programs' sockets. A folder below /run disappears at each boot. */
 export function makeProgramFolders(config: Config, user: SystemUser): void {
   for (const { address } of programsOf(config).values()) {
     if ('path' in address && !existsSync(dirname(address.path)))
@@ -71,8 +74,8 @@ export function makeProgramFolders(config: Config, user: SystemUser): void {
 }
 
 /**
- * Whoever owns a folder can replace all that is in it, and root would read that at the next start. Folders are compared
- * by inode, since a link gives one several names.
+ * Whether the folder contains the configuration, ticketgate or Node. Its owner could replace them, and root would use
+ * them at the next start. Folders are compared by inode, because links give a folder several paths.
  */
 function holdsWhatRootRuns({ fd }: Folder, configFile: string): boolean {
   const { dev, ino } = fstatSync(fd, { bigint: true });
@@ -104,7 +107,10 @@ function giveFile(folder: Folder, name: string, { uid, gid }: SystemUser, flags 
   }
 }
 
-/** Opens an absolute path name by name, and makes what is missing. Only a link of root's above the folder is followed. */
+/**
+ * Opens an absolute path one component at a time, creates missing folders, and calls `use` with the last one. A link is
+ * followed only if root owns both it and its folder, and it is not the last component.
+ */
 function inFolder(path: string, mode: number, use: (folder: Folder) => void): void {
   const hasProc = existsSync('/proc/self/fd');
   const names = path.split(sep).filter(Boolean);

@@ -7,7 +7,7 @@ export interface SystemUser {
   readonly name: string;
   readonly uid: number;
   readonly gid: number;
-  /** Undefined for a number that the system's list of users lacks. */
+  /** Undefined for a numeric id that is not in the system's user database. */
   readonly entry?: { readonly username: string; readonly homedir: string };
 }
 
@@ -33,7 +33,10 @@ function change(key: 'user' | 'group', id: Id, setId: (id: Id) => void): void {
   }
 }
 
-/** Needs root. Node resolves a name only when it switches to it, so the process assumes the user and the group for a moment. */
+/**
+ * Looks up a user, which needs root. Node resolves a name only when it switches to it, so the process briefly switches
+ * to the user and the group.
+ */
 export function lookUpUser(user: Id, group: Id | undefined): SystemUser {
   const ownGroup = posix.getegid();
   try {
@@ -98,7 +101,10 @@ function canRegainRoot(): boolean {
   }
 }
 
-/** Checks that a process without root is this user already: such a process may set its ids only to those that it has. */
+/**
+ * Checks that a process without root already runs as this user. Such a process can set its ids only to those that it
+ * has.
+ */
 export function expectToBe(user: Id, group: Id | undefined): void {
   if (process.setuid === undefined) refuse('This system has no users to change to. Remove the key user.');
   if (group !== undefined) change('group', group, posix.setgid);

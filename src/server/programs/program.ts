@@ -14,7 +14,10 @@ const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 10_000;
 /** During a longer pause the socket is closed, so that requests fail and do not queue. */
 const LONGEST_QUEUE_MS = 1000;
-/** A run counts as sound after this long. PHP ends by itself after some hundred requests, which may be soon. */
+/**
+ * A run that lasts this long counts as healthy. PHP exits by itself after a few hundred requests, which can be very
+ * soon.
+ */
 const SOUND_MS = { finished: 200, failed: 5000 };
 const MAX_LOGGED_CHARS = 4096;
 
@@ -72,7 +75,7 @@ export class Program {
     for (let pause = 0; ; ) {
       const since = performance.now();
       const exit = await this.#run?.exited;
-      // The program's children would go on taking requests.
+      // The whole group is ended, because the program's children would go on accepting requests.
       this.#run?.group.end();
       this.#run = undefined;
       if (signal.aborted) return;
@@ -125,7 +128,7 @@ export class Program {
 
 /** A Node process that calls listen(2) also accepts connections, so a child process makes that call and exits at once. */
 async function openSocket(address: ListenAddress): Promise<HeldSocket> {
-  // Whoever can connect can run code with the program.
+  // Only the owner may connect, because anyone who can connect can make the program run code.
   const socket = await holdSocket(address, 0o600);
   try {
     const script = 'require("net").createServer().listen({ fd: 3 }, 1024, () => process.exit())';
@@ -142,7 +145,10 @@ async function openSocket(address: ListenAddress): Promise<HeldSocket> {
   }
 }
 
-/** A shell that ends the group when its stdin closes, so that a gateway that is killed leaves no program on the socket. */
+/**
+ * Starts a shell that kills the process group when its stdin closes, so that a killed gateway leaves no program
+ * running.
+ */
 function watchOver(pid: number): ChildProcess {
   const args = ['-c', 'read _; kill -KILL "-$1"', 'ticketgate-watchdog', String(pid)];
   return spawn('/bin/sh', args, { stdio: ['pipe', 'ignore', 'ignore'], env: {}, detached: true }).on('error', () => {});

@@ -16,7 +16,7 @@ export class Programs {
     this.#log = log;
   }
 
-  /** Starts the programs that are new. Those that have changed or gone are left alone until the commit. */
+  /** Starts the new programs. Programs that have changed or were removed keep running until the commit. */
   async prepare(config: Config): Promise<Change> {
     const wanted = programsOf(config);
     const added: string[] = [];

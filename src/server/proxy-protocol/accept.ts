@@ -13,7 +13,7 @@ import { type ProxiedClient, parseProxyHeader } from './header.ts';
 type TrustedProxies = Config['trustedProxies'];
 
 export interface ProxyProtocol {
-  /** Puts another list in force, and cuts the connections of the peers that it no longer has. */
+  /** Replaces the list of trusted proxies, and closes the connections of peers that are no longer on it. */
   trust(proxies: TrustedProxies): void;
 }
 
@@ -71,7 +71,7 @@ export function acceptProxyProtocol(server: Server, first: TrustedProxies, log: 
   };
 }
 
-/** Takes the header off the socket, and leaves whatever follows it there for `proceed`. */
+/** Reads the PROXY header, and leaves any data after it on the socket for `proceed`. */
 function readHeader(socket: Socket, proceed: () => void, refuse: (refused: Refusal) => void): void {
   const chunks: Buffer[] = [];
   let received = 0;
@@ -81,7 +81,7 @@ function readHeader(socket: Socket, proceed: () => void, refuse: (refused: Refus
   Object.defineProperty(socket, 'bytesRead', {
     get: () => Math.max(0, Reflect.get(Socket.prototype, 'bytesRead', socket) - headerBytes),
   });
-  // Health checks connect and leave without a word, which is worth no log line.
+  // Health checks connect and disconnect without sending anything, which is not worth logging.
   const giveUp = (refused: Refusal) => (received === 0 ? socket.destroy() : refuse(refused));
   const onEnd = () => giveUp(refusal('bad-request', 'the connection ended within its PROXY header'));
   const onLate = () => giveUp(refusal('client-timeout', 'the PROXY header took too long'));
@@ -102,7 +102,8 @@ function readHeader(socket: Socket, proceed: () => void, refuse: (refused: Refus
       if (header.client) nameClient(socket, header.client);
       socket.pause().off('data', onData).off('end', onEnd).unshift(bytes.subarray(header.length));
       proceed();
-      // The HTTP parser listens for data. A TLS socket fetches what is buffered by itself, and would miss what flows.
+      // Only the HTTP parser needs the socket resumed. A TLS socket reads the buffered data itself, and would miss
+      // flowing data.
       if (socket.listenerCount('data') > 0) socket.resume();
     }
   }

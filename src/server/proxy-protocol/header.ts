@@ -10,9 +10,9 @@ export interface ProxiedClient {
 }
 
 export type ProxyHeader =
-  /** Without a client, the proxy speaks for itself. */
+  /** Without `client`, the connection is the proxy's own, such as a health check. */
   | { readonly kind: 'whole'; readonly length: number; readonly client: ProxiedClient | undefined }
-  /** Nothing more can be said before `needed` bytes have arrived in all. */
+  /** Parsing cannot continue until a total of `needed` bytes have arrived. */
   | { readonly kind: 'partial'; readonly needed: number }
   | { readonly kind: 'invalid'; readonly why: string };
 
