@@ -26,7 +26,7 @@ interface Options {
   readonly startup?: boolean;
 }
 
-/** Throws a ConfigError that lists every problem, unless all of them are warnings and `strict` is not set. */
+/** Throws a ConfigError that lists every problem if any of them is an error. With `strict`, warnings fail the command too. */
 export async function check({ config: file, strict, routes, startup }: Options): Promise<void> {
   limitHeapGrowthFor(file);
   const { config, warnings } = loadConfig(file);
@@ -42,7 +42,7 @@ export async function check({ config: file, strict, routes, startup }: Options):
   const problems = withoutSilenced(found, config.silence);
   if (problems.some(({ severity }) => severity === 'error')) throw new ConfigError(problems);
 
-  // Two backends may read the same file.
+  // Duplicate lines are dropped, because two backends may read the same file.
   const lines = new Set(problems.map(formatProblem));
   for (const line of lines) say(line);
   const count = counted(lines.size, 'warning');
@@ -52,8 +52,8 @@ export async function check({ config: file, strict, routes, startup }: Options):
 }
 
 /**
- * Opens the backends as `serve` would, and collects what it would log. A directory is asked only for a user in
- * `expect`.
+ * Opens the backends as `serve` would, and collects what it would log. An LDAP directory is queried only for the users
+ * that `expect` names.
  */
 async function inspectAccounts(config: Config, configFile: string, expectations: Config['expect']): Promise<Problem[]> {
   const problems: Problem[] = [];
@@ -77,7 +77,7 @@ async function inspectAccounts(config: Config, configFile: string, expectations:
   });
 }
 
-/** Loads SQLite where `serve` would, and opens no file. */
+/** Checks that SQLite's native module loads, if `serve` would need it. No database file is opened. */
 async function inspectSqlite(config: Config, file: string): Promise<Problem[]> {
   if (config.state.type !== 'sqlite' || !needsState(config)) return [];
   try {
@@ -88,7 +88,7 @@ async function inspectSqlite(config: Config, file: string): Promise<Problem[]> {
   }
 }
 
-/** Loads each module once, as `serve` would. */
+/** Loads each hook module once, as `serve` would, and reports those that fail to load. */
 async function inspectHooks({ routes }: Config, file: string): Promise<Problem[]> {
   const problems: Problem[] = [];
   const failures = new Map<string, Promise<string | undefined>>();

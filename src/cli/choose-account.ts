@@ -8,13 +8,13 @@ import { suggest } from '../config/suggest.ts';
 import { OutageError, TicketgateError } from '../errors.ts';
 import { usage } from './output.ts';
 
-// Finds the source that a command means, from `--backend` or, without that flag, from the user's name.
+// Finds the source of accounts that a command applies to: from `--backend` if it is given, or else from the user name.
 
 const labelsOf = (sources: readonly Source[]): string => sources.map(({ label }) => label).join(', ');
 
 /**
- * The sources that `--backend` names, or else all. The flag is required while a backend is broken, since that one may
- * be meant.
+ * Returns the sources that `--backend` names, or all sources without the flag. The flag is required while a backend
+ * cannot be opened, because the user might be in that backend.
  */
 function sourcesNamed(config: Config, accounts: Accounts, where: string | undefined): readonly Source[] {
   const { all } = accounts.sources;
@@ -34,15 +34,15 @@ function sourcesNamed(config: Config, accounts: Accounts, where: string | undefi
 export function chooseFile(config: Config, accounts: Accounts, where: string | undefined): Source {
   const sources = sourcesNamed(config, accounts, where);
   const files = sources.filter(isFile);
-  // If no source is a file, the first is returned, and the change itself reports why it cannot be made there.
+  // If no source is a file, the first source is returned. Adding the account there then fails with an error that says why.
   const [first = sources[0], second] = files;
   if (first && second === undefined) return first;
   return usage(`Say where the user belongs, with --backend (${labelsOf(files)}).`);
 }
 
 /**
- * How likely an account is to be the one that is meant. A `gone` one has left records behind, and a `possible` one is
- * in a source that cannot be asked.
+ * How likely it is that the operator means an account, from most to least likely. A `gone` account no longer exists,
+ * but still has records in the store. A `possible` account is in a source that cannot look users up.
  */
 type Rank = 'preferred' | 'known' | 'gone' | 'possible';
 
@@ -60,14 +60,14 @@ async function rankOf(
 ): Promise<Rank | undefined> {
   if (await prefer.account?.(account)) return 'preferred';
   const { source, user } = account;
-  // A file is asked without the store, so that an account can be disabled while the store is down.
+  // A password file is checked without using the store, so that an account can be disabled while the store is down.
   if (isFile(source) && (await source.backend?.knows(user, source.realm))) return 'known';
   const person = await people.find(account);
   if (person) return person.isKnown ? 'known' : 'possible';
   return (await people.hasLeftovers(account)) ? 'gone' : undefined;
 }
 
-/** Chooses the account of that name with the best rank. If several have that rank, `--backend` must name one. */
+/** Chooses the best-ranked account with this user name. If several share the best rank, `--backend` must name one. */
 export async function chooseAccount(
   config: Config,
   accounts: Accounts,

@@ -14,7 +14,9 @@ export async function doctor({ config: file, json }: { config: string; json?: bo
   if (count('failure') > 0) process.exitCode = 1;
 }
 
-/** Control characters in a server's answer would be commands to the terminal. */
+/**
+ * Formats one line of the report. Control characters are replaced, because a server could use them to control the terminal.
+ */
 function format({ status, kind, subject, message, cure }: Line): string {
   return `${status.padEnd(7)}  ${kind} ${subject}: ${message}${cure ? `; ${cure}` : ''}`.replace(/\p{Cc}+/gu, ' ');
 }

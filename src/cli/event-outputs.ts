@@ -12,12 +12,15 @@ export function eventOutputs(config: Config, log: Logger): EventOutputs {
   const { events } = config.log;
   return {
     needsStore: needsState(config),
-    // A command's stdout is not the gateway's, and holds its result alone.
+    // Events go to a real file only. A command's stdout is not the gateway's log, and must hold nothing but the result.
     file: events === undefined || standardStreamAt(events) ? undefined : openOnFirstEvent(events, log),
   };
 }
 
-/** The change has been made before its event is written, so a file that cannot be opened does not fail the command. */
+/**
+ * Opens the event log when the first event is written. By then the change has been made, so a file that cannot be
+ * opened causes a warning and does not fail the command.
+ */
 function openOnFirstEvent(path: string, log: Logger): EventLog {
   let file: EventLog | undefined;
   return {

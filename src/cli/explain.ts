@@ -63,8 +63,8 @@ function withShareLinks(config: Config, use: (shares?: ShareLookup) => Promise<E
 }
 
 /**
- * Runs `use` with a check for disabled accounts. If the store knows no people or is broken, `use` runs without the
- * check.
+ * Runs `use` with a check for disabled accounts. If the store has no records of people, or cannot be read, `use` runs
+ * without the check.
  */
 async function withDisabledCheck(
   config: Config,

@@ -9,9 +9,9 @@ process.on('SIGUSR1', () => {});
 // These commands reload on HUP. Every other command ends when its terminal closes, as usual.
 if (['serve', 'quickstart', 'protect'].includes(command)) holdReloadSignals();
 
-// Node would load a static import before it runs the lines above.
+// The commands are imported dynamically, because Node would load static imports before the signal listeners above are set.
 try {
-  // The usual start of a gateway has nothing to parse, and is quicker without the other commands.
+  // A plain `serve -c FILE` needs no argument parser, so it starts faster by not loading the other commands.
   if (
     command === 'serve' &&
     ['-c', '--config'].includes(flag) &&

@@ -7,11 +7,11 @@ import type { Logger } from '../log/logger.ts';
 const TIMEOUT_MS = 10_000;
 
 /**
- * Tells systemd that the listeners are open, where a unit of `Type=notify` waits for that.
+ * Tells systemd that the listeners are open, which a unit of `Type=notify` waits for.
  *
- * Node has no Unix datagram sockets, so a child sends the message, and the unit needs `NotifyAccess=all`. The child must
- * live until systemd has read it, or systemd cannot tell which unit it belongs to: hence no `--no-block`.
- * A failure is only logged, because container engines pass the variable on to images that lack the program.
+ * Node has no Unix datagram sockets, so a child process sends the message, and the unit needs `NotifyAccess=all`. The
+ * child runs without `--no-block`: if it exited before systemd had read the message, systemd could not tell which unit
+ * sent it. A failure is only logged, because container engines pass NOTIFY_SOCKET on to images without systemd-notify.
  */
 export async function notifyReady(log: Logger): Promise<void> {
   const { NOTIFY_SOCKET, PATH } = process.env;

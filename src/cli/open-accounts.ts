@@ -26,7 +26,7 @@ export async function withAccounts<Result>(
 ): Promise<Result> {
   const withFileRights = editsFiles ? actAsGatewayBetweenEdits(config) : void actAsGateway(config, { usesState: true });
   const clock = Date.now;
-  // A failure is thrown, and need not be logged as well.
+  // The store's logger is silenced, because its failures are thrown and would otherwise be reported twice.
   const state = await createState(config.state, { clock, log: createLogger('fatal') });
   const log = createLogger('error');
   const outbox = new Outbox(config.mail, MAIL_LOG, PATIENCE.command);

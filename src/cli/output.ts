@@ -1,6 +1,6 @@
 import { TicketgateError } from '../errors.ts';
 
-/** Prints rows as JSON, or as columns under their keys. */
+/** Prints rows as JSON, or as a table with the column names as its heading. */
 export function printRows(rows: readonly Record<string, unknown>[], columns: readonly string[], json?: boolean): void {
   if (json) {
     process.stdout.write(`${JSON.stringify(rows, undefined, 2)}\n`);
@@ -16,10 +16,10 @@ export function printRows(rows: readonly Record<string, unknown>[], columns: rea
 
 type Lines = readonly (readonly unknown[])[];
 
-/** Control characters in a stored text would be commands to the terminal, or reverse the rest of the line. */
+/** Replaces control characters, with which a stored text could control the terminal or reverse the rest of the line. */
 const cell = (value: unknown): string => String(value ?? '-').replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, '?');
 
-/** Makes a function that sets lines in columns as wide as those of the sample. */
+/** Returns a function that formats lines as a table. The widths of the columns are measured on `sample`. */
 export function columnsFor(sample: Lines): (lines: Lines) => string {
   const widths = sample[0]?.map((_, at) => sample.reduce((width, line) => Math.max(width, cell(line[at]).length), 0));
   const padded = (line: Lines[number]): string =>
@@ -30,7 +30,7 @@ export function columnsFor(sample: Lines): (lines: Lines) => string {
 export const readableTime = (time: number): string =>
   `${new Date(time).toISOString().slice(0, 16).replace('T', ' ')} UTC`;
 
-/** A time as it is shown in a row: in ISO 8601, or null for none. */
+/** Formats a time for a table or for JSON in ISO 8601. A missing time becomes null. */
 export const isoTime = (time: number | undefined): string | null =>
   time === undefined ? null : new Date(time).toISOString();
 
@@ -39,7 +39,7 @@ export function say(message: string): void {
   process.stderr.write(`${message}\n`);
 }
 
-/** Ends a command whose flags or operands make no sense. */
+/** Fails the command with a usage error. */
 export function usage(message: string): never {
   throw new TicketgateError('usage', message);
 }

@@ -45,7 +45,7 @@ async function freePort(preferred: number): Promise<number> {
   return port;
 }
 
-/** Fills a folder that has no configuration yet. Returns the password of `admin`, if that user was made now. */
+/** Sets up a folder that has no configuration yet. Returns the password of `admin`, if this call has created that user. */
 export async function prepareFolder(dir: string, address: string): Promise<string | undefined> {
   if (existsSync(join(dir, CONFIG_FILE))) return undefined;
   const password = existsSync(join(dir, USERS_FILE)) ? undefined : randomBytes(12).toString('hex');

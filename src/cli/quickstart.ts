@@ -17,7 +17,7 @@ export async function quickstart(dir: string, options: { listen?: string; quota:
   const address = options.listen === undefined ? undefined : parseListenAddress(options.listen);
   const quota = parseQuota(options.quota);
   const password = await prepareFolder(dir, options.listen ?? DEFAULT_ADDRESS);
-  // Before anything else can fail: this is the only time that it is known.
+  // The password is printed before anything else can fail, because only its hash is stored.
   if (password !== undefined) process.stdout.write(`user: admin\npassword: ${password}\n`);
 
   const file = join(dir, CONFIG_FILE);
@@ -27,7 +27,7 @@ export async function quickstart(dir: string, options: { listen?: string; quota:
     address && { listen: [{ address }], acme: undefined },
   );
   const [url] = server.urls;
-  // A certificate is for a name, and not for the address that is bound.
+  // With HTTPS the site's name is printed instead of the bound address, because the certificate is valid only for the name.
   process.stdout.write(`address: ${url?.startsWith('https:') ? siteAddress(config, server) : url}/\n`);
   const hint = password === undefined ? 'Sign in as before.' : 'Keep the password: it is not shown again.';
   say(`${hint} The configuration is ${file}. Ctrl-C stops.`);
@@ -46,7 +46,8 @@ async function startBoth(config: Config, dir: string, quota: number, log: Logger
     for (const part of parts) await part.close();
   }
   try {
-    // From the store, since a listener may need a host name, a trusted certificate or a PROXY header.
+    // The pastebin gets the keys from the store instead of over HTTP, because a listener may require a host name, a
+    // trusted certificate or a PROXY header.
     const state = await createState(config.state, { clock: Date.now, log });
     parts.push(state);
     const signer = new AssertionSigner(state, Date.now);

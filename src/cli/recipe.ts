@@ -11,7 +11,7 @@ import { say, usage } from './output.ts';
 const RECIPES = { nginx, caddy, haproxy, traefik, envoy, 'ingress-nginx': ingressNginx };
 const DEFAULTS = { gateway: '127.0.0.1:8080', app: '127.0.0.1:3000', listen: '0.0.0.0:80' };
 const IN_CLUSTER = { ...DEFAULTS, gateway: 'ticketgate.default.svc.cluster.local:8080', app: 'app:3000' };
-/** The longest name in DNS. */
+/** The maximum length of a DNS name. */
 const HOST_CHARACTERS = 253;
 
 export function recipe(proxy: keyof typeof RECIPES, options: Partial<Record<keyof Addresses, string>>): void {
@@ -21,7 +21,7 @@ export function recipe(proxy: keyof typeof RECIPES, options: Partial<Record<keyo
   if (proxy === 'ingress-nginx' && options.listen) say('--listen has no effect: the controller has its own ports.');
 }
 
-/** The address goes into another program's syntax, so it may hold nothing but a host and a port. */
+/** Accepts nothing but a host and a port, because the address is inserted into another program's configuration. */
 function readAddress(flag: string, written: string): TcpAddress {
   const [, text] = /^(?:http:\/\/)?((?:\w[\w.-]*|\[[\da-f:.]+\]):\d+)\/?$/i.exec(written) ?? [];
   const address = text === undefined ? undefined : parseTcpAddress(text);

@@ -5,8 +5,8 @@ let isWanted = false;
 let isListening = false;
 
 /**
- * From now on HUP and USR1 do not end the process. A signal that comes early is delivered when `onReloadSignal` is
- * called.
+ * Keeps HUP and USR1 from ending the process. A signal that arrives before `onReloadSignal` is called is remembered,
+ * and delivered then.
  */
 export function holdReloadSignals(): void {
   if (isListening) return;

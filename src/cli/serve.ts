@@ -70,7 +70,7 @@ function withPermissionAdvice(error: unknown, user: Config['user']): unknown {
   return new TicketgateError(codeOf(error) ?? 'cannot-read', `${messageOf(error)}\n${cure}`, { cause: error });
 }
 
-/** Call this once the ports are bound, so that a start that fails prints nothing but its cause. */
+/** Warns if the gateway runs as root. Call this after the ports are bound, so that a failed start prints only its error. */
 export function warnOfRoot({ user, silence }: Config, log: Logger): void {
   if (user === undefined && process.geteuid?.() === 0 && !silence.includes('runs-as-root'))
     log.warn(

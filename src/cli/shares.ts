@@ -43,7 +43,7 @@ export async function create(written: string, options: CreateOptions): Promise<v
     const maker = await makerOf(account, accounts);
     // The link counts as made with two factors: whoever can run this command can also change the policy.
     const issued = await shares.issue(maker, address, options.expires, 2);
-    // The link is tried with the gateway's own check, which also knows of disabled accounts and of namesakes.
+    // The new link is verified as the gateway would verify it, which also accounts for disabled accounts and namesakes.
     const outcome = await shares.verifierFor(policy)(issued.token);
     if (outcome.kind === 'rejected' || refusalFor(outcome.identity)) {
       await state.shares.remove([issued.share.id]);
@@ -71,7 +71,10 @@ function shareableAt(url: URL, { routes, rewrites }: Config, from: string): Shar
   throw new TicketgateError('not-shareable', `This address cannot be shared: ${why}`);
 }
 
-/** If no backend can look the user up, the link gets the groups and other claims of their latest session. */
+/**
+ * Builds the principal who creates the link. If no backend can look the user up, the groups and other claims are taken
+ * from the user's latest session.
+ */
 async function makerOf({ source, user }: AccountName, { people }: Accounts): Promise<Principal> {
   if (source.backend?.canConfirm) {
     const account = await source.backend.lookup(user, source.realm);

@@ -5,8 +5,9 @@ import { stateFile } from '../state/sqlite/state.ts';
 import { say } from './output.ts';
 
 /**
- * Commands ask this before they open the store, because a file that they created could belong to the wrong user. If the
- * file cannot be examined, this throws: were it taken for missing, a revocation would seem to have worked.
+ * Tells whether the store exists. Commands call this before they open the store, because a database file that they
+ * created could belong to the wrong user. It throws if the file cannot be examined: if such a file counted as missing,
+ * a revocation would seem to have worked.
  */
 export function storeExists({ state }: Config): boolean {
   if (state.type === 'redis') return true;

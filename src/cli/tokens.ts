@@ -80,7 +80,7 @@ function externalOwner(config: Config, sources: Sources, user: string, name: str
       `"${name}" is not a ticket with oidc or authUrl; ${names.length > 0 ? suggest(name, names) : 'use --backend'}`,
     );
   const all = sources.named(sourceNameOf({ ticket: name }));
-  // Without the option, the provider that has no name is meant.
+  // Without `--provider`, the command takes the ticket's only provider, or else the one that has no name.
   const source =
     provider === undefined && all.length === 1 ? all[0] : all.find(({ realm }) => realm === (provider ?? ''));
   if (source === undefined)

@@ -17,7 +17,7 @@ export interface NameSources {
 
 export interface AcmeNames {
   readonly names: readonly string[];
-  /** The hosts that get no certificate. Each message gives the cause, and after a semicolon the cure. */
+  /** The hosts that get no certificate. Each message gives the cause, and after a semicolon the fix. */
   readonly leftOut: readonly { readonly at: KeyPath; readonly message: string }[];
 }
 

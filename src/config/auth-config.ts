@@ -18,7 +18,7 @@ export interface TicketConfig {
   readonly idle?: number;
   /** Replaces `timeout` and `idle` for someone who chooses "Stay signed in". */
   readonly remember?: number;
-  /** The backends of the built-in page. */
+  /** The backends against which the built-in login page checks passwords. */
   readonly login?: readonly string[];
   /** The realm of the htdigest backends in `login`. */
   readonly realm: string;
@@ -37,7 +37,7 @@ export interface TicketConfig {
   readonly confirmToEnd?: boolean;
   /** Any of these values in a hand-off counts as two factors. */
   readonly secondFactor?: Assurance;
-  /** Who may open the admin pages. Without it, there are none. */
+  /** Who may open the admin pages. If this is undefined, the ticket has no admin pages. */
   readonly admins?: Requirement;
 }
 
@@ -58,8 +58,8 @@ export interface OidcConfig {
   readonly params: Readonly<Record<string, string>>;
   readonly trustEmail: boolean;
   /**
-   * The groups that the provider's `allow` names, or the ticket's `admins`, or the `require` of an auth block with the
-   * ticket.
+   * The groups that the configuration mentions: in the provider's `allow`, in the ticket's `admins`, or in the
+   * `require` of an auth block that uses the ticket.
    */
   readonly namedGroups: ReadonlySet<string>;
   readonly claims: Readonly<Record<'user' | 'name' | 'email' | 'emailVerified', string>> & {
@@ -71,7 +71,7 @@ export interface OidcConfig {
   readonly origin?: string;
   /** How long a session is trusted before the provider is asked about it again. */
   readonly recheck?: number;
-  /** How long ago the user may have signed in at the provider. */
+  /** The longest time that may have passed since the user signed in at the provider. */
   readonly maxAge?: number;
   /** Any of these values in an ID token counts as two factors. */
   readonly secondFactor?: Assurance;
@@ -98,7 +98,7 @@ export interface PolicyConfig {
   readonly label: string;
   readonly line?: number;
   readonly methods: readonly ('basic' | 'digest')[];
-  /** Keys of `backends`; the first that knows a name decides. */
+  /** Names from `backends`. The first backend that knows a user name checks the password. */
   readonly backends: readonly string[];
   readonly realm: string;
   readonly require: Requirement;
@@ -108,7 +108,9 @@ export interface PolicyConfig {
   readonly allowFrom: readonly Network[];
   readonly preflight: boolean;
   readonly ticket?: TicketConfig;
-  /** Beside a ticket, the Authorization header comes first (0), comes second (1) or is ignored (2). */
+  /**
+   * In a block with a ticket, the Authorization header is tried first (0), is tried after the ticket (1) or is ignored (2).
+   */
   readonly override: 0 | 1 | 2;
   readonly anonymous: boolean;
   readonly tokens: boolean;

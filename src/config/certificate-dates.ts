@@ -19,11 +19,12 @@ export const validityOf = (leaf: { validFrom: string; validTo: string }): Validi
 
 export const formatTime = (time: number): string => new Date(time).toISOString().replace(/\.\d+/, '');
 
-/** The one rule by which `check`, `doctor` and the log judge a certificate's dates. */
+/** Finds a problem with a certificate's dates. `check`, `doctor` and the log all use this rule, so that they agree. */
 export function dateProblemOf({ validFrom, validTo }: Validity, now: number): DateProblem | undefined {
   if (now > validTo) return { kind: 'expired', message: `expired on ${formatTime(validTo)}` };
   if (now < validFrom) return { kind: 'not-yet-valid', message: `is not valid before ${formatTime(validFrom)}` };
-  // Renewal is due when a third of the lifetime is left, so with a quarter left it is late, however short that is.
+  // Renewal is due when a third of the lifetime is left. With a quarter left it is overdue, even for a short-lived
+  // certificate.
   if (validTo - now < Math.min(SOON_MS, (validTo - validFrom) / 4))
     return { kind: 'expiring', message: `expires soon, at ${formatTime(validTo)}` };
   return undefined;

@@ -7,7 +7,7 @@ export interface PemFile {
   readonly text: string;
 }
 
-/** Is called with the reason why a file cannot be used. The message names the file, and never quotes its content. */
+/** A callback that gets the reason why a file cannot be used. The message names the file, and never quotes its content. */
 type Refuse<File> = (pem: File, message: string) => void;
 
 /**

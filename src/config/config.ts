@@ -14,11 +14,14 @@ import type { RewriteConfig, RouteConfig } from './route-config.ts';
  * a worker.
  */
 export interface Config {
-  /** The absolute path of the file; for a configuration that is an object, of the folder that its paths start from. */
+  /**
+   * The absolute path of the configuration file. For a configuration that was passed as an object, it is the base
+   * folder of its relative paths.
+   */
   readonly location: string;
   /** The file as it was named, for messages. */
   readonly file?: string;
-  /** The configuration's own file, those of its backends, and those that `${file:PATH}` has read. */
+  /** The configuration file, the secret files of its backends, and the files that `${file:PATH}` has read. */
   readonly secretFiles: readonly string[];
   readonly listen: readonly ListenerConfig[];
   /** Set if, and only if, a listener has `tls: auto`. */
@@ -30,14 +33,14 @@ export interface Config {
   readonly state: StateConfig;
   /** `unix` stands for every peer of a Unix socket. */
   readonly trustedProxies: readonly (Network | 'unix')[];
-  /** If this is undefined, the usual X-Forwarded-* headers count. */
+  /** If this is undefined, the usual X-Forwarded-* headers are used. */
   readonly forwarded?: ForwardedConfig;
   readonly admin?: ListenAddress;
   /** How long open requests may take after INT or TERM. */
   readonly drain: number;
-  /** The most client connections of each worker. If it is undefined, only the limit on open files bounds them. */
+  /** The maximum number of client connections per worker. If it is undefined, only the limit on open files applies. */
   readonly maxConnections?: number;
-  /** The most sessions of one account. */
+  /** The maximum number of sessions per account. */
   readonly maxSessions: number;
   /** Undefined stands for `throttle: off`. */
   readonly throttle?: ThrottleConfig;
@@ -53,7 +56,10 @@ export interface Config {
   readonly rewrites: readonly RewriteConfig[];
   readonly routes: readonly RouteConfig[];
   readonly expect: readonly Expectation[];
-  /** Set for all workers but one, so that what a start finds in the accounts and in `expect` is logged once. */
+  /**
+   * Set for all workers but one, so that the problems that a start finds in the accounts and in `expect` are logged
+   * only once.
+   */
   readonly isAuditedElsewhere?: boolean;
 }
 
@@ -86,7 +92,7 @@ export interface CertificateConfig {
   readonly key: string;
   /** This file and `keyFile` are watched for a renewal. */
   readonly certFile: string;
-  /** Where the key came from, so that no route serves that file. */
+  /** The path of the key file. It is kept so that no route serves that file. */
   readonly keyFile: string;
 }
 
@@ -119,7 +125,7 @@ export interface RedisConfig {
 export interface MailConfig {
   readonly host: string;
   readonly port: number;
-  /** `implicit` is smtps://. The others say whether STARTTLS is used. */
+  /** `implicit` means TLS from the start (smtps://). The other values say when STARTTLS is used. */
   readonly tls: 'implicit' | 'required' | 'if-offered';
   /** The authorities that are trusted for the server's certificate, as PEM text. */
   readonly ca?: string;
@@ -133,7 +139,7 @@ export interface ThrottleConfig {
   readonly window: number;
 }
 
-/** Which headers of a trusted proxy count. */
+/** Says which headers of a trusted proxy are used. */
 export interface ForwardedConfig {
   /** Header names in lower case. The first header that is present names the client. */
   readonly address: readonly string[];

@@ -33,7 +33,7 @@ function attribute(name: string, value: string | undefined): Partial<CookieOptio
   }
 }
 
-/** Reads attributes as they stand in a Set-Cookie header, such as `path=/; domain=example.test`. */
+/** Parses cookie attributes in the syntax of a Set-Cookie header, such as `path=/; domain=example.test`. */
 export function parseCookieOptions(text: string): CookieOptions {
   const options: CookieOptions = { path: '/', httpOnly: true, sameSite: 'lax' };
   for (const part of text.split(';').filter((part) => part.trim() !== '')) {

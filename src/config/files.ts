@@ -10,7 +10,7 @@ const CAUSES: Record<string, string> = {
   EACCES: 'permission denied',
 };
 
-/** Why `file` cannot be read, in words that do not repeat its name; undefined if it can. */
+/** Returns the reason why `file` cannot be read, or undefined if it can. The reason does not include the file's name. */
 export function whyUnreadable(file: string, maxBytes: number): string | undefined {
   try {
     const stats = statSync(file);
@@ -25,7 +25,7 @@ export function whyUnreadable(file: string, maxBytes: number): string | undefine
   }
 }
 
-/** Reads a configuration or a secret that it names. */
+/** Reads a configuration file, or a file that it refers to, as text. */
 export function readText(file: string, maxBytes: number = LIMITS.referencedFileBytes): DecodedText {
   return decodeText(readBytes(file, maxBytes));
 }

@@ -2,8 +2,8 @@ import { closeSync, constants, fstatSync, openSync, readSync, statSync } from 'n
 import { resolve } from 'node:path';
 import { codeOf } from '../errors.ts';
 
-// A gateway that gives up root can no longer open a key that only root may read, and yet every reload reads all files
-// again. So it keeps such files open. File descriptors belong to the process, so these lists are global.
+// After the gateway has given up root, it cannot open a key that only root may read. But every reload reads all files
+// again, so the gateway keeps such files open. The lists are global because file descriptors belong to the process.
 
 const read = new Set<string>();
 const held = new Map<string, number>();

@@ -2,7 +2,10 @@ import { dirname, resolve } from 'node:path';
 
 /** `$label1` is the last label of a host, and `$label2[1]` the first character of the one before it. */
 const PLACEHOLDER = /\$(?:(\$)|(host|domain|label[1-9])(?:\[([1-9])\])?)/g;
-/** RFC 1123 section 2.1, or an IPv4 address. So no host has a folder such as `_old` or `2024`. */
+/**
+ * A host name by RFC 1123 section 2.1, or an IPv4 address. A client therefore cannot select a folder such as `_old` or
+ * `2024`.
+ */
 const HOST_NAME = /^(?:(?:[a-z\d][a-z\d-]*\.)*(?!\d+$)[a-z\d][a-z\d-]*|\d+(?:\.\d+){3})$/;
 
 /** Marks the parts of a template that depend on the host. No real path contains this character. */
@@ -16,7 +19,7 @@ export const isHostTemplate = (text: string): boolean => !/[$\0]/.test(text.repl
 export const resolveTemplate = (baseDir: string, template: string): string =>
   resolve(escapeTemplate(baseDir), template);
 
-/** The folder below which every result of an absolute template lies, or its one result. */
+/** Returns the folder that contains every result of an absolute template. Without placeholders, that is the path itself. */
 export function fixedFolderOf(template: string): string {
   const [start = '', rest] = marked(template).split(MARK);
   return rest === undefined ? start : dirname(`${start}-`);
@@ -31,7 +34,10 @@ function partOf(host: string, name: string): string {
   return name === 'domain' ? labels.slice(-2).join('.') : (labels.at(-Number(name.at(-1))) ?? '');
 }
 
-/** The folder that an absolute template names for a host. Undefined where that is not one of the hosts' folders. */
+/**
+ * Returns the folder that an absolute template gives for a host. The result is undefined if the host is not a valid
+ * name, or if it would select a hidden folder, a parent folder or the folder that holds all hosts.
+ */
 export function fillHostTemplate(template: string, host: string): string | undefined {
   const fixed = fixedFolderOf(template);
   if (!marked(template).includes(MARK)) return fixed;

@@ -25,8 +25,8 @@ const REFERENCE = /\$\$\{|\$\{([^}]*)(\}?)/g;
 const UNRESOLVED = Symbol('unresolved');
 
 /**
- * A copy of `input` with `${NAME}` and `${file:PATH}` filled in. This works on parsed values, so that what is filled
- * in can never become a key, and it works once, so that a secret may itself contain `${`.
+ * Returns a copy of `input` with `${NAME}` and `${file:PATH}` filled in. It works on parsed values, so inserted text
+ * can never become a key. It makes a single pass, so a secret may itself contain `${`.
  */
 export function interpolate(input: unknown, context: InterpolationContext, report: Report): unknown {
   let values = 0;
@@ -38,7 +38,7 @@ export function interpolate(input: unknown, context: InterpolationContext, repor
     return copied;
   };
   const copy = (value: unknown): unknown => {
-    // Aliases can repeat a long text as well as a long list.
+    // YAML aliases can repeat a long text as well as a long list, so each kilobyte of text counts as one more value.
     values += typeof value === 'string' ? 1 + (value.length >> 10) : 1;
     if (path.length > MAX_DEPTH || values > LIMITS.configValues) {
       report.error(
@@ -50,14 +50,17 @@ export function interpolate(input: unknown, context: InterpolationContext, repor
     if (typeof value === 'string') return readValue(value, path, context, report);
     if (Array.isArray(value)) return value.map((item, index) => copyAt(index, item));
     if (!isMapping(value)) return value;
-    // zod would drop this key without a word.
+    // zod would silently drop this key.
     if (Object.hasOwn(value, '__proto__')) report.error([...path, '__proto__'], 'cannot be used as a key');
     return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyAt(key, item)]));
   };
   return copy(input);
 }
 
-/** The warnings about single values are given here, because no later step sees every text with its key. */
+/**
+ * Fills in one text value. The warnings about single values are given here, because no later step sees every text
+ * together with its key.
+ */
 function readValue(written: string, path: KeyPath, context: InterpolationContext, report: Report): unknown {
   checkBareVariable(written, path, (name) => context.env[name] !== undefined, report);
   checkQuotedStatus(written, path, report);
@@ -67,14 +70,19 @@ function readValue(written: string, path: KeyPath, context: InterpolationContext
   return value !== written && /^\d{1,15}$/.test(value) && takesNumber(context.schema, path) ? Number(value) : value;
 }
 
-/** The offsets between which a URL has its user and password, judged without what its references hold. */
+/**
+ * Finds the offsets of the user and password in a URL. References are masked first, so that their text cannot affect
+ * the result.
+ */
 function credentialsIn(template: string): { start: number; end: number } | undefined {
   const masked = template.replace(REFERENCE, (reference) => 'x'.repeat(reference.length));
   const [whole, scheme] = /^(\w+:\/\/)[^/?#]*@/.exec(masked) ?? [];
   return whole && scheme ? { start: scheme.length, end: whole.length } : undefined;
 }
 
-/** A password that is valid in a URL as it stands may be escaped already, and stays as it is. */
+/**
+ * Escapes a password for a URL. One that is already valid in a URL is left alone, because it may have been escaped before.
+ */
 function escapePassword(password: string): string {
   return /[/?#]|%(?![\da-f]{2})/i.test(password) ? password.replace(/[/?#%]/g, encodeURIComponent) : password;
 }
@@ -110,7 +118,8 @@ function lookUp(name: string, { baseDir, env }: InterpolationContext, report: Re
   }
   if (!/^[A-Za-z_]\w*$/.test(name)) return refuse('write ${NAME} or ${file:PATH}, or $${ for a literal ${');
   const value = Object.hasOwn(env, name) ? env[name] : undefined;
-  // Compose and shells pass an unset variable on as an empty one, and an empty key or prefix could admit strangers.
+  // An empty variable is refused too. Compose and shells pass an unset variable on as an empty one, and an empty key or
+  // prefix could admit strangers.
   return value || refuse(`the environment variable ${name} is ${value === undefined ? 'not set' : 'empty'}`);
 }
 

@@ -2,8 +2,8 @@ import { z } from 'zod';
 import type { KeyPath } from './problem.ts';
 import { writtenDuration, writtenUrl } from './values.ts';
 
-// Reads from the schema which kind of value a key takes, so that a rule about that kind covers the keys of every
-// module.
+// Finds out from the schema which kind of value a key takes. A rule about durations, for example, then applies to the
+// keys of every module without listing them.
 
 export type Schema = z.core.$ZodType;
 
@@ -36,7 +36,7 @@ const isNumber = (form: Schema): boolean =>
   form instanceof z.ZodNumber ||
   (form instanceof z.ZodLiteral && [...form.values].some((value) => typeof value === 'number'));
 
-/** False for a key that takes any text as well, such as `respond`. */
+/** Tells whether the key takes a number. The result is false if the key also takes any text, as `respond` does. */
 export function takesNumber(root: Schema, path: KeyPath): boolean {
   const forms = formsAt(root, path);
   return forms.some(isNumber) && !forms.some((form) => form instanceof z.ZodString);

@@ -6,17 +6,17 @@ import type { Conditions } from './route-config.ts';
 
 type Hosts = Partial<Pick<Conditions, 'host'>>;
 
-/** The hosts that a route names in full, and on which a ticket's cookie can be set. */
+/** Returns a route's hosts that have no wildcard. With `cookieDomain`, it returns only those inside that domain. */
 export function exactHostsOf(conditions: Hosts & { readonly all?: readonly Hosts[] }, cookieDomain?: string): string[] {
   return [conditions, ...(conditions.all ?? [])]
     .flatMap(({ host = [] }) => host)
     .filter((host) => !host.startsWith('*') && (cookieDomain === undefined || isInCookieDomain(host, cookieDomain)));
 }
 
-/** Whether a value of `host` lies within one owner's domain. `*.test` does not. */
+/** Tells whether a value of `host` lies within a single owner's domain. `*.example.test` does, and `*.test` does not. */
 export const isOwnedName = (name: string): boolean => !name.startsWith('*') || name.split('.').length > 2;
 
-/** Where a request has arrived. Its host can only choose among those of the configuration. */
+/** The host and port at which a request has arrived. The host is used only to choose among the configured hosts. */
 export interface Arrival {
   readonly host: string;
   /** The listener's actual port. It is used where the configuration has port 0. */
@@ -24,15 +24,16 @@ export interface Arrival {
 }
 
 /**
- * Where a link for a ticket leads: to its `origin`, or else to a host of one of its routes. Whoever could name the host
- * would receive the link's token, so nothing here comes from a request's headers.
+ * Returns the origin for a ticket's invitation and reset links: the ticket's `origin`, or else a host of one of its
+ * routes. The host always comes from the configuration. If it came from a request's headers, an attacker could name
+ * their own host and receive the link's token.
  */
 export function linkOrigin(config: Config, ticket: TicketConfig, arrival?: Arrival): string | undefined {
   if (ticket.origin !== undefined) return ticket.origin;
   let first: string | undefined;
   for (const { auth, conditions } of config.routes) {
     if (auth === 'none' || auth.ticket?.name !== ticket.name) continue;
-    // Most routes of a large site name no host.
+    // This is a fast path, because most routes of a large site name no host.
     if (conditions.host === undefined && !conditions.all?.length) continue;
     for (const host of exactHostsOf(conditions, ticket.cookieOptions.domain)) {
       if (first !== undefined && host !== arrival?.host) continue;
@@ -64,7 +65,7 @@ function originAt(
   if (secure) return at('https', secure.proxyProtocol ? undefined : secure.port);
   const plain = listeners.find(({ tls }) => !tls);
   const hasProxy = (trustedProxies.length > 0 || forwarded?.anyPeer) && !isLoopbackHost(host);
-  // The port of a proxy in front is not known, so it is taken to be the usual one.
+  // The port of a proxy in front of the gateway is unknown, so the scheme's default port is assumed.
   if (plain === undefined || hasProxy || scheme === 'https' || cookieOptions.secure) return at(scheme ?? 'https');
   return at('http', plain.port);
 }

@@ -97,7 +97,7 @@ const CHECKS = [
 
 interface LoadOptions {
   readonly env?: Environment;
-  /** Leaves out the warnings that do not hold for a gateway inside another program. */
+  /** Leaves out the warnings that do not apply to a gateway that runs inside another program. */
   readonly inLibrary?: boolean;
 }
 
@@ -119,7 +119,7 @@ export function createConfigLoader(registries: Registries): ConfigLoader {
   };
 }
 
-/** Zod can generate code for each schema. That takes longer than reading an ordinary configuration without it. */
+/** Decides whether zod compiles its schemas to code. For an ordinary configuration, compiling takes longer than it saves. */
 function hasManyRoutes(input: unknown): boolean {
   const routes = typeof input === 'object' && input !== null && 'routes' in input ? input.routes : undefined;
   return Array.isArray(routes) && routes.length > 100;

@@ -5,7 +5,7 @@ import type { TypeTable } from './schema/media-types.ts';
 import type { UpstreamReference } from './schema/upstream.ts';
 import type { UpstreamConfig } from './upstream-config.ts';
 
-// What config/ needs to know of backends and handlers. It imports neither: their registries are handed in.
+// The interfaces through which config/ knows backends and handlers. It imports neither: their registries are passed in.
 
 export interface Registries {
   /** The kinds of backend, by the value of `type`. */
@@ -29,21 +29,24 @@ export type ResolvedBy<Registry extends Record<string, { resolve(...args: never)
 export interface BackendDefinition<Schema extends z.ZodObject = z.ZodObject, Resolved extends object = object> {
   /** The description of the key `type` in the JSON schema. */
   readonly description: string;
-  /** The keys beside `type` and `id`. Types that share one schema are one choice in the JSON schema. */
+  /** The keys other than `type` and `id`. Types that share a schema appear as one alternative in the JSON schema. */
   readonly schema: Schema;
-  /** The keys that name a file, each with the file's largest size. The file must be readable. */
+  /** The keys that name a file, each with the file's maximum size in bytes. The file must be readable. */
   readonly files?: Readonly<Record<string, number>>;
-  /** The key that gives the backend's users their groups, what a message calls it, and another key that implies it. */
+  /**
+   * `key` is the key that gives the backend's users their groups, and `described` is what messages call it. `impliedBy`
+   * is another key that also provides groups.
+   */
   readonly groups?: { readonly key: string; readonly described: string; readonly impliedBy?: string };
   /** Whether the backend has the passwords or hashes that Digest needs. */
   readonly hasDigest?: boolean;
-  /** Whether the backend compares the names of users and groups as a directory does. */
+  /** Whether the backend compares user and group names by the rules of an LDAP directory. */
   readonly isDirectory?: boolean;
-  /** Reports what the schema cannot see. It runs in spite of errors, so any key may be missing. */
+  /** Reports the problems that the schema cannot detect. It also runs if there are errors, so any key may be missing. */
   check?(backend: Entry<Schema>, name: string, partial: PartialConfig, report: Report): void;
   /** Checks each auth block that uses the backend for Digest. */
   checkDigest?(block: AuthBlock, report: Report): void;
-  /** The files that must never be served, as they are written. */
+  /** Lists the files that must never be served, with their paths as the configuration has them. */
   secretFiles?(parsed: z.output<Schema>): (string | undefined)[];
   /** Makes paths absolute. The result must be plain data, because it is sent to workers. */
   resolve(parsed: z.output<Schema>, baseDir: string): Resolved;
@@ -55,20 +58,23 @@ export interface HandlerDefinition<Schema extends z.ZodType = z.ZodType, Resolve
   readonly schema: Schema;
   /** Whether its routes take CONNECT, and no other method. */
   readonly takesConnect?: boolean;
-  /** Whether its routes may have `urlRegex`. An escape can get around that, so the handler must guard nothing. */
+  /**
+   * Whether its routes may have `urlRegex`. A client can evade that pattern with a %-escape, so only handlers that
+   * protect nothing may allow it.
+   */
   readonly allowsUrlRegex?: boolean;
-  /** Reports what the schema cannot see. `parsed` is undefined where the key itself has an error. */
+  /** Reports the problems that the schema cannot detect. `parsed` is undefined if the handler's key has an error. */
   check?(parsed: z.output<Schema> | undefined, route: RouteEntry, partial: PartialConfig, report: Report): void;
-  /** The scripts that it runs, whose source must never be served. */
+  /** Describes the scripts that the handler runs, whose source must never be served. */
   scripts?(parsed: z.output<Schema>): ScriptFolder | undefined;
-  /** The one program that it runs for every request, as it is written. */
+  /** Returns the path, as configured, of the single program that the handler runs for every request. */
   program?(parsed: z.output<Schema>): string | undefined;
   /** Set if the handler may name an entry of `upstreams`. */
   readonly upstream?: {
     readonly protocol: UpstreamProtocol;
     referenceOf(parsed: z.output<Schema>): UpstreamReference;
   };
-  /** Makes paths absolute and follows names. The result must be plain data, because it is sent to workers. */
+  /** Makes paths absolute and resolves names. The result must be plain data, because it is sent to workers. */
   resolve(parsed: z.output<Schema>, context: ResolveContext): Resolved;
 }
 
@@ -79,7 +85,7 @@ export interface ScriptFolder {
   readonly root?: string;
   /** Templates for the folders of hosts. */
   readonly hostRoot?: readonly string[];
-  /** The only file of the folder that runs. */
+  /** If this is set, it is the only file in the folder that is run. */
   readonly file?: string;
   /** The endings of the scripts' names. If it is undefined, any file may be a script. */
   readonly suffixes?: readonly string[];
@@ -87,7 +93,9 @@ export interface ScriptFolder {
   readonly isShared?: boolean;
 }
 
-/** What a handler may ask of the whole configuration. It is one object for all routes, and its paths are absolute. */
+/**
+ * The parts of the whole configuration that a handler's `resolve` may use. All routes share it, and its paths are absolute.
+ */
 export interface ResolveContext {
   readonly baseDir: string;
   typeTable(name: string): TypeTable;

@@ -41,11 +41,11 @@ export interface RouteEntry extends Entry<CommonRouteSchema> {
   readonly conditions?: z.output<typeof conditions>;
 }
 
-/** Whatever can be understood of a configuration, so that the cross-checks run in spite of errors elsewhere. */
+/** The valid parts of a configuration. The cross-checks work on this, so that they can run despite errors elsewhere. */
 export interface PartialConfig {
   readonly registries: Registries;
   readonly baseDir: string;
-  /** The keys that were written at the top, valid or not. */
+  /** The top-level keys that were written, valid or not. */
   readonly written: { has(key: string): boolean };
   readonly silence: readonly string[];
   readonly listen: readonly Entry<typeof listener>[];
@@ -102,7 +102,10 @@ const fieldsOf = (value: unknown) => (isMapping(value) ? value : {});
 const keysOf = (value: unknown) => ({ has: (key: string) => fieldsOf(value)[key] !== undefined });
 const itemsOf = (value: unknown): unknown[] => (value === undefined ? [] : [value].flat());
 
-/** `parsed` is the whole value, if that is already known to be valid. */
+/**
+ * Parses each key of a mapping separately, and keeps the valid ones. If the whole mapping is already known to be valid,
+ * the caller passes it as `parsed`.
+ */
 function parseValidKeys<Schema extends z.ZodObject>(
   schema: Schema,
   input: unknown,
@@ -127,7 +130,7 @@ function partialBackend(input: unknown, at: KeyPath, { backend, registries }: Sc
 
 function partialRoute(input: unknown, at: KeyPath, { route, registries }: Schemas, known?: ParsedRoute): RouteEntry {
   const parsed = known ?? route.safeParse(input).data;
-  // An unknown key may be a misspelt condition.
+  // With an unknown key, the route's conditions are uncertain, because that key may be a misspelt condition.
   const isCertain = () => isMapping(input) && Object.keys(input).every((key) => Object.hasOwn(route.shape, key));
   const found = parsed ?? (isCertain() ? conditions.safeParse(input).data : undefined);
   const entry = parseValidKeys(route, input, at, parsed);
@@ -147,7 +150,10 @@ function scriptFoldersOf(routes: readonly RouteEntry[], baseDir: string): Partia
   return folders;
 }
 
-/** `parsed` is the result of the schema, where that found no error. Nothing large is then parsed again. */
+/**
+ * Collects the valid parts of `input`. If the schema found no error, `parsed` is its result, and the large sections are
+ * not parsed again.
+ */
 export function partialConfigOf(
   input: unknown,
   parsed: Parsed | undefined,

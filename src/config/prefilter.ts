@@ -2,7 +2,7 @@ import { getOrCreate } from '../get-or-create.ts';
 import { addressBits, type Network } from '../http/networks.ts';
 import { EDGE, SubstringTrie } from '../text/substring-trie.ts';
 
-/** Something that a rule requires of a query: a text of this field contains one of the keys. */
+/** One requirement of a rule: one of the query's texts for `field` must contain one of the `keys`. */
 export interface Term<Field> {
   readonly field: Field;
   readonly keys: readonly string[];
@@ -22,9 +22,9 @@ export interface Query<Field> {
 
 interface Rule<Field> {
   readonly position: number;
-  /** The terms under which the rule has not been filed yet. */
+  /** The terms by which the rule has not been indexed yet. */
   readonly terms: readonly Term<Field>[];
-  /** In how many places the rule has been filed. */
+  /** The number of places in the index that hold the rule. */
   readonly copies: number;
 }
 
@@ -34,14 +34,14 @@ interface Branch<Field> {
   readonly tries?: readonly (readonly [Field, SubstringTrie<Branch<Field>>])[];
 }
 
-/** To try this many rules costs no more than to look them up. */
+/** Testing this many rules one by one is as fast as looking them up in an index. */
 const FEW_RULES = 8;
-/** A rule with several long lists would otherwise be filed under every combination of their values. */
+/** Without this limit, a rule with several long lists would be indexed under every combination of their values. */
 const MAX_COPIES = 64;
 
 /**
- * Finds the first of many rules that matches a query, and tries only those that could. Each rule is filed under its
- * rarest term. Where many rules share that term, they are filed again under their next rarest.
+ * Finds the first of many rules that matches a query, and tests only the rules that could match. Each rule is indexed
+ * by its rarest term. If many rules share that term, they are indexed again by their next rarest term.
  */
 export class Prefilter<Field> {
   readonly #size: number;
@@ -52,7 +52,7 @@ export class Prefilter<Field> {
     this.#root = branchOf(termsByRule.map((terms, position) => ({ position, terms, copies: 1 })));
   }
 
-  /** The position of the first rule that matches, or `end` if none before that does. */
+  /** Returns the position of the first rule that matches, or `end` if no rule before that position matches. */
   first(query: Query<Field>, end = this.#size): number {
     return search(this.#root, query, end);
   }
@@ -79,7 +79,7 @@ function branchOf<Field>(rules: readonly Rule<Field>[]): Branch<Field> {
   const positions: number[] = [];
   const filed = new Map<Field, Map<string, Rule<Field>[]>>();
   for (const { position, terms, copies } of rules) {
-    // A term that all rules have tells none apart.
+    // A term that every rule has would exclude nothing, so the chosen term must be rarer than that.
     let [rarest, least]: [Term<Field> | undefined, number] = [undefined, rules.length];
     for (const term of terms) {
       if (copies > 1 && term.keys.length > 1 && copies * term.keys.length > MAX_COPIES) continue;
@@ -102,7 +102,7 @@ function branchOf<Field>(rules: readonly Rule<Field>[]): Branch<Field> {
   return { positions, tries };
 }
 
-/** Tells how many of the rules have a term's keys, on average. */
+/** Returns a function that counts how many rules have a term's keys, averaged over those keys. */
 function frequencies<Field>(rules: readonly Rule<Field>[]): (term: Term<Field>) => number {
   const counts = new Map<Field, Map<string, number>>();
   for (const { terms } of rules) {

@@ -1,7 +1,7 @@
 import { formatKey, type KeyPath, type Problem } from './problem.ts';
 import type { WarningCode } from './warnings/codes.ts';
 
-/** The line of a key or of a list's item, and those of what its value holds. */
+/** The line number of a key or a list item, and the line numbers of everything nested in it. */
 export interface Lines {
   readonly line: number;
   children?: Record<PropertyKey, Lines> | undefined;
@@ -21,8 +21,8 @@ export function isMapping(value: unknown): value is Record<PropertyKey, unknown>
 }
 
 /**
- * Collects the problems of one configuration. A message must put whatever it repeats of a value between double
- * quotes: that is the part which is withheld when the value came from `${...}`.
+ * Collects the problems of one configuration. If a message quotes any part of a value, it must put that part between
+ * double quotes. The quoted part is hidden if the value came from `${...}`, because it may be a secret.
  */
 export class Report {
   /** The files that `${file:PATH}` has read. */
@@ -50,7 +50,7 @@ export class Report {
     this.#problems.push({ severity: 'error', ...this.#describe(path, message) });
   }
 
-  /** `message` gives the cause, and after a semicolon the cure. */
+  /** `message` gives the cause, and after a semicolon the fix. */
   warn(code: WarningCode, path: KeyPath, message: string): void {
     this.#problems.push({ severity: 'warning', code, ...this.#describe(path, message) });
   }
@@ -60,7 +60,7 @@ export class Report {
     this.#failed.add(formatKey(path));
   }
 
-  /** Whether this very key has an error already, so that another would be noise. */
+  /** Tells whether exactly this key already has an error, in which case a second one would only be noise. */
   hasFailed(path: KeyPath): boolean {
     return this.#failed.size > 0 && this.#failed.has(formatKey(path));
   }
@@ -74,7 +74,7 @@ export class Report {
     return this.#source.file;
   }
 
-  /** The line of the key, or of the nearest one around it that was written. */
+  /** Returns the line of the key. If the key was not written, it returns the line of the nearest enclosing key. */
   lineOf(path: KeyPath): number | undefined {
     let lines = this.#source.lines;
     for (const step of path) {
@@ -84,7 +84,9 @@ export class Report {
     return lines?.line;
   }
 
-  /** The path of a key below `parent` that the schema has put in lower case. */
+  /**
+   * Returns the path of `key` below `parent` in the letter case of the file, for a key that the schema has put in lower case.
+   */
   inWrittenCase(parent: KeyPath, key: string): KeyPath {
     let node = this.#source.value;
     for (const step of this.#asWritten(parent)) node = Object(node)[step];
@@ -95,7 +97,7 @@ export class Report {
     const path = this.#asWritten(fullPath);
     const key = formatKey(path) || undefined;
     const template = this.#templates.get(key ?? '');
-    // `write "..."` would now advise writing the reference that is already there, so that advice is reworded.
+    // With the value replaced, `write "..."` would advise writing the reference that is already there, so it is reworded.
     const withhold = (_quoted: string, advice?: string) => `${advice ? 'correct the value of ' : ''}"${template}"`;
     const message = template === undefined ? text : text.replace(/(write )?".*"/s, withhold);
     return { file: this.#source.file, line: this.lineOf(path), key, message };

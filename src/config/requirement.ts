@@ -1,7 +1,7 @@
 import { TicketgateError } from '../errors.ts';
 import { foldName, parseDn } from '../text/dn.ts';
 
-/** A parsed `require`: any one of its parts admits. */
+/** A parsed `require`. A user who matches any one of its parts is admitted. */
 export interface Requirement {
   readonly anyUser: boolean;
   readonly users: ReadonlySet<string>;
@@ -10,7 +10,9 @@ export interface Requirement {
   readonly hosts: readonly string[];
   /** Whether it was written as a list, where each item is meant as one name. */
   readonly isList?: boolean;
-  /** The same names as a directory compares them. Present where the policy has one. */
+  /**
+   * The same names, normalised as an LDAP directory compares them. This is set only if one of the backends is a directory.
+   */
   readonly directory?: {
     readonly users: readonly string[];
     readonly groupNames: readonly string[];
@@ -18,7 +20,10 @@ export interface Requirement {
   };
 }
 
-/** Beside a password file, user names keep their case: a directory's `admin` must not pass for the file's `Admin`. */
+/**
+ * Adds the names in the form in which an LDAP directory compares them. If password files are also in use, user names
+ * stay case-sensitive, so that a directory's `admin` cannot pass for a file's `Admin`.
+ */
 export function forDirectory(requirement: Requirement, besideFiles: boolean): Requirement {
   const groups = [...requirement.groups];
   const directory = {
@@ -63,8 +68,8 @@ function cureFor(part: string, parts: readonly string[], isList: boolean): strin
 }
 
 /**
- * Writes a requirement as a configuration would: in the short form, or as a list where the short form would be read as
- * other names.
+ * Formats a requirement in the configuration's syntax. It uses the short form, unless a name has a `|` or outer spaces,
+ * which only a list preserves.
  */
 export function formatRequirement({ anyUser, users, groups }: Requirement): string {
   if (anyUser) return 'valid-user';

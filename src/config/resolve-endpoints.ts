@@ -7,7 +7,7 @@ import { readText } from './files.ts';
 import type { Parsed } from './schema/root.ts';
 import type { UpstreamConfig } from './upstream-config.ts';
 
-// Where the gateway listens and what it connects to, with absolute paths and with the PEM files read.
+// Resolves the gateway's listeners and the services that it connects to: paths become absolute, and PEM files are read.
 
 const pem = (file: string, baseDir: string): string => readText(resolve(baseDir, file)).text;
 

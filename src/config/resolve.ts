@@ -44,7 +44,7 @@ interface Named {
 }
 
 /**
- * Makes paths absolute and follows names, in a configuration that has passed its checks. Other keys pass as they are.
+ * Makes paths absolute and resolves names, in a configuration that has passed its checks. Other keys are copied unchanged.
  */
 export function resolveConfig(parsed: Parsed, partial: PartialConfig, report: Report): Config {
   const { registries, baseDir } = partial;
@@ -166,7 +166,9 @@ function resolveTicket(
   return { name, ...ticket, oidc: providers };
 }
 
-/** Where one of these backends is a directory, names are also compared by its rules. */
+/**
+ * If one of the named backends is an LDAP directory, this extends the requirement to compare names by a directory's rules.
+ */
 function requirementForBackends(
   names: readonly string[],
   requirement: Requirement,
@@ -247,7 +249,7 @@ function resolveScripts({ root, hostRoot, ...rest }: ScriptFolder, baseDir: stri
   return { ...rest, root: root && resolve(baseDir, root), hostRoot: templates };
 }
 
-/** A condition that was left out here would match everyone, so `satisfies` demands every key. */
+/** `satisfies` demands every key, because a condition that was forgotten here would match every request. */
 function conditionsOf(route: ParsedRoute, handler: RouteHandler | undefined): Conditions {
   return {
     host: route.host,

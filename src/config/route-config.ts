@@ -10,7 +10,7 @@ export interface RewriteConfig extends RewriteRule {
   readonly when?: Conditions;
 }
 
-/** A request must meet every condition that is present, and any one value of a list. */
+/** A request must meet every condition that is present. If a condition is a list, one matching value is enough. */
 export interface Conditions {
   /**
    * Host names in lower case, without a port or a last dot. `*.example.test` covers names at any depth, but not
@@ -26,7 +26,7 @@ export interface Conditions {
   readonly pathRegex?: RegExp;
   readonly queryRegex?: RegExp;
   readonly rawQueryRegex?: RegExp;
-  /** Is tried on the path and query with their escapes. Only a route with a fixed answer may have it. */
+  /** A pattern for the path and query with their %-escapes. Only a route with a fixed answer may have it. */
   readonly urlRegex?: RegExp;
   /** The methods in upper case, with HEAD added where GET is listed. */
   readonly methods?: readonly string[];
@@ -52,8 +52,8 @@ export type IdentityNames = ReadonlyMap<string, IdentityField>;
 export type HeaderEdits = ReadonlyMap<string, string | null>;
 
 /**
- * As HeaderEdits, with one more form: a line in `add` is sent beside an application's own, and in place of one that the
- * gateway would send.
+ * Like HeaderEdits, with the extra form `{ add }`. Such a header line is sent in addition to an application's own, but
+ * it replaces a line that the gateway would send.
  */
 export type ResponseHeaderEdits = ReadonlyMap<string, string | null | { readonly add: string }>;
 
@@ -65,7 +65,7 @@ export interface RouteConfig {
   readonly conditions: Conditions;
   readonly auth: 'none' | PolicyConfig;
   readonly handler?: HandlerConfig;
-  /** What the handler runs, so that no other route serves its source. */
+  /** The scripts that the handler runs. They are recorded so that no other route serves their source. */
   readonly scripts?: ScriptFolder;
   /** The prefix to remove, as whole decoded segments with no last slash, such as `/app`. It may be empty. */
   readonly stripPrefix: string;
@@ -84,10 +84,10 @@ export interface RouteConfig {
   readonly identityHeaders: IdentityNames;
   readonly requestHeaders: HeaderEdits;
   readonly responseHeaders: ResponseHeaderEdits;
-  /** The refusals that get `responseHeaders` too. */
+  /** Says which of the gateway's refusals also get `responseHeaders`. */
   readonly refusalHeaders?: 'none' | 'admitted' | 'all';
   readonly compress?: CompressConfig;
-  /** The first rule for an answer's type counts. */
+  /** The first rule that matches the response's media type applies. */
   readonly expires?: readonly ExpiryRule[];
   readonly errorPages?: ErrorPages;
   readonly errorHandler?: ErrorHandlerConfig;

@@ -27,7 +27,7 @@ const subsetOf =
   (outer, inner) =>
     (outer[key] ?? []).every((one) => inner[key]?.some((other) => isDeepStrictEqual(one, other)));
 
-/** For each condition beside the path: whether `outer` is sure to admit all that `inner` does. */
+/** For each condition other than the path, a test of whether `outer` certainly matches every request that `inner` matches. */
 const RULES: Record<Exclude<keyof Conditions, 'path'>, Rule> = {
   host: (outer, inner) => listCovers(outer.host, inner.host, hostCovers),
   hostRegex: absentOrEqual('hostRegex'),
@@ -49,7 +49,7 @@ const RULES: Record<Exclude<keyof Conditions, 'path'>, Rule> = {
   scheme: (outer, inner) => !outer.scheme || outer.scheme === inner.scheme,
 };
 
-/** Whether a route with `outer` is sure to leave nothing for a later one with `inner`. */
+/** Tells whether a route with the conditions `outer` certainly takes every request of a later route with `inner`. */
 export function hides(outer: Conditions, inner: Conditions): boolean {
   return (
     foldCase(inner.path).startsWith(foldCase(outer.path)) && Object.values(RULES).every((rule) => rule(outer, inner))
@@ -76,7 +76,7 @@ const PATTERNS = [
   'headerRegex',
 ] as const;
 
-/** A route is filed under the `keys` of a condition. Its `texts` find the earlier routes that may hide it. */
+/** A route is indexed by the `keys` of a condition. The `texts` are looked up to find earlier routes that may hide it. */
 interface ConditionTerm extends Term<Field> {
   readonly texts: readonly string[];
 }
@@ -109,7 +109,8 @@ function termsOf(conditions: Conditions): ConditionTerm[] {
 export function firstHiding(routes: readonly Conditions[], test = hides): (number | undefined)[] {
   const terms = routes.map(termsOf);
   const prefilter = new Prefilter(terms);
-  // Any one value of a list finds the routes that cover the whole list, and the rarest finds the fewest others.
+  // A route that hides another must cover every value of its lists, so it is enough to look up one value of each list.
+  // The rarest value is used, because it yields the fewest candidates.
   const uses = new Map<string, number>();
   for (const { texts } of terms.flat()) for (const text of texts) uses.set(text, (uses.get(text) ?? 0) + 1);
   const rarer = (a: string, b: string) => ((uses.get(b) ?? 0) < (uses.get(a) ?? 0) ? b : a);

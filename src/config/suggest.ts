@@ -1,4 +1,4 @@
-/** Edits between two words, where swapping neighbours counts as one. */
+/** Returns the edit distance between two words. Swapping two adjacent letters counts as one edit. */
 function distance(a: string, b: string): number {
   const rows: number[][] = [];
   const at = (i: number, j: number) => (i === 0 || j === 0 ? i + j : (rows[i - 1]?.[j - 1] ?? 0));
@@ -16,7 +16,7 @@ function distance(a: string, b: string): number {
 
 const plain = (word: string) => word.toLowerCase().replace(/[-_\s]/g, '');
 
-/** The known word that `word` is most likely a slip for. */
+/** Returns the known word of which `word` is most likely a misspelling. */
 export function closest(word: string, known: Iterable<string>): string | undefined {
   const written = plain(word);
   let best: string | undefined;
@@ -29,7 +29,7 @@ export function closest(word: string, known: Iterable<string>): string | undefin
   return best;
 }
 
-/** The end of a message about an unknown word: the likely one, or else all of them. */
+/** Returns the end of a message about an unknown word. It suggests the closest known word, or else lists all of them. */
 export function suggest(word: string, known: readonly string[]): string {
   if (known.length === 0) return 'the configuration has none';
   const likely = closest(word, known);

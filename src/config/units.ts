@@ -47,7 +47,10 @@ export function parseDuration(value: string | number): number {
 /** `parseDuration` reads a capital M as minutes, but many programs read it as months. */
 export const hasCapitalM = (duration: string): boolean => duration.includes('M') && /\d ?M(?![A-Za-z])/.test(duration);
 
-/** `parseDuration` for how long a paste or a token lasts, where a wrong guess at `M` would lose it within minutes. */
+/**
+ * Like `parseDuration`, but it refuses a capital M. It is used for the lifetime of a paste, a token or a link, which
+ * would expire within minutes if months were meant.
+ */
 export function parseLifetime(value: string): number {
   if (!hasCapitalM(value)) return parseDuration(value);
   throw new TicketgateError('ambiguous-duration', `a capital M may mean minutes or months; ${MINUTES_OR_MONTHS}`);

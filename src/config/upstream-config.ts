@@ -12,9 +12,9 @@ export interface UpstreamConfig {
   readonly health?: { readonly path: string; readonly interval: number; readonly timeout: number };
   /** PEM text of the authorities for https servers, in place of Node's. */
   readonly ca?: string;
-  /** The name that their certificates must have, in place of the URL's host. */
+  /** The name that the servers' certificates must have, in place of the URL's host. */
   readonly serverName?: string;
-  /** Whether the servers are spoken to in HTTP/2. */
+  /** Whether the gateway uses HTTP/2 to talk to the servers. */
   readonly http2?: boolean;
   /** SHA-256 hashes in lower-case hex. A certificate with one of them is accepted, and no other. */
   readonly fingerprint?: readonly string[];

@@ -19,8 +19,8 @@ export function parsedBy<In, Out>(parse: (value: In) => Out): (value: In, contex
 }
 
 /**
- * Rejects a value from inside a parser that was given to `parsedBy`. Whatever `message` repeats of the value goes
- * between double quotes.
+ * Rejects a value from inside a parser that was given to `parsedBy`. If `message` quotes any part of the value, it must
+ * put that part between double quotes, so that a secret can be hidden.
  */
 export function invalid(message: string): never {
   throw new TicketgateError('bad-value', message);
@@ -31,7 +31,10 @@ export function parseOrigin(written: string): string {
   return url?.origin ?? invalid('must be a scheme and a host, such as https://auth.example.test');
 }
 
-/** A mapping with these keys and no others. The known keys travel as the issue's message, for the "did you mean". */
+/**
+ * A mapping with these keys and no others. The message of an issue about unknown keys is the list of known keys, which
+ * zod-issues.ts turns into a "did you mean".
+ */
 export function section<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
   const known = Object.keys(shape).join(' ');
   return z.strictObject(shape, { error: (issue) => (issue.code === 'unrecognized_keys' ? known : undefined) });
@@ -61,7 +64,10 @@ export const fileName = text.regex(/^(?!\.\.?$)[^/\\\0]+$/, 'must be the name of
  * Every schema for a duration starts with this one, so that key-kinds.ts can recognise the keys that take a duration.
  */
 export const writtenDuration = z.union([z.number(), z.string()]);
-/** Marks a URL that may hold a password in the same way. A password that a reference fills in there is escaped. */
+/**
+ * Every schema for a URL that may hold a password starts with this one, so that key-kinds.ts can recognise those keys.
+ * A password that `${...}` inserts into such a URL is escaped.
+ */
 export const writtenUrl = z.string().min(1);
 /** A duration, parsed to milliseconds. */
 export const duration = writtenDuration.transform(parsedBy(parseDuration));
@@ -69,13 +75,13 @@ export const duration = writtenDuration.transform(parsedBy(parseDuration));
 export const size = z.union([z.number(), z.string()]).transform(parsedBy(parseSize));
 export const network = z.string().transform(parsedBy(parseNetwork));
 export const listenAddress = z.string().transform(parsedBy(parseListenAddress));
-/** A duration that a timer will wait for. Node fires longer timers at once. */
+/** A duration for a timer. It must be below 2^31 milliseconds, because Node fires longer timers at once. */
 export const delay = duration.refine((milliseconds) => milliseconds < 2 ** 31, 'must be at most 24d');
 /** The key of a backend, a policy or an upstream. */
 export const name = z.string().refine((key) => /^[\p{L}\p{M}\p{N}_.-]{1,64}$/u.test(key), {
   error: 'a name is 1 to 64 letters, digits, dots, hyphens and underscores',
 });
-/** Pins a source of accounts, so that its sessions and tokens stay valid whatever else changes. */
+/** A fixed id for a source of accounts, so that its sessions and tokens stay valid when its other settings change. */
 export const sourceId = name
   .optional()
   .describe(

@@ -38,13 +38,13 @@ export function reportIssues(issues: readonly Issue[], report: Report): void {
   }
 }
 
-/** Replaces a union's issue by those of the alternative that the value's type points to. */
+/** Replaces a union's issue with the issues of the alternative that matches the value's type. */
 function narrow(issue: Issue, parent: KeyPath): Issue[] {
   const path = [...parent, ...issue.path];
   if (issue.code === 'invalid_key') return issue.issues.flatMap((inner) => narrow(inner, path));
   const fitting = issue.code === 'invalid_union' ? issue.errors.filter((one) => expectedKinds(one).length === 0) : [];
   const meant = fitting.find((branch) => !missesFixedWord(branch));
-  // The union's own advice names all its forms, where a fixed word would name only itself.
+  // The union's own message is used, because it lists all forms. The issue of a fixed word would mention only that word.
   if (!meant && fitting.length > 0 && !issue.message.startsWith('Invalid input'))
     return [{ code: 'custom', path, message: issue.message + (isQuotedNumber(issue) ? `; ${UNQUOTE}` : '') }];
   return (meant ?? fitting[0])?.flatMap((inner) => narrow(inner, path)) ?? [{ ...issue, path }];

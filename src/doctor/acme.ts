@@ -12,7 +12,7 @@ import { judgeDates } from './certificates.ts';
 
 /** Every ACME directory lists these resources (RFC 8555 section 7.1.1). */
 const RESOURCES = ['newNonce', 'newAccount', 'newOrder'];
-/** RFC 2606 reserves these names. `check` lets them pass, because examples are written with them. */
+/** RFC 2606 reserves these names. Only `doctor` reports them: `check` accepts them, because the examples use them. */
 const RESERVED_NAME = /(?:^|\.)(?:test|example|invalid|example\.(?:com|net|org))$/;
 const DIRECTORY_CURE = "set acme.directory to the address of the authority's ACME directory";
 const TRUST_CURE = "name the authority of the directory's own certificate in acme.caFile";
@@ -20,7 +20,7 @@ const TRUST_CURE = "name the authority of the directory's own certificate in acm
 /** These probes make one GET request and read the store: no account is made, and nothing is ordered. */
 export function acmeProbes({ acme, state }: Config, clock: Clock): Probe[] {
   if (acme === undefined) return [];
-  // A query may hold a secret.
+  // The query is left out of the report, because it may hold a secret.
   const subject = acme.directory.replace(/\?.*/, '');
   let stored: Promise<AcmeStatus[]> | undefined;
   async function tryName(name: string, index: number, { directory, ...rest }: AcmeConfig): Promise<Finding[]> {

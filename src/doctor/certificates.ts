@@ -21,7 +21,7 @@ export function certificateProbes(config: Config, clock: Clock): Probe[] {
   return [...dates, { kind: 'certificate', subject: 'hosts', run: () => judgeHosts(config) }];
 }
 
-/** `cure` is for a certificate that has expired, or soon will. */
+/** Judges a certificate's dates. `cure` is the advice to give if it has expired or expires soon. */
 export function judgeDates(leaf: X509Certificate, now: number, cure: string): Finding {
   const validity = validityOf(leaf);
   const problem = dateProblemOf(validity, now);
@@ -47,7 +47,8 @@ function judgeHosts({ listen, routes, acme }: Config): Finding[] {
       isAnyNamed = true;
       if (reaching.some(({ leaves }) => leaves && covers(leaves, host))) continue;
       uncovered.add(host);
-      // A listener without TLS may be meant for this host, and single names may be all that a wildcard is used for.
+      // This is only a warning if a listener without TLS may be meant to serve the host. The same goes for a wildcard,
+      // because the names that are really used may each have a certificate.
       isAnyCutOff ||= reaching.every(({ leaves }) => leaves) && !host.startsWith('*.');
     }
   }
@@ -64,7 +65,7 @@ function reaches({ address, tls }: ListenerConfig, { port, scheme }: Conditions)
 
 function covers(leaves: readonly X509Certificate[], host: string): boolean {
   const address = withoutBrackets(host);
-  // A client names no address in its handshake, and so gets the first certificate.
+  // A client that connects to an IP address sends no SNI, so it gets the first certificate.
   if (isIP(address)) return leaves[0]?.checkIP(address) !== undefined;
   const name = host.replace('*', 'any-name-at-all');
   return leaves.some((leaf) => leaf.checkHost(name, { partialWildcards: false }));

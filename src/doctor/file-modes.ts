@@ -19,7 +19,10 @@ export function fileModeProbes({ location, secretFiles, listen, state }: Config)
   }));
 }
 
-/** The file's group may have access, because that is how a file of root's is shared with the gateway's user. */
+/**
+ * Judges a file's permissions. Access for the file's group is accepted, because that is how a file owned by root is
+ * shared with the gateway's user.
+ */
 function judgeMode(file: string, isSecret: () => boolean): Finding {
   const real = realpathSync(file);
   const { mode } = statSync(real);
@@ -27,7 +30,7 @@ function judgeMode(file: string, isSecret: () => boolean): Finding {
   const folder = dirname(real);
   if (!othersCanEnter(folder)) return ok(`${shown}, in a folder that is closed to other users`);
   if (mode & 0o002) return failure(`${shown} lets every user change it`, 'run chmod o-rwx on it');
-  // With the sticky bit, only its owner can remove a file.
+  // In a folder with the sticky bit, only a file's owner can remove it, so such a folder may be writable by everyone.
   if ((statSync(folder).mode & 0o1002) === 0o002)
     return failure(`every user can replace it, because ${folder} is open`, 'run chmod o-w on that folder');
   if (!(mode & 0o004)) return ok(`${shown} keeps other users out`);
@@ -40,7 +43,7 @@ function othersCanEnter(folder: string): boolean {
   return (statSync(folder).mode & 0o001) !== 0 && (folder === dirname(folder) || othersCanEnter(dirname(folder)));
 }
 
-/** Whether a configuration has a secret itself, and not only a reference to one. */
+/** Tells whether a configuration contains a secret as literal text, instead of a `${...}` reference to one. */
 function holdsSecret(value: unknown, key = ''): boolean {
   if (Array.isArray(value)) return value.some((item) => holdsSecret(item, key));
   if (isMapping(value)) return Object.entries(value).some(([name, item]) => holdsSecret(item, name));

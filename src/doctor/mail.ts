@@ -8,7 +8,7 @@ const TIMEOUT_MS = 10_000;
 export function mailProbes({ mail }: Config): Probe[] {
   if (mail === undefined) return [];
   const subject = formatListenAddress({ host: mail.host, port: mail.port });
-  // The probe's own deadline must pass before the general one, because its message has a better cure.
+  // The probe's own timeout must expire before the general one, because its message gives better advice.
   return [{ kind: 'mail', subject, timeout: 2 * TIMEOUT_MS, run: async () => [await tryServer(mail)] }];
 }
 

@@ -1,4 +1,5 @@
-// Reads texts from the store without opening it as a gateway would, which can upgrade its schema or begin an epoch.
+// Reads values from the store without changing it. Opening it as a gateway does could upgrade its schema or begin a new
+// epoch.
 import { existsSync } from 'node:fs';
 import type { Database } from 'better-sqlite3';
 import type { RedisConfig, StateConfig } from '../config/config.ts';
@@ -11,7 +12,7 @@ export interface Whereabouts {
   readonly field: string;
 }
 
-/** Reads one text. It is also undefined where the store or the table does not exist. */
+/** Reads one value. The result is undefined if the value, the table or the store does not exist. */
 export function peek(state: StateConfig, { table, query, field }: Whereabouts): Promise<string | undefined> {
   return state.type === 'redis'
     ? inRedis(state, table, [field]).then(([text]) => text)

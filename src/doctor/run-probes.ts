@@ -6,7 +6,7 @@ const AT_ONCE = 8;
 
 export type Line = Finding & Pick<Probe, 'kind' | 'subject'>;
 
-/** The lines are in the order of the probes, whichever ends first. */
+/** Runs several probes at a time. The lines keep the order of the probes, no matter which probe finishes first. */
 export async function runProbes(probes: readonly Probe[]): Promise<Line[]> {
   const lines: Line[][] = [];
   // The loops share one iterator, so each probe is taken once.

@@ -19,7 +19,7 @@ export function sqliteProbes(config: Config): Probe[] {
   return [{ kind: 'sqlite', subject: state.folder, run: () => [tryFolder(state.folder)] }];
 }
 
-/** The database and the two files that SQLite keeps beside it, as far as they exist. */
+/** Lists those of the database and its -wal and -shm files that exist. */
 export const databaseFiles = (folder: string): string[] =>
   ['', '-wal', '-shm'].map((suffix) => stateFile(folder) + suffix).filter((file) => existsSync(file));
 
@@ -41,8 +41,8 @@ function tryFolder(folder: string): Finding {
 }
 
 /**
- * Opens the database so that its files stay as they are. A read-only connection would leave a new write-ahead log behind, and
- * a writable one would merge an existing log into the database.
+ * Opens the database without changing its files. A read-only connection would leave a new write-ahead log behind, and a
+ * writable one would merge an existing log into the database. So the connection is read-only exactly if a log exists.
  */
 export const openUnchanged = (file: string): Database.Database =>
   new Database(file, { readonly: existsSync(`${file}-wal`), fileMustExist: true, timeout: LOCK_WAIT_MS });

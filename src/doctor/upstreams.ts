@@ -31,7 +31,7 @@ export function upstreamProbes({ routes }: Config): Probe[] {
   );
 }
 
-/** Sends no request, because any path might have an effect. */
+/** Only opens a connection. No request is sent, because a request to any path might have side effects. */
 function connect(server: UpstreamServer, upstream: UpstreamConfig): Promise<Finding> {
   return new Promise((resolve) => {
     const socket = server.connect({}, () => {
@@ -44,7 +44,7 @@ function connect(server: UpstreamServer, upstream: UpstreamConfig): Promise<Find
   });
 }
 
-/** No line shows the path, whose query may hold a secret. */
+/** Runs the upstream's health check. The report never shows the path, because its query may hold a secret. */
 async function checkHealth(
   server: UpstreamServer,
   upstream: UpstreamConfig,

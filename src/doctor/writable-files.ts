@@ -20,7 +20,10 @@ export function writableFileProbes(config: Config): Probe[] {
   }));
 }
 
-/** The other probes need root, so a child process gives it up. */
+/**
+ * Returns the reason why the gateway's user cannot write the file. Under root, a child process switches to that user
+ * and tries, because the other probes still need root.
+ */
 async function whyNotForGateway(
   file: string,
   { user, group }: Config,

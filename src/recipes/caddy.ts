@@ -2,7 +2,7 @@ import { REMOVES_HEADER } from '../http/header-names.ts';
 import { formatListenAddress } from '../http/listen.ts';
 import { COPIED_HEADERS, lines, MISLEADING_HEADERS, REPLACED_HEADERS, type Recipe } from './recipe.ts';
 
-/** The name with each of its hyphens as a hyphen and as an underscore. */
+/** Returns every spelling of a header name in which each hyphen is either kept or replaced by an underscore. */
 function spellings(name: string): string[] {
   const at = name.indexOf('-');
   if (at === -1) return [name];

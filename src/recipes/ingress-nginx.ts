@@ -4,13 +4,13 @@ import { formatListenAddress, type TcpAddress } from '../http/listen.ts';
 import { COPIED_HEADERS, REMOVED_HEADERS, REPLACED_HEADERS, type Recipe } from './recipe.ts';
 
 const PREFIX = 'nginx.ingress.kubernetes.io';
-/** The controller replaces these itself. */
+/** The headers that the ingress controller overwrites itself. */
 const CONTROLLERS_OWN = ['Proxy', 'X-Real-IP', 'X-Forwarded-Port', 'X-Forwarded-Scheme'];
 const EMPTIED = REMOVED_HEADERS.filter((name) => !CONTROLLERS_OWN.includes(name));
 const BUFFERS = `${PREFIX}/proxy-buffer-size: 64k
     ${PREFIX}/proxy-busy-buffers-size: 128k`;
 
-/** An Ingress leads only to a Service, whose name is the first label of its name in DNS. */
+/** An Ingress can route only to a Service. The Service's name is the first label of its DNS name. */
 const serviceOf = ({ host }: TcpAddress, usual: string): string => (isIP(host) ? usual : host.replace(/\..*/, ''));
 
 const path = (prefix: string, service: string, { port }: TcpAddress): string => `- path: ${prefix}

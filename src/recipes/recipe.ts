@@ -46,13 +46,13 @@ export const REMOVED_HEADERS = [
     .map((name) => capitalised(`x-forwarded-${name}`)),
 ];
 
-/** A pattern for the characters that CGI, PHP and WSGI take for a hyphen. */
+/** A pattern for the characters that CGI, PHP and WSGI treat like a hyphen in a header name. */
 export const SEPARATOR = '[^a-z0-9]';
 
 /** The alternatives of a pattern for `MISLEADING_HEADERS` in lower case, in every spelling. */
 export const MISLEADING_PATTERN = MISLEADING_HEADERS.join('|').toLowerCase().replaceAll('-', SEPARATOR);
 
-/** A line for each item, to stand in a template at a place that has this indentation. */
+/** Formats each item as a line, and joins the lines for a place in a template that has this indentation. */
 export function lines(items: readonly string[], indentation: string, line: (item: string) => string): string {
   return items.map(line).join(`\n${indentation}`);
 }

@@ -1,7 +1,9 @@
 import { formatListenAddress } from '../http/listen.ts';
 import { COPIED_HEADERS, MISLEADING_PATTERN, type Recipe, SEPARATOR } from './recipe.ts';
 
-/** The alternatives of a pattern for every text but these words. Go's patterns have no lookahead. */
+/**
+ * Builds the alternatives of a pattern that matches any text except these words. Go's regular expressions have no lookahead.
+ */
 function otherThan(words: readonly string[]): string {
   const initials = [...new Set(words.flatMap((word) => word[0] ?? []))];
   const after = (initial: string): string[] => words.filter((word) => word[0] === initial).map((word) => word.slice(1));

@@ -21,11 +21,14 @@ function progressOf({ name, cert, failure }: AcmeStatus, authority: string): { t
   return { text, isFinal: false };
 }
 
-/** Says how each order goes, until every name has its certificate. It reads the store, since any worker or node may order. */
+/**
+ * Prints the progress of the certificate orders until every name has a certificate. It polls the store, because any
+ * worker or node may be the one that places an order.
+ */
 export async function reportCertificateProgress(state: StateConfig, acme: AcmeConfig): Promise<void> {
   const told = new Map<string, string>();
   for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 1.1, LONGEST_PAUSE_MS)) {
-    // The gateway logs an outage of its store.
+    // A failure is ignored here, because the gateway already logs an outage of its store.
     const statuses = await readAcmeStatus(state, acme).catch(() => []);
     let ready = 0;
     for (const status of statuses) {

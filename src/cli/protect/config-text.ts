@@ -9,7 +9,7 @@ export const LOG_FILE = 'access.log';
 
 const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
 
-/** A YAML string that is read back as this very text, with nothing filled in. */
+/** Quotes a text so that the configuration reads it back unchanged. In particular, `${` is escaped. */
 const quote = (text: string): string =>
   JSON.stringify(text.replaceAll('${', () => '$${')).replace(/(?! )[\p{C}\p{Z}]/gu, (odd) =>
     odd.split('').map(escapeUnit).join(''),
@@ -36,7 +36,10 @@ const redirectRoute = (origin: string): string => `  - scheme: http # plain HTTP
     redirect: { to: ${quote(`${origin}$path$query`)}, status: 308, gatePages: true }
 `;
 
-/** A file server never sends the gateway's own files. This route also hides the files beside them, and those of other sites. */
+/**
+ * Returns a route that answers 404 for a site's folder `dir`, if that lies inside the served `folder`. The static
+ * handler already refuses the gateway's own files, but not the other files beside them, or the files of other sites.
+ */
 function hidingRoute(folder: string, dir: string): string {
   const steps = relative(folder, dir).split(sep);
   if (steps[0] === '' || steps[0] === '..' || isAbsolute(steps.join(sep))) return '';
@@ -54,7 +57,7 @@ function applicationRoute({ target, listen, https }: Plan): string {
 `;
 }
 
-/** Writes a site's first configuration. It hides each of `siteFolders` whose path begins with that of the protected folder. */
+/** Returns the text of a site's first configuration. It hides each of `siteFolders` that lies inside the protected folder. */
 export function configText(plan: Plan, siteFolders: readonly string[]): string {
   const { target, https } = plan;
   const origin = originOf(plan);

@@ -11,7 +11,10 @@ function serves({ handler }: RouteConfig, target: Target): boolean {
   return upstreamOf(handler)?.servers.some(({ url }) => url === target.url) ?? false;
 }
 
-/** What a later run was given and its configuration does not have, each with the key that would hold it. */
+/**
+ * Lists the arguments of a later run that the existing configuration does not match. Each is followed by the
+ * configuration key that the operator would have to edit.
+ */
 export function differences(config: Config, target: Target, flags: Flags): string[] {
   const { routes, acme } = config;
   const { listen, http, domain, email, acmeCa } = flags;

@@ -7,7 +7,7 @@ import { CONFIG_FILE } from '../quickstart-folder.ts';
 import { configText, GROUPS_FILE, LOG_FILE, USERS_FILE } from './config-text.ts';
 import type { Plan } from './plan.ts';
 
-/** Tries the addresses, and puts a free port in place of port 0: links and redirects must name the port. */
+/** Checks that the addresses can be bound, and replaces port 0 with a free port, because links and redirects must name it. */
 async function withPorts(plan: Plan): Promise<Plan> {
   const probes = [createServer((socket) => socket.destroy()), createServer((socket) => socket.destroy())] as const;
   try {
@@ -20,8 +20,8 @@ async function withPorts(plan: Plan): Promise<Plan> {
 }
 
 /**
- * Lists `dir`, and the folders that earlier sites have left directly in the protected folder. Each path is spelled as seen
- * from the protected folder, since either that or `dir` may have been named through a link.
+ * Lists `dir`, and the folders that earlier sites have left directly in the protected folder. Each path is built on the
+ * protected folder's path, because either that folder or `dir` may have been named through a symbolic link.
  */
 function siteFoldersOf({ target }: Plan, dir: string): string[] {
   if (!('folder' in target)) return [];
@@ -34,8 +34,9 @@ function siteFoldersOf({ target }: Plan, dir: string): string[] {
 }
 
 /**
- * Fills a folder that has no configuration. Accounts and a store that are there already stay. Returns a function that removes
- * all that is new, for a start that fails: the second attempt is then a first run again, and takes its own flags.
+ * Sets up a folder that has no configuration yet. Existing accounts and an existing store are kept. Returns a function
+ * that removes everything new. It is called if the start fails, so that the next attempt is a first run again and uses
+ * its own flags.
  */
 export async function setUpFolder(dir: string, wanted: Plan): Promise<() => void> {
   const plan = await withPorts(wanted);
@@ -52,7 +53,7 @@ export async function setUpFolder(dir: string, wanted: Plan): Promise<() => void
   try {
     const outermost = mkdirSync(dir, { recursive: true, mode: 0o700 });
     if (outermost !== undefined) made.push(outermost);
-    // The gateway makes this folder when it starts.
+    // The gateway creates this folder when it starts, so `undo` must remove it too.
     if (!existsSync(join(dir, 'state'))) made.push(join(dir, 'state'));
     create(USERS_FILE, '# The accounts, as NAME:HASH. /_gate/admin and "ticketgate users" change this file.\n');
     create(GROUPS_FILE, '# The groups, as GROUP: NAME NAME. Those in admins may open /_gate/admin.\n');

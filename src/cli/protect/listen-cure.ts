@@ -1,6 +1,9 @@
 import { codeOf, TicketgateError } from '../../errors.ts';
 
-/** Adds a newcomer's cure to a port that is taken or forbidden. `where` says how to name another. */
+/**
+ * Adds advice for newcomers to the error for a port that is in use or needs privileges. `where` tells the operator
+ * where to set another address.
+ */
 export function withListenCure(error: unknown, where: string): unknown {
   if (!(error instanceof TicketgateError) || error.code !== 'cannot-listen') return error;
   const cure =

@@ -15,7 +15,7 @@ export interface Plan {
   readonly https?: Pick<Flags, 'email' | 'acme' | 'acmeCa'> & { readonly domain: string; readonly http: TcpAddress };
 }
 
-/** The addresses that `localhost` leads to, which is the one name at which passkeys work without HTTPS. */
+/** `localhost` and its addresses. It is the only host name at which passkeys work without HTTPS. */
 const LOCALHOST = ['127.0.0.1', '::1', 'localhost'];
 const EVERY_ADDRESS = ['0.0.0.0', '::'];
 
@@ -43,7 +43,7 @@ function onLoopback(target: Target, { listen, email, acme, acmeCa, http }: Flags
         `Add --domain NAME, or use --listen 127.0.0.1:${listen.port}.`,
     );
   const usual = { host: '127.0.0.1', port: 8080 };
-  // Many applications have the same default.
+  // Many applications also listen on port 8080. If this one does, the gateway takes 8081.
   return { target, listen: listen ?? (isAt(target, usual) ? { ...usual, port: 8081 } : usual) };
 }
 

@@ -61,7 +61,10 @@ function sayWhatDiffers(file: string, unused: readonly string[]): void {
   );
 }
 
-/** Called after the start, so that a run which finds its port taken does not replace the link of the gateway that is running. */
+/**
+ * Issues the link for the first admin, if nobody has an account yet. This is called only after the server has started.
+ * Otherwise a second run, which then finds its port in use, would replace the link of the running gateway.
+ */
 async function firstAdminLink(
   config: Config,
   origin: string,

@@ -19,7 +19,10 @@ function urlIn(written: string): string | undefined {
   return /^\w+:\/\//.test(written) ? written : undefined;
 }
 
-/** What looks like an address is one, so a folder named 3000 is `./3000`. No message repeats what may hold a password. */
+/**
+ * Parses the argument of `protect`. Text that looks like an address is read as one, so a folder named 3000 must be
+ * written as `./3000`. The error messages never quote text that may hold a password.
+ */
 export function parseTarget(written: string): Target {
   if (written === '' || written.length > MAX_LENGTH) usage(`The URL must have 1 to ${MAX_LENGTH} characters. ${FORMS}`);
   const url = urlIn(written);

@@ -50,8 +50,8 @@ function addPeopleCommands(users: Command): void {
 }
 
 /**
- * Declares `htpasswd`, `htdigest` and `users`. As with Apache, flags end at the first operand: a password may begin
- * with a dash.
+ * Declares `htpasswd`, `htdigest` and `users`. As in Apache's htpasswd, the flags of `htpasswd` end at the first
+ * operand, because a password may begin with a dash.
  */
 export function addUserCommands(program: Command): void {
   const htpasswd = program
@@ -71,7 +71,7 @@ export function addUserCommands(program: Command): void {
     .option('-r <rounds>', 'the rounds for -2 and -5, 1000 to 1000000 (default: 5000)')
     .action(async (operands, options) => (await import('./htpasswd.ts')).htpasswd(operands, options));
   for (const [flag, format, description] of FORMAT_FLAGS) {
-    // The last one given wins.
+    // If several format flags are given, the last one wins.
     htpasswd.option(`-${flag}`, description).on(`option:${flag}`, () => htpasswd.setOptionValue('format', format));
   }
 

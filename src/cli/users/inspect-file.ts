@@ -56,7 +56,7 @@ async function inspect(file: string, options: Options): Promise<{ type: FileType
     else warnings.push({ line, message: `${message} [${code}]` });
   });
   for (const _step of steps);
-  // A line without a colon may be a stray password.
+  // The text of a line without a colon is not shown as a user name, because it may be a stray password.
   const nameless = new Set<number>();
   for (const entry of contentLines(text)) if (!entry.text.includes(':')) nameless.add(entry.line);
 
@@ -65,7 +65,7 @@ async function inspect(file: string, options: Options): Promise<{ type: FileType
     const detail = ignored.get(row.line);
     return detail && row.status !== 'broken' ? { ...row, status: 'duplicate', detail } : row;
   });
-  // A broken line has its cause in its row.
+  // Warnings about broken lines are skipped, because their rows already give the cause.
   const broken = new Set(rows.filter(({ status }) => status === 'broken').map(({ line }) => line));
   for (const { line, message } of warnings) if (!broken.has(line)) say(`${file}:${line}: warning: ${message}`);
   if (!known && rows.length > 0) say('No line holds a known hash. If the passwords are in clear, add --type plain.');

@@ -5,10 +5,13 @@ import { TicketgateError } from '../../errors.ts';
 import { LIMITS } from '../../limits.ts';
 import { decodeText } from '../../text/decode.ts';
 
-/** The most that is read from stdin. It has room for two of the longest passwords in UTF-16. */
+/** The maximum number of bytes to read from stdin. That is enough for two passwords of the maximum length in UTF-16. */
 const INPUT_BYTES = 8 * LIMITS.passwordBytes;
 
-/** Asks at the terminal, or reads stdin where there is none or `fromStdin` says so. */
+/**
+ * Prompts for a password at the terminal. It reads stdin if there is no terminal, or if `fromStdin` is set and stdin is
+ * not a terminal.
+ */
 export async function readPassword(purpose: 'new' | 'existing', fromStdin = false): Promise<string> {
   const prompts = purpose === 'new' ? ['New password: ', 'Re-type new password: '] : ['Enter password: '];
   if (fromStdin) prompts.length = 1;
@@ -69,7 +72,7 @@ async function ask(terminal: number, prompts: readonly string[]): Promise<string
   return answers;
 }
 
-/** Stops at the last line that it needs: the writer may keep the pipe open. */
+/** Reads `count` lines from stdin. It does not wait for the end of the input, because the writer may keep the pipe open. */
 async function readLines(count: number): Promise<string[]> {
   let bytes = Buffer.alloc(0);
   let lines: string[] = [];

@@ -29,7 +29,7 @@ function linkOptionsOf({ expires, url }: Options): LinkOptions {
   }
 }
 
-/** The link is printed first, because the mail server may take its time. The outbox reports a mail that fails. */
+/** Prints the link before it waits for the mail, because the mail server may be slow. The outbox reports a failed mail. */
 async function show({ link, expires, mail }: IssuedLink): Promise<void> {
   process.stdout.write(`${link}\n`);
   say(`The link works once, until ${readableTime(expires)}.`);

@@ -57,7 +57,10 @@ function configWithStore(file: string): Config {
   return config;
 }
 
-/** Among namesakes, an account that has second factors is meant, and it is in a source with which people sign in. */
+/**
+ * Chooses the account whose factors are reset. It prefers the sources that tickets sign people in with, and among
+ * namesakes it prefers an account that has second factors.
+ */
 async function chooseEnrolled(config: Config, accounts: Accounts, typed: string, where?: string): Promise<AccountName> {
   if (config.tickets.size === 0) usage('This configuration has no ticket, so nobody has a second factor.');
   const logins = [...config.tickets.values()].flatMap(({ login = [] }) => login);

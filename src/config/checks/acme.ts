@@ -20,7 +20,7 @@ export function checkAcme({ listen, routes, tickets, acme, written }: PartialCon
   });
   for (const { at, message } of leftOut) report.warn('no-certificate', at, message);
   const at = [...automatic.at, 'tls'];
-  // An error elsewhere may have hidden a name.
+  // This is reported only if there are no other errors, because an invalid key elsewhere may have held a name.
   if (names.length === 0 && !report.hasErrors)
     report.error(at, 'auto finds no name to order a certificate for; give a route a host, such as app.example.test');
   if (names.length > LIMITS.acmeNames)

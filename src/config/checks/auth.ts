@@ -1,7 +1,7 @@
 import type { AuthBlock, PartialConfig } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 
-/** Finds auth blocks that ask for something their methods or backends cannot give. */
+/** Finds auth blocks that need something that their methods or backends do not support. */
 export function checkAuthBlocks(partial: PartialConfig, report: Report): void {
   for (const block of partial.authBlocks) {
     if (block.value.method?.includes('digest')) checkDigest(block, partial, report);
@@ -52,7 +52,7 @@ function checkRequirement({ at, value }: AuthBlock, partial: PartialConfig, repo
   };
   const ticket = partial.tickets.get(value.ticket ?? '');
   const login = value.ticket === undefined ? [] : ticket?.value.login;
-  // An external page or a provider states groups itself.
+  // A ticket with an external page or a provider gets groups from there, so its backends need not have any.
   const sources = login && !ticket?.written.has('oidc') ? [...new Set([...(value.backend ?? []), ...login])] : [];
   if (value.require?.groups.size && sources.length > 0 && sources.every(hasNoGroups)) {
     const wanted = new Set(sources.map((name) => groupsOf(name)?.described));

@@ -3,7 +3,7 @@ import type { PartialConfig } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 import { expectReadable } from './files.ts';
 
-/** Checks the files that each backend names, and runs its own checks. */
+/** Checks that the files of each backend are readable, and runs the checks of the backend's type. */
 export function checkBackends(partial: PartialConfig, report: Report): void {
   for (const [name, backend] of partial.backends) {
     const { at, value, definition } = backend;
@@ -15,7 +15,7 @@ export function checkBackends(partial: PartialConfig, report: Report): void {
   }
 }
 
-/** Checks what holds for every handler, and runs each handler's own checks. */
+/** Checks the rules that are common to all handlers, and runs each handler's own checks. */
 export function checkHandlers(partial: PartialConfig, report: Report): void {
   const definitions = Object.entries(partial.registries.handlers);
   const withUrlRegex = definitions.flatMap(([key, { allowsUrlRegex }]) => (allowsUrlRegex ? key : [])).join(' and ');

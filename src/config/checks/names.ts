@@ -5,7 +5,7 @@ import { closest, suggest } from '../suggest.ts';
 
 type Names = ReadonlySet<string> | ReadonlyMap<string, unknown>;
 
-/** Reports a name that is not among those of its section. `advice` replaces the usual list of known names. */
+/** Reports a name that is not defined in its section. `advice` replaces the usual list of known names. */
 export function checkName(
   name: string,
   section: string,

@@ -31,7 +31,7 @@ export function checkRouteOptions({ routes }: PartialConfig, report: Report): vo
   }
 }
 
-/** A route that is never reached is a rule that its author believes in and the gateway never applies. */
+/** Reports routes that an earlier route hides. This is an error, because the operator relies on a rule that never applies. */
 export function checkHiddenRoutes({ routes }: PartialConfig, report: Report): void {
   const certain = routes.flatMap(({ at, conditions }) => (conditions ? [{ at, conditions }] : []));
   const hiding = firstHiding(certain.map(({ conditions }) => conditions));

@@ -3,7 +3,7 @@ import type { Report } from '../report.ts';
 import type { ticket } from '../schema/ticket.ts';
 import { providersOf } from './providers.ts';
 
-/** Finds a `secondFactor` that could not do what it says. */
+/** Reports a `secondFactor` that cannot be met, has no effect, or could be bypassed. */
 export function checkSecondFactor({ authBlocks, tickets }: PartialConfig, report: Report): void {
   for (const block of authBlocks) if (block.value.secondFactor) checkWaysIn(block, report);
   for (const ticket of tickets.values()) checkAssurance(ticket, report);

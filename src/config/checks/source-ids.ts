@@ -43,8 +43,8 @@ export function checkSourceIds({ backends, tickets }: PartialConfig, report: Rep
 }
 
 /**
- * Whether the ticket's name stands for a source. It does for an external page, and for a provider without a name or an
- * id.
+ * Tells whether the ticket's name is also the name of a source of accounts. That is the case if the ticket has an
+ * external page, or a provider with neither a name nor an id.
  */
 function namesASource(ticket: Entry<typeof ticketSchema>): boolean {
   if (!ticket.written.has('oidc')) return !ticket.written.has('login');

@@ -4,10 +4,13 @@ import type { PartialConfig } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 import { adviceForAddress, FASTCGI_SCHEME } from '../schema/upstream.ts';
 
-/** The keys of an upstream that mean something without HTTP and TLS. */
+/** The keys of an upstream that apply to FastCGI. All others concern HTTP or TLS. */
 const FASTCGI_KEYS = ['servers', 'balance', 'health'];
 
-/** The routes that name an upstream decide its protocol. They must agree, and its servers and keys must suit it. */
+/**
+ * An upstream's protocol follows from the routes that use it. This checks that those routes agree, and that the
+ * upstream's servers and keys suit the protocol.
+ */
 export function checkUpstreamProtocols({ routes, upstreams }: PartialConfig, report: Report): void {
   if (upstreams.size === 0) return;
   const uses = new Map<string, Set<UpstreamProtocol>>();

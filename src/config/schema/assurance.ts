@@ -10,7 +10,7 @@ const valuesOf = (item: z.ZodType<string, string | number>) =>
 
 const method = label.refine((value) => value !== 'pwd', 'pwd is a password, which is one factor; name mfa or otp');
 
-/** The key `secondFactor` of a provider or an external page. */
+/** The schema of `secondFactor` for a provider or an external page. */
 export const assurance = section({
   amr: valuesOf(method).describe('Values in the claim amr, of which one is enough.'),
   // Keycloak's levels are digits, which YAML reads as numbers.

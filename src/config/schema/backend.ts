@@ -11,7 +11,7 @@ export interface ParsedBackend extends Record<string, unknown> {
 /** Adds `type` and `id`, which all backends have, to a backend's own keys. */
 function withCommonKeys(types: readonly string[], { description, schema }: BackendDefinition) {
   const whole = section({ type: z.enum(types).describe(description), id: sourceId, ...schema.shape });
-  // The module's refinements are carried over. The cast is safe, because they still see all the keys that they know.
+  // The module's refinements are copied to the new schema. The cast is safe, because the new schema has all of their keys.
   return whole.check(...((schema.def.checks ?? []) as z.core.$ZodCheck<unknown>[]));
 }
 
@@ -25,7 +25,7 @@ export function backendSchema(definitions: Registries['backends']) {
   return z.discriminatedUnion('type', [first, ...others]);
 }
 
-/** A backend of the registry, as it is written. */
+/** The input type of a backend in the configuration, for any type in the registry. */
 export type BackendInputOf<Backends extends Registries['backends']> = {
   [Type in keyof Backends]: { type: Type; id?: string | undefined } & z.input<Backends[Type]['schema']>;
 }[keyof Backends];

@@ -27,7 +27,7 @@ export const branding = section({
     .optional()
     .describe('The colour of buttons and links, such as "#0b5".'),
   css: text
-    // Anyone may fetch this file, so a slip must not publish one with passwords.
+    // This file is public, so the suffix is checked to keep a mistake from publishing a password file.
     .regex(/\.[cC][sS][sS]$/, 'must be the name of a file that ends in .css')
     .optional()
     .describe("A style sheet that every page loads after the gateway's own."),
@@ -42,7 +42,7 @@ export const branding = section({
     .describe('Where the link "Get help" on every page leads: an http, https or mailto address.'),
   language: z
     .string()
-    // As an enum, any other code would be taken for a slip, and get a guess in place of the list.
+    // This is not an enum, because then an unsupported code would get a "did you mean" instead of the list of languages.
     .refine(isLanguage, `must be one of ${LANGUAGES.join(', ')}`)
     .meta({ enum: [...LANGUAGES] })
     .default('en')

@@ -45,7 +45,7 @@ export const headerConditions = z
 
 export const headerPatterns = z.record(headerName, regex).transform(parsedBy(byLowerCaseName<RegExp>));
 
-/** Most routes have none, and an empty Map for each adds up. */
+/** Routes without header edits share this Map, which saves memory in a large configuration. */
 const NO_EDITS: ReadonlyMap<string, never> = new Map<string, never>();
 
 const byName = <Value>(headers: Record<string, Value>): ReadonlyMap<string, Value> =>

@@ -11,8 +11,8 @@ import { invalid, parsedBy } from '../values.ts';
 import { headerName } from './headers.ts';
 
 /**
- * These headers cannot carry the identity, because a listed name is removed from the requests of every route, and is
- * sent in every forward-auth response.
+ * These headers cannot carry the identity. A name in `identityHeaders` is removed from the requests of every route and
+ * is sent in every forward-auth response, which would break their usual function.
  */
 const HAS_A_MEANING =
   /^(?:host|(?:set-)?cookie|authorization|www-authenticate|proxy|origin|referer|destination|location|cache-control|range|forwarded|(?:accept|if|content|sec|access-control)(?:-.*)?|x-forwarded-(?:for|proto|host|port|prefix|method|uri))$/;
@@ -24,7 +24,7 @@ const listedName = headerName.max(64).superRefine((written, context) => {
     context.addIssue('has a meaning of its own in HTTP or for the gateway; choose a name such as X-User');
 });
 
-/** Most routes have none, and an empty Map for each adds up. */
+/** Routes without identity headers share this Map, which saves memory in a large configuration. */
 const NO_NAMES: IdentityNames = new Map();
 
 function parseNames(written: Record<string, IdentityField>): IdentityNames {

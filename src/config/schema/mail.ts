@@ -3,7 +3,7 @@ import { isMailAddress } from '../../text/mail-address.ts';
 import type { MailConfig } from '../config.ts';
 import { invalid, label, parsedBy, section, text, writtenUrl } from '../values.ts';
 
-/** The last `@` ends the password, which may hold others. */
+/** The password ends at the last `@`, so it may itself contain that character. */
 const MAIL_URL = /^(smtps?):\/\/(?:([^:/?#]*)(?::([^/?#]*))?@)?([\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?\/?$/;
 const MAX_URL_LENGTH = 4096;
 

@@ -5,7 +5,7 @@ import { assurance } from './assurance.ts';
 import { parseHost } from './conditions.ts';
 import { providerDefaults } from './provider-defaults.ts';
 
-/** The flow sets these itself, or would not work with them. */
+/** The parameters that the sign-in flow sets itself, or that would break it. */
 const OWN_PARAMETERS =
   /^(?:client_(?:id|secret)|redirect_uri|response_(?:type|mode)|scope|state|nonce|code_(?:challenge(?:_method)?|verifier)|request(?:_uri)?)$/i;
 const MAX_PARAMETERS = 32;
@@ -22,7 +22,7 @@ function checkIssuer(written: string): string {
     return invalid('must be an https:// URL, without a user, a query or a #fragment');
   }
   expectTls(url);
-  // Given such an address, openid-client would not compare the issuer.
+  // Given the address of a discovery document, openid-client would skip its check of the issuer.
   return url.pathname.includes('/.well-known/') ? invalid('must end before /.well-known/') : written;
 }
 

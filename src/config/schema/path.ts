@@ -13,7 +13,7 @@ const REGEX_START = /^(?:[\^(]|\.[*+]|\\[/A]|~\*? )/;
 const REGEX_INSIDE = /\/\.\*|[\])]\*|[\])]\?|\\[dws][+*{]|\\\.\w/;
 const QUOTED = /^\p{Quotation_Mark}(\/.*?)\p{Quotation_Mark}?$/u;
 
-/** Refuses every prefix that would match less than its author thinks, since a later route would get those requests. */
+/** Refuses a prefix that would match fewer requests than its author expects, because a later route would get the others. */
 function parsePathPrefix(written: string): string {
   const path = written.normalize('NFC');
   if (/\p{Cc}/u.test(path)) invalid('must not contain control characters');
@@ -38,8 +38,8 @@ function parsePathPrefix(written: string): string {
 export const pathPrefix = z.string().transform(parsedBy(parsePathPrefix));
 
 /**
- * A path for a key that also takes true and false. YAML 1.2 reads `yes`, `no`, `on` and `off` as text, so they get
- * advice.
+ * A path prefix for a key that also takes true and false. YAML 1.2 reads `yes`, `no`, `on` and `off` as text, so these
+ * words get an error that says to write true or false.
  */
 export const pathPrefixBesideFlag = z.string().transform(
   parsedBy((written: string) => {

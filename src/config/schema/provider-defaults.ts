@@ -24,7 +24,7 @@ export function providerDefaults({ issuer, oauth2, scopes }: Written): {
   return { issuer: href, oauth2, scopes: [...new Set(['openid', ...(scopes ?? ['email', 'profile'])])] };
 }
 
-/** GitHub's own hosts have the API on a host of its own. An Enterprise Server has it under a path. */
+/** On github.com and ghe.com, the API has a separate host. On a GitHub Enterprise Server, it is under /api/v3. */
 function githubAt({ origin, host }: URL): OAuth2Config {
   const api = host === 'github.com' || host.endsWith('.ghe.com') ? `https://api.${host}` : `${origin}/api/v3`;
   return {

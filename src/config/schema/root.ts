@@ -19,9 +19,9 @@ import { ticket } from './ticket.ts';
 import { upstream } from './upstream.ts';
 
 /**
- * To add a key: give it a line with a description in its section's file, a place in config.ts or a *-config.ts,
- * and an entry in docs/reference/configuration.md, then run `npm run schema`. resolve.ts passes it on as it is,
- * unless it is a path, a name or a key of a route. Rules that concern several keys, or the disk, go in checks/.
+ * To add a key, define it with a description in its section's file, add it to config.ts or a *-config.ts, document it
+ * in docs/reference/configuration.md, and run `npm run schema`. resolve.ts copies it unchanged, and needs an edit only
+ * if it is a path, a name or a key of a route. Rules that concern several keys, or the disk, go in checks/.
  */
 function rootSchema<Backend extends z.ZodType, Route extends z.ZodType>(backend: Backend, route: Route) {
   return section({

@@ -62,7 +62,7 @@ const auth = z
   .union([text, policy], { error: "write a policy's name, an auth block, or none for a public route" })
   .describe('Who may enter: a name from policies, an auth block, or none for everyone.');
 
-/** The keys of a route beside its handler. */
+/** The keys of a route other than its handler. */
 export type CommonRouteSchema = z.ZodObject<typeof conditions.shape & { auth: typeof auth } & typeof options>;
 
 export function routeSchema(definitions: Registries['handlers']): CommonRouteSchema {
@@ -79,7 +79,7 @@ export interface RouteHandler {
   readonly parsed: unknown;
 }
 
-/** The handlers that a route names. It may have only one. */
+/** Lists the handlers that a route has. More than one is an error, which checks/modules.ts reports. */
 export function handlersOf(
   written: Readonly<Record<string, unknown>>,
   parsed: Readonly<Record<string, unknown>>,
@@ -90,7 +90,7 @@ export function handlersOf(
     .map(([key, definition]) => ({ key, definition, parsed: parsed[key] }));
 }
 
-/** A route with the handlers of the registry, as it is written. */
+/** The input type of a route in the configuration, with the handlers of the registry. */
 export type RouteInputOf<Handlers extends Registries['handlers']> = z.input<CommonRouteSchema> & {
   [Key in keyof Handlers]?: z.input<Handlers[Key]['schema']> | undefined;
 };

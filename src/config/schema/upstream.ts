@@ -4,7 +4,7 @@ import { escapeHighBytes } from '../../http/percent.ts';
 import { readTarget } from '../../http/target.ts';
 import { delay, invalid, listOf, parsedBy, section, text } from '../values.ts';
 
-/** How to write a server that was given as a port, or as HOST:PORT. */
+/** Returns advice on how to write a server's URL, if the server was given as a bare port or as HOST:PORT. */
 export function adviceForAddress(written: unknown): string | undefined {
   if (typeof written !== 'string' && typeof written !== 'number') return undefined;
   const [, host, port] = /^(?:([\w.-]*|\[[\da-f:]+\]):)?(\d{1,5})$/i.exec(String(written)) ?? [];
@@ -39,14 +39,14 @@ function parseBasePath(path: string): string {
 
 export const FASTCGI_SCHEME = 'fastcgi://';
 
-/** The URL that stands for a FastCGI server's HOST:PORT. Undefined for any other text. */
+/** Converts a FastCGI server's HOST:PORT to a fastcgi:// URL. Returns undefined for any other text. */
 function fastCgiUrlOf(written: string): string | undefined {
   if (!/^(?!unix:)(?:[\w.-]+|\[[\da-f:]+\]):\d{1,5}$/i.test(written)) return undefined;
   const url = URL.parse(FASTCGI_SCHEME + written.toLowerCase());
   return url && url.port !== '0' ? url.href : undefined;
 }
 
-// Whether HOST:PORT is right depends on the routes that name the upstream: see checks/upstream-protocols.ts.
+// HOST:PORT is valid only if fastcgi routes use the upstream, which checks/upstream-protocols.ts verifies later.
 const serverUrl = address.transform(parsedBy((written: string) => fastCgiUrlOf(written) ?? parseServerUrl(written)));
 
 const server = z.union([
@@ -94,7 +94,7 @@ export const upstream = section({
   error: 'needs https:// servers, as no others show a certificate',
 });
 
-/** A key of `upstreams`, or a URL. No name has a colon or a slash. */
+/** A key of `upstreams`, or a URL. The two can be told apart, because a name never has a colon or a slash. */
 export type UpstreamReference = { readonly name: string } | { readonly url: string };
 
 export const upstreamReference = address

@@ -25,8 +25,8 @@ export function checkAdmins({ tickets, backends }: PartialConfig, report: Report
       }
     }
 
-    // The operator writes the files. But other people may control the names at a provider, and the groups in a
-    // directory.
+    // Only the operator writes password files. But other people may control the names at a provider, and the groups in
+    // a directory.
     const outsiders = [
       ...providers.filter((provider) => canMatch(provider, admins)).map((provider) => formatKey(provider.at)),
       ...(admins.groups.size > 0 ? directories.map((name) => formatKey(['backends', name])) : []),
@@ -41,7 +41,7 @@ export function checkAdmins({ tickets, backends }: PartialConfig, report: Report
   }
 }
 
-/** Warns where the admins of one ticket can make themselves admins of another, which has further users. */
+/** Warns if the admins of one ticket can make themselves admins of another ticket that has more sources of users. */
 export function checkAdminOverlap({ tickets, backends }: PartialConfig, report: Report): void {
   const managed = [...tickets.values()].filter(({ value }) => value.admins);
   for (const ticket of managed) {

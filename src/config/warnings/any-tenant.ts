@@ -5,7 +5,10 @@ import type { Report } from '../report.ts';
 
 const SHARED_ISSUER = /^https:\/\/login\.microsoftonline\.com\/(?:common|organizations|consumers)(?:\/|$)/i;
 
-/** For this host openid-client does not compare the issuer, and takes the tenant from each ID token's own `tid`. */
+/**
+ * Warns of a Microsoft issuer that all tenants share. For such an issuer, openid-client accepts the tenant that each ID
+ * token names in `tid`, so accounts of any tenant can sign in.
+ */
 export function checkAnyTenant({ tickets, authBlocks }: PartialConfig, report: Report): void {
   const providers = [...tickets].flatMap(([name, ticket]) => providersOf(ticket).map((entry) => ({ name, ...entry })));
   for (const { name, at, value: oidc } of providers) {
@@ -20,7 +23,8 @@ export function checkAnyTenant({ tickets, authBlocks }: PartialConfig, report: R
 function whoGetsIn({ allow, claims }: Partial<OidcConfig>, requiresGroup: boolean): string | undefined {
   if (allow === 'anyone')
     return 'with allow: anyone, this issuer admits Microsoft accounts from outside your tenant, which anybody can create';
-  // Microsoft itself sets `tid`, and `xms_edov` only for a domain that the tenant has proved to own.
+  // A tenant cannot forge these claims: Microsoft sets `tid`, and sets `xms_edov` only for a domain that the tenant has
+  // verified.
   const isDomainProved = claims?.domain === undefined ? claims?.emailVerified === 'xms_edov' : claims.domain === 'tid';
   const byGroup = (allow ? allow.groups.length > 0 : requiresGroup) && claims?.groups !== 'tid';
   if (!byGroup && (isDomainProved || !allow?.domains.length)) return undefined;

@@ -5,13 +5,13 @@ const NAME = '([A-Z_][A-Z\\d_]*)';
 /** A whole value that is a variable in the syntax of a shell, Kubernetes, Windows, Caddy or a template engine. */
 const WHOLE = new RegExp(`^(?:\\$${NAME}|\\$\\(${NAME}\\)|%${NAME}%|\\{\\$${NAME}\\}|\\{\\{ ?${NAME} ?\\}\\})$`);
 /**
- * A variable inside a URL, a path or a credential. Prose, scripts and passwords such as `pa$$WORD1` have dollar signs
- * of their own.
+ * Matches a variable inside a URL, a path or a credential. The pattern is narrow, because prose, scripts and passwords
+ * such as `pa$$WORD1` also contain dollar signs.
  */
 const PART = /(?:^|[ :/@])\$([A-Z][A-Z\d_]{2,})(?=$|[:/@])/;
 const ONE_WORD = /^(?:(?:Basic|Bearer|Token) )?\S+$/i;
 
-/** `written` is the value before its references are filled in. */
+/** Warns of a variable in a syntax that is not filled in, such as `$NAME`. `written` is the value before interpolation. */
 export function checkBareVariable(
   written: string,
   path: KeyPath,
@@ -23,7 +23,7 @@ export function checkBareVariable(
   const match = WHOLE.exec(written) ?? (mayHavePart ? PART.exec(written) : null);
   const name = match?.slice(1).find(Boolean);
   if (name === undefined) return;
-  // In the rarer forms, what looks like a name may well be a password.
+  // The name is shown only for a plain `$NAME` or a variable that is set. In other cases it may be part of a password.
   const shown = written === `$${name}` || isSet(name) ? name : 'NAME';
   const message = `no variable is filled in here, so the name itself is used as the value; write \${${shown}}`;
   report.warn('bare-variable', path, message);

@@ -15,7 +15,10 @@ const PATTERN_KEYS = [
   ['urlRegex', 'URL'],
 ] as const;
 
-/** A condition that matches less than its author thinks leaves those requests to a later route, which may be public. */
+/**
+ * Warns of conditions that match fewer requests than their author expects. The other requests would go to a later
+ * route, which may be public.
+ */
 export function checkConditions({ routes, rewrites }: PartialConfig, report: Report): void {
   for (const { at, value } of routes) {
     checkSet(value, at, report);
@@ -38,7 +41,7 @@ function checkSet(conditions: Partial<Conditions>, at: KeyPath, report: Report):
     checkPattern(pattern, 'header', report.inWrittenCase([...at, 'headerRegex'], name), report);
   for (const [index, name] of host?.entries() ?? []) checkHostCharacters(name, [...at, 'host', index], report);
   for (const [index, network] of from?.entries() ?? []) {
-    // 0.0.0.0/0 and ::/0 are the way to tell IPv4 clients from IPv6 ones.
+    // 0.0.0.0/0 and ::/0 get no warning, because they are the usual way to tell IPv4 clients from IPv6 clients.
     if (network.bits > 0 || network.bytes.some(Boolean)) checkNetwork(network, [...at, 'from', index], report);
   }
   for (const [index, inner] of all?.entries() ?? []) checkSet(inner, [...at, 'all', index], report);

@@ -7,7 +7,7 @@ import type { Report } from '../report.ts';
 /** Browsers ignore the letter case of a prefix (RFC 6265bis section 5.4). */
 const PREFIX = /^__(?:host-http|host|http|secure)-/i;
 
-/** Why browsers do not keep the cookie, and the cure. */
+/** Returns the reason why browsers would reject the cookie, followed by the fix. */
 function whyDropped(name: string, options: CookieOptions, seesHttps: boolean): string | undefined {
   const { domain, path, secure, httpOnly, sameSite } = options;
   const [prefix = ''] = PREFIX.exec(name) ?? [];
@@ -38,7 +38,7 @@ export function checkDroppedCookies(partial: PartialConfig, report: Report): voi
   }
 }
 
-/** A host outside the cookie's domain can neither set the cookie nor get it. */
+/** Warns of hosts outside the cookie's domain, which can neither set nor receive the cookie. */
 export function checkCookieDomains(partial: PartialConfig, report: Report): void {
   const domainOf = (ticket = '') => partial.tickets.get(ticket)?.value.cookieOptions?.domain;
   const warn = (host: string, ticket: string, at: KeyPath, cure: string) =>
@@ -63,10 +63,10 @@ export function checkCookieDomains(partial: PartialConfig, report: Report): void
     const ticket = authBlockOf(route, partial)?.ticket;
     const domain = domainOf(ticket);
     if (ticket === undefined || domain === undefined) continue;
-    // Such a ticket hands its session over to hosts outside the domain.
+    // A ticket with `origin` hands its session over to hosts outside the domain, so those hosts work.
     if (partial.tickets.get(ticket)?.written.has('origin')) continue;
     const lists = [route.value, ...(route.value.all ?? [])].map(({ host }) => host);
-    // A request must be in every list, so one that lies within the domain is enough.
+    // A request's host must be in every list. So if one list lies entirely within the domain, every request does too.
     if (lists.some((hosts) => hosts?.every((host) => isInCookieDomain(host, domain)))) continue;
     for (const [position, hosts] of lists.entries()) {
       const at = position === 0 ? route.at : [...route.at, 'all', position - 1];

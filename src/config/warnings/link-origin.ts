@@ -2,7 +2,7 @@ import { exactHostsOf } from '../link-origins.ts';
 import { authBlockOf, type PartialConfig } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 
-/** An invitation or a reset link needs a host, and may not take it from a request. */
+/** Warns of a ticket that has no configured host for invitations and reset links. The host is never taken from a request. */
 export function checkLinkOrigins(partial: PartialConfig, report: Report): void {
   const hasMail = partial.written.has('mail');
   const lacking = new Map(

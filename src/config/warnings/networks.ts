@@ -17,8 +17,8 @@ const PRIVATE_BLOCKS = [
 ].map(parseNetwork);
 
 /**
- * No organisation holds more than a /8 of IPv4 or a /16 of IPv6, so a shorter prefix after a specific address has lost
- * a digit, as in /2 for /24.
+ * Detects a prefix length that has probably lost a digit, as in /2 for /24. No organisation holds more than a /8 of
+ * IPv4 or a /16 of IPv6, so a shorter prefix after a specific address is a typing error.
  */
 function lacksDigit({ bytes, bits }: Network): boolean {
   const leading = bytes.length === 4 ? 1 : 2;

@@ -24,7 +24,7 @@ export function checkOrigins(partial: PartialConfig, report: Report): void {
     for (const route of routes) {
       const hosts = hostsOf(route);
       const isPattern = route.written.has('hostRegex') || route.written.has('authorityRegex');
-      // A site that shows no sign of a second host is taken to have one, which is the origin.
+      // If nothing in the configuration suggests a second host, the origin is assumed to be the site's only host.
       const takesOthers = hasOtherHosts || (domain === undefined && (isPattern || route.handlers.length === 0));
       if (hosts.length > 0 ? !hosts.every(isOwnedName) : takesOthers)
         report.warn(

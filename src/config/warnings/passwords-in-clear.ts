@@ -8,8 +8,9 @@ import type { Conditions } from '../route-config.ts';
 const LOOPBACK = ['127.0.0.0/8', '::1'].map(parseNetwork);
 
 /**
- * Warns of a listener without TLS on which other machines are asked for a password. A proxy in `trustedProxies` is
- * taken to hold the TLS. Nothing here shows where a container's port is published, so the message names that case.
+ * Warns of a listener without TLS that asks other machines for a password. A proxy in `trustedProxies` is assumed to
+ * terminate TLS. The configuration does not show where a container's port is published, so the message mentions that
+ * case.
  */
 export function checkPasswordsInClear(partial: PartialConfig, report: Report): void {
   if (partial.trustedProxies?.some((peer) => peer !== 'unix') ?? true) return;
@@ -60,7 +61,10 @@ function divertsPlainHttp({ written }: RouteEntry, conditions: Conditions): bool
   return namesListener && conditions.path === '/' && (written.has('redirect') || written.has('respond'));
 }
 
-/** Digest sends no password, and an external page or a provider takes it elsewhere. */
+/**
+ * Tells whether clients send a password to this route. Digest sends none, and an external page or a provider receives
+ * it instead of the gateway.
+ */
 function asksForPassword(route: RouteEntry, partial: PartialConfig): boolean {
   const { method, ticket, override } = authBlockOf(route, partial) ?? {};
   if (ticket !== undefined && partial.tickets.get(ticket)?.written.has('login')) return true;

@@ -15,7 +15,7 @@ const REGEX_SYNTAX = /\[(?:\^|\w-\w)[^\]]*\]|(?<=\/)\[\w\w\]|[.\])]\+|[|^]|\$$/;
  */
 const asPattern = (path: string): string => path.replace(/[.+$(){}[]/g, '[$&]').replace(/\/$/, '(/|$$)');
 
-/** Warns of a prefix that was meant as something else, and is compared letter by letter. */
+/** Warns of a prefix that looks like a pattern or a list, although it is compared literally. */
 export function checkPath(path: string, key: 'path' | 'stripPrefix', parent: KeyPath, report: Report): void {
   if (ORDINARY.test(path)) return;
   const at = [...parent, key];

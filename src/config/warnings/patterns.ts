@@ -5,7 +5,7 @@ import type { Report } from '../report.ts';
 import type { WarningCode } from './codes.ts';
 import { codePointOf } from './stray-characters.ts';
 
-/** What a pattern is tried on. */
+/** The part of the request that a pattern is matched against. */
 export type Subject = 'path' | 'URL' | 'query' | 'host' | 'authority' | 'header';
 
 interface Pattern {
@@ -14,13 +14,13 @@ interface Pattern {
   readonly subject: Subject;
 }
 
-/** Returns the cause and the cure, if the pattern has the mistake. */
+/** Returns the cause and the fix, if the pattern has the mistake that this rule looks for. */
 type Rule = (pattern: Pattern) => string | undefined;
 
 const isHost = (subject: Subject): boolean => subject === 'host' || subject === 'authority';
 
 function controlCharacter({ source, tokens }: Pattern): string | undefined {
-  // The source of a RegExp shows a line break as its escape. In a class, or in `.|\n`, that is an idiom.
+  // The source of a RegExp shows a line break as `\n` or `\r`. Inside a class, or in the idiom `.|\n`, it is intended.
   const lineBreak = tokens.find((token, at) => /^\\[nr]$/.test(token) && `${tokens[at - 2]}${tokens[at - 1]}` !== '.|');
   if (lineBreak)
     return 'holds a line break, which no request has there; write the pattern on one line, in single quotes';

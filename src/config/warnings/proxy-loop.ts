@@ -8,7 +8,7 @@ import type { PartialConfig } from '../partial-config.ts';
 import type { KeyPath } from '../problem.ts';
 import type { Report } from '../report.ts';
 
-/** A connection to the address that stands for "any" goes to loopback. */
+/** The loopback addresses that these names lead to. A connection to 0.0.0.0 or :: also goes to loopback. */
 const LOCAL_NAMES = new Map([
   ['localhost', ['127.0.0.1', '::1']],
   ['0.0.0.0', ['127.0.0.1']],
@@ -23,7 +23,7 @@ function addressesOf(host: string): string[] {
 export function leadsTo(url: string, listener: ListenAddress, baseDir: string): boolean {
   const path = socketPathOf(url);
   if (path !== undefined) return 'path' in listener && resolve(baseDir, path) === resolve(baseDir, listener.path);
-  // An origin leaves out the port of its scheme.
+  // A normalised origin omits the default port of its scheme.
   const [, scheme, host = '', port = scheme === 'https' ? 443 : 80] =
     /^(\w+):\/\/(.*?)(?::(\d+))?$/.exec(withoutBasePath(url)) ?? [];
   if ('path' in listener || listener.port !== Number(port)) return false;
@@ -34,7 +34,10 @@ export function leadsTo(url: string, listener: ListenAddress, baseDir: string): 
   });
 }
 
-/** The address of `admin` does not count: a route to it is the way to put sign-in before the metrics. */
+/**
+ * Warns of an upstream that is one of the gateway's own listeners. The `admin` listener is exempt, because a route to
+ * it is how an operator puts sign-in in front of the metrics.
+ */
 export function checkProxyLoop(url: string, at: KeyPath, partial: PartialConfig, report: Report): void {
   const { listen, listenersAreKnown, baseDir } = partial;
   if (!listenersAreKnown || !listen.some(({ value }) => value.address && leadsTo(url, value.address, baseDir))) return;

@@ -44,7 +44,7 @@ export function mistakeInName(
     return { code: 'stray-character', message };
   }
   if (isListItem) return undefined;
-  // `Cy Roe` is one person, and a directory has groups such as `domain admins`.
+  // A space does not always separate two names: `Cy Roe` is one person, and a directory has groups such as `domain admins`.
   const hasWords = /\s/.test(name) && !/\p{Lu}/u.test(name) && (kind === 'user' || isFromFiles());
   if (parseDn(name) || !(hasWords || /[,;]/.test(name))) return undefined;
   const names = name.split(hasWords ? SEPARATORS : /\s*[,;]\s*/).filter((part) => part !== '');

@@ -12,9 +12,12 @@ export function checkBodyLimits({ routes }: PartialConfig, report: Report): void
   }
 }
 
-/** A route without a handler serves forward-auth, which only a trusted proxy may ask for. */
+/**
+ * Warns of routes without a handler if there is no trusted proxy. Such a route serves only forward-auth requests, which
+ * only a trusted proxy may send.
+ */
 export function checkMissingHandlers({ routes, trustedProxies, inLibrary }: PartialConfig, report: Report): void {
-  // An error, such as a misspelt key, may be all that is wrong with the handler.
+  // The warning is skipped if there are errors, because a misspelt key may be the reason why the handler is missing.
   if (inLibrary || trustedProxies?.length !== 0 || report.hasErrors) return;
   const [first, ...others] = routes.filter(({ handlers }) => handlers.length === 0);
   if (first === undefined) return;

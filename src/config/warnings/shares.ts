@@ -1,10 +1,10 @@
 import { authBlockOf, type PartialConfig } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 
-/** Finds a `shares` for which no link can be made, or only the command can make one. */
+/** Warns of a `shares` setting with which no link can be created, or only the command line can create one. */
 export function checkShares(partial: PartialConfig, report: Report): void {
   const blocks = partial.authBlocks.filter(({ value }) => value.shares);
-  // An error may hide a route's auth block.
+  // The check is skipped if there are errors, because an invalid auth block would be missing from its route.
   if (blocks.length === 0 || report.hasErrors) return;
   const used = new Set(partial.routes.map((route) => authBlockOf(route, partial)));
   const read = new Set(

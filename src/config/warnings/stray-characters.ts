@@ -6,14 +6,18 @@ import type { Report } from '../report.ts';
 
 /** Unicode's quotation marks, and the primes, accents, brackets and ornaments that people use as such. */
 export const QUOTE = /[\p{Quotation_Mark}`´′″‵‶〈〉《》❛-❠❮❯]/u;
-/** Some scripts have an apostrophe as a letter, and these marks inside words (RFC 5892 appendix A). */
+/**
+ * Matches punctuation in a host name. It allows an apostrophe inside a name, because some scripts use it as a letter,
+ * and the marks that may appear inside words (RFC 5892 appendix A).
+ */
 const PUNCTUATION = /^[ʻʼˮ]|[ʻʼˮ]$|(?![-._·・׳״་])\p{P}/u;
 
 export const codePointOf = (character: string): string =>
   `U+${character.codePointAt(0)?.toString(16).toUpperCase().padStart(4, '0')}`;
 
 /**
- * `host` has been converted to ASCII, so stray punctuation has turned it into an xn-- name that no client will ask for.
+ * Warns of a quotation mark or other punctuation in a host. The conversion to ASCII has turned such a host into an xn--
+ * name that no client will ask for.
  */
 export function checkHostCharacters(host: string, at: KeyPath, report: Report): void {
   if (!host.includes('xn--')) return;
@@ -37,7 +41,7 @@ export function checkAllowedDomains({ tickets }: PartialConfig, report: Report):
   }
 }
 
-/** The joiners are left out, because Persian and Indic words have them. */
+/** Matches invisible characters, except for the zero-width joiner and non-joiner, which Persian and Indic words contain. */
 const INVISIBLE = /(?!\u200c|\u200d)\p{Cf}|\u00a0/u;
 const LAST_QUOTE = new RegExp(`^(?:(?!${QUOTE.source}).)*/${QUOTE.source}$|^[^"“„«]*["”»]$`, 'u');
 

@@ -4,9 +4,9 @@ import type { PartialConfig } from '../partial-config.ts';
 import type { Report } from '../report.ts';
 
 /**
- * A public authority validates a name on port 80 in clear (RFC 8555 section 8.3) or on port 443 (RFC 8737), and nowhere
- * else. A private one may have other ports and run on this machine, and a proxy in `trustedProxies` may pass its
- * request on.
+ * Warns if the certificate authority cannot reach any listener. A public authority validates a name only on port 80
+ * without TLS (RFC 8555 section 8.3) or on port 443 (RFC 8737). A private authority may use other ports, and may run on
+ * this machine. A proxy in `trustedProxies` may forward the authority's request.
  */
 export function checkChallengePorts({ listen, acme, trustedProxies }: PartialConfig, report: Report): void {
   const automatic = listen.find(({ value }) => value.tls === 'auto');

@@ -8,7 +8,7 @@ import type { Report } from '../report.ts';
 
 /** Warns of each route that needs no second factor, and leads to an application for which another route needs one. */
 export function checkWeakerRoutes(partial: PartialConfig, report: Report): void {
-  // An error may hide a route's secondFactor.
+  // The check is skipped if there are errors, because a route's secondFactor may be among the invalid keys.
   if (report.hasErrors || !partial.authBlocks.some(({ value }) => value.secondFactor)) return;
   const applicationsOf = applicationFinder(partial);
   const isStrong = (route: RouteEntry) => authBlockOf(route, partial)?.secondFactor;
@@ -31,7 +31,10 @@ export function checkWeakerRoutes(partial: PartialConfig, report: Report): void 
   }
 }
 
-/** A route's applications are its scripts, or else its servers: one FastCGI server runs many applications. */
+/**
+ * Returns a function that identifies the applications behind a route. Script folders are preferred to server addresses,
+ * because one FastCGI server runs many applications.
+ */
 function applicationFinder({ upstreams, baseDir }: PartialConfig): (route: RouteEntry) => string[] {
   const servers = new Map<string, string>();
   const serverAt = (url: string): string =>

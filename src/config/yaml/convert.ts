@@ -21,10 +21,15 @@ export interface Finding {
   readonly message: string;
 }
 
-/** An entry that was parsed ahead of its document: its value, or its nodes if their meaning depends on the rest. */
+/**
+ * An entry that was parsed before the rest of its document. It holds the converted value, or the YAML nodes if their
+ * meaning depends on the rest of the document.
+ */
 export type Entry = { readonly value: unknown; readonly children: Lines['children'] } | YAMLMap | YAMLSeq;
 
-/** What was read ahead of the document, by the offset of the empty collection that stands for it there. */
+/**
+ * The parts that were read before the document. Each is keyed by the offset of the empty collection that replaces it there.
+ */
 export interface ReadAhead {
   readonly entries: ReadonlyMap<number, Entry>;
   readonly runs: ReadonlyMap<number, readonly SimpleItem[]>;
@@ -126,7 +131,7 @@ export class Converter {
     return mapping;
   }
 
-  /** https://yaml.org/type/merge.html: a key that the mapping already has stays as it is. */
+  /** Merges `sources` into the mapping. Keys that the mapping already has are kept (https://yaml.org/type/merge.html). */
   #merge(sources: unknown, mapping: Record<string, unknown>): void {
     for (const source of [sources].flat()) {
       if (!isMapping(source))

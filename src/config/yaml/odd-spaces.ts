@@ -8,7 +8,7 @@ import type { Problem } from '../problem.ts';
 const ODD_SPACE = /^[ -]*(?:\w[\w-]*: *)?([\u00a0\u2000-\u200b\u202f\u205f\u3000])/m;
 const MARKERS: readonly string[] = [CST.DOCUMENT, CST.FLOW_END, CST.SCALAR];
 
-/** Keeps only the line breaks of quoted texts and block scalars, where any character may be meant. */
+/** Blanks out quoted texts and block scalars, because odd spaces may be intended there. Their line breaks are kept. */
 function withoutLiterals(text: string): string {
   let [rest, previous, inBlock] = ['', '', false];
   for (const lexeme of new Lexer().lex(text)) {
@@ -22,8 +22,8 @@ function withoutLiterals(text: string): string {
 }
 
 /**
- * Gives one warning for the whole file, at the first such line. Text that is copied from a web page has them on every
- * line.
+ * Gives one warning for the whole file, at the first line with an odd space. One is enough, because text that is copied
+ * from a web page has such spaces on every line.
  */
 export function findOddSpaces(file: string, text: string): Problem[] {
   if (!ODD_SPACE.test(text)) return [];

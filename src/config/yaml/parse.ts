@@ -4,7 +4,7 @@ import { Composer, type CST, type Document, isSeq, Lexer, LineCounter, Parser, p
 const OPTIONS = { prettyErrors: false, uniqueKeys: false, stringKeys: true, merge: true };
 /** A directive, or a tag that may change what a collection means. */
 const CHANGES_MEANING = /^(?:%|!(?!!(?:str|int|float|bool|null)$))/;
-/** The parser may still add a comment to this many of a collection's last items. */
+/** The last few items of a collection are not taken yet, because the parser may still attach a comment to them. */
 const UNFINISHED_ITEMS = 3;
 
 type Collection = CST.BlockMap | CST.BlockSequence | CST.FlowCollection;
@@ -17,10 +17,10 @@ export function parseWhole(text: string): { document: Document; lineCounter: Lin
 }
 
 /**
- * Parses a text without ever holding its whole syntax tree, which takes sixty times the text's size. The entries of a
- * long section, such as routes, go to `take` as soon as they are complete, and stay in the document as empty
- * collections at the same offset. Returns undefined if the parser has any complaint: only `parseWhole` reports their
- * positions.
+ * Parses a text without ever holding its whole syntax tree, which is sixty times the size of the text. The entries of a
+ * long section, such as routes, are passed to `take` as soon as they are complete. In the document, each is replaced by
+ * an empty collection at the same offset. Returns undefined on any error or warning, because only `parseWhole` reports
+ * their positions.
  */
 export function parseInBatches(text: string, take: (entry: unknown) => void, batchSize: number): Document | undefined {
   const parser = new Parser();

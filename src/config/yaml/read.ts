@@ -10,7 +10,9 @@ import { blameOddSpaces, findOddSpaces } from './odd-spaces.ts';
 import { parseInBatches, parseWhole } from './parse.ts';
 import { extractSimpleItems } from './simple-items.ts';
 
-/** How many entries of a long section are converted at a time. Fewer simple items are not worth extracting. */
+/**
+ * How many entries of a long section are converted at a time. The fast path for simple items also needs at least this many.
+ */
 const BATCH_SIZE = 32;
 
 const MESSAGES: Partial<Record<ErrorCode, string>> = {
@@ -20,7 +22,7 @@ const MESSAGES: Partial<Record<ErrorCode, string>> = {
   BAD_DQ_ESCAPE: 'a backslash starts an escape inside double quotes; use single quotes',
 };
 
-/** Reads a file, and throws ConfigError if it is not YAML: what a parser makes of such a file is a guess. */
+/** Reads a YAML file. A syntax error throws a ConfigError at once, because checks on a misparsed file would only mislead. */
 export function readYaml(file: string): Source {
   try {
     return parseYaml(file, readText(file, LIMITS.configBytes));
@@ -38,7 +40,7 @@ function causeAt(text: string, offset: number): string | undefined {
   return line.includes('\u00a0') ? 'this line has a no-break space; type a plain space in its place' : undefined;
 }
 
-/** Parses a text from which `runs` were extracted. Undefined where the result might differ from `parseWhole`. */
+/** Parses a text from which `runs` were extracted. Returns undefined if the result might differ from that of `parseWhole`. */
 function parseRest(text: string, runs: ReadAhead['runs'], lineCounter: LineCounter, batchSize: number) {
   const entries = new Map<number, Entry>();
   const isRun = (node: unknown) => runs.has(offsetOf(node));
@@ -76,7 +78,7 @@ export function parseYaml(file: string, decoded: DecodedText, batchSize = BATCH_
   const lines: Lines = { line: converter.lineOf(document.contents) };
   const value = converter.convert(document.contents, [], lines) ?? {};
 
-  // One slip makes the parser complain several times, so each line keeps only its first complaint.
+  // One mistake can cause several parser errors, so only the first error of each line is kept.
   const syntax = new Map<number, Problem>();
   const complain = (line: number, message: string, key?: string) => {
     if (!syntax.has(line)) syntax.set(line, { severity: 'error', file, line, key, message });

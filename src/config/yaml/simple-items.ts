@@ -12,7 +12,7 @@ export interface SimpleItem {
 interface Row {
   readonly line: number;
   indent: number;
-  /** Without the indentation. */
+  /** The line's text without its indentation. */
   text: string;
 }
 
@@ -34,16 +34,19 @@ const PLAIN = /^[\w/^($](?:(?!: |:$| #)[ -~])*/;
 const PLAIN_IN_BRACKETS = /^[\w/^($](?:(?!:[ ,[\]{}]|:$| #|[,[\]{}])[ -~])*/;
 const LINE_END = /^(?: +#.*| *)$/;
 const INTEGER = /^(?:0|[1-9]\d{0,14})$/;
-/** What YAML's core schema may read as another number, a boolean or null. An IPv4 address has too many dots. */
+/**
+ * Matches text that YAML's core schema may read as a number in another notation, a boolean or null. An IPv4 address
+ * does not match, because it has more than one dot.
+ */
 const AMBIGUOUS = /^(?:null|true|false|\d[\da-fxo+-]*(?:\.[\de+-]*)?)$/i;
 const PLACEHOLDER = '- {}';
 const MAX_LINE = 2000;
 const MAX_DEPTH = 16;
 
 /**
- * Reads the simple items, and returns a text of the same length in which one `{}` stands for each run of them.
- * `runs` has them by the offset of that `{}`. The caller must confirm that the parser finds a list's item there:
- * lines that look like one may be part of a long string.
+ * Reads the simple items. `rest` is a text of the same length in which each run of consecutive simple items is replaced
+ * by one `{}`. `runs` holds the items, keyed by the offset of that `{}`. The caller must confirm that the parser finds
+ * a list item there, because lines that look like an item may be part of a long string.
  */
 export function extractSimpleItems(text: string): { rest: string; runs: Map<number, SimpleItem[]> } {
   const runs = new Map<number, SimpleItem[]>();
@@ -81,7 +84,8 @@ function* listItemsOf(text: string): Generator<ListItem> {
       item.end = end;
       continue;
     }
-    // What is neither an item nor a key, such as a lone colon, may belong to the lines before it.
+    // A line that is neither an item nor a key, such as a lone colon, may continue the item. That item is left to the
+    // library.
     if (item && /^[\w-]/.test(row.text)) yield item;
     const startsItem: boolean = (followsKey || indent === item?.indent) && /^-(?: |$)/.test(row.text);
     item = startsItem ? { rows: [row], indent, start: end - row.text.length, end, isFirst: followsKey } : undefined;
@@ -90,7 +94,7 @@ function* listItemsOf(text: string): Generator<ListItem> {
   if (item) yield item;
 }
 
-/** Each method returns undefined where it meets something that is not simple. */
+/** Parses one list item. The methods return undefined when they meet syntax that the fast path does not support. */
 class ItemReader {
   readonly #rows: readonly Row[];
   #at = 0;
@@ -188,7 +192,7 @@ class Collection {
     lines.children = this.#lines;
   }
 
-  /** False where the value or a mapping's key is missing, or the key is repeated. */
+  /** Adds an entry. Returns false if the value or a mapping's key is missing, or if the key is repeated. */
   add(key: string | undefined, value: unknown, lines: Lines): boolean {
     if (value === undefined) return false;
     if (Array.isArray(this.value)) {

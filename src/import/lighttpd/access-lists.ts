@@ -21,8 +21,8 @@ export function denialOf(site: Site, request: SymbolicRequest): YamlMap | undefi
 }
 
 /**
- * The route's `denyResolved`. mod_access checks again once the index file or the script is known, with the list that
- * applied to the whole path.
+ * Returns the route's `denyResolved`. mod_access checks a request a second time once the index file or the script is
+ * known. That check uses the list that applied to the request's whole path.
  */
 export function denyResolvedOf(site: Site, request: SymbolicRequest, route: YamlMap): string | undefined {
   const handler = route.static ?? route.cgi ?? route.fastcgi;

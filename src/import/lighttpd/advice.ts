@@ -1,4 +1,4 @@
-// What the report says of a directive that is not translated.
+// The report's messages for directives that are not translated.
 import { LIMITS } from '../../limits.ts';
 import { GLOBAL, keyPattern } from './directives.ts';
 import { type Directive, itemsOf, MISSING_INCLUDE, textOf } from './syntax.ts';
@@ -73,7 +73,7 @@ const CURES = table({
   'vhostdb.* mysql-vhost.*': 'give each host a conditional with its server.document-root, and import again',
 });
 
-/** The error for a directive that may restrict access, so that the routes it applies to refuse everyone. */
+/** The error for an untranslated directive that may restrict access. The routes that it applies to refuse everyone. */
 export function cureFor(directive: Directive): string {
   const cure = lookUp(CURES, directive) ?? 'if the site is safe without it, remove it and import again';
   return `${directive.key === 'include_shell' ? 'not run, and ' : ''}not translated, and it may bear on access; ${cure}`;

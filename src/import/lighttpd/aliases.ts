@@ -51,7 +51,7 @@ function follow(
     const cure = 'end both the prefix and the target in a slash';
     site.report.note(aliases, `under "${prefix}", a path that would lengthen a name gets 404; ${cure}`);
   }
-  // lighttpd would also map /docs-old to the folder's sibling.
+  // The prefix must end at a segment boundary. lighttpd would also map /docs-old to a sibling of the folder for /docs.
   const end = isOnlyItself ? '$' : prefix.endsWith('/') || prefix === '' ? undefined : '(?:/|$)';
   if (end && !request.holds([pathPattern(`^${escapeRegex(prefix)}${end}`)])) return undefined;
   const stripPrefix = prefix.replace(/\/$/, '') || undefined;

@@ -9,7 +9,7 @@ import { expectOwnCredentials } from './setenv.ts';
 import type { Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf, type Value } from './syntax.ts';
 
-/** A route's `auth`. Its backend and its ticket are written inline, and get their names later. */
+/** A route's `auth`. Its backend and its ticket are written inline. `NamedSections` later moves them to named entries. */
 export type Auth = 'none' | YamlMap;
 
 export function authOf(site: Site, request: SymbolicRequest): Auth {
@@ -51,7 +51,9 @@ export function authOf(site: Site, request: SymbolicRequest): Auth {
   return override === 2 ? { ticket, require: byHeader.require } : { ticket, override, ...byHeader };
 }
 
-/** mod_auth_ticket's manual spells the directive with the name of the module that it came from. */
+/**
+ * The directive has a second name, `auth-cookie.options`, which mod_auth_ticket's manual kept from the module's predecessor.
+ */
 function cookieOptionsOf(site: Site, request: SymbolicRequest): string | undefined {
   const directive = site.setting(request, 'auth-ticket.options', 'auth-cookie.options');
   if (directive === undefined) return undefined;
@@ -145,7 +147,7 @@ function backendOf(site: Site, request: SymbolicRequest, rules: Directive): Yaml
     caFile: caFile ? resolve(caFile) : undefined,
     bindDn: get('bind-dn') || undefined,
     bindPassword: get('bind-pw') || undefined,
-    // Groups seldom lie below the users' entry, so they are looked for in the whole domain.
+    // Groups are seldom stored below the users' base DN, so the search covers the whole domain.
     groups: { baseDn: /\bdc=.*/i.exec(baseDn)?.[0] ?? baseDn, member: get('groupmember') || 'memberUid' },
   };
 }

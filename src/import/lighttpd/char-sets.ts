@@ -1,4 +1,4 @@
-// Sets of code points, and how a JavaScript pattern without flags writes them.
+// Sets of code points, and their notation in a JavaScript regular expression without flags.
 
 type Range = readonly [first: number, last: number];
 /** The ranges are sorted, and neither overlap nor touch. */
@@ -39,7 +39,7 @@ export const hasAllAstral = (set: CharSet): boolean =>
 
 let casedLetters: string[] | undefined;
 
-/** Adds the other cases of the set's letters. In Unicode, those of `k` include the Kelvin sign. */
+/** Adds the other letter cases of the set's letters. In Unicode, `k` also matches the Kelvin sign, for example. */
 export function inAllCases(set: CharSet, isAscii: boolean): CharSet {
   casedLetters ??= Array.from({ length: LAST_CASED + 1 }, (_, point) => String.fromCodePoint(point)).filter(
     (letter) => letter.toLowerCase() !== letter.toUpperCase(),

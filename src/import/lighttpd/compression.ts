@@ -12,8 +12,8 @@ export function typePrefixesOf(entry: string): string[] {
 }
 
 /**
- * The route's `compress`. It comes from mod_deflate, or from mod_compress, whose directives lighttpd now gives to
- * mod_deflate.
+ * Returns the route's `compress`, from the directives of mod_deflate or of mod_compress. Current versions of lighttpd
+ * treat the latter as directives of mod_deflate.
  */
 export function compressionOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const module = site.position('mod_compress') === -1 ? 'mod_deflate' : 'mod_compress';

@@ -27,7 +27,7 @@ export interface Scope {
 /** The settings elsewhere in the file that affect how a conditional is translated. */
 export interface ScopeContext {
   socketFact(address: string): Fact | undefined;
-  /** Whether the block's conditional sees this header only after mod_setenv. */
+  /** Tells whether lighttpd evaluates the block's conditional after mod_setenv has changed this header. */
   seesEdited(block: Block, header: string): boolean;
   readonly decodesReserved: boolean;
   /** Whether `url-query-20-plus` is on, which the gateway's patterns cannot imitate. */
@@ -117,8 +117,8 @@ function schemeFact(pattern: RegExp): Fact {
 }
 
 /**
- * lighttpd compares the host in lower case, with the port that the client sent. Only `==` also matches if one side has
- * no port.
+ * lighttpd compares the host in lower case, including the port that the client sent. Only `==` ignores the port, and
+ * only if one of the two sides has none.
  */
 function hostFact(source: string, exact: string | undefined): Fact {
   const byAuthority = (pattern: string): Fact =>
@@ -137,12 +137,12 @@ function hostFact(source: string, exact: string | undefined): Fact {
   return byAuthority(`^${escapeRegex(name)}(?:${port})?$`);
 }
 
-/** `methods: GET` also covers HEAD, so GET alone is written as all the others, negated. */
+/** A route's `methods: GET` also covers HEAD. So a test for GET without HEAD is written as "none of the other methods". */
 function methodFact(pattern: RegExp): Fact | undefined {
   const fitting = METHODS.filter((method) => pattern.test(method));
   const negated = fitting.includes('GET') && !fitting.includes('HEAD');
   const listed = negated ? METHODS.filter((method) => !fitting.includes(method)) : fitting;
-  // No route but a tunnel sees CONNECT. An empty negative lookahead stands for "never".
+  // CONNECT is left out, because only tunnel routes get it. If no method remains, the pattern `(?!)` matches no request.
   const methods = listed.filter((method) => method !== 'CONNECT');
   const written = methods.length > 0 ? { methods } : { pathRegex: '(?!)' };
   return {

@@ -1,4 +1,5 @@
-// The table that Debian's create-mime scripts would print, worked out from the same file without running them.
+// Computes the table that Debian's create-mime scripts would print. It reads /etc/mime.types as they do, and does not
+// run them.
 import { readFileSync } from 'node:fs';
 import { extensions } from 'mime-types';
 import type { Item } from './syntax.ts';
@@ -14,7 +15,7 @@ const IN_UTF8 =
     .split(/\s+/)
     .map((subtype) => `text/${subtype}`);
 
-/** An extension and a type for it, each with the type that is taken instead for the rest of the line. */
+/** Each pattern matches an extension and its type. The second value replaces that type for the rest of the line. */
 const CORRECTIONS: readonly (readonly [RegExp, string])[] = [
   [/^\.ra audio\/x-pn-realaudio$/, 'audio/x-realaudio'],
   [/^\.[ot]tf (?:application\/font-sfnt|font\/sfnt)$|^\.ttf font\/otf$/, 'font/ttf'],

@@ -27,7 +27,7 @@ const OF_RESPONSES = keyPattern(`
   deflate.(?:mimetypes|allowed-encodings|min-compress-size) compress.(?:filetype|allowed-encodings) expire.(?:url|mimetypes)
   server.(?:errorfile-prefix|error-handler|error-handler-404) setenv.(?:add|set)-response-header cgi.x-sendfile`);
 
-/** The directives that make the listeners. */
+/** The directives that configure the listeners. */
 const OF_LISTENERS = keyPattern(
   'ssl.(?:engine|pemfile|privkey|openssl.ssl-conf-cmd) server.(?:use-ipv6|set-v6only|v4mapped)',
 );
@@ -38,8 +38,8 @@ export const GLOBAL = keyPattern(`
   extforward.(?:forwarder|headers)`);
 
 /**
- * The directives that do nothing when they are "disable" or an empty list. Others are not listed, because an unknown
- * module's empty `allow` may refuse everyone.
+ * The directives that do nothing when they are "disable" or an empty list. This is not assumed for other directives,
+ * because an empty `allow` of an unknown module may refuse everyone.
  */
 const CAN_BE_OFF = keyPattern(`
   (?:server|ssl|auth|url|static-file|magnet|cml|scgi|ajp13|wstunnel|sockproxy|ssi|vhostdb|proxy|proxy-core|fastcgi|cgi|extforward).*

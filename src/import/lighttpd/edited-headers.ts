@@ -36,7 +36,7 @@ export function matchesAfterAdding(
   const isAtom = (token: string): boolean => !/^(?:[()|^$*+?]|\{\d|\\[bB])/.test(token);
   if (tokens.some((token) => /^\(\?[<=!]/.test(token) || (isAtom(token) && new RegExp(token).test(separator))))
     return undefined;
-  // The match cannot span the separator, so it lies after it or in the client's part.
+  // The pattern cannot match the separator, so a match lies entirely in the added value or entirely in the client's value.
   if (pattern.test(`${separator} ${added}`)) return true;
   if (source.endsWith('$') && tokens.at(-1) === '$' && !tokens.includes('|')) return false;
   return request.holds([headerFact(header, tokens.map((token) => (token === '$' ? '(?!)' : token)).join(''))]);

@@ -3,7 +3,7 @@ import { type Fact, infer, opposite } from './facts.ts';
 
 const MAX_CASES = 2000;
 
-/** Stands for every request that has the facts in `known`. Each question to `holds` narrows it further. */
+/** Stands for all requests for which the facts in `known` are true. Each call of `holds` may narrow that set further. */
 export interface SymbolicRequest {
   /** Whether all these facts hold. */
   holds(facts: readonly Fact[]): boolean;
@@ -16,8 +16,8 @@ export interface Case<Outcome> {
 }
 
 /**
- * Runs `serve` once for every way in which its questions can be answered, yes before no. The cases are thus a list in
- * which the first match wins, and each needs only the facts that were answered with yes.
+ * Runs `serve` once for every combination of answers to its calls of `holds`, trying true before false. The resulting
+ * cases form a list in which the first match wins, so each case needs only the facts that were answered with true.
  */
 export function enumerateCases<Outcome>(
   given: readonly Fact[],

@@ -19,7 +19,10 @@ export function siteErrorPagesOf(site: Site): YamlMap | undefined {
   return orNothing(filesOf(site, site.globalSetting(PREFIX)));
 }
 
-/** The `errorPages` of a route whose block has a prefix of its own. The site's pages do not fill its gaps. */
+/**
+ * Returns the `errorPages` of a route whose block has its own `server.errorfile-prefix`. A status without a file under
+ * that prefix does not fall back to the site's page.
+ */
 export function errorPagesOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const [own, ofSite] = [site.setting(request, PREFIX), site.globalSetting(PREFIX)];
   if (own === ofSite) return undefined;

@@ -13,8 +13,8 @@ const TERM = /([+-]?\d{1,10}) *(year|month|week|day|hour|min|sec)(?:ute|ond)?s? 
 const WRITTEN_UNITS = Object.entries({ d: DAY, h: 3600, min: 60, s: 1 });
 
 /**
- * The route's `expires`. The first matching prefix of the path counts, and the media types count only if no prefix
- * matches.
+ * Returns the route's `expires`. The first matching path prefix applies. The rules by media type apply only if no
+ * prefix matches.
  */
 export function expiryOf(site: Site, request: SymbolicRequest, isApplication: boolean): unknown {
   function ruleOf(directive: Directive, { key, value }: Item): YamlMap | undefined {

@@ -3,8 +3,8 @@ import type { Token, Tokens } from './tokens.ts';
 
 export const MAX_DEPTH = 32;
 /**
- * The limit on the total size of all sums. A variable that is added to itself doubles, so that a few lines could fill
- * the memory.
+ * The limit on the total size of all values built with `+`. Adding a variable to itself doubles it, so without a limit
+ * a few lines could exhaust the memory.
  */
 const MAX_ADDED = 4_000_000;
 

@@ -7,7 +7,10 @@ import type { Block } from './syntax.ts';
  */
 export type YamlMap = Readonly<Record<string, unknown>>;
 
-/** Something that is true of a request, or with `negated` is not. The other fields serve to compare facts. */
+/**
+ * A statement about a request, or its opposite if `negated` is set. `written` is the statement as a route's conditions.
+ * The fields after `negated` help to compare facts.
+ */
 export interface Fact {
   readonly field: string;
   readonly written: YamlMap;
@@ -16,7 +19,7 @@ export interface Fact {
   readonly accepts?: (value: string) => boolean;
   /** The only value that matches, if there is just one. */
   readonly exact?: string;
-  /** The text that every matching value starts with, and the texts of which it must end with one. */
+  /** Every matching value starts with `prefix`, and ends with one of `suffixes`. */
   readonly prefix?: string;
   readonly suffixes?: readonly string[];
   /** Whether every value that starts with `prefix` matches. */
@@ -87,7 +90,7 @@ function follows(known: Fact, asked: Fact): boolean | undefined {
   return known.suffixes?.some(overlaps) === false ? false : undefined;
 }
 
-/** Whether `asked` holds, as far as `known` tells. */
+/** Decides from the `known` facts whether `asked` is true. Returns undefined if they do not settle it. */
 export function infer(known: readonly Fact[], asked: Fact): boolean | undefined {
   for (const fact of known) {
     if (fact.field !== asked.field) continue;
@@ -97,7 +100,7 @@ export function infer(known: readonly Fact[], asked: Fact): boolean | undefined 
   return undefined;
 }
 
-/** The conditions of a route that takes the requests of which all these facts hold. */
+/** Writes the conditions of a route that matches the requests for which all these facts are true. */
 export function writeFacts(facts: readonly Fact[]): YamlMap {
   const needed = facts.filter((fact, at) => infer(facts.slice(at + 1), fact) !== true);
   const top: Record<string, unknown> = {};

@@ -12,7 +12,7 @@ import { extensionFact, type Site } from './site.ts';
 import { type Directive, fieldOf, isEnabled, itemsOf, textOf, textsOf, type Value } from './syntax.ts';
 import { documentRootOf } from './virtual-hosts.ts';
 
-/** mod_scgi has the directives of mod_fastcgi, under its own name. */
+/** mod_scgi has the same directives as mod_fastcgi, with the prefix `scgi.`. */
 export type Protocol = 'fastcgi' | 'scgi';
 
 const TRANSLATED_KEYS = `host port socket mode check-local docroot fix-root-scriptname broken-scriptfilename
@@ -23,7 +23,7 @@ const PROGRAM_KEYS = ['bin-environment', 'bin-copy-environment', 'max-procs'];
 /** lighttpd's default for `max-procs`. */
 const USUAL_PROCESSES = 4;
 
-/** The entry of a server that takes the request whether or not there is such a file. */
+/** Finds the matching entry of the server table, if its server takes the request without checking that the file exists. */
 export function applicationEntryOf(
   site: Site,
   request: SymbolicRequest,
@@ -103,8 +103,8 @@ function tableOf(
 const optionOf = ({ servers }: Entry, key: string): Value | undefined => fieldOf(itemsOf(servers)[0]?.value, key);
 const checksLocal = (entry: Entry): boolean => isEnabled(optionOf(entry, 'check-local') ?? 'enable');
 /**
- * Whether the server takes requests for files that do not exist. PHP that shares the gateway's files is never given
- * those.
+ * Tells whether the server gets requests for files that do not exist. A PHP server that shares the gateway's files
+ * never gets them, because PHP would run any file along the path.
  */
 const isApplication = (entry: Entry): boolean =>
   !checksLocal(entry) && !(/^\.php\d?$/.test(entry.key) && optionOf(entry, 'docroot') === undefined);
@@ -161,8 +161,8 @@ function serverOf(site: Site, request: SymbolicRequest, table: Directive, entry:
 }
 
 /**
- * Finds the entry that starts the program. Among entries with the same program and socket that is the first, and the
- * others share it.
+ * Finds the entry that starts the program. Among the entries with the same program and socket, the first one starts it,
+ * and the others share it.
  */
 function starterOf(site: Site, table: Directive, entry: Entry): Entry {
   const agree = (other: Entry, keys: readonly string[]): boolean =>
@@ -184,7 +184,8 @@ function commandEnvOf(site: Site, table: Directive, entry: Entry, program = ''):
       `"bin-copy-environment" is not translated for ${copied.join(', ')}; set them in commandEnv`,
     );
   const variables = itemsOf(optionOf(entry, 'bin-environment')).map(({ key = '', value }) => [key, textOf(value)]);
-  // lighttpd starts the program several times, and the gateway once. One process of PHP takes one request at a time.
+  // lighttpd starts the program several times, but the gateway starts it once. A PHP process handles one request at a
+  // time, so PHP is told to start that many children.
   const processes = Number(optionOf(entry, 'max-procs') ?? USUAL_PROCESSES);
   const isPhp = basename(program).startsWith('php');
   const hasChildren = variables.some(([name, value]) => name === 'PHP_FCGI_CHILDREN' && Number(value) > 0);

@@ -36,8 +36,8 @@ export function fileRulesOf(site: Site, request: SymbolicRequest, { file }: Fold
 }
 
 /**
- * Throws if an untranslated module would run the file of an alias. Such a module goes by the file's name, which the
- * request's path does not show.
+ * Throws if an untranslated module would run the file that an alias names. Such a module selects by the file's name,
+ * which the request's path does not show.
  */
 function expectNoScript(site: Site, request: SymbolicRequest, file: string): void {
   for (const directive of BY_EXTENSION.flatMap((key) => site.setting(request, key) ?? [])) {
@@ -51,7 +51,7 @@ function cacheOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
     site.moduleSetting('mod_mem_cache', request, ...keys.map((key) => `mem-cache.${key}`))?.value;
   const withUnit = (key: string, unit: string): string | undefined =>
     Number(get(key)) > 0 ? `${Number(get(key))}${unit}` : undefined;
-  // The module's manual spells the key with mem-compress in its example.
+  // The example in the module's manual spells this key with the prefix mem-compress.
   const alias = site.moduleSetting('mod_mem_cache', request, 'mem-compress.filetypes')?.value;
   const fileTypes = [...textsOf(get('filetypes')), ...textsOf(alias)];
   const cache = {

@@ -8,7 +8,7 @@ import { isEnabled, textOf, textsOf } from './syntax.ts';
 import { isForUserDir } from './userdir.ts';
 import { documentRootOf } from './virtual-hosts.ts';
 
-/** Where lighttpd looks for a request's file. All but `stripPrefix` are keys of `static`, `cgi` and `fastcgi` alike. */
+/** Where lighttpd looks for a request's file. All fields but `stripPrefix` are keys of `static`, `cgi` and `fastcgi`. */
 export interface Folder {
   /** Undefined where only the hosts of `hostRoot` are served. */
   readonly root?: string | undefined;

@@ -6,7 +6,7 @@ import { itemsOf, textOf, textsOf } from './syntax.ts';
 /** What mod_extforward reads without `extforward.headers`. */
 const USUAL_HEADERS = ['X-Forwarded-For', 'Forwarded-For'];
 
-/** The keys that stand for mod_extforward. It never reads X-Forwarded-Host. */
+/** Translates mod_extforward into `trustedProxies` and `forwarded`. That module never reads X-Forwarded-Host. */
 export function forwardersOf(site: Site): YamlMap {
   const [forwarder, headers] = [site.globalSetting('extforward.forwarder'), site.globalSetting('extforward.headers')];
   if (forwarder === undefined || site.position('mod_extforward') === -1) {

@@ -28,7 +28,7 @@ function firstToTake(site: Site, modules: Record<string, () => YamlMap | undefin
   return undefined;
 }
 
-/** The handler and the options of a route. A proxy's upstream is written inline, and gets its name later. */
+/** The handler and the options of a route. A proxy's upstream is written inline, and `NamedSections` names it later. */
 export function handlerOf(site: Site, request: SymbolicRequest): YamlMap {
   const progress = site.moduleSetting('mod_uploadprogress', request, 'upload-progress.progress-url');
   if (progress && request.holds([pathPattern(`^${escapeRegex(textOf(progress.value))}$`)])) return { progress: 'xml' };
@@ -55,8 +55,8 @@ export function handlerOf(site: Site, request: SymbolicRequest): YamlMap {
 }
 
 /**
- * Refuses the addresses of mod_status. Passed on, they could reach an upstream's own status page, which may trust the
- * gateway's address.
+ * Refuses the URLs of mod_status. If they were proxied, they could reach an upstream's own status page, which may trust
+ * the gateway's address.
  */
 function statusPageOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const pages = ['status', 'config', 'statistics'].flatMap(

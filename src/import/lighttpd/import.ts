@@ -22,9 +22,9 @@ const REFUSING = { auth: 'none', respond: 403 };
 
 export interface Imported {
   readonly yaml: string;
-  /** What was not translated. An error means that some requests are refused for it. */
+  /** What was not translated. An error means that the result refuses some requests because of it. */
   readonly problems: readonly Problem[];
-  /** What `check` says of the result on this machine. */
+  /** The problems that `check` finds in the result on this machine. */
   readonly resultProblems: readonly Problem[];
   /** The last lines of the report. */
   readonly summary: readonly string[];

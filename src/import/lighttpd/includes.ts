@@ -21,8 +21,8 @@ const FIND = new RegExp(
 const unquoted = (word: string): string => word.replace(/^(['"])(.*)\1$/, '$2');
 
 /**
- * The files that a known form of `cat`, `find` or Debian's script would include, or undefined for any other command.
- * lighttpd runs the command in `folder`, where its configuration is.
+ * Returns the files that a known form of `cat`, `find` or Debian's script would include, or undefined for any other
+ * command. `folder` is the folder of lighttpd's configuration, in which lighttpd runs the command.
  */
 export function includesOf(command: string, folder: string): ShellInclude | undefined {
   const text = command.trim().replace(/[ \t]+/g, ' ');
@@ -37,7 +37,7 @@ export function includesOf(command: string, folder: string): ShellInclude | unde
   return { patterns, mayBeMissing: quiet !== '' };
 }
 
-/** `find` lists in no fixed order. Here the files come in the order of their names. */
+/** Imitates a `find` command. `find` lists files in no fixed order, whereas this sorts them by name. */
 function foundBy(command: string, folder: string): ShellInclude | undefined {
   const [, start, isFlat, single, double, exceptSingle, exceptDouble, quiet] = FIND.exec(command) ?? [];
   if (start === undefined) return undefined;
@@ -50,7 +50,7 @@ function foundBy(command: string, folder: string): ShellInclude | undefined {
       .map((path) => join(root, path));
     return { patterns: patterns.sort(), mayBeMissing: false };
   } catch {
-    // Reading the folder again as a pattern gives the cause, or the note that it is missing.
+    // The caller reads the folder again through this pattern, and then reports the error or notes that the folder is missing.
     return { patterns: [join(root, '*')], mayBeMissing: quiet !== '' };
   }
 }

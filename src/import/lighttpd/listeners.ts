@@ -60,14 +60,15 @@ export class Listeners {
     const others = inner.filter((block) => !isSocket(block));
     this.#certificates = others.flatMap(({ directives }) => certificateIn(directives));
     for (const [written, own] of this.#socketBlocks(blocks)) this.#named.set(written, this.#add(written, own));
-    // A block for the same address takes the place of the global settings. The global socket is still listed first.
+    // A socket block for the global address overrides the global settings, so the global socket is added last. If it is
+    // new, it is then moved to the front.
     const count = this.#sockets.length;
     this.#add(textOf(this.#setting('server.bind')), this.#global);
     this.#sockets.unshift(...this.#sockets.splice(count));
     for (const block of blocks) this.#noteUnused(block.directives, others.includes(block));
   }
 
-  /** The entries of `listen`. One entry for `[::]` stands for `0.0.0.0` too, if both have the same settings. */
+  /** The entries of `listen`. If `[::]` and `0.0.0.0` have the same port and settings, one entry for `[::]` covers both. */
   get written(): (string | YamlMap)[] {
     const hasTwin = ({ port, security }: Socket, host: string): boolean =>
       this.#sockets.some(
@@ -91,7 +92,7 @@ export class Listeners {
     const wanted = this.#named.get(written) ?? this.#addressOf(written, this.#global);
     const { host, port } = wanted;
     const rivals = this.#sockets.filter((other) => other.port === port && other.host !== host);
-    // Behind a forwarder, the client's address says nothing of the socket.
+    // Behind a proxy that mod_extforward trusts, the client's IP version says nothing about the socket.
     if (
       port === undefined ||
       rivals.some((other) => this.#isForwarded || other.isDual || isIPv6(other) === isIPv6(wanted))
@@ -102,8 +103,8 @@ export class Listeners {
   }
 
   /**
-   * The directives of each socket's block, keyed by its address. lighttpd joins the block that use-ipv6.pl prints with
-   * one that is written the same.
+   * Returns the directives of each socket's block, keyed by its address. Like lighttpd, it merges the block that
+   * use-ipv6.pl prints with a block that has the same conditional.
    */
   #socketBlocks(blocks: readonly Block[]): Map<string, Directives> {
     const found = new Map<string, Directives>();
@@ -126,7 +127,7 @@ export class Listeners {
     return found;
   }
 
-  /** A socket has the global setting, unless its own block has one. */
+  /** Returns a setting from the socket's own block, or else from the global scope. */
   #setting(key: string, own = this.#global): Value | undefined {
     return (own.get(key) ?? this.#global.get(key))?.value;
   }
@@ -153,7 +154,7 @@ export class Listeners {
   #securityOf(own: Directives): YamlMap | undefined {
     if (!isEnabled(this.#setting('ssl.engine', own))) return undefined;
     const first = [...certificateIn(own), ...certificateIn(this.#global)].slice(0, 1);
-    // A block that only inherits ssl.engine shares the global context of OpenSSL, whatever commands it has.
+    // A block that only inherits ssl.engine shares the global OpenSSL context, so its own OpenSSL commands are ignored.
     const minTlsVersion = minTlsVersionOf(this.#setting(TLS_COMMANDS, own.has('ssl.engine') ? own : this.#global));
     return { tls: [...first, ...this.#certificates], ...(minTlsVersion && { minTlsVersion }) };
   }

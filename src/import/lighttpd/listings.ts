@@ -14,7 +14,7 @@ export function listingOf(site: Site, request: SymbolicRequest): YamlMap | true 
   const get = (...keys: string[]): Directive | undefined =>
     site.addsDefaultModules ? site.setting(request, ...keys) : site.moduleSetting('mod_dirlisting', request, ...keys);
   const says = SWITCHES.flatMap((key) => get(key) ?? []).map(({ value }) => isEnabled(value));
-  // One block may have both names, as long as they agree.
+  // A block may use both names of the directive, as long as their values agree.
   if (!says.includes(true) || (says.includes(false) && !isEnabled(get(...SWITCHES)?.value))) return undefined;
   const hide = isEnabled(get('dir-listing.hide-dotfiles')?.value ?? 'enable') ? ['^\\.'] : [];
   for (const [kind, usualName] of Object.entries(TEXTS)) {

@@ -15,7 +15,9 @@ const OUTSIDE_EVERY_BLOCK: SymbolicRequest = { holds: (facts) => facts.length ==
 
 const tables = new WeakMap<Directive, TypeTable>();
 
-/** The `types` of a route. A block that adds to the global table gets that table and its own additions. */
+/**
+ * Returns the `types` of a route. If a block extends the global table, the result lists that table and then the additions.
+ */
 export function typesOf(site: Site, request: SymbolicRequest): TypeTable | TypeTable[] | undefined {
   const byAttribute = site.setting(request, 'mimetype.use-xattr');
   if (byAttribute && isEnabled(byAttribute.value))

@@ -1,5 +1,6 @@
-// lighttpd decides a conditional once: for the first module that has a directive in its block, in a block inside it, or in
-// its `else`. What a module then changes in the request shows only in the conditionals that are still open.
+// lighttpd evaluates each conditional once per request, when the first module needs it. A module needs it if the module
+// has a directive in its block, in a nested block or in its `else`. So when a module changes the request, only the
+// conditionals that have not been evaluated yet see the change.
 import type { Block, Directive } from './syntax.ts';
 
 /** These directives are read first, wherever their modules are loaded. */
@@ -18,14 +19,17 @@ const IN_LOAD_ORDER: readonly [RegExp, module: string][] = [
   [/^webdav\./, 'mod_webdav'],
 ];
 
-/** The modules in the order in which they act. lighttpd puts mod_auth first if one of its backends is listed without it before. */
+/**
+ * Returns the modules in the order in which they act. lighttpd moves mod_auth to the front if a mod_authn_* backend is
+ * listed before it, or without it.
+ */
 export function loadOrderOf(listed: readonly string[], addsDefaults: boolean): readonly string[] {
   const first = listed.find((module) => /^mod_auth(?:$|n_)/.test(module));
   if (!addsDefaults || first === undefined || first === 'mod_auth') return listed;
   return ['mod_auth', ...listed.filter((module) => module !== 'mod_auth')];
 }
 
-/** The blocks whose conditionals have been decided when `module` acts. */
+/** Returns the blocks whose conditionals lighttpd has already evaluated when `module` acts. */
 export function decidedBy(module: string, blocks: readonly Block[], modules: readonly string[]): Set<Block> {
   const earlier = modules.slice(0, modules.indexOf(module) + 1);
   const isEarly = ({ key }: Directive): boolean =>

@@ -74,7 +74,10 @@ function networksOfOne([start, ...tokens]: readonly string[]): string[] | undefi
   );
 }
 
-/** The fewest aligned blocks that cover these values of an octet, each as its first value and its fixed bits. */
+/**
+ * Returns the fewest aligned ranges that cover these values of an octet. Each is given as its first value and its
+ * prefix length.
+ */
 function blocksOf(values: readonly number[], first = 0, bits = 0): [first: number, bits: number][] {
   const size = 256 >> bits;
   const count = values.filter((value) => value >= first && value < first + size).length;

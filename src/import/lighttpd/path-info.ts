@@ -1,5 +1,5 @@
-// For a key such as "/app/", mod_proxy and mod_fastcgi cut the path at the next slash and keep the rest as PATH_INFO. A
-// module that is loaded after them judges only what is left.
+// For a key such as "/app/", mod_proxy and mod_fastcgi cut the path at the next slash, and keep the rest as PATH_INFO.
+// A module that is loaded after them sees only the shortened path.
 
 import { escapeRegex } from '../../text/escape-regex.ts';
 import { regexTokens } from '../../text/regex-tokens.ts';

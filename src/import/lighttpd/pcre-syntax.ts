@@ -52,7 +52,7 @@ function foreign(): never {
 export function parsePcre(pattern: string, isAscii: boolean): Piece[] {
   if (pattern.length > MAX_LENGTH || /\{,\d/.test(pattern)) foreign();
   const pieces: Piece[] = [];
-  /** Whether case is ignored, for each group that is open. */
+  /** A stack with an entry for each open group, which says whether letter case is ignored there. */
   const caseless = [false];
   const fold = (set: CharSet): CharSet => (caseless.at(-1) ? inAllCases(set, isAscii) : set);
   const addLiteral = (point: number): void => {

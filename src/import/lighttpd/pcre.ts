@@ -4,11 +4,13 @@ import { escapeRegex } from '../../text/escape-regex.ts';
 import { basicClass, has, hasAllAstral, hasAstral, surrogatePairs } from './char-sets.ts';
 import { type Atom, ForeignPattern, type Piece, parsePcre } from './pcre-syntax.ts';
 
-/** What a pattern is tried on. */
+/** The kind of text that a pattern is matched against. */
 export type Subject =
   /** A path and a header are decoded text. A host, an address and a method are ASCII. */
   | { readonly kind: 'path' | 'header' | 'ascii' }
-  /** Text with escapes. With `url-normalize-required`, lighttpd undoes some that the gateway leaves. */
+  /**
+   * A URL and a query keep their %-escapes. With `url-normalize-required`, lighttpd decodes some that the gateway does not.
+   */
   | { readonly kind: 'url' | 'query'; readonly decodesReserved: boolean };
 
 const RESERVED = { url: "!$'()*,:@", query: "!$'()*,:@/?" };
@@ -31,7 +33,7 @@ export function translateRegex(pcre: string, subject: Subject): string | undefin
     });
     let source = written.join('');
     if (subject.kind === 'url') source = withUnsafeCharacters(pieces, written);
-    // A match that consumes nothing could otherwise start between the halves of a character.
+    // Without this guard, an empty match could start between the two halves of a surrogate pair.
     if (isText && looksAround && !(source[0] === '^' && !source.includes('|')))
       source = `(?![\\udc00-\\udfff])(?:${source})`;
     new RegExp(source);
@@ -50,8 +52,8 @@ const literalOf = (piece: Piece | undefined): string | undefined =>
     : undefined;
 
 /**
- * Rewrites a pattern for text with escapes as lighttpd does: escapes get capitals, and characters beyond ASCII are
- * escaped.
+ * Normalises a pattern for a URL or a query as lighttpd does. The hex digits of %-escapes are put in upper case, and
+ * non-ASCII characters are percent-encoded.
  */
 const withEscapes = (pcre: string): string =>
   pcre.replace(/%[\da-f]{2}/gi, (escaped) => escaped.toUpperCase()).replace(/[^\0-\x7f]+/g, (text) => encodeURI(text));
@@ -71,9 +73,9 @@ function endsBetweenCharacters(pieces: readonly Piece[], at: number): boolean {
   return /^[ -/:-@]$/.test(literalOf(piece) ?? '') && after?.kind !== 'quantifier';
 }
 
-/** PCRE counts characters, and JavaScript counts units of 16 bits. */
+/** Translates an atom for decoded text. PCRE matches whole code points, whereas JavaScript matches UTF-16 code units. */
 function atomOfText(atom: Atom, isRun: boolean, isHeader: boolean): string {
-  // JavaScript's dot refuses U+2028, which a path keeps escaped and a header does not.
+  // JavaScript's dot does not match U+2028. That matters only in a header, because a path keeps this character escaped.
   const source = isHeader && atom.source === '.' ? '[^\\n]' : sourceOf(atom);
   const takesHalves = has(atom.set, '\ud800');
   if (takesHalves ? isRun && hasAllAstral(atom.set) : !hasAstral(atom.set)) return source;
@@ -81,7 +83,9 @@ function atomOfText(atom: Atom, isRun: boolean, isHeader: boolean): string {
   return `(?:${[...surrogatePairs(atom.set), ...basic].join('|')})`;
 }
 
-/** An escape that lighttpd undoes is one character to its patterns. */
+/**
+ * Translates an atom for a URL or a query. If lighttpd decodes a %-escape, the atom must match that escape as one character.
+ */
 function atomOfUrl(
   atom: Atom,
   isRun: boolean,

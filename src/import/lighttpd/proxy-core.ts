@@ -61,8 +61,8 @@ export function proxyCoreOf(site: Site, request: SymbolicRequest): YamlMap | und
 }
 
 /**
- * The prefix and base path that the `_uri` rules give. As for `map-urlpath`, it is undefined for a path such as `/appx`
- * under the prefix `/app`.
+ * Returns the prefix and base path that the `_uri` rules give. As with `map-urlpath`, the result is undefined if the
+ * prefix ends inside a segment of the path, as `/app` does in `/appx`.
  */
 function mappingOf(
   request: SymbolicRequest,

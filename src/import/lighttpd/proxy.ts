@@ -9,7 +9,7 @@ import { type Directive, fieldOf, isEnabled, itemsOf, textOf } from './syntax.ts
 /** Matches a path of whole, plain segments, with or without a last slash. */
 export const PLAIN_PREFIX = /^(?:\/[\w~-][\w.~-]*)*\/?$/;
 
-/** As a `Host`, it stands for the address of whichever server is asked. */
+/** A marker for a `Host` header that is the address of whichever server gets the request. */
 const OWN_ADDRESS = Symbol('own address');
 
 /** Matches a key such as `host:22`, which only a CONNECT asks for. */
@@ -33,7 +33,7 @@ export function proxyEntryOf(site: Site, request: SymbolicRequest): (Entry & { t
   return entry && { ...entry, table };
 }
 
-/** The keys of a `proxy` route. Its upstream is written inline, and gets its name later. */
+/** The keys of a `proxy` route. Its upstream is written inline, and `NamedSections` names it later. */
 export function proxyOf(site: Site, request: SymbolicRequest): YamlMap | undefined {
   const entry = proxyEntryOf(site, request);
   if (entry === undefined) return undefined;
@@ -76,7 +76,9 @@ export function proxyOf(site: Site, request: SymbolicRequest): YamlMap | undefin
   };
 }
 
-/** With `proxy.replace-http-host`, the `Host` is the server's label. A server without one gets the client's. */
+/**
+ * With `proxy.replace-http-host`, the `Host` header is the server's label. A server without a label gets the client's `Host`.
+ */
 function labelOf(site: Site, request: SymbolicRequest, { servers }: Entry): string | typeof OWN_ADDRESS | undefined {
   const replaces = site.setting(request, 'proxy.replace-http-host');
   if (replaces === undefined || !isEnabled(replaces.value)) return undefined;
@@ -117,7 +119,10 @@ function pathMappingOf(
   return { stripPrefix: key.replace(/\/$/, '') || undefined, base: to.replace(/\/$/, '') };
 }
 
-/** lighttpd also maps `/a%2Fx`. Passed on as it is, it would reach the upstream's own `/a/x`. */
+/**
+ * Tells whether the path spells a mapped prefix with an escaped slash, as in `/a%2Fx`. lighttpd maps such a path. The
+ * gateway would pass it on unmapped, and it would reach the upstream's own `/a/x`.
+ */
 function hidesPrefix(request: SymbolicRequest, header: Directive): boolean {
   const prefixes = itemsOf(fieldOf(header.value, 'map-urlpath')).flatMap(({ key = '', value }) =>
     key !== value && key.includes('/', 1) ? key.slice(1).split('/').map(escapeRegex).join('(?:/|%2F)') : [],

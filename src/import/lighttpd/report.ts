@@ -29,7 +29,7 @@ export class ImportReport {
     this.add({ severity: 'warning', file, line, key, message });
   }
 
-  /** Names each key of `value`, a part of the directive, that is not among the `translated`. */
+  /** Warns of each key in `value` that is not among the `translated` keys. `value` is a part of the directive's value. */
   noteOtherKeys(directive: Directive, value: Value | undefined, translated: readonly string[]): void {
     for (const { key } of itemsOf(value)) {
       if (key !== undefined && !translated.includes(key.toLowerCase()))
@@ -37,7 +37,7 @@ export class ImportReport {
     }
   }
 
-  /** Has the directive reported as unused, unless `markRead` is called for it before `finish`. */
+  /** Registers a directive that `finish` reports as unused, unless `markRead` is called for it first. */
   expectRead(directive: Directive): void {
     this.#unread.add(directive);
   }

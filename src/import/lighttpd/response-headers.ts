@@ -17,7 +17,10 @@ export interface ResponseEdits {
 /** The headers that must not be repeated, because a client could not tell which line is meant. */
 const SINGLE_LINE = /^(?:content-(?:type|disposition|location)|location|etag|last-modified|expires|date|age)$/i;
 
-/** What mod_setenv does to the answers of a route. It sees no request that a module before it has answered. */
+/**
+ * Translates mod_setenv's changes to a route's responses. mod_setenv never sees a request that an earlier module has
+ * answered.
+ */
 export function responseHeadersOf(
   site: Site,
   request: SymbolicRequest,
@@ -49,7 +52,7 @@ export function responseHeadersOf(
   return {
     edits: Object.fromEntries(byName.values()),
     refusalHeaders: byName.size === 0 ? undefined : isGuardedAfter ? 'all' : mayRefuse ? 'admitted' : undefined,
-    // mod_expire yields to a Cache-Control that is there already.
+    // mod_expire does nothing if the response already has a Cache-Control header.
     allowsExpiry:
       caching === undefined ||
       (typeof caching !== 'string' && (caching === null ? !comesFirst('mod_expire') : comesFirst('mod_expire'))),
@@ -60,14 +63,17 @@ function canSet(site: Site, directive: Directive, name: string, value: string): 
   const [issue] = responseHeaderEdits.safeParse({ [name]: value }).error?.issues ?? [];
   if (issue === undefined) return true;
   const why = issue.code === 'invalid_key' ? 'a route cannot set it' : 'its value is not printable ASCII';
-  // These headers keep a browser from running what a visitor has uploaded, so the route is closed if one is lost.
+  // These headers keep a browser from running what a visitor has uploaded. If one cannot be set, the route refuses everyone.
   if (/^content-(?:security-policy|type|disposition)$/i.test(name))
     throw new Untranslatable(directive, `"${name}" is not translated, as ${why}; write it in ASCII, and import again`);
   site.report.note(directive, `"${name}" is not translated, as ${why}`);
   return false;
 }
 
-/** The edits that keep a file's path from the client. lighttpd hides these headers even where it sends no file. */
+/**
+ * Returns the edits that remove the X-Sendfile headers, which would show a file's path to the client. lighttpd removes
+ * these headers even if it sends no file.
+ */
 export function sendfileHeadersOf(site: Site, request: SymbolicRequest, application: string): YamlMap {
   const directive =
     site.setting(request, application === 'cgi' ? 'cgi.x-sendfile' : `${application}.server`) ??

@@ -10,7 +10,7 @@ import type { Site } from './site.ts';
 /** The handlers that pass a request to an application. */
 export const APPLICATIONS = ['proxy', 'cgi', 'fastcgi'];
 
-/** The keys that shape the answers of a route. `route` has its `auth` and its handler. */
+/** Returns the keys that affect a route's responses. `route` must already have its `auth` and its handler. */
 export function responsesOf(site: Site, request: SymbolicRequest, route: YamlMap): YamlMap {
   const application = APPLICATIONS.find((key) => key in route);
   const hasContent = application !== undefined || 'static' in route;
@@ -20,7 +20,7 @@ export function responsesOf(site: Site, request: SymbolicRequest, route: YamlMap
 
   /**
    * Leaves an untranslatable setting out with a warning. Compression, expiry and error pages do not affect access, so
-   * they never close a route.
+   * they never make a route refuse everyone.
    */
   function ifKnown<Value>(applies: boolean, translate: () => Value): Value | undefined {
     try {

@@ -26,7 +26,10 @@ function accessModulesOf(site: Site): string[] {
   return ['mod_access', 'mod_auth', 'mod_redirect'].sort((a, b) => site.position(a) - site.position(b));
 }
 
-/** Where a module would see a path that has been cut, the request must pass its rules both whole and cut. */
+/**
+ * Runs the access modules in order. If an earlier module has cut PATH_INFO off the path, the request must pass the
+ * rules with both the whole path and the shortened one.
+ */
 export function runAccessModules(site: Site, request: SymbolicRequest): AccessResult {
   let auth: Auth = 'none';
   for (const module of accessModulesOf(site)) {
@@ -42,8 +45,8 @@ export function runAccessModules(site: Site, request: SymbolicRequest): AccessRe
 }
 
 /**
- * PCRE matches nothing in a path that is not valid UTF-8, so lighttpd would skip a conditional that the gateway finds
- * to match. Such a path is refused.
+ * Tells whether the path is invalid UTF-8 and matches the pattern of a conditional. PCRE matches nothing in such a
+ * path, so lighttpd would skip a conditional that the gateway would apply. The request is therefore refused.
  */
 function isMisread(site: Site, request: SymbolicRequest): boolean {
   const patterns = [...new Set(site.pathPatterns)];
@@ -65,7 +68,7 @@ function redirect(site: Site, request: SymbolicRequest): YamlMap | undefined {
   return { redirect: { to, status, capture } };
 }
 
-/** Follows a symbolic request through lighttpd, for every kind of request that the file tells apart. */
+/** Computes the routes. It simulates how lighttpd handles each class of requests that the configuration distinguishes. */
 export function routesOf(site: Site): Case<Outcome>[] {
   return enumerateCases([EVERY_PATH], (request) =>
     site.attempt((): YamlMap => {

@@ -31,7 +31,7 @@ export function requestHeadersOf(site: Site, request: SymbolicRequest): YamlMap 
   return Object.fromEntries(edits);
 }
 
-/** Throws if mod_auth would judge other credentials than the client's. */
+/** Throws if mod_setenv changes the Authorization header before mod_auth reads it. */
 export function expectOwnCredentials(site: Site, request: SymbolicRequest): void {
   if (site.position('mod_setenv') > site.position('mod_auth')) return;
   const [, , directive] =
@@ -43,11 +43,13 @@ export function expectOwnCredentials(site: Site, request: SymbolicRequest): void
     );
 }
 
-/** A script's `env`, and the client's headers that must go because they would replace one of its variables. */
+/**
+ * Returns a script's `env`, and the client's headers that must be removed because they would override one of its variables.
+ */
 export function environmentOf(site: Site, request: SymbolicRequest): { env: YamlMap | undefined; removed: YamlMap } {
   const variables = entriesOf(site, request, ['setenv.add-environment', 'setenv.set-environment']).flatMap(
     ([written, value, directive]) => {
-      // lighttpd makes a variable's name of any key.
+      // Like lighttpd, this turns any key into a variable name: upper case, with underscores for other characters.
       const name = written.toUpperCase().replace(/[^A-Z\d]/g, '_');
       if (/^\d|^$/.test(name) || name === 'REMOTE_USER')
         throw new Untranslatable(directive, `a route cannot set the variable ${name}; remove it, and import again`);

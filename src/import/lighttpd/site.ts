@@ -20,17 +20,20 @@ import {
 
 const PLAIN_PATTERN = /^(?:\^[^\\^$.|?*+()[\]{}]*\$?|(?:\\\.)?[^\\^$.|?*+()[\]{}]*\$)$/;
 
-/** Ends the translation of a request whose header no route can judge as lighttpd did. */
+/** Ends the translation of a request, because no route can test its header in the way that lighttpd did. */
 class AmbiguousHeader extends Error {}
 
-/** lighttpd's rule for the keys of `proxy.server` and its like. */
+/**
+ * Translates a key of `proxy.server` or a similar table. A key with a leading slash is a path prefix, and any other is
+ * a suffix.
+ */
 export const extensionFact = (key: string): Fact =>
   key === '' || key.startsWith('/') ? pathPrefix(key) : pathSuffixes([key]);
 
-/** A parsed lighttpd.conf, which answers what is set for a request. */
+/** A parsed lighttpd.conf. Its methods look up which directives apply to a request. */
 export class Site {
   readonly report = new ImportReport();
-  /** Whether lighttpd loads the modules for files and passwords without being told. */
+  /** Whether lighttpd loads the modules for files and passwords even if `server.modules` does not list them. */
   readonly addsDefaultModules: boolean;
   readonly #modules: readonly string[];
   /** The blocks are in reverse order, because a later block overrides an earlier one. */
@@ -40,9 +43,9 @@ export class Site {
   readonly #conditionals = new Map<Directive, Conditional | undefined>();
   readonly #results = new Map<unknown, Map<Directive, unknown>>();
   readonly context: ScopeContext;
-  /** The blocks whose conditionals have been decided when a module acts. */
+  /** Returns the blocks whose conditionals lighttpd has already evaluated when a module acts. */
   readonly decidedBy: (module: string) => ReadonlySet<Block>;
-  /** The patterns of conditionals on the path that lighttpd gives to PCRE. It compares plain ones as text. */
+  /** The patterns of the path conditionals that lighttpd evaluates with PCRE. It compares simple patterns as text instead. */
   readonly pathPatterns: string[] = [];
 
   constructor(blocks: readonly Block[], socketFact: ScopeContext['socketFact']) {
@@ -86,12 +89,12 @@ export class Site {
     }
   }
 
-  /** Where a module comes among the others, or -1. */
+  /** Returns the module's position in the load order, or -1 if it is not loaded. */
   position(module: string): number {
     return this.#modules.indexOf(module);
   }
 
-  /** The conditional whose groups a directive knows as %1 to %9. */
+  /** Returns the test of the enclosing conditional, whose capture groups the directive can use as %1 to %9. */
   enclosingPattern(directive: Directive): Test | undefined {
     const conditional = this.#conditionals.get(directive);
     return conditional?.operator === '=~' ? testOf(conditional, this.context) : undefined;
@@ -100,11 +103,11 @@ export class Site {
   /** Calls `read` once for each directive, and caches the result for the many requests that need it. */
   once<Result>(read: (site: Site, directive: Directive) => Result, directive: Directive): Result {
     const results = getOrCreate(this.#results, read, () => new Map());
-    // Only `read` has filled this map.
+    // The cast is safe, because this map holds only results of `read`.
     return getOrCreate(results, directive, () => read(this, directive)) as Result;
   }
 
-  /** The directive in force, under any of its names. */
+  /** Returns the directive that applies to the request. `keys` are the alternative names of one directive. */
   setting(request: SymbolicRequest, ...keys: readonly string[]): Directive | undefined {
     const [directive, second] = this.#settings(request, keys);
     if (second)
@@ -180,7 +183,7 @@ export class Site {
     this.#obstruct(directive, [], why);
   }
 
-  /** Throws if something that is not translated may bear on this request. */
+  /** Throws if an untranslated directive may restrict access for this request. */
   expectNoObstacle(request: SymbolicRequest): void {
     const obstacle = this.#obstacles.find(({ facts }) => request.holds(facts));
     if (obstacle) throw obstacle.error;
@@ -221,7 +224,7 @@ export class Site {
     const keys = BY_EXTENSION.includes(directive.key)
       ? itemsOf(directive.value).map(({ key, value }) => key ?? textOf(value))
       : undefined;
-    // The output of a command can reach every scope with a `global` block.
+    // These two affect every request. A command's output could contain a `global` block, wherever the command is included.
     const isEverywhere = directive.key === 'include_shell' || directive.key === 'server.modules';
     if (keys) for (const key of keys) this.#obstacles.push({ facts: [...facts, extensionFact(key)], error });
     else this.#obstacles.push({ facts: isEverywhere ? [] : facts, error });

@@ -24,7 +24,7 @@ const MAX_NAMED_ROUTES = 8;
 
 const placeOf = ({ file, line, key }: Problem): string => `${key ?? 'the conditional'} at ${file}:${line}`;
 
-/** The end of the report: what is the same, what differs, and what is closed with the way to open it. */
+/** Writes the end of the report: what is the same as in lighttpd, what differs, and what is refused and how to fix that. */
 export function summaryOf({ listeners, rewrites, routes, problems, resultProblems }: ImportResult): string[] {
   const open = routes.filter(({ refused }) => refused === undefined).map(({ entry }) => entry);
   const kinds = Object.entries(HANDLERS).flatMap(([key, purpose]) => {

@@ -19,22 +19,22 @@ export interface Directive extends Place {
   readonly value: Value;
 }
 
-/** The key of a directive that stands for an optional file, which was not there. Its value is the path. */
+/** The key of a placeholder directive for an optional include file that does not exist. Its value is the file's path. */
 export const MISSING_INCLUDE = 'include';
 
 export interface Conditional extends Place {
-  /** Such as `HTTP["host"]`, with the name in lower case. */
+  /** The tested field, such as `HTTP["host"]`. The name in brackets is in lower case. */
   readonly field: string;
   readonly operator: string;
   readonly operand: string;
 }
 
-/** The global scope, or a conditional's. Blocks with the same conditions are one. */
+/** The global scope, or the body of a conditional. Blocks with the same conditions are merged into one. */
 export interface Block {
   readonly parent?: Block;
   /** Undefined for the global scope and a plain `else`. */
   readonly conditional?: Conditional;
-  /** The block that this one is the `else` of. */
+  /** For an `else` block, the preceding block of the chain. */
   readonly previous?: Block;
   readonly directives: Map<string, Directive>;
 }

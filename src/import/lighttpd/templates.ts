@@ -8,7 +8,7 @@ import { Untranslatable } from './report.ts';
 import type { Site } from './site.ts';
 import { type Directive, itemsOf, textOf } from './syntax.ts';
 
-/** A rule of `url.rewrite-once`, `url.redirect` and their like. */
+/** A rule of `url.rewrite-once`, `url.redirect` or a similar directive. */
 export interface Rule {
   readonly match: string;
   readonly to: string;
@@ -44,7 +44,7 @@ export function translateTemplate(written: string, hasGroups: boolean): string |
       const isGroup = /^\d$/.test(last);
       if (isGroup && all[0] === '%' && !hasGroups) return '';
       const name = isGroup ? `${all[0] === '%' ? 'cap' : ''}${last}` : VARIABLES.get(last);
-      // A group in braces is escaped unless it says otherwise.
+      // lighttpd escapes a group in braces, such as `${1}`, unless it has a modifier.
       const filters = braced === last && isGroup ? ['escapepath'] : modifiers.map((modifier) => FILTERS.get(modifier));
       if (name === undefined || filters.includes(undefined)) isWhole = false;
       const parts = [...filters.filter(Boolean), name];
@@ -55,7 +55,10 @@ export function translateTemplate(written: string, hasGroups: boolean): string |
   return isWhole ? template.replaceAll(' ', '%20') : undefined;
 }
 
-/** The directive's rules. One that cannot be translated has no `rule`, and `start` begins every path that it may match. */
+/**
+ * Translates the directive's rules. `rule` is undefined for one that cannot be translated. `start` is a prefix of every
+ * path that the rule may match.
+ */
 export function rulesOf(site: Site, directive: Directive): { key: string; start: string; rule: Rule | undefined }[] {
   const test = site.enclosingPattern(directive);
   return itemsOf(directive.value).map(({ key = '', value }) => {
@@ -77,8 +80,8 @@ export const noEquivalent = (directive: Directive, key: string): Untranslatable 
   );
 
 /**
- * The redirects of a directive. A rule without a target exempts its requests from those after it. Only a redirect's own
- * route may test the URL, so the exemption goes into their patterns.
+ * Translates the redirects of a directive. A rule with an empty target exempts its requests from the later rules. The
+ * exemption is added to the patterns of those rules, because only a route with a fixed answer may have `urlRegex`.
  */
 export function redirectRulesOf(site: Site, directive: Directive): ReturnType<typeof rulesOf> {
   const exempt: string[] = [];

@@ -24,7 +24,7 @@ export const minTlsVersionOf = (commands: Value | undefined): 'TLSv1.3' | undefi
 export const requiresClientCertificate = ({ key, value }: Directive): boolean =>
   key === TLS_COMMANDS && /require/i.test(textOf(fieldOf(value, 'verifymode')));
 
-/** A line for the report for each command that `minTlsVersion` does not stand for. */
+/** Returns a warning for each OpenSSL command that `minTlsVersion` cannot express. */
 export function lostTlsCommands(commands: Value): string[] {
   const versions = versionsOf(commands);
   return itemsOf(commands).flatMap(({ key = '' }) => {

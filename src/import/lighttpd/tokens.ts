@@ -59,20 +59,20 @@ export class Tokens {
         TOKEN.exec(this.#source) ?? syntaxError(place, `unexpected character ${this.#source[this.#at]}`);
       this.#advance(all);
       this.#depth += Number(sign === '(') - Number(sign === ')');
-      // lighttpd passes over a comma outside parentheses.
+      // lighttpd ignores a comma outside parentheses.
       if (sign === ',' && this.#depth === 0) continue;
       if (word ?? sign) return { ...place, kind: word ? 'word' : 'sign', text: all };
     }
   }
 
-  /** The only escape is that of a quote. */
+  /** Reads a quoted string. Its only escape sequence is `\"`. */
   #readString(place: Place): string {
     let end = this.#at;
     do end = this.#source.indexOf('"', end + 1);
     while (this.#source[end - 1] === '\\');
     if (end === -1) syntaxError(place, 'this string has no closing quote');
     const written = this.#source.slice(this.#at, end + 1);
-    // lighttpd compares bytes, so the rule would be for another path than its translation.
+    // lighttpd compares raw bytes, so a rule in another encoding matches a different path than its UTF-8 translation would.
     if (!this.#isUnicode && /[^\x00-\x7f]/.test(written))
       syntaxError(place, 'this string is not ASCII, and the file is not UTF-8; convert it');
     this.#advance(written);

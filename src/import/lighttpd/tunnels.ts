@@ -18,7 +18,10 @@ interface Targets {
   readonly tunnel: { allow?: readonly string[]; names?: Record<string, string> };
 }
 
-/** The one route for CONNECT, if every target has the same sign-in, whatever else is true of the request. */
+/**
+ * Returns the single route for CONNECT. That is possible only if all targets have the same sign-in rule, and no other
+ * condition applies.
+ */
 export function tunnelOf(site: Site): Outcome | undefined {
   return site.attempt(() => {
     const found = enumerateCases([CONNECT], (request) => targetsOf(site, request)).flatMap(
@@ -34,7 +37,7 @@ export function tunnelOf(site: Site): Outcome | undefined {
           return { ...runAccessModules(site, request), tunnel: targetsOf(site, request)?.tunnel };
         }),
       );
-    // The versions that mod_connect was written for put a slash before the target, so that a rule for "/" covers it.
+    // mod_connect was written for versions of lighttpd that put a slash before the target, so that a rule for "/" covers it.
     const bare = outcomesAt('');
     const isOpen = bare.every(({ outcome }) => outcome.auth === 'none' && outcome.answer === undefined);
     const outcomes = isOpen && directive.key.startsWith('connect.') ? outcomesAt('/') : bare;
@@ -66,7 +69,7 @@ function factsOf(start: string, target: string): Fact[] {
   return [path, ...(prefix === '' ? [opposite(EVERY_PATH)] : []), ...ofHost];
 }
 
-/** mod_connect's keys are targets, or names for the one server that they list. */
+/** Reads `connect.server`. An item is either a target, or a name with the server that it leads to. */
 function connectTargetsOf(site: Site, directive: Directive): Targets | undefined {
   const [asked, allow]: [string[], string[]] = [[], []];
   const names: Record<string, string> = {};

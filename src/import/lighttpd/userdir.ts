@@ -19,7 +19,7 @@ export function isForUserDir(site: Site, request: SymbolicRequest): boolean {
   const others = textsOf(excluded?.value);
   const users = textsOf(included?.value).filter((user) => !others.includes(user));
   const unlessExcluded = others.length > 0 ? `(?!${anyOf(others)}/)[^/]` : '[^/]';
-  // A name without a slash after it is redirected, whoever it is.
+  // lighttpd redirects `/~name` without a trailing slash for every name, even one that is not in `include-user`.
   const taken = included === undefined ? unlessExcluded : `(?:${users.length > 0 ? `${anyOf(users)}/|` : ''}[^/]+$)`;
   return request.holds([pathPattern(`^/~${taken}`)]);
 }

@@ -11,7 +11,7 @@ interface DocumentRoot {
   readonly hostRoot?: string | readonly string[];
 }
 
-/** Marks the end of a list of folders: those after it are never tried. */
+/** Marks the end of a list of folders. The folders after it are never tried. */
 const END = '';
 
 const EVHOST_PLACEHOLDER = /%(?:([%_\d])|\{(\d)(?:\.(\d))?\})/g;
