@@ -45,7 +45,7 @@ export interface Compiled {
   readonly services: HandlerServices;
 }
 
-/** Builds the routes. Those that share a policy or an upstream in the configuration share it here. */
+/** Builds the routes. Routes that share a policy or an upstream in the configuration share one compiled instance of it. */
 export async function compileRoutes(config: Config, inputs: CompileInputs): Promise<Compiled> {
   const policies = new Map<PolicyConfig, Policy>();
   const schemes = new Map<string, HeaderScheme>();
@@ -86,7 +86,10 @@ export async function compileRoutes(config: Config, inputs: CompileInputs): Prom
   return { routes, upstreams: handlers.upstreams, tickets, services };
 }
 
-/** Auth blocks that differ only in whom they require share their schemes, and so the schemes' caches. */
+/**
+ * Auth blocks with the same backends, realm and scheme settings share their Basic and Digest schemes, and thus the
+ * caches of those schemes.
+ */
 function compilePolicy(
   config: PolicyConfig,
   tickets: readonly Ticket[],

@@ -8,13 +8,13 @@ import { decodeQuery } from '../http/target.ts';
 import { matchesUrl, normalQuery } from '../http/url-template.ts';
 import { foldCase } from '../text/fold-case.ts';
 
-/** The first condition that a request fails, with its path read as `path`. */
+/** Returns the first condition that the request fails. `path` is tested in place of the request's own path. */
 export function failedCondition(
   conditions: Conditions,
   request: GateRequest,
   path: string,
 ): keyof Conditions | undefined {
-  // Only a tunnel names CONNECT, and no other route may take it.
+  // A CONNECT request matches only a route that lists the method, and only tunnel routes do.
   if (request.method === 'CONNECT' && !conditions.methods) return 'methods';
   const { urlRegex, all, not } = conditions;
   const failed = failedSimple(conditions, request, path);

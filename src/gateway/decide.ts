@@ -40,7 +40,7 @@ const WEAK_TOKEN =
   'the API token is not known to come from a session with two factors; make a new one in such a session';
 const NAMES_A_USER = /^(?:basic|digest)\b/i;
 
-/** The one decision: who may go where. It writes no response and never throws; every failure is a refusal. */
+/** Makes the access decision for a request. It writes no response and never throws: every failure becomes a refusal. */
 export function decide(
   router: Router,
   request: GateRequest,
@@ -55,7 +55,7 @@ export function decide(
   });
 }
 
-/** A MOVE or COPY writes at its destination, so the route of that place must admit the client too. */
+/** A MOVE or COPY writes at its destination, so the destination's route must admit the client too. */
 async function decidePlaces(
   router: Router,
   request: GateRequest,
@@ -74,7 +74,8 @@ async function decidePlaces(
     }
     admissions.push(decision);
   }
-  // Credentials that another route has checked were meant for the gateway, also where this route is public.
+  // If a destination's route has verified the credentials, they were meant for the gateway. They are then withheld from
+  // the upstream, even if the source route is public.
   const withholdAuthorization =
     source.withholdAuthorization || (!source.identity && admissions.some((one) => one.withholdAuthorization));
   return { ...source, withholdAuthorization, responseHeaders: earnedHeaders() };
@@ -126,7 +127,7 @@ function guard(route: Route, policy: Policy, request: GateRequest): Eventually<D
   if (inNetworks(config.allowFrom, request.address) || (config.preflight && isPreflight(request))) {
     return admit(route, mustWithhold(policy, request));
   }
-  // No same-origin policy guards a WebSocket, and a sibling host's page gets the cookie sent along.
+  // The same-origin policy does not apply to WebSockets, and browsers send the cookie for a page on a sibling host too.
   if (ticket !== undefined && isWebSocket(request) && senderOf(request) === 'foreign') {
     return { ...refusal('cross-site', 'a WebSocket from another origin'), route };
   }
@@ -144,7 +145,7 @@ function guard(route: Route, policy: Policy, request: GateRequest): Eventually<D
   return byTicket(route, policy, request, scheme, outcome);
 }
 
-/** A request with a share link is judged by that link alone, whatever else it brings, and gets no identity. */
+/** Decides a request by its share link alone. Any other credentials are ignored, and the request gets no identity. */
 function byLink(route: Route, policy: Policy, request: GateRequest, link: SentLink): Eventually<Decision> {
   const refuse = (why: Pick<Refusal, 'reason' | 'detail' | 'user'>): Decision => ({ ...linkRefusal(why, link), route });
   if (policy.shares === undefined) return refuse(refusal('share-unknown', 'the route does not have shares: true'));
@@ -193,17 +194,17 @@ function byTicket(
   }
   const { identity, responseHeaders, password = '' } = outcome;
   const refused = refusalOf(identity, policy, 'forbidden');
-  // The hand-off is spent, so its session's cookie goes out even with a refusal.
+  // A hand-off works only once, so the cookie of the session that replaced it is sent even with a refusal.
   if (refused) return { ...refused, headers: responseHeaders, route, ticket: policy.ticket };
   if (!route.config.passAuthorization) return admit(route, mustWithhold(policy, request), outcome);
-  // An application would take the part before a colon for another user's name.
+  // Basic credentials cannot hold a user name with a colon: the application would read the part before it as the name.
   const basic = identity.user.includes(':')
     ? undefined
     : Buffer.from(`${identity.user}:${password}`).toString('base64');
   return admit(route, true, outcome, basic && `Basic ${basic}`);
 }
 
-/** Credentials that nobody verified must not reach an upstream that might believe their name. */
+/** Unverified credentials must not reach the upstream, because it might trust the user name in them. */
 function mustWithhold({ config, ticket }: Policy, request: GateRequest): boolean {
   const { authorization } = request.headers;
   if (authorization === undefined) return false;
@@ -211,7 +212,7 @@ function mustWithhold({ config, ticket }: Policy, request: GateRequest): boolean
   return isIgnored || NAMES_A_USER.test(authorization) || holdsToken(request);
 }
 
-/** No upstream gets one of the gateway's tokens, on whatever route it was sent. */
+/** The gateway's API tokens are never passed to an upstream, on any route. */
 function holdsToken({ headers: { authorization } }: GateRequest): boolean {
   return authorization !== undefined && mentionsToken(authorization);
 }
@@ -222,7 +223,7 @@ function admit(route: Route, withholdAuthorization: boolean, accepted?: Accepted
     kind: 'admit',
     route,
     identity,
-    // The page that makes links takes only sessions.
+    // The page that creates share links requires a session.
     canShare: route.policy !== 'none' && route.policy.config.shares && identity?.scheme === 'ticket',
     withholdAuthorization,
     authorization,
@@ -239,8 +240,8 @@ async function challenge(route: Route, policy: Policy, refused: Refused): Promis
 }
 
 /**
- * The rule for every identity, by whichever scheme it came. `require` is first, so that nobody is led to enrol for a
- * route that would refuse them anyway.
+ * Applies the policy to an identity from any scheme. `require` is checked first, so that nobody is asked to enrol a
+ * second factor for a route that would refuse them anyway.
  */
 export function refusalOf(
   identity: Identity,
@@ -254,7 +255,10 @@ export function refusalOf(
   return { kind: 'refuse', reason: 'second-factor-required', user: identity.user, detail };
 }
 
-/** The refusal of someone who does not satisfy `require`. No group at all often means a wrong `groups.member`. */
+/**
+ * Refuses a user who does not satisfy `require`. If a directory found no group at all for the user, the refusal points to
+ * `groups.member`, which is often the cause.
+ */
 function unsatisfied(
   reason: 'not-permitted' | 'forbidden',
   identity: Identity,
@@ -266,7 +270,7 @@ function unsatisfied(
   return { kind: 'refuse', reason, user, detail };
 }
 
-/** A proxy that asks by forward-auth leaves out Upgrade, which is hop-by-hop. */
+/** Sec-WebSocket-Version also counts, because a forward-auth proxy leaves out the hop-by-hop header Upgrade. */
 function isWebSocket({ headers }: GateRequest): boolean {
   return (headers.upgrade ?? headers['sec-websocket-version']) !== undefined;
 }

@@ -16,20 +16,23 @@ import { rewritten } from './rewrites.ts';
 /** A place where a MOVE or COPY may write, as a request for that place. */
 export interface Place {
   readonly request: GateRequest | Refusal;
-  /** Whether only some servers read the destination in this way. Such a place needs no route that covers it. */
+  /** Whether only some servers read the destination in this way. If so, it is no error that no route matches the place. */
   readonly isUnlikely?: boolean;
   /** If set, the place counts only for a route whose `path` lies in this folder. */
   readonly onlyForRoutesIn?: string;
 }
 
-/** A relative name has no leading slash. Its first segment may have a colon only if it is also the last, so `http:/a` is none. */
+/**
+ * Matches a relative destination, which has no leading slash. The first segment may contain a colon only if it is the
+ * only segment, so `http:/a` does not match.
+ */
 const RELATIVE = /^[^/\\:](?:[^/:]*\/|[^/]*$)/;
 
 /** Whether a route gives requests to an application, which may act on `Destination`. */
 export const leadsToApplication = ({ handler }: RouteConfig): boolean =>
   handler === undefined || moduleOf(handler).uploads === 'reads';
 
-/** The same request for another path and query on its host, after the rewrites. */
+/** Returns a copy of the request for another path and query on the same host, with the rewrites applied. */
 export function requestFor(
   url: string,
   request: GateRequest,
@@ -39,7 +42,7 @@ export function requestFor(
   return moved.kind === 'refuse' ? moved : rewritten(rewrites, moved);
 }
 
-/** Every place that the application behind `route` may take a destination for. */
+/** Lists every place that the application behind `route` might understand the `Destination` header to mean. */
 export function placesOf(
   destination: string,
   request: GateRequest,
@@ -51,7 +54,7 @@ export function placesOf(
   }
   const isMapped = mapsAddresses(route);
   if (!isMapped && RELATIVE.test(destination)) {
-    // A URL parser takes the `a` of `a:b` for a scheme.
+    // A URL parser reads the `a` of `a:b` as a scheme, so `b` is checked too.
     const names = new Set([destination, destination.replace(/^[^/:]*:/, '')]);
     return [...names].flatMap((name) => placesOfRelative(name, request, route));
   }
@@ -62,14 +65,14 @@ export function placesOf(
   return [{ request: place.kind === 'refuse' ? place : (ifOutsidePrefix(place.target, request, route) ?? place) }];
 }
 
-/** CouchDB reads such a name from the request's folder, and Go's WebDAV server from its root. */
+/** CouchDB resolves a relative name against the request's folder, and Go's WebDAV server resolves it against its root. */
 function placesOfRelative(name: string, request: GateRequest, route: RouteConfig): Place[] {
   const folder = request.target.rawPath.replace(/[^/]*$/, '');
   const fromRoot = readResource(`/${name}`);
   const fromFolder = readResource(folder + name);
   if (fromRoot.kind === 'refuse') return [{ request: fromRoot }];
   if (fromFolder.kind === 'refuse') return [{ request: fromFolder }];
-  // CouchDB has no MOVE.
+  // CouchDB has no MOVE, so a MOVE is probably resolved against the root. For a COPY, that reading is the unlikely one.
   const isUnlikely = request.method === 'COPY';
   return [
     { request: withUrl(request, fromFolder.url) },
@@ -77,7 +80,10 @@ function placesOfRelative(name: string, request: GateRequest, route: RouteConfig
   ];
 }
 
-/** The header passes as it is, and the server may or may not know the prefix, the rewrites and other hosts. */
+/**
+ * Lists the places for a route that passes the header on unchanged. The server may or may not know about `stripPrefix`,
+ * the rewrites and other hosts, so each possibility is included.
+ */
 function placesOfUnmapped(
   { origin, url }: NamedResource,
   request: GateRequest,
@@ -99,8 +105,9 @@ function placesOfUnmapped(
 }
 
 /**
- * Go's WebDAV server cuts its own prefix as text, and resolves dot segments afterwards. With the prefix `/dav`, it takes both
- * `/dav/../a` and `/dava` for `/dav/a`. That prefix may end at any segment of the route's path.
+ * Go's WebDAV server strips its own prefix as plain text, and resolves dot segments afterwards. With the prefix
+ * `/dav`, it reads both `/dav/../a` and `/dava` as `/dav/a`. Its prefix may end at any segment of the route's
+ * path, so each is tried.
  */
 function afterOwnPrefix(url: string, { target }: GateRequest, { conditions }: RouteConfig): string[] {
   const written = decodePath(url.replace(/\?.*/s, ''));
@@ -113,15 +120,15 @@ function afterOwnPrefix(url: string, { target }: GateRequest, { conditions }: Ro
   });
 }
 
-/** A server that does not know the prefix `/dav` takes `/dav/a` for what the gateway calls `/dav/dav/a`. */
+/** If a server does not know the prefix `/dav`, its path `/dav/a` is the public path `/dav/dav/a`. */
 function inFolderLikePrefix(plain: GateRequest, { stripPrefix }: RouteConfig): Place[] {
   if (withoutPrefix(plain.target, stripPrefix) === undefined) return [];
   const request = withUrl(plain, encodePath(stripPrefix) + plain.target.rawPath);
-  // Any wider route would also refuse the clients of a server that does know its prefix.
+  // Only routes inside that folder count. A wider route could also refuse the clients of a server that knows its prefix.
   return [{ request, isUnlikely: true, onlyForRoutesIn: stripPrefix + stripPrefix }];
 }
 
-/** The public addresses of a path that the route's servers take for one of their own. */
+/** Treats `url` as a path on the route's servers, and returns the public addresses that lead to it. */
 function asServersOwn(url: string, request: GateRequest, route: RouteConfig): (GateRequest | Refusal)[] {
   const plain = withUrl(request, url);
   if (plain.kind === 'refuse') return [plain];
@@ -129,7 +136,7 @@ function asServersOwn(url: string, request: GateRequest, route: RouteConfig): (G
   const prefix = withoutPrefix(request.target, route.stripPrefix) === undefined ? '' : route.stripPrefix;
   const bases = new Set(upstreamOf(route.handler)?.servers.map((server) => basePathOf(server.url)) ?? ['']);
   return [...bases].map((base) => {
-    // A server that has been told its prefix, as Radicale is by X-Script-Name, takes it off by itself.
+    // A server that has been told its prefix, as Radicale is by X-Script-Name, strips the prefix itself.
     if (base === '' && pathBelow(encodePath(prefix), rawPath) !== undefined) return plain;
     const rest = pathBelow(base, rawPath);
     if (rest === undefined) return refusal('bad-destination', "the address lies outside the server's base path");
@@ -137,21 +144,23 @@ function asServersOwn(url: string, request: GateRequest, route: RouteConfig): (G
   });
 }
 
-/** Whether `route`, which takes the place, has no say about it. `request` is the MOVE or COPY itself. */
+/** Decides whether `route`, which matches the place, can be ignored. `request` is the MOVE or COPY itself. */
 export function hasNoSay(route: RouteConfig, { isUnlikely, onlyForRoutesIn }: Place, request: GateRequest): boolean {
   if (onlyForRoutesIn !== undefined) return !`${route.conditions.path}/`.startsWith(`${onlyForRoutesIn}/`);
   if (!isUnlikely || leadsToApplication(route) || route.handler?.type === 'respond') return false;
-  // A later route that serves the rest of the site from files, or redirects it, is as good as none. `respond` closes it.
+  // A later catch-all route that serves files or redirects is treated as if no route matched. A `respond` route is not
+  // ignored, because it closes the address.
   return failedCondition(route.conditions, request, request.target.path) === undefined;
 }
 
-/** Why the gateway cannot stand in for the route of a destination by checking its `auth`; undefined if it can. */
+/** Returns the reason why checking the `auth` of the destination's route is not enough, or undefined if it is enough. */
 export function obstacleAt(place: GateRequest, route: RouteConfig, source: RouteConfig): string | undefined {
   const { path, rawPath, unmergedPath, needsExact } = place.target;
   if (path.startsWith(PORTAL_PREFIX)) return "the address is one of the gateway's own";
   if (!leadsToApplication(route)) return `${route.label} answers by itself`;
   if (route.hooks.some((hook) => !source.hooks.includes(hook))) return `a hook of ${route.label} would not be asked`;
-  // The router has judged the path by the destination's route, but the source's application reads it.
+  // The router checked the path by the `paths` setting of the destination's route, but it is the source route's
+  // application that will interpret the path.
   if (route.paths !== source.paths && (unmergedPath || needsExact || !loosePaths(rawPath)))
     return `${route.label} reads the path in another way`;
   return undefined;

@@ -9,7 +9,7 @@ type AccountSource =
 
 export type DisabledCheck = (from: AccountSource, user: string) => Promise<boolean>;
 
-/** Answers from the store as it was last read. */
+/** Creates a check for disabled accounts that uses the data last read from the store. */
 export const disabledCheckOf =
   ({ sources, roster }: Pick<Accounts, 'sources' | 'roster'>): DisabledCheck =>
   async (from, user) => {

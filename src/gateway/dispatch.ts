@@ -15,7 +15,7 @@ import type { Finisher } from './responses/finisher.ts';
 import type { Route } from './route.ts';
 import type { Router } from './router.ts';
 
-/** Requests whose client waits for 100 Continue, which it gets only once it is admitted. */
+/** Requests whose client is waiting for 100 Continue. The gateway sends it only after it has admitted the request. */
 export const awaitingContinue = new WeakSet<IncomingMessage>();
 
 export function askForBody({ req, res }: GateExchange, request: GateRequest): void {
@@ -25,7 +25,7 @@ export function askForBody({ req, res }: GateExchange, request: GateRequest): vo
 const takesGatePages = ({ config: { handler } }: Route): boolean =>
   handler?.type === 'redirect' && handler.gatePages === true;
 
-/** Has a request decided, and gives it to its route's handler or refuses it. */
+/** Gets the access decision for a request, and then passes the request to its route's handler or refuses it. */
 export class Dispatcher {
   readonly router: Router;
   readonly rewrites: readonly RewriteConfig[];

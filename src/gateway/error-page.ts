@@ -8,7 +8,7 @@ import { type Reason, reasonText } from '../reasons.ts';
 /** What someone can do about a refusal. */
 interface NextStep {
   readonly advice: Phrase;
-  /** The text of a link to the same address, where asking again can help. */
+  /** The text of a link to the same address. It is set where a retry can help. */
   readonly retry?: Phrase;
 }
 
@@ -63,7 +63,8 @@ const BY_REASON: Partial<Record<Reason, NextStep>> = {
 };
 
 function actionsOf({ retry }: NextStep, isRead: boolean): Html {
-  // A link cannot send a form again. The empty address is the page's own, whatever a proxy in front has made of it.
+  // Only GET and HEAD get a retry link, because a link cannot resubmit a form. An empty `href` means the current address,
+  // even if a proxy in front has rewritten it.
   const again = retry && isRead ? html`<a class="button" href="">${retry}</a>` : undefined;
   return html`<div class="actions">${again}
 <a class="button${again && ' secondary'}" href="/">${t`Go to the start page`}</a>

@@ -53,7 +53,10 @@ const DESCRIBES_BODY = /^(?:content-|etag|last-modified|accept-ranges|expires)/;
 
 const NOT_SERVED = [403, 404, 405];
 
-/** What a refused request brings to the path that handles its error. Its credentials were meant for the gateway. */
+/**
+ * The admission that a refused request carries to its `errorHandler` path. The credentials are withheld, because they
+ * were meant for the gateway.
+ */
 const NOT_ADMITTED: Admission = {
   kind: 'admit',
   identity: undefined,
@@ -69,7 +72,7 @@ export function answerRefusal(exchange: FailingExchange, why: Refusal): void {
   exchange.reason = refused.reason;
   record(exchange, refused);
   const hasAccessEnded = refused.reason === 'access-ended';
-  // A share link is watched under every handler, and one of them may be about to write its own head.
+  // A share link can end while any kind of handler is running, and that handler may be about to write its own head.
   if (res.headersSent || (hasAccessEnded && exchange.sharedBy !== undefined)) {
     cutResponse(req, res);
     return;
@@ -78,7 +81,7 @@ export function answerRefusal(exchange: FailingExchange, why: Refusal): void {
   const send: SendError = (page) => sendRefusal(exchange, refused, page, isAdmitted);
   const status = statusOfRefusal(refused);
   const mayReplace = status >= 400 && isReplaceable(refused);
-  // The handler of a stream whose access has ended is still at work.
+  // When access to a stream ends, its handler is still running, so no `errorHandler` is started beside it.
   if (hasAccessEnded) send(undefined);
   else answerFailure(exchange, { status, headers: refused.headers ?? [], send, mayReplace });
 }
@@ -103,11 +106,11 @@ function record({ req, request, route, user, id, admission, observers }: Failing
 /** Answers an error through the route's `errorHandler`, or else with `send`. */
 export function answerFailure(exchange: FailingExchange, { status, headers, send, mayReplace }: Failure): void {
   const { res, route, request, handledError: first } = exchange;
-  // A handler may have got as far as describing the answer that it now cannot give.
+  // The handler may already have set headers for the body that it now cannot send.
   for (const name of res.getHeaderNames()) if (DESCRIBES_BODY.test(name)) res.removeHeader(name);
   exchange.fileType = undefined;
   exchange.handledError = undefined;
-  // Where the path that handles an error fails too, the first error usually says more.
+  // If the `errorHandler` path fails too, the original error is usually the more useful one to send.
   if (first && (first.keepStatus || first.headers.length > 0 || NOT_SERVED.includes(status))) {
     first.send();
     return;

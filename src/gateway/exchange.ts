@@ -39,7 +39,7 @@ export class GateExchange implements Exchange {
   readonly routing: Routing;
   bytes = 0;
   received = 0;
-  /** The decisions before a reroute. */
+  /** The requests and admissions from before each reroute. */
   #earlier: [GateRequest, Admission][] | undefined;
   request: GateRequest | undefined;
   route: Route | undefined;
@@ -47,7 +47,10 @@ export class GateExchange implements Exchange {
   admission: Admission | undefined;
   reason: Reason | undefined;
   fileType: string | undefined;
-  /** This is false after one error, and for forward-auth, where the 200 of an `errorHandler` would admit the client. */
+  /**
+   * Whether an `errorHandler` may run. It is false once one has run. It is also false for forward-auth, where a 200 from
+   * an `errorHandler` would admit the client.
+   */
   mayHandleErrors = false;
   handledError: HandledError | undefined;
   /** The last route that admitted the request. */
@@ -79,7 +82,7 @@ export class GateExchange implements Exchange {
     this.user = admission.identity?.user ?? this.user;
     if (admission.sharedBy && this.request) {
       this.sharedBy = admission.sharedBy.user;
-      // Whatever the handler sends, such as a long download, ends with the link.
+      // Any response, such as a long download, is cut off when the share link expires or is revoked.
       this.observers.streams.watch(this, this.request, admission);
     }
     if (earlier === undefined && this.observers.counts) countDecision(this.observers.counts, 'admitted');

@@ -55,7 +55,7 @@ export interface Explanation {
   readonly detail?: string;
 }
 
-/** How the gateway would decide a request from `user`, whose password is not asked for. It takes one call at a time. */
+/** Explains how the gateway would decide a request from `user`, without a password check. Calls must not overlap. */
 export type Explainer = (raw: RawRequest, user: string | undefined, factors?: Factors) => Promise<Explanation>;
 
 export function createExplainer(

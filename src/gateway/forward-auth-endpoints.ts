@@ -11,20 +11,23 @@ interface Description {
   readonly url: string;
 }
 
-/** One proxy's way to ask. An endpoint reads only its own headers, because the others may be the client's. */
+/**
+ * The forward-auth protocol of one kind of proxy. An endpoint reads only the headers that its proxy sets, because any
+ * other header may come from the client.
+ */
 export interface Endpoint {
   readonly path: string;
-  /** Whether the proxy takes only 401 and 403 for refusals. */
+  /** Whether the proxy accepts only the statuses 401 and 403 as refusals. */
   readonly isTerse: boolean;
-  /** Whether the proxy shows the client nothing of a 200, so that a new cookie needs a round of its own. */
+  /** Whether setting a cookie needs a redirect, because the proxy passes no header of a 200 on to the client. */
   readonly redirectsForCookie: boolean;
-  /** The headers to replace, so that the usual reader finds the client's scheme and host. */
+  /** Returns the headers to replace, so that the ordinary request reader finds the client's scheme and host. */
   translate?(headers: IncomingHttpHeaders): IncomingHttpHeaders;
-  /** `rest` is what follows `path` in the question's target. */
+  /** Reads the client's method and target from the proxy's request. `rest` is the part of its target after `path`. */
   describe(question: GateRequest, rest: string): Description | Refusal;
 }
 
-/** The target of a question, cut up as it was sent. */
+/** The target of a forward-auth request, split into parts but not normalised. */
 export interface QuestionTarget {
   readonly endpoint: Endpoint;
   /** Empty, unless the target is in absolute form. */
@@ -35,13 +38,17 @@ export interface QuestionTarget {
 const VERIFY = `${PORTAL_PREFIX}verify`;
 const FORWARDED = ['x-forwarded-method', 'x-forwarded-proto', 'x-forwarded-host', 'x-forwarded-uri'];
 const ORIGIN = /^https?:\/\/[^/?#]*/i;
-/** The host is the client's Host header. It ends only at a slash, so a `?` in it cannot pass for the start of a query. */
+/**
+ * The host in X-Original-URL is the client's Host header. Only a slash ends it here, so a `?` in it cannot be mistaken
+ * for the start of a query.
+ */
 const ORIGINAL_URL = /^(https?):\/\/([^/,]+)(\/.*)$/i;
 
 function fromForwardedHeaders({ headers }: GateRequest): Description | Refusal {
   const missing = FORWARDED.find((name) => !headers[name]);
   if (missing !== undefined) return refusal('bad-forwarded', `${missing} is missing`);
-  // Proxies copy the client's Host here. They would route by its start, and a list is read from its end.
+  // Proxies copy the client's Host header here. Given a list, the proxy would route by the first host, while the
+  // gateway would read the last.
   if (headers['x-forwarded-host']?.includes(',')) return refusal('bad-forwarded', 'X-Forwarded-Host is a list');
   return {
     kind: 'description',
@@ -95,8 +102,9 @@ const ENDPOINTS: readonly Endpoint[] = [
 ];
 
 /**
- * Finds the endpoint in a target as it was sent. A proxy keeps clients from this spelling, and may miss any other.
- * Envoy takes every 200 for consent, so no dot segment after its prefix may lead to another of the gateway's URLs.
+ * Finds the endpoint in the raw target, without normalising it. A proxy blocks clients from this exact spelling, but may
+ * let other spellings through. Envoy treats every 200 as an admission, so a dot segment after its prefix must not lead to
+ * another of the gateway's URLs.
  */
 export function questionIn(target: string): QuestionTarget | undefined {
   const origin = target[0] === '/' ? '' : (ORIGIN.exec(target)?.[0] ?? '');
@@ -106,7 +114,7 @@ export function questionIn(target: string): QuestionTarget | undefined {
   return endpoint && { endpoint, origin, rest: target.slice(origin.length + endpoint.path.length) };
 }
 
-/** nginx and Caddy take `/_gate/verify/envoy/..%2F..%2Flogin` for the login page, and pass it on from any client. */
+/** nginx and Caddy read `/_gate/verify/envoy/..%2F..%2Flogin` as the login page, and so forward it for any client. */
 function climbsAboveRoot(url: string): boolean {
   const [path = ''] = url.split('?', 1);
   let depth = 0;

@@ -31,7 +31,7 @@ import type { Router } from './router.ts';
 
 export type ForwardAuth = (exchange: GateExchange, asked: QuestionTarget) => Promise<void>;
 
-/** Judges a request that another proxy holds, and will forward itself. */
+/** Creates the forward-auth handler, which decides a request that another proxy has received and will forward itself. */
 export function createForwardAuth(
   trustedProxies: Config['trustedProxies'],
   router: Router,
@@ -61,7 +61,7 @@ export function createForwardAuth(
       );
     }
     const { handler, hooks } = decision.route.config;
-    // The proxy would send the request to its application, around a `respond: 403` or a hook that filters.
+    // After a 200 the proxy would send the request to its application, bypassing a `respond: 403` or a hook that filters.
     if (hooks.length > 0 || (handler && !moduleOf(handler).allowsForwardAuth))
       return refuse(refusal('no-route', 'only the gateway can serve this route'));
     exchange.admit(decision);
@@ -75,7 +75,10 @@ export function createForwardAuth(
   };
 }
 
-/** The question without the client's path, which is read later and by other rules than the gateway's own URLs. */
+/**
+ * Returns the proxy's request without the client's path. That path is parsed later, by different rules from
+ * the gateway's own URLs.
+ */
 function translated(req: RawRequest, { endpoint, origin }: QuestionTarget): RawRequest {
   const { method, httpVersion, rawHeaders, socket, hasBody, refused } = req;
   const headers = endpoint.translate ? { ...req.headers, ...endpoint.translate(req.headers) } : req.headers;
@@ -101,10 +104,11 @@ function describedBy(question: GateRequest, { endpoint, rest }: QuestionTarget, 
 /** Refuses a client's header that the gateway would remove, but that the asking proxy may pass on. */
 function unsafeHeader(headers: IncomingHttpHeaders, listedNames: ReadonlySet<string>): Refusal | undefined {
   const names = Object.keys(headers);
-  // Not every proxy replaces the client's value with an empty one of ours, and none does in another spelling.
+  // The response has an empty value for each unused identity header. But not every proxy overwrites the client's header
+  // with an empty value, and none overwrites a header that is spelled differently.
   const forged = names.find((name) => isIdentityName(name, listedNames));
   if (forged !== undefined) return refusal('ambiguous-header', foldHeaderName(forged));
-  // The next hop would remove the gateway's value.
+  // If Connection names an identity header, the next hop removes the value that the gateway has set.
   if (connectionOptions(headers.connection)?.some((name) => isIdentityName(name, listedNames)))
     return refusal('ambiguous-header', 'Connection names an identity header');
   const removed = headers[REMOVES_HEADER.toLowerCase()]?.toString().toLowerCase().split(/[ ,]+/);
@@ -127,14 +131,17 @@ function unnormalisedPathRefusal(request: GateRequest, router: Router): Refusal 
   return refusal('ambiguous-path', 'the path has a dot segment or a doubled slash');
 }
 
-/** The proxy keeps the body, so there is no form to rescue. It also keeps Upgrade, which the prompt needs to know a WebSocket. */
+/**
+ * Adapts the request for the sign-in prompt. The proxy does not send the body, so there is no form to rescue. Nor does it
+ * send Upgrade, which is restored here because the prompt needs it to recognise a WebSocket.
+ */
 function forPrompt(request: GateRequest): GateRequest {
   const { headers } = request;
   const upgrade = headers['sec-websocket-version'] === undefined ? headers.upgrade : 'websocket';
   return { ...request, headers: { ...headers, 'content-type': undefined, upgrade } };
 }
 
-/** nginx takes 401 and 403 for answers, and every other status for a fault. A redirect keeps its Location. */
+/** nginx accepts only 401 and 403 as refusals, and treats any other status as an error. A redirect keeps its Location. */
 function forNginx(refused: Refusal): Refusal {
   const [status] = REASONS[refused.reason];
   return { ...refused, status: status === 401 || status >= 500 ? status : 403 };
@@ -143,7 +150,8 @@ function forNginx(refused: Refusal): Refusal {
 /** Every identity header is sent, even an empty one, so that the proxy's copy replaces whatever the client wrote there. */
 async function forUpstream(request: GateRequest, admitted: Admitted, services: HandlerServices): Promise<string[]> {
   const { route, withholdAuthorization, authorization } = admitted;
-  // A gateway that proxies this route itself may stand behind a balancer that lets clients ask too.
+  // If the gateway proxies this route itself, it may be behind a load balancer that lets clients reach this endpoint too.
+  // The assertion and the credentials are therefore sent only for routes without a handler.
   const withSecrets = route.handler === undefined;
   const headers = [...(await services.identityHeaders.of(admitted, withSecrets ? route.config.assertion : undefined))];
   headers.push(...underOwnNames(headers, route.config.identityHeaders));

@@ -14,7 +14,10 @@ export const HIDDEN_ADDRESS = 'unknown';
 
 const WITH_PORT = /^(?:\[([^\]]+)\]|([\d.]+))(?::\d+)?$/;
 
-/** What a trusted proxy says of its client. Lists are read from the right: the client can write their left end. */
+/**
+ * Reads the client's address, scheme and host from a trusted proxy's headers. Lists are read from the right, because the
+ * client can forge the entries on the left.
+ */
 export function readForwarded(
   headers: IncomingHttpHeaders,
   peer: Client,
@@ -25,7 +28,7 @@ export function readForwarded(
   const hops = forwarded ? forwarded.address.map((name) => headers[name]).find(Boolean) : headers['x-forwarded-for'];
   for (const hop of listOf(hops).reverse()) {
     const match = WITH_PORT.exec(hop);
-    // A proxy may hide its client, as Squid does. Such a client is in no network, so the entries before it do not count.
+    // A proxy may hide its client, as Squid does. A hidden client is in no trusted network, so the search stops there.
     address = canonicalAddress(match?.[1] ?? match?.[2] ?? hop) ?? HIDDEN_ADDRESS;
     if (!inNetworks(trustedProxies, address)) break;
   }

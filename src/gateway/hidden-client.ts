@@ -1,4 +1,4 @@
-// A client that its proxy hides matches no network. That must not take it past a rule that is meant to shut a network out.
+// A client whose proxy hides its address matches no network. It must not bypass a rule that blocks a network in this way.
 import { isDeepStrictEqual } from 'node:util';
 import type { PolicyConfig } from '../config/auth-config.ts';
 import type { Conditions, RewriteConfig, RouteConfig } from '../config/route-config.ts';
@@ -12,13 +12,13 @@ import { failedCondition, ignoringCase } from './conditions.ts';
 import { HIDDEN_ADDRESS } from './forwarded.ts';
 import type { Route } from './route.ts';
 
-/** How far a route lets a client in. */
+/** How open a route is, from least to most. */
 const [REFUSES, REDIRECTS, SERVES] = [0, 1, 2];
 
 export const isHidden = ({ viaTrustedProxy, address }: GateRequest): boolean =>
   viaTrustedProxy && address === HIDDEN_ADDRESS;
 
-/** Refuses unless each route that would take the request from some address is at least as open as `picked`. */
+/** Refuses the request if some client address would lead it to a route that is stricter than `picked`. */
 export function stricterRouteRefusal(
   routes: readonly Route[],
   picked: Route,
@@ -36,14 +36,14 @@ export function stricterRouteRefusal(
     if (testsAddress(conditions)) {
       if (mayMatch(conditions, request, paths) && !isAsOpen(config, picked.config)) return refusalBy(config.label);
     } else if (isPastPicked && failedCondition(conditions, request, request.target.path) === undefined) {
-      // This route takes every address that is left.
+      // This route matches all remaining addresses, so no later route can be reached.
       return isAsOpen(config, picked.config) ? undefined : refusalBy(config.label);
     }
   }
   return refusalBy(`the networks in ${picked.config.label}.not`);
 }
 
-/** Refuses if a rewrite depends on the address, since it may lead to any route. */
+/** Refuses the request if a rewrite that tests the client's address could match it, since a rewrite may lead to any route. */
 export function addressRewriteRefusal(rewrites: readonly RewriteConfig[], request: GateRequest): Refusal | undefined {
   const index = rewrites.findIndex(
     ({ match, when }) =>
@@ -88,7 +88,7 @@ function opennessOf({ handler }: RouteConfig): number {
 function isAsOpen(route: RouteConfig, than: RouteConfig): boolean {
   const difference = opennessOf(route) - opennessOf(than);
   if (difference !== 0) return difference > 0;
-  // A hook may refuse.
+  // A route with an extra hook counts as stricter, because the hook may refuse the request.
   if (!route.hooks.every((hook) => than.hooks.includes(hook))) return false;
   return route.auth === 'none' || (than.auth !== 'none' && admitsAllOf(route.auth, than.auth));
 }

@@ -2,8 +2,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { LIMITS } from '../limits.ts';
 
 /**
- * Bounds the time for a body that is still arriving after its answer. Closing at once would reset the connection,
- * and many clients would never see that answer.
+ * Sets a timeout for a request body that is still arriving after the response was sent. Closing at once would reset the
+ * connection, and many clients would never see the response.
  */
 export function limitLeftoverBody(req: IncomingMessage, res: ServerResponse): void {
   res.on('finish', () => {

@@ -10,11 +10,11 @@ import type { StreamWatch } from './streams.ts';
 
 const CLIENT_LEFT = 499;
 
-/** Who hears of requests. They outlive a reload, as a request may. */
+/** The logs, counters and stream watcher that observe requests. They survive a reload, because a request may too. */
 export interface Observers {
   readonly log: Logger;
   readonly streams: StreamWatch;
-  /** Undefined where no admin listener shows them. */
+  /** Undefined if there is no admin listener to show the counts. */
   readonly counts: Counts | undefined;
   accessLog: AccessLog | undefined;
 }

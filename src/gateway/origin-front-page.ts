@@ -4,7 +4,7 @@ import type { GateRequest } from '../http/request.ts';
 import { isOriginHost } from '../portal/origin/sign-in-place.ts';
 import type { Refusal } from '../reasons.ts';
 
-/** The gateway's pages lead to `/`. Where an origin has no route for that, it leads on to the account page. */
+/** The gateway's pages link to `/`. If a ticket's origin has no route for `/`, this redirects to the account page. */
 export function originFrontPage(
   tickets: Config['tickets'],
   { method, target, host }: GateRequest,

@@ -13,7 +13,7 @@ import { type Client, readForwarded } from './forwarded.ts';
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]*)\/?(.*)$/i;
 const AUTHORITY = /^(?:([\w-]+(?:\.[\w-]+)*)\.?|(\[[\da-f:.]+\]))(?::\d{0,5})?$/i;
 const NUMERIC_HOST = /^(?:(?:\d+|0x[\da-f]*)(?:\.|$))+$/i;
-/** These pages have a whole address in their query, so only the limit for a head applies. */
+/** These pages carry a whole URL in their query, so only the size limit of the request head applies to them. */
 const CARRIES_ADDRESS =
   /^\/_gate\/(?:login|forgot|return|oidc\/callback|second-factor|confirm|hand-over|arrive|account\/(?:totp|passkeys|password))\?/;
 
@@ -24,7 +24,7 @@ interface Peer {
   readonly scheme: 'http' | 'https';
 }
 
-/** The parts of Node's request that are read. Express has `originalUrl` where a mount point was cut from `url`. */
+/** The parts of Node's request that the gateway reads. Express sets `originalUrl` when it strips a mount path from `url`. */
 export interface RawRequest extends Pick<IncomingMessage, 'method' | 'url' | 'httpVersion' | 'headers' | 'rawHeaders'> {
   readonly originalUrl?: string;
   /** HTTP/2 sets this, because there the frames and not the headers say whether a body follows. */
@@ -36,11 +36,14 @@ export interface RawRequest extends Pick<IncomingMessage, 'method' | 'url' | 'ht
 
 export type RequestReader = (req: RawRequest) => GateRequest | Refusal;
 
-/** Makes the first stage of the pipeline, which refuses whatever two programs could read differently. */
+/** Creates the first stage of the pipeline. It refuses any request that two programs could parse differently. */
 export function createRequestReader(trusted: Config['trustedProxies'], forwarded?: Config['forwarded']): RequestReader {
   const trustedProxies = trusted.filter((entry) => entry !== UNIX_PEER);
   const peers = new WeakMap<object, Peer>();
-  /** Most requests name the same host as the one before, and reading it takes three regular expressions. */
+  /**
+   * Caches the last host. Most requests name the same host as the one before, and parsing takes
+   * three regular expressions.
+   */
   let last: { readonly authority: string; readonly host: string | undefined } = { authority: '', host: undefined };
 
   function peerOf(socket: RawRequest['socket']): Peer {
@@ -82,7 +85,7 @@ export function createRequestReader(trusted: Config['trustedProxies'], forwarded
     } else if (url[0] !== '/') {
       const [, named, rest] = ABSOLUTE_FORM.exec(url) ?? [];
       if (named === undefined) return refusal('bad-target');
-      // RFC 9112 section 3.2.2: the target's host counts, and the upstream gets that one.
+      // RFC 9112 section 3.2.2: the host in the target overrides the Host header. The upstream gets that host too.
       authority = named;
       url = `/${rest}`;
     }
@@ -117,7 +120,10 @@ export function createRequestReader(trusted: Config['trustedProxies'], forwarded
   };
 }
 
-/** An address is compared in one spelling. `127.1` and its like are refused, as servers disagree on what they mean. */
+/**
+ * Returns the host in canonical form. IP addresses such as `127.1` are refused, because servers
+ * disagree on their meaning.
+ */
 function hostOf(authority: string): string | undefined {
   const [, name, ipv6] = AUTHORITY.exec(authority) ?? [];
   if (ipv6 !== undefined) return URL.parse(`http://${ipv6}`)?.hostname;
@@ -125,7 +131,7 @@ function hostOf(authority: string): string | undefined {
   return isOddAddress ? undefined : name?.toLowerCase();
 }
 
-/** Node keeps the first of two such lines, and an upstream might keep the second. */
+/** Refuses a repeated Host or Authorization header. Node keeps the first line, but an upstream might keep the second. */
 function repeatedHeader({ rawHeaders, method }: RawRequest): Refusal | undefined {
   const credentials = method === 'CONNECT' ? 'proxy-authorization' : 'authorization';
   let hosts = 0;

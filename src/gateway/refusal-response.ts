@@ -31,7 +31,10 @@ export interface RefusedRequest {
   readonly route?: string;
 }
 
-/** A route's `responseHeaders` are meant for its own answers. These ones would misdescribe a refusal, or let a cache keep it. */
+/**
+ * A route's `responseHeaders` are meant for its normal responses. The headers listed here are never applied to a refusal,
+ * because they would describe it wrongly or make it cacheable.
+ */
 const NOT_FOR_REFUSALS = [
   ...CACHING,
   ...['content-type', 'content-encoding', 'content-disposition', 'content-range', 'x-request-id'],
@@ -39,10 +42,13 @@ const NOT_FOR_REFUSALS = [
 
 export const statusOfRefusal = ({ status, reason }: Refusal): number => status ?? REASONS[reason][0];
 
-/** False where the gateway's page is part of signing in, such as one that holds a form that was not sent. */
+/**
+ * Whether an `errorHandler` or an error page may replace the refusal. They may not replace a page that is part of signing
+ * in, such as one that holds a rescued form.
+ */
 export const isReplaceable = ({ page, reason }: Refusal): boolean => page === undefined || reason === 'forbidden';
 
-/** A small page for a browser, and RFC 9457's JSON for everyone else. Neither holds the reason code. */
+/** Renders a small page for a browser, and RFC 9457 JSON for other clients. Neither contains the reason code. */
 export function renderRefusal(
   refused: Refusal,
   requestId: string,
@@ -79,11 +85,11 @@ export function renderRefusal(
   return { status, title, headers, body };
 }
 
-/** Applies a route's `responseHeaders` to those of a refusal. The headers that belong to the refusal stay. */
+/** Applies a route's `responseHeaders` to the headers of a refusal. The refusal's own headers are not overwritten. */
 export function withRouteHeaders(headers: readonly string[], refused: Refusal, edits: ResponseHeaderEdits): string[] {
-  // A page with a form keeps its protection too.
+  // A refusal with its own page, which may hold a form, also keeps that page's security headers.
   const kept = headerNames(refused.page ? headers : (refused.headers ?? [])).map((name) => name.toLowerCase());
-  // A page in the reader's language says so, and the route's Vary stands beside its own.
+  // A translated page keeps its Content-Language. The route's Vary is added to the page's Vary, and does not replace it.
   const isTranslated = headers.includes('Content-Language');
   const barred = [...NOT_FOR_REFUSALS, ...kept.filter((name) => name !== 'vary'), isTranslated && 'content-language'];
   const applied = new Map([...edits].filter(([name]) => !barred.includes(name.toLowerCase())));

@@ -8,7 +8,10 @@ import { type Refusal, refusal } from '../reasons.ts';
 import { failedCondition } from './conditions.ts';
 import { addressRewriteRefusal, isHidden } from './hidden-client.ts';
 
-/** The request after the first rewrite that matches, and those that follow a `repeat`. The gateway's own URLs are left alone. */
+/**
+ * Applies the first rewrite that matches. If that rewrite has `repeat`, the result is matched again. The gateway's own
+ * URLs are never rewritten.
+ */
 export function rewritten(rewrites: readonly RewriteConfig[], request: GateRequest): GateRequest | Refusal {
   const { target, method } = request;
   if (rewrites.length === 0 || method === 'CONNECT' || target.path.startsWith(PORTAL_PREFIX)) return request;
@@ -19,7 +22,8 @@ export function rewritten(rewrites: readonly RewriteConfig[], request: GateReque
       ({ match, when }) => !(when && failedCondition(when, request, path)) && matchesUrl(match, target, path),
     );
   const rewrite = first(target.path);
-  // The new path may have a rule that the old one lacks, while an upstream takes the two for the same.
+  // The rewritten path may have an access rule that the original path lacks. A spelling that avoids the rewrite would
+  // bypass that rule, although the upstream treats it as the same path.
   if (!target.plain && loosePaths(target.rawPath)?.some((reading) => first(reading) !== rewrite)) {
     return refusal('ambiguous-path', 'read loosely, the path matches another rewrite');
   }
@@ -34,7 +38,7 @@ function keepingEmptySegments(rewrite: RewriteConfig, request: GateRequest): Gat
   const { target } = request;
   const result = withUrl(request, urlAfter(rewrite, request));
   if (result.kind === 'refuse' || target.unmergedPath === undefined) return result;
-  // The empty segments are carried along for `paths: exact`, as long as they change nothing else.
+  // Empty segments are preserved for `paths: exact`, provided that they do not otherwise change the rewrite's result.
   const unmerged = { ...request, target: { ...target, rawPath: target.unmergedPath } };
   const kept = rewrite.match.test(normalUrl(unmerged.target)) ? withUrl(request, urlAfter(rewrite, unmerged)) : result;
   const isSame =

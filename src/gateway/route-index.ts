@@ -12,7 +12,7 @@ import { failedCondition } from './conditions.ts';
 const namesSent = ({ headers }: GateRequest, tested: ReadonlySet<string>): string[] =>
   Object.keys(headers).filter((name) => tested.has(name));
 
-/** The parts of a request by which routes are looked up, each as conditions.ts reads it. */
+/** The request fields by which routes are indexed. Each must be read in the same way as in conditions.ts. */
 const FIELDS = {
   host: ({ host }) => [host],
   authority: (request) => [normalAuthority(request)],
@@ -32,7 +32,10 @@ const FIELDS = {
 
 type Field = keyof typeof FIELDS;
 
-/** What a request is sure to have if it meets the conditions. A condition without a term is only tested later. */
+/**
+ * Returns the index terms that every request which meets the conditions must have. A condition that yields no term is
+ * tested only after the index lookup.
+ */
 function termsOf(conditions: Conditions): Term<Field>[] {
   const terms: Term<Field>[] = [];
   const add = (field: Field, keys: readonly string[] | undefined) => keys && terms.push({ field, keys });
@@ -58,13 +61,13 @@ function termsOf(conditions: Conditions): Term<Field>[] {
     add('headerValue', values.map(exactKey));
   }
   for (const [name, pattern] of conditions.headerRegex ?? []) {
-    // A missing header counts as empty, and so holds no literal.
+    // A missing header counts as empty, so a pattern that requires a literal also requires the header.
     if (addPattern('headerValue', pattern)) add('headerName', [exactKey(name)]);
   }
   return conditions.all ? [...terms, ...conditions.all.flatMap(termsOf)] : terms;
 }
 
-/** Finds the first route that matches a request, without testing those that a part of the request rules out. */
+/** Finds the first route that matches a request. An index lets it skip the routes that cannot match. */
 export class RouteIndex {
   readonly #table: readonly Conditions[];
   readonly #prefilter: Prefilter<Field>;
@@ -77,8 +80,8 @@ export class RouteIndex {
   }
 
   /**
-   * The position of the first route that takes the request with its path read as `path`, or the table's length. With
-   * `counts`, only the routes that it accepts are considered.
+   * Returns the position of the first route that matches the request with its path read as `path`, or the table's length
+   * if none does. If `counts` is given, only the positions for which it returns true are considered.
    */
   first(request: GateRequest, path: string, counts?: (position: number) => boolean): number {
     return this.#prefilter.first({

@@ -5,28 +5,31 @@ import { moduleOf, upstreamOf } from '../handlers/registry.ts';
 import { foldHeaderName } from '../http/header-names.ts';
 import { serverOf } from '../http/server-of.ts';
 
-/** What a route's answer to "who gets in, and with what" depends on. Equal texts stand for equal settings. */
+/**
+ * The settings that determine whom a route admits and what it passes on. They are serialised, so that equal
+ * strings mean equal settings.
+ */
 interface Traits {
   readonly auth: string;
   readonly handler: string;
-  /** The servers, the folder of scripts or the program that it passes requests to. */
+  /** The servers, script folders or program to which the route passes requests. */
   readonly applications: readonly string[];
   /** What an application is told, and may base its own decision on. */
   readonly told: string;
 }
 
-/** Traits are worked out at first use, since few requests have a second reading and a site may have thousands of routes. */
+/** Traits are computed on first use, because few requests have a loose reading and a site may have thousands of routes. */
 const known = new WeakMap<RouteConfig, Traits>();
 
 /**
- * Why `route` must not serve a request that an application could take for one of `other`; undefined if both decide alike.
- * The result completes "the two routes differ in".
+ * Compares two routes for a request that matches `route`, but that an application could read as one for `other`. Returns
+ * undefined if both decide alike. Otherwise the result completes the sentence "the two routes differ in ...".
  */
 export function differenceBetween(route: RouteConfig, other: RouteConfig): string | undefined {
   if (route === other) return undefined;
   const [ours, theirs] = [traitsOf(route), traitsOf(other)];
   if (ours.auth !== theirs.auth) return 'auth';
-  // A hook sees one reading only, so even the same hook may decide the other one differently.
+  // A hook sees only one reading of the path, so even a hook that both routes share might decide the other differently.
   if (route.hooks.length > 0 || other.hooks.length > 0) return 'what a hook may decide';
   if (ours.handler !== theirs.handler) return 'their handlers';
   if (!ours.applications.some((application) => theirs.applications.includes(application))) return undefined;
@@ -57,7 +60,10 @@ function traitsOf(route: RouteConfig): Traits {
   return traits;
 }
 
-/** Every key counts unless it is named here. Of the lists, only that of the backends has an order that admits or refuses. */
+/**
+ * Serialises a policy for comparison, with all keys but `label` and `line`. Lists are sorted, except for `backends`, the
+ * only list whose order affects who is admitted.
+ */
 function describePolicy({ label: _label, line: _line, ticket, backends, allowFrom, ...rest }: PolicyConfig): string {
   const networks = allowFrom.map(({ bytes, bits }) => `${bytes}/${bits}`);
   return JSON.stringify({ ...rest, networks, ticket: ticket?.name, backends: JSON.stringify(backends) }, (_, value) =>
@@ -76,6 +82,6 @@ function describeHandler({ handler }: RouteConfig): string {
 function applicationsOf({ handler, scripts }: RouteConfig): string[] {
   if (scripts !== undefined) return [scripts.root ?? [], scripts.hostRoot ?? []].flat();
   if (handler?.type === 'cgi' && handler.script !== undefined) return [handler.script];
-  // Behind another proxy, all routes may lead to one application.
+  // With forward-auth the application is unknown, so all routes without a handler are assumed to share one.
   return upstreamOf(handler)?.servers.map(({ url }) => serverOf(url)) ?? [JSON.stringify(handler ?? 'forward-auth')];
 }

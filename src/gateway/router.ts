@@ -14,13 +14,16 @@ import { differenceBetween } from './route-likeness.ts';
 
 type Comparison = typeof differenceBetween;
 
-/** Picks the first route that matches, and only if every way in which an upstream may read the path is decided alike. */
+/**
+ * Picks the first route that matches. It refuses the request if an upstream could read the path in another way that would
+ * be decided differently.
+ */
 export class Router {
   readonly routes: readonly Route[];
   readonly #positions: ReadonlyMap<Route, number>;
   readonly #exact: RouteIndex;
   readonly #folded: RouteIndex;
-  /** The headers that conditions test: the lower-case name of each, by its folded name. */
+  /** Maps the folded name of each header that a condition tests to its lower-case name. */
   readonly #tested: ReadonlyMap<string, string>;
 
   constructor(routes: readonly Route[]) {
@@ -37,10 +40,11 @@ export class Router {
     return this.#pick(request, differenceBetween);
   }
 
-  /** Whether a route before `route` takes the request, or could be read to. */
+  /** Whether a route before `route` matches the request, either as it is or in a loose reading. */
   takesEarlier(request: GateRequest, route: Route): boolean {
     if (this.pick(request) === route) return false;
-    // `route` would serve it, so it is no help that the readings agree with the route that was picked.
+    // Here any second route counts as a conflict, even one that decides like the picked route. That likeness proves
+    // nothing, because it is `route` that would serve the request.
     const picked = this.#pick(request, (one, other) => (one === other ? undefined : 'their places'));
     return picked.kind === 'route'
       ? (this.#positions.get(picked) ?? -1) < (this.#positions.get(route) ?? -1)
@@ -86,13 +90,17 @@ export class Router {
     };
     const direct = picked.map(conflictAt).find(Boolean);
     if (direct !== undefined) return direct;
-    // A route that decides alike may be an exception to a stricter one after it, which guards the application that gets this request.
+    // A route that decides alike may be an exception to a stricter route after it. That stricter route may guard the
+    // application that gets this request, so it is checked too.
     const last = Math.max(...picked);
     const covered = this.#folded.first(request, foldCase(reading), (at) => at < last && conflictAt(at) !== undefined);
     return covered < last ? conflictAt(covered) : undefined;
   }
 
-  /** A tested header that an upstream could see with another value than the conditions did. */
+  /**
+   * Returns the name of a tested header that is repeated or spelled differently. An upstream could see another value for
+   * it than the conditions did.
+   */
   #ambiguousHeader({ rawHeaders }: GateRequest): string | undefined {
     const seen = new Set<string>();
     for (const sent of headerNames(rawHeaders)) {

@@ -14,8 +14,8 @@ import { aboutHost, isAboutHost } from './ticket-choice.ts';
 const REMEMBERED_PLACES = 1000;
 
 /**
- * Whoever holds a hand-over code's host can use the session there, and anybody can send any Host header. So only the
- * configuration says where a code may go.
+ * Decides where a ticket's users sign in for a given host. Whoever controls the host that receives a hand-over code can
+ * use the session there, and anybody can send any Host header. So only the configuration determines where a code may go.
  */
 export function createSignInPlaces({ routes, listen, trustedProxies }: Config): SignInPlaces {
   const known = boundedCache<string, SignInPlace>(REMEMBERED_PLACES);
@@ -31,14 +31,18 @@ export function createSignInPlaces({ routes, listen, trustedProxies }: Config): 
       }
       const names = [conditions, ...(conditions.all ?? [])].flatMap(({ host = [] }) => host);
       if (!names.some((name) => isOwnedName(name) && coversHost(name, visit.host))) continue;
-      // The origin may be on another listener than the host.
+      // This request may have arrived at the origin, on another listener than the host's. So the
+      // route's own port is assumed.
       const port = conditions.port?.[0] ?? visit.port;
       if (failedCondition(aboutHost(conditions), { ...visit, port }, '/') === undefined) naming.push(route);
     }
     return naming;
   }
 
-  /** Any other port may belong to another program. Behind a proxy, the listeners' ports are not the public ones. */
+  /**
+   * Whether the port is known to be the gateway's, since any other port may belong to another program. Behind a proxy,
+   * the listeners' ports do not count, because they are not the public ones.
+   */
   function isOwnPort({ port, protocol }: URL, origin: URL, arrivalPort: number): boolean {
     if (port === '' || port === origin.port) return true;
     return listen.some(

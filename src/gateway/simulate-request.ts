@@ -12,7 +12,7 @@ export interface RequestSketch {
   readonly headers?: readonly (readonly [name: string, value: string])[];
 }
 
-/** This avoids the URL class, which would resolve the path before the gateway has seen it. */
+/** Builds a raw request. It avoids the URL class, which would normalise the path before the gateway has seen it. */
 export function simulatedRequest({ url, method, from, headers = [] }: RequestSketch): RawRequest {
   const [, scheme = 'http', host = 'localhost', rest = ''] = /^(?:(https?):\/\/([^/?#]+))?([^#]*)/i.exec(url) ?? [];
   const lines = headers.map(([name, value]): [string, string] => [name, toHeaderBytes(value)]);

@@ -22,7 +22,7 @@ export const openerOf =
     return backend;
   };
 
-/** The user who counts as signed in. Without `factors`, they have proved as many as each route needs. */
+/** The user who counts as signed in. If `factors` is not set, the user has as many factors as each route needs. */
 export interface SimulatedUser {
   readonly user?: string;
   readonly factors?: Factors;
@@ -33,7 +33,10 @@ const NO_LINKS: ShareLookup = {
   noteUse() {},
 };
 
-/** Makes routes on which the user that `current` names counts as signed in, if they could sign in. The rest of the decision is real. */
+/**
+ * Builds routes that treat the user from `current` as signed in, provided that this user could sign in there. The rest of
+ * the access decision is the real one.
+ */
 export function routesSimulating(
   current: () => SimulatedUser,
   routes: readonly RouteConfig[],
@@ -52,7 +55,7 @@ export function routesSimulating(
     const user = userOf() ?? '';
     const chain = new BackendChain(await Promise.all(names.map(open)));
     const holding = await chain.lookup(user, realm);
-    // A locked line gives no account.
+    // A locked line in a password file yields no account, so the backend that holds the line is looked up separately.
     const from = isDisabled && { backend: holding?.backend ?? (await chain.responsibleFor(user, realm)), realm };
     if (from && (await isDisabled(from, holding?.account.user ?? user))) return rejected('wrong-password', DISABLED);
     if (holding === undefined) return rejected('unknown-user', `no account that can sign in, in ${names.join(' or ')}`);
@@ -76,7 +79,7 @@ export function routesSimulating(
         authenticate: () => find(backends, realm, 'bearer', record()),
         challenges: () => [],
       },
-      // A link is judged as it is stored.
+      // Share links are not simulated. They are checked against the store.
       shares: config.shares ? createLinkScheme(config, shares ?? NO_LINKS) : undefined,
       ticket: ticket && {
         config: ticket,
@@ -84,7 +87,7 @@ export function routesSimulating(
           const user = userOf();
           if (user === undefined) return rejected('no-ticket');
           const found = ticket.login && (await find(ticket.login, ticket.realm, 'ticket', record()));
-          // A name that no backend has may be someone's at a provider.
+          // A user whom no backend knows may still have an account at a provider.
           if (found && (found.kind === 'accepted' || found.detail === DISABLED || !ticket.oidc)) return found;
           const oidc = ticket.oidc?.find((one) => isAllowed({ oidc: one }, { user }));
           if (found && !oidc) return found;

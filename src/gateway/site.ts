@@ -58,7 +58,7 @@ export interface Site {
   readonly usesState: boolean;
   decide(request: GateRequest): Eventually<Decision>;
   servers(): ServerHealth[];
-  /** Settles when the requests that it has taken so far need its backends no more. */
+  /** Resolves once the requests that the site has received so far no longer need its backends. */
   settled(): Promise<unknown>;
   /** Closes the backends and the upstreams' pools. Requests that are already with an upstream may finish. */
   close(): Promise<void>;
@@ -183,7 +183,10 @@ async function loadOriginPages({ tickets }: Config): Promise<PortalOptions['with
   return (await import('../portal/origin/origin-pages.ts')).withOrigins;
 }
 
-/** A store that cannot be opened stops the start, not the first request. A Redis that is down may come back. */
+/**
+ * Opens the store now, so that a failure stops the start and not the first request. An unreachable Redis only causes a
+ * warning, because it may come back.
+ */
 async function openState(config: Config, { state, log }: Services, signer: AssertionSigner | undefined): Promise<void> {
   try {
     await state.open();

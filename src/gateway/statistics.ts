@@ -12,7 +12,7 @@ export interface RouteCounts {
   seconds: number;
 }
 
-/** Totals since a process started. No key comes from a client. */
+/** Totals since the process started. A client cannot choose any of the keys. */
 export interface Counts {
   /** The key is the route's label, or `none`. */
   readonly routes: Record<string, RouteCounts>;
@@ -23,11 +23,11 @@ export interface Counts {
   readonly events?: { lost: number };
 }
 
-/** What one process that serves requests says of itself, as plain data. */
+/** The state that one serving process reports, as plain data. */
 export interface Snapshot {
   readonly counts: Counts;
   readonly servers: readonly ServerHealth[];
-  /** Why it cannot sign anyone in at the moment. */
+  /** Why the process cannot sign anyone in at the moment. */
   readonly problem?: string;
 }
 
@@ -35,12 +35,15 @@ export interface Snapshot {
 export interface Overview {
   /** Each worker that answers has one snapshot. */
   readonly snapshots: readonly Snapshot[];
-  /** The last counts of workers that have gone or do not answer, so that no total falls. */
+  /** The last counts of workers that have exited or do not answer. They are kept so that totals never decrease. */
   readonly retired: readonly Counts[];
   readonly draining: boolean;
 }
 
-/** Counts one finished request. It uses plain numbers, because a metrics library's labels would cost more than the sign-in. */
+/**
+ * Counts one finished request. It uses plain numbers, because a metrics library's label lookups would take longer than
+ * authenticating the request.
+ */
 export function countRequest(counts: Counts, route: string, status: number, seconds: number): void {
   counts.routes[route] ??= { statuses: {}, buckets: Array(LATENCY_BUCKETS.length + 1).fill(0), seconds: 0 };
   const own = counts.routes[route];

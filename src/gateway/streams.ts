@@ -20,7 +20,7 @@ interface Stream {
 export class StreamWatch {
   readonly #decide: (request: GateRequest) => Eventually<Admission | Refusal>;
 
-  /** `decide` is that of the configuration in force, which need not be the one that admitted the stream. */
+  /** `decide` must use the current configuration, which after a reload differs from the one that admitted the stream. */
   constructor(decide: (request: GateRequest) => Eventually<Admission | Refusal>) {
     this.#decide = decide;
   }

@@ -15,7 +15,7 @@ import type { Router } from './router.ts';
 /** How well a ticket serves a request, from worst to best. */
 const FIT = { cookieDropped: 0, noRoute: 1, routeForAnyHost: 2, routeForThisHost: 3, routeOfAddress: 4 };
 
-/** Makes a cached look-up of the conditions that a ticket's routes put on the host. */
+/** Returns a cached function that lists the host conditions of a ticket's routes. */
 function hostTestsIn(router: Router): (ticket: TicketConfig) => Conditions[] {
   const hostTests = new Map<TicketConfig, Conditions[]>();
   return (ticket) =>
@@ -26,7 +26,7 @@ function hostTestsIn(router: Router): (ticket: TicketConfig) => Conditions[] {
     );
 }
 
-/** Makes the test of whether a route with a ticket takes the request's host, or that host is the ticket's origin. */
+/** Creates a check that passes if the request's host is the ticket's origin, or matches one of the ticket's routes. */
 export function createHostCheck(router: Router): HostCheck {
   const hostTestsOf = hostTestsIn(router);
   return (ticket, request) =>
@@ -34,7 +34,7 @@ export function createHostCheck(router: Router): HostCheck {
     hostTestsOf(ticket).some((test) => failedCondition(test, request, '/') === undefined);
 }
 
-/** Makes the choice of a ticket for the gateway's pages, where the request names none. */
+/** Creates the function that chooses a ticket for the gateway's own pages when the request does not name one. */
 export function createTicketChoice(router: Router, rewrites: readonly RewriteConfig[]): TicketChoice {
   const hostTestsOf = hostTestsIn(router);
 
@@ -71,7 +71,7 @@ export function createTicketChoice(router: Router, rewrites: readonly RewriteCon
 const namesHost = ({ host, hostRegex, authorityRegex, port, all }: Conditions): boolean =>
   Boolean(host ?? hostRegex ?? authorityRegex ?? port ?? all?.some(namesHost));
 
-/** The conditions that hold for all of a host and port, or for none of it. */
+/** Keeps only the conditions that depend on nothing but the host and port. */
 export function aboutHost({ host, hostRegex, authorityRegex, port, all, not }: Conditions): Conditions {
   return { host, hostRegex, authorityRegex, port, path: '/', all: all?.map(aboutHost), not: not?.filter(isAboutHost) };
 }

@@ -4,7 +4,7 @@ import { type Decision, decide } from './decide.ts';
 import { forRecheck } from './recheck-request.ts';
 import type { Router } from './router.ts';
 
-/** Decides a request that the client of an admitted one might send next, and acts on nothing. */
+/** Decides a further request that an admitted client might send, without handling that request. */
 export async function tryRequest(router: Router, request: GateRequest, earlier: Admission): Promise<Trial> {
   const decision = await decide(router, forRecheck(request, earlier));
   const isAdmitted = decision.kind === 'admit';
@@ -13,7 +13,7 @@ export async function tryRequest(router: Router, request: GateRequest, earlier: 
   return { isAdmitted, admission: { ...earlier, identity, responseHeaders } };
 }
 
-/** The decision may have spent a hand-off, whose session's cookie must then reach the client. */
+/** The decision may have used up a hand-off. The cookie of the new session must then reach the client. */
 function earnedHeaders(decision: Decision): readonly string[] | undefined {
   if (decision.kind === 'admit') return decision.responseHeaders;
   const hasSession = decision.reason === 'forbidden' || decision.reason === 'second-factor-required';

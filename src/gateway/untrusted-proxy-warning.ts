@@ -4,7 +4,10 @@ import type { Logger } from '../log/logger.ts';
 import type { GuessLedger } from '../state/ledgers.ts';
 
 const PAUSE_MS = 60_000;
-/** The throttle's ledger is shared by all workers and outlasts a reload. Under a name that is no address, it counts the warning. */
+/**
+ * The warning is rate-limited through the throttle's ledger, which all workers share and which survives a reload. It is
+ * counted under a name that cannot be a client's address.
+ */
 const ONE_A_MINUTE = {
   address: 'ignored-forwarded',
   account: '',
@@ -14,7 +17,10 @@ const ONE_A_MINUTE = {
 
 export type UntrustedProxyWarning = (request: GateRequest) => void;
 
-/** Warns, at most once a minute, of a peer that speaks like a proxy and is not trusted as one. It holds up no request. */
+/**
+ * Warns, at most once a minute, about a peer that sends X-Forwarded headers but is not a trusted proxy. The request does
+ * not wait for the warning.
+ */
 export function createUntrustedProxyWarning(ledger: GuessLedger, log: Logger, clock: Clock): UntrustedProxyWarning {
   let quietUntil = 0;
 
@@ -23,7 +29,7 @@ export function createUntrustedProxyWarning(ledger: GuessLedger, log: Logger, cl
     try {
       wait = await ledger.record(ONE_A_MINUTE, 'fail');
     } catch {
-      // While the store is down, each process keeps its own pause.
+      // While the store is down, each process limits its own warnings with `quietUntil`.
     }
     if (wait !== 0) return;
     log.warn(

@@ -1,4 +1,4 @@
-// The warnings that compare a configuration with what its password and group files hold. No directory is asked.
+// Warnings that come from comparing a configuration with its password and group files. LDAP directories are not queried.
 import { hasExternalAccounts } from '../../accounts/external-account.ts';
 import { findNamesakes } from '../../accounts/namesakes.ts';
 import type { Sources } from '../../accounts/sources.ts';
@@ -16,7 +16,7 @@ const MAX_COMPARED = 2000;
 
 type Backends = ReadonlyMap<string, Backend>;
 type Finding = Omit<Problem, 'severity' | 'file'>;
-/** A backend, with the realm in which it is asked. */
+/** A backend, and the realm in which users are looked up in it. */
 type Way = readonly [backend: Backend | undefined, realm: string];
 
 export async function accountWarnings(config: Config, backends: Backends, sources: Sources): Promise<Problem[]> {
@@ -72,7 +72,8 @@ async function unknownNames(
     ...names.map((name): Way => [backends.get(name), realm]),
     ...(ticket?.login ?? []).map((name): Way => [backends.get(name), ticket?.realm ?? '']),
   ];
-  // A directory, a page or a provider may have any name. An empty file and a wrong realm have warnings of their own.
+  // A directory, an external page or a provider may have any user name, so names cannot be checked against them. An empty
+  // file and a wrong realm have warnings of their own.
   if ((ticket && hasExternalAccounts(ticket)) || ways.length === 0 || !ways.every(hasUsers)) return [];
 
   function hasOtherWarning(kind: 'user' | 'group', name: string): boolean {

@@ -9,7 +9,7 @@ import { openerOf } from '../simulate-user.ts';
 import { accountWarnings } from './account-warnings.ts';
 import { keepsStrangersOut, unmetExpectations } from './expectations.ts';
 
-/** Throws a ConfigError if a request with no user gets in against `expect`. All else that is found is only logged. */
+/** Throws a ConfigError if an anonymous request that `expect` says must be refused is not. Other findings are only logged. */
 export async function auditAtStart(
   config: Config,
   backends: ReadonlyMap<string, Backend>,
@@ -24,7 +24,7 @@ export async function auditAtStart(
   const warnings = withoutSilenced(await accountWarnings(config, backends, sources), config.silence);
   for (const warning of warnings) log.warn({}, formatProblem(warning));
 
-  // A directory may be slow to answer, so nothing waits for these.
+  // A directory may be slow to answer, so the start does not wait for the remaining expectations.
   const others = config.expect.filter((expectation) => !keepsStrangersOut(expectation));
   unmetExpectations(config, others, open).then(
     (problems) => {

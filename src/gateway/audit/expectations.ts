@@ -4,10 +4,13 @@ import { createExplainer, type Explanation } from '../explain.ts';
 import { simulatedRequest } from '../simulate-request.ts';
 import type { BackendOpener } from '../simulate-user.ts';
 
-/** Only such an expectation stops a start or a reload. The others depend on users and groups, which change while the gateway runs. */
+/**
+ * Whether the expectation is that an anonymous request is refused. Only this kind can stop a start or a reload. The
+ * others depend on users and groups, which change while the gateway runs.
+ */
 export const keepsStrangersOut = ({ user, admit }: Expectation): boolean => user === undefined && !admit;
 
-/** Puts requests of `expect` through the real decision, and describes those that are decided otherwise. */
+/** Runs the requests of `expect` through the real access decision, and reports each result that was not expected. */
 export async function unmetExpectations(
   config: Config,
   expectations: readonly Expectation[],

@@ -8,7 +8,7 @@ export type RouteAccess = Readonly<Record<'route' | 'requests' | 'who' | 'handle
   readonly line: number | undefined;
 };
 
-/** Who may reach each route. Public routes come first, then those that some requests reach without sign-in. */
+/** Lists who may reach each route. Public routes come first, then those that some requests reach without sign-in. */
 export function accessByRoute(routes: readonly RouteConfig[]): RouteAccess[] {
   return routes
     .toSorted((a, b) => guardedness(a) - guardedness(b))

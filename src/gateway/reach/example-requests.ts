@@ -20,8 +20,8 @@ const someOf = (named: readonly string[], usual: readonly string[]): readonly st
   named.length > 0 ? named.slice(0, MAX_VALUES) : usual;
 
 /**
- * Requests that may meet a route's conditions, the most ordinary first. Where the conditions leave it open, they are like
- * `own`. There are several, because an earlier route may take some of them.
+ * Generates requests that may meet a route's conditions, the most ordinary first. Whatever the conditions leave open is
+ * copied from `own`. Several are needed, because an earlier route may match some of them.
  */
 export function* exampleRequests(conditions: Conditions, own: GateRequest): Generator<Example> {
   const sets = [conditions, ...(conditions.all ?? [])];

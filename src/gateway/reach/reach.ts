@@ -14,10 +14,10 @@ import { simulatedRequest } from '../simulate-request.ts';
 import { type Example, exampleRequests } from './example-requests.ts';
 import { verdictOn } from './visitor-verdict.ts';
 
-/** How many requests that meet a route's conditions may go to earlier routes, before it counts as shadowed. */
+/** A route counts as shadowed once this many requests that meet its conditions have gone to earlier routes. */
 const MAX_TRIES = 32;
 
-/** Answers the admin pages' questions with the router that serves the requests, so nothing is built for them. */
+/** Tells the admin pages who can reach which route. It uses the live router, so no second one has to be built. */
 export function createReach(
   router: Router,
   rewrites: readonly RewriteConfig[],
@@ -53,7 +53,7 @@ export function createReach(
       if (picked.kind === 'route') shadowedBy ??= picked.config;
       if (++tries === MAX_TRIES) break;
     }
-    // An auth block reads nothing of a request's address, but `stripPrefix` must find its prefix.
+    // No example reached the route. An auth block ignores the URL, so any path will do that starts with `stripPrefix`.
     const target = { path: config.stripPrefix || '/', rawPath: config.stripPrefix || '/', search: '', plain: true };
     const request = { ...(nearest ?? { ...own, address: 'unknown', headers: {}, viaTrustedProxy: false }), target };
     return { route: config, shadowedBy, verdictFor: decider(request) };

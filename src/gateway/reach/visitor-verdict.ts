@@ -14,7 +14,7 @@ import type { Router } from '../router.ts';
 type Backends = ReadonlyMap<string, Backend>;
 type Authenticate = () => Promise<Accepted | Rejected>;
 
-/** Has a route decide a request once for each way in which the visitor could sign in there. No credentials are checked. */
+/** Decides the request once for each scheme with which the visitor could sign in on the route. No credentials are checked. */
 export async function verdictOn(
   { router, backends }: { readonly router: Router; readonly backends: Backends },
   route: Route,
@@ -51,7 +51,7 @@ function schemesOf({ ticket, methods, tokens }: PolicyConfig): SchemeName[] {
   return [...(ticket ? ['ticket' as const] : []), ...methods, ...(tokens ? ['bearer' as const] : [])];
 }
 
-/** The policy as it acts on a request that has credentials of one scheme, or none. */
+/** Builds a policy that behaves as if the request had credentials of the scheme in `sent`, or no credentials at all. */
 function policyWith(config: PolicyConfig, sent?: { scheme: SchemeName; authenticate: Authenticate }): Policy {
   const header = sent && { claims: () => true, authenticate: sent.authenticate, challenges: () => [] };
   const bySession = sent?.scheme === 'ticket' ? sent.authenticate : () => rejected('no-ticket');

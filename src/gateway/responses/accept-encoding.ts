@@ -5,7 +5,7 @@ export function acceptedEncodings<Name extends string>(header: string | undefine
     const [written = '', ...parameters] = item.split(';').map((part) => part.trim());
     const name = written === 'x-gzip' ? 'gzip' : written;
     const quality = parameters.find((parameter) => /^q\s*=/.test(parameter))?.split('=')[1] ?? '1';
-    // A weight that cannot be read counts as a no, and so does one of two that contradict each other.
+    // An unreadable weight counts as 0. If an encoding is listed twice, the lower weight applies.
     weights.set(name, Math.min(Number(quality) || 0, weights.get(name) ?? 1));
   }
   const weightOf = (name: string): number => weights.get(name) ?? weights.get('*') ?? 0;

@@ -7,17 +7,20 @@ import { type Encoding, encodeBody, hasRoomFor } from './encoded-body.ts';
 import { isAmongTypes, itemsOf, mediaTypeOf } from './header-values.ts';
 import { withRequestHeader } from './request-edits.ts';
 
-/** The tag of an encoded answer. It is weak, since the bytes depend on the parts in which the answer arrived. */
+/** The ETag of a compressed response. It is weak, because the bytes depend on how the body was split into chunks. */
 const encodedTag = (tag: string, encoding: string): string => `W/${tag.slice(0, -1)}.gate-${encoding}"`;
 const ENCODED_TAG = /^(?:W\/)?("[^"]*)\.gate-(br|gzip)"$/;
 
 /** These headers would be wrong for the compressed bytes. */
 const DIGESTS = ['content-md5', 'digest', 'content-digest', 'repr-digest'];
 
-/** The encodings in which a client holds an answer, by the answer's own tag. */
+/** Maps a response's original ETag to the encoding in which the client has cached the response. */
 export type HeldForms = Map<string, string>;
 
-/** Gives the handler the tags that it knows, in place of those of encoded answers. If-Range is left to fail. */
+/**
+ * Replaces the ETags of compressed responses in If-None-Match and If-Match with the original ones, which the handler
+ * knows. If-Range is left unchanged, so that it does not match.
+ */
 export function withPlainTags(
   exchange: Exchange,
   request: GateRequest,
@@ -33,7 +36,7 @@ export function withPlainTags(
       const [, start, encoding = ''] = ENCODED_TAG.exec(item.trim()) ?? [];
       if (start === undefined) return item;
       if (name === 'if-match') return `${start}"`;
-      // A cache asks with all the forms that it has, and must not be told to use one that this client cannot read.
+      // A shared cache sends the ETags of all its variants. It must not get a 304 for one that this client cannot decode.
       if (!usable.includes(encoding) && /^(?:GET|HEAD)$/.test(request.method)) return item;
       held.set(`${start}"`, encoding);
       return `${start}"`;
@@ -43,7 +46,7 @@ export function withPlainTags(
   return changed;
 }
 
-/** Makes a 304 name the form that the client has asked about. */
+/** Gives a 304 the ETag of the compressed variant that the client asked about. */
 export function restoreTag(res: ServerResponse, held: HeldForms): void {
   const tag = String(res.getHeader('etag'));
   const encoding = held.get(tag);
@@ -78,7 +81,7 @@ function mayEncode({ req, res }: Exchange, { minSize }: CompressConfig): boolean
 function describeEncoded(res: ServerResponse, encoding: Encoding): void {
   res.setHeader('Content-Encoding', encoding);
   res.removeHeader('Content-Length');
-  // Ranges count the plain bytes, so a download of these cannot be continued.
+  // Ranges refer to the uncompressed bytes, so a compressed download cannot be resumed.
   res.removeHeader('Accept-Ranges');
   const tag = res.getHeader('etag');
   if (typeof tag === 'string' && /^"[^"]*"$/.test(tag)) res.setHeader('ETag', encodedTag(tag, encoding));

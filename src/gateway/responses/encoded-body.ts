@@ -11,7 +11,10 @@ export type Encoding = CompressConfig['encodings'][number];
 type Callback = (error?: Error | null) => void;
 type Chunk = string | Uint8Array;
 
-/** Each part is flushed, so that a slow answer reaches the client as it is made. Node runs both in its thread pool. */
+/**
+ * Each chunk is flushed, so that a slow response reaches the client as it is produced. Node runs both
+ * encoders in its thread pool.
+ */
 const ENCODERS: Record<Encoding, () => Transform> = {
   gzip: () => createGzip({ flush: constants.Z_SYNC_FLUSH }),
   // The default quality takes a hundred times as long, and the default window 16 times the memory.
@@ -22,7 +25,7 @@ const ENCODERS: Record<Encoding, () => Transform> = {
     }),
 };
 
-/** The encoders of this process. They outlive a reload, as answers do. */
+/** The number of running encoders in this process. The counts survive a reload, because responses do. */
 const running: Record<Encoding, number> = { br: 0, gzip: 0 };
 
 export const hasRoomFor = (encoding: Encoding): boolean => running[encoding] < LIMITS.encoders[encoding];
@@ -61,7 +64,7 @@ export function encodeBody(exchange: Exchange, encoding: Encoding, timeout: numb
 
   function writePart(chunk: Chunk, ...rest: unknown[]): boolean {
     if (!encoder.writable) return false;
-    // An empty part is how a handler sends the head ahead of the body.
+    // A handler writes an empty chunk to send the head before the body.
     return chunk.length === 0
       ? Reflect.apply(write, res, [chunk, ...rest]) || !encoder.writableNeedDrain
       : Reflect.apply(encoder.write, encoder, [chunk, ...rest]);
@@ -76,7 +79,8 @@ export function encodeBody(exchange: Exchange, encoding: Encoding, timeout: numb
       if (encoder.writable) Reflect.apply(encoder.end, encoder, last);
       return res;
     },
-    // The client's `drain` is for the encoder alone. A handler that heard it would fill the encoder's queue without end.
+    // The response's `drain` event only resumes the encoder. If the handler received it too, the handler would fill the
+    // encoder's queue without limit.
     emit(event: string, ...rest: unknown[]): boolean {
       if (event !== 'drain') return emit(event, ...rest);
       clearTimeout(stall);

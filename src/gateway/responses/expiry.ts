@@ -3,12 +3,13 @@ import type { Exchange } from '../../handlers/handler.ts';
 import { isGetOrHead } from '../../http/methods.ts';
 import { isAmongTypes, mediaTypeOf } from './header-values.ts';
 
-/** Gives an answer the lifetime that the route's `expires` has for it, unless something else has said how to cache it. */
+/** Sets Cache-Control from the route's `expires`, unless something else has already said how to cache the response. */
 export function setExpiry(exchange: Exchange, route: RouteConfig, now: number): void {
   const { req, res } = exchange;
   const status = res.statusCode;
   if (!isGetOrHead(req.method) || (status !== 200 && status !== 206 && status !== 304)) return;
-  // An application's 304 need not repeat what its answer said, and what this one says would replace that.
+  // An application's 304 need not repeat the Cache-Control of its original response. A value set here would replace the
+  // one that the client has cached.
   if (status === 304 && exchange.fileType === undefined) return;
   const type = mediaTypeOf(exchange);
   const rule = route.expires?.find(({ types }) => types === undefined || isAmongTypes(type, types));
@@ -25,7 +26,7 @@ export function setExpiry(exchange: Exchange, route: RouteConfig, now: number): 
   res.setHeader('Cache-Control', [...(isPersonal ? ['private'] : []), `max-age=${seconds}`, ...added].join(', '));
 }
 
-/** What the route adds to Cache-Control. Undefined where the header has a value that must stay as it is. */
+/** Returns the directives that the route adds to Cache-Control, or undefined if the header must not be changed. */
 function addedBeside({ res, fileType }: Exchange, { responseHeaders }: RouteConfig): string[] | undefined {
   const present = res.getHeader('cache-control');
   if (present === undefined) return [];

@@ -19,8 +19,8 @@ interface Finishing extends Exchange {
 }
 
 /**
- * Applies `errorHandler`, `expires` and `compress` to an answer, whatever handler has made it. Only a site that has one
- * of these keys loads this.
+ * Applies `errorHandler`, `expires` and `compress` to the response of any handler. This module is loaded only if the
+ * configuration uses one of these keys.
  */
 export class Finisher {
   readonly #clock: Clock;
@@ -32,7 +32,8 @@ export class Finisher {
 
   /** Starts to watch the answer to an admitted request, and returns the request that the route's handler gets. */
   prepare(exchange: Finishing, request: GateRequest, route: RouteConfig): GateRequest {
-    // A hook may reroute to a route that has such a key, and the answer must pass the hook first.
+    // A route with hooks is always watched. A hook may reroute to a route that has one of these keys, and the response
+    // must pass through the hook before it is finished here.
     if (!(route.compress ?? route.expires ?? exchange.handledError) && route.hooks.length === 0) return request;
     const held = this.#watched.get(exchange) ?? this.#watch(exchange);
     return route.compress ? withPlainTags(exchange, request, route.compress, held) : request;
@@ -54,7 +55,7 @@ export class Finisher {
     return held;
   }
 
-  /** The route that counts is the last one, whose handler answers. */
+  /** After a reroute, the settings of the last route apply, because its handler produces the response. */
   #finish(exchange: Finishing, held: HeldForms): void {
     const { req, res, reason, handledError } = exchange;
     const route = exchange.route?.config;
@@ -63,7 +64,7 @@ export class Finisher {
       const runsCode = route.handler !== undefined && moduleOf(route.handler).uploads === 'reads';
       markAsError(exchange, handledError, runsCode && exchange.fileType === undefined);
     }
-    // A page that stands in for a refusal or an outage must not outlast it in a cache.
+    // A page that is sent in place of a refusal or during an outage must not stay in a cache afterwards.
     const isLasting = handledError === undefined || handledError.status === 404;
     if (route.expires && isLasting) setExpiry(exchange, route, this.#clock());
     if (res.statusCode === 304) restoreTag(res, held);

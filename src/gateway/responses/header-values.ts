@@ -1,6 +1,9 @@
 import type { Exchange } from '../../handlers/handler.ts';
 
-/** The answer's media type, in lower case and with its parameters. A file has one even where a 304 does not name it. */
+/**
+ * Returns the response's media type in lower case, with its parameters. For a file, the type is known even in a
+ * 304 without Content-Type.
+ */
 export function mediaTypeOf({ res, fileType }: Exchange): string {
   return String(res.getHeader('content-type') ?? fileType ?? '').toLowerCase();
 }

@@ -7,8 +7,8 @@ import { t } from '../../pages/phrase.ts';
 import { type Refusal, reasonText } from '../../reasons.ts';
 
 /**
- * Keeps the answer to a share link out of caches, which would outlast a revocation, and its token out of any Referer.
- * Call it before anything else edits the head, so that its headers are set last.
+ * Forbids caching of the response to a share link, because a cached copy would survive a revocation. It also keeps the
+ * link's token out of Referer headers. Call it before anything else edits the head, so that its headers are set last.
  */
 export function protectLink(res: ServerResponse): void {
   editHeadersLast(res, () => {
@@ -18,7 +18,7 @@ export function protectLink(res: ServerResponse): void {
   });
 }
 
-/** The refusal's page is the same whatever has ended the link, and no `errorHandler` or error page replaces it. */
+/** The page does not reveal why a link stopped working, and no `errorHandler` or error page replaces it. */
 export function linkRefusal(
   { reason, detail, user }: Pick<Refusal, 'reason' | 'detail' | 'user'>,
   { address }: SentLink,

@@ -15,7 +15,7 @@ import { simulatedRequest } from '../simulate-request.ts';
 
 const readRequest = createRequestReader([]);
 
-/** Makes the check of an address that someone wants to share, so that no link is made that `decide` would never admit. */
+/** Creates the check for an address that someone wants to share. It prevents links that `decide` would never admit. */
 export function createShareableCheck(router: Router, rewrites: Config['rewrites']): FindShareable {
   function routeOf(sent: GateRequest): RouteConfig | Refusal {
     const request = rewritten(rewrites, sent);
@@ -44,7 +44,10 @@ export function createShareableCheck(router: Router, rewrites: Config['rewrites'
   };
 }
 
-/** A link is compared byte for byte, so it must be spelled as every browser sends it. Some escape | and ^ in a path. */
+/**
+ * Links are compared byte for byte, so the address needs a spelling that every browser sends unchanged. Some browsers
+ * escape | and ^ in a path.
+ */
 function addressAsSent({ origin, pathname, href }: URL): string {
   const [, query = ''] = /^[^?#]*(\?[^#]*)/.exec(href) ?? [];
   return origin + pathname.replace(/[|^]/g, encodeURIComponent) + query;
