@@ -7,7 +7,7 @@ import type { Eventually } from '../eventually.ts';
 import type { State } from '../state/state.ts';
 
 const LIFETIME_S = 120;
-/** An assertion is reused for this long, so it always arrives with a minute to live. */
+/** An assertion is reused for this long, so it is still valid for at least a minute when it is sent. */
 const REUSE_MS = 60_000;
 
 export interface SigningKey {
@@ -21,7 +21,7 @@ export class AssertionSigner {
   readonly #state: State;
   readonly #clock: Clock;
   #key: SigningKey | undefined;
-  /** The revision that the sessions had when the key was last compared with the one in the store. */
+  /** The revision of the session store when the key was last compared with the stored key. */
   #revision: string | undefined;
   #syncing: Promise<SigningKey> | undefined;
 
@@ -38,7 +38,10 @@ export class AssertionSigner {
     return this.#sign('JWT', { src: source, groups, name, email, iss: 'ticketgate', aud: audience, sub: user });
   }
 
-  /** Type, issuer and audience all differ from a user's, and there is no subject: RFC 8725 section 3.12. */
+  /**
+   * Signs a share link's assertion. So that it cannot be mistaken for a user's, it has a different type, issuer and
+   * audience, and no subject (RFC 8725 section 3.12).
+   */
   signShare({ user, source }: Sharer, audience: string): Promise<string> {
     const claims = { shared_by: user, shared_src: source, iss: 'ticketgate-share', aud: `share:${audience}` };
     return this.#sign('share+jwt', claims);
@@ -65,9 +68,9 @@ export class AssertionSigner {
   }
 
   /**
-   * The key with which every worker and node of the store signs. It is read again when the sessions' revision changes,
-   * which happens when the store has lost data and costs nothing to watch. During an outage of the store, the current
-   * key stays in use.
+   * Returns the signing key, which all workers and nodes on one store share. The key is read again when the revision of
+   * the session store changes. That revision is cheap to watch, and it changes if the store loses its data. During an
+   * outage of the store, the current key stays in use.
    */
   key(): Eventually<SigningKey> {
     const revision = this.#state.sessions.revision();

@@ -37,7 +37,7 @@ export class ClientHeaders {
   readonly #ownNames: IdentityNames;
   /** Caches the results of `ofIdentity`, keyed by the header list that the gateway has prepared for an identity. */
   readonly #identities = new WeakMap<readonly string[], readonly string[]>();
-  /** Clients send the same few names again and again, so each spelling is judged once. */
+  /** Caches the treatment of each header name as it is spelled, because clients send the same few names again and again. */
   readonly #treatments = new Map<string, Treatment>();
 
   constructor(
@@ -47,7 +47,8 @@ export class ClientHeaders {
   ) {
     this.#cookies = cookies;
     this.#reserved = identityNames;
-    // A script's environment takes no header with an underscore, and has one variable for all spellings.
+    // Names are folded for scripts. Their environment drops headers with an underscore, and maps all spellings
+    // of a name to one variable.
     this.#ownNames =
       route.handler?.type === 'proxy'
         ? route.identityHeaders
@@ -69,8 +70,7 @@ export class ClientHeaders {
       const name = rawHeaders[index] ?? '';
       const treatment = this.#treatments.get(name) ?? this.#classify(name);
       if (treatment === 'drop' || options?.includes(name.toLowerCase())) continue;
-      // Some of these headers name another path, and a proxy in front may have let the holder of a share link write
-      // them.
+      // Some of these headers override the path. A proxy in front may have let the holder of a share link set them.
       if (treatment === 'proxies-only' && (!request.viaTrustedProxy || admission.sharedBy)) continue;
       if (treatment === 'authorization' && admission.withholdAuthorization) continue;
       const value = rawHeaders[index + 1] ?? '';
@@ -107,7 +107,8 @@ export class ClientHeaders {
     let treatment: Treatment = 'pass';
     const isReserved = GATEWAY_HEADERS.has(folded) || this.#reserved.has(folded) || this.#edited.has(folded);
     if (isReserved || (disguised && folded === 'content-length')) treatment = 'drop';
-    // A proxy in front removes its own spelling of these names, and lets the others through.
+    // A proxy in front removes a client's copies of these headers only in the standard spelling. Other
+    // spellings may be forged.
     else if (PROXIES_ONLY.test(folded)) treatment = disguised ? 'drop' : 'proxies-only';
     else if (folded === 'authorization') treatment = 'authorization';
     else if (folded === 'cookie' && this.#cookies.size > 0) treatment = 'cookie';

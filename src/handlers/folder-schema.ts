@@ -7,7 +7,7 @@ import type { PartialConfig, RouteEntry } from '../config/partial-config.ts';
 import type { Report } from '../config/report.ts';
 import { fileName, listOf, text } from '../config/values.ts';
 
-/** The keys with which `static`, `cgi` and `fastcgi` alike find a file. */
+/** The configuration keys for finding a file, which `static`, `cgi` and `fastcgi` share. */
 export const folderKeys = {
   root: text.optional().describe('The folder; with hostRoot, for the hosts that have none.'),
   hostRoot: listOf(text.refine(isHostTemplate, 'may hold $host, $domain, $label1 to $label9, and $$ for a dollar sign'))

@@ -21,7 +21,7 @@ export interface Found {
   readonly stats: BigIntStats;
 }
 
-/** The decoded path of a request below its route's folder. With `file`, it is that file's name and then the rest. */
+/** Returns the request's decoded path relative to the route's folder. If `file` is set, its name is put before the path. */
 export function pathInFolder(
   { target }: GateRequest,
   stripPrefix: string,
@@ -44,10 +44,11 @@ export async function findIn(
   symlinks: Folder['symlinks'] = false,
 ): Promise<Found | undefined> {
   const isHidden = (name: string): boolean => name.startsWith('.') && !shown.includes(name);
-  // An escaped slash stays `%2F` in a path, which must not find a file of that name. Windows splits at a backslash.
+  // An escaped slash stays `%2F` in a decoded path, and must not match a file with `%2F` in its name. A backslash is
+  // refused because it is a path separator on Windows.
   if (/%2F|\\/.test(path) || path.split('/').some(isHidden)) return undefined;
   try {
-    // The root is resolved for every request, because deployments swap a link to it.
+    // The root is resolved for every request, because it may be a symbolic link that a deployment switches.
     const [base, real] = await Promise.all([realpath(root), realpath(join(root, path))]);
     if (symlinks === 'never' && real !== resolve(join(root, path))) return undefined;
     const steps = relative(base, real).split(sep);
@@ -89,7 +90,7 @@ export async function isRefusedLink(
   return (await firstFileAlong(root, path, dotfiles, true)) !== undefined;
 }
 
-/** Turns the error of a path that leads nowhere into undefined, and throws any other. */
+/** Returns undefined for an error which means that the path is missing or inaccessible, and rethrows any other. */
 export function ifAbsent(error: unknown): undefined {
   if (!ABSENT.has(codeOf(error) ?? '')) throw error;
 }
@@ -101,8 +102,8 @@ export function redirectToFolder({ target, sent = target }: GateRequest): Answer
 }
 
 /**
- * Whether an entry of `index` that starts with a slash exists. A route with `stripPrefix` cannot see the site's root,
- * and assumes that it does.
+ * Whether an `index` entry that starts with a slash exists. A route with `stripPrefix` cannot see the site's root, so
+ * there the entry is assumed to exist.
  */
 export async function hasIndexAt({ root }: Folder, address: string, stripPrefix: string): Promise<boolean> {
   return stripPrefix !== '' || (await stat(join(root, address)).catch(ifAbsent))?.isFile() === true;

@@ -7,7 +7,7 @@ import type { HandlerFactory, ModuleServices } from './module.ts';
 import type { Upstream } from './proxy/upstream.ts';
 import { moduleOf } from './registry.ts';
 
-/** Makes the handlers of one configuration, with what its routes share. Each type is loaded only where it is used. */
+/** Creates the handlers of one configuration, and holds what they share. A handler type is loaded only if a route uses it. */
 export class HandlerSet {
   readonly #services: ModuleServices;
   /** The factory of each handler type in use. */

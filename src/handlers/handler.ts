@@ -58,7 +58,7 @@ export interface Exchange {
    * Watches a response that stays open, such as a WebSocket, and cuts it once its request would no longer be admitted.
    */
   watchAccess(): void;
-  /** Has the request decided again for another path, and handled by the route that takes it. */
+  /** Runs the access decision again for a request with a new path, and passes the request to the route that matches. */
   reroute(request: GateRequest | Refusal): void | Promise<void>;
   /**
    * Whether an earlier route than the admitting one takes this request. Handlers ask this about the address of a file
@@ -69,7 +69,7 @@ export interface Exchange {
   refusalOfResolved(request: GateRequest): Refusal | undefined;
   /** The route that would take a request. */
   routeFor(request: GateRequest): RouteConfig | undefined;
-  /** Whether the client that has this admission would also be admitted with another request. Nothing is answered. */
+  /** Checks whether the client with this admission would also be admitted for another request. No response is sent. */
   tryRequest(request: GateRequest, admission: Admission): Promise<Trial>;
   /** The same request for another path and query, after the rewrites. */
   requestFor(url: string, request: GateRequest): GateRequest | Refusal;

@@ -28,7 +28,7 @@ export class IdentityHeaders {
   readonly #signer: AssertionSigner;
   readonly #namedGroups: ReadonlySet<string>;
 
-  /** `namedGroups` are those that the configuration mentions. They are the last to be left out of a long list. */
+  /** `namedGroups` are the groups that the configuration mentions. They are dropped last when a list is too long. */
   constructor(signer: AssertionSigner, namedGroups: ReadonlySet<string>) {
     this.#signer = signer;
     this.#namedGroups = namedGroups;
@@ -92,7 +92,7 @@ export class IdentityHeaders {
   }
 }
 
-/** The unsigned identity headers, and the groups that they have room for. */
+/** Returns the unsigned identity headers, and the groups that fit into them. */
 export function describeIdentity(
   identity: Identity,
   namedGroups: ReadonlySet<string>,
@@ -128,7 +128,7 @@ export function isIdentityName(name: string, listedNames: ReadonlySet<string>): 
   return IDENTITY_HEADERS.has(folded) || listedNames.has(folded);
 }
 
-/** The values of the identity `headers` under a route's own names. A name whose value is unknown is left out. */
+/** Copies the identity `headers` to the names in a route's `identityHeaders`. A name without a value is left out. */
 export function underOwnNames(headers: readonly string[], names: IdentityNames): string[] {
   return [...names].flatMap(([name, field]) =>
     headerValues(headers, IDENTITY_FIELDS[field].toLowerCase()).flatMap((value) => [name, value]),

@@ -6,7 +6,7 @@ import type { UpstreamConfig } from '../config/upstream-config.ts';
 import type { Handler, HandlerServices } from './handler.ts';
 import type { Upstream } from './proxy/upstream.ts';
 
-/** One type of handler. Every configuration loads all of these, so `load` imports any large code itself. */
+/** One type of handler. These modules are always imported, so each must defer importing any large code to `load`. */
 export interface HandlerModule<Schema extends z.ZodType = z.ZodType, Resolved extends object = object>
   extends HandlerDefinition<Schema, Resolved> {
   /** Whether the handler only passes requests on, so that under forward-auth a proxy in front may take its place. */
@@ -20,7 +20,7 @@ export interface HandlerModule<Schema extends z.ZodType = z.ZodType, Resolved ex
   accessRules?(config: Resolved): unknown;
   /** The upstream to which the handler sends requests. */
   upstreamOf?(config: Resolved): UpstreamConfig | undefined;
-  /** Runs once for each configuration that has such a route. What those routes share is made here. */
+  /** Runs once for each configuration that uses this handler type, and creates what the routes of that type share. */
   load(services: ModuleServices): HandlerFactory<Resolved> | Promise<HandlerFactory<Resolved>>;
 }
 
@@ -34,7 +34,10 @@ export interface HandlerFactory<Resolved> {
   create(route: RouteConfig, config: Resolved): Handler;
 }
 
-/** Builds a handler at its first request. Of thousands of routes, most may never get one. `create` must not throw. */
+/**
+ * Builds a handler on its first request, since a site may have thousands of routes that are rarely used.
+ * `create` must not throw.
+ */
 export function lazyHandler(create: () => Handler): Handler {
   let handler: Handler | undefined;
   return {

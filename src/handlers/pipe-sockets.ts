@@ -5,7 +5,10 @@ import type { Exchange } from './handler.ts';
 /** After one side has closed, the other has this long to read the last bytes. */
 const LINGER_MS = 5000;
 
-/** The WebSocket handshakes and CONNECTs whose connection the listener has handed over. No other request may become a tunnel. */
+/**
+ * The WebSocket handshakes and CONNECT requests whose socket the listener has released. No other
+ * request may become a tunnel.
+ */
 export const handshakes = new WeakSet<IncomingMessage>();
 
 /** Copies bytes both ways, at the pace of the slower side, until one of them closes. */

@@ -49,14 +49,14 @@ export function requestBody(
   return req.pipe(body);
 }
 
-/** RFC 9110 section 15.5.9: the connection ends with a 408, since the rest of the body is not waited for. */
+/** RFC 9110 section 15.5.9: a 408 closes the connection, because the gateway does not wait for the rest of the body. */
 export function tooSlow(detail: string): Refusal {
   return { ...refusal('client-timeout', detail), headers: ['Connection', 'close'] };
 }
 
 /**
- * Calls `onTooSlow` when a body has fallen `maxLag` milliseconds behind `rate`. Being ahead earns no credit, or a fast
- * start would allow hours of dripping. Returns a function that stops the watch.
+ * Calls `onTooSlow` when a body has fallen `maxLag` milliseconds behind `rate`. Being ahead earns no credit, because
+ * otherwise a fast start would allow hours of very slow sending. Returns a function that stops watching.
  */
 function watchRate(req: IncomingMessage, rate: number, maxLag: number, onTooSlow: () => void): () => void {
   let lag = 0;

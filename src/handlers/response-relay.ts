@@ -49,7 +49,7 @@ export abstract class ResponseRelay {
     const { res } = this.exchange;
     this.restartSilenceTimer();
     if (res.write(chunk, onWritten && ((error) => error || onWritten()))) return true;
-    // One read from an upstream may hold many chunks.
+    // One read from an upstream may produce many writes, so a `drain` listener may already be registered.
     if (this.#awaitsDrain) return false;
     this.#awaitsDrain = true;
     res.once('drain', () => {

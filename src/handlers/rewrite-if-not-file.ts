@@ -8,7 +8,10 @@ import type { Folder } from './folder-schema.ts';
 import type { Exchange, Handler } from './handler.ts';
 import { rootFor } from './virtual-hosts.ts';
 
-/** The rule of a route's `rewriteIfNotFile` that changes this request's path, because it names no file of the folder. */
+/**
+ * Returns the `rewriteIfNotFile` rule that applies to the request. No rule applies if the path
+ * names a file in the folder.
+ */
 export async function rewriteIfNotFileFor(route: RouteConfig, request: GateRequest): Promise<RewriteRule | undefined> {
   const { handler, rewriteIfNotFile } = route;
   if (handler === undefined || !('root' in handler) || handler.root === undefined) return undefined;

@@ -13,7 +13,7 @@ export function isLocalShortage(error: unknown): boolean {
   // A name with several addresses gives an error for each.
   const errors: unknown[] = error instanceof AggregateError ? error.errors : [error];
   if (errors.some((each) => EXHAUSTED.has(codeOf(each) ?? '') || lacksLocalPort(each))) return true;
-  // A resolver that can open no file may report that the name is unknown.
+  // A resolver that has run out of file descriptors may report that the name is unknown.
   return error instanceof Error && 'syscall' in error && error.syscall === 'getaddrinfo' && !canOpenFile();
 }
 

@@ -2,8 +2,8 @@ import type { RouteConfig } from '../config/route-config.ts';
 import type { Target } from '../http/target.ts';
 
 /**
- * The raw path without `prefix`; undefined unless the prefix is whole segments of it. Cutting inside a segment would
- * turn `/appadmin` into `/admin`, a path that no rule has seen.
+ * Returns the raw path without `prefix`, or undefined if the path does not start with the prefix as whole segments.
+ * Cutting inside a segment would turn `/appadmin` into `/admin`, a path that no rule has checked.
  */
 export function withoutPrefix({ path, rawPath }: Target, prefix: string): string | undefined {
   if (prefix === '' || !(path === prefix || path.startsWith(`${prefix}/`))) return undefined;
@@ -11,8 +11,8 @@ export function withoutPrefix({ path, rawPath }: Target, prefix: string): string
 }
 
 /**
- * Whether a route for `/app` has caught `/appadmin`. Left whole, that path would lead to what the application serves as
- * `/app/appadmin`, around that path's rule.
+ * Whether a route for `/app` has matched a path such as `/appadmin`. Passed on unstripped, that path would reach what is
+ * publicly served as `/app/appadmin`, and bypass the rule for that address.
  */
 export function isBesidePrefix(target: Target, { conditions, stripPrefix }: RouteConfig): boolean {
   return (

@@ -10,7 +10,7 @@ import type { Handler } from './handler.ts';
 
 const KEPT_HANDLERS = 1000;
 
-/** The root folder for a request's host. The disk is asked each time, so that a new host needs no reload. */
+/** Returns the root folder for a request's host. The disk is checked every time, so that adding a host needs no reload. */
 export async function rootFor(
   { root, hostRoot = [], hostsOnly }: Pick<Folder, 'root' | 'hostRoot' | 'hostsOnly'>,
   { host }: Pick<GateRequest, 'host'>,

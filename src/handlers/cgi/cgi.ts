@@ -52,7 +52,7 @@ function forFolder(route: RouteConfig, config: CgiFolder, run: RunScript): Handl
   };
 }
 
-/** One program takes every request of the route. */
+/** Creates the handler for a route on which one program serves every request. */
 function forProgram(route: RouteConfig, config: CgiProgram, run: RunScript): Handler {
   const file = config.script;
   const prefix = route.stripPrefix || route.conditions.path.replace(/\/$/, '');

@@ -29,7 +29,7 @@ const settings = section({
 export const schema = z.union([text.transform((root) => settings.parse({ root })), settings]);
 
 type Parsed = z.output<typeof settings>;
-/** Without `interpreters`, every executable runs. An empty program stands for the script itself. */
+/** Without `interpreters`, any executable file may run. An empty interpreter means that the script is executed directly. */
 type Common = Readonly<Omit<Parsed, 'root' | 'script'>>;
 export type CgiFolder = Common & Folder & { readonly script?: undefined };
 export type CgiProgram = Common & { readonly root?: undefined; readonly script: string };

@@ -22,8 +22,8 @@ export function addressOf({ index, pathInfo }: Script, { target }: GateRequest):
 }
 
 /**
- * The request or refusal to reroute to if an earlier route takes the script's own address. `/admin.sh/x` and `/` must
- * not get around a rule for `/admin.sh` or `/index.sh`.
+ * If an earlier route matches the script's own address, returns the request or refusal to reroute to. Otherwise
+ * `/admin.sh/x` would bypass a rule for `/admin.sh`, and `/` a rule for `/index.sh`.
  */
 export function rerouteOf({ exchange, request, script, address }: ScriptCall): GateRequest | Refusal | undefined {
   // A `file` that takes the whole site has no address of its own.

@@ -20,7 +20,7 @@ export interface BadHead {
 
 const bad = (why: string): BadHead => ({ kind: 'bad', why });
 const FIELD = new RegExp(String.raw`^(${TOKEN_PATTERN}):([\t\x20-\x7e\x80-\xff]*)$`);
-/** Scripts that write a whole HTTP response start with this. */
+/** Some scripts write a whole HTTP response, which starts with a status line. */
 const STATUS_LINE = /^HTTP\/\d(?:\.\d)? (?=\d{3})/;
 
 /** Reads the head of a script's output (RFC 3875 section 6), in whatever pieces it arrives. */

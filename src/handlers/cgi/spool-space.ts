@@ -5,7 +5,7 @@ export interface Upload {
   /** Identifies the uploader: the user's source and name, or the IP address of an anonymous client. */
   readonly client: string;
   bytes: number;
-  /** Ends the upload, whose space has gone to another. */
+  /** Aborts the upload, because its space has been given to another one. */
   evict(): void;
 }
 
@@ -23,8 +23,8 @@ export class SpoolSpace {
   }
 
   /**
-   * Reserves space, and evicts other uploads if it must. Returns false if only this upload and complete bodies fill the
-   * space.
+   * Reserves space, evicting other uploads if necessary. Returns false if there is not enough space and no other
+   * unfinished upload is left to evict.
    */
   reserve(upload: Upload, bytes: number): boolean {
     while (bytes > this.#free) {

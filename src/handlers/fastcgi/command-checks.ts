@@ -9,7 +9,7 @@ import type { Report } from '../../config/report.ts';
 import { socketPathOf } from '../../http/unix-socket.ts';
 import { commandOf, type FastCgiCommand, type schema } from './schema.ts';
 
-/** For each configuration, the first route that has given each socket a command. */
+/** For each configuration, maps each socket to the first route that sets a `command` for it. */
 const claims = new WeakMap<PartialConfig, Map<string, { at: KeyPath; command: FastCgiCommand }>>();
 
 export function checkCommand(

@@ -28,8 +28,8 @@ export interface FastCgiListener {
 const INPUT_BYTES = MAX_CONTENT_BYTES - 7;
 
 /**
- * One request to a FastCGI server. The connection is not kept for another, because php-fpm ties up one of its few
- * processes for each open one.
+ * One request to a FastCGI server. Connections are not reused, because each open connection ties up one of
+ * php-fpm's few processes.
  */
 export class FastCgiConnection {
   isConnected = false;

@@ -24,7 +24,7 @@ interface Attempt {
 
 /** One run of a script by a FastCGI or SCGI server of the upstream. */
 export class FastCgiRun extends ScriptResponse {
-  /** Resolves when no server has the request any more. */
+  /** Resolves when no server is working on the request any more. */
   readonly ended: Promise<void>;
   readonly #failover: Failover;
   readonly #options: FastCgiOptions;
@@ -115,7 +115,7 @@ export class FastCgiRun extends ScriptResponse {
 
 function reasonFor(error: Error): Reason {
   if (isLocalShortage(error)) return 'gateway-busy';
-  // The queue of a Unix socket is full: its server is alive, and has too much to do.
+  // On a Unix socket, EAGAIN means that the backlog is full. The server is running, but overloaded.
   if (codeOf(error) === 'EAGAIN') return 'scripts-busy';
   return error instanceof UpstreamError && error.failure === 'timeout' ? 'upstream-timeout' : 'upstream-failed';
 }

@@ -88,7 +88,7 @@ export class PhpSite {
       if (pathInfo !== '') return ABSENT;
       return names.some((each) => this.#isBackupOfDenied(each)) ? DENIED_BACKUP : STATIC;
     }
-    // PHP prints whatever is not code, so to run a secret file is to send it.
+    // PHP prints everything that is not code, so running a secret file would disclose it.
     if ((await this.#secrets.judge(this.#config.root, name, found)).kind === 'secret') return ABSENT;
     return names.every((each) => suffixes.some((suffix) => each.endsWith(suffix)))
       ? { kind: 'script', file: serverRoot ? join(serverRoot, name) : found.path, interpreter: undefined, pathInfo }

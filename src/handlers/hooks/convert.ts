@@ -49,7 +49,7 @@ export function checkedStatus(status: number): number {
 }
 
 export function answerOf(given: HookAnswer): Answer {
-  // `return false` may have been meant to refuse.
+  // Any other value is an error, because the author of `return false` may have meant to refuse the request.
   if (
     typeof given !== 'object' ||
     given === null ||

@@ -20,19 +20,19 @@ const currentHandler = new AsyncLocalStorage<LateErrorHandler | undefined>();
 const modules = new Map<string, LateErrorHandler>();
 
 const FAILURE_EVENTS = new Set<unknown>(['uncaughtExceptionMonitor', 'uncaughtException', 'unhandledRejection']);
-/** An event that only this file's wrapper of `process.emit` answers, also from under the wrappers of others. */
+/** A probe event that only this file's wrapper of `process.emit` answers, even if other code has wrapped it in turn. */
 const PROBE = Symbol('ticketgate');
 
-/** Calls `code`. Whatever it starts, and then fails without being caught, goes to `onLateError`. */
+/** Calls `code`. Uncaught errors from any timer, callback or promise that it starts go to `onLateError`. */
 export function catchLateErrors<Result>(onLateError: LateErrorHandler, code: () => Result): Result {
   interceptFailures();
   return currentHandler.run(onLateError, code);
 }
 
 /**
- * Like `catchLateErrors`, for code that the gateway waits for and that may never settle. A late error ends the wait,
- * since the callback that failed may be the one that would have ended it. `what` names the code in the error of a
- * timeout.
+ * Like `catchLateErrors`, for code that the gateway waits for and that may never settle. A late error rejects
+ * the promise, because the callback that failed may be the one that would have resolved it. `what` names the
+ * code in the timeout error.
  */
 export function awaitHook<Result>(
   { what, timeout, onLateError }: { what: string; timeout: number; onLateError: LateErrorHandler },
@@ -89,8 +89,8 @@ export function describeThrown(thrown: unknown): string {
  */
 function interceptFailures(): void {
   const { emit } = process;
-  // This is checked before each call of a hook, because packages such as signal-exit restore the `emit` that they once
-  // found.
+  // The wrapper is checked before each call of a hook, because packages such as signal-exit may remove it by
+  // restoring an earlier `emit`.
   if (Reflect.apply(emit, process, [PROBE])) return;
   Object.assign(process, {
     emit(this: unknown, ...args: unknown[]): unknown {
@@ -130,13 +130,13 @@ function interceptMicrotasks(): void {
 const deliver = (handler: LateErrorHandler, error: unknown): void => currentHandler.run(undefined, handler, error);
 
 /**
- * Finds the hook that an error came from by its stack. An event listener has no hook's context, because it runs in that
- * of whoever emits the event.
+ * Uses an error's stack to find the hook that it came from. This is needed for event listeners, which run in the async
+ * context of the code that emits the event, and not in the hook's.
  */
 function handlerByStack(error: unknown): LateErrorHandler | undefined {
   const frames = describeThrown(error).match(/^ {4}at .*/gm) ?? [];
   for (const [path, handler] of modules) {
-    // An ES module's URL has its version as a query; a CommonJS file has the line behind its path.
+    // In a stack frame, an ES module's URL is followed by its version query, and a CommonJS path by the line number.
     const places = [`${pathToFileURL(path)}?`, `(${path}:`, `at ${path}:`];
     if (frames.some((frame) => places.some((place) => frame.includes(place)))) return handler;
   }

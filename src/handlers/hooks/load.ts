@@ -11,7 +11,7 @@ import type { Hooks } from './types.ts';
 
 export interface LoadedHooks extends Hooks {
   readonly file: string;
-  /** Logs an error for which no request waits. */
+  /** Logs a hook's error when no request is waiting for that hook. */
   readonly onLateError: LateErrorHandler;
   /**
    * The requests whose path this module has changed. It is skipped for them on the next route, where it would change

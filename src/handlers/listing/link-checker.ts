@@ -17,7 +17,7 @@ import type { SecretFiles } from '../static/secret-files.ts';
 import { StaticFolder } from '../static/static-folder.ts';
 import { rootFor } from '../virtual-hosts.ts';
 
-/** The real path of the file or folder that answers, or the entry of `index` that answers in its place. */
+/** The real path of the file or folder that would be served, or the `index` entry that would be served in its place. */
 type Outcome = string | { readonly index: string } | undefined;
 
 const outcomeOf = ({ index, pathInfo, file }: Script): Outcome =>
@@ -47,11 +47,11 @@ export class LinkChecker {
     this.#admits.set(route, Promise.resolve(true));
   }
 
-  /** The real path of the file or folder that a GET for `url` is answered from. */
+  /** Returns the real path of the file or folder that a GET for `url` would be served from. */
   follow(url: string): Promise<string | undefined> {
     const [written, request] = [withUrl(this.#request, url), this.#exchange.requestFor(url, this.#request)];
     if (written.kind === 'refuse' || request.kind === 'refuse') return Promise.resolve(undefined);
-    // A link that no rewrite has changed is still open to `rewriteIfNotFile`.
+    // `rewriteIfNotFile` still applies to a link that no other rewrite has changed.
     const isUntouched = normalUrl(written.target) === normalUrl(request.target);
     return this.#answerTo(isUntouched ? { ...request, repeats: 0 } : request, 0);
   }

@@ -73,12 +73,13 @@ export async function sendListing(
   const page = listingPage({ path, entries, parent: hasParent ? `${base}../` : undefined, isPartial });
   const edited = headersFor(route)(links.admission, [...PAGE_HEADERS, 'Content-Type', 'text/html; charset=utf-8']);
   const context = exchange.pageContext();
-  // Whatever the route says of its files, no cache may give this page to a reader of another language.
+  // The language headers are set after the route's edits, so that no cache gives this page to a
+  // reader of another language.
   const headers = [...withoutHeaders(edited, ['content-language']), ...languageHeaders(context)];
   sendAnswer(exchange, { status: 200, headers, body: Buffer.from(renderPage(page, context)) });
 }
 
-/** Stops at the first entry beyond the limit. */
+/** Reads a folder's entries. It stops at one more than the limit, so the caller can tell that the list is incomplete. */
 async function readFolder(folder: string): Promise<Dirent[]> {
   const entries: Dirent[] = [];
   for await (const entry of await opendir(folder, { bufferSize: 256 })) {

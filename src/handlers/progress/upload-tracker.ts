@@ -7,7 +7,7 @@ const REPORT_MS = 250;
 
 export type TrackUpload = (exchange: Exchange, request: GateRequest, admission: Admission) => void;
 
-/** Reports to the ledger how much of a request's body has arrived, if the request names its upload. */
+/** Reports to the ledger how much of a request's body has arrived, if the request has an X-Progress-ID. */
 export function createUploadTracker(ledger: UploadLedger): TrackUpload {
   return (exchange, request, { identity }) => {
     const id = idOf(request);

@@ -31,7 +31,7 @@ export function createBalancer(servers: readonly UpstreamServer[], balance: Upst
       const rank = rankOf(server, failures);
       let cost = 0;
       if (balance === 'fair') cost = server.open;
-      // Rendezvous hashing: each URL puts the servers in an order of its own, so only a failed server's share moves.
+      // Rendezvous hashing: each URL ranks the servers in its own order, so when a server fails only its URLs move.
       else if (balance === 'hash') cost = scramble(key ^ (seeds[index] ?? 0));
       if (rank > bestRank || (rank === bestRank && cost >= bestCost)) continue;
       best = server;
@@ -44,8 +44,8 @@ export function createBalancer(servers: readonly UpstreamServer[], balance: Upst
 }
 
 /**
- * A lower rank is better. What counts first is being up, then not being a standby, and then not having failed this
- * request.
+ * A lower rank is better. In order of importance, a server should be up, not be a standby, and not
+ * have failed this request.
  */
 function rankOf(server: UpstreamServer, failures: Failures | undefined): number {
   return (server.health.takesRequests ? 0 : 4) + (server.standby ? 2 : 0) + (failures?.has(server) ? 1 : 0);

@@ -1,6 +1,7 @@
 /**
- * Makes a function that defers `run` until the event loop has read all pending input. The same step for many requests
- * in a row is faster than each request's steps in turn, and wakes the peers less often. `run` must not throw.
+ * Returns a function that defers `run` until the event loop has read all pending input. Running one step for
+ * many requests in a row is faster than running each request's steps in turn, and it wakes the peers less
+ * often. `run` must not throw.
  */
 export function batched<Item>(run: (item: Item) => void): (item: Item) => void {
   let waiting: Item[] = [];

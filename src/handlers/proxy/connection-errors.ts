@@ -11,8 +11,8 @@ export function isConnectionLoss(error: Error): boolean {
 }
 
 /**
- * An upstream may answer an upload early and close. Node would drop the socket at the next write, with that answer
- * unread. The refused write is left unfinished instead, and the reading side ends the connection.
+ * An upstream may answer an upload early and close the connection. Node would then destroy the socket at the next write,
+ * before that response is read. So the failed write's callback is never called, and the reading side ends the connection.
  */
 export function readOnAfterRefusedWrites(socket: Socket): void {
   type WriteDone = (error?: Error | null) => void;

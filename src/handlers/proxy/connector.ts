@@ -13,8 +13,8 @@ export interface ConnectOptions {
 }
 
 /**
- * Opens a connection to one server. Nothing may be written before `onReady`, as only then is its certificate known to
- * be right. A failure is the socket's `error` event.
+ * Opens a connection to one server. Nothing may be written before `onReady`, because only then has the server's
+ * certificate been verified. A failure is reported as the socket's `error` event.
  */
 export type Connector = (options: ConnectOptions, onReady: () => void) => Socket;
 
@@ -33,8 +33,8 @@ export function createConnector(url: string, trust: Trust): Connector {
       onReady();
     });
     const late = () => socket.destroy(new UpstreamError('timeout', `no connection within ${LIMITS.connectTime} ms`));
-    // setImmediate lets the event loop read first, so that a connection made during a long pause of this process is not
-    // given up.
+    // setImmediate lets the event loop handle pending I/O first. Otherwise a connection that succeeded during a long
+    // pause of this process would time out.
     const timer = setTimeout(() => setImmediate(() => isWaiting && late()), LIMITS.connectTime).unref();
     return socket.once('close', () => clearTimeout(timer));
   };
@@ -77,7 +77,8 @@ function tlsOpener(host: string, port: number, { ca, serverName = host, fingerpr
         socket.destroy(new Error(`the certificate is not the pinned one: its fingerprint is sha256:${shown}`));
       },
     );
-    // A resumed session shows no certificate, so a pinned server gets a whole handshake each time.
+    // A resumed TLS session presents no certificate, so a server with a pinned fingerprint gets a
+    // full handshake each time.
     if (fingerprint !== undefined) return socket;
     socket.on('error', () => {
       session = undefined;

@@ -42,8 +42,8 @@ export class Failover {
   }
 
   /**
-   * Moves on from the current server, and returns whether the request should be sent to the new one. Any request may
-   * leave a server that was `unreachable`, because nothing was sent. After a `lost` connection it must be repeatable.
+   * Fails over to the next server, and returns whether the request should be sent there. Any request can be retried after
+   * `unreachable`, because nothing was sent. After a `lost` connection, only a repeatable request can.
    */
   moveOn(failure: ServerFailure): boolean {
     if (this.#server === undefined || (failure === 'lost' && !this.isRepeatable)) return false;

@@ -2,12 +2,12 @@ import type { Clock } from '../../clock.ts';
 
 /** Without active checks, the time after which a server that is down gets one request as a trial. */
 const TRIAL_INTERVAL_MS = 10_000;
-/** One lost connection says little: a server may close a kept-alive one just as it is reused. */
+/** A single lost connection does not mark a server as down, because a server may close an idle one just as it is reused. */
 const LOSSES_UNTIL_DOWN = 3;
 const FAILED_CHECKS_UNTIL_DOWN = 2;
 
 export interface HealthOptions {
-  /** With active checks, only they bring a server back. */
+  /** Whether active health checks run. If so, only a passed check marks a server as up again. */
   readonly isChecked: boolean;
   readonly clock: Clock;
   /** `failure` is undefined when the server is up again. */
@@ -21,8 +21,8 @@ export class Health {
   #trialAt = 0;
   #losses = 0;
   /**
-   * How many more failed checks mark the server as down. It starts at one, so that a reload does not put a sick server
-   * back to work for long.
+   * How many more failed checks mark the server as down. It starts at one, so that after a reload an unhealthy server
+   * does not get requests for long.
    */
   #checksLeft = 1;
 
@@ -41,7 +41,10 @@ export class Health {
     return !this.#options.isChecked;
   }
 
-  /** Only a trial counts as a recovery: a server that is shutting down still answers what it had accepted. */
+  /**
+   * Only a response to a trial marks the server as up, because a server that is shutting down still answers the requests
+   * that it had already accepted.
+   */
   answered(isTrial: boolean): void {
     this.#losses = 0;
     if (isTrial) this.#up();

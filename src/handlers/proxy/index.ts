@@ -14,7 +14,7 @@ export const proxy = defineHandler({
   upstream: { protocol: 'http', referenceOf: (reference) => reference },
   check(reference, route, partial, report) {
     const { at, value } = route;
-    // The prefix is escaped for X-Forwarded-Prefix, and a lone surrogate has no UTF-8.
+    // The prefix is percent-encoded for X-Forwarded-Prefix, and a lone surrogate cannot be encoded as UTF-8.
     const prefix = value.stripPrefix === true ? value.path : value.stripPrefix;
     if (prefix && /\p{Surrogate}/u.test(prefix)) {
       const message =

@@ -6,7 +6,7 @@ export function lazyTransport(loading: Promise<Transport>): Transport {
   const keep = (transport: Transport): void => {
     loaded = transport;
   };
-  // A failure is reported to each request.
+  // A failure to load is ignored here, because `send` reports it to each request.
   const settled = loading.then(keep, () => {});
 
   return {

@@ -44,7 +44,7 @@ export interface OutgoingRequest {
 
 /** Early hints are limited, because they are written without back-pressure. */
 const MAX_EARLY_HINTS = 8;
-/** A gRPC call may be silent for as long as it likes. This is the longest time that a timer takes. */
+/** A gRPC call may be silent for any length of time, so its timeout is the longest delay that a timer supports. */
 const NO_PACE = { minBodyRate: 0, timeout: 2 ** 31 - 1 };
 
 /** Carries one request to the upstream and its response back, with back-pressure both ways. */
@@ -144,7 +144,8 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
     const { req, res } = this.exchange;
     const hasBody = hasResponseBody(req.method, status);
     this.canHaveTrailers = hasBody && req.httpVersion !== '1.0';
-    // RFC 9110 section 8.6: a 204 has no length. Some clients would wait for the body, and those of HTTP/2 give up.
+    // RFC 9110 section 8.6: a 204 must not have a Content-Length. Some clients would wait for the body, and HTTP/2
+    // clients would fail the request.
     const passed = status === 204 ? withoutHeaders(headers, ['content-length']) : headers;
     this.#head = this.#route.responseHeaders.translate(passed, this);
     res.statusCode = status;
@@ -237,7 +238,8 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
     if (head === undefined) return;
     this.startSilenceTimer(this.#route.config.timeout);
     if (this.#held !== undefined) this.#writeHeld();
-    // A stream's first bytes may be minutes away. flushHeaders() would write the head as UTF-8, and so change its bytes.
+    // The head is sent now, because a stream's first bytes may take minutes. An empty write is used because
+    // flushHeaders() would encode the head as UTF-8, and so change its bytes.
     else if (!this.exchange.res.headersSent && (head.length === undefined || head.isEventStream)) {
       this.#response().write(Buffer.alloc(0));
     }
@@ -259,7 +261,7 @@ export class Relay extends ResponseRelay implements ResponseListener, ResponseCo
     const { res } = this.exchange;
     if (res.headersSent) return res;
     const headers = this.#head?.headers ?? [];
-    // Node's method is faster and keeps the order, but suits only a response on which nobody has set a header.
+    // Node's own writeHead is faster and keeps the headers' order, but it is only suitable if no header has been set yet.
     if (res.getHeaderNames().length === 0) return res.writeHead(res.statusCode, this.#statusText, headers);
     return writeHead(res, res.statusCode, headers, this.#statusText);
   }

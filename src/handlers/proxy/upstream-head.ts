@@ -9,7 +9,10 @@ import type { UpstreamServer } from './upstream-server.ts';
 const ABSOLUTE = /^(https?:\/\/[^/?#]+)([^?#]*)(.*)$/is;
 /** One member of a Link header: commas within <> or quotes do not end it (RFC 8288 section 3). */
 const MEMBER = /<[^<>]*>(?:"[^"]*"|[^",])*/g;
-/** Node refuses a whole 103 for one link outside this form, such as one with a space in a quoted value. */
+/**
+ * The form of link that Node accepts. It rejects the whole 103 if one link differs, for example by a
+ * space in a quoted value.
+ */
 const WRITABLE = /^<[^>]*>(?:\s*;\s*[^;"\s=]+(?:=(?:"[^;"\s]*"|[^;"\s]*))?)*$/;
 
 /** Sends a 103 (RFC 8297) with the two headers that browsers act on, taken from a flat list of names and values. */

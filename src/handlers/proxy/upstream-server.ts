@@ -15,7 +15,7 @@ export class UpstreamServer {
   readonly origin: string;
   /** The path that is put before every request's path. It has no last slash, and may be empty. */
   readonly basePath: string;
-  /** The Host of a request that does not keep the client's. */
+  /** The Host header for a request that does not keep the client's Host. */
   readonly host: string;
   /** The Host of a health check. */
   readonly checkedHost: string;
@@ -47,8 +47,8 @@ export class UpstreamServer {
   }
 
   /**
-   * The transport is created on demand, because a request that was being decided during a reload arrives after
-   * `disconnect`.
+   * The transport is created on demand, because a request that was still being decided during a reload may need
+   * it after `disconnect`.
    */
   get transport(): Transport {
     this.#transport ??= this.createTransport();

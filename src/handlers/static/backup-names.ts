@@ -3,7 +3,7 @@ const PACKAGING = '(?:dpkg|ucf|ticketgate)-[a-z]+|rpm(?:save|new|orig)|pac(?:sav
 const DATE = String.raw`\d{4}[\d._:TZ-]*`;
 const MARK = String.raw`(?:[._ -]| - )(?:(?:${WORD}|${PACKAGING}) ?\d*|${DATE})|\.\d+| ?\(\d+\)`;
 
-/** Each pattern takes one backup mark off a name, and leaves the rest in its two groups. */
+/** Each pattern removes one backup marker from a name. Its two groups, joined, are the name without the marker. */
 const FORMS = [
   String.raw`(.+?)(?:${MARK}|\.~\d+~|[~-]|\.(?:gz|bz2|xz|zst|lz4|br|Z|zip|tar|tgz))()`,
   // The mark may stand before the extension, as in gate.old.yaml.
@@ -16,7 +16,7 @@ const FORMS = [
 const MAX_NAMES = 32;
 
 /**
- * The names of which `name` may be a backup, as editors, package managers, logrotate and people make them.
+ * Lists the names that `name` may be a backup of, by the conventions of editors, package managers, logrotate and people.
  * For `access.log.2.gz` they are `access.log.2` and `access.log`.
  */
 export function originalsOf(name: string): string[] {

@@ -46,7 +46,10 @@ export interface FileRequest {
   find(): Promise<JudgedFile | undefined>;
 }
 
-/** A time by two clocks, because the gateway's own may be set back or stand still. */
+/**
+ * A point in time, read from the gateway's clock and from a monotonic one, because the first may be
+ * set back or stand still.
+ */
 type Moment = readonly [clock: number, uptime: number];
 
 interface Entry {
@@ -56,15 +59,15 @@ interface Entry {
   readonly isSettled: boolean;
   readonly foundAt: Moment;
   readonly cost: number;
-  /** This is checked at every hit, whatever `expireTime` says, because a file can become a secret without changing. */
+  /** This is checked on every cache hit, regardless of `expireTime`, because a file can become a secret without changing. */
   isPublic(): Promise<boolean>;
   isUnchanged(): Promise<boolean>;
 }
 
 /**
- * Caches small files in memory, in two segments (SLRU). A file's hits are at first only counted, and it is cached once
- * it has had enough, so one pass over many files evicts none of the busy ones. The cache holds bytes, and never a path
- * to be opened later, because by then the path might lead to a secret.
+ * Caches small files in memory, in two segments (SLRU). A file is cached only after it has had enough hits, so a single
+ * pass over many files does not evict the popular ones. The cache holds contents and never a path to open later, because
+ * by then the path might lead to a secret.
  */
 export class FileCache {
   readonly #config: FileCacheConfig;
@@ -101,7 +104,7 @@ export class FileCache {
     return loading;
   }
 
-  /** The name of the index file that a folder had a moment ago. */
+  /** Returns the cached name of a folder's index file. The name is cached only briefly. */
   indexOf(key: string): string | undefined {
     const index = this.#indexes.get(key);
     return index && this.#ageOf(index.foundAt) < this.#briefTime ? index.name : undefined;
@@ -124,7 +127,8 @@ export class FileCache {
     if (entry === undefined) return undefined;
     const age = this.#ageOf(entry.foundAt);
     if (age >= (isPlain ? this.#config.expireTime : this.#briefTime)) {
-      // The stamp does not change when a folder above the file becomes a link, so it is trusted only for a moment.
+      // The stamp does not change when a parent folder is replaced by a link, so an unchanged stamp
+      // is trusted only briefly.
       if (age >= LIMITS.keptFileTime || !(await entry.isUnchanged())) return undefined;
     }
     return (await entry.isPublic()) ? entry.file : undefined;

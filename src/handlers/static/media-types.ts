@@ -4,7 +4,7 @@ import { boundedCache } from '../../bounded-cache.ts';
 import type { TypeTable } from '../../config/schema/media-types.ts';
 import { getOrCreate } from '../../get-or-create.ts';
 
-/** Types are cached, because looking one up takes a thirtieth of the time of an answer from memory. */
+/** Types are cached, because a lookup costs about a thirtieth of the time needed to serve a cached file. */
 const usualTypes = boundedCache<string, string>(1000);
 /** The distinct lengths of each table's keys. They are cached, because many routes may share a large table. */
 const keyLengths = new WeakMap<TypeTable, number[]>();
@@ -17,7 +17,10 @@ function usualTypeOf(path: string): string {
 const lengthsOf = (table: TypeTable): number[] =>
   getOrCreate(keyLengths, table, () => [...new Set(Object.keys(table).map(({ length }) => length))]);
 
-/** Makes the function that gives the type of a path below `root`. The longest ending decides, and then the last table. */
+/**
+ * Returns a function that gives the media type of a path below `root`. The longest matching suffix wins. If several
+ * tables have that suffix, the last one wins.
+ */
 export function typesFor(root: string, tables: readonly TypeTable[] = []): (path: string) => string {
   if (tables.length === 0) return usualTypeOf;
   const lengths = [...new Set(tables.flatMap(lengthsOf))].sort((a, b) => b - a);

@@ -8,10 +8,10 @@ import { type Refusal, refusal } from '../../reasons.ts';
 import { type Found, ifAbsent } from '../folder.ts';
 import type { Validators } from './preconditions.ts';
 
-/** The longest step of the clock from which Linux takes a file's times. */
+/** The longest tick of the clock that Linux uses for file timestamps. */
 const CLOCK_TICK_MS = 10;
 
-/** One descriptor gives the length, the validators and the bytes, so a file that is replaced cannot mix them. */
+/** The size, the validators and the bytes all come from one descriptor, so they agree even if the file is replaced. */
 export interface OpenFile extends Validators {
   readonly kind: 'file';
   readonly handle: FileHandle;
@@ -69,10 +69,7 @@ async function settledStats(handle: FileHandle): Promise<BigIntStats> {
   return handle.stat({ bigint: true });
 }
 
-/**
- * The ETag includes the change time, because a program can set only the modification time back. The hash hides the
- * inode's number.
- */
+/** The ETag includes ctime, because a program can set mtime back but not ctime. The hash hides the inode number. */
 function validatorsOf({ ino, size, mtimeMs, mtimeNs, ctimeNs }: BigIntStats): Validators {
   return {
     etag: `"${hash('sha256', `${ino} ${size} ${mtimeNs} ${ctimeNs}`, 'base64url').slice(0, 22)}"`,

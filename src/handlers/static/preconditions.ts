@@ -8,7 +8,7 @@ export interface Validators {
   readonly modified: number;
 }
 
-/** The three forms of RFC 9110 section 5.6.7. `Date.parse` alone would also take `9999`, for a year. */
+/** The three date formats of RFC 9110 section 5.6.7. `Date.parse` alone would also accept `9999` as a year. */
 const HTTP_DATE = /^[a-z]{3,9},? (?:\d\d?[ -][a-z]{3}[ -]\d{2,4} [\d:]{8} GMT|[a-z]{3} +\d\d? [\d:]{8} \d{4})$/i;
 
 /** Returns NaN for a text that is not an HTTP date, which makes every comparison false. */
@@ -34,7 +34,10 @@ export function evaluatePreconditions(
   return isCurrent ? 'not-modified' : 'passed';
 }
 
-/** RFC 9110 section 13.1.5: only the very same version may be continued, so a weak tag or a later date is no match. */
+/**
+ * RFC 9110 section 13.1.5: a download may be resumed only for the same version, so a weak ETag or a
+ * later date does not match.
+ */
 export function satisfiesIfRange({ 'if-range': condition }: IncomingHttpHeaders, validators: Validators): boolean {
   if (condition === undefined) return true;
   return condition === validators.etag || parseHttpDate(String(condition)) === validators.modified;

@@ -47,7 +47,7 @@ function patternOf(template: string): RegExp {
     fixedPartsOf(spelling.replace(/\/$/, ''))
       .map((part) => part.replace(/[^\w/]/g, '\\$&'))
       .join('\0')
-      // A label that a host lacks may take a whole segment with it.
+      // If a host lacks the label that a placeholder names, the whole path segment may be missing.
       .replace(/\/\0+(?=\/|$)/g, '(?:/[^/]+)?')
       .replace(/\0+/g, '[^/]*'),
   );

@@ -15,10 +15,10 @@ export type Verdict =
    * has a suffix that its route refuses.
    */
   | { readonly kind: 'secret' | 'script' | 'denied' }
-  /** `stillHolds` tells whether the secrets are where they were, for a file that is answered from memory. */
+  /** `stillHolds` checks that no secret path has changed since the verdict. It is called before a cached file is served. */
   | { readonly kind: 'public'; stillHolds(): Promise<boolean> };
 
-/** A secret folder that is the served root or contains it, so that it cannot be hidden whole. */
+/** A secret folder that is the served root or contains it, and therefore cannot be hidden entirely. */
 interface SharedFolder {
   readonly secret: SecretPath;
   /** The path from the secret folder to the root. */
@@ -31,8 +31,8 @@ const SCRIPT: Verdict = { kind: 'script' };
 const isStateFile = (name: string): boolean => `${name}-`.startsWith(`${stateFile('')}-`);
 
 /**
- * Tells the gateway's own files from those that may be served. It goes by the files themselves, so no other spelling of
- * a path gets around it.
+ * Distinguishes the gateway's own files from those that may be served. It compares the files themselves, by inode, so a
+ * different spelling of a path cannot bypass it.
  */
 export class SecretFiles {
   readonly #index: SecretIndex;
@@ -61,14 +61,15 @@ export class SecretFiles {
     const statAll = (others: string[]) => Promise.all(others.map((other) => statIfPresent(join(realRoot, other))));
     const [siblings, folders] = await Promise.all([
       statAll(originals),
-      // For a link that leads outside, the folders above the root are judged below, as shared ones.
+      // If a link leads outside the root, the root's parent folders are skipped here. They are checked
+      // later as shared folders.
       statAll(foldersAbove(name).filter((folder) => basename(folder) !== '..')),
       index.refreshFor(stats, root, realRoot),
     ]);
     const { version } = index;
     const names = [name, ...originals];
     if (index.hasPath(join(root, path)) || names.some((other) => index.hasPath(join(realRoot, other)))) return SECRET;
-    // The root itself may be the folder of the state or of scripts.
+    // The root itself is not hidden, because it may also be the state folder or a script folder.
     const inodes = name === '' ? [] : [stats, ...siblings.filter((sibling) => sibling?.isFile()), ...folders];
     if (inodes.some((inode) => index.byInode(inode).length > 0)) return SECRET;
 

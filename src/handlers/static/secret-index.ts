@@ -9,14 +9,14 @@ import type { SecretPath } from './secret-paths.ts';
 import { coalesce, reuseScan } from './shared-scans.ts';
 
 /**
- * The first paths, up to this number, are checked for every request. It is also the size of a batch, so that a scan
- * leaves threads for others.
+ * How many secret paths are checked on every request. Further paths are checked less often. This is also the batch size,
+ * so that a scan does not occupy the whole thread pool.
  */
 const BATCH = 32;
 /** How many earlier targets of each secret path are remembered. */
 const HISTORY = 100;
 
-/** Only `stat` may touch a secret: closing state.db would release the POSIX locks of this process. */
+/** Secrets must never be opened, only passed to `stat`. Closing state.db would release this process's POSIX locks on it. */
 export const statIfPresent = (path: string): Promise<BigIntStats | undefined> =>
   stat(path, { bigint: true }).catch(ifAbsent);
 
@@ -66,8 +66,8 @@ export class SecretIndex {
   }
 
   /**
-   * Checks the secret paths on the disk again. The tail of a long list is skipped if it was checked recently, and later
-   * than `changedAt`.
+   * Checks the secret paths on the disk again. Paths beyond the first batch are skipped if their last check is recent and
+   * took place after `changedAt`.
    */
   refresh(changedAt = 0): Promise<unknown> {
     return this.#scanRest ? Promise.all([this.#scanFirst(), this.#scanRest(changedAt)]) : this.#scanFirst();
@@ -88,7 +88,7 @@ export class SecretIndex {
     return () => this.#refreshSoon().then(() => this.version === version);
   }
 
-  /** The secrets that this file or folder is, or was. */
+  /** Returns the secret paths that lead to this file or folder, or that once did. */
   byInode(stats: BigIntStats | undefined): SecretPath[] {
     if (stats === undefined) return [];
     return [...(this.#byInode.get(inodeOf(stats)) ?? [])]
@@ -173,7 +173,7 @@ export class SecretIndex {
   }
 }
 
-/** The path as it is written, with the links of its folder resolved, and with all its links resolved. */
+/** Returns three spellings of the path: as written, with the links in its folder resolved, and with all links resolved. */
 async function spellingsOf(path: string): Promise<string[]> {
   const [folder, real] = await Promise.all([dirname(path), path].map((part) => realpath(part).catch(ifAbsent)));
   return [...new Set([path, join(folder ?? dirname(path), basename(path)), real ?? path])];

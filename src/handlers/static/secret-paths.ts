@@ -13,12 +13,15 @@ export interface ScriptRules {
   readonly programPaths: Set<string>;
 }
 
-/** An absolute path as the configuration spells it, with its links. A database also owns the names `PATH-*`. */
+/** An absolute path as written in the configuration, with links unresolved. A database also covers the files `PATH-*`. */
 export type SecretPath =
   | { readonly kind: 'file' | 'database' | 'state-folder'; readonly path: string }
   | ({ readonly kind: 'script-folder'; readonly path: string } & ScriptRules);
 
-/** Lists the paths that no route may serve. The kinds of which a configuration may have thousands come last. */
+/**
+ * Lists the paths that no route may serve. Kinds that can number in the thousands come last, because only the start of
+ * the list is checked on every request.
+ */
 export function secretPathsOf(config: Config): SecretPath[] {
   const { state, log, listen, secretFiles, routes } = config;
   const stored: SecretPath[] =

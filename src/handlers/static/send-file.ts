@@ -28,7 +28,7 @@ interface Selection extends ByteRange {
   readonly status: 200 | 206 | 304;
 }
 
-/** Formatted dates are cached, because formatting one takes a thirtieth of the time of an answer from memory. */
+/** Formatted dates are cached, because formatting costs about a thirtieth of the time needed to serve a cached file. */
 const dates = boundedCache<number, string>(1000);
 
 /** Sends a file. The promise settles when the head is written, and the body may still follow. */

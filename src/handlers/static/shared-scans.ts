@@ -3,7 +3,7 @@ export const TIMESTAMP_SLACK_MS = 2000;
 const REUSE_FACTOR = 20;
 const MAX_REUSE_MS = 30_000;
 
-/** Lets concurrent callers share a scan of the disk. Each gets the result of one that began after its call. */
+/** Lets concurrent callers share a scan of the disk. Each caller gets the result of a scan that started after its call. */
 export function coalesce<Result>(scan: () => Promise<Result>): () => Promise<Result> {
   let running: Promise<Result> | undefined;
   let next: Promise<Result> | undefined;
@@ -22,8 +22,9 @@ export function coalesce<Result>(scan: () => Promise<Result>): () => Promise<Res
 }
 
 /**
- * Wraps a scan that is too slow to run for every request. Its result is reused for 20 times as long as it took, except
- * by a caller who knows of a later change. `changedAt` is a file's time, so it is compared with the system's own clock.
+ * Wraps a scan that is too slow to run for every request. Its result is reused for 20 times as long as the scan took,
+ * unless the caller's `changedAt` shows a change since the scan. `changedAt` is a file timestamp, so it is compared
+ * with the system clock.
  */
 export function reuseScan<Result>(scan: () => Promise<Result>): (changedAt: number) => Promise<Result> {
   let last: { result: Result; startedAt: number; expires: number } | undefined;

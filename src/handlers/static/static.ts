@@ -107,7 +107,7 @@ export function createStatic(
     const forIndex = requestForIndex(request, name);
     const denied = forIndex.kind === 'request' && exchange.refusalOfResolved(forIndex);
     if (denied) return exchange.refuse(denied);
-    // The file may have a rule of its own, or be a script.
+    // The index file may have a route of its own, or be a script. In those cases the request is decided again.
     if (forIndex.kind === 'refuse' || name.startsWith('/') || exchange.isForEarlierRoute(forIndex))
       return exchange.reroute(forIndex);
     return handle(exchange, forIndex, admission);

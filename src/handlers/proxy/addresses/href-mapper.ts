@@ -12,9 +12,9 @@ const HREF_START = /^<(?:[^ \t\r\n/:>]+:)?href[ \t\r\n>]/;
 const HREF_CONTENT = /[^<]*(?:<!(?:\[CDATA\[.*?\]\]>|--.*?-->)[^<]*)*/sy;
 
 /**
- * Maps the addresses in the `href` elements of an XML document as it streams by, and leaves every other byte alone. It holds
- * back at most one tag or one such element. It throws where it cannot do its job, because a client takes a listing with
- * wrong addresses for an empty folder.
+ * Maps the addresses in the `href` elements of a streamed XML document, and leaves all other bytes unchanged. It buffers
+ * at most one tag or one `href` element. It throws if it cannot map the document, because a client would mistake a
+ * listing with wrong addresses for an empty folder.
  */
 export class HrefMapper {
   readonly #map: (address: string) => string;
@@ -35,8 +35,8 @@ export class HrefMapper {
     // XML cannot contain NUL, so a zero byte means an encoding such as UTF-16.
     if (chunk.includes(0)) throw new Error('the 207 answer is not UTF-8, so its addresses cannot be mapped');
     const text = this.#held + chunk.toString('latin1');
-    // Held markup cannot be complete before a `>` arrives. Skipping the scan until then keeps a slow sender from
-    // causing one for each byte.
+    // Buffered markup cannot be complete until a `>` arrives. The scan is skipped until then, so that a slow sender
+    // cannot cause a scan for every byte.
     const [ready, used] =
       this.#held[0] === '<' && !this.#sectionEnd && !chunk.includes('>') ? ['', 0] : this.#scan(text);
     this.#held = text.slice(used);
@@ -70,7 +70,8 @@ export class HrefMapper {
         continue;
       }
       const tag = matchAt(TAG, text, start);
-      // No tag holds a `<`, so one further on means that this is something else, such as a DOCTYPE.
+      // A tag cannot contain `<`. If another `<` follows, this is not an incomplete tag but other
+      // markup, such as a DOCTYPE.
       if (tag === undefined && !text.includes('<', start + 1)) return stopAt(start);
       at = start + (tag?.length ?? 1);
       checkLength(at - start);

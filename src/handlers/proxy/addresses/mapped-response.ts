@@ -8,7 +8,7 @@ import { type Mount, publicCookie, publicHref, publicLocation } from './public-a
 /** These headers are wrong once a byte of the body has changed. */
 const DESCRIBE_BYTES = ['content-length', 'content-md5', 'digest', 'content-digest', 'repr-digest'];
 
-/** Stands between a server's answer and the relay, and gives the addresses in it their public form. */
+/** Sits between the upstream call and the relay, and rewrites the addresses in the response to their public form. */
 export class MappedResponse implements ResponseListener, UpstreamCall {
   readonly #listener: ResponseListener;
   readonly #mount: Mount;
@@ -41,7 +41,7 @@ export class MappedResponse implements ResponseListener, UpstreamCall {
 
   onHead(status: number, statusText: string, headers: readonly string[]): void {
     let mapped = this.#mapHeaders(headers);
-    // Some APIs use the status for an answer in JSON.
+    // Some APIs use status 207 for JSON responses, whose bodies are left unchanged.
     if (status === 207 && !/json/i.test(headerValues(headers, 'content-type').join())) {
       if (headerValues(headers, 'content-encoding').some((coding) => !/^(?:identity)?$/i.test(coding))) {
         throw new UpstreamError('malformed', 'the 207 answer is compressed, so its addresses cannot be mapped');

@@ -28,7 +28,10 @@ export interface AddressMapping {
 }
 
 export interface AddressMapper {
-  /** The redirect for a request that names the prefix without its slash, where relative links would lead out of it. */
+  /**
+   * Redirects a request for the bare prefix to the prefix with a slash. Without it, relative links
+   * would leave the prefix.
+   */
   redirectFor(request: GateRequest): Answer | undefined;
   /** Returns undefined if the request has nothing to map. */
   mappingFor(exchange: Exchange, request: GateRequest): AddressMapping | Refusal | undefined;
@@ -91,7 +94,7 @@ function prefixMapper(route: RouteConfig): AddressMapper {
   };
 }
 
-/** The origin under which the server is asked: its own scheme, and the Host header that it is sent. */
+/** The origin that the server sees in the request: its own scheme, and the Host header that the gateway sends. */
 function originAsAsked({ origin }: UpstreamServer, headers: readonly string[]): string {
   return withHost(origin, headerValues(headers, 'host').join());
 }
@@ -105,7 +108,7 @@ function withAddresses(
 ): readonly string[] {
   let mapped = headers;
   for (const [name, value] of addresses) {
-    // A header that the route has set or removed is not the client's.
+    // If the route has set or removed the header, it is no longer the client's value and is not mapped.
     if (headerValues(headers, name).join(', ') !== client.headers[name]) continue;
     const [host] = headerValues(headers, 'host');
     const origin = (written: string): string =>

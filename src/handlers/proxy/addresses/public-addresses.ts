@@ -2,7 +2,7 @@ import { type Address, isClientOrigin, splitAddress } from '../../../http/addres
 import { pathBelow } from '../../../http/base-path.ts';
 import type { GateRequest } from '../../../http/request.ts';
 
-/** Where an application is, for the client and for the gateway. The paths have escapes and no last slash. */
+/** An application's location, as the client and as the gateway see it. The paths are escaped and have no trailing slash. */
 export interface Mount {
   readonly client: Pick<GateRequest, 'scheme' | 'host' | 'authority'>;
   readonly prefix: string;
@@ -19,7 +19,7 @@ export function publicLocation(location: string, mount: Mount): string {
   return mapAddress(location, mount, (path) => (isPublic(path, mount) ? path : mounted(path, mount)));
 }
 
-/** An address in a listing always gets the prefix, because a folder may be named like it. */
+/** Maps an address in a WebDAV listing. The prefix is always added, because a folder may have the same name as the prefix. */
 export function publicHref(href: string, mount: Mount): string {
   return mapAddress(href, mount, (path) => mounted(path, mount));
 }

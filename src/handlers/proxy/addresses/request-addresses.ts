@@ -31,7 +31,7 @@ type ReadAddress = (written: string) => InnerAddress | Refusal | undefined;
 /** Entity tags, addresses, and the brackets of the lists (RFC 4918 section 10.4.2). */
 const IF_PART = /"[^"]*"?|<[^>]*>?|[()]|[^"<()]+/g;
 
-/** Reads an address as the request's own path was read. */
+/** Returns a reader that parses and rewrites an address in the same way as the request's own path. */
 export function mappedReader(request: GateRequest, route: RouteConfig, exchange: Exchange): ReadAddress {
   return (written) => {
     const resource = readResource(written);

@@ -21,7 +21,7 @@ export function mapsAddresses({ handler, mapAddresses }: RouteConfig): boolean {
   return handler?.type === 'proxy' && (mapAddresses ?? hasBasePath(handler.upstream.servers));
 }
 
-/** Refuses an address that cannot be mapped, because it lacks the prefix that the request's own path loses. */
+/** Refuses an address without the prefix if the prefix is stripped from the request's own path. It could not be mapped. */
 export function ifOutsidePrefix(address: Target, request: GateRequest, route: RouteConfig): Refusal | undefined {
   const hasPrefix = (target: Target): boolean => withoutPrefix(target, route.stripPrefix) !== undefined;
   return hasPrefix(request.target) && !hasPrefix(address)

@@ -9,7 +9,7 @@ import { Upload } from './upload.ts';
 
 /** What a call needs of its server's pool. */
 export interface Connections {
-  /** Whether the request may go on a connection that has been used before, and leave its own for others. */
+  /** Whether the request may reuse an idle connection, and return its connection to the pool afterwards. */
   mayShare(request: UpstreamRequest): boolean;
   takeIdle(method: string): Connection | undefined;
   open(user: ConnectionUser, isHandshake: boolean): Connection;
@@ -18,7 +18,10 @@ export interface Connections {
   lostReused(): void;
 }
 
-/** One request and its response over HTTP/1.1. Its connection is kept only if both have ended exactly as framed. */
+/**
+ * One request and its response over HTTP/1.1. The connection is reused only if both messages ended exactly
+ * where their framing said.
+ */
 export class Call implements UpstreamCall, ConnectionUser, ResponseEvents {
   readonly #pool: Connections;
   readonly #request: UpstreamRequest;
@@ -151,7 +154,7 @@ export class Call implements UpstreamCall, ConnectionUser, ResponseEvents {
     const listener = this.#listener;
     const upload = this.#upload;
     const { method } = this.#request;
-    // TLS delivers what it has decrypted even after a pause.
+    // A response can complete while the socket is paused, because TLS still delivers the data that it has decrypted.
     this.resume();
     const connection = this.#end();
     if (connection === undefined) return;

@@ -14,7 +14,7 @@ export interface ConnectionUser {
   onTimeout(): void;
 }
 
-/** One socket to a server, which requests use in turn. Bytes that arrive between two of them close it. */
+/** One socket to a server, which requests use in turn. If bytes arrive while it is idle, the connection is closed. */
 export class Connection {
   readonly socket: Socket;
   user: ConnectionUser | undefined;
@@ -26,11 +26,14 @@ export class Connection {
   #timer: NodeJS.Timeout | undefined;
   #timeout = 0;
 
-  /** A socket that may be handed on, for a WebSocket, is read as a stream: `onread` cannot be undone. */
+  /**
+   * `isStream` is for a socket that may be detached for a WebSocket. It is read as a stream, because
+   * `onread` cannot be undone.
+   */
   constructor(connect: Connector, user: ConnectionUser, isStream: boolean, onClose: (connection: Connection) => void) {
     this.user = user;
     this.#onClose = onClose;
-    // Node passes the Buffer that it was given.
+    // The cast is safe, because Node passes back the Buffer that it was given.
     const onread = {
       buffer: readBuffer,
       callback: (length: number, bytes: Uint8Array) => this.#onRead(bytes as Buffer, length),

@@ -11,11 +11,11 @@ import { Connection, type ConnectionUser } from './connection.ts';
  */
 const IDLE_MS = 4000;
 const MAX_IDLE_MS = 600_000;
-/** A connection is given up this much earlier than the server's Keep-Alive header says. */
+/** An idle connection is closed this much earlier than the timeout in the server's Keep-Alive header. */
 const IDLE_MARGIN_MS = 2000;
 /**
- * How long a connection rests after a HEAD request. A server may wrongly send a body, which must not be taken for the
- * next answer.
+ * How long a connection stays unused after a HEAD request. A server may wrongly send a body, which must not be mistaken
+ * for the next response.
  */
 const REST_AFTER_HEAD_MS = 100;
 const SWEEP_MS = 1000;

@@ -15,7 +15,10 @@ export interface ParsedHead {
 }
 
 const STATUS_LINE = /^HTTP\/1\.[01] [1-9]\d\d(?: [^\r\n\0]*)?\r?\n/;
-/** RFC 9112 section 5. A continued line (section 5.2) must have text, as some programs end the head at a blank one. */
+/**
+ * RFC 9112 section 5. A continuation line (section 5.2) must contain text, because some programs treat a line of only
+ * whitespace as the end of the head.
+ */
 const FIELD = new RegExp(String.raw`${TOKEN_PATTERN}:[\t -~\x80-\xff]*\r?\n`, 'y');
 const CONTINUATION = /[ \t]+[!-~\x80-\xff][\t -~\x80-\xff]*\r?\n/y;
 const FRAMING_FIELD = /^(?:content-length|transfer-encoding)$/i;
@@ -37,7 +40,7 @@ export function parseHead(text: string): ParsedHead {
   let keepAlive: number | undefined;
   for (let index = 0; index < headers.length; index += 2) {
     const name = headers[index] ?? '';
-    // Every response comes here, so only names of the right length are put into lower case.
+    // This runs for every response, so a name is put into lower case only if its length matches a header of interest.
     if (name.length !== 10 && name.length !== 14 && name.length !== 17) continue;
     const value = headers[index + 1] ?? '';
     const lower = name.toLowerCase();
@@ -56,7 +59,8 @@ export function parseHead(text: string): ParsedHead {
     else if (lower === 'keep-alive') keepAlive = readKeepAlive(value);
   }
   if (isChunked && length !== undefined) malformed('has both Content-Length and Transfer-Encoding');
-  // RFC 9112 sections 9.3 and 6.1: HTTP/1.0 closes unless it says otherwise, and its chunks are not to be trusted.
+  // RFC 9112 sections 9.3 and 6.1: an HTTP/1.0 connection is reused only if the response says keep-alive, and never
+  // after a chunked response.
   if (/\bclose\b/i.test(connection) || (isOld && (isChunked || !/\bkeep-alive\b/i.test(connection)))) keepAlive = 0;
   const statusText = trimHeaderBytes(text, 12, firstField);
   return { status: Number(text.slice(9, 12)), statusText, headers, length, isChunked, keepAlive };
@@ -85,7 +89,7 @@ export function parseFields(text: string, start: number): string[] {
   return fields;
 }
 
-/** RFC 9110 section 8.6: one number, however often it is stated. */
+/** RFC 9110 section 8.6: Content-Length may be repeated, but all its values must be the same number. */
 function readLength(value: string, earlier: number | undefined): number | undefined {
   let length = earlier;
   for (const item of value.includes(',') ? value.split(',') : [value]) {

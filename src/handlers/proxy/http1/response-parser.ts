@@ -13,18 +13,18 @@ type State = 'head' | 'sized-body' | 'body-until-close' | 'chunk-size' | 'chunk'
 
 const CR = 0x0d;
 const LF = 0x0a;
-/** RFC 9112 section 7.1, with spaces after the size. Thirteen digits still make an exact number. */
+/** RFC 9112 section 7.1, but spaces may follow the size. Thirteen hexadecimal digits still fit into a safe integer. */
 const CHUNK_SIZE = /^0*[\da-f]{1,13}[ \t]*(?:;[\t -~\x80-\xff]*)?\r\n$/i;
 
 /**
- * Finds one response (RFC 9112) in bytes that arrive in any pieces. It does no I/O, and throws where the framing is in
- * doubt. Only the head may have lines that end in a bare LF. A 101 counts as a final response without a body.
+ * Parses one response (RFC 9112) from bytes that arrive in arbitrary pieces. It does no I/O, and throws if the framing is
+ * ambiguous. Only the head may have lines that end in a bare LF. A 101 counts as a final response without a body.
  */
 export class ResponseParser {
   readonly #method: string;
   readonly #events: ResponseEvents;
   #state: State = 'head';
-  /** The head, the chunk's line or the trailers, as far as they have come. */
+  /** The part of the head, the chunk-size line or the trailers that has arrived so far. */
   #text = '';
   /** How many bytes of the current line have arrived, not counting CRs. */
   #lineLength = 0;
@@ -80,7 +80,7 @@ export class ResponseParser {
 
   #readHead(buffer: Buffer, at: number, end: number): number {
     if (this.#text === '' && (buffer[at] === CR || buffer[at] === LF)) {
-      // Some servers end a body with a line break that they do not count.
+      // Some servers send a line break after the previous body, which its Content-Length does not include.
       if (++this.#blankBytes > LIMITS.headBytes) malformed('has nothing but empty lines');
       this.#isInDoubt = true;
       return at + 1;
@@ -105,7 +105,8 @@ export class ResponseParser {
     const { status, length, isChunked } = head;
     if (status === 101 || !hasResponseBody(this.#method, status)) {
       this.#state = 'done';
-      // The server may yet send the body that it describes. The pool has a rule of its own for HEAD.
+      // The server might still send the body that its headers announce, so the connection is not reused. The pool handles
+      // this case for HEAD itself.
       this.#isInDoubt ||= status === 101 || (this.#method !== 'HEAD' && (isChunked || Boolean(length)));
     } else if (isChunked) this.#state = 'chunk-size';
     else if (length === undefined) this.#state = 'body-until-close';

@@ -7,7 +7,7 @@ import type { Connection, ConnectionOwner, StreamUser } from './connection.ts';
 import { requestFields, responseHeaders } from './fields.ts';
 import { Upload } from './upload.ts';
 
-/** How often a request that the server has not acted on is sent again. */
+/** How many times a request is retried after the server has refused its stream. */
 const MAX_RESTARTS = 2;
 
 /** One request over HTTP/2. If the server refuses its stream, it is sent again on another. */
@@ -162,7 +162,10 @@ export class Call implements UpstreamCall, StreamUser {
     this.#fail(new UpstreamError('timeout', `no answer within ${this.#request.timeout} ms`));
   }
 
-  /** RFC 9113 section 8.7: a refused stream, or one above a GOAWAY's last, has had no effect, whatever its method. */
+  /**
+   * RFC 9113 section 8.7: the server has not processed a refused stream, or one above the last stream ID of a GOAWAY.
+   * Such a request can be retried, whatever its method.
+   */
   #onBroken({ id = 0, rstCode }: ClientHttp2Stream, connection: Connection, cause: string): void {
     const isRefused = !this.#hasHead && (rstCode === constants.NGHTTP2_REFUSED_STREAM || id > connection.lastStreamId);
     if (isRefused) connection.retire();
@@ -171,7 +174,7 @@ export class Call implements UpstreamCall, StreamUser {
       this.#leaveStream();
       this.#pool.assign(this);
     } else {
-      // A server that resets one stream is still there, and must not be taken for one that loses connections.
+      // A reset of a single stream is not a lost connection, and must not count against the server's health.
       const isLost = isRefused || connection.isLost;
       this.#fail(isLost ? new UpstreamError('lost', cause) : new Error(cause));
     }
@@ -195,8 +198,8 @@ export class Call implements UpstreamCall, StreamUser {
     this.#stopTimer();
     this.#upload?.stop();
     if (stream.closed) stream.destroy();
-    // A finished stream is about to close by itself. It is not reset, because servers close a connection that brings
-    // many resets.
+    // A finished stream is about to close by itself. It is not reset, because servers close a connection on which
+    // they receive many resets.
     else if (this.#isWhole && stream.state.localClose) stream.resume();
     else cancel.abort();
     connection.remove();

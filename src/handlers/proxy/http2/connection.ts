@@ -105,7 +105,7 @@ export class Connection {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     this.#session?.destroy();
-    // The session's last frames get a moment to leave.
+    // The socket stays open briefly, so that the session's last frames can be sent.
     if (this.#session) setTimeout(() => this.#socket.destroy(), LINGER_MS).unref();
     else this.#socket.destroy();
     for (const user of waiting) user.onConnectFailed(error);
@@ -118,9 +118,9 @@ export class Connection {
       return;
     }
     const late = () => this.destroy(new UpstreamError('timeout', `no HTTP/2 settings within ${LIMITS.connectTime} ms`));
-    // The event loop reads first, as in the connector.
+    // As in connector.ts, setImmediate lets the event loop read pending input before the timeout takes effect.
     this.#timer = setTimeout(() => setImmediate(() => this.#waiting && late()), LIMITS.connectTime).unref();
-    // A session that is made while Node still announces the TLS connection would wait for that event.
+    // A session that is created while Node is still emitting `secureConnect` would wait for that event, and miss it.
     process.nextTick(() => this.#isRetired || socket.destroyed || this.#openSession());
   }
 

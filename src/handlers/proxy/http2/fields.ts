@@ -4,7 +4,7 @@ import { CONNECTION_SPECIFIC } from '../../../http/header-names.ts';
 import { isGrpc } from '../grpc.ts';
 import type { UpstreamRequest } from '../transport.ts';
 
-/** RFC 9113 section 8.3.1. It throws on a character that could break out of its field. */
+/** Builds the request's fields (RFC 9113 section 8.3.1). It throws on a character that is not allowed in a field. */
 export function requestFields({ method, path, headers }: UpstreamRequest, scheme: string): OutgoingHttpHeaders {
   validateHeaderValue(':path', path);
   const fields: Record<string, string | string[]> = Object.create(null);
@@ -17,14 +17,18 @@ export function requestFields({ method, path, headers }: UpstreamRequest, scheme
     const earlier = fields[name];
     if (name === 'host') fields[':authority'] = value;
     else if (earlier === undefined) fields[name] = value;
-    // Not every gRPC server splits binary metadata at commas. Of many other names, node:http2 takes only one field.
+    // Repeated `-bin` fields stay separate, because not every gRPC server splits binary metadata at commas. Other fields
+    // are joined, because node:http2 accepts only one value for many names.
     else if (name.endsWith('-bin')) fields[name] = [earlier, value].flat();
     else fields[name] = `${earlier}${name === 'cookie' ? ';' : ','} ${value}`;
   }
   return Object.assign(fields, { ':method': method, ':scheme': scheme, ':path': path, te: 'trailers' });
 }
 
-/** Takes a response's fields as they came, with :status first. Trailers cannot follow a body of a stated length. */
+/**
+ * Converts a response's raw fields, which start with :status, into headers. Content-Length is removed if trailers are
+ * expected, because in HTTP/1.1 they cannot follow a body of a stated length.
+ */
 export function responseHeaders(fields: readonly string[]): readonly string[] {
   const headers = fields.slice(2);
   const hasTrailers = isGrpc(headerValues(headers, 'content-type')[0]) || headerValues(headers, 'trailer').length > 0;
