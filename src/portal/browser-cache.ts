@@ -11,7 +11,10 @@ import { image, type PageHandler } from './reply.ts';
 export const CLEAR_CACHE: readonly string[] = ['Clear-Site-Data', '"cache"'];
 
 const IMAGE = '/_gate/clear-cache';
-/** Takes the hosts from the sign-out to the page after it. That page is public, and must not list them for strangers. */
+/**
+ * Passes the list of hosts from the sign-out to the page that follows it. That page is public, so it must not list the
+ * hosts to anyone who has not just signed out.
+ */
 const HOSTS_COOKIE = 'ticketgate.signed-out';
 const COOKIE_OPTIONS = { path: '/_gate/logout', httpOnly: true, sameSite: 'lax', maxAge: 60 } as const;
 const MAX_HOSTS = 32;
@@ -23,7 +26,7 @@ export const clearCacheImage: PageHandler = async ({ request }) =>
     request.headers['sec-fetch-site'] === 'cross-site' ? [] : CLEAR_CACHE,
   );
 
-/** The hosts, besides the request's own, that routes name and that the cookie of one of the tickets opens. */
+/** Lists the other hosts that routes name and that share the cookie of one of these tickets. */
 export function otherHostsOf(
   tickets: readonly TicketConfig[],
   routes: readonly RouteConfig[],
@@ -47,7 +50,7 @@ export function rememberHosts(hosts: readonly string[], { scheme }: GateRequest)
 export const rememberedHosts = ({ headers }: GateRequest): string[] =>
   cookieValues(headers.cookie, HOSTS_COOKIE)[0]?.split('/') ?? [];
 
-/** The page, with images that empty the browser's caches of this host and of `otherHosts`. */
+/** Adds hidden images to the page, which make the browser clear its cache for this host and for `otherHosts`. */
 export function clearingCaches(page: Page, otherHosts: readonly string[], request: GateRequest): Page {
   const port = URL.parse(originOf(request))?.port;
   const imageOrigins = otherHosts.slice(0, MAX_HOSTS).map((host) => `https://${host}${port ? `:${port}` : ''}`);

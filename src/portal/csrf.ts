@@ -7,8 +7,8 @@ import { sameSecret } from '../passwords/compare.ts';
 import { type Refusal, refusal } from '../reasons.ts';
 import type { Visit } from './reply.ts';
 
-// A second guard behind the check of a post's origin. Some browsers state none, and a service worker that passes on
-// another site's post states its own.
+// CSRF tokens are a second defence after the check of a POST's origin. Some browsers send no origin, and a service worker
+// that forwards another site's POST sends its own origin.
 
 const OPTIONS = { path: '/_gate/', httpOnly: true, sameSite: 'lax' } as const;
 

@@ -8,10 +8,10 @@ import { ticketChallenge } from './sign-in/prompt.ts';
 
 export const alertOf = (problem: Phrase | undefined): Content => problem && html`<p role="alert">${problem}</p>`;
 
-/** A refusal, with the words for the form that is shown again. */
+/** A refusal, with the message to show when the form is displayed again. */
 export type FormRefusal = Refusal & { readonly problem?: Phrase };
 
-/** Refuses with the form on the screen again. */
+/** Builds a refusal whose page shows the form again, with the problem. */
 export async function withForm(
   { problem, ...refused }: FormRefusal,
   form: (problem: Phrase) => Eventually<{ page: Page; headers: string[] }>,

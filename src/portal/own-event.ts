@@ -6,7 +6,7 @@ import type { Visit } from './reply.ts';
 
 type Who = Principal & { readonly ticket: Ticket };
 
-/** What someone has done to their own account on a page. */
+/** Makes the event for something that a user has done to their own account on one of the pages. */
 export function ownEvent(
   kind: EventKind,
   { request }: Visit,

@@ -158,7 +158,8 @@ export function createPortal(options: PortalOptions): Portal {
       const { rawPath, search } = request.target;
       req.url = rawPath.slice(rawPath.indexOf('/', 1)) + search;
       res.once('close', resolve);
-      // The pipeline runs inside an Express app, which has given both their Express methods.
+      // The casts are safe, because the pipeline runs inside an Express app, which has added its
+      // methods to `req` and `res`.
       router(req as Request, Object.assign(res as Response, { locals: { exchange, request } }), (error?: unknown) => {
         const refused = error ? fileRefusal(error) : refusal('no-route', NO_SUCH_PAGE);
         if (refused) exchange.refuse(refused);

@@ -26,7 +26,7 @@ export type PageHandler = (visit: Visit) => Promise<Reply | Refusal>;
 export interface Methods {
   readonly get?: PageHandler;
   readonly post?: PageHandler;
-  /** What a browser sees when its post is refused for coming from elsewhere. */
+  /** The page that is shown when a POST is refused as cross-site. */
   readonly foreign?: Page;
 }
 

@@ -11,17 +11,17 @@ export interface SignedIn extends SessionAccepted {
   readonly responseHeaders?: readonly string[];
 }
 
-/** Picks the candidate that `address` needs, or else the first of those that serve the request's host best. */
+/** Picks the ticket of the route that matches `address`, or else the first candidate that best fits the request's host. */
 export type TicketChoice = (
   candidates: readonly Ticket[],
   request: GateRequest,
   address?: string,
 ) => Ticket | undefined;
 
-/** A session that an origin has handed over to a host counts only on the pages that ask for it. */
+/** A session that an origin has handed over to a host is accepted only by pages that pass `handed-over too`. */
 export type SessionKinds = 'own' | 'handed-over too';
 
-/** The request's session with each ticket that it has one of. */
+/** Returns the request's valid sessions, at most one for each ticket. */
 export async function sessionsOf(
   tickets: readonly Ticket[],
   request: GateRequest,
@@ -40,7 +40,7 @@ export function isAdmin({ ticket, identity }: Pick<SignedIn, 'ticket' | 'identit
   return admins !== undefined && satisfies(identity, admins);
 }
 
-/** The cookies of hand-offs that were exchanged on the way. */
+/** Returns the headers that set new session cookies, for hand-offs that were exchanged during this request. */
 export const headersOf = (sessions: readonly SignedIn[]): string[] =>
   sessions.flatMap(({ responseHeaders }) => responseHeaders ?? []);
 

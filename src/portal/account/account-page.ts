@@ -23,7 +23,7 @@ import type { Rejection, TokenSection } from './token-section.ts';
 const MAX_SHOWN = 100;
 const ADMIN_LINK = html`<a class="button secondary" href="/_gate/admin">${t`Administration`}</a>`;
 
-/** `GET` and `POST /_gate/account`. Only a session opens it, so that a token cannot make tokens. */
+/** `GET` and `POST /_gate/account`. It requires a session, so that an API token cannot be used to create more tokens. */
 export function accountPage(
   store: Sessions,
   tokens: TokenSection,
@@ -100,7 +100,7 @@ ${await eventSection(forFactors.events, signedIn[0])}`;
   };
 }
 
-/** `GET /_gate/signed-in`, where the second tab of a rescued form ends up. */
+/** `GET /_gate/signed-in`. A user whose form was rescued signs in in a second tab, which ends on this page. */
 export const showSignedIn: SessionPage = async (_visit, [{ identity }]) =>
   show({
     title: t`You are signed in`,

@@ -2,7 +2,7 @@ import { type Phrase, t } from '../../pages/phrase.ts';
 
 type Names = readonly (readonly [name: Phrase | string, sign: RegExp])[];
 
-// Each browser also names those that it descends from, so the first match counts.
+// The order matters, because a browser's User-Agent also names the browsers that it is derived from.
 const BROWSERS: Names = [
   ['Edge', /\bEdg(?:e|A|iOS)?\//],
   ['Opera', /\b(?:OPR|OPT|OPiOS|Opera)\//],

@@ -8,7 +8,7 @@ const SHOWN = 20;
 
 /** The part of the account page that shows people their own events. */
 export async function eventSection(events: Events, who: Principal): Promise<Html> {
-  // Scripts look for a token's name on this page to see whether it still exists.
+  // Token names are left out, because scripts search this page for a token's name to see whether it still exists.
   const own = (await events.own(who, SHOWN)).map((event) =>
     event.kind.startsWith('token-') ? { ...event, detail: undefined } : event,
   );

@@ -9,8 +9,8 @@ export const ownerField = (user: string): Html =>
   html`<input type="text" value="${user}" autocomplete="username" hidden>`;
 
 /**
- * The fields have no `maxlength`, with which a browser would cut a pasted password short, and no `minlength`, which
- * does not count bytes.
+ * The fields have no `maxlength`, because a browser would silently truncate a pasted password. They have no `minlength`
+ * either, because it does not count bytes.
  */
 export const newPasswordFields = (minLength: number): Html => html`<label for="password">${t`New password`}</label>
 <input id="password" name="password" type="password" autocomplete="new-password" aria-describedby="password-help" required>

@@ -28,7 +28,7 @@ export interface PasswordPageOptions {
 const withPassword = (sessions: readonly SignedIn[]): SignedIn | undefined =>
   sessions.find(({ source }) => hasWritablePasswords(source));
 
-/** The part of the account page that leads here, where a password can be changed. */
+/** The section of the account page that links to this page. It is shown only if the user's password can be changed. */
 export const passwordSection = (sessions: readonly SignedIn[]): Content =>
   withPassword(sessions) &&
   html`<h2 id="password">${t`Password`}</h2>
@@ -58,7 +58,7 @@ ${who.session && html`<p><a href="/_gate/account">${t`Back to your account`}</a>
     return { page: { title: t`Change your password`, content, helpsNavigation: true }, headers: csrf.headers };
   }
 
-  /** The password is checked first, because only someone who knows it may begin to carry a session across a change. */
+  /** The current password is checked first, because only someone who knows it may mark a session to survive the change. */
   async function changeOwn(visit: Visit, who: Claimant, held: readonly SignedIn[]): Promise<Reply | FormRefusal> {
     const { backends, config } = who.ticket;
     const { user } = who.claims;
@@ -78,7 +78,10 @@ ${who.session && html`<p><a href="/_gate/account">${t`Back to your account`}</a>
     return show({ title: t`Your password is changed`, content, helpsNavigation: true });
   }
 
-  /** The change itself checks the password. A check of its own would use up another of the directory's grace logins. */
+  /**
+   * There is no separate password check, because the change includes one. A second check would use up another of the
+   * directory's grace logins.
+   */
   async function changeExpired(visit: Visit, who: Claimant): Promise<Reply | FormRefusal> {
     const { user } = who.claims;
     const change = changeOf(visit, []);
@@ -100,7 +103,7 @@ ${who.session && html`<p><a href="/_gate/account">${t`Back to your account`}</a>
     const { exchange, request } = visit;
     exchange.user = who.claims.user;
     if (!hasWritablePasswords(who.source)) return notHere();
-    // For someone who has enrolled, a password is never enough.
+    // A user who has enrolled a second factor must prove it before changing the password.
     const factors = who.session?.identity.factors ?? who.claims.factors;
     if (factors !== 2 && (await accounts.factors.list(who)).length > 0) {
       const { ticket, session } = who;

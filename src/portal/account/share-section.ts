@@ -10,15 +10,15 @@ import { shareItem } from './record-items.ts';
 /** The part of the account page that is about share links. */
 export interface ShareSection {
   render(sessions: readonly SignedIn[], csrf: Html): Promise<Content>;
-  /** Ends the link that the form names, if it is one of these people's. */
+  /** Revokes the link that the form names, if it belongs to the user of one of these sessions. */
   revoke(sessions: readonly SignedIn[], visit: Visit): Promise<void>;
 }
 
-/** Without `canMake`, it shows only what is left from a time when a route had `shares`. */
+/** If `canMake` is false, the section only lists links that were created while a route still had `shares`. */
 export function shareSection({ shares, events }: Pick<Accounts, 'shares' | 'events'>, canMake: boolean): ShareSection {
   return {
     async render(sessions, csrf) {
-      // Two tickets may have the same account.
+      // Duplicates are removed, because sessions of two tickets may belong to the same account.
       const all = (await Promise.all(sessions.map((who) => shares.of(who)))).flat();
       const own = [...new Map(all.map((share) => [share.id, share])).values()];
       if (own.length === 0 && !canMake) return undefined;

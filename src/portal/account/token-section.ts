@@ -30,7 +30,7 @@ interface TokenSectionOptions {
   readonly clock: Clock;
 }
 
-/** How long a form that was sent is remembered. A tab may stay open for longer than its session lasts. */
+/** How long a submitted form is remembered, to detect a resubmission. A tab may stay open longer than its session lasts. */
 const SENT_FORM_MS = 30 * 24 * 3_600_000;
 
 const SENT_BEFORE: Page = {
@@ -112,7 +112,10 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
     if (token) this.#events.record(ownEvent('token-revoked', visit, owner, { detail: token.label }));
   }
 
-  /** A reload sends the same fields again. A script that sends no `once` gets a token each time. */
+  /**
+   * Detects a form that a page reload has submitted again. A script that sends no `once` field gets
+   * a new token each time.
+   */
   async #isRepeated(once: string | null, wanted: TokenRequest): Promise<boolean> {
     if (!once) return false;
     const { spend, clock } = this.#options;
@@ -122,7 +125,10 @@ ${rejection && html`<p class="notice" role="alert">${rejection.problem}</p>`}
   }
 }
 
-/** The message is the one that the command prints, and starts with its field. Other languages get that field's rule. */
+/**
+ * `message` is the English error that the command line prints, and starts with the name of the invalid field. In other
+ * languages, a translated rule for that field is shown instead.
+ */
 function problemOf(message: string): Phrase {
   const rules: Partial<Record<string, Phrase>> = {
     name: t`A name needs 1 to ${MAX_LABEL} characters.`,

@@ -11,12 +11,15 @@ import { headersOf, sessionsOf } from '../signed-in.ts';
 
 const FRONT_PAGE = { path: '/', rawPath: '/', search: '', plain: true };
 
-/** The gateway's one decision. */
+/** The gateway's access decision. */
 export type Decide = (request: GateRequest) => Eventually<Admission | Refusal>;
 
 const describe = ({ user, groups, name, email, factors }: Identity) => ({ user, groups, name, email, factors });
 
-/** `GET /_gate/whoami`: by any ticket's session, or else by credentials that open the host's front page. */
+/**
+ * `GET /_gate/whoami`. It identifies the user by a session of any ticket, or else by credentials that are accepted for
+ * the host's front page.
+ */
 export function whoami(tickets: readonly Ticket[], decide: Decide): PageHandler {
   return async ({ request }) => {
     const sessions = await sessionsOf(tickets, request, 'handed-over too');

@@ -71,7 +71,7 @@ const PROBLEMS: Readonly<Record<string, readonly [Reason, Phrase]>> = {
   unfinished: ['internal-error', t`The change was made only in part. The gateway's log has the cause.`],
 };
 
-/** Makes a change. If it is refused, the answer is its form again, with the cause. */
+/** Runs a change. If the change is refused, the form is shown again with the reason. */
 export async function orForm(
   context: Context,
   change: () => Promise<Reply | Refusal>,
@@ -81,7 +81,7 @@ export async function orForm(
     return await change();
   } catch (error) {
     if (!(error instanceof TicketgateError) || error instanceof OutageError) throw error;
-    // The rarer causes are about the configuration, and are worded as the commands word them.
+    // The rarer errors concern the configuration, and are shown with the same English message as on the command line.
     const [reason, text] = PROBLEMS[error.code] ?? ['bad-form', html`<span lang="en">${error.message}</span>`];
     const page = adminPage(context, await form(html`<p role="alert">${text}</p>`));
     return {

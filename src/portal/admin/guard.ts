@@ -11,7 +11,7 @@ import { headersOf, isAdmin, type SignedIn, sessionsOf, type TicketChoice } from
 /** A request of an admin. */
 export interface AdminVisit extends Visit {
   readonly admin: SignedIn;
-  /** The tickets of which this browser has an admin's session. */
+  /** The tickets for which this browser has an admin's session. */
   readonly tickets: readonly Ticket[];
   /** Whether the sign-in is recent enough for a change without /_gate/confirm. */
   readonly isFresh: boolean;
@@ -32,8 +32,8 @@ function alwaysNeedsTwoFactors(ticket: TicketConfig, routes: readonly RouteConfi
 }
 
 /**
- * Makes pages that only an admin's session opens. A post also needs its CSRF token, and a proof from the last five
- * minutes.
+ * Wraps pages so that they require an admin's session. A POST also needs a CSRF token, and a sign-in or confirmation from
+ * the last five minutes.
  */
 export function behindAdmins(
   options: GuardOptions,
@@ -44,8 +44,8 @@ export function behindAdmins(
   const strict = new Set(managed.filter((ticket) => alwaysNeedsTwoFactors(ticket.config, config.routes)));
 
   /**
-   * The pages can replace anyone's password and factors, so they must be no easier to enter than the account or the
-   * site.
+   * The admin pages can replace anyone's password and factors. So they need a second factor if the admin has enrolled
+   * one, or if every route of the ticket requires one.
    */
   async function lacksFactor(admin: SignedIn): Promise<boolean> {
     return admin.identity.factors !== 2 && (strict.has(admin.ticket) || (await factors.list(admin)).length > 0);
@@ -91,7 +91,10 @@ export function behindAdmins(
   };
 }
 
-/** A post's address says whom it is about. What is to be done comes from the form alone. */
+/**
+ * Merges the fields of a POST. Only `ticket`, `source` and `user` are taken from the query. The action must
+ * come from the form's body.
+ */
 function withSubject({ request, fields }: Visit): URLSearchParams {
   if (request.method !== 'POST') return fields;
   const query = [...new URLSearchParams(request.target.search)];

@@ -23,7 +23,8 @@ async function form(context: Context, alert?: Html): Promise<View> {
     others.length === 0
       ? html`<input type="hidden" name="source" value="${first.label}">`
       : html`<label for="source">${t`Source`}</label><select id="source" name="source">${options}</select>`;
-  // Only a refused post fills the form, so that no link can prepare an invitation with someone's address in it.
+  // The form is prefilled only after a refused POST, so that a crafted link cannot put an e-mail
+  // address into an invitation.
   const sent = (name: string): string | null => (alert ? fields.get(name) : null);
   const content = html`<div class="narrow">${alert}${confirmationNotice(context)}
 <p>${t`The person gets a link, and chooses their own password.`}</p>

@@ -80,7 +80,7 @@ export function facts(pairs: readonly (readonly [term: Phrase, value: Content])[
   return html`<dl class="facts">${pairs.map(([term, value]) => value && html`<div><dt>${term}</dt><dd>${value}</dd></div>`)}</dl>`;
 }
 
-/** A form that filters a list. A GET replaces the query of its action, so what is to stay becomes hidden fields. */
+/** A form that filters a list. Submitting a GET form replaces the query of its action, so `kept` is sent as hidden fields. */
 export function filterForm(context: Context, page: string, kept: Query, controls: Content, beside?: Content): Html {
   const [path, query] = context.path(page, kept).split('?');
   const hidden = [...new URLSearchParams(query)].map(
@@ -106,7 +106,7 @@ export function sourceFilter({ sources, fields }: Context): Content {
   );
 }
 
-/** The field `after` holds the position in every list. */
+/** Renders the links to the first and next page. Every list keeps its position in the field `after`. */
 export function pager(context: Context, page: string, query: Query, next?: string | number, summary?: Phrase): Content {
   const first =
     context.fields.get('after') &&

@@ -15,7 +15,7 @@ interface Action {
 
 function setDetails(context: Context, person: Person): Promise<void> {
   const { accounts, admins, fields } = context;
-  // A form whose groups were not touched must not undo another admin's change of them.
+  // If the groups field was not edited, it is not saved, so that it cannot undo another admin's change in the meantime.
   const typed = fields.get('groups');
   const groups = typed === null || typed === fields.get('groupsBefore') ? undefined : groupsIn(typed);
   const details = { groups, name: fields.get('name') ?? undefined, email: fields.get('email') ?? undefined };

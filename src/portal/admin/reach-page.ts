@@ -45,7 +45,7 @@ function attemptFields({ fields, request }: Context): Html {
 <button class="secondary">${t`Try`}</button>`;
 }
 
-/** `GET /_gate/admin/reach`: every route's decision on one person, and that on any one request. */
+/** `GET /_gate/admin/reach` shows how each route decides for one person, and lets the admin try a single request. */
 export const reachPage = aboutPerson(async (context, person) => {
   const visitor = visitorOf(person);
   const query = { source: person.source.label, user: person.user };

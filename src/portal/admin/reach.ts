@@ -1,4 +1,5 @@
-// What the admin pages ask about routes. The gateway answers with its own router and its one decision.
+// The interface through which the admin pages ask who can reach a route. The gateway implements it with its real
+// router and access decision.
 import type { Factors } from '../../accounts/proof.ts';
 import type { Claims, Source } from '../../accounts/sources.ts';
 import type { RouteConfig } from '../../config/route-config.ts';
@@ -8,14 +9,14 @@ import type { Reason } from '../../reasons.ts';
 /** A simulated user, who is assumed to sign in with every factor that they have. */
 export interface Visitor {
   readonly source: Source;
-  /** The groups count only where no backend can be asked for them. */
+  /** The groups in these claims are used only if no backend can be asked for the user's groups. */
   readonly claims: Claims;
   readonly factors: Factors;
   readonly isDisabled: boolean;
 }
 
 export interface Attempt {
-  /** With a scheme and a host. */
+  /** An absolute URL, with a scheme and a host. */
   readonly url: string;
   readonly method: string;
   readonly from: string;

@@ -26,7 +26,10 @@ const KINDS = {
   shares: { section: '/shares', title: t`Share links`, itemsOf: shareItems },
 } as const;
 
-/** `GET /_gate/admin/sessions`, `/tokens` and `/shares`: the people who have any, each with their newest. */
+/**
+ * `GET /_gate/admin/sessions`, `/tokens` and `/shares` list the people who have such records, each
+ * with their newest ones.
+ */
 export function recordsPage(kind: keyof typeof KINDS): ContextPage {
   const { section, title, itemsOf } = KINDS[kind];
   return async (context) => {

@@ -54,7 +54,7 @@ export async function routeList(
   let until = performance.now() + SLICE_MS;
   for (const route of routes.slice(offset, offset + PAGE_SIZE)) {
     rows.push([[routeLink(context, route), quiet(placeOf(route))], ...(await cellsOf(reach.probe(route, request)))]);
-    // Among thousands of patterns, picking a route takes its time.
+    // Picking a route among thousands of patterns is slow, so the loop regularly yields to the event loop.
     if (performance.now() < until) continue;
     await nextTurn();
     until = performance.now() + SLICE_MS;

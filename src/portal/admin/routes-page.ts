@@ -59,7 +59,7 @@ export const routesPage: ContextPage = async (context) => {
 
 async function visitorFor({ accounts }: Context, person: PersonSummary, policy: PolicyConfig): Promise<Visitor> {
   const { source, user, state } = person;
-  // The list has all that counts here, and spares the store some reads for each row.
+  // In this case the summary from the list is enough, which saves several reads from the store for each row.
   const isEnough = isFile(source) && !policy.secondFactor;
   const whole = isEnough ? undefined : await accounts.people.find(person);
   return whole ? visitorOf(whole) : { source, claims: { user }, factors: 1, isDisabled: state === 'disabled' };

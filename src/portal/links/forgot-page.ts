@@ -37,7 +37,7 @@ const notOffered = (): Refusal =>
     "reset links need mail, a writable backend in the ticket's login, and its origin or a route's host",
   );
 
-/** `GET` and `POST /_gate/forgot`. No answer depends on the name, or repeats it. */
+/** `GET` and `POST /_gate/forgot`. No response depends on the user name or repeats it, so it reveals no accounts. */
 export function forgotPage({ config, accounts, tickets, chooseTicket, returnAddress }: ForgotOptions): Methods {
   const { resetRequests } = accounts;
 

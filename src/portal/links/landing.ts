@@ -5,8 +5,8 @@ import type { RouteConfig } from '../../config/route-config.ts';
 import { coversHost } from '../../http/hosts.ts';
 
 /**
- * Where someone arrives who has not said where they are going: the shortest path on this host that the ticket opens for
- * them.
+ * Chooses where to send a user who has no return address. It is the shortest path on this host that the
+ * ticket lets them open.
  */
 export function landingPath(routes: readonly RouteConfig[], ticket: TicketConfig, host: string, who: Account): string {
   let best: string | undefined;
@@ -15,7 +15,7 @@ export function landingPath(routes: readonly RouteConfig[], ticket: TicketConfig
     const { host: hosts, hostRegex, path, methods, pathRegex, queryRegex, headers } = conditions;
     const isHere = (hosts?.some((pattern) => coversHost(pattern, host)) ?? true) && (hostRegex?.test(host) ?? true);
     const isPage = (methods?.includes('GET') ?? true) && !(pathRegex ?? queryRegex ?? headers);
-    // A route without a handler may be for forward-auth, and then for any host but this one.
+    // A route without a handler or a host may exist only for forward-auth, and then does not serve the ticket's origin.
     const isServed = handler !== undefined || hosts !== undefined || ticket.origin === undefined;
     if (isHere && isPage && isServed && (best === undefined || path.length < best.length)) best = path;
   }

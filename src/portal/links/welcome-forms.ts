@@ -9,8 +9,8 @@ import type { Visit } from '../reply.ts';
 import { userName } from '../user-name.ts';
 
 /**
- * Every answer at /_gate/welcome is one of these, so that neither a Referer nor an operator's error page sees the
- * token.
+ * Every page at /_gate/welcome is built with this function, so that the token in its address leaks neither through a
+ * Referer header nor to an operator's error page.
  */
 export const secretPage = (title: Phrase, content: Page['content']): Page => ({
   title,

@@ -72,17 +72,19 @@ export function welcomePage({ config, accounts, tickets, throttle }: WelcomeOpti
     const { account } = verdict;
     const url = returnTo ?? landingPath(config.routes, ticket.config, request.host, account);
     const signedOut = await ticket.signOut(request);
-    // The browser may have been someone else's, whose pages must leave its cache.
+    // If the browser had a session, it may have been someone else's. `prompt=login` clears that
+    // user's pages from the cache.
     const fields = new URLSearchParams({ url, ...(signedOut.length > 0 && { prompt: 'login' }) });
     return flow.afterPassword({ ...visit, fields }, ticket, { backend, account }, signedOut);
   }
 
-  /** Answers a form that was sent. A string tells the log why the link no longer works. */
+  /** Answers a submitted form. A string `outcome` is the reason, for the log, why the link no longer works. */
   async function conclude(visit: Visit, outcome: Outcome, welcomed: Welcomed): Promise<Reply | FormRefusal> {
     if (typeof outcome === 'string') return deadLink(outcome);
     if (outcome.kind === 'refused') return { ...refusal(outcome.reason, outcome.detail), problem: outcome.hint };
     visit.exchange.user = welcomed.who.user;
-    // The link is used up by now, so no outage may make its holder think that the password was not set.
+    // The link is already used up and the password is set. So an outage during the sign-in must not
+    // be shown as a failure.
     const onward = await signIn(visit, welcomed).catch(linkOutage);
     if (onward?.kind === 'reply') return onward;
     const login = `/_gate/login?ticket=${encodeURIComponent(welcomed.ticket.name)}`;

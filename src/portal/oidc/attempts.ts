@@ -3,9 +3,9 @@ import { cookieValues, setCookie } from '../../http/cookies.ts';
 import type { GateRequest } from '../../http/request.ts';
 import type { AddressLedger } from '../../state/ledgers.ts';
 
-// Each sign-in that is under way has a small cookie with a secret, from which its state, nonce and verifier are derived.
-// So tabs do not disturb each other, and the callback may reach any worker or gateway. The cookies have a fixed number
-// of names, so that even tabs which begin at the same moment cannot fill a request's head.
+// Each sign-in attempt has a small cookie with a secret, from which its state, nonce and verifier are derived. So tabs do
+// not interfere with each other, and any worker or gateway can handle the callback. The cookie names come from a fixed
+// number of slots, so that even many simultaneous tabs cannot make the request head too large.
 
 const PREFIX = 'ticketgate.oidc.';
 const OPTIONS = { path: '/_gate/', httpOnly: true, sameSite: 'lax', maxAge: 900 } as const;
@@ -14,9 +14,7 @@ const SLOTS = 128;
 const MAX_ATTEMPTS = 24;
 /** A new attempt removes at most this many old cookies, so that the answer's head stays small. */
 const MAX_DROPPED = 8;
-/**
- * A state has three parts: a proof that only the cookie's secret gives, the cookie's slot, and the sealed destination.
- */
+/** A state has three parts: an HMAC made with the cookie's secret, the cookie's slot, and the encrypted destination. */
 const STATE = /^[\w-]{43}([\da-f]{2})([\w-]*)$/;
 
 export interface Attempt {
@@ -31,7 +29,10 @@ export interface OpenAttempt {
   readonly headers: string[];
 }
 
-/** `way` names the ticket and the provider, so that no other can finish the attempt. */
+/**
+ * `way` names the ticket and the provider. It is part of each HMAC, so no other ticket or provider
+ * can finish the attempt.
+ */
 function attemptOf(secret: string, way: string, slot: string, destination: string): Attempt {
   const derive = (purpose: string): string =>
     createHmac('sha256', secret).update(`${purpose} ${way} ${slot}${destination}`).digest('base64url');
@@ -40,7 +41,10 @@ function attemptOf(secret: string, way: string, slot: string, destination: strin
 
 const slotAt = (index: number): string => index.toString(16).padStart(2, '0');
 
-/** Requests that arrive together have the same cookies, so the slots are handed out in turn. */
+/**
+ * Slots are assigned round-robin through the ledger, because simultaneous requests have the same cookies and would
+ * otherwise choose the same free slot.
+ */
 async function nextSlot(ledger: AddressLedger, except: ReadonlySet<string>): Promise<string> {
   const places = Array.from({ length: SLOTS }, (_, index) => (except.has(slotAt(index)) ? 'x' : '-'));
   return slotAt(await ledger.nextTurn(places.join('')));
@@ -55,7 +59,8 @@ export async function beginAttempt(
   // Browsers list older cookies first.
   const taken = new Set(headers.cookie?.match(/(?<=ticketgate\.oidc\.)[0-7][\da-f](?==)/g));
   const dropped = [...taken].slice(0, 1 - MAX_ATTEMPTS).slice(0, MAX_DROPPED);
-  // Where few slots are free, tabs would meet in them. A slot that is dropped now may be dropped by another tab too.
+  // Taken slots are avoided, unless so few are free that tabs would collide in them. Then only the slots that are being
+  // dropped are avoided, because another tab may drop them too.
   const slot = await nextSlot(ledger, taken.size <= SLOTS - MAX_ATTEMPTS ? taken : new Set(dropped));
   const secret = randomBytes(16).toString('base64url');
   return {
@@ -70,7 +75,7 @@ export async function beginAttempt(
 /** The sealed destination in a state. Empty if it has none. */
 export const destinationIn = (state: string): string => STATE.exec(state)?.[2] ?? '';
 
-/** This browser's attempt with that state. */
+/** Finds this browser's attempt that has the given state. */
 export function findAttempt(way: string, state: string, { headers, scheme }: GateRequest): OpenAttempt | undefined {
   const [, slot, destination = ''] = STATE.exec(state) ?? [];
   if (slot === undefined) return undefined;

@@ -42,7 +42,8 @@ export function backChannelLogout(options: BackChannelOptions): PageHandler {
 
     const sessions = await accounts.sessions.namedBy(token, addressed);
     const id = idOf(JSON.stringify(['logout', token.issuer, token.clientId, token.id]));
-    // Where Redis has lost what was spent, it is better to take a token twice than to refuse a new one.
+    // `validFrom` is set so that the token is accepted even if Redis has lost its record of used tokens. Accepting a
+    // logout twice is better than refusing a new one.
     if (!(await state.spend({ id, validFrom: token.validUntil, validUntil: token.validUntil })))
       return invalid('it has been used before');
     await accounts.sessions.end(sessions);

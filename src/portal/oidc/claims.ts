@@ -12,11 +12,11 @@ import type { ExternalAccount } from '../../schemes/ticket/ticket.ts';
 
 export type Claims = Readonly<Record<string, unknown>>;
 
-/** What a provider has said of someone. */
+/** The claims that a provider has made about a user. */
 export interface Profile {
   /** The claims of each answer, such as the ID token and the userinfo. */
   readonly sources: readonly Claims[];
-  /** What the provider refused to tell, for the log. */
+  /** Describes the information that the provider refused to give, for the log. */
   readonly gap?: string;
 }
 
@@ -64,7 +64,8 @@ export function personFromProfile(config: OidcConfig, { sources, gap }: Profile)
 }
 
 /**
- * The address and the claim that it is verified must come in one answer. `trustEmail` never overrules a provider's no.
+ * Returns the e-mail address if it is verified. The address and its verification claim must come from the same response.
+ * `trustEmail` never overrides a provider's statement that the address is not verified.
  */
 function verifiedAddress({ claims: names, trustEmail }: OidcConfig, sources: readonly Claims[], name: string): unknown {
   const verdicts = sources.flatMap((claims) => [
@@ -91,7 +92,7 @@ function groupsToKeep(groups: readonly string[], named: ReadonlySet<string>): st
   return groups.filter((group) => named.has(group) || room-- > 0);
 }
 
-/** A name or a group that no header can carry is dropped, which gives nobody more. */
+/** Whether a name or group can be sent in a header. One that cannot is dropped, which never grants more access. */
 function fits(fields: UncheckedClaims): boolean {
   try {
     return Boolean(checkClaims({ user: 'anyone', ...fields }));

@@ -3,8 +3,8 @@ import { seal, unsealBytes } from '../../accounts/seal.ts';
 import { newToken } from '../../accounts/secret-token.ts';
 import type { State } from '../../state/state.ts';
 
-// Where a sign-in should end travels in `state`, so that it outlasts the attempt's cookie. It is encrypted, because an
-// address may hold a secret, and is none of the provider's business.
+// The address to return to after a sign-in is carried in `state`, so that it survives the attempt's cookie. It is
+// encrypted, because it may contain a secret that the provider should not see.
 
 /** Providers and proxies limit the length of an address. */
 const MAX_SEALED = 1400;
@@ -24,7 +24,7 @@ export interface Destination {
   readonly asksConsent: boolean;
 }
 
-/** Where the ledger has the whole address. */
+/** The ledger slot that holds the full address, and the key that decrypts it. */
 type Reference = readonly [slot: number, key: string];
 type Fields = readonly [
   ticket: string,

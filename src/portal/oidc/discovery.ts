@@ -31,7 +31,8 @@ export async function discover(config: OidcConfig): Promise<Discovered> {
     execute: allowsHttp ? [client.allowInsecureRequests] : [],
   });
   const verifySignature = signatureVerifier(provider.serverMetadata().jwks_uri, allowsHttp, fetch);
-  // The userinfo endpoint may answer with a JWT, of which openid-client hands over only the claims.
+  // The userinfo endpoint may answer with a JWT. Its signature is verified here, because openid-client
+  // returns only the claims.
   provider[client.customFetch] = async (address, options) => {
     const response = await fetch(address, options);
     const isJwt = response.ok && /^application\/jwt/i.test(response.headers.get('content-type') ?? '');
@@ -41,7 +42,10 @@ export async function discover(config: OidcConfig): Promise<Discovered> {
   return { provider, verifySignature };
 }
 
-/** A provider that is asked at `internalUrl` may list endpoints there, which no browser can reach. */
+/**
+ * A provider that is queried at `internalUrl` may list its endpoints under that URL, which browsers cannot reach. This
+ * moves them to the issuer's origin.
+ */
 function withPublicAddresses(fetch: ProviderFetch, { issuer, internalUrl }: OidcConfig): ProviderFetch {
   if (internalUrl === undefined) return fetch;
   const { origin } = new URL(issuer);

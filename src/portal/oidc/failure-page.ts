@@ -23,7 +23,7 @@ export function addressOfWay({ ticket, oidc }: Way, request: GateRequest, return
   return `${oidc.origin ?? originOf(request)}${page}&provider=${encodeURIComponent(oidc.name ?? '')}`;
 }
 
-/** A failure ends on a page whose links lead to the address, never in another redirect. */
+/** Adds a page with a link to try again. A failed sign-in never redirects automatically, so it cannot start a loop. */
 export function withFailurePage(
   refused: Refusal,
   way: Way | undefined,

@@ -77,8 +77,8 @@ export class OidcFlow {
     const way = { ticket: ticket.config, oidc };
     const found = findAttempt(nameOfWay(way), sent, request);
     if (found === undefined) {
-      // The person may have pressed Back. The code is not sent again, because a provider then revokes what it gave for
-      // it.
+      // The user may have pressed Back after signing in. The code is not redeemed again, because the provider would then
+      // revoke the tokens that it issued for it.
       const session = await ticket.authenticate(request);
       if (session.kind === 'accepted') return seeOther(returnTo, session.responseHeaders);
       return withFailurePage(missingCookie(fields, oidc), way, request, returnTo);
@@ -93,7 +93,7 @@ export class OidcFlow {
     if (outcome.kind === 'refuse')
       return withFailurePage({ ...outcome, headers: found.headers }, way, request, returnTo);
     const cookies = [...found.headers, ...(outcome.responseHeaders ?? []), ...countRound(returnTo, request)];
-    // Someone who changes accounts must not get the former one's pages.
+    // After a switch of accounts, the previous user's pages are cleared from the browser's cache.
     return seeOther(returnTo, destination.anew ? [...cookies, ...CLEAR_CACHE] : cookies);
   }
 
@@ -106,7 +106,8 @@ export class OidcFlow {
     const { accounts, log } = this.#options;
     const { user, gap, allGroups } = redeemed;
     const who = ticket.principalOf({ ...redeemed, groups: allGroups });
-    // What the provider would not tell is no sign that the person has lost it.
+    // If the provider withheld some claims, a missing group does not show that the user has lost it,
+    // so nothing is revoked.
     if (gap === undefined) {
       await accounts.providerUpdates.endOutgrown(who);
       const ended = await accounts.sessions.endOutgrown(who);
@@ -118,7 +119,7 @@ export class OidcFlow {
       return notAllowed(redeemed);
     }
     await accounts.providerUpdates.confirm(who);
-    // Whatever token the browser came with, someone else may have put it there.
+    // Any existing session is ended to prevent session fixation: someone else may have planted its cookie.
     await ticket.signOut(request);
     const outcome = await ticket.signIn(redeemed, request, { provedAt: redeemed.provedAt });
     const cure = outcome.kind === 'rejected' && outcome.reason === 'not-allowed' ? undefined : 'sign in again';
@@ -131,7 +132,7 @@ export class OidcFlow {
     return outcome;
   }
 
-  /** Where a browser ends its session at the provider, to return to `home`. Rejects if the provider cannot be asked. */
+  /** Returns the provider's sign-out URL, which leads back to `home`. It rejects if the provider cannot be reached. */
   async signOutAddress(oidc: OidcConfig, idToken: string | undefined, home: string): Promise<URL | undefined> {
     return (await this.#options.providers.of(oidc)).endSessionUrl(idToken, `${oidc.origin ?? home}/_gate/logout`);
   }

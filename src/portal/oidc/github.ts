@@ -8,7 +8,7 @@ import { describeError, isDenial } from './provider-errors.ts';
 const MAX_PAGES = 100;
 const LIST_MS = 30_000;
 
-/** Adds the verified primary address to what `/user` says, and as groups `ORG` and `ORG/TEAM`. */
+/** Extends the response of `/user` with the verified primary e-mail address, and with groups named `ORG` and `ORG/TEAM`. */
 export async function githubProfile(
   config: OidcConfig,
   user: Claims,
@@ -42,7 +42,7 @@ export async function githubProfile(
   };
 }
 
-/** GitHub ignores the case of names, so a group takes the spellings that the configuration has for it. */
+/** GitHub's names are case-insensitive, so each group is given the spellings that the configuration uses for it. */
 function asConfigured(groups: readonly string[], { namedGroups }: OidcConfig): string[] {
   const spellings = new Map<string, string[]>();
   for (const name of namedGroups)
@@ -63,7 +63,7 @@ async function allPages(config: OidcConfig, first: string, token: string): Promi
     const link = /<([^<>]*)>;\s*rel="next"/.exec(headers.get('link') ?? '')?.[1];
     if (link === undefined) return items;
     const next = URL.parse(link, url.href);
-    // The token goes with the request.
+    // The access token is sent with each request, so links to other hosts are not followed.
     if (next === null || ![new URL(first).origin, config.internalUrl].includes(next.origin))
       throw new Error(`the next page of ${url.pathname} is on another host`);
     url = next;

@@ -5,7 +5,10 @@ import type { Discovered } from './discovery.ts';
 import type { LogoutToken } from './logout-token.ts';
 import { describeError } from './provider-errors.ts';
 
-/** Anyone can post a logout token, and one that fits no key has the keys fetched again. This limits those fetches. */
+/**
+ * Anyone can post a logout token, and one that matches no key makes the gateway fetch the provider's keys again. After
+ * this many failures in one window, the keys are not fetched again.
+ */
 const MAX_FAILURES = 10;
 const WINDOW_MS = 60_000;
 

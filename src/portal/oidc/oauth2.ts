@@ -10,14 +10,17 @@ export function withoutDiscovery(config: OidcConfig, { authorizationUrl, tokenUr
   const server = { issuer: config.issuer, authorization_endpoint: authorizationUrl, token_endpoint: tokenUrl };
   const provider = new client.Configuration(server, config.clientId, undefined, clientAuthentication(config));
   provider.timeout = TIMEOUT_MS / 1000;
-  // The configuration has http:// only for loopback.
+  // This is safe, because the configuration allows http:// only for loopback addresses.
   client.allowInsecureRequests(provider);
   const fetch = fetcherFor(config);
   provider[client.customFetch] = async (address, options) => onlyTokens(await fetch(address, options));
   return { provider, verifySignature: () => Promise.reject(new Error('a provider with oauth2 has no signing keys')) };
 }
 
-/** The other fields are not used, and providers spell them in ways that openid-client refuses. */
+/**
+ * Reduces a token response to the tokens. The other fields are unused, and some providers send them in forms that
+ * openid-client rejects.
+ */
 async function onlyTokens(response: Response): Promise<Response> {
   const body: unknown = await response
     .clone()
@@ -28,7 +31,10 @@ async function onlyTokens(response: Response): Promise<Response> {
   return Response.json({ access_token, refresh_token: refresh_token || undefined, token_type: 'bearer' });
 }
 
-/** Takes `iss` out of a callback if it names this provider (RFC 9207). Any other stays, and openid-client refuses it. */
+/**
+ * Removes `iss` from a callback if it names this provider (RFC 9207). Any other value is kept, so
+ * openid-client rejects it.
+ */
 export function withoutOwnIssuer(address: URL, { writtenIssuer, issuer }: OidcConfig, oauth2: OAuth2Config): URL {
   const iss = URL.parse(address.searchParams.get('iss') ?? '');
   const origins = [oauth2.authorizationUrl, oauth2.tokenUrl].map((url) => new URL(url).origin);

@@ -6,13 +6,13 @@ import type { OidcConfig } from '../../config/auth-config.ts';
 export const GOOGLE = 'https://accounts.google.com/';
 const SCOPE = 'offline_access';
 
-/** Keycloak gives a refresh token unasked. The scope would make it one that outlasts a sign-out there. */
+/** Keycloak issues a refresh token without being asked. With the scope, that token would survive a sign-out at Keycloak. */
 const isKeycloak = ({ token_endpoint }: ServerMetadata): boolean =>
   token_endpoint?.endsWith('/protocol/openid-connect/token') === true;
 
 const offersScope = (metadata: ServerMetadata): boolean => [metadata.scopes_supported].flat().includes(SCOPE);
 
-/** The scopes and parameters of an authorization request, with those that bring a refresh token. */
+/** Returns the scopes and parameters of an authorization request. With `recheck`, they also ask for a refresh token. */
 export function withOfflineAccess(
   { recheck, issuer, scopes, params }: OidcConfig,
   metadata: ServerMetadata,
@@ -25,7 +25,7 @@ export function withOfflineAccess(
 
 /**
  * Whether a provider that gave no refresh token may give one with `prompt=consent` (OpenID Connect Core 1.0, section 11).
- * It is not sent at first, because most providers do without, and would then show a page at every sign-in.
+ * The parameter is not sent at first, because most providers do not need it and it shows a consent page at every sign-in.
  */
 export function mayNeedConsent(config: OidcConfig, metadata: ServerMetadata): boolean {
   if (config.recheck === undefined || /\b(?:none|consent)\b/.test(config.params.prompt ?? '')) return false;

@@ -18,7 +18,7 @@ export async function profileFromIdToken(
   try {
     return { sources: [claims, await client.fetchUserInfo(provider, accessToken, String(claims.sub))] };
   } catch (error) {
-    // An access token for another audience is often not valid there.
+    // A denial is tolerated, because the userinfo endpoint often rejects an access token that is for another audience.
     if (!isDenial(error)) throw error;
     return {
       sources: [claims],

@@ -7,8 +7,8 @@ import { FieldError } from '../../schemes/ticket/hand-off/hand-off-claims.ts';
 import { reasonOf } from './provider-fetch.ts';
 import { formatReason, type ProviderReason } from './provider-reason.ts';
 
-// From what went wrong with a provider to a refusal with its cause and cure. openid-client's errors hold whole answers,
-// with their tokens, so only chosen parts of them are read.
+// Turns a provider's failure into a refusal with its cause and cure. openid-client's errors contain whole responses,
+// including tokens, so only selected parts of them are read.
 
 /** These stand for 500 and 503, which a redirect cannot carry (RFC 6749 section 4.1.2.1). */
 const OUTAGES = new Set(['server_error', 'temporarily_unavailable']);
@@ -55,7 +55,7 @@ export function errorCodeOf(error: unknown): string | undefined {
   return response && reasonOf(response)?.code;
 }
 
-/** Whether the provider has answered that it will not tell, which is neither an outage nor a wrong answer. */
+/** Whether the provider refused the request with an error status, as opposed to an outage or an invalid response. */
 export const isDenial = (error: unknown): boolean => (responseOf(error)?.status ?? 0) >= 400;
 
 /** For a wrong issuer or audience, says what the provider sent and what was expected. */

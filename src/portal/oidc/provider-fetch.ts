@@ -21,8 +21,8 @@ export function moveOrigin(address: string, from: string, to: string): string {
 }
 
 /**
- * Makes the function for every request to a provider. A status that means "not now" is an outage, whatever the body
- * says.
+ * Creates the fetch function for all requests to a provider. A timeout status, a rate limit or a server error counts as
+ * an outage, whatever the body says.
  */
 export function fetcherFor({ issuer, internalUrl, clientSecret = '' }: OidcConfig): ProviderFetch {
   const { origin } = new URL(issuer);

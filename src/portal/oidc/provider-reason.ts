@@ -4,13 +4,13 @@ const MAX_CODE = 64;
 const MAX_DESCRIPTION = 500;
 const JWT = /eyJ[\w-]+(?:\.[\w-]*){2,4}/g;
 
-/** Why a provider refuses, in its own words. It is fit for the log. */
+/** The provider's own reason for a refusal. It is cleaned of secrets, so it is safe to log. */
 export interface ProviderReason {
   readonly code?: string;
   readonly description?: string;
 }
 
-/** Providers quote what they were sent, so each of `secrets` is taken out, escaped or not. */
+/** Providers may quote what they were sent, so each of `secrets` is masked, both plain and URL-encoded. */
 function providerReason(code: unknown, description: unknown, secrets: readonly string[]): ProviderReason {
   const spellings = secrets
     .flatMap((secret) => [secret, encodeURIComponent(secret), new URLSearchParams({ '': secret }).toString().slice(1)])
@@ -25,7 +25,7 @@ function providerReason(code: unknown, description: unknown, secrets: readonly s
       .replace(/\p{Cc}+/gu, ' ')
       .slice(0, limit);
   };
-  // A secret as short as a word would otherwise make the standard codes unreadable.
+  // A code of the standard form is not masked, because a client secret as short as a word could make it unreadable.
   const isWords = typeof code === 'string' && /^[a-z]+(?:_[a-z]+)+$/.test(code) && !secrets.includes(code);
   return {
     code: isWords ? code.slice(0, MAX_CODE) : clean(code, MAX_CODE),

@@ -19,13 +19,16 @@ import { grantOf, idTokenToKeep, refreshSession } from './refresh.ts';
 const DISCOVERY_MS = 3_600_000;
 
 export interface Redeemed extends Person {
-  /** `recheck` has no refresh token, and the provider may give one if the person is asked for consent. */
+  /**
+   * Whether `recheck` needs a refresh token that is missing, and that the provider may issue if the
+   * user is asked for consent.
+   */
   readonly needsConsent: boolean;
-  /** When the person proved themselves at the provider. It is known only with `maxAge`. */
+  /** When the user authenticated at the provider. It is known only with `maxAge`. */
   readonly provedAt: number | undefined;
 }
 
-/** A provider. It is first asked when someone signs in, so one that is down stops nothing else. */
+/** The client for one provider. It makes no request until one is needed, so a provider that is down affects nothing else. */
 export class Provider {
   readonly verifyLogoutToken: VerifyLogoutToken;
   readonly #config: OidcConfig;
@@ -85,7 +88,7 @@ export class Provider {
           ...(oauth2 === undefined && { expectedNonce: nonce, idTokenExpected: true, maxAge }),
         },
       );
-      // The standard lets TLS stand in for the ID token's signature. Here both are checked.
+      // The standard allows relying on TLS instead of the ID token's signature. The gateway checks both.
       step = "the ID token's signature";
       if (oauth2 === undefined) await verifySignature(tokens.id_token ?? '');
       step = 'the userinfo endpoint';
@@ -134,7 +137,7 @@ export class Provider {
 
 const maxAgeSecondsOf = ({ maxAge }: OidcConfig): number | undefined => maxAge && Math.ceil(maxAge / 1000);
 
-/** Google and GitHub do not know `login`. */
+/** Google and GitHub do not support `prompt=login`, so they get `select_account`. */
 function promptForOtherAccount({ issuer, oauth2, params }: OidcConfig): string {
   if (/\b(?:login|select_account)\b/.test(params.prompt ?? '')) return params.prompt ?? '';
   return issuer === GOOGLE || oauth2?.isGitHub ? 'select_account' : 'login';

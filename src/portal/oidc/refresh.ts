@@ -9,12 +9,18 @@ import type { Discovered } from './discovery.ts';
 import { profileFromApi, profileFromIdToken } from './profile.ts';
 import { describeError, errorCodeOf, isDenial, responseOf } from './provider-errors.ts';
 
-/** An ID token that is longer would not fit into the address of a sign-out. */
+/** A longer ID token is not kept, because it would not fit into the provider's sign-out URL. */
 const MAX_ID_TOKEN = 6000;
-/** Marks an access token that stands in for a refresh token. No token has a line break (RFC 6749 appendix A.17). */
+/**
+ * Marks an access token that is stored in place of a refresh token. The marker is unambiguous, because no token contains
+ * a line break (RFC 6749 appendix A.17).
+ */
 const ACCESS_ONLY = 'access\n';
 
-/** The errors that are about the token or the person. Any other may be the gateway's fault or the provider's, and pass. */
+/**
+ * The error codes which mean that the token or the user is refused. Any other error may be the gateway's or the
+ * provider's fault, and is treated as temporary.
+ */
 const REFUSALS = new Set([
   ...['invalid_grant', 'invalid_request', 'invalid_scope', 'invalid_token', 'bad_refresh_token'],
   ...['access_denied', 'unauthorized', 'interaction_required', 'login_required', 'consent_required'],
@@ -25,7 +31,10 @@ type Tokens = client.TokenEndpointResponse & client.TokenEndpointResponseHelpers
 export const idTokenToKeep = ({ id_token }: Tokens): string | undefined =>
   id_token && id_token.length <= MAX_ID_TOKEN ? id_token : undefined;
 
-/** What a session keeps of a sign-in. GitHub's OAuth apps have no refresh tokens, and access tokens that do not expire. */
+/**
+ * Returns what a session stores from the token response. GitHub's OAuth apps have no refresh tokens, but their access
+ * tokens do not expire, so the access token is stored instead.
+ */
 export function grantOf({ oauth2 }: OidcConfig, tokens: Tokens): ProviderGrant {
   if (oauth2) return { refreshToken: tokens.refresh_token ?? ACCESS_ONLY + tokens.access_token };
   const claims = tokens.claims();
@@ -74,7 +83,7 @@ export async function refreshSession(
   }
 }
 
-/** A refresh need not bring an ID token. The last one then fills in what the userinfo endpoint does not have. */
+/** A refresh may return no ID token. The previous ID token then supplies the claims that the userinfo endpoint lacks. */
 async function profileWithoutIdToken(
   provider: client.Configuration,
   accessToken: string,

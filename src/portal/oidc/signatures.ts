@@ -12,7 +12,10 @@ export function keysUrl(jwksUri: string | undefined, allowsHttp: boolean): URL |
   return url?.protocol === 'https:' || (allowsHttp && url?.protocol === 'http:') ? url : undefined;
 }
 
-/** openid-client can check signatures too, but does not look for a new key within a minute of its last fetch. */
+/**
+ * openid-client can verify signatures too, but it does not fetch the keys again within a minute, and
+ * so can miss a new key.
+ */
 export function signatureVerifier(
   jwksUri: string | undefined,
   allowsHttp: boolean,
@@ -26,7 +29,7 @@ export function signatureVerifier(
     [customFetch]: fetch,
     timeoutDuration: TIMEOUT_MS,
     cacheMaxAge: KEYS_MAX_AGE,
-    // The second fetch is decided below.
+    // jose's own refetch for an unknown key is turned off. The code below decides when to fetch again.
     cooldownDuration: Number.POSITIVE_INFINITY,
   });
   return async (jwt, { mayFetchAgain } = { mayFetchAgain: true }) => {
@@ -34,7 +37,7 @@ export function signatureVerifier(
     try {
       await compactVerify(jwt, keys);
     } catch (error) {
-      // A new key may also have the old one's id, or none.
+      // A failed signature may also mean a new key, because a new key can have the old key's id, or no id.
       const mayBeNewKey =
         error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWSSignatureVerificationFailed;
       if (!wereCached || !mayBeNewKey || !mayFetchAgain) throw error;

@@ -4,8 +4,8 @@ import { cookieValues, HAND_OVER_COOKIES, setCookie } from '../../http/cookies.t
 import type { GateRequest } from '../../http/request.ts';
 import { sameSecret } from '../../passwords/compare.ts';
 
-// A host that asks for a session keeps a secret in a cookie, and sends a challenge that only this secret gives. The code
-// comes back with the challenge inside, so it is of no use in any other browser.
+// A host that asks for a session stores a secret in a cookie, and sends a challenge that is signed with that secret. The
+// hand-over code contains the challenge, so the code is useless in any other browser.
 
 /** How long someone has to sign in at the origin. After that, the host makes a new challenge. */
 export const CHALLENGE_MS = 60 * 60_000;
@@ -26,7 +26,7 @@ const proofFor = (secret: string, body: string, address: string): string =>
 export const secretsOf = ({ headers, scheme }: GateRequest): string[] =>
   cookieValues(headers.cookie, HAND_OVER_COOKIES[scheme]).filter(isToken);
 
-/** A challenge for coming back to `address`, and the header that sets its cookie. Tabs share a browser's secret. */
+/** Creates a challenge for returning to `address`, and the header that sets its cookie. A browser's tabs share one secret. */
 export function newChallenge(
   request: GateRequest,
   address: string,

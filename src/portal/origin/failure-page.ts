@@ -2,7 +2,7 @@ import { html } from '../../pages/html.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 import { type Refusal, refusal } from '../../reasons.ts';
 
-/** A hand-over that has gone wrong this time. Its page leads to `address`, where another begins. */
+/** The refusal for a failed hand-over. Its page links to `address`, which starts a new hand-over. */
 export function failedHandOver(detail: string, cause: Phrase, address: string): Refusal {
   const content = html`<p class="notice" role="alert">${cause}</p>
 <p><a class="button" href="${address}" data-onward>${t`Try again`}</a></p>`;

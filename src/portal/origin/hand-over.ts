@@ -18,7 +18,7 @@ import { CHALLENGE_MS, isOwnChallenge, newChallenge, parseChallenge, secretsOf }
 import { failedHandOver } from './failure-page.ts';
 import { isOriginHost, type SignInPlaces } from './sign-in-place.ts';
 
-/** Tabs that ask at once each set the cookie, and all but the last must ask again. */
+/** How often a hand-over is retried. Simultaneous tabs overwrite each other's cookie, so all but the last must retry. */
 const MAX_FAILURES = 2;
 
 const USED = t`This sign-in is too old, is over already, or was begun in another browser.`;
@@ -43,7 +43,7 @@ export class HandOver {
     this.#options = options;
   }
 
-  /** On the host: the address at the origin that leads back to `address` with a session, and the headers to send. */
+  /** Runs on the host. Returns the origin's URL that leads back to `address` with a session, and the headers to send. */
   ask(request: GateRequest, ticket: Ticket, address: string, { failures = 0, anew = false } = {}) {
     const { challenge, headers } = newChallenge(request, address, this.#options.clock(), failures);
     const path = `${pagePath('hand-over', ticket, address)}&challenge=${challenge}${anew ? '&anew=1' : ''}`;
@@ -96,7 +96,8 @@ export class HandOver {
     if (!isOwnChallenge(challenge, address, request)) return askAgain();
     if (!(await accounts.hostTokens.spendCode(code)))
       return this.#withoutCode(request, ticket, address, 'the code was used before');
-    // Otherwise whoever has seen a challenge could get a code of their own for it, and plant that later.
+    // A challenge works only once. Otherwise someone who has seen it could get a code for their own session with it, and
+    // later plant that session in this browser.
     const once = { id: `hand-over:${body}`, validFrom: code.issued, validUntil: made + CHALLENGE_MS };
     if (clock() >= once.validUntil || !(await spend(once))) return askAgain();
 
@@ -104,12 +105,15 @@ export class HandOver {
     if (outcome.kind === 'rejected')
       return failedHandOver(`the session has ended: ${outcome.detail ?? outcome.reason}`, USED, address);
     exchange.user = outcome.identity.user;
-    // Someone who changes accounts must not get the former one's pages.
+    // After a switch of accounts, the previous user's pages are cleared from the browser's cache.
     const clearing = fields.has('anew') ? CLEAR_CACHE : [];
     return seeOther(address, [...(outcome.responseHeaders ?? []), ...countRound(address, request), ...clearing]);
   }
 
-  /** The code is not this browser's, or not any longer. A new one can only bring the browser's own session. */
+  /**
+   * Restarts the hand-over when the code's challenge is not this browser's, or is no longer valid. This is safe, because
+   * a new code can only carry the browser's own session.
+   */
   #askAgain(request: GateRequest, ticket: Ticket, address: string, failures: number, anew: boolean): Reply | Refusal {
     if (failures <= MAX_FAILURES) {
       const { location, headers } = this.ask(request, ticket, address, { failures, anew });
@@ -120,7 +124,7 @@ export class HandOver {
     return failedHandOver(detail, COOKIES_BLOCKED, address);
   }
 
-  /** After Back or a reload, the browser has its session already. */
+  /** Handles an unusable code. After Back or a reload the browser already has its session, and is simply redirected. */
   async #withoutCode(request: GateRequest, ticket: Ticket, address: string, detail: string): Promise<Reply | Refusal> {
     const [session] = await sessionsOf([ticket], request, 'handed-over too');
     return session ? seeOther(address, session.responseHeaders) : failedHandOver(detail, USED, address);

@@ -11,7 +11,7 @@ import { sessionsOf, type TicketChoice } from '../signed-in.ts';
 import { HandOver, type HandOverOptions } from './hand-over.ts';
 import { signOutEverywhere } from './sign-out.ts';
 
-/** Every other page, also one that is added later, belongs to the origin. */
+/** The pages that every host serves itself. All other pages, including any added later, are served at the origin. */
 const ON_EVERY_HOST = [
   ...['/jwks.json', '/whoami', '/signed-in', '/return', '/clear-cache'],
   ...['/logout', '/oidc/callback', '/oidc/logout'],
@@ -24,7 +24,10 @@ export interface OriginOptions extends HandOverOptions {
   readonly returnAddress: ReturnAddress;
 }
 
-/** The gateway's pages, for a site where a ticket has an `origin`: on that ticket's other hosts, most lead there. */
+/**
+ * Wraps the gateway's pages for a site where a ticket has an `origin`. On that ticket's other hosts, most pages
+ * redirect to the origin.
+ */
 export function withOrigins(pages: Record<string, Methods>, options: OriginOptions): Record<string, Methods> {
   const { tickets, signInPlaces, chooseTicket, returnAddress } = options;
   const handOver = new HandOver(options);
@@ -32,7 +35,7 @@ export function withOrigins(pages: Record<string, Methods>, options: OriginOptio
   const signsInHere = ({ config }: Ticket, request: GateRequest): boolean =>
     ['here', 'alone'].includes(signInPlaces(config, request).kind);
 
-  /** The ticket that a request for a page is about, if it signs in elsewhere. */
+  /** Returns the ticket that the request is about, if that ticket's users sign in on another host. */
   async function ticketElsewhere(path: string, { request, fields }: Visit): Promise<Ticket | undefined> {
     const name = fields.get('ticket');
     const able = path.startsWith('/admin') ? withPage.filter(({ config }) => config.admins) : withPage;
@@ -40,7 +43,7 @@ export function withOrigins(pages: Record<string, Methods>, options: OriginOptio
     const address = fields.has('url') ? returnAddress(fields.get('url'), request) : undefined;
     const ticket = chooseTicket(candidates, request, address);
     if (ticket === undefined || signsInHere(ticket, request)) return undefined;
-    // A session of another ticket, which did begin on this host, has its pages here.
+    // If the browser has a session of another ticket that signs in on this host, the page is served here.
     const local = path === '/login' || address ? [] : candidates.filter((one) => signsInHere(one, request));
     return (await sessionsOf(local, request)).length > 0 ? undefined : ticket;
   }
@@ -51,7 +54,7 @@ export function withOrigins(pages: Record<string, Methods>, options: OriginOptio
     if (place.kind === 'nowhere') return refusal('hand-over-refused', place.detail);
     const address = returnAddress(fields.get('url') ?? (path === '/confirm' ? '/_gate/account' : null), request);
     const anew = fields.get('prompt') === 'login';
-    // Any other host asks for itself when the browser gets there.
+    // Only this host can start its own hand-over. Any other host starts one when the browser arrives there.
     const isAsking = place.kind === 'hand-over' && new URL(address).origin === originOf(request);
     const { location, headers } = isAsking
       ? handOver.ask(request, ticket, address, { anew })
@@ -63,7 +66,7 @@ export function withOrigins(pages: Record<string, Methods>, options: OriginOptio
     return seeOther(config.origin + pagePath(path.slice(1), ticket, location) + wishes, headers);
   }
 
-  /** A form's fields stay behind, and the person sees the form again. */
+  /** Redirects to the same page at the origin. The fields of a posted form are dropped, and the user sees the form again. */
   function toSamePage(path: string, { request }: Visit, { config }: Ticket): Reply {
     const query = new URLSearchParams(escapeHighBytes(request.target.search));
     if (tickets.length > 1) query.set('ticket', config.name);
@@ -72,14 +75,17 @@ export function withOrigins(pages: Record<string, Methods>, options: OriginOptio
     return seeOther(`${config.origin}/_gate${path}${query.size > 0 ? `?${query}` : ''}`);
   }
 
-  /** Sends someone who is signed in at the origin on to the host that they want, which must ask for the session itself. */
+  /**
+   * Redirects a user who is already signed in at the origin to the login page of the host they want. That host must
+   * start the hand-over itself.
+   */
   async function toAskingHost({ request, fields }: Visit): Promise<Reply | undefined> {
     if (request.method === 'POST' || fields.has('provider') || fields.get('prompt') === 'login') return undefined;
     const url = new URL(returnAddress(fields.get('url'), request));
     const candidates = withPage.filter(({ config }) => (fields.get('ticket') ?? config.name) === config.name);
     const ticket = chooseTicket(candidates, request, url.href);
     if (ticket === undefined || signInPlaces(ticket.config, request, url).kind !== 'hand-over') return undefined;
-    // A session that cannot be checked now must not bar the form.
+    // If the session cannot be checked now, the login form is still shown.
     const [session] = await sessionsOf([ticket], request).catch(() => []);
     return session && seeOther(url.origin + loginPath(ticket.config, url.href), session.responseHeaders);
   }

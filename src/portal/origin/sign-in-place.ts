@@ -19,6 +19,9 @@ export type SignInPlaces = (ticket: TicketConfig, request: GateRequest, address?
 /** A URL's host name, written as a request's `host` is. */
 export const hostOf = ({ hostname }: URL): string => hostname.replace(/\.$/, '');
 
-/** Compares only the host, because cookies know no port, and a proxy that does not state the scheme must cause no loop. */
+/**
+ * Compares only the host. Cookies ignore the port, and comparing the scheme would cause a redirect loop behind a proxy
+ * that does not report it.
+ */
 export const isOriginHost = ({ origin }: TicketConfig, host: string): boolean =>
   origin !== undefined && hostOf(new URL(origin)) === host;

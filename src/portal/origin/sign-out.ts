@@ -20,8 +20,9 @@ interface SignOutOptions {
 }
 
 /**
- * A host that has the session ends it itself. One that has none cannot tell whether the origin has, so it leads there,
- * and does not say that the person is signed out.
+ * Wraps the sign-out page for hosts that get their sessions from an origin. A host that has the session ends it
+ * itself. A host without one cannot tell whether the origin has one, so it sends the user there and does not claim
+ * that they are signed out.
  */
 export function signOutEverywhere(logout: Methods, withPage: readonly Ticket[], options: SignOutOptions): Methods {
   const { tickets, signInPlaces, chooseTicket } = options;

@@ -17,7 +17,7 @@ const assertion = z.object({
     clientDataJSON,
     authenticatorData: base64url(4096),
     signature: base64url(2048),
-    // Some browsers send an empty one where the key has none.
+    // Some browsers send an empty string if the key has no user handle.
     userHandle: base64url(64).or(z.literal('')).nullish(),
   }),
 });

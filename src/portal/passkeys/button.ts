@@ -9,7 +9,10 @@ export interface PasskeyPart {
   readonly page?: Pick<Page, 'scripts' | 'scriptTexts'>;
 }
 
-/** What a request for options can be refused with. The answer is JSON, and so in English. */
+/**
+ * The refusals that a request for WebAuthn options can get. They arrive as JSON in English, so the script
+ * needs their translations.
+ */
 const REFUSALS = (
   [
     'bad-form',

@@ -112,7 +112,7 @@ export class Ceremony {
     );
   }
 
-  /** The passkey that the answer brings. It uses up the challenge. */
+  /** Verifies a registration and returns the new passkey. It uses up the challenge. */
   async newPasskey(name: string, user: string): Promise<PasskeyFactor | FormRefusal> {
     const answer = readAttestation(this.#answer ?? '');
     if (answer === undefined) return UNREADABLE;
@@ -140,7 +140,7 @@ export class Ceremony {
     return passkeyRefusal(`the challenge ${cause}; press the button again`, undefined, 'passkey-challenge');
   }
 
-  /** Only an answer with a right signature writes to the store. */
+  /** Uses up the challenge. An answer with an invalid signature is refused first, so that it causes no write to the store. */
   async #spend<Outcome extends Use>(
     { clientData }: Assertion | Attestation,
     outcome: Outcome | Invalid,

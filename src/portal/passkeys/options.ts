@@ -13,7 +13,10 @@ const descriptors = (passkeys: readonly PasskeyFactor[], rpId: string) =>
     .filter((passkey) => passkey.rpId === rpId)
     .map(({ id, transports }) => ({ type: 'public-key', id, transports }));
 
-/** A security key without a PIN or without memory is still taken. It serves as a second step. */
+/**
+ * A security key is accepted even if it has no PIN or cannot store discoverable credentials. It then
+ * works as a second step.
+ */
 export function creationOptions(
   party: RelyingParty & { readonly name?: string },
   challenge: string,
@@ -37,7 +40,7 @@ export function signInOptions(party: RelyingParty, challenge: string) {
   return { challenge, rpId: party.id, allowCredentials: [], userVerification: 'required', timeout: TIMEOUT_MS };
 }
 
-/** A browser asks for one relying party at a time. */
+/** A WebAuthn request names only one relying party, so the first id for which the user has passkeys is chosen. */
 export function stepOptions(party: RelyingParty, challenge: string, passkeys: readonly PasskeyFactor[]) {
   const rpId = party.ids.find((id) => descriptors(passkeys, id).length > 0) ?? party.id;
   const allowCredentials = descriptors(passkeys, rpId);

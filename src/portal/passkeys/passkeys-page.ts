@@ -69,7 +69,10 @@ ${content}
   };
 }
 
-/** `GET` and `POST /_gate/account/passkeys`. Any session may see the list, and a fresh one may change it. */
+/**
+ * `GET` and `POST /_gate/account/passkeys`. Any session may see the list, but changes need a recent
+ * sign-in or confirmation.
+ */
 export function passkeysPage(deps: PasskeyDeps, forFactors: FactorPageOptions): Record<'get' | 'post', SessionPage> {
   const { flow, recentProof, factors, events } = forFactors;
 

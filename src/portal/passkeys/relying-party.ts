@@ -6,7 +6,7 @@ import type { GateRequest } from '../../http/request.ts';
 import { originOf } from '../../http/request-kind.ts';
 import { type Phrase, t } from '../../pages/phrase.ts';
 
-/** Whether a route with the ticket takes the request's host. */
+/** Whether the request's host matches one of the ticket's routes, or is the ticket's origin. */
 export type HostCheck = (ticket: TicketConfig, request: GateRequest) => boolean;
 
 /** The site that a passkey is made for and used at (WebAuthn section 4). */
@@ -14,7 +14,10 @@ export interface RelyingParty {
   readonly kind: 'party';
   /** The id that new passkeys get: the ticket's cookie domain, or else the host. */
   readonly id: string;
-  /** All ids that are accepted here. The host's own passkeys keep working when the ticket gets a cookie domain. */
+  /**
+   * All ids that are accepted here. They include the host, so its passkeys keep working when the
+   * ticket gets a cookie domain.
+   */
   readonly ids: readonly string[];
   /** The only origin at which the browser may have asked for the passkey. */
   readonly origin: string;
@@ -31,8 +34,9 @@ export interface NoPasskeys {
 const unavailable = (text: Phrase, detail: string): NoPasskeys => ({ kind: 'unavailable', text, detail });
 
 /**
- * The client chooses the Host header. If any would do, whoever holds a sibling host in the cookie domain could ask a
- * visitor for their passkey there, and pass the answer on under that name.
+ * Determines the relying party for a request. The client chooses the Host header, so only the ticket's own hosts are
+ * accepted. Otherwise the owner of a sibling host in the cookie domain could ask a visitor for their passkey there, and
+ * relay the answer under that host's name.
  */
 export function relyingPartyOf(
   ticket: TicketConfig,

@@ -17,7 +17,7 @@ export interface PasskeyProof {
   readonly isEnoughAlone: boolean;
 }
 
-/** A passkey of someone who has been named already, on `/_gate/second-factor` and `/_gate/confirm`. */
+/** Checks a passkey of a user who is already identified, on `/_gate/second-factor` and `/_gate/confirm`. */
 export class PasskeyStep {
   readonly #deps: PasskeyDeps;
 
@@ -67,7 +67,8 @@ export class PasskeyStep {
   async #check(ceremony: Ceremony, answer: Assertion, claimant: Claimant): Promise<PasskeyProof | FormRefusal> {
     const use = await ceremony.verify(answer, claimant);
     if (use.kind === 'refuse') return use;
-    // Whoever finds a key that has no PIN can set one, so a new PIN counts only after the password (WebAuthn's uvInitialized).
+    // Anyone who finds a key without a PIN can set one. So a newly set PIN is trusted only once the key has been used
+    // right after the password (WebAuthn's uvInitialized).
     const verifiesUser = use.passkey.verifiesUser || (use.hasVerifiedUser && claimant.session === undefined);
     const isEnoughAlone = use.hasVerifiedUser && verifiesUser === true;
     return (await ceremony.noteUse(claimant, use, { verifiesUser })) ?? { kind: 'proved', isEnoughAlone };

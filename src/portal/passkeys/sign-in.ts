@@ -17,7 +17,10 @@ import { signInOptions } from './options.ts';
 const isOnLoginPage = ({ backend, realm }: Source, { backends, config }: Ticket): boolean =>
   backend !== undefined && backends?.has(backend, realm, config.realm) === true;
 
-/** Whether the ticket's page has the source, and can ask it about an account without a password. */
+/**
+ * Whether a passkey alone can sign in a user of this source. The source must be on the ticket's login page, and must be
+ * able to confirm an account without its password.
+ */
 export const takesPasskeyAlone = (source: Source, ticket: Ticket): boolean =>
   isOnLoginPage(source, ticket) && source.backend?.canConfirm === true;
 
@@ -53,7 +56,8 @@ export class PasskeySignIn {
     const holding = await this.#check(ceremony, read.answer, who, ticket);
     if (!('reason' in holding)) return this.#flow.signIn(visit, ticket, holding);
     const { factors, events } = this.#deps.accounts;
-    // No throttle applies here, so someone who has none of the account's passkeys causes no write.
+    // A failure is recorded only if the answer names one of the account's passkeys. No throttle applies here, so
+    // strangers must not be able to cause writes.
     if ((await factors.list(who)).some(({ id }) => id === read.answer.id))
       events.record(failedProof(visit, { ...who, ticket }, 'passkey'));
     return holding;
@@ -88,7 +92,7 @@ export class PasskeySignIn {
     );
   }
 
-  /** The account as it is now, if its password would sign it in. */
+  /** Looks up the account's current state, and refuses unless a sign-in with its password would be allowed too. */
   async #askSource(who: Principal, ticket: Ticket): Promise<Holding | FormRefusal> {
     const { accounts, clock } = this.#deps;
     const { backend, realm, name } = who.source;

@@ -45,14 +45,14 @@ ${ending}`;
   return show({ title, content, helpsNavigation: true }, csrf.headers);
 }
 
-/** The same page after a factor was added. Its owner has just proved to have it, so the session gets two factors. */
+/** Shows the same page after a factor was added. The user has just proved the factor, so the session is upgraded to two. */
 export async function showAdded(
   options: ChangedPageOptions,
   visit: Visit,
   session: SignedIn,
   change: Change,
 ): Promise<Reply> {
-  // The codes are shown only once, so not even an outage keeps them back.
+  // The recovery codes are shown only once, so they are shown even if renewing the session fails.
   const renewed = await session.ticket.renew(session, { factors: 2 }, visit.request).catch(() => undefined);
   if (renewed?.kind !== 'accepted') return showChanged(options, visit, session, change);
   const reply = await showChanged(options, visit, { ...session, ...renewed }, change);

@@ -12,7 +12,7 @@ import { factorIn } from './means.ts';
 /** This limit is longer than any code, however it is spaced. */
 const MAX_CODE = 100;
 
-/** A recovery code has letters, so the field asks for no keyboard of digits. */
+/** The field does not ask for a numeric keyboard, because recovery codes contain letters. */
 export function codeField(factors: readonly Factor[], hasFocus: boolean): Html {
   const hasApp = factors.some(({ kind }) => kind === 'totp');
   return html`<label for="code">${hasApp ? t`Code` : t`Recovery code`}</label>
@@ -50,7 +50,7 @@ export async function codeRefusal(
   };
 }
 
-/** Hidden fields that carry the way back through a form. */
+/** Hidden fields that carry the ticket, the return address and `prompt` through a form. */
 export function wayBack({ fields }: Visit, { ticket }: Pick<Claimant, 'ticket'>): Html {
   const kept = ['url', 'prompt'].filter((name) => fields.has(name));
   return html`<input type="hidden" name="ticket" value="${ticket.config.name}">

@@ -16,8 +16,8 @@ import { pagePath } from './flow.ts';
 import type { FactorPageOptions } from './second-factor-page.ts';
 
 /**
- * `GET` and `POST /_gate/confirm`. It asks for all that the account has here: its password, and a factor. Someone who
- * has neither signs in again where they did before.
+ * `GET` and `POST /_gate/confirm`. It asks for the password and for a second factor, as far as the account has them at
+ * the gateway. A user who has neither signs in again at their provider or external page.
  */
 export function confirmPage(
   { flow, factors, events, returnAddress, passkeys }: FactorPageOptions,
@@ -72,7 +72,7 @@ ${hasPassword || own.length > 0 ? questions : signInAgain}
     return refused ?? (isEnrolled ? codeRefusal({ factors, events }, visit, session) : undefined);
   }
 
-  /** A verified passkey is enough. Any other takes the place of the code. */
+  /** A passkey with user verification is enough by itself. Any other passkey replaces only the code, not the password. */
   async function passkeyOutcome(visit: Visit, session: SignedIn): Promise<Reply | FormRefusal | undefined> {
     const outcome = await passkeys.post(visit, { ...session, session }, 'confirm');
     if (outcome.kind !== 'proved') return outcome;

@@ -23,7 +23,10 @@ import { factorIn } from './means.ts';
 const COOKIE = 'ticketgate.half';
 const COOKIE_OPTIONS = { path: '/_gate/', httpOnly: true, sameSite: 'lax', maxAge: HALF_SIGN_IN_MS / 1000 } as const;
 
-/** Someone who is asked for a factor. `claims.id` names the half sign-in or the session. */
+/**
+ * A user who is asked for a factor. `claims.id` identifies their session, or their half sign-in: a sign-in whose password
+ * was right but which is not finished yet.
+ */
 export interface Claimant extends Principal {
   readonly ticket: Ticket;
   readonly claims: Session;
@@ -38,7 +41,7 @@ export interface SecondFactorOptions {
   readonly returnAddress: ReturnAddress;
 }
 
-/** One of the gateway's pages, for a ticket, that leads on to `returnTo`. */
+/** Returns the path of one of the gateway's pages for a ticket, with `returnTo` as its return address. */
 export function pagePath(page: string, { config }: Ticket, returnTo?: string): string {
   const url = returnTo === undefined ? '' : `&url=${packAddress(returnTo)}`;
   return `/_gate/${page}?ticket=${encodeURIComponent(config.name)}${url}`;
@@ -98,8 +101,8 @@ export class SecondFactorFlow {
   }
 
   /**
-   * Continues a sign-in once the expired password is replaced. Without the `account` that the new one opens, the person
-   * signs in again.
+   * Continues a sign-in once the expired password is replaced. `account` is undefined if the new password could not be
+   * verified, and the user must then sign in again.
    */
   async afterNewPassword(visit: Visit, claimant: Claimant, account: Account | undefined): Promise<Reply | Refusal> {
     const { ticket, source, claims } = claimant;
@@ -132,7 +135,7 @@ export class SecondFactorFlow {
     return this.#goOn(visit, await ticket.signIn(holding, request, { wantsToStay: stays }), headers);
   }
 
-  /** The page of a sign-in's next step, with the way back. */
+  /** Returns the path of a sign-in's next step, with the return address. */
   stepPath(page: string, { request, fields }: Visit, ticket: Ticket): string {
     const prompt = fields.get('prompt') === 'login' ? '&prompt=login' : '';
     return pagePath(page, ticket, this.#options.returnAddress(fields.get('url'), request)) + prompt;
@@ -160,7 +163,8 @@ export class SecondFactorFlow {
     const name = visit.fields.get('ticket');
     const candidates = tickets.filter(({ config }) => (name ?? config.name) === config.name);
     const sessions = await sessionsOf(candidates, visit.request);
-    // The password has ended the browser's session with its ticket, so one that it holds now is of a later sign-in.
+    // Entering the password ended the browser's session with that ticket. So a session that exists now is newer than the
+    // half sign-in, and takes precedence.
     const open = candidates.filter((ticket) => ticket.backends && !sessions.some((one) => one.ticket === ticket));
     for (const token of halfTokensOf(visit.request)) {
       for (const ticket of open) {
@@ -201,11 +205,14 @@ export class SecondFactorFlow {
     return this.signIn(visit, ticket, { backend: source.backend, account }, claimant.claims.remembered === true);
   }
 
-  /** Starts a session with two factors, as for a verified passkey alone, and leads back to `url`. */
+  /**
+   * Starts a session with two factors, and redirects to `url`. It is also used for a sign-in with a
+   * verified passkey alone.
+   */
   async signIn(visit: Visit, ticket: Ticket, holding: Holding, stays = wantsToStay(visit)): Promise<Reply | Refusal> {
     const { request } = visit;
     const headers = await this.abandon(request);
-    // Whatever token the browser came with, someone else may have put it there.
+    // Any existing session is ended to prevent session fixation: someone else may have planted its cookie.
     await ticket.signOut(request);
     const outcome = await ticket.signIn(holding, request, { factors: 2, wantsToStay: stays }, factorIn(visit));
     return this.#goOn(visit, outcome, headers);
@@ -215,7 +222,7 @@ export class SecondFactorFlow {
     if (outcome.kind === 'rejected') return { ...outcome, kind: 'refuse' };
     exchange.user = outcome.identity.user;
     const address = this.#options.returnAddress(fields.get('url'), request);
-    // Someone who changes accounts must not get the former one's pages.
+    // After a switch of accounts, the previous user's pages are cleared from the browser's cache.
     const clearing = fields.get('prompt') === 'login' ? CLEAR_CACHE : [];
     const cookies = [...(outcome.responseHeaders ?? []), ...headers, ...countRound(address, request)];
     return seeOther(address, [...cookies, ...clearing]);

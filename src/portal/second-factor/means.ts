@@ -3,7 +3,10 @@ import type { Factor } from '../../accounts/factors/record.ts';
 import { bareCode } from '../../accounts/factors/recovery-codes.ts';
 import type { Visit } from '../reply.ts';
 
-/** The factor that a form was sent with. A code is told by its length. */
+/**
+ * Returns the kind of factor that a form was sent with. Recovery codes are recognised by being
+ * longer than an app's codes.
+ */
 export function factorIn({ fields }: Visit): Means {
   if (fields.has('passkey')) return 'passkey';
   return bareCode(fields.get('code') ?? '').length > 8 ? 'recovery-code' : 'app';

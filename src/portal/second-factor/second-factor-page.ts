@@ -54,7 +54,7 @@ ${codeField(own, true)}
     return `/_gate/login?${ticket}url=${packAddress(returnAddress(fields.get('url'), request))}`;
   }
 
-  /** Where someone goes who has nothing to answer here. */
+  /** Redirects a user whose session already has two factors, or who has not enrolled a factor to ask for. */
   function elsewhere(visit: Visit, { session, ticket }: Claimant, own: readonly Factor[]): Reply | undefined {
     const address = returnAddress(visit.fields.get('url'), visit.request);
     if (session?.identity.factors === 2) return seeOther(address);
@@ -70,7 +70,7 @@ ${codeField(own, true)}
       visit.exchange.user = claimant.claims.user;
       const own = await factors.list(claimant);
       const answer = elsewhere(visit, claimant, own) ?? (await page(visit, claimant, own));
-      // The cookie of a hand-off that was exchanged on the way comes first, so that a newer one replaces it.
+      // If this request exchanged a hand-off for a session, that cookie comes first, so that a newer one replaces it.
       return { ...answer, headers: [...(claimant.session?.responseHeaders ?? []), ...(answer.headers ?? [])] };
     };
   }
@@ -87,7 +87,8 @@ ${codeField(own, true)}
           ? passkeys.post(visit, claimant, 'second-step')
           : codeRefusal(options, visit, claimant)));
       if (outcome === undefined || outcome.kind === 'proved') {
-        // /_gate/confirm would ask for the password too, and stepping up must be no way around that.
+        // Stepping up without the password keeps the old `provedAt`. Otherwise it would bypass /_gate/confirm, which
+        // asks for the password too.
         const lacksPassword = claimant.source.backend !== undefined && !outcome?.isEnoughAlone;
         const provedAt = lacksPassword ? claimant.session?.identity.provedAt : undefined;
         return flow.finish(visit, claimant, { factors: 2, provedAt });

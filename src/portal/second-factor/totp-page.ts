@@ -18,7 +18,7 @@ const PROBLEMS = {
   'too-many': t`This account has as many second factors as it may. Remove one first.`,
 };
 
-/** The address has the issuer twice. Beyond this, its QR code gets too fine for a phone's camera. */
+/** The otpauth URL contains the issuer twice. A longer issuer would make the QR code too dense for a phone's camera. */
 const MAX_ISSUER = 200;
 
 const issuerOf = ({ title }: Branding, host: string): string =>

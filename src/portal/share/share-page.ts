@@ -25,7 +25,7 @@ export interface Shareable {
   refusalFor(maker: Identity): Refusal | undefined;
 }
 
-/** Takes the maker's IP address, and the listener's port where that is known. */
+/** Checks whether a URL can be shared. `from` is the maker's IP address, and `port` is the listener's port if it is known. */
 export type FindShareable = (url: URL, from: string, port?: number) => Shareable | Refusal;
 
 interface ShareRequest {
@@ -49,7 +49,7 @@ const PROBLEMS: Readonly<Record<string, Phrase>> = {
 const wantedIn = ({ fields, request }: Visit): string =>
   (fields.get('url') ?? new URLSearchParams(request.target.search).get('url') ?? '').trim();
 
-/** `GET` and `POST /_gate/share`. Only a session opens it, so that neither a token nor a link can make links. */
+/** `GET` and `POST /_gate/share`. It requires a session, so that neither an API token nor a share link can create links. */
 export function sharePage(
   findShareable: FindShareable,
   { accounts, promptSignIn }: PortalOptions,
@@ -60,7 +60,8 @@ export function sharePage(
     const wanted = wantedIn(visit);
     const refuse = (why: Refusal, problem: Phrase): Refusal => ({ ...why, page: addressForm(wanted, problem) });
     const url = /^(?:https?:\/)?\//i.test(wanted) ? URL.parse(wanted, originOf(request)) : null;
-    // Whoever runs another host would be sent the token, and could use it here under that host's name.
+    // Only this site's hosts are allowed. The owner of another host would receive the link's token, and could use it here
+    // by sending that host's name.
     if (url === null || returnAddress(url.href, request) !== url.href)
       return refuse(refusal('bad-form', 'url is no path, and no address on a host of this site'), NOT_OURS);
     const found = findShareable(

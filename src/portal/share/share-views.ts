@@ -18,7 +18,7 @@ const TITLE = t`Share an address`;
 const alertOf = (problem: Phrase | undefined): Content =>
   problem && html`<p class="notice" role="alert">${problem}</p>`;
 
-/** For a visit that names no address, or one that was refused. */
+/** The form that asks for an address. It is shown if the request names none, or names one that was refused. */
 export function addressForm(wanted: string, problem?: Phrase): Page {
   const content = html`${alertOf(problem)}
 <form action="/_gate/share">

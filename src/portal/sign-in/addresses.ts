@@ -7,7 +7,7 @@ import { originOf } from '../../http/request-kind.ts';
 import { isOriginHost, type SignInPlaces } from '../origin/sign-in-place.ts';
 import { packAddress, unpackAddress } from './packed-address.ts';
 
-/** What Apache and nginx take in a request line by default, less some room. */
+/** The default limit of Apache and nginx for a request line, minus a margin. */
 const MAX_EXTERNAL_ADDRESS = 8000;
 
 /** The absolute address of a request. */
@@ -23,7 +23,8 @@ export const onlyProviderOf = ({ login, oidc }: TicketConfig): OidcConfig | unde
 /** Where a browser signs in with a ticket, to come back to `returnTo`. */
 export function loginAddress(ticket: TicketConfig, request: GateRequest, returnTo: string): string {
   const { authUrl, origin } = ticket;
-  // A host's own login page knows whether the way leads through the origin, and can set a cookie for it.
+  // On a host other than the origin, the browser goes to that host's own login page first. That page knows whether a
+  // hand-over is needed, and can set the cookie for it.
   if (authUrl === undefined || (origin !== undefined && !isOriginHost(ticket, request.host)))
     return (onlyProviderOf(ticket)?.origin ?? originOf(request)) + loginPath(ticket, returnTo);
   return externalAddress(authUrl, request, returnTo);
@@ -33,11 +34,11 @@ export function externalAddress(authUrl: string, request: GateRequest, returnTo:
   const page = `${authUrl.startsWith('/') ? originOf(request) : ''}${authUrl}${authUrl.includes('?') ? '&' : '?'}url=`;
   const plain = page + encodeURIComponent(returnTo);
   if (plain.length <= MAX_EXTERNAL_ADDRESS) return plain;
-  // An external page knows no packed addresses, so it returns to a page that does.
+  // An external page cannot read a packed address, so it is told to return to /_gate/return, which can.
   return page + encodeURIComponent(`${originOf(request)}/_gate/return?url=${packAddress(returnTo)}`);
 }
 
-/** The gateway's own login page, which leads on to any other. */
+/** The path of the built-in login page, which redirects to an external page or a provider if the ticket uses one. */
 export function loginPath(ticket: TicketConfig, returnTo: string): string {
   return `/_gate/login?ticket=${encodeURIComponent(ticket.name)}&url=${packAddress(returnTo)}`;
 }
@@ -50,8 +51,9 @@ export function secondFactorAddress(ticket: TicketConfig, request: GateRequest, 
 export type ReturnAddress = (wanted: string | null, request: GateRequest) => string;
 
 /**
- * Makes the check for where a browser may be sent after sign-in: the request's own origin, or a host that a route
- * names, or one that shares the session of the origin that is asked. Anything else becomes the front page.
+ * Creates the check for where a browser may be sent after sign-in. It allows the request's own origin and the hosts
+ * that routes name. At a ticket's origin, it also allows the hosts that share its session. Any other address is
+ * replaced by the front page.
  */
 export function returnAddressFor(
   { routes, tickets }: Pick<Config, 'routes' | 'tickets'>,
@@ -74,7 +76,7 @@ export function returnAddressFor(
     if (url === null || url.username !== '' || url.password !== '') return home;
     if (`${url.origin}/` === home || sharesSession(url, request)) return url.href;
     if (request.scheme === 'https' && url.protocol !== 'https:') return home;
-    // Another port may be another program's.
+    // Another port on the same host may belong to another program.
     const usualPort = url.port === '' || url.port === new URL(home).port;
     return usualPort && hosts.some((pattern) => coversHost(pattern, url.hostname)) ? url.href : home;
   };

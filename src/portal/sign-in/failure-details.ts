@@ -2,8 +2,8 @@ import type { TicketConfig } from '../../config/auth-config.ts';
 import type { Refusal } from '../../reasons.ts';
 
 /**
- * Completes a refusal of the login form with its cause and cure, for the log. A backend's own account of it comes
- * first.
+ * Adds the cause and cure to a refusal of the login form, for the log. The backend's own explanation is
+ * preferred, if there is one.
  */
 export function withCauseAndCure(refused: Refusal, ticket: TicketConfig): Refusal {
   return { ...refused, detail: `ticket ${ticket.name}: ${explain(refused, ticket)}` };

@@ -17,7 +17,10 @@ const MAX_PER_ADDRESS = 2;
 const DEADLINE_MS = 60_000;
 const running: string[] = [];
 
-/** Takes one of the places until the response ends. A client that does not read its page cannot keep the place. */
+/**
+ * Takes one of the limited rescue slots until the response ends. A deadline keeps a client that does not read its page
+ * from holding the slot.
+ */
 function takePlace({ res }: Exchange, { address }: GateRequest): boolean {
   if (running.length >= MAX_AT_ONCE || running.filter((one) => one === address).length >= MAX_PER_ADDRESS) return false;
   running.push(address);
@@ -31,7 +34,7 @@ function takePlace({ res }: Exchange, { address }: GateRequest): boolean {
 
 /** A page that holds a posted form and sends it again; undefined for a post that cannot or must not be rescued. */
 export async function rescuePage(exchange: Exchange, request: GateRequest, login: string): Promise<Page | undefined> {
-  // The page would turn another site's form into one of our own origin.
+  // A cross-site form is not rescued, because the page would resubmit it as a same-origin request.
   if (!isForm(request) || senderOf(request) !== 'same-origin') return undefined;
   if (Number(request.headers['content-length']) > LIMITS.rescuedFormBytes || exchange.res.destroyed) return undefined;
   if (!takePlace(exchange, request)) return undefined;
@@ -46,7 +49,8 @@ export async function rescuePage(exchange: Exchange, request: GateRequest, login
   const utf8 = fields.flat().every((bytes) => isUtf8(bytes));
   const text = (bytes: Buffer = Buffer.alloc(0)): Html => (utf8 ? html`${bytes.toString()}` : asWindows1252(bytes));
 
-  // The line end after <textarea> is dropped by the parser, and so protects one at the start of the value.
+  // HTML parsers drop a line break right after <textarea>. One is added, so that a leading line break
+  // in the value survives.
   const inputs = fields.map(
     ([name, value]) =>
       html`<label>${text(name)}<textarea name="${text(name)}" readonly>\n${text(value)}</textarea></label>`,
@@ -65,7 +69,10 @@ export async function rescuePage(exchange: Exchange, request: GateRequest, login
   };
 }
 
-/** HTML reads these character references as Windows-1252, so a form in any legacy encoding gets its bytes back. */
+/**
+ * HTML reads these character references as Windows-1252, so a form in any legacy encoding is
+ * resubmitted with the same bytes.
+ */
 function asWindows1252(bytes: Buffer): Html {
   const { markup } = html`${bytes.toString('latin1')}`;
   return new Html(markup.replace(/[\x80-\xff]/g, (byte) => `&#${byte.charCodeAt(0)};`));

@@ -89,7 +89,7 @@ ${providers({ request, fields }, ticket)}
     const address = returnAddress(fields.get('url'), request);
     const { hostname } = new URL(address);
     const { domain } = ticket.config.cookieOptions;
-    // A host that does not get the cookie could send the browser straight back.
+    // A host that does not receive the cookie could redirect the browser straight back, which would be a loop.
     if (hostname !== request.host && !(domain && isInCookieDomain(hostname, domain))) return undefined;
     const outcome = await ticket.authenticate(request);
     if (outcome.kind === 'rejected') return undefined;
@@ -108,7 +108,7 @@ ${providers({ request, fields }, ticket)}
     if (checked.kind === 'rejected' && checked.expired)
       return secondFactor.askForNewPassword(visit, ticket, checked.expired);
     if (checked.kind === 'rejected') return { ...checked, kind: 'refuse' };
-    // Whatever token the browser came with, someone else may have put it there.
+    // Any existing session is ended to prevent session fixation: someone else may have planted its cookie.
     const signedOut = await ticket.signOut(request);
     return secondFactor.afterPassword(visit, ticket, checked, signedOut, wantsToStay(visit));
   }
@@ -119,7 +119,7 @@ ${providers({ request, fields }, ticket)}
       const ticket = ticketOf(visit);
       if (ticket === undefined) return noSuchTicket();
       const onward = await goOn(visit, ticket).catch(outageRefusal);
-      // A session that cannot be checked now must not bar the other ways to sign in.
+      // If an outage prevents checking the session, the other ways to sign in are still offered.
       if (onward?.kind === 'reply') return onward;
       const provider = chosenProvider(ticket.config, fields);
       if (provider) return flow.begin(visit, ticket, provider);

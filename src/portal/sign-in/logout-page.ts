@@ -18,7 +18,7 @@ import { packAddress } from './packed-address.ts';
 
 const signingOut = ({ request }: Visit): GateRequest => ({ ...request, purpose: 'sign-out' });
 
-/** `GET` and `POST /_gate/logout`. The post needs no token, so that any page of the site can have the button. */
+/** `GET` and `POST /_gate/logout`. The POST needs no CSRF token, so that any page of the site can have a sign-out button. */
 export function logoutPage(
   tickets: readonly Ticket[],
   routes: readonly RouteConfig[],
@@ -27,11 +27,12 @@ export function logoutPage(
   returnAddress: ReturnAddress,
 ): Methods {
   const configs = tickets.map(({ config }) => config);
-  /** An application that does not have the whole host names its start page in the field `url`. */
+  /** An application that is served below a path can name its start page in the field `url`. */
   const startPage = ({ fields, request }: Visit): string =>
     fields.has('url') ? returnAddress(fields.get('url'), request) : '/';
   return {
-    // A page with `Referrer-Policy: no-referrer` posts with `Origin: null`, which could be anyone.
+    // A page with `Referrer-Policy: no-referrer` posts with `Origin: null`, which could come from any site. Such a POST
+    // gets a confirmation form.
     foreign: {
       title: t`Sign out`,
       content: html`<p class="centred">${t`Confirm that you want to sign out.`}</p>${SIGN_OUT_FORM}`,
@@ -66,7 +67,8 @@ export function logoutPage(
     async post(visit) {
       const request = signingOut(visit);
       const headers = [...loopCookie(''), ...CLEAR_CACHE, ...(await secondFactor.abandon(request))];
-      // No hand-off is exchanged on the way out, and a backend that is down does not stop a sign-out.
+      // Marking the ticket as spent keeps a hand-off from starting a session here. Errors are ignored, so that a backend
+      // that is down does not stop the sign-out.
       const ending = await sessionsOf(tickets, { ...request, spent: ['ticket'] }, 'handed-over too').catch(() => []);
       const hosts = otherHostsOf(
         ending.map(({ ticket }) => ticket.config),
@@ -91,8 +93,8 @@ export function logoutPage(
 <p><a class="button" href="${startPage(visit)}">${t`Go to the start page`}</a></p>`;
         return show(signedOut(content), headers);
       }
-      // A redirect to another site would be blocked for a page whose policy has `form-action 'self'`.
-      // A browser follows `Refresh` only once the images have loaded.
+      // `Refresh` is used because `form-action 'self'` on the posting page would block a redirect to another site. A
+      // browser follows `Refresh` only after the cache-clearing images have loaded.
       const content = html`<p><a class="button" href="${address.href}">${t`Sign out at the provider too`}</a></p>`;
       return show(signedOut(content), [...headers, 'Refresh', `0; url=${address.href}`]);
     },

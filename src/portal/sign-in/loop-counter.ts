@@ -43,8 +43,8 @@ export class LoopCounter {
   }
 
   /**
-   * Counts a request that is about to be redirected. The gateway counts its own sign-ins as they happen, which is more
-   * exact.
+   * Counts a request that is about to be redirected to sign in. For the built-in page and providers it only reads the
+   * count, because those sign-ins are counted when they succeed, which is more exact.
    */
   next(request: GateRequest, ticket: TicketConfig): Round {
     const login = ticket.login ?? ticket.oidc;
@@ -56,7 +56,7 @@ export class LoopCounter {
 
   #loopsWithoutCookies(request: GateRequest): boolean {
     const { headers, address } = request;
-    // Every browser sends that header with a page load, and programs do not.
+    // Browsers send Upgrade-Insecure-Requests with every page load, and other programs do not.
     if (headers.cookie !== undefined || headers['upgrade-insecure-requests'] === undefined) return false;
     const key = placeOf(`${address} ${addressOf(request)} ${headers['user-agent']}`);
     const now = this.#clock();

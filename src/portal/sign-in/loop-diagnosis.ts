@@ -24,7 +24,7 @@ const CAUSES: Partial<Record<Reason, Phrase>> = {
 export function likelyCause(ticket: TicketConfig, request: GateRequest, reason: Reason): Phrase {
   const { secure, domain, path, sameSite } = ticket.cookieOptions;
   const { host, scheme, target } = request;
-  // A hand-off that was refused for what it says did arrive, so the cookie's attributes are not to blame.
+  // If a hand-off was refused for its content, its cookie did arrive, so the cookie's attributes are not the cause.
   if (!['no-ticket', 'hand-off-used', 'session-unknown'].includes(reason))
     return CAUSES[reason] ?? t`The session ends at once.`;
   if (secure && scheme === 'http')

@@ -1,14 +1,15 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import { LIMITS } from '../../limits.ts';
 
-// Escaping can make an address three times as long. A long one is compressed instead, so that it grows by an eighth at most.
+// Percent-encoding can triple the length of an address. A long address is compressed instead, and then
+// grows by an eighth at most.
 
 const MARK = '~';
 const MAX_ESCAPED = 2048;
 /** A page's script may have added a fragment. */
 const PACKED = /^~([\w-]+)(#.*)?$/;
 
-/** An address as the value of `url=` at the gateway's own pages. It needs no more escaping. */
+/** Encodes an address for the `url` parameter of the gateway's own pages. The result needs no further escaping. */
 export function packAddress(address: string): string {
   const escaped = encodeURIComponent(address);
   if (escaped.length <= MAX_ESCAPED) return escaped;

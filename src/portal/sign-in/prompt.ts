@@ -16,7 +16,7 @@ import { rescuePage } from './form-rescue.ts';
 import { LoopCounter } from './loop-counter.ts';
 import { COOKIES_BLOCKED, diagnosisPage, likelyCause } from './loop-diagnosis.ts';
 
-/** Completes a ticket's refusal with the way in that suits the client. */
+/** Adds to a ticket's refusal the way to sign in that suits the client: a redirect, a page or a challenge. */
 export type SignInPrompt = (
   exchange: Exchange,
   request: GateRequest,
@@ -24,7 +24,7 @@ export type SignInPrompt = (
   refused: Refusal,
 ) => Promise<Refusal>;
 
-/** RFC 9110 asks every 401 for a challenge. No browser knows this one, so none prompts. */
+/** RFC 9110 requires a challenge in every 401. No browser knows the scheme `Ticket`, so none shows a password prompt. */
 export const ticketChallenge = (login: string): string[] => ['WWW-Authenticate', `Ticket login=${quote(login)}`];
 
 export function createSignInPrompt(clock: Clock): SignInPrompt {
@@ -53,7 +53,8 @@ export function createSignInPrompt(clock: Clock): SignInPrompt {
     const { method, headers } = request;
     const isWeak = refused.reason === 'second-factor-required';
     const challenges = kind === 'program' && !isWeak ? (refused.headers ?? []) : [];
-    // Where a program has no other way in and wants nothing in particular, it is redirected, as by mod_auth_ticket.
+    // A program is redirected if the route offers it no other scheme and it accepts any media type.
+    // mod_auth_ticket does the same.
     const indifferent =
       (headers.accept ?? '*/*') === '*/*' && (headers['sec-fetch-mode'] ?? headers.upgrade) === undefined;
     const follows = kind === 'page' || (kind === 'program' && challenges.length === 0 && indifferent);
@@ -61,7 +62,8 @@ export function createSignInPrompt(clock: Clock): SignInPrompt {
     if (isWeak) return stepUp(exchange, request, ticket, refused, follows && isRead);
     if (follows && isRead) return redirect(request, ticket, refused);
 
-    // A service worker that passes a navigation on cannot be told from a script that wants HTML, and may follow no redirect.
+    // This may be a navigation that a service worker forwards, or a script that wants HTML. The two look the same, and
+    // the client may not follow a redirect, so it gets a page with a link.
     if (isRead && headers.accept?.includes('text/html')) {
       const login = loginAddress(ticket, request, addressOf(request));
       return { ...refused, login, page: linkPage(ticket, request), headers: ticketChallenge(login) };
@@ -76,7 +78,10 @@ export function createSignInPrompt(clock: Clock): SignInPrompt {
 const isShown = (request: GateRequest): boolean =>
   kindOf(request) === 'page' || request.headers.accept?.includes('text/html') === true;
 
-/** After a form, the user signs in in a second tab, and the first still holds what they wrote. */
+/**
+ * Chooses the return address for a request that is not redirected. After a form, the user signs in in a second tab, so
+ * that the first tab keeps their input.
+ */
 function returnWithoutRedirect(request: GateRequest): string {
   const origin = originOf(request);
   if (isShown(request)) return `${origin}/_gate/signed-in`;
