@@ -18,14 +18,14 @@ export function assets(folder: string): Router {
   return express
     .Router()
     .get('/pico.css', (req, _res, next) => {
-      // The name that the base style sheet was released under. An operator's own pages may link to it.
+      // The base style sheet was released under this name, and an operator's own pages may still link to it.
       req.url = '/base.css';
       next();
     })
     .use(serve(folder), serve('shared'));
 }
 
-/** An SVG that is opened by its address is a document of this origin. It may draw itself, and do nothing else. */
+/** An SVG that is opened directly is a document of this origin. This policy lets it render, but not run or load anything. */
 const IMAGE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox";
 
 /** Serves the logo and the style sheets of `branding`, from memory. */
@@ -33,7 +33,8 @@ export function brandingAssets({ logo, styleSheets }: Branding): Router {
   const router = express.Router({ caseSensitive: true, strict: true });
   for (const { name, type, body, version } of logo ? [logo, ...styleSheets] : styleSheets) {
     router.get(`/${name}`, (req, res) => {
-      // During a reload, another worker may have named a version that this one does not have.
+      // During a reload, another worker's page may link to a version that this worker does not have. Such a response must
+      // not be cached under that version's address.
       const isNamed = req.url.endsWith(`?v=${version.slice(0, 8)}`);
       res.setHeader('Cache-Control', isNamed ? 'public, max-age=86400' : 'no-cache');
       res.setHeader('ETag', `"${version}"`);

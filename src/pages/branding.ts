@@ -1,6 +1,9 @@
 import type { Language } from './language.ts';
 
-/** A file of `branding` with its content, so that every worker serves the same bytes, whatever is on disk by then. */
+/**
+ * A `branding` file with its content in memory, so that all workers serve the same bytes even if
+ * the file changes on disk.
+ */
 export interface BrandingFile {
   /** The file's name below `/_gate/assets/`. */
   readonly name: string;
@@ -14,7 +17,7 @@ export interface BrandingFile {
 export interface Branding {
   readonly title?: string;
   readonly logo?: BrandingFile;
-  /** The rules that follow from `color`, and then the operator's own. */
+  /** The style sheet that is generated from `color`, followed by the operator's own. */
   readonly styleSheets: readonly BrandingFile[];
   readonly help?: string;
   readonly language: Language;

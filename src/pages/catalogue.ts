@@ -9,8 +9,8 @@ export type Catalogue = ReadonlyMap<string, string>;
 const catalogues = new Map<Language, Catalogue>([['en', new Map()]]);
 
 /**
- * Reads a catalogue on first use. Returns undefined while that fails, because the page that reports a lack of file
- * descriptors must still be sent.
+ * Reads a catalogue on first use. It returns undefined if reading fails, because an error page must still be sent when
+ * the process has run out of file descriptors.
  */
 export function catalogueOf(language: Language): Catalogue | undefined {
   try {

@@ -3,7 +3,7 @@ type Rgb = readonly number[];
 const BLACK: Rgb = [0, 0, 0];
 const WHITE: Rgb = [255, 255, 255];
 
-/** What WCAG 2.2 asks of text (1.4.3) and of a control's edge (1.4.11). */
+/** The minimum contrast ratios of WCAG 2.2 for text (1.4.3) and for the edge of a control (1.4.11). */
 const FOR_TEXT = 4.5;
 const FOR_EDGES = 3;
 
@@ -33,7 +33,7 @@ function contrast(one: Rgb, other: Rgb): number {
   return Math.max(ratio, 1 / ratio);
 }
 
-/** The shade nearest to `color`, on the way to `opposite`, that stands out from all `grounds`. */
+/** Mixes `color` towards `opposite` just far enough to reach the `needed` contrast against all backgrounds in `grounds`. */
 function shadeOn(grounds: readonly Rgb[], color: Rgb, opposite: Rgb, needed: number): Rgb {
   for (let percent = 0; percent < 100; percent++) {
     const shade = mix(color, opposite, percent / 100);
@@ -53,7 +53,8 @@ function propertiesFor(color: Rgb, { background, surface, opposite }: typeof LIG
 /** The style sheet for a colour such as `#0b5`. Buttons get the colour itself, and text gets a shade that can be read. */
 export function colorRules(hex: string): string {
   const color = parse(hex);
-  // One of the two always reaches 4.5. Under the pointer, a button moves away from the colour of its text.
+  // Either white or black text always reaches a contrast of 4.5. On hover, the button's colour
+  // shifts away from the text's.
   const [text, veil] = contrast(color, WHITE) >= FOR_TEXT ? ['#fff', '#0002'] : ['#000', '#fff3'];
   return `:root{--button:${hex};--button-text:${text};${propertiesFor(color, LIGHT)}}
 @media (prefers-color-scheme:dark){:root{${propertiesFor(color, DARK)}}}

@@ -17,13 +17,13 @@ function weightsIn(header: string): [Language | '*', number][] {
   const weights: [Language | '*', number][] = [];
   for (const item of items) {
     const [, tag = '', region, q = '1'] = RANGE.exec(item.trim()) ?? [];
-    // Someone who refuses one region has not refused the language.
+    // A weight of 0 for one region does not reject the language as a whole.
     if ((tag === '*' || isLanguage(tag)) && (Number(q) > 0 || !region)) weights.push([tag, Number(q)]);
   }
   return weights;
 }
 
-/** The language that an Accept-Language header likes best. `fallback` is for a header that names none of ours. */
+/** Picks the supported language that an Accept-Language header prefers. `fallback` is used if the header names none. */
 export function chooseLanguage(header: string | undefined, fallback: Language): Language {
   if (!header) return fallback;
   const weights = weightsIn(header);

@@ -28,20 +28,20 @@ export interface Page {
    * origin.
    */
   readonly scripts?: readonly string[];
-  /** Texts that its scripts show although they do not hold them, such as those of the gateway's answers in JSON. */
+  /** Texts that the page's scripts show but do not contain, such as messages from the gateway's JSON responses. */
   readonly scriptTexts?: readonly Phrase[];
   /** The other origins from which it loads images. */
   readonly imageOrigins?: readonly string[];
   /**
-   * Whether the page also has its styles inline. What made a request fail may keep the browser from `/_gate/assets/`
-   * too.
+   * Whether the page also has its styles inline. This is for error pages, because the cause of the error may also keep
+   * the browser from loading `/_gate/assets/`.
    */
   readonly isSelfContained?: boolean;
   /** Whether its address holds a token, which no Referer may then carry. */
   readonly hasSecretAddress?: boolean;
 }
 
-/** The drawing of icon.svg. As a part of the page, it shows wherever the page does. */
+/** An inline copy of icon.svg, so that the icon is shown even if assets cannot be loaded. */
 const MARK = new Html(
   '<svg width="44" height="44" viewBox="0 0 32 32" aria-hidden="true"><rect width="32" height="32" rx="8" fill="#0172ad"/><path fill="#fff" d="M7 9.5h18a1.5 1.5 0 0 1 1.5 1.5v2.75a2.25 2.25 0 0 0 0 4.5V21a1.5 1.5 0 0 1-1.5 1.5H7A1.5 1.5 0 0 1 5.5 21v-2.75a2.25 2.25 0 0 0 0-4.5V11A1.5 1.5 0 0 1 7 9.5z"/><path stroke="#0172ad" stroke-width="1.5" stroke-dasharray="2 2" d="M19.5 11v10"/></svg>',
 );
@@ -52,14 +52,14 @@ function headersWith(allowed: readonly (string | false)[], hasSecretAddress?: bo
     'Content-Security-Policy': policy.filter(Boolean).join('; '),
     'Cache-Control': 'no-store',
     'X-Content-Type-Options': 'nosniff',
-    // With no-referrer, a browser would hide the origin of a post too.
+    // `no-referrer` is not used, because browsers would then also hide the Origin of a POST.
     'Referrer-Policy': hasSecretAddress ? 'strict-origin' : 'same-origin',
   }).flat();
 }
 
 /**
- * For every page of the gateway: nothing loads that it does not declare, nobody frames it, and no cache keeps it.
- * There is no `form-action`, which browsers also apply to the redirect that takes a sign-in on to another host.
+ * Returns the security headers of a gateway page. The page can load only what it declares, and cannot be framed or
+ * cached. `form-action` is not set, because browsers also apply it to the redirect to another host after a sign-in.
  */
 export function pageHeaders(page: Partial<Page>): string[] {
   const { helpsNavigation, scripts = [], imageOrigins = [], isSelfContained } = page;
@@ -100,7 +100,8 @@ function footerOf({ smallPrint, linksToSignOut }: Page, { help }: Branding): Con
 export function renderPage(page: Page, { branding, language }: PageContext = PLAIN_ENGLISH): string {
   const { title, content, helpsNavigation, isSelfContained } = page;
   const scripts = ['gate.js', ...(page.scripts ?? [])];
-  // The links stay beside the inline styles, which a policy that a route or a proxy adds may forbid.
+  // The style sheets are linked even if they are also inline, because a Content-Security-Policy from a route or a proxy
+  // may forbid inline styles.
   return html`<!doctype html>
 <html lang="${language}">
 <head>

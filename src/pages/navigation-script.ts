@@ -2,10 +2,10 @@ import { hash } from 'node:crypto';
 import { Html } from './html.ts';
 
 /**
- * The two things that only a script can do for a page. It works without them.
- * - The answer to a post becomes an ordinary entry of the history, so that Back and a reload do not post again.
- * - Links to the login page, and those with `data-onward`, get the fragment, which no server sees. In `url=` it also
- *   outlasts a provider's pages.
+ * An inline script that improves navigation in two ways. Pages also work without it. First, it turns the response to a
+ * POST into an ordinary history entry, so that Back and a reload do not post again. Second, it copies the URL's fragment,
+ * which no server sees, to links to the login page and to links with `data-onward`. Inside the `url` parameter, the
+ * fragment also survives a visit to a provider.
  */
 const SOURCE = `
 history.replaceState(null, '', location.href);

@@ -5,7 +5,7 @@ import type { Language } from './language.ts';
 
 const CHARACTERS = new Map([...`&<>"'`].map((character) => [entityOf(character), character]));
 
-/** A text for people, which is translated when its page or mail is sent. It stands wherever Html does. */
+/** A text for users, which is translated when its page or mail is sent. It can be used wherever Html can. */
 export class Phrase extends Html {
   /** Returns the text without markup, as a mail needs it. */
   text(language: Language): string {
@@ -21,8 +21,8 @@ export class Phrase extends Html {
 }
 
 /**
- * Caches the markup of each wording, split so that every second item is the number of a value. Only our own texts get
- * here, so the cache is bounded.
+ * Caches the markup of each wording, split at its placeholders so that every second item is the index of a value. The
+ * cache cannot grow without limit, because it holds only the gateway's own texts.
  */
 const patterns = new Map<string, readonly string[]>();
 const keys = new WeakMap<TemplateStringsArray, string>();
@@ -43,7 +43,7 @@ export function t(strings: TemplateStringsArray, ...values: Content[]): Phrase {
   return phraseOf(key, values);
 }
 
-/** Makes a phrase whose wording is not written in place. scripts/texts.js must know where to find that wording. */
+/** Makes a phrase from a wording that is not a `t` literal. scripts/texts.js must know where to find that wording. */
 export function phraseOf(key: string, values: readonly Content[] = []): Phrase {
   const escaped = values.map((value) => html`${value}`);
   return new Phrase((language) => fill(catalogueOf(language)?.get(key) || key, escaped, language));

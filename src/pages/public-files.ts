@@ -6,7 +6,7 @@ import { getOrCreate } from '../get-or-create.ts';
 
 export interface PublicFile {
   readonly text: string;
-  /** A hash of the content. The modification time would not do, because packages keep it from release to release. */
+  /** A hash of the content. The modification time is not usable, because packages keep it the same across releases. */
   readonly version: string;
 }
 
@@ -19,7 +19,10 @@ const paths = new Map<string, string>();
 /** The paths are cached, because every page asks for several. */
 export const publicPath = (name: string): string => getOrCreate(paths, name, () => join(FOLDER, name));
 
-/** Undefined while the file cannot be read: the page that reports a lack of file descriptors must still be sent. */
+/**
+ * Returns undefined if the file cannot be read, because an error page must still be sent when the process has run
+ * out of file descriptors.
+ */
 export function publicFile(path: string): PublicFile | undefined {
   try {
     return getOrCreate(files, path, () => {
@@ -31,7 +34,10 @@ export function publicFile(path: string): PublicFile | undefined {
   }
 }
 
-/** The address of `public/FOLDER/NAME` below `assets/`. It changes with the file, so an upgrade passes every cache. */
+/**
+ * Returns the address of `public/FOLDER/NAME` below `assets/`. It includes the file's hash, so that caches do not serve
+ * the old file after an upgrade.
+ */
 export function versioned(folder: string, name: string): string {
   const file = publicFile(publicPath(`${folder}/${name}`));
   return file ? `${name}?v=${file.version.slice(0, 8)}` : name;

@@ -6,7 +6,7 @@ import { type PublicFile, publicFile, publicPath } from './public-files.ts';
 
 const phrases = new WeakMap<PublicFile, readonly Phrase[]>();
 
-/** A script marks its texts as the server does, but without values. */
+/** Finds a script's translatable texts. Scripts mark them with `t` as the server does, but without values. */
 function phrasesIn(script: string): readonly Phrase[] {
   const file = publicFile(publicPath(script));
   if (file === undefined) return [];
