@@ -1,5 +1,6 @@
 import { Redis } from 'ioredis';
 import { expect, it, onTestFinished } from 'vitest';
+import { AFTER_ALL_IDS, firstIdAt } from '../../../src/state/events.ts';
 import { Connection } from '../../../src/state/redis/connection.ts';
 import { checkFitness } from '../../../src/state/redis/fitness.ts';
 import { KEY_COMMANDS } from '../../../src/state/redis/heartbeat.ts';
@@ -43,6 +44,7 @@ describeWith(['redis-server', 'redis-cli', 'openssl'], 'the connection to Redis'
     ['all keys but one', '~site2:meta +@all', /lacks a right.*~site2:\*/],
     ['the right to write', '~site2:* +@all -@write', /lacks a right.*\+@write/],
     ['a command that only a revocation needs', '~site2:* +@all -zrem', /lacks a right.*ZREM/],
+    ['a command that only events need', '~site2:* +@all -zcard', /lacks a right.*ZCARD/],
     ['EVALSHA', '~site2:* +@all -evalsha', /lacks a right.*evalsha/i],
     ['INFO', '~site2:* +@all -info', /lacks a right.*\+info/],
   ])('refuses a user who lacks %s', async (_, rights, message) => {
@@ -65,7 +67,11 @@ describeWith(['redis-server', 'redis-cli', 'openssl'], 'the connection to Redis'
       if (!declared.includes(args[0])) undeclared.push(`${command} ${args[0]}`);
     });
 
-    const { sessions, tokens, nonces, guesses, uploads, sources, spend, secret } = await testState({ url: redis.url });
+    const state = await testState({ url: redis.url });
+    const { sessions, tokens, nonces, guesses, uploads, sources, spend, secret, events, addresses } = state;
+    await events.add([{ id: firstIdAt(Date.now()), lane: 'changes', source: 's', kind: 'k', name: 'ann', json: '{}' }]);
+    await events.list({ sources: ['s'], kinds: ['k'], from: '0', before: AFTER_ALL_IDS, limit: 1 });
+    await addresses.find(await addresses.add('sealed'));
     await nonces.use({ key: await nonces.key(), nonce: 'n', expires: Date.now(), count: 1 });
     const limits = { failures: 1, addressFailures: 1, window: 300 };
     for (const step of ['begin', 'withdraw'])
