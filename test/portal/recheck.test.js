@@ -239,6 +239,21 @@ describe('a session with recheck', () => {
     expect(await (await site.stored()).list()).toEqual([]);
   });
 
+  it("does not keep someone with a password from signing out while the ticket's backend is down", async () => {
+    const provider = await startRenewingProvider();
+    const tickets = { site: { login: 'users', oidc: { ...provider.oidc, name: 'company' } } };
+    const site = await startSite({ auth: { ticket: 'site' } }, { tickets });
+    const cookie = await signIn(site.url, 'ann');
+    const status = async () => (await request(site.url).get('/').set('Cookie', cookie)).status;
+    const file = join(site.dir, 'users.txt');
+    renameSync(file, `${file}.away`);
+    await expect.poll(status).toBe(503);
+    await request(site.url).post('/_gate/logout').set('Cookie', cookie).expect(303);
+    renameSync(`${file}.away`, file);
+    await expect.poll(async () => (await postLogin(site.url, { username: 'ann', password: 'ann-secret' })).status).toBe(303);
+    expect(await status()).toBe(401);
+  });
+
   it('does not hide the password form while the provider is down', async () => {
     const provider = await startRenewingProvider();
     const tickets = { site: { login: 'users', oidc: { ...provider.oidc, name: 'company', recheck: '5m' } } };

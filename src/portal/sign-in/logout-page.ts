@@ -69,14 +69,15 @@ export function logoutPage(
       const headers = [...loopCookie(''), ...CLEAR_CACHE, ...(await secondFactor.abandon(request))];
       // Marking the ticket as spent keeps a hand-off from starting a session here. Errors are ignored, so that a backend
       // that is down does not stop the sign-out.
-      const ending = await sessionsOf(tickets, { ...request, spent: ['ticket'] }, 'handed-over too').catch(() => []);
+      const sessionWith = (ticket: Ticket) =>
+        sessionsOf([ticket], { ...request, spent: ['ticket'] }, 'handed-over too').catch(() => []);
+      const ending = (await Promise.all(tickets.map(sessionWith))).flat();
       const hosts = otherHostsOf(
         ending.map(({ ticket }) => ticket.config),
         routes,
         request,
       );
-      const withProviders = tickets.filter(({ config }) => config.oidc);
-      const session = (await sessionsOf(withProviders, request, 'handed-over too')).find(({ source }) => source.oidc);
+      const session = ending.find(({ source }) => source.oidc);
       const idToken = await session?.ticket.idTokenOf(request);
       for (const each of tickets) headers.push(...(await each.signOut(request)));
       const oidc = session?.source.oidc;
