@@ -136,7 +136,8 @@ function pagesOf(options: PortalOptions): Record<string, Methods> {
     '/account/password': { get: password, post: password },
     '/account/totp': { get: signedIn(totp.get), post: signedIn(totp.post) },
     '/account/passkeys': { get: signedIn(passkeys.get), post: signedIn(passkeys.post) },
-    '/account/factors': { post: signedIn(changeFactors(forFactors)) },
+    // A post whose session has ended comes back as a GET.
+    '/account/factors': { get: async () => seeOther('/_gate/account'), post: signedIn(changeFactors(forFactors)) },
     '/signed-in': { get: signedIn(showSignedIn, 'handed-over too') },
     '/whoami': { get: whoami(tickets, decide) },
     ...(share && { '/share': { get: signedIn(share.get), post: signedIn(share.post) } }),

@@ -65,7 +65,7 @@ export function behindSignIn(
     if (first === undefined) {
       const ticket = chooseTicket(withPage, request);
       if (ticket === undefined) return refusal('no-route', 'no ticket has a login page');
-      if (request.method === 'POST') return seeOther(request.target.rawPath);
+      if (request.method === 'POST') return seeOther(request.target.rawPath + request.target.search);
       return promptSignIn(exchange, request, ticket.config, refusal('no-ticket'));
     }
     exchange.user = first.identity.user;

@@ -8,6 +8,7 @@ import {
   cookieOf,
   EXTERNAL,
   FORM,
+  fieldOf,
   handOff,
   PAGE,
   postLogin,
@@ -260,4 +261,13 @@ it('one address cannot take up every place for rescuing forms', async () => {
   const response = await post(site, '/').agent(elsewhere).set(headers).send('a=kept');
   expect(response.text).toContain('kept</textarea>');
   for (const upload of slow) upload.destroy();
+});
+
+it.each([
+  ['/_gate/account/factors', '/_gate/account'],
+  ['/_gate/account/totp?url=/a', '/_gate/account/totp?url=/a'],
+])('a form that is sent to %s after its session has ended leads through sign-in to %s', async (path, next) => {
+  const site = await loginSite();
+  const { text } = await post(site, path).set(PAGE).type('form').send('remove=x').redirects(3).expect(200);
+  expect(fieldOf({ text }, 'url')).toBe(site.url + next);
 });
