@@ -22,9 +22,6 @@ export function askForBody({ req, res }: GateExchange, request: GateRequest): vo
   if (request.hasBody && awaitingContinue.delete(req)) res.writeContinue();
 }
 
-const takesGatePages = ({ config: { handler } }: Route): boolean =>
-  handler?.type === 'redirect' && handler.gatePages === true;
-
 /** Gets the access decision for a request, and then passes the request to its route's handler or refuses it. */
 export class Dispatcher {
   readonly router: Router;
@@ -34,7 +31,6 @@ export class Dispatcher {
   readonly finisher: Finisher | undefined;
   readonly tickets: Config['tickets'];
   readonly #promptSignIn: SignInPrompt;
-  readonly #redirectsGatePages: boolean;
 
   constructor(
     router: Router,
@@ -49,19 +45,12 @@ export class Dispatcher {
     this.router = router;
     this.rewrites = rewrites;
     this.#promptSignIn = promptSignIn;
-    this.#redirectsGatePages = router.routes.some(takesGatePages);
-  }
-
-  /** Whether a request for one of the gateway's own pages goes to a route, and not to the page. */
-  takesGatePage(request: GateRequest): boolean {
-    const route = this.#redirectsGatePages ? this.router.pick(request) : undefined;
-    return route?.kind === 'route' && takesGatePages(route);
   }
 
   dispatch(exchange: GateExchange, request: GateRequest): void | Promise<void> {
     exchange.request = request;
     exchange.mayHandleErrors = request.errorStatus === undefined;
-    if (request.target.path.startsWith(PORTAL_PREFIX) && !this.takesGatePage(request))
+    if (request.target.path.startsWith(PORTAL_PREFIX) && !this.router.takesGatePage(request))
       return exchange.refuse(refusal('no-route'));
     const decision = decide(this.router, request, this.rewrites);
     if (decision instanceof Promise) return decision.then((settled) => this.#act(exchange, request, settled));

@@ -46,7 +46,7 @@ export function createPipeline(parts: PipelineParts): Pipeline {
     }
     warnOfUntrustedProxy(request);
     if (request.hasBody) limitLeftoverBody(exchange.req, exchange.res);
-    if (!request.target.path.startsWith(PORTAL_PREFIX) || dispatcher.takesGatePage(request)) {
+    if (!request.target.path.startsWith(PORTAL_PREFIX) || dispatcher.router.takesGatePage(request)) {
       if (request.link !== undefined) protectLink(exchange.res);
       return dispatcher.dispatch(exchange, request);
     }

@@ -14,6 +14,9 @@ import { differenceBetween } from './route-likeness.ts';
 
 type Comparison = typeof differenceBetween;
 
+const redirectsGatePages = ({ config: { handler } }: Route): boolean =>
+  handler?.type === 'redirect' && handler.gatePages === true;
+
 /**
  * Picks the first route that matches. It refuses the request if an upstream could read the path in another way that would
  * be decided differently.
@@ -25,9 +28,11 @@ export class Router {
   readonly #folded: RouteIndex;
   /** Maps the folded name of each header that a condition tests to its lower-case name. */
   readonly #tested: ReadonlyMap<string, string>;
+  readonly #hasGatePageRedirect: boolean;
 
   constructor(routes: readonly Route[]) {
     this.routes = routes;
+    this.#hasGatePageRedirect = routes.some(redirectsGatePages);
     this.#positions = new Map(routes.map((route, position) => [route, position]));
     const table = routes.map((route) => route.config.conditions);
     this.#exact = new RouteIndex(table);
@@ -38,6 +43,12 @@ export class Router {
 
   pick(request: GateRequest): Route | Refusal {
     return this.#pick(request, differenceBetween);
+  }
+
+  /** Whether a request for one of the gateway's own pages goes to a route, and not to the page. */
+  takesGatePage(request: GateRequest): boolean {
+    const route = this.#hasGatePageRedirect ? this.pick(request) : undefined;
+    return route?.kind === 'route' && redirectsGatePages(route);
   }
 
   /** Whether a route before `route` matches the request, either as it is or in a loose reading. */

@@ -4,7 +4,9 @@ import { text } from 'node:stream/consumers';
 import { connect } from 'node:tls';
 import request from 'supertest';
 import { expect, it, onTestFinished } from 'vitest';
+import { createExplainer } from '../../src/gateway/explain.ts';
 import { parseConfig } from '../../src/gateway/load-config.ts';
+import { simulatedRequest } from '../../src/gateway/simulate-request.ts';
 import { createAuthority } from '../support/certificates.js';
 import { tempFolder } from '../support/files.js';
 import { BACKENDS, startGateway, startUpstream } from '../support/gateway.js';
@@ -69,4 +71,7 @@ it.each([
   ];
   const site = await startGateway({ tickets: TICKETS, routes });
   await request(site.url).get('/_gate/login').set({ host }).expect(status);
+  const { config } = parseConfig({ backends: BACKENDS, tickets: TICKETS, routes }, { baseDir: site.dir });
+  const raw = simulatedRequest({ url: `http://${host}/_gate/login`, method: 'GET', from: '127.0.0.1' });
+  expect((await createExplainer(config)(raw)).verdict).toBe(status === 302 ? 'admit' : 'gateway');
 });
