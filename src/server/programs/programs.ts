@@ -20,11 +20,15 @@ export class Programs {
   async prepare(config: Config): Promise<Change> {
     const wanted = programsOf(config);
     const added: string[] = [];
-    const discard = async (): Promise<void> => void (await Promise.all(added.map((url) => this.#stop(url))));
+    const wereRetiring: string[] = [];
+    const discard = async (): Promise<void> => {
+      for (const url of wereRetiring) if (this.#running.has(url)) this.#retire(url, config.drain);
+      await Promise.all(added.map((url) => this.#stop(url)));
+    };
     try {
       for (const [url, settings] of wanted) {
         clearTimeout(this.#retiring.get(url));
-        this.#retiring.delete(url);
+        if (this.#retiring.delete(url)) wereRetiring.push(url);
         if (this.#running.has(url)) continue;
         const program = new (await import('./program.ts')).Program(settings, this.#log);
         this.#running.set(url, program);

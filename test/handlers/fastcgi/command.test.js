@@ -24,14 +24,14 @@ const settings = (routes) => ({ listen: '127.0.0.1:0', log: { access: 'off' }, d
 
 async function start(routes, baseDir = tempFolder(FILES)) {
   const log = recordingLogger();
-  const configOf = (list) => parseConfig(settings(list), { baseDir }).config;
+  const configOf = (list, keys) => parseConfig({ ...settings(list), ...keys }, { baseDir }).config;
   const server = await startServer(configOf(routes), { log });
   onTestFinished(() => server.close());
   return {
     log,
     socket: join(baseDir, 'php.sock'),
     get: (path = '/') => request(server.urls[0]).get(path),
-    reload: (list) => server.reload(configOf(list)),
+    reload: (list, keys) => server.reload(configOf(list, keys)),
     pids: () => log.lines.filter(({ msg }) => msg === 'FastCGI program started').map(({ pid }) => pid),
   };
 }
@@ -70,6 +70,14 @@ describeWith(['php-cgi'], 'fastcgi.command', () => {
     await expect
       .poll(() => [site.pids().filter(statusOf), existsSync(site.socket)], { timeout: 10_000 })
       .toEqual([[], false]);
+  });
+
+  it('still ends when a reload that would have brought it back fails', async () => {
+    const site = await start([route()]);
+    await site.reload([{ auth: 'none', respond: 200 }], { drain: '1h' });
+    const broken = [route({}, '/a/'), route({ server: 'unix:other.sock', command: 'no-such-program' })];
+    await expect(site.reload(broken)).rejects.toThrow('ENOENT');
+    await expect.poll(() => site.pids().filter(statusOf)).toEqual([]);
   });
 
   it.each(['SIGTERM', 'SIGKILL'])('runs once for two workers, and ends with its children at %s', async (signal) => {
