@@ -38,7 +38,7 @@ export function isAllowed(
 export const asciiLowerCase = (text: string): string => text.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
 
 /** Whether a record has a group, an address or a domain that the provider no longer reports for its owner. */
-export function holdsMore({ groups = [], email, domain }: Owner, now: Owner): boolean {
+export function hasStaleClaims({ groups = [], email, domain }: Owner, now: Owner): boolean {
   return (
     !groups.every((group) => now.groups?.includes(group)) ||
     (email ?? now.email) !== now.email ||

@@ -11,7 +11,7 @@ import type { Logger } from '../log/logger.ts';
 import type { Grant } from '../state/record-types.ts';
 import type { RecordStore } from '../state/records.ts';
 import type { Events } from './events/events.ts';
-import { hasExternalAccounts, holdsMore } from './external-account.ts';
+import { hasExternalAccounts, hasStaleClaims } from './external-account.ts';
 import { type Identity, identityOf } from './identity.ts';
 import type { Rules } from './owner-status.ts';
 import type { Owners } from './owners.ts';
@@ -126,7 +126,7 @@ export class Grants<Entry extends Grant> {
     const { store, clock } = this.#deps;
     const isRechecked = who.source.oidc?.recheck !== undefined;
     const waiting = (await this.of(who)).filter(({ suspended }) => suspended || isRechecked);
-    const ids = waiting.filter((token) => !holdsMore(token, who.claims)).map(({ id }) => id);
+    const ids = waiting.filter((token) => !hasStaleClaims(token, who.claims)).map(({ id }) => id);
     await store.update(ids, (token) => ({ ...token, suspended: undefined, confirmed: clock() }));
   }
 
@@ -180,14 +180,14 @@ export class Grants<Entry extends Grant> {
 
     const inquiry = { rules: this.#rules, freshSince: clock() - DIRECTORY_FRESH_MS };
     const finding = await owners.ask(source, token, inquiry);
-    const { stands, trail } = finding.judge(token);
+    const { isValid, trail } = finding.judge(token);
     if (trail) sweeper.noteLater(token, () => owners.ask(source, token, inquiry));
     const account = finding.account && roster.describe(source, finding.account);
-    if (!stands || (await isShadowed(ways, source, account, token.user))) return notHere;
+    if (!isValid || (await isShadowed(ways, source, account, token.user))) return notHere;
 
     const key = audience.index + id;
     const before = this.#known.peek(key);
-    const isUnchanged = before && before.account === account && !holdsMore(before.token, token);
+    const isUnchanged = before && before.account === account && !hasStaleClaims(before.token, token);
     const identity = isUnchanged ? before.identity : identityOf(account ?? token, source, 'bearer', token);
     // A recheck can suspend the token without invalidating this cache, so such tokens are cached only briefly.
     const isAnnounced = source.oidc?.recheck === undefined && ways.every(({ chain }) => chain.announcesAllChanges);
@@ -222,6 +222,6 @@ async function isShadowed(
   user: string,
 ): Promise<boolean> {
   if (backend === undefined || account === undefined) return false;
-  for (const { chain, realm } of ways) if (await chain.leavesTo({ backend, account }, user, realm)) return false;
+  for (const { chain, realm } of ways) if (await chain.isDecidedBy({ backend, account }, user, realm)) return false;
   return true;
 }

@@ -82,7 +82,7 @@ export class HostTokens {
    * not check whether the code has been used: `spendCode` does.
    */
   async readCode(ticket: SessionTicket, sealed: string, request: GateRequest): Promise<HandOverCode | undefined> {
-    const code = opened<HandOverCode>(await this.#key('code', ticket, originOf(request)), sealed);
+    const code = decryptJson<HandOverCode>(await this.#key('code', ticket, originOf(request)), sealed);
     return code && Math.abs(this.#clock() - code.issued) < CODE_MS ? code : undefined;
   }
 
@@ -158,7 +158,7 @@ export class HostTokens {
 
   async #grantIn(ticket: SessionTicket, hostToken: string, request: GateRequest): Promise<HostGrant | undefined> {
     if (ticket.config.origin === undefined) return undefined;
-    return opened<HostGrant>(await this.#key('host', ticket, originOf(request)), hostToken);
+    return decryptJson<HostGrant>(await this.#key('host', ticket, originOf(request)), hostToken);
   }
 
   async #key(purpose: 'code' | 'host', { config }: SessionTicket, webOrigin: string): Promise<string> {
@@ -168,7 +168,7 @@ export class HostTokens {
 }
 
 /** Only `HostTokens` encrypts with these keys, so the decrypted JSON needs no validation. */
-function opened<Content>(key: string, sealed: string): Content | undefined {
+function decryptJson<Content>(key: string, sealed: string): Content | undefined {
   try {
     return JSON.parse(unseal(key, sealed));
   } catch {

@@ -5,7 +5,7 @@ import type { PlaceNote, Trail } from '../state/record-types.ts';
 //
 // A record lists the hashes of the entries that its owner has had. An entry with one of these hashes is "known". The
 // record also has a note for each place of the source, such as one node's copy of a password file. The note's fields
-// `seen` and `missing` decide whether the record is valid ("stands") with the entry that the place has now:
+// `seen` and `missing` decide whether the record is valid with the entry that the place has now:
 //
 //   seen  missing  Meaning                        With a known entry     With an unknown entry
 //   no    no       not checked here yet           valid, and sets seen   see isSamePerson
@@ -29,13 +29,13 @@ export interface Rules {
   /** Whether the record stays valid after a password change, and is kept while its account is locked. */
   readonly outlastsPasswords: boolean;
   /** How long a place that no gateway uses any more can still prevent the deletion of a record. */
-  readonly patience: number;
+  readonly unusedPlaceTimeout: number;
 }
 
 export const RULES = {
-  session: { grace: MINUTE, outlastsPasswords: false, patience: 180 * MINUTE },
-  token: { grace: 30 * DAY, outlastsPasswords: true, patience: 30 * DAY },
-  share: { grace: 30 * DAY, outlastsPasswords: true, patience: 30 * DAY },
+  session: { grace: MINUTE, outlastsPasswords: false, unusedPlaceTimeout: 180 * MINUTE },
+  token: { grace: 30 * DAY, outlastsPasswords: true, unusedPlaceTimeout: 30 * DAY },
+  share: { grace: 30 * DAY, outlastsPasswords: true, unusedPlaceTimeout: 30 * DAY },
 } as const satisfies Record<string, Rules>;
 
 /** What one place of the record's source currently says about the record's owner. */
@@ -62,7 +62,7 @@ export interface Observation {
 }
 
 export interface Judgement {
-  readonly stands: boolean;
+  readonly isValid: boolean;
   /** The notes to store with the record, or undefined if nothing has changed. */
   readonly trail: Trail | undefined;
   /** How the record's status has changed, if it has. */
@@ -106,8 +106,8 @@ export function judge(record: Judged, rules: Rules, observation: Observation): J
     JSON.stringify([entries, note.seen, note.missing, note.ended]) !==
     JSON.stringify([record.entries ?? [], before.seen, before.missing, before.ended]);
   return {
-    stands: isOwner && !note.ended,
-    trail: hasChanged ? { entries, places: { ...fewest(elsewhere), [place.key]: note } } : undefined,
+    isValid: isOwner && !note.ended,
+    trail: hasChanged ? { entries, places: { ...trimNotes(elsewhere), [place.key]: note } } : undefined,
     step: stepBetween(before, note),
     overAt: overAt(note, rules),
   };
@@ -187,7 +187,7 @@ function stepBetween(before: PlaceNote, after: PlaceNote): Judgement['step'] {
 }
 
 /** Drops notes to make room for one more. It prefers to keep notes with a gap, and then those that saw the owner last. */
-function fewest(notes: Record<string, PlaceNote>): Record<string, PlaceNote> {
+function trimNotes(notes: Record<string, PlaceNote>): Record<string, PlaceNote> {
   const weight = (note: PlaceNote): number => (gapOf(note) < NEVER ? Number.MAX_SAFE_INTEGER : (note.seen ?? 0));
   return Object.fromEntries(
     Object.entries(notes)

@@ -40,8 +40,8 @@ export interface OwnersDeps {
   readonly log: Logger;
 }
 
-const unrecorded = (stands: boolean): Judgement => ({
-  stands,
+const unrecorded = (isValid: boolean): Judgement => ({
+  isValid,
   trail: undefined,
   step: undefined,
   overAt: Number.POSITIVE_INFINITY,
@@ -119,7 +119,7 @@ export class Owners {
     for (const record of records) {
       if (record.user !== claims.user || (await this.sourceOf(record)) !== source) continue;
       // People may still see and end a record that their provider's `allow` no longer covers.
-      if (source.ticket !== undefined || finding.judge(record).stands) own.push(record);
+      if (source.ticket !== undefined || finding.judge(record).isValid) own.push(record);
     }
     return own.sort((a, b) => b.created - a.created);
   }

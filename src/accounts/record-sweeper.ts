@@ -105,7 +105,7 @@ export class RecordSweeper<Entry extends OwnedRecord> {
   async #delete(cases: readonly Case[]): Promise<void> {
     const findings = new Map(cases.map(([{ id }, finding]) => [id, finding]));
     await this.#store.update([...findings.keys()], (record) => {
-      if (findings.get(record.id)?.judge(record).stands) findings.delete(record.id);
+      if (findings.get(record.id)?.judge(record).isValid) findings.delete(record.id);
       return undefined;
     });
     await this.#store.remove([...findings.keys()]);
@@ -133,7 +133,7 @@ export class RecordSweeper<Entry extends OwnedRecord> {
     const binding = this.#deps.register.bindingOf(source);
     return (binding?.accepts ?? [])
       .flatMap(({ places }) => places)
-      .filter(({ key, seen }) => key !== binding?.place.key && now - seen < rules.patience)
+      .filter(({ key, seen }) => key !== binding?.place.key && now - seen < rules.unusedPlaceTimeout)
       .every(({ key }) => overAt(record.places?.[key] ?? {}, rules) < now);
   }
 
@@ -144,7 +144,7 @@ export class RecordSweeper<Entry extends OwnedRecord> {
       const finding = findings.get(record.id);
       const judgement = finding?.judge(record);
       steps.set(record.id, judgement?.step);
-      const source = record.source ?? (judgement?.stands ? finding?.sourceKey : undefined);
+      const source = record.source ?? (judgement?.isValid ? finding?.sourceKey : undefined);
       return judgement?.trail && { ...record, ...judgement.trail, source };
     });
     for (const step of ['suspended', 'restored', 'ended'] as const) {

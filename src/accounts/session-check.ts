@@ -204,13 +204,13 @@ export class SessionCheck {
     // A cached answer from before the sign-in may reflect an earlier password, so it is not used.
     const inquiry = { rules: RULES.session, freshSince: session.created, secret };
     const finding = await owners.ask(source, session, inquiry);
-    const { stands, trail } = finding.judge(session);
+    const { isValid, trail } = finding.judge(session);
     if (trail) sweeper.noteLater(session, () => owners.ask(source, session, inquiry));
     // Since the record was read, its owner may have changed the password from this very session.
-    const latest = stands ? undefined : await this.#deps.store.find(session.id);
-    if (!stands && !(latest && finding.judge(latest).stands)) return outdated();
+    const latest = isValid ? undefined : await this.#deps.store.find(session.id);
+    if (!isValid && !(latest && finding.judge(latest).isValid)) return outdated();
     const { account } = finding;
-    const isShadowed = backend && account && !(await backends?.leavesTo({ backend, account }, user, config.realm));
+    const isShadowed = backend && account && !(await backends?.isDecidedBy({ backend, account }, user, config.realm));
     return isShadowed ? notHere : { source, account: account && roster.describe(source, account) };
   }
 }

@@ -3,7 +3,7 @@ import type { Eventually } from '../eventually.ts';
 import type { GateRequest } from '../http/request.ts';
 import type { Session } from '../state/record-types.ts';
 import { namedAssurance } from './assurance.ts';
-import { holdsMore } from './external-account.ts';
+import { hasStaleClaims } from './external-account.ts';
 import { RULES } from './owner-status.ts';
 import { type Proof, proofOf, type Renewal } from './proof.ts';
 import { aliasesOf, type ProviderIds, sessionsWithIds } from './provider-logout.ts';
@@ -139,9 +139,9 @@ export class Sessions {
       sealedRefreshToken: reseal(old.sealedRefreshToken),
     });
     // If the old session was revoked since it was read, the revocation may have missed the new record, so that is removed.
-    const stands = (await store.find(old.id)) !== undefined;
-    await store.remove([stands ? old.id : idOf(next)]);
-    return stands ? next : undefined;
+    const stillExists = (await store.find(old.id)) !== undefined;
+    await store.remove([stillExists ? old.id : idOf(next)]);
+    return stillExists ? next : undefined;
   }
 
   /** Someone's sessions with one ticket, newest first. */
@@ -193,7 +193,7 @@ export class Sessions {
    * Returns how many it has ended.
    */
   async endOutgrown(who: Principal): Promise<number> {
-    const outgrown = (await this.#allOf(who)).filter((session) => holdsMore(session, who.claims));
+    const outgrown = (await this.#allOf(who)).filter((session) => hasStaleClaims(session, who.claims));
     await this.end(outgrown);
     return outgrown.length;
   }

@@ -1,6 +1,6 @@
 import type { ApiToken } from '../state/record-types.ts';
 import { PROVIDER } from './events/actor.ts';
-import { holdsMore } from './external-account.ts';
+import { hasStaleClaims } from './external-account.ts';
 import { Grants, type GrantsDeps } from './grants.ts';
 import { RULES } from './owner-status.ts';
 import type { Factors } from './proof.ts';
@@ -40,7 +40,7 @@ export class Tokens extends Grants<ApiToken> {
    * reports.
    */
   async endOutgrown(who: Principal): Promise<void> {
-    const outgrown = (await this.of(who)).filter((token) => holdsMore(token, who.claims));
+    const outgrown = (await this.of(who)).filter((token) => hasStaleClaims(token, who.claims));
     await this.#deps.store.remove(outgrown.map(({ id }) => id));
     for (const { label, ticket } of outgrown)
       this.#deps.events.record({ kind: 'token-revoked', account: who, actor: PROVIDER, detail: label, ticket });

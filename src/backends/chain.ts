@@ -103,7 +103,7 @@ export class BackendChain {
   }
 
   /** Whether the account's backend is the one that decides for this name, because no earlier backend has the name. */
-  async leavesTo(holding: Holding, user: string, realm: string): Promise<boolean> {
+  async isDecidedBy(holding: Holding, user: string, realm: string): Promise<boolean> {
     const { backend } = holding;
     return (
       (await this.responsibleFor(user, realm, backend)) === backend && !(await this.#isShadowed(holding, user, realm))

@@ -4,7 +4,7 @@ import { SourceRegister } from '../accounts/register/register.ts';
 import { Sources } from '../accounts/sources.ts';
 import type { Backend } from '../backends/backend.ts';
 import type { Config } from '../config/config.ts';
-import { peek, type Whereabouts } from '../doctor/peek.ts';
+import { peek, type StoreLocation } from '../doctor/peek.ts';
 import { messageOf } from '../errors.ts';
 import { type DisabledCheck, disabledCheckOf } from '../gateway/disabled-check.ts';
 import { createExplainer, type Explanation } from '../gateway/explain.ts';
@@ -31,7 +31,7 @@ interface Options {
   readonly json?: boolean;
 }
 
-const ANY_PERSON: Whereabouts = { table: 'people', query: 'SELECT key FROM people LIMIT 1', field: 'last' };
+const ANY_PERSON: StoreLocation = { table: 'people', query: 'SELECT key FROM people LIMIT 1', field: 'last' };
 
 export async function explain(url: string, options: Options): Promise<void> {
   const raw = requestFor(url, options);

@@ -50,7 +50,7 @@ export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry
     }
   }
 
-  async function select({ config: file, user, id, ticket, json }: RecordOptions, remove: boolean): Promise<number> {
+  async function listOrRevoke({ config: file, user, id, ticket, json }: RecordOptions, remove: boolean): Promise<number> {
     const { config } = loadConfig(file);
     let records: Entry[] = [];
     if (storeExists(config)) {
@@ -77,13 +77,13 @@ export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry
 
   return {
     async list(options) {
-      if ((await select(options, false)) === 0 && !options.json) say(`No ${kind.noun}s.`);
+      if ((await listOrRevoke(options, false)) === 0 && !options.json) say(`No ${kind.noun}s.`);
     },
     async revoke(options) {
       if ((options.user ?? options.id ?? options.ticket) === undefined) {
         return usage(`Say which ${kind.noun}s to revoke, such as with --user or --id.`);
       }
-      const count = await select(options, true);
+      const count = await listOrRevoke(options, true);
       if (count === 0 && options.id !== undefined)
         throw new TicketgateError('not-found', `There is no such ${kind.noun}.`);
       say(`Revoked ${counted(count, kind.noun)}.`);

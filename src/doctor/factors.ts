@@ -1,9 +1,9 @@
 import { hasLostFactors, LOSS_CURE, TALLY_KEY } from '../accounts/factors/loss-watch.ts';
 import type { Config } from '../config/config.ts';
 import { type Finding, failure, type Probe } from '../probe.ts';
-import { peek, type Whereabouts } from './peek.ts';
+import { peek, type StoreLocation } from './peek.ts';
 
-const TALLY: Whereabouts = {
+const TALLY: StoreLocation = {
   table: 'factors',
   query: `SELECT text FROM factors WHERE key = '${TALLY_KEY}'`,
   field: TALLY_KEY,

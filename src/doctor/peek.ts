@@ -5,7 +5,7 @@ import type { Database } from 'better-sqlite3';
 import type { RedisConfig, StateConfig } from '../config/config.ts';
 import { stateFile } from '../state/sqlite/state.ts';
 
-export interface Whereabouts {
+export interface StoreLocation {
   /** The name of the table in SQLite, and of the hash in Redis. */
   readonly table: 'factors' | 'people';
   readonly query: string;
@@ -13,7 +13,7 @@ export interface Whereabouts {
 }
 
 /** Reads one value. The result is undefined if the value, the table or the store does not exist. */
-export function peek(state: StateConfig, { table, query, field }: Whereabouts): Promise<string | undefined> {
+export function peek(state: StateConfig, { table, query, field }: StoreLocation): Promise<string | undefined> {
   return state.type === 'redis'
     ? inRedis(state, table, [field]).then(([text]) => text)
     : inSqlite(state.folder, table, (db) => db.prepare(query).pluck().get()?.toString());

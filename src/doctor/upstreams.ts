@@ -17,8 +17,8 @@ export function upstreamProbes({ routes }: Config): Probe[] {
   return [...upstreams].flatMap((upstream) =>
     upstream.servers.map((config): Probe => {
       const { name, health } = upstream;
-      const unread = new Health({ isChecked: false, clock: Date.now, onChange() {} });
-      const server = new UpstreamServer(config, upstream, unread);
+      const unusedHealth = new Health({ isChecked: false, clock: Date.now, onChange() {} });
+      const server = new UpstreamServer(config, upstream, unusedHealth);
       return {
         kind: 'upstream',
         subject: name === server.url ? name : `${name} ${server.url}`,

@@ -5,7 +5,7 @@ import { messageOf, OutageError, stackOf } from '../errors.ts';
 import { andThen, type Eventually } from '../eventually.ts';
 import type { Admission } from '../handlers/handler.ts';
 import { isLocalShortage } from '../handlers/shortage.ts';
-import { isBesidePrefix } from '../handlers/strip-prefix.ts';
+import { matchesPrefixMidSegment } from '../handlers/strip-prefix.ts';
 import { destinationOf } from '../http/destination.ts';
 import { inNetworks } from '../http/networks.ts';
 import type { GateRequest, SentLink } from '../http/request.ts';
@@ -14,7 +14,7 @@ import { REASONS, type Refusal, refusal } from '../reasons.ts';
 import { mentionsToken } from '../schemes/bearer/header.ts';
 import type { Accepted, HeaderScheme, Rejected, TicketScheme } from '../schemes/scheme.ts';
 import { beyondReading } from '../schemes/share/scope.ts';
-import { hasNoSay, leadsToApplication, obstacleAt, type Place, placesOf } from './destination.ts';
+import { canIgnoreRoute, leadsToApplication, obstacleAt, type Place, placesOf } from './destination.ts';
 import { isHidden, stricterRouteRefusal } from './hidden-client.ts';
 import { forRecheck } from './recheck-request.ts';
 import type { Policy, Route } from './route.ts';
@@ -90,11 +90,11 @@ function decidePlace(
   const { request, isUnlikely } = place;
   if (request.kind === 'refuse') return request;
   const route = router.pick(request);
-  if (route.kind === 'refuse' ? route.reason === 'no-route' : isBesidePrefix(request.target, route.config)) {
+  if (route.kind === 'refuse' ? route.reason === 'no-route' : matchesPrefixMidSegment(request.target, route.config)) {
     return isUnlikely ? undefined : refusal('destination-refused', 'no route takes the address');
   }
   if (route.kind === 'refuse') return route;
-  if (hasNoSay(route.config, place, move)) return undefined;
+  if (canIgnoreRoute(route.config, place, move)) return undefined;
   const obstacle = obstacleAt(request, route.config, admissions[0].route.config);
   if (obstacle !== undefined) return refusal('destination-refused', obstacle);
   return decideOn(router, route, admissions.reduce(forRecheck, request));
@@ -105,7 +105,7 @@ export function decideOn(router: Router, route: Route | Refusal, request: GateRe
   if (route.kind === 'refuse') return route;
   const shutOut = isHidden(request) && stricterRouteRefusal(router.routes, route, request);
   if (shutOut) return { ...shutOut, route };
-  if (isBesidePrefix(request.target, route.config))
+  if (matchesPrefixMidSegment(request.target, route.config))
     return { ...refusal('no-route', 'the path only begins like stripPrefix'), route };
   try {
     const decision = route.policy === 'none' ? admit(route, holdsToken(request)) : guard(route, route.policy, request);
@@ -133,9 +133,9 @@ function guard(route: Route, policy: Policy, request: GateRequest): Eventually<D
   }
   const header = request.headers.authorization ?? '';
   const { tokens } = policy;
-  if (tokens?.claims(header))
+  if (tokens?.recognises(header))
     return andThen(tokens.authenticate(request, header), (outcome) => byToken(route, policy, outcome));
-  const scheme = policy.schemes.find((candidate) => candidate.claims(header));
+  const scheme = policy.schemes.find((candidate) => candidate.recognises(header));
   if (scheme !== undefined && (ticket === undefined || config.override === 0))
     return byHeader(route, policy, request, scheme);
   if (ticket === undefined)

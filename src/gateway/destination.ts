@@ -76,7 +76,7 @@ function placesOfRelative(name: string, request: GateRequest, route: RouteConfig
   const isUnlikely = request.method === 'COPY';
   return [
     { request: withUrl(request, fromFolder.url) },
-    ...asServersOwn(fromRoot.url, request, route).map((own) => ({ request: own, isUnlikely })),
+    ...publicAddressesOf(fromRoot.url, request, route).map((own) => ({ request: own, isUnlikely })),
   ];
 }
 
@@ -95,7 +95,7 @@ function placesOfUnmapped(
   const host = origin === '' || isClientOrigin(origin, request) ? undefined : hostOfOrigin(origin);
   const others = [plain, rewritten(rewrites, plain), ...(host === undefined ? [] : [{ ...plain, host }])];
   return [
-    ...asServersOwn(url, request, route).map((own) => ({ request: own })),
+    ...publicAddressesOf(url, request, route).map((own) => ({ request: own })),
     ...[...new Set(others)].map((other) => ({ request: other, isUnlikely: true })),
     ...afterOwnPrefix(url, request, route)
       .filter((path) => decodePath(path) !== plain.target.path)
@@ -129,7 +129,7 @@ function inFolderLikePrefix(plain: GateRequest, { stripPrefix }: RouteConfig): P
 }
 
 /** Treats `url` as a path on the route's servers, and returns the public addresses that lead to it. */
-function asServersOwn(url: string, request: GateRequest, route: RouteConfig): (GateRequest | Refusal)[] {
+function publicAddressesOf(url: string, request: GateRequest, route: RouteConfig): (GateRequest | Refusal)[] {
   const plain = withUrl(request, url);
   if (plain.kind === 'refuse') return [plain];
   const { rawPath, search } = plain.target;
@@ -145,7 +145,7 @@ function asServersOwn(url: string, request: GateRequest, route: RouteConfig): (G
 }
 
 /** Decides whether `route`, which matches the place, can be ignored. `request` is the MOVE or COPY itself. */
-export function hasNoSay(route: RouteConfig, { isUnlikely, onlyForRoutesIn }: Place, request: GateRequest): boolean {
+export function canIgnoreRoute(route: RouteConfig, { isUnlikely, onlyForRoutesIn }: Place, request: GateRequest): boolean {
   if (onlyForRoutesIn !== undefined) return !`${route.conditions.path}/`.startsWith(`${onlyForRoutesIn}/`);
   if (!isUnlikely || leadsToApplication(route) || route.handler?.type === 'respond') return false;
   // A later catch-all route that serves files or redirects is treated as if no route matched. A `respond` route is not

@@ -3,7 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { ErrorPages } from '../config/error-pages.ts';
 import type { RewriteConfig, RouteConfig } from '../config/route-config.ts';
 import type { Admission, Exchange, Trial } from '../handlers/handler.ts';
-import { isBesidePrefix } from '../handlers/strip-prefix.ts';
+import { matchesPrefixMidSegment } from '../handlers/strip-prefix.ts';
 import type { GateRequest } from '../http/request.ts';
 import { PORTAL_PREFIX } from '../http/target.ts';
 import { LIMITS } from '../limits.ts';
@@ -120,7 +120,7 @@ export class GateExchange implements Exchange {
   routeFor(request: GateRequest): RouteConfig | undefined {
     const route = this.routing.router.pick(request);
     if (route.kind === 'refuse' || request.target.path.startsWith(PORTAL_PREFIX)) return undefined;
-    return isBesidePrefix(request.target, route.config) ? undefined : route.config;
+    return matchesPrefixMidSegment(request.target, route.config) ? undefined : route.config;
   }
 
   tryRequest(request: GateRequest, admission: Admission): Promise<Trial> {

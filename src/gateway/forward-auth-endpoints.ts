@@ -18,7 +18,7 @@ interface Description {
 export interface Endpoint {
   readonly path: string;
   /** Whether the proxy accepts only the statuses 401 and 403 as refusals. */
-  readonly isTerse: boolean;
+  readonly acceptsOnly401And403: boolean;
   /** Whether setting a cookie needs a redirect, because the proxy passes no header of a 200 on to the client. */
   readonly redirectsForCookie: boolean;
   /** Returns the headers to replace, so that the ordinary request reader finds the client's scheme and host. */
@@ -64,7 +64,7 @@ function originalUrl(headers: IncomingHttpHeaders): { scheme?: string; authority
 
 const INGRESS_NGINX: Endpoint = {
   path: `${VERIFY}/ingress-nginx`,
-  isTerse: true,
+  acceptsOnly401And403: true,
   redirectsForCookie: false,
   translate(headers) {
     const { scheme, authority } = originalUrl(headers);
@@ -86,7 +86,7 @@ const INGRESS_NGINX: Endpoint = {
 
 const ENVOY: Endpoint = {
   path: `${VERIFY}/envoy`,
-  isTerse: false,
+  acceptsOnly401And403: false,
   redirectsForCookie: false,
   translate: () => ({ 'x-forwarded-host': undefined }),
   describe: ({ method }, rest) =>
@@ -96,8 +96,8 @@ const ENVOY: Endpoint = {
 };
 
 const ENDPOINTS: readonly Endpoint[] = [
-  { path: VERIFY, isTerse: true, redirectsForCookie: false, describe: fromForwardedHeaders },
-  { path: `${VERIFY}/redirect`, isTerse: false, redirectsForCookie: true, describe: fromForwardedHeaders },
+  { path: VERIFY, acceptsOnly401And403: true, redirectsForCookie: false, describe: fromForwardedHeaders },
+  { path: `${VERIFY}/redirect`, acceptsOnly401And403: false, redirectsForCookie: true, describe: fromForwardedHeaders },
   INGRESS_NGINX,
 ];
 

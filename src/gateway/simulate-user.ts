@@ -69,13 +69,13 @@ export function routesSimulating(
     return {
       config,
       schemes: methods.map((method) => ({
-        claims: () => userOf() !== undefined,
+        recognises: () => userOf() !== undefined,
         authenticate: () => find(backends, realm, method),
         challenges: () => [],
       })),
       // The user is simulated with a token only where the route has no other way in.
       tokens: {
-        claims: () => userOf() !== undefined && !ticket && methods.length === 0,
+        recognises: () => userOf() !== undefined && !ticket && methods.length === 0,
         authenticate: () => find(backends, realm, 'bearer', record()),
         challenges: () => [],
       },

@@ -14,7 +14,7 @@ export function withoutPrefix({ path, rawPath }: Target, prefix: string): string
  * Whether a route for `/app` has matched a path such as `/appadmin`. Passed on unstripped, that path would reach what is
  * publicly served as `/app/appadmin`, and bypass the rule for that address.
  */
-export function isBesidePrefix(target: Target, { conditions, stripPrefix }: RouteConfig): boolean {
+export function matchesPrefixMidSegment(target: Target, { conditions, stripPrefix }: RouteConfig): boolean {
   return (
     stripPrefix !== '' && conditions.path.startsWith(stripPrefix) && withoutPrefix(target, stripPrefix) === undefined
   );

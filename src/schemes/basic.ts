@@ -68,7 +68,7 @@ export function createBasicScheme({
   }
 
   return {
-    claims: (header) => /^basic(?: |$)/i.test(header),
+    recognises: (header) => /^basic(?: |$)/i.test(header),
     challenges: () => challenges,
     authenticate(request, header) {
       const now = clock();

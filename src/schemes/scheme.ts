@@ -26,7 +26,7 @@ export interface Rejected {
 /** A scheme whose credentials come in the Authorization header. It throws if a backend is down. */
 export interface HeaderScheme {
   /** Whether an Authorization header's value belongs to this scheme. */
-  claims(header: string): boolean;
+  recognises(header: string): boolean;
   authenticate(request: GateRequest, header: string): Eventually<Accepted | Rejected>;
   /** The WWW-Authenticate values for a request that is refused for `reason`. */
   challenges(reason: Reason): Eventually<readonly string[]>;

@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { foldNameCase } from '../backends/lines.ts';
+import { foldUserName } from '../accounts/user-names.ts';
 import { boundedCache } from '../bounded-cache.ts';
 import type { ThrottleConfig } from '../config/config.ts';
 import { andThen, type Eventually } from '../eventually.ts';
@@ -8,7 +8,6 @@ import { subscriberOf } from '../http/networks.ts';
 import { LIMITS } from '../limits.ts';
 import type { Guess } from '../state/ledgers.ts';
 import type { State } from '../state/state.ts';
-import { withoutInvisible } from '../text/invisible.ts';
 import type { Rejected } from './scheme.ts';
 
 const POLL_MS = 25;
@@ -28,9 +27,6 @@ export interface Checked<Result> {
   /** The backend's name for the account. */
   readonly user: string | undefined;
 }
-
-/** Normalises a user name, so that spellings that the login form or a directory (RFC 4518) treats as equal count together. */
-const fold = (user: string): string => foldNameCase(withoutInvisible(user.normalize('NFKC')));
 
 const mac = (key: string, text: string): string => createHmac('sha256', key).update(text).digest('base64url');
 
@@ -76,7 +72,7 @@ export class Throttle {
     const { result, wrong, user = attempt.user } = checked;
     // An LDAP filter such as (|(uid=$)(mail=$)) gives one account several names. Failures are counted under the name that
     // the directory returns.
-    const isAlias = fold(user) !== fold(attempt.user);
+    const isAlias = foldUserName(user) !== foldUserName(attempt.user);
     const hidden = isAlias ? await this.settle({ ...attempt, user }, wrong) : undefined;
     // If that name is blocked, the attempt counts as a failure of the alias, even with the right password. The alias then
     // gets blocked too, and its passwords are no longer checked.
@@ -112,7 +108,7 @@ export class Throttle {
     return andThen(this.#state.nonces.key(), (key) => {
       // Attempts with a password bypass the cache, so that their timing does not reveal which users are active.
       const known = password === '' ? this.#accounts.get(user) : undefined;
-      const account = known?.key === key ? known.account : mac(key, `account:${fold(user)}`).slice(0, 12);
+      const account = known?.key === key ? known.account : mac(key, `account:${foldUserName(user)}`).slice(0, 12);
       if (password === '' && account !== known?.account) this.#accounts.set(user, { key, account });
       // 24 bits tell guesses apart, and are too few to recover a password from.
       const id = password && mac(key, `guess:${account}:${password}`).slice(0, 4);

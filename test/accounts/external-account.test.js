@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { holdsMore, isAllowed } from '../../src/accounts/external-account.ts';
+import { hasStaleClaims, isAllowed } from '../../src/accounts/external-account.ts';
 
 const allows = (allow, claims, owner) =>
   isAllowed(
@@ -30,5 +30,5 @@ it.each([
 
 it('someone without groups, address or domain is on no list, and holds no more than anyone', () => {
   expect(allows({ users: ['ann'], groups: ['ops'], domains: ['a.test'] }, {}, { user: '1' })).toBe(false);
-  expect(holdsMore({}, { groups: ['ops'], email: 'ann@a.test', domain: 'a.test' })).toBe(false);
+  expect(hasStaleClaims({}, { groups: ['ops'], email: 'ann@a.test', domain: 'a.test' })).toBe(false);
 });

@@ -34,46 +34,46 @@ function setUp() {
     store,
     judgeBy,
     change: (work = async () => ({ stamp: 'new' })) => kept.during(['s'], OWNER, work),
-    stands: (...seen) => judgeBy(records.get('s'), ...seen).stands,
+    isValid: (...seen) => judgeBy(records.get('s'), ...seen).isValid,
   };
 }
 
 describe('a session that changes its password', () => {
-  it('stands with the new entry before it knows it, for a minute, unless its owner has left', async () => {
-    const { change, stands } = setUp();
+  it('is valid with the new entry before it knows it, for a minute, unless its owner has left', async () => {
+    const { change, isValid } = setUp();
     await change(async () => {
-      expect([stands('old'), stands('new', [left('old')])]).toEqual([true, true]);
-      expect(stands('new', [left('old')], NOW + 60_000)).toBe(false);
-      expect([stands('new', [left('old', 'removed')]), stands('locked')]).toEqual([false, false]);
+      expect([isValid('old'), isValid('new', [left('old')])]).toEqual([true, true]);
+      expect(isValid('new', [left('old')], NOW + 60_000)).toBe(false);
+      expect([isValid('new', [left('old', 'removed')]), isValid('locked')]).toEqual([false, false]);
     });
   });
 
-  it('then stands with the old entry and the new one, and with no other', async () => {
-    const { change, stands } = setUp();
+  it('is then valid with the old entry and the new one, and with no other', async () => {
+    const { change, isValid } = setUp();
     await change();
-    expect([stands('old'), stands('new', [left('old')]), stands('new', [left('old', 'unusable')])]).not.toContain(
+    expect([isValid('old'), isValid('new', [left('old')]), isValid('new', [left('old', 'unusable')])]).not.toContain(
       false,
     );
-    expect([stands('third', [left('old')]), stands('old', [left('old'), left('new')])]).toEqual([false, false]);
+    expect([isValid('third', [left('old')]), isValid('old', [left('old'), left('new')])]).toEqual([false, false]);
   });
 
   it('ends when the latest of its entries leaves, or one that is not known', async () => {
-    const { change, stands } = setUp();
+    const { change, isValid } = setUp();
     await change();
     await change(async () => ({ stamp: 'third' }));
-    expect(stands('third', [left('old'), left('new')])).toBe(true);
-    expect([stands('third', [left('third')]), stands('third', [left(undefined)])]).toEqual([false, false]);
+    expect(isValid('third', [left('old'), left('new')])).toBe(true);
+    expect([isValid('third', [left('third')]), isValid('third', [left(undefined)])]).toEqual([false, false]);
   });
 
   it('is as before if the change fails, and leaves another of its changes under way', async () => {
-    const { change, stands } = setUp();
+    const { change, isValid } = setUp();
     const fail = () => expect(change(() => Promise.reject(new Error('refused')))).rejects.toThrow('refused');
     await fail();
-    expect([stands('old'), stands('new', [left('old')])]).toEqual([true, false]);
-    expect(stands('old', [left('old')])).toBe(false);
+    expect([isValid('old'), isValid('new', [left('old')])]).toEqual([true, false]);
+    expect(isValid('old', [left('old')])).toBe(false);
     await change(async () => {
       await fail();
-      expect(stands('new', [left('old')])).toBe(true);
+      expect(isValid('new', [left('old')])).toBe(true);
     });
   });
 

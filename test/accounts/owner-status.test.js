@@ -25,7 +25,7 @@ it('a session waits a minute for its owner, and a token 30 days', () => {
 
 it('nothing is written while nothing changes', () => {
   for (const rules of [SESSION, TOKEN])
-    expect(outcome(rules)).toMatchObject({ stands: true, trail: undefined, step: undefined });
+    expect(outcome(rules)).toMatchObject({ isValid: true, trail: undefined, step: undefined });
 });
 
 describe('a session', () => {
@@ -84,7 +84,7 @@ describe('a session', () => {
     ],
   ])('is refused with %s', (_, record, observed, note, step) => {
     const found = outcome(SESSION, record, observed);
-    expect([found.stands, found.note, found.step]).toEqual([false, note, step]);
+    expect([found.isValid, found.note, found.step]).toEqual([false, note, step]);
   });
 
   it.each([
@@ -104,17 +104,17 @@ describe('a session', () => {
     ['a new password from before it was made', {}, happened('password-changed', 199), { seen: 200 }],
     ['a new password from before its note', noted({ seen: 400 }), happened('password-changed', 300), { seen: 400 }],
     ['the end of a password that it never had', { places: {} }, happened('password-changed', 300, { hash: 'old' }), {}],
-  ])('stands with %s', (_, record, observed, note, step) => {
+  ])('is valid with %s', (_, record, observed, note, step) => {
     const found = outcome(SESSION, record, observed);
-    expect([found.stands, found.note, found.step]).toEqual([true, note, step]);
+    expect([found.isValid, found.note, found.step]).toEqual([true, note, step]);
   });
 
   it.each([
     [noted({ seen: 200 }), true],
     [noted({ missing: 300 }), false],
     [noted({ seen: 200 }, { there: GAP }), false],
-  ])('without entries, and with %j, takes an entry that cannot be compared: %s', (notes, stands) => {
-    expect(outcome(SESSION, { entries: undefined, ...notes }, { entry: { hash: undefined } }).stands).toBe(stands);
+  ])('without entries, and with %j, takes an entry that cannot be compared: %s', (notes, isValid) => {
+    expect(outcome(SESSION, { entries: undefined, ...notes }, { entry: { hash: undefined } }).isValid).toBe(isValid);
   });
 });
 
@@ -141,7 +141,7 @@ describe('a token', () => {
     ['after the removal of an earlier holder', {}, happened('removed', 200, { hash: 'old' })],
   ])('takes and keeps an unknown entry %s', (_, record, observed) => {
     expect(outcome(TOKEN, record, { ...NEW, ...observed })).toMatchObject({
-      stands: true,
+      isValid: true,
       hashes: expect.stringMatching(/new$/),
     });
   });
@@ -185,14 +185,14 @@ describe('a token', () => {
     ['that a node has learnt as a gap began', { ...TWO, ...noted({ seen: 200, missing: 400 }) }, {}],
   ])('refuses an unknown entry %s', (_, record, observed) => {
     expect(outcome(TOKEN, record, { ...NEW, ...observed })).toMatchObject({
-      stands: false,
+      isValid: false,
       hashes: expect.not.stringContaining('new'),
     });
   });
 
   it('knows its first entry always, and others from before a gap', () => {
-    expect(outcome(TOKEN, { entries: [['own', 400]], ...noted(GAP) }).stands).toBe(true);
-    expect(outcome(TOKEN, { ...TWO, ...noted({ seen: 200, missing: 401 }) }, NEW).stands).toBe(true);
+    expect(outcome(TOKEN, { entries: [['own', 400]], ...noted(GAP) }).isValid).toBe(true);
+    expect(outcome(TOKEN, { ...TWO, ...noted({ seen: 200, missing: 401 }) }, NEW).isValid).toBe(true);
   });
 
   it.each([

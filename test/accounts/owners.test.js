@@ -1,6 +1,6 @@
 // Whose word counts where: for sessions from a provider, and for API tokens.
 import { describe, expect, it } from 'vitest';
-import { holdsMore, isAllowed } from '../../src/accounts/external-account.ts';
+import { hasStaleClaims, isAllowed } from '../../src/accounts/external-account.ts';
 import { parseConfig } from '../../src/gateway/load-config.ts';
 import { issueToken } from '../support/accounts.js';
 import { BACKENDS, BASIC, startGateway } from '../support/gateway.js';
@@ -29,7 +29,7 @@ it.each([
 it.each([{ groups: ['ops'] }, { groups: undefined }, { email: 'b@a.test' }, { domain: undefined }])(
   'someone who comes back with %j has less',
   (change) => {
-    expect([holdsMore(ANN, ANN), holdsMore(ANN, { ...ANN, ...change })]).toEqual([false, true]);
+    expect([hasStaleClaims(ANN, ANN), hasStaleClaims(ANN, { ...ANN, ...change })]).toEqual([false, true]);
   },
 );
 

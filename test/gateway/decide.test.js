@@ -7,7 +7,7 @@ import { readTarget } from '../../src/http/target.ts';
 const ANN = { user: 'Ann@a.test', groups: ['ops'], factors: 1 };
 const TOKEN = `Bearer tgt_${'x'.repeat(43)}`;
 const accepting = (identity, prefix) => ({
-  claims: (header) => header.startsWith(prefix),
+  recognises: (header) => header.startsWith(prefix),
   authenticate: () => ({ kind: 'accepted', identity }),
   challenges: () => [],
 });

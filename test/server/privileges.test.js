@@ -18,7 +18,7 @@ import { join } from 'node:path';
 import request from 'supertest';
 import { expect, it, onTestFinished } from 'vitest';
 import { parseConfig } from '#dist/gateway/load-config.js';
-import { handOverLogs, handOverState } from '#dist/server/privileges/hand-over.js';
+import { transferLogs, transferState } from '#dist/server/privileges/transfer-ownership.js';
 import * as cli from '../support/cli.js';
 import { tempFolder } from '../support/files.js';
 import { accepts } from '../support/nginx.js';
@@ -295,7 +295,7 @@ describeUnlessMissing(LACKS_ROOT, 'handing files over', () => {
       state: { type: 'sqlite', folder: join(dir, state) },
       log: { access: { file: join(dir, log) } },
     };
-    for (const step of [handOverState, handOverLogs]) step(config, { uid: NOBODY, gid: NOBODY });
+    for (const step of [transferState, transferLogs]) step(config, { uid: NOBODY, gid: NOBODY });
     return ['', ...readdirSync(dir, { recursive: true })].filter((name) => ownerOf(dir, name) === NOBODY).sort();
   }
 
@@ -318,7 +318,7 @@ describeUnlessMissing(LACKS_ROOT, 'handing files over', () => {
   it('gives the user both logs, and a folder that holds nothing else', () => {
     const dir = tempFolder({ 'log/access': '', 'log/events.1': '' });
     const log = { access: { file: join(dir, 'log/access') }, events: join(dir, 'log/events') };
-    handOverLogs({ location: join(dir, 'gate.yaml'), log }, { uid: NOBODY, gid: NOBODY });
+    transferLogs({ location: join(dir, 'gate.yaml'), log }, { uid: NOBODY, gid: NOBODY });
     expect(['log', 'log/access', 'log/events'].map((name) => ownerOf(dir, name))).toEqual([NOBODY, NOBODY, NOBODY]);
   });
 

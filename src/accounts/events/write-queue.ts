@@ -45,17 +45,17 @@ export class WriteQueue<Item> {
     if (this.#timer === undefined) this.#start();
   }
 
-  /** Resolves when the items that are queued now are stored, when a write fails, or after `patience` milliseconds. */
-  async flush(patience: number): Promise<void> {
+  /** Resolves when the items that are queued now are stored, when a write fails, or after `timeoutMs` milliseconds. */
+  async flush(timeoutMs: number): Promise<void> {
     if (this.#isEmpty) return;
     const timeout = new AbortController();
-    await Promise.race([this.#writeAll(), sleep(patience, undefined, { signal: timeout.signal })]);
+    await Promise.race([this.#writeAll(), sleep(timeoutMs, undefined, { signal: timeout.signal })]);
     timeout.abort();
   }
 
   /** Writes what is waiting. An item that is added afterwards gets one attempt. */
-  async close(patience: number): Promise<void> {
-    await this.flush(patience);
+  async close(timeoutMs: number): Promise<void> {
+    await this.flush(timeoutMs);
     this.#isClosed = true;
     clearTimeout(this.#timer);
     this.#timer = undefined;

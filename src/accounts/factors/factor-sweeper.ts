@@ -58,12 +58,12 @@ export class FactorSweeper {
       : 'missing';
     const binding = register.bindingOf(source);
     if (binding === undefined) return;
-    if (JSON.stringify(after(record, sighting, binding, clock())) === JSON.stringify(record)) return;
+    if (JSON.stringify(applySighting(record, sighting, binding, clock())) === JSON.stringify(record)) return;
 
     const step = await store.edit(user, (records) => {
       const before = records.find((one) => one.handle === handle);
       if (before === undefined) return { result: undefined };
-      const next = after(before, sighting, binding, clock());
+      const next = applySighting(before, sighting, binding, clock());
       return { result: stepOf(before, next), records: records.flatMap((one) => (one === before ? (next ?? []) : one)) };
     });
     if (step) log.info({ source: source.name, user }, `second factors ${step}`);
@@ -74,7 +74,7 @@ export class FactorSweeper {
  * Returns the record, updated with a sighting. Returns undefined once the owner has been missing for 30 days from every
  * place that is in use.
  */
-function after(record: FactorRecord, sighting: Sighting, binding: Binding, now: number): FactorRecord | undefined {
+function applySighting(record: FactorRecord, sighting: Sighting, binding: Binding, now: number): FactorRecord | undefined {
   const here = binding.place.key;
   const places = binding.accepts.flatMap((source) => source.places).filter(({ seen }) => now - seen < KEPT_MS);
   if (sighting === 'missing') {

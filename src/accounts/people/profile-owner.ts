@@ -20,7 +20,7 @@ export type Line = { readonly stamp: string } | 'locked' | 'missing';
 
 export interface Ownership {
   /** Whether the name is held by the profile's owner. */
-  readonly stands: boolean;
+  readonly isValid: boolean;
   /** The profile as the store should have it. It is the same object if nothing has changed. */
   readonly next: Profile;
 }
@@ -32,7 +32,7 @@ export function ownershipOf(
 ): Ownership {
   const { backend, realm } = source;
   const binding = register.bindingOf(source);
-  if (backend === undefined || binding === undefined) return { stands: false, next: profile };
+  if (backend === undefined || binding === undefined) return { isValid: false, next: profile };
   const { place } = binding;
   const now = backend.currentAt;
   const isHere = (key: string): boolean => key === place.key || key === place.follows;
@@ -56,15 +56,15 @@ export function ownershipOf(
     gap !== undefined &&
     now - gap.since < LOCKED_RETURN_MS &&
     (gap.entry ?? profile.entry ?? register.hash(user, LOCKED)) === register.hash(user, LOCKED);
-  const stands = line !== 'missing' && (gap === undefined || isSameLine || isBackLocked);
+  const isValid = line !== 'missing' && (gap === undefined || isSameLine || isBackLocked);
   // The profile is newer than the file that this process has read.
-  if (now <= profile.seen) return { stands, next: profile };
-  if (!stands) return { stands, next: gap === profile.gap ? profile : { ...profile, gap } };
+  if (now <= profile.seen) return { isValid, next: profile };
+  if (!isValid) return { isValid, next: gap === profile.gap ? profile : { ...profile, gap } };
   // Only the copy of the file in which the gap was seen can close it. Another copy may still have the old line.
   const isUnchanged = gap === undefined ? (entry ?? profile.entry) === profile.entry : !isHere(gap.place);
-  if (isUnchanged) return { stands, next: profile };
+  if (isUnchanged) return { isValid, next: profile };
   const confirmed = { seen: Math.max(now, place.since), place: place.key, gap: undefined };
-  return { stands, next: { ...profile, ...confirmed, entry: entry ?? profile.entry } };
+  return { isValid, next: { ...profile, ...confirmed, entry: entry ?? profile.entry } };
 }
 
 /** Whether there is no sign that the profile's owner has ever left the file. The line then need not be compared. */

@@ -78,9 +78,9 @@ export class ProfileSweeper {
     const { user, profile: before, disabled } = record;
     if (before === undefined) return;
     const line = await lineOf(source, user);
-    const { stands, next } = ownershipOf(before, { source, user, line }, register);
+    const { isValid, next } = ownershipOf(before, { source, user, line }, register);
     // The line of a disabled account can be compared only once it is unlocked.
-    const mayBeOwner = stands || (line === 'locked' && disabled !== undefined);
+    const mayBeOwner = isValid || (line === 'locked' && disabled !== undefined);
     const profile = !mayBeOwner && next.gap && clock() - next.gap.since > KEPT_MS ? undefined : next;
     if (profile === before) return;
     const isUnchanged = (other: PersonRecord): boolean => JSON.stringify(other) === JSON.stringify(record);

@@ -104,7 +104,7 @@ export class Roster {
     const { register } = this.#deps;
     const isOwn = (record: PersonRecord): boolean => record.user === user && register.accepts(source, record.source);
     const profile = records.find((record) => record.profile && isOwn(record))?.profile;
-    return profile && ownershipOf(profile, { source, user, line }, register).stands ? profile : undefined;
+    return profile && ownershipOf(profile, { source, user, line }, register).isValid ? profile : undefined;
   }
 
   /**

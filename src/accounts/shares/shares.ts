@@ -5,7 +5,7 @@ import { LIMITS } from '../../limits.ts';
 import { loggableUrl } from '../../log/loggable-url.ts';
 import type { Share } from '../../state/record-types.ts';
 import type { NewEvent } from '../events/event.ts';
-import { holdsMore } from '../external-account.ts';
+import { hasStaleClaims } from '../external-account.ts';
 import { Grants, type GrantsDeps } from '../grants.ts';
 import { RULES } from '../owner-status.ts';
 import type { Factors } from '../proof.ts';
@@ -65,7 +65,7 @@ export class Shares extends Grants<Share> {
   async narrow(who: Principal): Promise<void> {
     const { store } = this.#deps;
     const now = who.claims;
-    const ids = (await this.of(who)).filter((share) => holdsMore(share, now)).map(({ id }) => id);
+    const ids = (await this.of(who)).filter((share) => hasStaleClaims(share, now)).map(({ id }) => id);
     if (ids.length === 0) return;
     await store.update(ids, (share) => ({
       ...share,

@@ -13,7 +13,7 @@ export class DigestFileBackend extends FileBackend<DigestUsers> {
   readonly digest: DigestSource = {
     commonAlgorithms: (realm, wanted) => {
       const users = this.users();
-      return wanted.filter((algorithm) => users.allAnswer(realm, algorithm));
+      return wanted.filter((algorithm) => users.allSupport(realm, algorithm));
     },
     secret: (claim, realm, algorithm) => this.#secret(claim, realm, algorithm),
   };

@@ -20,7 +20,7 @@ const BCRYPT_BYTES = 71;
 /** New bcrypt hashes get the highest cost that the file already has, up to this limit. */
 const FOLLOWED_COST = 12;
 /** About as much work for the gateway as bcrypt at cost 10. */
-const SHA_CRYPT_ROUNDS = 20_000;
+const NEW_HASH_ROUNDS = 20_000;
 
 export interface FileEditorParts {
   readonly name: string;
@@ -150,7 +150,7 @@ export class FileEditor implements AccountEditor {
     const usual =
       format === 'bcrypt'
         ? Math.max(BCRYPT_COST.default, Math.min(users.effort?.get(format) ?? 0, FOLLOWED_COST))
-        : SHA_CRYPT_ROUNDS;
+        : NEW_HASH_ROUNDS;
     return this.#parts.verifier.create({
       password,
       format,

@@ -38,7 +38,7 @@ export interface Users {
 
 export interface DigestUsers extends Users {
   /** Whether every user of the realm who can sign in can do so with this algorithm. */
-  allAnswer(realm: string, algorithm: DigestAlgorithm): boolean;
+  allSupport(realm: string, algorithm: DigestAlgorithm): boolean;
   ha1(user: string, realm: string, algorithm: DigestAlgorithm): readonly string[];
 }
 

@@ -134,7 +134,7 @@ function lookUps(realms: ReadonlyMap<string, Realm>, closedEverywhere: ReadonlyS
     realms: () => realms.keys(),
     count: (realm) => find(realm)?.users.size ?? 0,
     names: (realm) => find(realm)?.users.keys() ?? [],
-    allAnswer(realm, algorithm) {
+    allSupport(realm, algorithm) {
       const count = find(realm)?.count;
       return !count || count[algorithm === 'MD5' ? 'md5' : 'long'] === count.usable;
     },

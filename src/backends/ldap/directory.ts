@@ -103,7 +103,7 @@ export class Directory {
     const { refusedEntry, ...verdict } = await (this.looksUp
       ? this.#asService((client) => this.#searchThenBind(client, typed, password))
       : this.#parts.servers.ask((client) => this.#bindThenRead(client, typed, password)));
-    if (refusedEntry && this.#parts.passwordMemory) await outlastChange(refusedEntry, this.#parts.clock());
+    if (refusedEntry && this.#parts.passwordMemory) await waitOutSecondOfChange(refusedEntry, this.#parts.clock());
     return verdict;
   }
 
@@ -285,7 +285,7 @@ export class Directory {
  * Delays a refusal until the second of the entry's last password change is over. `pwdChangedTime` has only whole
  * seconds, so a password that is set after the refusal might otherwise not show as a change.
  */
-async function outlastChange(entry: Entry, now: number): Promise<void> {
+async function waitOutSecondOfChange(entry: Entry, now: number): Promise<void> {
   const [changed = ''] = valuesOf(entry, 'pwdChangedTime');
   const thisSecond = new Date(now).toISOString().replace(/[-:T]|\.\d+/g, '');
   if (changed === thisSecond) await sleep(1000 - (now % 1000) + CLOCK_TICK_MS);

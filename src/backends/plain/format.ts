@@ -17,7 +17,7 @@ export const plainFormat: FileFormat<DigestUsers & FlatUsers> = {
         const stored = passwords.get(user);
         return sameSecret(password.normalize('NFC'), (stored ?? '').normalize('NFC')) && stored !== undefined;
       },
-      allAnswer: () => true,
+      allSupport: () => true,
       ha1(user, realm, algorithm) {
         const stored = passwords.get(user);
         const forms = digestForms(algorithm, user, realm, stored ?? '');

@@ -14,13 +14,13 @@ import { headerName } from './headers.ts';
  * These headers cannot carry the identity. A name in `identityHeaders` is removed from the requests of every route and
  * is sent in every forward-auth response, which would break their usual function.
  */
-const HAS_A_MEANING =
+const RESERVED_HEADER =
   /^(?:host|(?:set-)?cookie|authorization|www-authenticate|proxy|origin|referer|destination|location|cache-control|range|forwarded|(?:accept|if|content|sec|access-control)(?:-.*)?|x-forwarded-(?:for|proto|host|port|prefix|method|uri))$/;
 
 const listedName = headerName.max(64).superRefine((written, context) => {
   const folded = foldHeaderName(written);
   if (FRAMING.has(folded)) context.addIssue('belongs to the connection or the framing, and cannot carry the identity');
-  else if (HAS_A_MEANING.test(folded))
+  else if (RESERVED_HEADER.test(folded))
     context.addIssue('has a meaning of its own in HTTP or for the gateway; choose a name such as X-User');
 });
 

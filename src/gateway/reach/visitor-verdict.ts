@@ -53,7 +53,7 @@ function schemesOf({ ticket, methods, tokens }: PolicyConfig): SchemeName[] {
 
 /** Builds a policy that behaves as if the request had credentials of the scheme in `sent`, or no credentials at all. */
 function policyWith(config: PolicyConfig, sent?: { scheme: SchemeName; authenticate: Authenticate }): Policy {
-  const header = sent && { claims: () => true, authenticate: sent.authenticate, challenges: () => [] };
+  const header = sent && { recognises: () => true, authenticate: sent.authenticate, challenges: () => [] };
   const bySession = sent?.scheme === 'ticket' ? sent.authenticate : () => rejected('no-ticket');
   return {
     config,
@@ -92,7 +92,7 @@ async function signIn(
     if (isDisabled) return 'disabled';
     const account = await backend.lookup(claims.user, realm, { ...claims, created: 0 });
     if (account === undefined) return 'no-password';
-    if (await chain.leavesTo({ backend, account }, claims.user, realm))
+    if (await chain.isDecidedBy({ backend, account }, claims.user, realm))
       return { kind: 'accepted', identity: identityOf(account, source, scheme, record) };
     obstacle = 'namesake';
   }

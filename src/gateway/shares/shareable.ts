@@ -1,6 +1,6 @@
 import type { Config } from '../../config/config.ts';
 import type { RouteConfig } from '../../config/route-config.ts';
-import { isBesidePrefix } from '../../handlers/strip-prefix.ts';
+import { matchesPrefixMidSegment } from '../../handlers/strip-prefix.ts';
 import type { GateRequest } from '../../http/request.ts';
 import { PORTAL_PREFIX } from '../../http/target.ts';
 import { LIMITS } from '../../limits.ts';
@@ -23,7 +23,7 @@ export function createShareableCheck(router: Router, rewrites: Config['rewrites'
     if (request.target.path.startsWith(PORTAL_PREFIX)) return refusal('no-route', "it is one of the gateway's own");
     const route = router.pick(request);
     if (route.kind === 'refuse') return route;
-    return isBesidePrefix(request.target, route.config) ? refusal('no-route') : route.config;
+    return matchesPrefixMidSegment(request.target, route.config) ? refusal('no-route') : route.config;
   }
 
   return (url, from, port): Shareable | Refusal => {

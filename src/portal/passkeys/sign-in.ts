@@ -107,7 +107,7 @@ export class PasskeySignIn {
     if (account === undefined)
       return passkeyRefusal(`the account is removed, locked, disabled or expired in ${name}; restore it there`, user);
     const holding = { backend, account };
-    if (!(await ticket.backends?.leavesTo(holding, user, ticket.config.realm)))
+    if (!(await ticket.backends?.isDecidedBy(holding, user, ticket.config.realm)))
       return passkeyRefusal(`an earlier backend than ${name} holds the name; rename one of the two`, user);
     const lock = await backend.whyLocked?.(account);
     if (lock) return passkeyRefusal(lock, user);

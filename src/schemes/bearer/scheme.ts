@@ -10,7 +10,7 @@ import { beyondScope } from './scope.ts';
 export function createBearerScheme(policy: PolicyConfig, tokens: Tokens): HeaderScheme {
   const verify = tokens.verifierFor(policy);
   return {
-    claims: (header) => tokenIn(header) !== undefined,
+    recognises: (header) => tokenIn(header) !== undefined,
     challenges() {
       const realm = `realm=${quote(toHeaderBytes(policy.realm))}`;
       // git sends a token only after a Basic challenge. That challenge is added only if the policy has no `methods`,

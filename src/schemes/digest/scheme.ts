@@ -157,7 +157,7 @@ export function createDigestScheme(options: DigestOptions): HeaderScheme {
   }
 
   return {
-    claims: (header) => /^digest(?: |$)/i.test(header),
+    recognises: (header) => /^digest(?: |$)/i.test(header),
     authenticate(request, header) {
       const waiting = roster.ready(source);
       return waiting ? waiting.then(() => authenticate(request, header)) : authenticate(request, header);

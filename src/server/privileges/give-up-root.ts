@@ -6,7 +6,7 @@ import { holdFilesAcross } from '../../config/held-files.ts';
 import { codeOf, TicketgateError } from '../../errors.ts';
 import { needsState } from '../../gateway/state-needs.ts';
 import { type HeldSocket, holdSocket } from '../../http/held-socket.ts';
-import { handOverLogs, handOverState, makeProgramFolders } from './hand-over.ts';
+import { transferLogs, transferState, makeProgramFolders } from './transfer-ownership.ts';
 import { actAsUser, becomeUser, expectToBe, isRoot, lookUpUser, type SystemUser } from './system-user.ts';
 
 /** The sockets that root has bound. */
@@ -32,8 +32,8 @@ export async function bindAndGiveUpRoot(config: Config): Promise<BoundSockets | 
   try {
     for (const { address } of config.listen) listeners.push(await holdSocket(address, SOCKET_MODE));
     admin = config.admin && (await holdSocket(config.admin, SOCKET_MODE));
-    handOverState(config, user);
-    handOverLogs(config, user);
+    transferState(config, user);
+    transferLogs(config, user);
     makeProgramFolders(config, user);
     giveUpRoot(user);
     expectWritableState(config, user);
@@ -51,8 +51,8 @@ export async function bindAndGiveUpRoot(config: Config): Promise<BoundSockets | 
 export function actAsGateway(config: Config, { usesState }: { usesState: boolean }): void {
   if (config.user === undefined || !isRoot()) return;
   const user = lookUpUser(config.user, config.group);
-  if (usesState) handOverState(config, user);
-  if (usesState && config.log.events !== undefined) handOverLogs(config, user);
+  if (usesState) transferState(config, user);
+  if (usesState && config.log.events !== undefined) transferLogs(config, user);
   giveUpRoot(user);
   if (usesState) expectWritableState(config, user);
 }
@@ -64,7 +64,7 @@ export function actAsGateway(config: Config, { usesState }: { usesState: boolean
 export function actAsGatewayBetweenEdits(config: Config): ((edit: () => Promise<void>) => Promise<void>) | undefined {
   if (config.user === undefined || !isRoot()) return undefined;
   const user = lookUpUser(config.user, config.group);
-  handOverState(config, user);
+  transferState(config, user);
   let backToRoot = actAsUser(user);
   return (edit) => {
     backToRoot();

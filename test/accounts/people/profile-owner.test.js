@@ -34,7 +34,7 @@ describe('a profile', () => {
     ["a writer's pause in an invited line", 'locked', { entry: undefined, ...gap() }],
     ['another file with the same id', OTHER, { place: { since: 200 }, id: 'staff' }],
   ])('outlasts %s', (_, line, facts) => {
-    expect(ask(line, facts).stands).toBe(true);
+    expect(ask(line, facts).isValid).toBe(true);
   });
 
   it.each([
@@ -56,12 +56,12 @@ describe('a profile', () => {
       { entry: undefined, ...gap({ since: NOW - MINUTE }) },
     ],
   ])('does not pass to %s', (_, line, facts) => {
-    const { stands, next, isUndoubted } = ask(line, facts);
-    expect([stands, isUndoubted, next.entry === 'other', next.gap !== undefined]).toEqual([false, false, false, true]);
+    const { isValid, next, isUndoubted } = ask(line, facts);
+    expect([isValid, isUndoubted, next.entry === 'other', next.gap !== undefined]).toEqual([false, false, false, true]);
   });
 
   it.each([{}, { place: { key: 'next', follows: 'here' } }])('notes that its owner is missing: %j', (facts) => {
-    expect(ask('missing', facts)).toMatchObject({ stands: false, next: { gap: { since: NOW } } });
+    expect(ask('missing', facts)).toMatchObject({ isValid: false, next: { gap: { since: NOW } } });
   });
 
   it('keeps a gap that this copy of the file cannot speak for', () => {
@@ -76,7 +76,7 @@ describe('a profile', () => {
 
   it('counts for nobody while the file is unknown', () => {
     const source = { backend: {} };
-    expect(ownershipOf(PROFILE, { source, user: 'ann', line: OWN }, { bindingOf() {} }).stands).toBe(false);
+    expect(ownershipOf(PROFILE, { source, user: 'ann', line: OWN }, { bindingOf() {} }).isValid).toBe(false);
   });
 });
 

@@ -96,7 +96,7 @@ it('nobody stands in a file that was never seen with entries', async () => {
   const site = await openAccounts({ fakes: { b: { lines: [] } } });
   const record = { user: 'ann', created: 0 };
   const finding = await site.owners.ask((await site.user()).source, record, { rules: RULES.token, freshSince: 0 });
-  expect(finding.judge(record).stands).toBe(false);
+  expect(finding.judge(record).isValid).toBe(false);
 });
 
 it('a file that becomes another source is known at once', async () => {

@@ -39,7 +39,7 @@ const factsOf = (users) => ({
     realm,
     count: users.count(realm),
     names: [...users.names(realm)].sort(),
-    answers: ['MD5', 'SHA-256'].map((algorithm) => users.allAnswer?.(realm, algorithm)),
+    answers: ['MD5', 'SHA-256'].map((algorithm) => users.allSupport?.(realm, algorithm)),
     users: NAMES.map((name) => [users.knows(name, realm), users.secretOf(name, realm), users.markOf(name, realm)]),
   })),
 });

@@ -33,7 +33,7 @@ interface Folder {
   readonly path: string;
 }
 
-export function handOverState({ state, location }: Config, user: SystemUser): void {
+export function transferState({ state, location }: Config, user: SystemUser): void {
   if (state.type !== 'sqlite') return;
   inFolder(state.folder, 0o700, (folder) => {
     const entries = readdirSync(folder.path, { withFileTypes: true });
@@ -50,7 +50,7 @@ export function handOverState({ state, location }: Config, user: SystemUser): vo
  * Gives the log files to the user. A folder that holds only logs and their rotated copies is given too, so that the
  * user can create new files.
  */
-export function handOverLogs({ log: { access, events }, location }: Config, user: SystemUser): void {
+export function transferLogs({ log: { access, events }, location }: Config, user: SystemUser): void {
   const files = [typeof access === 'string' ? [] : access.file, events ?? []]
     .flat()
     .filter((file) => !standardStreamAt(file));
