@@ -106,7 +106,7 @@ export function decideOn(router: Router, route: Route | Refusal, request: GateRe
   const shutOut = isHidden(request) && stricterRouteRefusal(router.routes, route, request);
   if (shutOut) return { ...shutOut, route };
   if (matchesPrefixMidSegment(request.target, route.config))
-    return { ...refusal('no-route', 'the path only begins like stripPrefix'), route };
+    return { ...refusal('no-route', 'stripPrefix does not match whole segments of the path'), route };
   try {
     const decision = route.policy === 'none' ? admit(route, holdsToken(request)) : guard(route, route.policy, request);
     return decision instanceof Promise ? decision.catch((error) => ({ ...refusalFor(error), route })) : decision;

@@ -157,7 +157,7 @@ export function canIgnoreRoute(route: RouteConfig, { isUnlikely, onlyForRoutesIn
 export function obstacleAt(place: GateRequest, route: RouteConfig, source: RouteConfig): string | undefined {
   const { path, rawPath, unmergedPath, needsExact } = place.target;
   if (path.startsWith(PORTAL_PREFIX)) return "the address is one of the gateway's own";
-  if (!leadsToApplication(route)) return `${route.label} answers by itself`;
+  if (!leadsToApplication(route)) return `${route.label} does not forward to an application`;
   if (route.hooks.some((hook) => !source.hooks.includes(hook))) return `a hook of ${route.label} would not be asked`;
   // The router checked the path by the `paths` setting of the destination's route, but it is the source route's
   // application that will interpret the path.

@@ -26,10 +26,10 @@ http://:${listen.port} {${listen.host === '0.0.0.0' ? '' : `\n\tbind ${listen.ho
 		request_header -Connection
 		request_header @websocket Connection Upgrade
 		request_header @websocket Upgrade websocket
-		# After an upgrade to another protocol, such as h2c, further requests would pass without a question.
+		# After an upgrade to another protocol, such as h2c, further requests would pass unchecked.
 		request_header @plain -Upgrade
 
-		# Applications believe these. Caddy then writes its own X-Forwarded-For, -Proto and -Host.
+		# Applications trust these headers. Caddy then writes its own X-Forwarded-For, -Proto and -Host.
 		${lines(REMOVED_SPELLINGS, '\t\t', (name) => `request_header -${name}`)}
 
 		respond /_gate/verify* 404

@@ -30,14 +30,14 @@ frontend site
   http-request deny deny_status 400 unless { path -m beg / }
   http-request set-uri %[pathq]
 
-  # Applications believe these, in every spelling.
+  # Applications trust these headers, in every spelling.
   http-request del-header '^(x${SEPARATOR}forwarded${SEPARATOR}.*|${MISLEADING_PATTERN})$' -m reg
   http-request set-header X-Forwarded-For %[src]
   http-request set-header X-Forwarded-Proto %[ssl_fc,iif(https,http)]
   http-request set-header X-Forwarded-Host %[req.fhdr(host)]
 
   # The next hop would remove each header that Connection names. After an upgrade to another protocol, such as h2c,
-  # further requests would pass without a question.
+  # further requests would pass unchecked.
   acl websocket req.fhdr(upgrade) -i websocket
   http-request del-header Connection
   http-request del-header Upgrade unless websocket

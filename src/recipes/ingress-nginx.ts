@@ -47,7 +47,7 @@ spec:
   - http:
       paths:
       ${path('/', appService, app)}
-      # This keeps clients from the endpoints: the gateway refuses every question about this path.
+      # This keeps clients from the endpoints: the gateway refuses every auth check of this path.
       ${path('/_gate/verify', appService, app)}
 ---
 apiVersion: networking.k8s.io/v1
@@ -74,7 +74,7 @@ data:
   ${REMOVES_HEADER}: ${[...REPLACED_HEADERS, ...REMOVED_HEADERS].join(' ')}
   # It also refuses one whose Host header names another host than the one by which the controller routes.
   ${SERVER_NAME_HEADER}: $host
-  # And one that asks for another upgrade than to a WebSocket, after which requests would pass without a question.
+  # And one that asks for another upgrade than to a WebSocket, after which requests would pass unchecked.
   ${UPGRADE_HEADER}: $http_upgrade
 `;
 };

@@ -18,7 +18,7 @@ map $request_uri $gate_link { "~^(?<gate_shared>.*)[?&]gate_share=[^&]*$" $gate_
 map "$gate_link $http_content_length$http_transfer_encoding" $gate_link_body { "~^/[^ ]* (?!0?$)" 1; default ""; }
 map $gate_link $gate_referrer { "" ""; default no-referrer; }
 map $gate_set_cookie$gate_link $gate_no_store { "" ""; default no-store; }
-# After an upgrade to another protocol, such as h2c, further requests would pass without a question.
+# After an upgrade to another protocol, such as h2c, further requests would pass unchecked.
 map $http_upgrade $gate_upgrade { ~*^websocket$ websocket; default ""; }
 map $gate_upgrade $gate_connection { "" close; default upgrade; }
 

@@ -34,7 +34,7 @@ http:
       priority: 4
       middlewares: [ticketgate-plain]
       service: ticketgate
-    # These three also take /_gate/verify, and the gateway refuses every question about it.
+    # These three also take /_gate/verify, and the gateway refuses every auth check of it.
     app-link:
       rule: QueryRegexp(\`gate_share\`, \`.\`)
       priority: 3
@@ -58,10 +58,10 @@ http:
         trustForwardHeader: false
         maxResponseBodySize: 1048576
         authResponseHeaders: [${COPIED_HEADERS.join(', ')}]
-        # Applications believe these, in every spelling. The gateway sends none of them, so Traefik removes them.
+        # Applications trust these headers, in every spelling. The gateway sends none of them, so Traefik removes them.
         # Of the X-Forwarded family only -For, -Host and -Proto are left, which Traefik writes itself.
         authResponseHeadersRegex: '(?i)^(${REMOVED_PATTERN})$'
-    # After an upgrade to another protocol, such as h2c, further requests would pass without a question.
+    # After an upgrade to another protocol, such as h2c, further requests would pass unchecked.
     ticketgate-plain:
       headers:
         customRequestHeaders: { Connection: "", Upgrade: "" }

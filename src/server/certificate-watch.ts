@@ -59,7 +59,7 @@ export function watchCertificates(first: Config, options: WatchOptions): Certifi
       await betweenReloads(takeUpFiles);
       if (!isSilenced && !isStopped) warnings.warn(await serving.certificates());
     } catch (error) {
-      log.error({ detail: messageOf(error) }, 'cannot look after the certificates');
+      log.error({ detail: messageOf(error) }, 'cannot check the certificates');
     }
     if (!isStopped) timer.refresh();
   }

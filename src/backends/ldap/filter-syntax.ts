@@ -63,7 +63,7 @@ function parseComparison(item: string): Comparison {
 
 function parseExtensible(item: string): Comparison {
   const [, attribute, dn, rule = '', written = ''] = (item.includes(':') && EXTENSIBLE.exec(item)) || [];
-  if (attribute === undefined) throw new SyntaxError(`(${item}) is no comparison such as (uid=$)`);
+  if (attribute === undefined) throw new SyntaxError(`(${item}) is not a comparison such as (uid=$)`);
   return { kind: 'extensible', attribute, rule, inDn: dn !== undefined, value: bytesOf(written) };
 }
 

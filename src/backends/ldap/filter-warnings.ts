@@ -30,7 +30,7 @@ function warnOfOtherEncoding(filter: string, at: KeyPath, report: Report): void 
     (comparison) => !BINARY.test(comparison.attribute) && valuesIn(comparison).some(isTextInOtherEncoding),
   );
   if (found === undefined) return;
-  const cause = `the escapes in the value for ${found.attribute} are not UTF-8, so it equals no text`;
+  const cause = `the escapes in the value for ${found.attribute} are not UTF-8, so it can never match`;
   report.warn('filter-encoding', at, `${cause}; write the letter itself, or its UTF-8 bytes, as in \\c3\\bc for ü`);
 }
 

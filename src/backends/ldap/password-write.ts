@@ -97,7 +97,7 @@ export class PasswordWrite {
     const words = wordsOf(error);
     const answer = [`result ${code}`, quoted(words, this.#password, this.#current ?? this.#password)];
     const said = `The directory said: ${answer.filter(Boolean).join(', ')}`;
-    if (code === RESULT.busy || code === RESULT.unavailable) throw new Error(`it takes no change now. ${said}`);
+    if (code === RESULT.busy || code === RESULT.unavailable) throw new Error(`it is busy or unavailable. ${said}`);
     if (code === RESULT.referral || /shadow context|operation restricted/i.test(words))
       throw new LimitError(`it is a read-only copy; list a server that takes changes in url. ${said}`);
     if (/^00000056\b|verify old password/i.test(words))

@@ -15,7 +15,7 @@ function progressOf({ name, cert, failure }: AcmeStatus, authority: string): { t
     return { text, isFinal: true };
   }
   const text = failure
-    ? `There is no certificate for ${name}: ${failure.detail.replace(/\.$/, '')}. To mend that, ${failure.cure}. ` +
+    ? `There is no certificate for ${name}: ${failure.detail.replace(/\.$/, '')}. To fix that, ${failure.cure}. ` +
       `The next attempt is at ${readableTime(failure.retryAt)}.`
     : `Asking ${authority} for a certificate for ${name}. The site opens once that is there.`;
   return { text, isFinal: false };

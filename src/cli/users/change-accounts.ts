@@ -105,7 +105,7 @@ export function disable(user: string, options: Options): Promise<void> {
     say(`Disabled ${named(account)}, and ended ${ended(await people.disable(account, COMMAND_LINE))}.`);
     if (!isKnown)
       say(`${source.label} cannot be asked for this name, and the gateway has not seen it. Check its spelling.`);
-    if (!isFile(source)) say(`This holds for the gateway alone. The account in ${source.label} itself is unchanged.`);
+    if (!isFile(source)) say(`This applies only to the gateway. The account in ${source.label} itself is unchanged.`);
   });
 }
 

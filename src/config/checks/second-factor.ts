@@ -16,7 +16,7 @@ function checkWaysIn({ at, value, written }: AuthBlock, report: Report): void {
     // Later checks would report these keys as missing, which is the wrong advice here.
     for (const other of ['method', 'backend']) report.markFailed([...at, other]);
   }
-  if (value.anonymous) report.error(key, 'has no effect with anonymous: whoever it refuses could sign out and enter');
+  if (value.anonymous) report.error(key, 'has no effect with anonymous: a refused user could sign out and enter');
   if (value.allowFrom?.length)
     report.error(key, 'allowFrom would let its networks in with no factor; give them a route of their own, with from');
 }

@@ -92,7 +92,7 @@ function checkWithTicket({ at, value, written }: AuthBlock, partial: PartialConf
     expectHeaderKeys({ at, value, written }, 'is required, to verify the Authorization header', report);
   }
   if (value.anonymous && value.require?.anyUser === false) {
-    report.error([...at, 'require'], 'has no effect with anonymous: whoever it refuses could sign out and enter');
+    report.error([...at, 'require'], 'has no effect with anonymous: a refused user could sign out and enter');
   }
   const ticket = partial.tickets.get(value.ticket ?? '');
   const open = ticket && value.require?.anyUser ? providersOf(ticket).filter(({ value }) => !value.allow) : [];

@@ -30,7 +30,7 @@ export function checkOrigins(partial: PartialConfig, report: Report): void {
         report.warn(
           'origin-unnamed-host',
           route.at,
-          `does not say whose hosts it takes, so ${origin.origin} hands no session to those that no other route names, and each has a sign-in of its own; list them in host, by name or as *.example.test`,
+          `does not list its hosts, so ${origin.origin} hands no session to those that no other route names, and each has a sign-in of its own; list them in host, by name or as *.example.test`,
         );
     }
   }

@@ -24,7 +24,7 @@ const DIFFERENCES = table({
   'accesslog.filename': 'all requests share log.access, which is off unless a log is named outside the conditionals',
   'accesslog.*': 'the access log is in the combined format, and goes where log.access says',
   'server.pid-file': 'the gateway stays in the foreground; see docs/reference/deployment.md',
-  'server.max-request-field-size': `the gateway takes heads of up to ${LIMITS.headBytes} bytes, whatever lighttpd refused`,
+  'server.max-request-field-size': `the gateway takes request headers of up to ${LIMITS.headBytes} bytes, whatever lighttpd refused`,
   'server.max-worker': 'see workers',
   'server.max-connections': 'see maxConnections',
   'server.max-* server.stream-* server.upload-* cgi.limits':
@@ -76,5 +76,5 @@ const CURES = table({
 /** The error for an untranslated directive that may restrict access. The routes that it applies to refuse everyone. */
 export function cureFor(directive: Directive): string {
   const cure = lookUp(CURES, directive) ?? 'if the site is safe without it, remove it and import again';
-  return `${directive.key === 'include_shell' ? 'not run, and ' : ''}not translated, and it may bear on access; ${cure}`;
+  return `${directive.key === 'include_shell' ? 'not run, and ' : ''}not translated, and it may restrict access; ${cure}`;
 }

@@ -99,7 +99,7 @@ export class PasskeySignIn {
     const { user } = who.claims;
     if (!backend?.canConfirm) {
       const cure = backend ? 'give the password first, or give the directory a bindDn' : 'sign in there first';
-      return secondStepOnly(`${name} cannot be asked whether the account still stands; ${cure}`, user);
+      return secondStepOnly(`${name} cannot be asked whether the account is still valid; ${cure}`, user);
     }
     await accounts.roster.refresh(who.source);
     if (accounts.roster.isDisabled(who.source, user)) return passkeyRefusal(DISABLED, user);

@@ -237,7 +237,7 @@ export class Ticket {
         return { ...outcome, responseHeaders: loopCookie('') };
       else return outcome;
     }
-    return failure ?? rejected('hand-off-malformed', 'the cookie starts with none of jwt:, crypt: and token:');
+    return failure ?? rejected('hand-off-malformed', 'the cookie starts with none of jwt:, crypt:, token: and host:');
   }
 
   async #spend(value: string): Promise<HandOff | Rejected> {

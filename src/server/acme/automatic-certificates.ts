@@ -111,7 +111,7 @@ export class AutomaticCertificates {
     if (!this.#orders && (await lease.clearIfAbandoned()))
       this.#deps.log.warn(
         {},
-        'the process that was ordering certificates has fallen silent; its orders are taken over',
+        'the process that was ordering certificates has stopped responding; its orders are taken over',
       );
     if (isOutdated()) return;
     if (dueNames(plan).length > 0) this.#orders ??= await Orders.begin(lease, this.#deps);

@@ -49,7 +49,7 @@ function createApp({ log, config, overview, certificates }: AdminOptions): Expre
   const failed: ErrorRequestHandler = (error, _req, res, _next) => {
     log.error({ detail: messageOf(error) }, 'cannot answer on the admin listener');
     if (res.headersSent) res.destroy();
-    else say(res, 503, 'The gateway cannot say how it is doing. Its log has the cause.');
+    else say(res, 503, 'The gateway cannot report its status. Its log has the cause.');
   };
   return express()
     .disable('x-powered-by')

@@ -62,7 +62,7 @@ describe("OpenSSL's commands", () => {
 
   it('close a socket that asks for client certificates, and no other', async () => {
     const { stdout, stderr } = await imported(secure(':443', commands('"VerifyMode" => "Require"')));
-    expect(stderr).toMatch(/ssl-conf-cmd: .*may bear on access; the gateway checks no client certificates/);
+    expect(stderr).toMatch(/ssl-conf-cmd: .*may restrict access; the gateway checks no client certificates/);
     expect(parse(stdout).routes[0]).toMatchObject({ port: 443, respond: 403 });
     expect(parse(stdout).routes.at(-1)).toHaveProperty('static');
   });

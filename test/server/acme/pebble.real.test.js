@@ -276,7 +276,7 @@ describeWith([...PEBBLE, 'redis-server'], 'tls: auto with pebble', () => {
     await awaitLines(heir, /no certificate yet/);
     expect(linesOf(heir, ORDERING)).toEqual([]);
     heir.clock.advance(15_000);
-    await awaitLines(heir, /fallen silent/);
+    await awaitLines(heir, /stopped responding/);
     validation.release();
     await heir.serial('killed.example.test');
   });

@@ -115,7 +115,7 @@ describe('an authority that never answers', () => {
 
     const second = await startGateway(authority.config, { dir: first.dir });
     await expect.poll(() => authority.count('/order')).toBe(2);
-    expect(linesOf(second, /fallen silent/)).toEqual([]);
+    expect(linesOf(second, /stopped responding/)).toEqual([]);
   });
 });
 
