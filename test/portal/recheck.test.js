@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import request from 'supertest';
 import { describe, expect, it } from 'vitest';
@@ -10,6 +10,7 @@ import { testState } from '../state/stores.js';
 import { movableClock } from '../support/fakes.js';
 import { startSite } from '../support/gateway.js';
 import { startRenewingProvider } from '../support/renewing-provider.js';
+import { postLogin, signIn } from '../support/tickets.js';
 
 const RECHECK = 300_000;
 const SITE = { ticket: 'site', tokens: true };

@@ -88,7 +88,7 @@ async function firstAdminLink(
   } catch (error) {
     if (!(error instanceof TicketgateError)) throw error;
     return {
-      advice: `Cannot tell whether a first account is needed: ${messageOf(error)}. Mend that, and start again.`,
+      advice: `Cannot tell whether a first account is needed: ${messageOf(error)}. Fix that, and start again.`,
     };
   }
 }

@@ -48,7 +48,7 @@ export function summaryOf({ listeners, rewrites, routes, problems, resultProblem
       : '  What is closed, so that everyone is refused (comments in the result mark the routes):',
     ...errors.map((problem) => `    ${closedBy(problem, routes)}`),
     unfit > 0
-      ? `  Next: the result does not pass check on this machine yet. Mend the ${counted(unfit, 'error')} above, marked "In the result".`
+      ? `  Next: the result does not pass check on this machine yet. Fix the ${counted(unfit, 'error')} above, marked "In the result".`
       : '  Next: save the result, try requests with "ticketgate explain", and start it with "ticketgate serve".',
   ];
 }
