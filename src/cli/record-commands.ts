@@ -50,7 +50,10 @@ export function recordCommands<Entry extends OwnedRecord>(kind: RecordKind<Entry
     }
   }
 
-  async function listOrRevoke({ config: file, user, id, ticket, json }: RecordOptions, remove: boolean): Promise<number> {
+  async function listOrRevoke(
+    { config: file, user, id, ticket, json }: RecordOptions,
+    remove: boolean,
+  ): Promise<number> {
     const { config } = loadConfig(file);
     let records: Entry[] = [];
     if (storeExists(config)) {

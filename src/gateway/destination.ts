@@ -145,7 +145,11 @@ function publicAddressesOf(url: string, request: GateRequest, route: RouteConfig
 }
 
 /** Decides whether `route`, which matches the place, can be ignored. `request` is the MOVE or COPY itself. */
-export function canIgnoreRoute(route: RouteConfig, { isUnlikely, onlyForRoutesIn }: Place, request: GateRequest): boolean {
+export function canIgnoreRoute(
+  route: RouteConfig,
+  { isUnlikely, onlyForRoutesIn }: Place,
+  request: GateRequest,
+): boolean {
   if (onlyForRoutesIn !== undefined) return !`${route.conditions.path}/`.startsWith(`${onlyForRoutesIn}/`);
   if (!isUnlikely || leadsToApplication(route) || route.handler?.type === 'respond') return false;
   // A later catch-all route that serves files or redirects is treated as if no route matched. A `respond` route is not

@@ -12,7 +12,6 @@ import { type Decision, decide } from './decide.ts';
 import type { GateExchange } from './exchange.ts';
 import { originFrontPage } from './origin-front-page.ts';
 import type { Finisher } from './responses/finisher.ts';
-import type { Route } from './route.ts';
 import type { Router } from './router.ts';
 
 /** Requests whose client is waiting for 100 Continue. The gateway sends it only after it has admitted the request. */

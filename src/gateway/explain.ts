@@ -92,7 +92,8 @@ async function explainRequest(
     query: target.search,
     rewrittenFrom: request.sent?.path,
   };
-  if (target.path.startsWith(PORTAL_PREFIX) && !router.takesGatePage(request)) return { request: read, skipped: [], verdict: 'gateway' };
+  if (target.path.startsWith(PORTAL_PREFIX) && !router.takesGatePage(request))
+    return { request: read, skipped: [], verdict: 'gateway' };
 
   const decision = await decide(router, request, config.rewrites);
   const skipped: Explanation['skipped'][number][] = [];

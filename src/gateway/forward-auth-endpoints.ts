@@ -79,7 +79,10 @@ const INGRESS_NGINX: Endpoint = {
     if ((headers[SERVER_NAME_HEADER.toLowerCase()] ?? host) !== host)
       return refusal('bad-host', 'the proxy routes by another host than that of X-Original-URL');
     if (!/^(?:websocket)?$/i.test(String(headers[UPGRADE_HEADER.toLowerCase()] ?? '')))
-      return refusal('ambiguous-header', 'after an upgrade to anything but a WebSocket, requests would bypass forward-auth');
+      return refusal(
+        'ambiguous-header',
+        'after an upgrade to anything but a WebSocket, requests would bypass forward-auth',
+      );
     return { kind: 'description', method: String(method), url };
   },
 };

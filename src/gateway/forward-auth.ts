@@ -42,7 +42,8 @@ export function createForwardAuth(
   const readRequest = createRequestReader(trustedProxies);
   return async (exchange, asked) => {
     const { endpoint } = asked;
-    const refuse = (refused: Refusal): void => exchange.refuse(endpoint.acceptsOnly401And403 ? forNginx(refused) : refused);
+    const refuse = (refused: Refusal): void =>
+      exchange.refuse(endpoint.acceptsOnly401And403 ? forNginx(refused) : refused);
     const question = readRequest(translated(exchange.req, asked));
     if (question.kind === 'refuse' || question.hasBody) limitLeftoverBody(exchange.req, exchange.res);
     if (question.kind === 'refuse') return refuse(question);

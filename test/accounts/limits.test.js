@@ -22,7 +22,9 @@ describeOnEachStore('the sessions of one account', (newStore) => {
     const agent = keepAliveAgent();
     const cookies = [];
     while (cookies.length < 1002) {
-      cookies.push(cookieOf(await request(site.url).post('/_gate/login').agent(agent).set(FORM).set('Cookie', csrf).send(body)));
+      cookies.push(
+        cookieOf(await request(site.url).post('/_gate/login').agent(agent).set(FORM).set('Cookie', csrf).send(body)),
+      );
       site.clock.advance(1);
     }
     expect(await statusesOf(site, [...cookies.slice(0, 3), cookies.at(-1), bob])).toEqual([401, 401, 200, 200, 200]);

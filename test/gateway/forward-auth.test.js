@@ -145,7 +145,9 @@ describe('/_gate/verify/ingress-nginx', () => {
 
   it('gives a browser 401, with the scheme and the host of X-Original-URL in the way to sign in', async () => {
     const gateway = await startGateway(CONFIG);
-    const { status, headers } = await request(gateway.url).get(PATH).set(about('https://app.test/x?y=1', { ...PAGE, ...CLIENTS, 'x-forwarded-proto': 'http' }).headers);
+    const { status, headers } = await request(gateway.url)
+      .get(PATH)
+      .set(about('https://app.test/x?y=1', { ...PAGE, ...CLIENTS, 'x-forwarded-proto': 'http' }).headers);
     const login = new URL(headers.location);
     expect([status, login.origin, login.searchParams.get('url')]).toEqual([
       401,

@@ -251,7 +251,9 @@ describe('a session with recheck', () => {
     await expect.poll(status).toBe(503);
     await request(site.url).post('/_gate/logout').set('Cookie', cookie).expect(303);
     renameSync(`${file}.away`, file);
-    await expect.poll(async () => (await postLogin(site.url, { username: 'ann', password: 'ann-secret' })).status).toBe(303);
+    await expect
+      .poll(async () => (await postLogin(site.url, { username: 'ann', password: 'ann-secret' })).status)
+      .toBe(303);
     expect(await status()).toBe(401);
   });
 

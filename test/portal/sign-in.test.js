@@ -3,11 +3,10 @@ import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { BACKENDS, startSite } from '../support/gateway.js';
 import { freePort } from '../support/http.js';
-import { cookieOf, EXTERNAL, handOff, PAGE, postLogin, signIn, ticketSite } from '../support/tickets.js';
+import { cookieOf, EXTERNAL, fieldOf, handOff, PAGE, postLogin, signIn, ticketSite } from '../support/tickets.js';
 
 const loginSite = (route, options) => ticketSite({ login: 'users' }, route, options);
 const ANN = { username: 'ann', password: 'ann-secret' };
-const fieldOf = ({ text }, name) => new RegExp(`name="${name}" value="([^"]*)"`).exec(text)?.[1];
 const cookiesOf = ({ headers }) => (headers['set-cookie'] ?? []).map((line) => line.split(';')[0]);
 const pathOf = (address) => address.replace(/^https?:\/\/[^/]+/, '');
 

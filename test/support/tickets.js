@@ -9,6 +9,7 @@ export const EXTERNAL = { authUrl: 'https://login.example.test/in', keys: KEY, f
 export const PAGE = { accept: 'text/html' };
 export const FORM = { 'content-type': 'application/x-www-form-urlencoded' };
 
+export const fieldOf = ({ text }, name) => new RegExp(`name="${name}" value="([^"]*)"`).exec(text)?.[1];
 export const withCookie = (cookie, headers = {}) => ({ headers: { cookie, ...headers } });
 export const setCookieOf = (response, name = 'ticketgate') =>
   response.headers['set-cookie']?.find((line) => line.startsWith(`${name}=`));

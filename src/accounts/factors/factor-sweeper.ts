@@ -74,7 +74,12 @@ export class FactorSweeper {
  * Returns the record, updated with a sighting. Returns undefined once the owner has been missing for 30 days from every
  * place that is in use.
  */
-function applySighting(record: FactorRecord, sighting: Sighting, binding: Binding, now: number): FactorRecord | undefined {
+function applySighting(
+  record: FactorRecord,
+  sighting: Sighting,
+  binding: Binding,
+  now: number,
+): FactorRecord | undefined {
   const here = binding.place.key;
   const places = binding.accepts.flatMap((source) => source.places).filter(({ seen }) => now - seen < KEPT_MS);
   if (sighting === 'missing') {

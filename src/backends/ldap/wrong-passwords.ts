@@ -67,7 +67,8 @@ export class WrongPasswords {
     for (const turn of [key, `${key}.2`]) {
       const known = await this.#begin(memory, turn, attempt);
       if (known === 'begun') return this.#send(memory, key, turn, attempt);
-      if (known.lostAfter === undefined) return { detail: `${known.detail}. The directory was not asked again`, wasSent: false };
+      if (known.lostAfter === undefined)
+        return { detail: `${known.detail}. The directory was not asked again`, wasSent: false };
       if ((attempt.lastFailure ?? 0) > known.lostAfter && !this.#accepted.has(key)) break;
     }
     throw new OutageError('backend-unavailable', LOST);

@@ -58,7 +58,9 @@ ${own.some(({ kind }) => kind === 'totp') && html`<p>${t`This replaces the app t
       const visit = withQuery(sent);
       const session = flow.sessionFor(visit, sessions) ?? sessions[0];
       await factors.assertMayEnrol(session);
-      return (await recentProof.confirmFirst(session, flow.pathOf('account/totp', visit, session))) ?? page(visit, session);
+      return (
+        (await recentProof.confirmFirst(session, flow.pathOf('account/totp', visit, session))) ?? page(visit, session)
+      );
     };
   }
 

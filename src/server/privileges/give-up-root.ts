@@ -6,8 +6,8 @@ import { holdFilesAcross } from '../../config/held-files.ts';
 import { codeOf, TicketgateError } from '../../errors.ts';
 import { needsState } from '../../gateway/state-needs.ts';
 import { type HeldSocket, holdSocket } from '../../http/held-socket.ts';
-import { transferLogs, transferState, makeProgramFolders } from './transfer-ownership.ts';
 import { actAsUser, becomeUser, expectToBe, isRoot, lookUpUser, type SystemUser } from './system-user.ts';
+import { makeProgramFolders, transferLogs, transferState } from './transfer-ownership.ts';
 
 /** The sockets that root has bound. */
 export interface BoundSockets {

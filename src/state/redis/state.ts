@@ -74,7 +74,8 @@ export function createRedisState(config: RedisConfig, deps: StateDeps): State {
     async spend({ id, validFrom, validUntil }) {
       const keys: Keys = ({ live }) => [`${live}spent:${id}`];
       const use = await db.run<'first' | 'seen' | 'unknown'>(SPEND, keys, validFrom, keepFor(validUntil, clock()));
-      if (use === 'unknown') log.warn({}, 'a one-time value counts as used, because it was valid before Redis restarted or lost data');
+      if (use === 'unknown')
+        log.warn({}, 'a one-time value counts as used, because it was valid before Redis restarted or lost data');
       return use === 'first';
     },
     secret: (name, proposal) => db.run<string>(SECRET, SECRETS, name, proposal),

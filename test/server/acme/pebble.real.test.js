@@ -143,7 +143,9 @@ describeWith([...PEBBLE, 'redis-server'], 'tls: auto with pebble', () => {
     await validation.arrived();
     await gateway.reload({ routes: [answering('kept.example.test')] });
     validation.release();
-    await expect.poll(async () => (await gateway.stored()).filter(({ cert }) => cert), { timeout: 60_000 }).toHaveLength(2);
+    await expect
+      .poll(async () => (await gateway.stored()).filter(({ cert }) => cert), { timeout: 60_000 })
+      .toHaveLength(2);
     await expect(handshake(gateway.port, 'gone.example.test', pebble.root)).rejects.toThrow(/handshake failure/);
     const before = orders();
     await gateway.reload({ routes });
