@@ -254,7 +254,7 @@ describe('a session with recheck', () => {
     await expect
       .poll(async () => (await postLogin(site.url, { username: 'ann', password: 'ann-secret' })).status)
       .toBe(303);
-    expect(await status()).toBe(401);
+    expect(await status()).toBe(307);
   });
 
   it('does not hide the password form while the provider is down', async () => {
