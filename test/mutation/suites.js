@@ -19,4 +19,4 @@ export const THROUGH_GATEWAY = `accounts/directory accounts/factors accounts/lim
   accounts/people/ways-in accounts/invitations/links accounts/invitations/mail accounts/events/reading
   accounts/events/recording portal/password portal/stricter-options portal/admin/guard portal/admin/people
   shares/rule shares/makers shares/making shares/application portal/origin/hand-over portal/origin/hosts
-  accounts/invitations/first-admin gateway/paths portal/oidc/max-age portal/oidc/offline-access`.split(/\s+/);
+  accounts/invitations/first-admin gateway/paths portal/oidc/offline-access`.split(/\s+/);
