@@ -1,6 +1,6 @@
 // What a new password ends. portal/password.test.js tries the same through the page.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { PasswordNotices } from '../../src/accounts/password-notices.ts';
 import { hasWritablePasswords } from '../../src/accounts/passwords.ts';
 import { idOf } from '../../src/accounts/secret-token.ts';
@@ -128,9 +128,38 @@ it.each([true, false, undefined])(
   },
 );
 
+it("a new account's password is checked against the first host that a route names", async () => {
+  const routes = [{ path: '/a' }, { host: 'wiki.test' }].map((route) => ({
+    ...route,
+    auth: { ticket: 't' },
+    respond: 200,
+  }));
+  const site = withQuickPasswordCheck(await openAccounts({ routes, fakes: { b: { writable: true } } }));
+  site.passwords.check = vi.fn(site.passwords.check);
+  await site.people.add(site.named('cy'), { password: 'good' }, OPERATOR);
+  expect(site.passwords.check.mock.calls[0][1].host).toBe('wiki.test');
+});
+
 describe("someone's own change", () => {
   it('refuses the present password', async () => {
     expect((await change(await open(), 'first')).reason).toBe('bad-password');
+  });
+
+  it('is checked against the name and the address that the account has now', async () => {
+    const site = await open();
+    const details = { name: 'Ann Lee', email: 'ann@a.test' };
+    site.b.set('ann', details);
+    site.passwords.check = vi.fn(site.passwords.check);
+    await change(site);
+    expect(site.passwords.check.mock.calls[0][0]).toMatchObject(details);
+  });
+
+  it('ends a session that starts meanwhile, although the directory fails after the write', async () => {
+    const site = await openSilentDirectory();
+    let late;
+    afterNext(site.state.halfSignIns, 'remove', async () => (late = await site.signIn()));
+    breakDown(site.b, 'verify');
+    expect([(await change(site)).kind, await site.admits(late)]).toEqual(['changed', false]);
   });
 
   it('keeps the named session alone, and not over the next password', async () => {

@@ -35,6 +35,14 @@ it('a group that the provider takes away leaves the session, and ends the token'
   expect([(await site.session(site.secret)).groups, await site.admits(site.token)]).toEqual([['ops'], false]);
 });
 
+it.each([
+  ['a group for which the session has no room', { allGroups: ANN.groups }],
+  ['a group about which the provider is silent', {}],
+])('the token is kept with %s', async (_, more) => {
+  const site = await dueSession(() => ({ kind: 'confirmed', claims: { ...ANN, groups: ['ops'] }, ...more }));
+  expect([await site.admits(site.secret), await site.admits(site.token)]).toEqual([true, true]);
+});
+
 it('a confirmation lasts until the next recheck, which has the next refresh token', async () => {
   const site = await dueSession(({ keep }) => keep('second').then(() => ({ kind: 'confirmed' })));
   for (const wait of [0, MINUTE - 1, 1]) {

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import { fingerprint } from '../../src/accounts/seal.ts';
 import { idOf, isToken, newToken } from '../../src/accounts/secret-token.ts';
 import { EXTERNAL } from '../support/tickets.js';
-import { afterNext, DIRECTORY, HOUR, MINUTE, openAccounts, provider, REQUEST, SECOND } from './direct.js';
+import { afterNext, DIRECTORY, HOUR, MINUTE, OPERATOR, openAccounts, provider, REQUEST, SECOND } from './direct.js';
 
 const login = (backends, keys) => ({ tickets: { t: { login: backends, ...keys } } });
 const admitted = (site, secrets) => Promise.all(secrets.map((secret) => site.admits(secret)));
@@ -43,6 +43,15 @@ describe('a session that was just used', () => {
     expect(await site.session(secret)).toMatchObject({ user: 'ann', groups: ['ops'], factors: 1, source: 'b' });
     site.b.set('ann', {});
     expect((await site.session(secret)).groups).toEqual([]);
+  });
+
+  it("is refused after a new password that comes together with a change of someone else's profile", async () => {
+    const site = await openAccounts({ fakes: { b: { writable: true } } });
+    const secret = await site.signIn();
+    expect(await site.admits(secret)).toBe(true);
+    await site.people.set(site.named('bob'), { name: 'Bob' }, OPERATOR);
+    site.b.set('ann', { stamp: 'second' });
+    expect(await site.admits(secret)).toBe(false);
   });
 
   it('is refused once an earlier backend has the name', async () => {
@@ -98,6 +107,16 @@ it('a session follows its ticket to a new name, and is refused by the one that g
   const secret = await site.signIn(site.guest());
   const later = site.other({ tickets: { t: two, u: one } });
   expect([await later.admits(secret, 't'), await later.admits(secret, 'u')]).toEqual([false, true]);
+});
+
+it('a session does not follow its provider to another ticket', async () => {
+  const oidc = [provider('one', { id: 'x' })];
+  const site = await openAccounts({ tickets: { t: { oidc } } });
+  const secret = await site.signIn(site.guest());
+  expect([await site.admits(secret), await site.other({ tickets: { u: { oidc } } }).admits(secret)]).toEqual([
+    true,
+    false,
+  ]);
 });
 
 it('a session is refused if its owner leaves while the backend answers', async () => {
@@ -223,6 +242,18 @@ it.each([
   await other.register.save();
   await other.sessions.signOut([secret]);
   expect(await site.admits(secret)).toBe(false);
+});
+
+it("a sign-out ends a provider's session whose ticket was renamed, although another site has the provider too", async () => {
+  const oidc = [provider('one')];
+  const site = await openAccounts({ tickets: { t: { id: 'x', oidc } } });
+  const secret = await site.signIn(site.guest());
+  await site.other({ location: '/' }).register.save();
+  const renamed = site.other({ tickets: { u: { id: 'x', oidc } } });
+  await renamed.register.save();
+  expect(await renamed.admits(secret)).toBe(true);
+  await renamed.sessions.signOut([secret]);
+  expect(await renamed.admits(secret)).toBe(false);
 });
 
 describe('a session from a provider', () => {

@@ -32,6 +32,17 @@ it.each([
   expect([await site.state[`${kind}s`].find(idOf(secret)), await site.admits(other)]).toEqual([undefined, true]);
 });
 
+it('a sweep keeps the token of a locked account, however long the lock lasts', async () => {
+  const site = await openAccounts();
+  const secret = await site.issue();
+  site.b.set('ann', 'locked');
+  await sweep(site, 'token');
+  site.clock.advance(31 * DAY);
+  await sweep(site, 'token');
+  site.b.set('ann', {});
+  expect(await site.admits(secret)).toBe(true);
+});
+
 it('a sweep goes on with other sources when one cannot answer, and reports the failure', async () => {
   const site = await openAccounts({ tickets: { t: { login: 'c' } } });
   const [, secret] = [await site.issue(), await site.issue(site.user('ann', 'c'))];
@@ -106,7 +117,7 @@ describe('the sweeper', () => {
     };
     const scheduler = new SweepScheduler({ ...deps, clock: () => world.now, log: { warn() {} } });
     onTestFinished(() => scheduler.close());
-    return world;
+    return Object.assign(world, { scheduler });
   }
 
   it('sweeps after each kind of change, when a record is due, and fully every hour', async () => {
@@ -114,6 +125,8 @@ describe('the sweeper', () => {
       [(world) => world.register.version++, false],
       [(world) => world.history.revision++, false],
       [(world) => world.sweeper.suspensions++, false],
+      [(world) => [world.register.version++, world.history.revision++], false],
+      [(world) => [world.register.version++, world.sweeper.suspensions++], false],
       [(world) => (world.now = MINUTE), false],
       [(world) => (world.now = HOUR), true],
       [() => {}],
@@ -132,6 +145,13 @@ describe('the sweeper', () => {
     await soon(() => world.sweeps).toEqual([true, false, false]);
     world.now = HOUR;
     await soon(() => world.sweeps).toEqual([true, false, false, true]);
+  });
+
+  it('forgets no history if it is closed during a sweep, which may have skipped records', async () => {
+    const [closed, open] = [start(), start()];
+    closed.scheduler.close();
+    await soon(() => open.pruned).toEqual([0]);
+    expect([closed.sweeps, closed.pruned]).toEqual([[true], []]);
   });
 
   it('repeats a sweep that has failed, and forgets no history before', async () => {

@@ -61,6 +61,15 @@ describe('a token that was just used', () => {
     expect(verdicts).toEqual([true, false, false, false, false, true]);
   });
 
+  it("is refused behind a namesake in the route's realm, although its own file has no realms", async () => {
+    const site = await openAccounts({ auth: [basic(['c', 'b'])], fakes: { c: { hasRealms: true } } });
+    site.c.set('ann', 'missing');
+    const secret = await site.issue();
+    expect(await site.admits(secret)).toBe(true);
+    site.c.set('ann:one', {});
+    expect(await site.admits(secret)).toBe(false);
+  });
+
   it('is refused within two seconds when a directory gains a namesake on its last way in', async () => {
     const site = await openAccounts();
     const backends = { b: site.b, c: site.c, d: site.backend('d', DIRECTORY) };
@@ -130,6 +139,17 @@ describe('the next holder of a name', () => {
     expect(await site.admits(secret)).toBe(false);
   });
 
+  it('in the only realm of a file gets no token of 0.1.0 whose gap a request has found', async () => {
+    const site = await openAccounts({ auth: [basic('b')], tickets: {}, fakes: { b: { hasRealms: true } } });
+    const token = { id: idOf('tgt_old'), user: 'ann', backend: 'b', created: 0, expires: site.clock() + DAY };
+    await site.state.tokens.add(token);
+    site.b.set('ann', 'missing');
+    await site.token('tgt_old');
+    await site.logs('tokens are refused and kept');
+    site.b.set('ann', { stamp: 'second' });
+    expect(await site.admits('tgt_old')).toBe(false);
+  });
+
   it('in an unrelated file at the same path gets no token, not even one of 0.1.0', async () => {
     const site = await openAccounts();
     const secret = await site.issue();
@@ -153,6 +173,18 @@ describe('the next holder of a name', () => {
     const secret = await site.issue();
     site.b.history.add('ann:', { type: 'removed', at: site.clock.advance(1) });
     expect(await site.admits(secret)).toBe(false);
+  });
+
+  it('in a copy of the file at a new place gets no token, where no id vouches for the copy', async () => {
+    // The original must exist on disk, or it counts as moved.
+    const site = await openAccounts({ fakes: { b: { path: import.meta.filename } } });
+    const [own, other] = [await site.issue(), await site.issue(site.user('bob'))];
+    site.clock.advance(MINUTE);
+    const traits = (realm) => ({ ...site.b.traits(realm), file: { path: '/copy', realPath: '/copy' } });
+    const copy = site.other({ backends: { b: site.backend('b', { traits }) } });
+    copy.b.set('ann', { stamp: 'second' });
+    await copy.register.save();
+    expect([await copy.admits(own), await copy.admits(other)]).toEqual([false, true]);
   });
 
   it('in a file that is older than a token does not get it', async () => {
@@ -331,11 +363,20 @@ it('a token has the limits that were wished for', () => {
   });
 });
 
+it.each(['a\u001b[2Jb', 'a\nb'])('a token cannot be named %j', (name) => {
+  expect(() => parseTokenRequest({ name }, 5, true)).toThrow('must not contain control characters');
+});
+
 it("someone who has a token cannot revoke another person's", async () => {
   const site = await openAccounts();
   const [, foreign] = [await site.issue(), await site.issue(site.user('bob'))];
   await site.tokens.revoke(await site.user(), idOf(foreign));
   expect(await site.admits(foreign)).toBe(true);
+});
+
+it('tokens are not offered where the routes take only sessions', async () => {
+  const { config, named } = await openAccounts({ routes: { auth: { ticket: 't' }, respond: 200 } });
+  expect(mayHaveTokens(config, named().source)).toBe(false);
 });
 
 it('tokens are offered for the backends, realms and pages of the routes that take them', async () => {
