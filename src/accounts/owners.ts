@@ -217,21 +217,25 @@ export class Owners {
   }
 
   /** Infers the htdigest realm of a record that is older than the source register, and therefore does not name its realm. */
-  async #realmOf({ user, ticket, backend }: OwnedRecord, candidates: Source[]): Promise<Source | undefined> {
+  async #realmOf({ user, ticket, backend, places }: OwnedRecord, candidates: Source[]): Promise<Source | undefined> {
     const pages = [...this.#deps.config.tickets.values()].filter(
       ({ name, login }) => login?.includes(backend ?? '') && (ticket ?? name) === name,
     );
     const isOfPage = (source: Source): boolean => pages.some(({ realm }) => realm.normalize('NFC') === source.realm);
     if (ticket !== undefined) return candidates.find(isOfPage);
+    // Once the owner's absence is noted for a realm, the record stays there. A later holder in another realm must not get it.
+    const noted = candidates.find((source) => places?.[this.#deps.register.bindingOf(source)?.place.key ?? '']);
+    if (noted) return noted;
     const holders: Source[] = [];
     for (const source of candidates) {
       const wasThere = source.backend?.history.of(accountKey(user, source.realm)).length;
       if (wasThere || (await source.backend?.knows(user, source.realm))) holders.push(source);
     }
+    // If no realm has the name, any of them can note that the owner is missing.
+    if (holders.length === 0) return candidates[0];
     // If several realms have the name, the token came from the account page and has that page's realm. On a site
     // without such a page it came from the command, which took the first realm.
-    const likely = holders.length <= 1 ? holders : pages.length > 0 ? holders.filter(isOfPage) : holders.slice(0, 1);
-    if (holders.length === 0 && candidates.length === 1) return candidates[0];
+    const likely = holders.length === 1 ? holders : pages.length > 0 ? holders.filter(isOfPage) : holders.slice(0, 1);
     return likely.length === 1 ? likely[0] : undefined;
   }
 

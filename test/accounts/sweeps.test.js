@@ -160,3 +160,26 @@ describe('the sweeper', () => {
     await soon(() => [world.sweeps, world.pruned]).toEqual([[true, true], [1]]);
   });
 });
+
+it.each(['one', 'two'])(
+  'a token of 0.1.0 whose owner left before the upgrade does not pass to a later holder in realm %s',
+  async (realm) => {
+    const site = await openAccounts({
+      auth: ['one', 'two'].map((realm) => ({ method: 'basic', backend: 'b', realm })),
+      tickets: {},
+      fakes: { b: { hasRealms: true } },
+    });
+    site.b.set('ann', 'missing');
+    await site.state.tokens.add({
+      id: idOf('tgt_old'),
+      user: 'ann',
+      backend: 'b',
+      created: 0,
+      expires: site.clock() + DAY,
+    });
+    await sweep(site, 'token');
+    site.clock.advance(MINUTE);
+    site.b.set(`ann:${realm}`, {});
+    expect([await site.admits('tgt_old', 0), await site.admits('tgt_old', 1)]).toEqual([false, false]);
+  },
+);

@@ -303,6 +303,12 @@ it('a token of 0.1.0 does not pass to a namesake in another realm when its owner
   expect(await site.admits('tgt_old', 1)).toBe(false);
 });
 
+it('a user may have 100 tokens, and no more', async () => {
+  const site = await openAccounts();
+  for (let count = 0; count < 100; count++) await site.issue();
+  await expect(site.issue()).rejects.toThrow('A user may have 100 tokens');
+});
+
 describe('a token of someone whom a provider rechecks', () => {
   it.each([
     [undefined, 61 * MINUTE],

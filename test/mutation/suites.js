@@ -6,7 +6,7 @@ export const DIRECT = `accounts/check-code accounts/proof accounts/owner-status 
   accounts/register/reconcile accounts/register/register accounts/external-account gateway/decide
   accounts/admins accounts/kept-sessions accounts/session-limits accounts/passwords accounts/people/closing accounts/people/roster
   accounts/people/group-files accounts/people/profile-owner accounts/invitations/link-records accounts/events/readers accounts/events/write-queue
-  portal/admin/guard-rules shares/narrowing schemes/header-keys`.split(/\s+/);
+  portal/admin/guard-rules accounts/host-tokens accounts/accounts shares/narrowing schemes/header-keys`.split(/\s+/);
 
 export const THROUGH_GATEWAY = `accounts/directory accounts/factors accounts/limits accounts/missing accounts/namesakes
   accounts/owners accounts/sources backends/ldap/groups handlers/identity
