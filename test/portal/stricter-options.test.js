@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { RecentProof } from '../../src/portal/second-factor/recent-proof.ts';
 import { lines, MINUTE, openSite, plain } from '../accounts/sites.js';
 import { codeAt, withPassword } from '../support/second-factor.js';
 
@@ -39,6 +40,13 @@ it.each(['/_gate/account', '/_gate/account/factors'])(
     expect([await browser.factors(), await other.factors()]).toEqual([1, undefined]);
   },
 );
+
+it("with confirmToEnd, a recent proof for one ticket does not count for another's sessions", async () => {
+  const proof = new RecentProof({ list: async () => [] }, () => 6 * MINUTE);
+  const session = (name, provedAt) => ({ ticket: { config: { name, confirmToEnd: true } }, identity: { provedAt } });
+  const question = await proof.confirmToEnd([session('recent', 5 * MINUTE), session('old', 0)]);
+  expect(question.headers.join()).toMatch(/\/_gate\/confirm\?.*ticket=old/);
+});
 
 it('gives recovery codes of 24 characters from an alphabet of 32', async () => {
   const { recovery } = await (await withPassword(await siteWith({}))).enrol();

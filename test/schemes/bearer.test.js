@@ -83,7 +83,7 @@ describe('a token', () => {
         ]);
       }
     }
-    for (const authorization of [basic(token, ''), basic('ann', `${token}\r`), `token ${token}`]) {
+    for (const authorization of [basic(token, ''), basic('ann', `${token}\r`), `token ${token}`, `Basic ${token}`]) {
       expect((await site.send('/open/', { headers: { authorization } })).json().headers).not.toHaveProperty(
         'authorization',
       );
@@ -127,6 +127,7 @@ describe('a token', () => {
       [200, '/api/exact/a', move('/api/exact/Icon%0D')],
       [400, '/api/a', move('/api/%c0%ae%c0%ae/b')],
       [403, '/apix'],
+      [403, '/api;x/a'],
       [403, '/api?_method=delete'],
       [403, '/api/../other'],
       [403, '/api/a', { method: 'POST' }],

@@ -6,7 +6,8 @@ import { describe, expect, it, vi } from 'vitest';
 import { parseDigestHeader } from '../../src/schemes/digest/header.ts';
 import { digestResponse } from '../../src/schemes/digest/response.ts';
 import { answer, challengesOf, hashWith } from '../support/digest.js';
-import { as, startSite } from '../support/gateway.js';
+import { as, startGateway, startSite, startUpstream } from '../support/gateway.js';
+import { sendRaw } from '../support/http.js';
 import { serveSite } from '../support/served.js';
 
 const DIGEST = { method: 'digest', backend: 'users', realm: 'Test' };
@@ -156,6 +157,8 @@ describe('the header', () => {
     for (const header of [
       ...['Digest', 'Digest "', `${good}, username="bob"`, `${good}, username*=UTF-8''ann`],
       ...[good.replace('qop=auth, ', ''), good.replace('=auth', '=auth-int'), good.replace('00000001', '1')],
+      ...['z00000001', '000000010'].map((nc) => good.replace('00000001', nc)),
+      answer(site.challenge, { cnonce: 'c'.repeat(257) }),
     ]) {
       expect([header, (await site.using(header)).status]).toEqual([header, 400]);
     }
@@ -189,6 +192,17 @@ describe('the header', () => {
   });
 });
 
+it('an answer for a path opens no tunnel', async () => {
+  const upstream = await startUpstream();
+  const target = new URL(upstream.url).host;
+  const site = await startGateway({ routes: [{ auth: DIGEST, tunnel: target }] });
+  const connect = (header) => sendRaw(site.url, `CONNECT ${target} HTTP/1.1\r\nHost: ${target}\r\n${header}\r\n`);
+  const [, nonce] = /nonce="(.*?)"/.exec(await connect('Connection: close\r\n'));
+  const authorization = answer({ realm: 'Test', algorithm: 'MD5', nonce }, { method: 'CONNECT', uri: '/' });
+  upstream.server.on('connection', (socket) => socket.end());
+  expect(await connect(`Proxy-Authorization: ${authorization}\r\n`)).toMatch(/^HTTP\/1.1 400/);
+});
+
 describe('nonces', () => {
   const outcome = (response) => (response.status === 200 ? 200 : (challengesOf(response)[0].stale ?? 'fresh'));
 
@@ -212,7 +226,8 @@ describe('nonces', () => {
   it('cannot be made or prolonged by a client', async () => {
     const site = await digestSite();
     for (const nonce of ['mine', `z${site.challenge.nonce}`]) {
-      expect(outcome(await site.using(answer({ ...site.challenge, nonce })))).toBe('true');
+      for (const nc of [1, 2])
+        expect(outcome(await site.using(answer({ ...site.challenge, nonce }, { nc })))).toBe('true');
     }
   });
 

@@ -1,8 +1,10 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { Ticket } from '../../src/schemes/ticket/ticket.ts';
 import { as, BASIC, echo, startSite } from '../support/gateway.js';
 import { basic } from '../support/http.js';
+import { withPassword } from '../support/second-factor.js';
 import { cookieOf, EXTERNAL, handOff, KEY, PAGE, setCookieOf, ticketSite, withCookie } from '../support/tickets.js';
 
 const exchange = async (site, options) =>
@@ -125,6 +127,32 @@ describe('a session', () => {
     const token = cookieOf(await site.send('/', withCookie(spent)));
     expect(userOf(await site.send('/', withCookie(`${spent}; ${token}`)))).toBe('ann');
     expect(userOf(await site.send('/', withCookie(`${token}; ${await handOff({ user: 'bob' })}`)))).toBe('bob');
+  });
+
+  it('is the one that a confirmation renews, when another token comes first', async () => {
+    const site = await ticketSite({ login: 'users' });
+    const ann = await withPassword(site);
+    const before = ann.copy();
+    ann.cookies.set('ticketgate', `token:${'A'.repeat(43)}; ticketgate=${ann.cookies.get('ticketgate')}`);
+    await ann.post('/_gate/confirm', { password: 'ann-secret' });
+    expect([await ann.factors(), await before.factors()]).toEqual([1, undefined]);
+  });
+
+  it('ends with a sign-out on another host, even if the origin renews it meanwhile', async () => {
+    const ended = [];
+    const tokens = [['old'], ['renewed', 'old']];
+    const accounts = {
+      hostTokens: { sessionTokensOf: async () => tokens.shift() },
+      sessions: {
+        async signOut(some) {
+          ended.push(...some);
+          return [];
+        },
+      },
+    };
+    const ticket = new Ticket({ cookie: 'ticketgate', cookieOptions: {} }, undefined, { accounts });
+    await ticket.signOut({ scheme: 'https', headers: { cookie: 'ticketgate=host:sealed' } });
+    expect(ended).toContain('renewed');
   });
 
   it('carries groups for require, and gets 403 where they do not do', async () => {

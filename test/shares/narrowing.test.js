@@ -18,3 +18,16 @@ it.each([
   await shares.narrow({ claims: { ...MAKER, ...news } });
   expect(link).toEqual({ id: 'link', ...MAKER, ...loss });
 });
+
+it('of two links that are made at once, none stays beyond the limit', async () => {
+  let links = Array.from({ length: 99 }, (_, id) => ({ id }));
+  const store = {
+    list: async () => links,
+    add: async (link) => (links = [...links, link]),
+    remove: async (ids) => (links = links.filter(({ id }) => !ids.includes(id))),
+  };
+  const owners = { belongingTo: (_who, records) => records, ownerFields: async () => MAKER };
+  const shares = new Shares({ store, owners, clock: Date.now });
+  await Promise.allSettled(['/a', '/b'].map((address) => shares.issue({ claims: MAKER }, address, '1d', 1)));
+  expect(links.length).toBeLessThanOrEqual(100);
+});

@@ -57,6 +57,7 @@ describeOnEachStore('a share link', (newStore) => {
       { headers: { 'content-length': 4 }, body: 'id=2' },
       { headers: { 'transfer-encoding': 'chunked' }, body: 'id=2' },
       { headers: { 'sec-websocket-version': '13' } },
+      { headers: { connection: 'Upgrade', upgrade: 'WebSocket' } },
     ];
     for (const row of rows) {
       expect((await send(site.url, targetOf(link), row)).status, JSON.stringify(row)).toBe(403);

@@ -104,6 +104,25 @@ describe('a reset link', () => {
     expect((await Promise.all(tries)).map(({ status }) => status)).toEqual([401, 303, 429]);
   });
 
+  it("ends the session that the browser had, and clears that person's pages from its cache", async () => {
+    const site = await linkSite();
+    const browser = await withPassword(site, 'bob');
+    const before = browser.copy();
+    const { headers } = await site.use(await site.must('reset', 'ann'), STRONG, browser);
+    expect([headers['clear-site-data'], await before.factors()]).toEqual(['"cache"', undefined]);
+  });
+
+  it('signs in with its own ticket', async () => {
+    const site = await linkSite({
+      files: { ...FILES, guests: htpasswd('gus') },
+      backends: { b: BACKEND, c: { type: 'htpasswd', file: 'guests' } },
+      tickets: { other: { login: 'c', cookie: 'other' }, t: { login: 'b', origin: ORIGIN } },
+    });
+    const ann = new Visitor(site);
+    await site.use(await site.must('reset', 'ann', '--backend', 'b'), STRONG, ann);
+    expect([ann.cookies.has('other'), await ann.factors()]).toEqual([false, 1]);
+  });
+
   it('renews every algorithm of an htdigest file, in its own realm alone', async () => {
     const line = (realm, algorithm, password = 'ann-secret') =>
       `ann:${realm}:${hash(algorithm, `ann:${realm}:${password}`)}\n`;

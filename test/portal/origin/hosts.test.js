@@ -1,3 +1,4 @@
+import { decodeJwt } from 'jose';
 import request from 'supertest';
 import { describe, expect, it } from 'vitest';
 import { problemsOf } from '../../config/support.js';
@@ -42,6 +43,14 @@ describe('the origin', () => {
     }
   });
 
+  it('alone gives codes and shows the account, even where its cookie covers another host', async () => {
+    const ann = new Browser(await originSite({ ticket: { cookieOptions: 'domain=gate.test' } }));
+    await ann.signIn(ORIGIN);
+    const { next: asked } = await ann.step(`${WIKI}/_gate/login`);
+    expect((await ann.step(asked.replace(ORIGIN, 'https://app.gate.test'))).status).toBe(404);
+    expect((await ann.step('https://app.gate.test/_gate/account')).next).toBe(`${ORIGIN}/_gate/account`);
+  });
+
   it('has its pages without a route, and they are asked for there', async () => {
     const ann = await onBothHosts(await originSite());
     const pages = ['account', 'account/passkeys', 'admin', 'admin/person?source=staff&user=bob'];
@@ -60,6 +69,15 @@ describe('the origin', () => {
     expect(userAt(await ann.signIn(`${ORIGIN}/_gate/login?url=${WIKI}/a`))).toBe('ann');
     const page = await ann.open(`${WIKI}/_gate/login?url=${SHOP}/b`);
     expect([page.address, userAt(page)]).toEqual([`${SHOP}/b`, 'ann']);
+  });
+
+  it('does not pass on the old session when someone asks to sign in anew', async () => {
+    const browser = new Browser(await originSite());
+    await browser.signIn(ORIGIN);
+    const form = await browser.step(`${ORIGIN}/_gate/login?prompt=login&url=${WIKI}/`);
+    expect(form.status).toBe(200);
+    form.address = `${ORIGIN}/_gate/login?url=${WIKI}/`;
+    expect(userAt(await browser.submit(form, { username: 'bob', password: 'bob-secret' }))).toBe('bob');
   });
 
   it('lets someone change accounts from another host', async () => {
@@ -82,6 +100,28 @@ describe('a host', () => {
     await ann.step(`${WIKI}/_gate/logout`, { form: {} });
     expect(ann.cookieFor(WIKI)).not.toContain('ticketgate=');
     expect(await ann.users('https://app.gate.test')).toEqual([undefined]);
+  });
+
+  it('keeps a cookie that it got by a code to itself', async () => {
+    const ann = await onBothHosts(await originSite({ ticket: { cookieOptions: 'domain=gate.test' } }));
+    const domains = ann.cookies.filter(({ name }) => name === 'ticketgate').map(({ domain }) => domain);
+    expect(domains).toEqual(['gate.test', undefined, undefined]);
+  });
+
+  it('leads only to its own addresses after a code that it cannot use', async () => {
+    const ann = await onBothHosts(await originSite());
+    for (const url of ['https://stranger.test/a', `${SHOP}/a`, 'http://wiki.one.test/a', 'https://a@wiki.one.test/a'])
+      expect((await ann.step(`${WIKI}/_gate/arrive?ticket=site&code=old&url=${url}`)).next, url).toBe(`${WIKI}/`);
+  });
+
+  it("clears the browser's cache after a change of accounts, and only then", async () => {
+    const browser = new Browser(await originSite());
+    async function clearedFor(user, query) {
+      const { next } = await browser.signIn(`${WIKI}/_gate/login?${query}`, user, { until: /\/_gate\/arrive/ });
+      return (await browser.step(next)).headers['clear-site-data'];
+    }
+    expect(await clearedFor('ann', 'url=/')).toBeUndefined();
+    expect(await clearedFor('bob', 'url=/&prompt=login')).toBe('"cache"');
   });
 
   it('that no route names has a sign-in of its own', async () => {
@@ -177,17 +217,18 @@ describe('other ways to sign in', () => {
 
     const { refresh } = (await ann.step(`${SHOP}/_gate/logout`, { form: {} })).headers;
     const end = new URL(refresh.replace('0; url=', '')).searchParams;
-    expect([end.get('post_logout_redirect_uri'), end.has('id_token_hint')]).toEqual([`${ORIGIN}/_gate/logout`, true]);
+    expect(end.get('post_logout_redirect_uri')).toBe(`${ORIGIN}/_gate/logout`);
+    expect(decodeJwt(end.get('id_token_hint')).sid).toBe('one');
     expect(await ann.users(ORIGIN, WIKI)).toEqual([undefined, undefined]);
   });
 
-  it("a provider's back-channel logout reaches the hosts", async () => {
+  it.each([ORIGIN, SHOP])("a provider's back-channel logout at %s reaches the hosts", async (host) => {
     const provider = await startRenewingProvider();
     const site = await originSite({ ticket: { oidc: provider.oidc } });
     const ann = new Browser(site);
     ann.keep(`${await provider.signIn(site.url, 'ann', { sid: 'one' })}; Path=/`, 'auth.gate.test');
     expect(userAt(await ann.open(WIKI))).toBe('ann');
-    await ann.step(`${ORIGIN}/_gate/oidc/logout`, {
+    await ann.step(`${host}/_gate/oidc/logout`, {
       form: { logout_token: await provider.logoutToken({ sid: 'one' }) },
     });
     expect(await ann.users(ORIGIN, WIKI)).toEqual([undefined, undefined]);
