@@ -105,6 +105,12 @@ describe('a loose reading that picks another route', () => {
   });
 });
 
+it("a public folder's index is left to the earlier route that guards it", async () => {
+  const routes = [{ pathRegex: 'x$', auth: BASIC }, { auth: 'none' }];
+  const served = routes.map((route) => ({ ...route, proxy: undefined, static: { root: 'a', index: 'x' } }));
+  expect(await (await startSite(served, { files: { 'a/b/x': 'secret' } })).status('/b/')).toBe(401);
+});
+
 describe('paths: exact', () => {
   const DAV = { path: '/dav/', auth: 'none', paths: 'exact' };
   const ROUTES = [

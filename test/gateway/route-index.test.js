@@ -27,6 +27,20 @@ it.each([
   );
 });
 
+it.each([
+  [{ path: '/a/b/' }, '/a/b'],
+  [{ urlRegex: '^/Admin/' }, '/Admin/x'],
+  [{ headerRegex: { 'X-A': '^$' } }, '/'],
+  [{ headerRegex: { 'X-A': '^(|on)$' } }, '/'],
+  [{ headerRegex: { 'X-A': '.*' } }, '/'],
+  [{ methods: 'GET' }, '/'],
+])('does not skip %j for %s in a table that is long enough to be indexed', (first, url) => {
+  const others = Array.from({ length: 20 }, (_, i) => ({ path: `/other${i}/` }));
+  const index = new RouteIndex([first, ...others, {}].map((written) => conditions.parse(written)));
+  const request = { method: 'GET', host: '', address: '::1', headers: {}, target: readTarget(url) };
+  expect(index.first(request, url)).toBe(0);
+});
+
 const REQUEST_FOR_LAST = {
   path: { url: '/app999/x' },
   'path without a last slash': { url: '/app999.html' },

@@ -101,6 +101,7 @@ it('refuses a tested header that an upstream could read in another way', async (
   const site = await startSite([{ headers: { 'X-Env': 'prod' }, auth: BASIC }, { auth: 'none' }]);
   const statusWith = (headers) => site.status('/', { headers });
   expect([await statusWith({ 'x-env': ['prod', 'prod'] }), await statusWith({ x_env: 'prod' })]).toEqual([400, 400]);
+  expect(await statusWith({ other: 'a', x_env: 'prod' })).toBe(400);
   expect(await statusWith({ 'X-ENV': 'test', other: ['a', 'b'] })).toBe(200);
 });
 

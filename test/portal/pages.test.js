@@ -62,6 +62,9 @@ describe('the login form', () => {
     const site = await loginSite();
     const responses = [
       await post(site, '/_gate/login').type('form').send(ANN),
+      await post(site, '/_gate/login')
+        .type('form')
+        .send({ ...ANN, csrf: 'x'.repeat(43) }),
       await postLogin(site.url, { ...ANN, csrf: 'x'.repeat(43) }),
       await postLogin(site.url, ANN, { headers: { origin: 'http://evil.test' } }),
       await postLogin(site.url, ANN, { headers: { 'sec-fetch-site': 'same-site' } }),

@@ -37,6 +37,13 @@ it('answers an unknown user and a wrong password alike', async () => {
   expect(responses.map((response) => site.logged(response).reason)).toEqual(['wrong-password', 'unknown-user']);
 });
 
+it('refuses a header that holds more than the right credentials', async () => {
+  const site = await startSite({ auth: BASIC });
+  const [right, other] = [basic('ann', 'ann-secret'), basic('bob', 'wrong')];
+  for (const header of [`${right}, ${other}`, `${other}, ${right}`])
+    expect(await site.status('/', sending(header))).toBe(400);
+});
+
 it('reads UTF-8 and Latin-1, composed and decomposed', async () => {
   const site = await startSite({ auth: BASIC }, { files: { 'users.txt': 'rené:pä:ss\n' } });
   for (const header of [

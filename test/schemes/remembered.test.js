@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import request from 'supertest';
 import { describe, expect, it } from 'vitest';
+import { createBasicScheme } from '../../src/schemes/basic.ts';
 import { memoryLedgers } from '../../src/state/memory/ledgers.ts';
 import { testState } from '../state/stores.js';
 import { answer, challengesOf, digestStatus } from '../support/digest.js';
@@ -53,6 +54,62 @@ describe('a Basic sign-in', () => {
     expect([await site.status('/', as('ann')), await site.status('/', WRONG('bob'))]).toEqual([200, 401]);
     await rewrite(site, 'ann:new\n');
     expect(await site.status('/', as('ann'))).toBe(401);
+  });
+});
+
+describe('a remembered Basic header', () => {
+  const REJECTED = { kind: 'rejected' };
+
+  /** A scheme that has just accepted ann. The test decides what the password check and the throttle answer next. */
+  async function remembering(announcesAllChanges) {
+    const parts = {
+      now: 1_000_000,
+      checked: { kind: 'accepted', account: { user: 'ann', groups: [] } },
+      backends: { version: 1, announcesAllChanges },
+      roster: { version: 1 },
+      throttle: { version: 1, settle: async () => parts.blocked },
+    };
+    const scheme = createBasicScheme({
+      ...parts,
+      realm: 'Test',
+      sources: { ofBackend: () => ({ label: 'users' }) },
+      checkPassword: async () => parts.checked,
+      counts: { hits: 0, misses: 0 },
+      clock: () => parts.now,
+    });
+    parts.after = async (wait) => {
+      parts.now += wait;
+      return (await scheme.authenticate({ address: '192.0.2.1' }, basic('ann', 'secret'))).kind;
+    };
+    expect(await parts.after(0)).toBe('accepted');
+    return parts;
+  }
+
+  it.each([
+    ['a second in a directory', false, 1000],
+    ['a minute in a file', true, 60_000],
+  ])('is checked again after %s', async (_, announcesAllChanges, lifetime) => {
+    const parts = await remembering(announcesAllChanges);
+    parts.checked = REJECTED;
+    expect([await parts.after(lifetime - 1), await parts.after(1)]).toEqual(['accepted', 'rejected']);
+  });
+
+  it.each([
+    ['backends', 'roster'],
+    ['backends', 'throttle'],
+    ['roster', 'throttle'],
+  ])('is checked again when the %s and the %s change together', async (...names) => {
+    const parts = await remembering(true);
+    parts.checked = REJECTED;
+    for (const name of names) parts[name].version++;
+    expect(await parts.after(0)).toBe('rejected');
+  });
+
+  it('ends within a second of a block in a store that answers asynchronously', async () => {
+    const parts = await remembering(true);
+    expect([await parts.after(1000), await parts.after(1000)]).toEqual(['accepted', 'accepted']);
+    parts.blocked = REJECTED;
+    expect(await parts.after(1000)).toBe('rejected');
   });
 });
 

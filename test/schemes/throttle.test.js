@@ -140,6 +140,43 @@ it("counts every spelling and alias of a name under the directory's own", async 
     expect(await attempt(user, 'right')).toMatchObject({ reason: 'throttled' });
 });
 
+describe('the throttle by itself', () => {
+  const ATTEMPT = { address: '192.0.2.1', user: 'ann', password: 'hunter2' };
+  const wrongForAnn = async () => ({ result: 'checked', wrong: true, user: 'ann' });
+  const throttleOn = (guesses) =>
+    new Throttle({ failures: 2, addressFailures: 9, window: 60_000 }, { guesses, nonces: { key: () => 'key' } });
+
+  it('stops checking the passwords of an alias whose account is blocked', async () => {
+    const throttle = throttleOn(new MemoryGuesses(Date.now));
+    for (const password of ['a', 'b']) await throttle.guard({ ...ATTEMPT, password }, wrongForAnn);
+    const checked = [];
+    for (const password of ['c', 'd', 'e']) {
+      await throttle.guard({ ...ATTEMPT, user: 'ann@example.test', password }, () => {
+        checked.push(password);
+        return wrongForAnn();
+      });
+    }
+    expect(checked).toEqual(['c', 'd']);
+  });
+
+  it('raises its version with each failure, so that remembered sign-ins are checked again', async () => {
+    const throttle = throttleOn(new MemoryGuesses(Date.now));
+    await throttle.guard(ATTEMPT, wrongForAnn);
+    await throttle.settle({ ...ATTEMPT, password: 'other' }, true);
+    expect(throttle.version).toBe(2);
+  });
+
+  it('gives the store too little of a password to recover it', async () => {
+    const ids = [];
+    const record = ({ id }) => {
+      ids.push(id);
+      return 0;
+    };
+    await throttleOn({ record }).settle(ATTEMPT, true);
+    expect(ids).toEqual([expect.stringMatching(/^[\w-]{4}$/)]);
+  });
+});
+
 it('forgets the quietest addresses when it is full', () => {
   const ledger = new MemoryGuesses(Date.now, 10);
   const guess = (address) => ({

@@ -26,6 +26,14 @@ it('a flood is written in batches, and overruns only its own lane', async () => 
   expect([counts.lost, log.lines]).toMatchObject([7, [{ level: 'error', count: 7 }]]);
 });
 
+it('events are written unasked, each of them once', async () => {
+  const { queue, batches } = open(() => sleep(1));
+  for (const item of ['a', 'b']) queue.add('changes', item);
+  await expect.poll(() => batches.flat(), { interval: 5 }).toEqual(['a', 'b']);
+  queue.add('changes', 'c');
+  await expect.poll(() => batches.flat(), { interval: 5 }).toEqual(['a', 'b', 'c']);
+});
+
 it('events wait for a store that is down, and are counted as lost if the process ends first', async () => {
   let isDown = true;
   const { queue, batches, log, counts } = open(() => isDown && Promise.reject(new Error('full')));

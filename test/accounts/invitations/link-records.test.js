@@ -1,6 +1,8 @@
 // Which links work, and for whom. links.test.js and mail.test.js try the same through the pages.
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { FirstAdmin } from '../../../src/accounts/invitations/first-admin.ts';
 import { LinkStore } from '../../../src/accounts/invitations/link-store.ts';
+import { findRecipient } from '../../../src/accounts/invitations/recipient.ts';
 import { countForAccount } from '../../../src/accounts/invitations/request-limits.ts';
 import {
   afterNext,
@@ -107,6 +109,16 @@ describe('a reset link', () => {
     const other = await site.otherProcess();
     await other.invitations.revoke(other.named());
     expect(await site.works(token)).toBe(false);
+  });
+
+  it('is not mailed to someone who was invited under the name before', async () => {
+    const { invitations, named, roster, clock, b } = await open();
+    const addressOf = async () => (await findRecipient(named('cy'), roster, clock())).email;
+    await invitations.invite(named('cy'), { email: 'cy@example.test' }, OPERATOR);
+    expect(await addressOf()).toBe('cy@example.test');
+    b.history.add('cy:', { type: 'removed', at: clock.advance(1) });
+    b.set('cy', {});
+    expect(await addressOf()).toBeUndefined();
   });
 
   it('ends when one address in a directory gives way to another', async () => {
@@ -256,6 +268,57 @@ describe('an invitation', () => {
     expect(b.line('ann').groups).toEqual([]);
     afterNext(people, 'add', () => b.set('cy', {}));
     await expect(invite('cy')).rejects.toMatchObject(exists);
+  });
+});
+
+describe("the first admin's link", () => {
+  /** Both files are empty. `added` has the options of each account that the link has created. */
+  async function withFirstLink() {
+    const empty = { writable: true, groupFile: {}, names: () => [] };
+    const tickets = { t: { login: ['b', 'c'], admins: 'group=admins' } };
+    const site = await open({}, { tickets, fakes: { b: empty, c: empty } });
+    const added = [];
+    const people = { add: async (_, options) => added.push(options) };
+    site.passwords.waitForOthers = async () => {};
+    const firstAdmin = new FirstAdmin({ ...site, people, store: site.state.firstAdminLinks });
+    const vacancy = firstAdmin.vacancy();
+    const issue = async (changes) => tokenOf(await firstAdmin.issue({ ...vacancy, ...changes }, ORIGIN));
+    const token = await issue();
+    expect(await firstAdmin.open(token)).toEqual(vacancy);
+    const use = () => firstAdmin.redeem(token, vacancy, 'cy', { password: 'second' }, OPERATOR);
+    return { ...site, firstAdmin, issue, token, use, added };
+  }
+
+  it('asks for an account that is the first in its file', async () => {
+    const { use, added } = await withFirstLink();
+    expect([await use(), added]).toEqual([
+      { kind: 'changed' },
+      [{ password: 'second', groups: ['admins'], isFirst: true }],
+    ]);
+  });
+
+  it('works for no other ticket and no other file', async () => {
+    const { firstAdmin, issue, named } = await withFirstLink();
+    for (const changes of [{ ticket: { name: 'other' } }, { source: named('cy', 'c').source }])
+      expect(await firstAdmin.open(await issue(changes))).toContain('another ticket or password file');
+  });
+
+  it('adds nobody if it is replaced during the check of the password', async () => {
+    const { passwords, issue, use, added } = await withFirstLink();
+    afterNext(passwords, 'check', issue);
+    expect([await use(), added]).toEqual([expect.any(String), []]);
+  });
+
+  it("waits for each file's next poll, which may show an account", async () => {
+    const { firstAdmin, token, c, clock } = await withFirstLink();
+    const polledAt = clock();
+    let looks = 0;
+    clock.advance(1);
+    c.clock = () => {
+      if (++looks === 2) c.names = () => ['gus'];
+      return looks < 2 ? polledAt : clock();
+    };
+    expect(await firstAdmin.open(token)).toContain('somebody has had an account');
   });
 });
 
