@@ -94,6 +94,16 @@ describe('the roster', () => {
     expect(await review(moved)).toBe('accepted');
   });
 
+  it("keeps a mark when a namesake is enabled in the source that has taken over its source's name", async () => {
+    const site = await openAccounts({ fakes: { b: DIRECTORY } });
+    await mark(site);
+    const backends = { b: site.backend('b', { addresses: ['other'] }), d: site.backend('d', DIRECTORY) };
+    const { people, named, roster, register } = site.other({ backends });
+    await register.save();
+    await people.enable(named(), OPERATOR);
+    expect(roster.isDisabled(named('ann', 'd').source, 'ann')).toBe(true);
+  });
+
   it.each([
     ['a directory', DIRECTORY, false, true, false],
     ['a file, on a shared store that was never read', {}, true, false, false],

@@ -119,9 +119,10 @@ describe('a place', () => {
   });
 
   it('is entered once, however often its file changes', () => {
-    const { enter } = newRegister();
+    const { enter, register } = newRegister();
     enter(file('ab'));
-    expect(enter(file('abc')).source.places).toHaveLength(1);
+    enter(file('abc'));
+    expect(register.sources.flatMap(({ places }) => places)).toHaveLength(1);
   });
 
   it('is not made for an empty file', () => expect(newRegister().enter(file(''))).toBeUndefined());
@@ -188,6 +189,14 @@ describe("another source's records", () => {
     const { key } = enter(file('ab', '/first', first), withId(firstId));
     enter(file('xy', '/second', { kind: second.kind ?? 'file' }), withId(id));
     expect(enter(file('ab', '/second', second), withId(id)).takes.slice(1)).toEqual(isTaken ? [key] : []);
+  });
+
+  it('are taken if only one of its copies has the same entries', () => {
+    const { enter } = newRegister();
+    const { key } = enter(file('ab', '/first'));
+    enter(file('abc', '/first', REPLICA));
+    enter(file('xy'));
+    expect(enter(file('ab')).takes).toContain(key);
   });
 
   it('are taken after an edit and on a replica, but not once the file is replaced', () => {

@@ -1,3 +1,4 @@
+import { realpathSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
@@ -51,6 +52,58 @@ it.each([
   expect((await site.state.tokens.list()).map((token) => command.owners.isOfThisSite(token))).toEqual([isOwn]);
 });
 
+describe('a source that a site does not have', () => {
+  const RECORD = { user: 'ann', backend: 'b', source: 'key0' };
+  const ELSEWHERE = { host: 'elsewhere', location: '/nowhere/gate.yaml' };
+  const EMPTY = { lines: [] };
+
+  /** Registers a source for each list of namings. Unless it says otherwise, a naming is that of this site's `b`. */
+  async function beside(namings, b) {
+    const site = await openAccounts({ fakes: { b } });
+    const own = { host: hostname(), location: realpathSync(site.folder), name: 'backends.b', realm: '', at: 0 };
+    const sources = namings.map((names, at) => ({
+      key: `key${at}`,
+      names: names.map((naming) => ({ ...own, ...naming })),
+      places: [],
+      earlier: [],
+    }));
+    await site.state.sources.swap(undefined, JSON.stringify({ salt: 'salt', sources, heirs: {} }));
+    await site.register.save();
+    return site;
+  }
+
+  it.each([
+    ['here', {}, true],
+    ['in a site that has moved', { location: ELSEWHERE.location }, true],
+    ['in a site of another machine', ELSEWHERE, false],
+    ['in another realm', { realm: 'other' }, false],
+  ])('may be an earlier form of the one whose name it had %s: %#', async (_, naming, expected) => {
+    const { register, named } = await beside([[naming]]);
+    expect(register.mayHaveBeen(named().source, RECORD)).toBe(expected);
+  });
+
+  it.each([
+    ['it had the name here and elsewhere', [[{}, ELSEWHERE]], {}, true],
+    ['it had another name here', [[{ name: 'backends.x' }]], {}, false],
+    ['the site has a file of that name', [[ELSEWHERE]], {}, false],
+    ['an empty file has its name', [[ELSEWHERE]], EMPTY, true],
+    ['an empty file has its name, in another realm', [[{ ...ELSEWHERE, realm: 'other' }]], EMPTY, false],
+    ['an empty file has a name that two sources had', [[ELSEWHERE], [ELSEWHERE]], EMPTY, false],
+  ])('has records that the site can end, if %s: %#', async (_, namings, b, expected) => {
+    expect((await beside(namings, b)).owners.isOfThisSite(RECORD)).toBe(expected);
+  });
+
+  it.each([
+    ['it was here', [{ name: 'backends.x' }, ELSEWHERE], {}, true],
+    ['an empty file has its name', [ELSEWHERE], EMPTY, true],
+    ['the site has a file of that name', [ELSEWHERE], {}, false],
+    ['it was elsewhere under another name', [{ ...ELSEWHERE, name: 'backends.x' }], {}, false],
+  ])('has events that the site can read, if %s: %#', async (_, names, b, expected) => {
+    const { register } = await beside([names], b);
+    expect([register.keysOf().includes(RECORD.source), register.keysOf([])]).toEqual([expected, []]);
+  });
+});
+
 it("a site can end its own tokens that a stranger's copy of the file has seen, and none of the stranger's", async () => {
   const site = await openAccounts({ fakes: { b: { path: import.meta.filename } } });
   const stranger = site.other({ backends: { b: site.backend('b', { path: site.b.path }) }, location: '/' });
@@ -77,6 +130,17 @@ it('a file stays replaced while the store has not been told', async () => {
   Object.assign(site.b, { lines: ['z'] }).set('ann', { stamp: 'second' });
   await site.register.refreshFor();
   site.clock.advance(10 * SECOND);
+  expect(await site.admits(secret)).toBe(false);
+});
+
+it('a file stays replaced when the first attempt to tell the store loses a race', async () => {
+  const site = await openAccounts();
+  const secret = await site.issue();
+  Object.assign(site.b, { lines: ['z'] }).set('ann', { stamp: 'second' });
+  const { sources } = site.state;
+  const text = await sources.read();
+  afterNext(sources, 'read', () => sources.swap(text, `${text} `));
+  await site.register.save();
   expect(await site.admits(secret)).toBe(false);
 });
 
