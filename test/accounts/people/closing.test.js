@@ -61,6 +61,15 @@ describe('of all that an account has,', () => {
     expect(await left()).toBe('factors');
   });
 
+  it("an admin ends no session of another site's page for the same file", async () => {
+    const site = await open();
+    const other = site.other({ location: import.meta.dirname, tickets: { v: { login: 'b' } } });
+    await site.signIn();
+    const secret = await other.signIn();
+    expect(await site.revocations.endSessions(site.named(), OPERATOR)).toBe(1);
+    expect(await other.admits(secret)).toBe(true);
+  });
+
   it('sessions end whose source was registered after the last look at the register', async () => {
     const site = await open(DIRECTORY);
     await site.register.refreshFor();

@@ -189,6 +189,24 @@ describe('the address of an account', () => {
     expect([(await people.find(named())).email, roster.isDisabled(named().source, 'ann')]).toEqual([undefined, true]);
   });
 
+  it('stays when another process has won the race to add its owner', async () => {
+    const { b, people, named, addressOf, clock } = await withAddress();
+    Object.assign(b, { clock: () => 0 }).set('ann', 'missing');
+    b.editor.add = () => Promise.reject(new Error('exists already'));
+    await expect(people.add(named(), {}, OPERATOR)).rejects.toThrow('exists already');
+    Object.assign(b, { clock }).set('ann', {});
+    expect(await addressOf()).toBe(PROFILE.email);
+  });
+
+  it.each([{ email: PROFILE.email }, { name: 'Cy' }])(
+    'is stored as given when it is added with %j',
+    async (details) => {
+      const { people, named } = await withAddress();
+      await people.add(named('cy'), details, OPERATOR);
+      expect(await people.find(named('cy'))).toMatchObject(details);
+    },
+  );
+
   it("is gone before a namesake's line is written", async () => {
     const { b, people, named, addressOf } = await withAddress();
     b.set('ann', 'missing');
