@@ -121,6 +121,7 @@ describe('the address of an account', () => {
     const site = await withAddress();
     const { b, state, clock, log } = site;
     const sweeper = new ProfileSweeper({ ...site, replica: PeopleReplica.of(state.people, clock, log) });
+    await site.people.disable(site.named('ann', 'c'), OPERATOR);
     await sweeper.sweepIfDue(() => false);
     happen(b);
     await sweeper.sweepIfDue(() => false);
@@ -206,6 +207,29 @@ describe('the address of an account', () => {
       expect(await people.find(named('cy'))).toMatchObject(details);
     },
   );
+
+  it('is kept for a disabled owner whose line was missing and is back, however long it stays locked', async () => {
+    const site = await withAddress();
+    const { b, state, clock, log, people, named, roster } = site;
+    const sweeper = new ProfileSweeper({ ...site, replica: PeopleReplica.of(state.people, clock, log) });
+    await people.disable(named(), OPERATOR);
+    for (const line of ['missing', 'locked']) {
+      b.set('ann', line);
+      await sweeper.sweepIfDue(() => false);
+      await roster.read();
+      clock.advance(31 * DAY);
+    }
+    await people.enable(named(), OPERATOR);
+    expect(await site.addressOf()).toBe(PROFILE.email);
+  });
+
+  it('is kept while the backend has another file, in which a namesake is changed', async () => {
+    const site = await withAddress();
+    const b = site.backend('b', { path: '/other', lines: ['x'], writable: true });
+    const { people, named } = site.other({ backends: { b } });
+    await people.set(named(), { name: 'Another Ann' }, OPERATOR);
+    expect(await site.addressOf()).toBe(PROFILE.email);
+  });
 
   it("is gone before a namesake's line is written", async () => {
     const { b, people, named, addressOf } = await withAddress();
