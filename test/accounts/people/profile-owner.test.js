@@ -154,7 +154,7 @@ describe('the address of an account', () => {
     const { b, state, clock, log, people, named } = site;
     const sweeper = new ProfileSweeper({ ...site, replica: PeopleReplica.of(state.people, clock, log) });
     await people.add(named('cy'), { email: PROFILE.email }, OPERATOR);
-    for (const line of [{}, 'missing', 'invited']) {
+    for (const line of ['invited', {}, 'missing', 'invited']) {
       clock.advance(1);
       b.set('cy', line);
       if (line === 'missing') b.history.add('cy:', left({ type: 'unusable', at: clock() }));
