@@ -6,7 +6,8 @@ export const DIRECT = `accounts/check-code accounts/proof accounts/owner-status 
   accounts/register/reconcile accounts/register/register accounts/external-account gateway/decide
   accounts/admins accounts/kept-sessions accounts/session-limits accounts/passwords accounts/people/closing accounts/people/roster
   accounts/people/group-files accounts/people/profile-owner accounts/invitations/link-records accounts/events/readers accounts/events/write-queue
-  portal/admin/guard-rules accounts/host-tokens accounts/accounts shares/narrowing schemes/header-keys`.split(/\s+/);
+  portal/admin/guard-rules http/target portal/csrf accounts/events/event
+  accounts/host-tokens accounts/accounts shares/narrowing schemes/header-keys`.split(/\s+/);
 
 export const THROUGH_GATEWAY = `accounts/directory accounts/factors accounts/limits accounts/missing accounts/namesakes
   accounts/owners accounts/sources backends/ldap/groups handlers/identity
@@ -19,4 +20,4 @@ export const THROUGH_GATEWAY = `accounts/directory accounts/factors accounts/lim
   accounts/people/ways-in accounts/invitations/links accounts/invitations/mail accounts/events/reading
   accounts/events/recording portal/password portal/stricter-options portal/admin/guard portal/admin/people
   shares/rule shares/makers shares/making shares/application portal/origin/hand-over portal/origin/hosts
-  accounts/invitations/first-admin gateway/paths portal/oidc/offline-access`.split(/\s+/);
+  accounts/invitations/first-admin gateway/paths server/https-only portal/oidc/offline-access`.split(/\s+/);

@@ -241,7 +241,6 @@ export class Ticket {
   }
 
   async #spend(value: string): Promise<HandOff | Rejected> {
-    if (this.config.keys.length === 0) return rejected('hand-off-format', 'this ticket takes no hand-offs');
     const handOff = await readHandOff(value, this.config, this.#clock());
     if (handOff.kind === 'rejected') return handOff;
     if (await this.#state.spend(handOff)) return handOff;
