@@ -91,7 +91,7 @@ it.each([
   ['(!(a=b)(c=d))', 'expected ) at character 8'],
   ['(a=b)(c=d)', 'expected the end'],
   ['(&(a=b)', 'expected ('],
-  ['(person)', 'no comparison'],
+  ['(person)', 'not a comparison'],
   [`${'(!'.repeat(1000)}(a=b)${')'.repeat(1000)}`, 'nested'],
 ])('the broken filter %# is refused with its cause', (filter, cause) => {
   expect(() => parseFilter(filter)).toThrow(cause);
