@@ -25,11 +25,12 @@ export function translateRegex(pcre: string, subject: Subject): string | undefin
   try {
     const pieces = parsePcre('decodesReserved' in subject ? withEscapes(pcre) : pcre, !isText);
     const looksAround = pieces.some(({ kind, source }) => kind === 'syntax' && /^\(\?<?[=!]|\\B/.test(source));
+    const namesQuery = pieces.some((piece) => literalOf(piece) === '?');
     const written = pieces.map((piece, at) => {
       if (piece.kind !== 'atom') return piece.source;
       const isRun = !looksAround && endsBetweenCharacters(pieces, at);
       if (isText) return atomOfText(piece, isRun, subject.kind === 'header');
-      return 'decodesReserved' in subject ? atomOfUrl(piece, isRun, subject, pieces) : sourceOf(piece);
+      return 'decodesReserved' in subject ? atomOfUrl(piece, isRun, subject, namesQuery) : sourceOf(piece);
     });
     let source = written.join('');
     if (subject.kind === 'url') source = withUnsafeCharacters(pieces, written);
@@ -90,11 +91,11 @@ function atomOfUrl(
   atom: Atom,
   isRun: boolean,
   { kind, decodesReserved }: Subject & { kind: 'url' | 'query' },
-  pieces: readonly Piece[],
+  namesQuery: boolean,
 ): string {
   const source = sourceOf(atom);
   if (!decodesReserved) return source;
-  const isInPath = kind === 'url' && literalOf(atom) !== undefined && !pieces.some((one) => literalOf(one) === '?');
+  const isInPath = kind === 'url' && literalOf(atom) !== undefined && !namesQuery;
   const reserved = [...RESERVED[kind], ...(isInPath ? SEPARATORS : '')];
   const taken = reserved.filter((character) => has(atom.set, character));
   if (literalOf(atom) === '%' || (taken.length === 0 && !has(atom.set, '%'))) return source;
