@@ -1,5 +1,6 @@
 // Reads a pattern as PCRE2 does in UTF mode without UCP, which is how lighttpd compiles them. See pcre2pattern(3).
 
+import { getOrCreate } from '../../get-or-create.ts';
 import { escapeRegex } from '../../text/escape-regex.ts';
 import { type CharSet, complement, inAllCases, pointOf, rangesOf, single, union } from './char-sets.ts';
 
@@ -54,7 +55,10 @@ export function parsePcre(pattern: string, isAscii: boolean): Piece[] {
   const pieces: Piece[] = [];
   /** A stack with an entry for each open group, which says whether letter case is ignored there. */
   const caseless = [false];
-  const fold = (set: CharSet): CharSet => (caseless.at(-1) ? inAllCases(set, isAscii) : set);
+  /** Folding a set searches all of Unicode's cased letters, so each set is folded only once. */
+  const folded = new Map<string, CharSet>();
+  const fold = (set: CharSet): CharSet =>
+    caseless.at(-1) ? getOrCreate(folded, set.join(), () => inAllCases(set, isAscii)) : set;
   const addLiteral = (point: number): void => {
     const set = fold(single(point));
     const isPlain = set.length === 1 && set[0]?.[0] === set[0]?.[1] && point >= 0x20 && point <= 0xffff;
