@@ -13,6 +13,8 @@ const PAGE_TIMEOUT = 3000;
 const IDLE_TIME = 30_000;
 const CACHE_CHARACTERS = 8 * 1024 * 1024;
 
+const isAlwaysPlain = ({ language, size }: Paste): boolean => language === 'text' || size > MAX_BYTES;
+
 /** The id alone is not enough, because an operator may edit a paste in the database. */
 const keyOf = ({ id, content, charset, title, language }: Paste): string =>
   JSON.stringify([id, hash('sha256', content, 'base64'), charset, title, language]);
@@ -38,13 +40,13 @@ export class Highlighter {
 
   /** Whether it is known that this paste gets no colours. */
   leavesPlain(paste: Paste): boolean {
-    if (paste.language === 'text' || paste.size > MAX_BYTES) return true;
+    if (isAlwaysPlain(paste)) return true;
     const done = this.#done.get(keyOf(paste));
     return done !== undefined && done.result === undefined;
   }
 
   async highlight(paste: Paste, text: string): Promise<Highlighted | undefined> {
-    if (this.leavesPlain(paste)) return undefined;
+    if (isAlwaysPlain(paste)) return undefined;
     const { title, language } = paste;
     const key = keyOf(paste);
     const done = this.#done.get(key);
